@@ -1,0 +1,4 @@
+_target_: mobility.StayProbability
+enabled: true
+core: core_stay
+periphery: periphery_stay

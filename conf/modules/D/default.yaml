@@ -1,0 +1,4 @@
+_target_: mobility.HubMass
+enabled: true
+core: flat
+periphery: periphery_hub_mass

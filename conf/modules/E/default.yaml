@@ -1,0 +1,10 @@
+_target_: mobility.FeederScaling
+enabled: true
+primary_core: primary_feeder
+primary_periphery: primary_feeder
+secondary_core: flat
+secondary_periphery: flat
+backbone_weight: 1
+feeder_weight: 1
+metro_weight: 1
+local_weight: 1

@@ -1,0 +1,4 @@
+_target_: mobility.MetroScaling
+enabled: true
+core: metro_service
+periphery: metro_service

@@ -1,0 +1,5 @@
+_target_: mobility.DirectionalBias
+enabled: true
+inward: morning_peak
+outward: evening_peak
+neutral: flat

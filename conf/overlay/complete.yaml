@@ -1,0 +1,2 @@
+_target_: mobility.CompleteOverlay
+potential: base # or overlay, geometric

@@ -1,0 +1,2 @@
+_target_: mobility.GridOverlay
+potential: base # or geometric

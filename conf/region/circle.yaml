@@ -1,0 +1,6 @@
+_target_: mobility.CircleRegion
+center: null # [latitude, longitude]; required
+radius_km: 25
+name: null
+buffer_km: 0
+core: null

@@ -1,0 +1,5 @@
+_target_: mobility.Verification
+start: "06:00"
+end: "09:00"
+day: 1 # which of the run's such windows
+replicates: 999 # draws of pure sampling noise

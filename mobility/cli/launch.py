@@ -1,0 +1,97 @@
+"""Handing the command line to Hydra, and putting its complaints in plain words."""
+
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+
+import hydra
+import yaml
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from mobility.cli.config import compose
+from mobility.cli.job import run_job
+from mobility.cli.overrides import as_typed
+from mobility.storage.provenance import flatten
+from mobility.support.defaults import CONF
+from mobility.support.errors import ConfigError, MobilityError, suggest
+
+_FLAGS_WITH_VALUES = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i", "-cp", "-cn")
+
+
+def launch(arguments: Sequence[str], commands: Mapping[str, str]) -> None:
+    if arguments and re.fullmatch(r"\w+", arguments[0]):
+        raise MobilityError(
+            f"{arguments[0]} is neither key=value nor a command. {suggest(arguments[0], commands)}"
+        )
+    sweep = bool({"-m", "--multirun"} & set(arguments))
+    overrides, flags = _separate([as_typed(argument, sweep=sweep) for argument in arguments])
+    if {"-h", "--help"} & set(flags):
+        print("Commands (mobility <command> --help):")
+        print("".join(f"  {name:<9} {purpose}\n" for name, purpose in commands.items()))
+    sys.argv[1:] = [*flags, *overrides]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        raise _explain(error, overrides) from error
+
+
+def _separate(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Overrides and flags apart, since Hydra refuses a flag between two overrides."""
+    overrides, flags = [], []
+    for previous, argument in zip(["", *arguments], arguments, strict=False):
+        is_flag = (
+            argument.startswith("-") or previous in _FLAGS_WITH_VALUES or previous.startswith("--config-")
+        )
+        (
+            flags if is_flag and not (previous.startswith("--config-") and "=" in previous) else overrides
+        ).append(argument)
+    return overrides, flags
+
+
+def _explain(error: Exception, overrides: Sequence[str]) -> MobilityError:
+    text = str(error)
+    values = {
+        key.lstrip("+~"): value for key, _, value in (override.partition("=") for override in overrides)
+    }
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, option = error.missing_cfg_file.rpartition("/")
+        return ConfigError(group, option, f"no such option. {suggest(option, error.options)}")
+    if match := re.search(r"Could not override '([^']+)'", text):
+        key = match[1]
+        if (CONF / key).is_dir():
+            return ConfigError(
+                key, values.get(key), f"this group is added with a plus: +{key}={values.get(key)}."
+            )
+        return ConfigError(key, values.get(key), f"no such key. {_nearby_keys(key, overrides)}")
+    if match := re.search(r"Ambiguous value for argument '([^=]+)=(.*)'", text):
+        return ConfigError(
+            match[1], match[2], "several values make a sweep. Add -m, or write a list as [a,b]."
+        )
+    first_lines = " ".join(line.strip() for line in text.splitlines()[:4] if not line.startswith("See http"))
+    cause = f" ({str(error.__cause__).splitlines()[0]})" if error.__cause__ and str(error.__cause__) else ""
+    return MobilityError(
+        f"Could not read the settings {' '.join(overrides)}: {first_lines}{cause}. "
+        "Write each as key=value, with lists and special characters in quotes."
+    )
+
+
+def _nearby_keys(key: str, overrides: Sequence[str]) -> str:
+    options = [o for o in overrides if (CONF / f"{o.lstrip('+').replace('=', '/', 1)}.yaml"[:200]).is_file()]
+    config: object = OmegaConf.to_container(compose(options))
+    keys = [
+        name
+        for name, _ in flatten(config if isinstance(config, dict) else {})
+        if not name.endswith("_target_")
+    ]
+    group = key.rpartition(".")[0]
+    while group and not any(name.startswith(f"{group}.") for name in keys):
+        group = group.rpartition(".")[0]
+    depth = group.count(".") + 2 if group else 1
+    siblings = {
+        ".".join(name.split(".")[:depth]) for name in keys if name.startswith(f"{group}." if group else "")
+    }
+    return suggest(".".join(key.split(".")[:depth]), siblings)

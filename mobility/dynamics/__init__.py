@@ -1,0 +1,1 @@
+"""Schedules, modules, the daily chain and its periodic fixed point."""

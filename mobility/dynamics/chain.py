@@ -1,0 +1,87 @@
+"""A day of sparse Markov matrices that share one pattern."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mobility.support.arrays import Bools, Floats, Ints, Strings, freeze
+from mobility.support.clock import DAY
+
+
+@dataclass(frozen=True, eq=False)
+class DailyChain:
+    """T steps on N cells and E edges: M_t[destination[e], origin[e]] = probability[t, e].
+
+    Edges are in order of origin and then destination, and include a stay for every cell. `length_m` and
+    `duration_min` (T, E) are observed means for a hop, NaN where the model's own rule applies.
+    """
+
+    cells: Strings
+    origin: Ints
+    destination: Ints
+    probability: Floats
+    offset_seconds: int = 0
+    length_m: Floats | None = None
+    duration_min: Floats | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self)
+        if (np.diff(self.origin.astype(np.int64) * self.size + self.destination) <= 0).any():
+            raise ValueError("edges must each stand once, in order of origin and then destination")
+        if self.is_stay.sum() != self.size:
+            raise ValueError("every cell needs a stay edge, if only with probability 0")
+        totals = np.add.reduceat(self.probability, self.first_edge[:-1], axis=1)
+        if not (self.probability.min() >= 0 and np.abs(totals - 1).max() < 1e-9):
+            raise ValueError("the probabilities out of each cell must be non-negative and sum to 1")
+
+    @property
+    def size(self) -> int:
+        return len(self.cells)
+
+    @property
+    def steps(self) -> int:
+        return len(self.probability)
+
+    @property
+    def slot_seconds(self) -> Ints:
+        """The time of day at which each step starts."""
+        return self.offset_seconds + np.arange(self.steps) * (DAY // self.steps)
+
+    @cached_property
+    def is_stay(self) -> Bools:
+        return np.asarray(self.origin == self.destination)
+
+    @cached_property
+    def first_edge(self) -> Ints:
+        """Cell j's edges are first_edge[j]:first_edge[j + 1]."""
+        return np.searchsorted(self.origin, np.arange(self.size + 1))
+
+    @cached_property
+    def matrices(self) -> tuple[Any, ...]:
+        """Each M_t as a column-stochastic scipy sparse array. They share the chain's memory."""
+        from scipy import sparse
+
+        pattern = self.destination.astype(np.int32), self.first_edge.astype(np.int32)
+        return tuple(sparse.csc_array((row, *pattern), shape=(self.size,) * 2) for row in self.probability)
+
+    def evolve(self, population: Floats, slots: Ints | range | None = None) -> Floats:
+        """The population (N) or populations (N, k) after `slots`; by default after a day, which is Q p."""
+        for slot in range(self.steps) if slots is None else slots:
+            population = self.matrices[slot] @ population
+        return population
+
+    def day_from(self, population: Floats, first_slot: int = 0) -> Floats:
+        """The population (T, N) at the start of each slot, over the 24 hours from `first_slot`."""
+        day = np.empty((self.steps, self.size))
+        for slot in np.roll(np.arange(self.steps), -first_slot):
+            day[slot] = population
+            population = self.matrices[slot] @ population
+        return day
+
+
+def with_stays(count: int, origin: Ints, destination: Ints) -> tuple[Ints, Ints]:
+    """A chain's pattern for these edges. The edges keep their order in it if they were sorted."""
+    keys = np.union1d(origin.astype(np.int64) * count + destination, np.arange(count) * (count + 1))
+    return keys // count, keys % count

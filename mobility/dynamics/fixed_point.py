@@ -1,0 +1,138 @@
+"""The periodic fixed point p* = Q p*."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.elimination import TINY, Elimination
+from mobility.support.arrays import Bools, Floats
+from mobility.support.errors import SolverError, listing
+from mobility.support.progress import track
+
+DIRECT_LIMIT = 400
+TOLERANCE = 1e-11
+_HISTORY = 30
+
+
+class NoUniqueFixedPoint(SolverError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPoint:
+    """`mass` (N) at 00:00, with |Q p - p| and an estimate of |p - p*|, both in L1."""
+
+    mass: Floats
+    residual: float
+    error: float
+
+
+def solve_fixed_point(
+    chain: DailyChain, *, start: Floats | None = None, max_rounds: int = 1000
+) -> FixedPoint:
+    """Small chains by elimination on Q. Large ones, or any given a `start`, by iterated aggregation."""
+    recurrent = recurrent_states(chain)
+    if chain.size <= DIRECT_LIMIT and start is None:
+        mass = _solve_directly(chain, recurrent[0])
+        error = float(np.finfo(float).eps * (chain.size + chain.steps))
+    else:
+        mass, error = _iterate(chain, recurrent, np.ones(chain.size) if start is None else start, max_rounds)
+    residual = float(np.abs(chain.evolve(mass) - mass).sum())
+    if not max(error, residual) <= 100 * TOLERANCE:
+        raise SolverError(
+            f"The periodic fixed point did not converge: residual {residual:.1e}, estimated error {error:.1e}. "
+            "Use larger cells, milder schedules or a smaller gravity.beta, or start from dynamics.initial=uniform."
+        )
+    return FixedPoint(mass, residual, max(error, residual))
+
+
+def recurrent_states(chain: DailyChain) -> Bools:
+    """Which (step, cell) pairs form the chain's one closed class."""
+    possible = chain.probability > 0
+    if possible[:, chain.is_stay].all():
+        # A mover can wait for any edge to open, so the time of day does not matter.
+        possible = possible.any(axis=0, keepdims=True)
+    step, edge = np.nonzero(possible)
+    source = step * chain.size + chain.origin[edge]
+    target = (step + 1) % len(possible) * chain.size + chain.destination[edge]
+    graph = sparse.coo_array(
+        (np.ones(len(edge), bool), (source, target)), shape=(len(possible) * chain.size,) * 2
+    )
+    count, group = connected_components(graph.tocsr(), connection="strong")
+    closed = np.setdiff1d(np.arange(count), group[source][group[source] != group[target]])
+    group = group.reshape(len(possible), chain.size)
+    if len(closed) > 1:
+        examples = "; ".join(f"[{listing(chain.cells[group[0] == one], most=3)}]" for one in closed[:3])
+        raise NoUniqueFixedPoint(
+            f"The chain has no unique fixed point: {len(closed):,} groups of cells never exchange movers at 00:00, "
+            f"among them {examples}. A stay probability of 1 (or of 0 all day), a weight of 0 or a split network "
+            "does this. Change that, or start from dynamics.initial=uniform."
+        )
+    return np.broadcast_to(group == closed[0], (chain.steps, chain.size))
+
+
+def _solve_directly(chain: DailyChain, recurrent: Bools) -> Floats:
+    daily = chain.evolve(np.eye(chain.size)[:, recurrent])[recurrent]
+    destination, origin = np.nonzero(daily)
+    mass = np.zeros(chain.size)
+    mass[recurrent] = Elimination(len(daily), origin, destination).stationary(daily[destination, origin])
+    return mass
+
+
+class _Aggregation:
+    """Lumps each cell's 24 hours into one state, and solves the lumped chain exactly.
+
+    That chain has the network's sparsity. It moves mass between distant parts at once, which is what makes
+    power iteration slow; only the shape of each cell's day is left to the iteration.
+    """
+
+    def __init__(self, chain: DailyChain, recurrent: Bools) -> None:
+        self._chain, self._recurrent = chain, recurrent
+        self._cells = recurrent.any(axis=0)
+        self._edges = (recurrent[:, chain.origin] & (chain.probability > 0)).any(axis=0)
+        number = np.cumsum(self._cells) - 1
+        ends = number[chain.origin[self._edges]], number[chain.destination[self._edges]]
+        self._elimination = Elimination(int(self._cells.sum()), *ends)
+
+    def improve(self, mass: Floats) -> Floats:
+        chain = self._chain
+        day = np.maximum(chain.day_from(mass), TINY) * self._recurrent
+        total = np.maximum(day.sum(axis=0), TINY)
+        flow = np.zeros(len(chain.origin))
+        for population, probability in zip(day, chain.probability, strict=True):
+            flow += population[chain.origin] * probability
+        lumped = np.zeros(chain.size)
+        lumped[self._cells] = self._elimination.stationary((flow / total[chain.origin])[self._edges])
+        improved = chain.evolve(day[0] / total * lumped)
+        return np.asarray(improved / improved.sum())
+
+
+def _iterate(chain: DailyChain, recurrent: Bools, start: Floats, max_rounds: int) -> tuple[Floats, float]:
+    """Aggregation with Anderson acceleration, on logarithms so that no entry can turn negative."""
+    aggregation, support = _Aggregation(chain, recurrent), recurrent[0]
+    mass = np.maximum(start / start.sum(), TINY) * support
+    mass = chain.evolve(mass / mass.sum())
+    results: list[Floats] = []
+    changes: list[Floats] = []
+    error = np.inf
+    for _ in track(range(max_rounds), "Fixed point"):
+        improved = aggregation.improve(mass)
+        result = np.log(np.maximum(improved[support], TINY))
+        change = result - np.log(np.maximum(mass[support], TINY))
+        results, changes = [*results[-_HISTORY:], result], [*changes[-_HISTORY:], change]
+        if np.abs(change).max() > 1:
+            results, changes = results[-1:], changes[-1:]
+        else:
+            blend = np.linalg.lstsq(np.diff(changes, axis=0).T, change, rcond=1e-12)[0]
+            result = result - blend @ np.diff(results, axis=0)
+        following = np.zeros(chain.size)
+        following[support] = np.exp(result - result.max())
+        following /= following.sum()
+        error = float(max(np.abs(following - mass).sum(), np.abs(improved - mass).sum()))
+        mass = following
+        if error < TOLERANCE:
+            break
+    return mass, error

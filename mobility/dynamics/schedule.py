@@ -1,0 +1,146 @@
+"""Daily schedules: a base value and linear ramps."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mobility.support import checks
+from mobility.support.arrays import Floats, Ints
+from mobility.support.clock import format_time, parse_time
+from mobility.support.defaults import CONF, defaults
+from mobility.support.errors import ConfigError, suggest
+from mobility.support.text import existing_path, read_yaml
+
+_FIELDS = ("base", "peak", "ramps")
+_RAMP_EXAMPLE = "[[06:00,11:00,5],[15:00,20:00,1]]"
+
+
+class Ramp(NamedTuple):
+    """`start` and `end` are seconds since midnight. `to` of None is the inherited value."""
+
+    start: int
+    end: int
+    to: float | None
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Starts each day at `base`, moves linearly along each ramp, and holds. A base of None is inherited."""
+
+    base: float | None
+    ramps: tuple[Ramp, ...] = ()
+
+    def at(self, seconds: Ints, inherited: Floats | float = 1.0) -> Floats:
+        """The values at times of day; `seconds` and `inherited` broadcast together."""
+        values = np.zeros(np.broadcast_shapes(seconds.shape, np.shape(inherited)))
+        values += inherited if self.base is None else self.base
+        for start, end, to in self.ramps:
+            done = np.clip((seconds - start) / (end - start), 0, 1) if end > start else seconds >= start
+            values = values * (1.0 - done) + done * (inherited if to is None else to)
+        return values
+
+    @property
+    def heights(self) -> list[float]:
+        return [height for height in (self.base, *(ramp.to for ramp in self.ramps)) if height is not None]
+
+
+ScheduleLike = str | float | Path | Sequence[Any] | Mapping[str, Any] | Schedule
+
+
+def built_in_schedules() -> dict[str, dict[str, Any]]:
+    return {
+        path.stem: defaults(f"schedules/{path.stem}") for path in sorted((CONF / "schedules").glob("*.yaml"))
+    }
+
+
+class ScheduleLibrary:
+    """The named schedules, with a user's `changes` laid over the built-in ones."""
+
+    def __init__(self, changes: Mapping[str, Any] | None = None) -> None:
+        specs: dict[str, Any] = built_in_schedules()
+        for name, change in (changes or {}).items():
+            if isinstance(change, Mapping) and name in specs:
+                change = {**specs[name], **change}
+            elif isinstance(change, Mapping) and not {"base", "ramps"} & set(change):
+                problem = f"no such schedule, and a new one needs a base or ramps. {suggest(name, specs)}"
+                raise ConfigError(f"schedules.{name}", change, problem)
+            specs[name] = change
+        self._specs = specs
+        for name, spec in specs.items():
+            self._parse(f"schedules.{name}", spec, 1.0)
+
+    def resolve(self, key: str, value: ScheduleLike, *, base: float | None = 1.0) -> Schedule:
+        """A name, a number, a list of ramps, a mapping or a YAML file. `base` serves where none is given."""
+        if isinstance(value, str) and value in self._specs:
+            return self._parse(f"schedules.{value}", self._specs[value], base)
+        if isinstance(value, str) and not (
+            Path(value).suffix.lower() in (".yaml", ".yml") or Path(value).is_file()
+        ):
+            raise ConfigError(
+                key,
+                value,
+                f"no such schedule. {suggest(value, self._specs)} A number, a list of ramps or a YAML file works too.",
+            )
+        return self._parse(key, value, base)
+
+    def _parse(self, key: str, spec: Any, base: float | None) -> Schedule:
+        if isinstance(spec, str | Path):
+            key, spec = f"{key} ({spec})", read_yaml(existing_path(key, spec))
+        if isinstance(spec, Schedule):
+            return spec
+        if isinstance(spec, list | tuple):
+            spec = {"ramps": spec}
+        if not isinstance(spec, Mapping):
+            return Schedule(_height(key, spec))
+        spec = _fields(key, spec, _FIELDS)
+        named: dict[str, float | None] = {"base": base}
+        for word in ("base", "peak"):
+            if word in spec:
+                named[word] = (
+                    None if word == "base" and spec[word] is None else _height(f"{key}.{word}", spec[word])
+                )
+        listed = checks.items(f"{key}.ramps", spec.get("ramps") or (), example=_RAMP_EXAMPLE)
+        ramps = sorted((_ramp(key, ramp, named) for ramp in listed), key=lambda ramp: ramp[:2])
+        for first, second in pairwise(ramps):
+            if second.start < first.end:
+                spans = " and ".join(f"{format_time(r.start)}–{format_time(r.end)}" for r in (first, second))
+                raise ConfigError(key, listed, f"the ramps {spans} overlap. End one before the next starts.")
+        return Schedule(named["base"], tuple(ramps))
+
+
+def _fields(key: str, spec: Mapping[Any, Any], known: Sequence[str]) -> dict[str, Any]:
+    fields = {str(name).strip().lower(): value for name, value in spec.items()}
+    for name, value in fields.items():
+        if name not in known:
+            raise ConfigError(f"{key}.{name}", value, f"no such key. {suggest(name, known)}")
+    return fields
+
+
+def _height(key: str, value: object) -> float:
+    if isinstance(value, str) and re.fullmatch(r"\s*(0,\d+|\d+,(\d{1,2}|\d{4,})|\d+(\.\d*)?)\s*", value):
+        value = float(value.replace(",", "."))
+    return checks.number(key, value, least=0)
+
+
+def _ramp(key: str, ramp: Any, named: Mapping[str, float | None]) -> Ramp:
+    if isinstance(ramp, Mapping):
+        fields = _fields(key, ramp, Ramp._fields)
+        ramp = [fields.get(name) for name in Ramp._fields]
+    if not isinstance(ramp, list | tuple) or len(ramp) != 3:
+        raise ConfigError(
+            key, ramp, f"a ramp is [start, end, value] with a decimal point, as in {_RAMP_EXAMPLE}."
+        )
+    start, end, word = parse_time(key, ramp[0]), parse_time(key, ramp[1]), str(ramp[2]).strip().lower()
+    if end < start:
+        raise ConfigError(
+            key,
+            ramp,
+            "this ramp runs across midnight. Split it into one that ends at 24:00 and one that starts at 00:00, "
+            "and set base to the value between them.",
+        )
+    return Ramp(start, end, named[word] if word in named else _height(key, ramp[2]))

@@ -1,0 +1,151 @@
+"""When a run's steps happen, and which of the day's matrices each one uses."""
+
+import datetime
+import zoneinfo
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mobility.support import checks
+from mobility.support.arrays import Floats, Ints
+from mobility.support.clock import DAY, format_time, parse_time
+from mobility.support.defaults import defaults
+from mobility.support.errors import ConfigError, suggest
+
+MAX_STEPS = 1_000_000
+_DEFAULT = defaults("config")["time"]
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """S steps. `times` (S + 1) are their boundaries, in UTC if there is a zone, and `slots` (S) their
+    places in the day."""
+
+    times: NDArray[np.datetime64]
+    slots: Ints
+    minutes: Floats
+    zone: str | None
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Time:
+    """A step starts whenever the local clock shows a step boundary, so a change of clocks skips or repeats some."""
+
+    start: str | datetime.date = _DEFAULT["start"]
+    days: float = _DEFAULT["days"]
+    step_minutes: float = _DEFAULT["step_minutes"]
+    zone: str | None = _DEFAULT["zone"]
+
+    def __post_init__(self) -> None:
+        seconds = 60 * checks.number("time.step_minutes", self.step_minutes, above=0)
+        if abs(seconds - round(seconds)) > 1e-9 or not round(seconds) or DAY % round(seconds):
+            raise ConfigError(
+                "time.step_minutes",
+                self.step_minutes,
+                "does not divide the day. Use 5, 10, 15, 20, 30 or 60, say.",
+            )
+        steps = checks.number("time.days", self.days, above=0) * self.steps_per_day
+        if abs(steps - round(steps)) > 1e-6 or not 1 <= round(steps) <= MAX_STEPS:
+            raise ConfigError(
+                "time.days", self.days, f"give a whole number of steps, from 1 to {MAX_STEPS:,}."
+            )
+        _ = self.timeline
+
+    @property
+    def step_seconds(self) -> int:
+        return round(60 * self.step_minutes)
+
+    @property
+    def steps_per_day(self) -> int:
+        return DAY // self.step_seconds
+
+    @cached_property
+    def first(self) -> datetime.datetime:
+        """The start on the local clock."""
+        day, _, clock = str(self.start).strip().replace("T", " ").partition(" ")
+        if ":" in day:
+            day, clock = _DEFAULT["start"], f"{day} {clock}"
+        try:
+            midnight = datetime.datetime.combine(datetime.date.fromisoformat(day), datetime.time())
+            return midnight + datetime.timedelta(seconds=parse_time("time.start", clock or 0))
+        except ValueError:
+            problem = "give a local date and time such as 2025-06-01 or 2025-06-01T06:00; the zone goes in time.zone."
+            raise ConfigError("time.start", self.start, problem) from None
+
+    @property
+    def _start_second(self) -> int:
+        return self.first.hour * 3600 + self.first.minute * 60 + self.first.second
+
+    @property
+    def offset_seconds(self) -> int:
+        """When the day's first step starts: 0, unless the run starts between the usual boundaries."""
+        return self._start_second % self.step_seconds
+
+    @property
+    def slot_seconds(self) -> Ints:
+        """The time of day at which each of the day's steps starts."""
+        return np.arange(self.offset_seconds, DAY, self.step_seconds)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        count = np.arange(round(self.days * self.steps_per_day) + 1)
+        times = np.datetime64(self.first, "s") + count * np.timedelta64(self.step_seconds, "s")
+        slots = (self._start_second // self.step_seconds + count) % self.steps_per_day
+        if self.zone is not None:
+            times, slots = self._in_utc(times, slots)
+        minutes = np.minimum(np.diff(times).astype(np.int64), self.step_seconds) / 60
+        return Timeline(times, slots[:-1], minutes, self.zone)
+
+    def _in_utc(self, local: NDArray[np.datetime64], slots: Ints) -> tuple[NDArray[np.datetime64], Ints]:
+        try:
+            zone = zoneinfo.ZoneInfo(str(self.zone))
+        except (KeyError, ValueError, OSError):
+            known = suggest(self.zone, zoneinfo.available_timezones(), most=3)
+            raise ConfigError("time.zone", self.zone, f"no such time zone. {known}") from None
+        slot_at = {}
+        for clock, slot in zip(local.tolist(), slots.tolist(), strict=True):
+            early, late = (int(clock.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
+            if early <= late:  # Otherwise the clock jumps over this time.
+                slot_at[early] = slot_at[late] = slot
+        # `early` is now the end of the run, or the moment that stands in for it if the clock skips it.
+        instants = sorted(instant for instant in slot_at if instant < early)
+        if not instants:
+            raise ConfigError("time.start", self.start, f"clocks in {self.zone} skip this time. Start later.")
+        return np.array([*instants, early], "datetime64[s]"), np.array([*map(slot_at.get, instants), 0])
+
+    def day_window(self, key: str, start: object, end: object) -> Ints:
+        """The slots from one time of day to another, across midnight if `end` is the earlier."""
+        seconds = {}
+        for name, value in (("start", start), ("end", end)):
+            seconds[name] = parse_time(f"{key}.{name}", value)
+            if past := (seconds[name] - self.offset_seconds) % self.step_seconds:
+                below = seconds[name] - past
+                near = " or ".join(format_time(time % DAY) for time in (below, below + self.step_seconds))
+                raise ConfigError(
+                    f"{key}.{name}", value, f"not on a {self.step_minutes:g}-minute step. Use {near}."
+                )
+        if seconds["start"] == seconds["end"]:
+            raise ConfigError(
+                f"{key}.end", end, f"equals {key}.start. Give a later time; a whole day is 00:00 to 24:00."
+            )
+        count = ((seconds["end"] - seconds["start"]) % DAY or DAY) // self.step_seconds
+        return (seconds["start"] // self.step_seconds + np.arange(count)) % self.steps_per_day
+
+    def run_window(self, key: str, start: object, end: object, occurrence: int = 1) -> range:
+        """The run's steps in the first, or a later, passage through a window of the day."""
+        wanted = self.day_window(key, start, end)
+        slots = self.timeline.slots
+        firsts, lasts = np.flatnonzero(slots == wanted[0]), np.flatnonzero(slots == wanted[-1])
+        if len(firsts) >= occurrence and len(lasts := lasts[lasts >= firsts[occurrence - 1]]):
+            return range(int(firsts[occurrence - 1]), int(lasts[0]) + 1)
+        raise ConfigError(
+            f"{key}.start",
+            start,
+            f"the window to {end} on day {occurrence} is outside the run, which starts at {self.first:%H:%M} and "
+            f"lasts {self.days:g} days. Move the window, raise time.days, or set {key}=none.",
+        )

@@ -1,0 +1,1 @@
+"""Overlay networks: hubs, corridors, feeders, metro links and direction."""

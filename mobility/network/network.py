@@ -1,0 +1,88 @@
+"""The directed network on which movers travel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from mobility.space.cells import Cells
+from mobility.space.grid import Grid
+from mobility.space.regions import Region
+from mobility.support.arrays import Bools, Floats, Ints, freeze
+from mobility.support.errors import InputError
+
+PRIMARY, SECONDARY = 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Cells and directed edges between different cells, in order of origin and then destination.
+
+    `direction` is +1 inward, -1 outward, 0 neutral. `feeder` is 0 none, 1 primary, 2 secondary.
+    """
+
+    cells: Cells
+    is_hub: Bools
+    potential: Floats
+    origin: Ints
+    destination: Ints
+    direction: Ints
+    is_backbone: Bools
+    is_metro: Bools
+    feeder: Ints
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @classmethod
+    def plain(
+        cls, cells: Cells, origin: Ints, destination: Ints, potential: Floats, *, neutral_within: float = 0
+    ) -> "Network":
+        """A network with no hubs or roles. Edges may come in any order, and more than once."""
+        origin, destination = np.divmod(
+            np.unique(origin.astype(np.int64) * len(cells) + destination), len(cells)
+        )
+        drop = potential[origin] - potential[destination]
+        direction = np.where(np.abs(drop) > neutral_within, np.sign(drop), 0).astype(np.int8)
+        none = np.zeros(len(origin), bool)
+        hubs = np.zeros(len(cells), bool)
+        return cls(cells, hubs, potential, origin, destination, direction, none, none, none.astype(np.int8))
+
+    @classmethod
+    def from_edges(
+        cls, cells: Cells, *, source: str, is_hub: Bools, potential: Floats, **edges: Any
+    ) -> "Network":
+        """A network from the columns of a file, whose edges may be in any order but must each stand once."""
+        origin, destination = (np.asarray(edges[end], np.int64) for end in ("origin", "destination"))
+        _, order, repeats = np.unique(
+            origin * len(cells) + destination, return_index=True, return_counts=True
+        )
+        faults = {
+            "stands twice": order[repeats > 1],
+            "ends where it starts": np.flatnonzero(origin == destination),
+            "has a direction other than -1, 0 or 1": np.flatnonzero(~np.isin(edges["direction"], (-1, 0, 1))),
+            "has an unknown feeder label": np.flatnonzero(~np.isin(edges["feeder"], (0, PRIMARY, SECONDARY))),
+        }
+        for fault, bad in faults.items():
+            if len(bad):
+                ends = f"{cells.ids[origin[bad[0]]]} → {cells.ids[destination[bad[0]]]}"
+                raise InputError(f"{source}: the edge {ends} {fault}. Mend or remove it.")
+        kinds = {"direction": np.int8, "is_backbone": bool, "is_metro": bool, "feeder": np.int8}
+        roles: dict[str, Any] = {name: np.asarray(edges[name], kind)[order] for name, kind in kinds.items()}
+        return cls(cells, is_hub.astype(bool), potential, origin[order], destination[order], **roles)
+
+    @cached_property
+    def distance_km(self) -> Floats:
+        return self.cells.distance_km(self.origin, self.destination)
+
+    def contains(self, pairs: Ints) -> Bools:
+        """For each edge, whether it is among the directed `pairs` (P, 2)."""
+        count = len(self.cells)
+        return np.isin(
+            self.origin.astype(np.int64) * count + self.destination, pairs[:, 0] * count + pairs[:, 1]
+        )
+
+
+class Overlay(Protocol):
+    def build(self, region: Region, grid: Grid) -> Network: ...

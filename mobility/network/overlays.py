@@ -1,0 +1,148 @@
+"""The overlays that are built from a region: corridors, the plain grid, and all pairs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from mobility.network import hubs as hub_rules
+from mobility.network.network import PRIMARY, SECONDARY, Network
+from mobility.space.cells import Cells
+from mobility.space.grid import Grid
+from mobility.space.regions import Region
+from mobility.support import checks
+from mobility.support.arrays import Ints
+from mobility.support.defaults import defaults
+from mobility.support.errors import ConfigError
+from mobility.support.limits import require_memory
+
+_DEFAULT = defaults("overlay/corridors")
+_NEUTRAL_KM = 0.5
+# The network itself, and a day of 48 matrices on it.
+_BYTES_PER_EDGE = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Oriented:
+    potential: str = _DEFAULT["potential"]
+
+    def __post_init__(self) -> None:
+        options = ("base", "overlay", "geometric")
+        checks.store(self, potential=checks.choice("overlay.potential", self.potential, options))
+
+    def _network(self, cells: Cells, pairs: Ints) -> Network:
+        """Open `pairs` both ways, and give each edge its direction."""
+        from mobility.network.routes import both_ways, hops_to
+
+        edges = both_ways(pairs)
+        if self.potential == "geometric":
+            return Network.plain(
+                cells, edges[:, 0], edges[:, 1], cells.km_from_center, neutral_within=_NEUTRAL_KM
+            )
+        graph = both_ways(cells.adjacent) if self.potential == "base" else edges
+        return Network.plain(cells, edges[:, 0], edges[:, 1], hops_to(len(cells), graph, cells.center))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridOverlay(_Oriented):
+    """The base graph alone."""
+
+    def build(self, region: Region, grid: Grid) -> Network:
+        cells = region.cells(grid)
+        return self._network(cells, cells.adjacent)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompleteOverlay(_Oriented):
+    """An edge between every two cells."""
+
+    def build(self, region: Region, grid: Grid) -> Network:
+        cells = region.cells(grid)
+        require_memory(
+            len(cells) ** 2 * _BYTES_PER_EDGE,
+            f"overlay=complete on {len(cells):,} cells",
+            "Use larger cells, or overlay=corridors or overlay=grid.",
+        )
+        return self._network(cells, np.column_stack(np.triu_indices(len(cells), 1)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corridors(_Oriented):
+    """Hubs, a backbone to the centre, feeders and metro links. Distances left as None scale with the region."""
+
+    feeders: str = _DEFAULT["feeders"]
+    local: bool = _DEFAULT["local"]
+    seed: int = _DEFAULT["seed"]
+    hubs: Sequence[str] | None = None
+    ring_hubs: Sequence[int] = _DEFAULT["ring_hubs"]
+    ring_edges_km: Sequence[float] | None = None
+    ring_separation_km: Sequence[float] | None = None
+    min_separation_km: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        counts = checks.items("overlay.ring_hubs", self.ring_hubs, example="[3,4,5,6,7]")
+        checks.store(
+            self,
+            feeders=checks.choice("overlay.feeders", self.feeders, ("single", "dual")),
+            local=checks.flag("overlay.local", self.local),
+            seed=checks.integer("overlay.seed", self.seed, least=0),
+            hubs=None if self.hubs is None else checks.cell_ids("overlay.hubs", self.hubs),
+            ring_hubs=tuple(checks.integer("overlay.ring_hubs", count, least=0) for count in counts),
+        )
+        self._check_distances("ring_edges_km", hub_rules.RING_EDGES_KM, len(counts) + 1)
+        self._check_distances("ring_separation_km", hub_rules.RING_SEPARATION_KM, len(counts))
+        if any(inner >= outer for inner, outer in pairwise(self.ring_edges_km or ())):
+            raise ConfigError("overlay.ring_edges_km", self.ring_edges_km, "give distances that increase.")
+        if self.min_separation_km is not None:
+            checks.number("overlay.min_separation_km", self.min_separation_km, least=0)
+
+    def _check_distances(self, name: str, usual: Sequence[float], length: int) -> None:
+        key, given = f"overlay.{name}", getattr(self, name)
+        values = usual if given is None else checks.items(key, given, example=str(list(usual)))
+        if len(values) != length:
+            raise ConfigError(key, given, f"give {length} distances, to match overlay.ring_hubs.")
+        if given is not None:
+            checks.store(self, **{name: tuple(checks.number(key, km, least=0) for km in values)})
+
+    def build(self, region: Region, grid: Grid) -> Network:
+        from mobility.network.routes import both_ways, feeders, paths_to
+
+        cells = region.cells(grid)
+        hubs = self._hubs(cells)
+        backbone = paths_to(len(cells), both_ways(cells.adjacent), hubs, cells.center)
+        primary, secondary = feeders(cells, hubs, dual=self.feeders == "dual")
+        metro = hub_rules.metro_links(cells, hubs)
+        local = cells.adjacent if self.local else cells.adjacent[:0]
+        network = self._network(cells, np.vstack([backbone, primary, secondary, metro, local]))
+        feeder = np.select([network.contains(secondary), network.contains(primary)], [SECONDARY, PRIMARY])
+        return replace(
+            network,
+            is_hub=np.isin(np.arange(len(cells)), hubs),
+            is_backbone=network.contains(both_ways(backbone)),
+            is_metro=network.contains(both_ways(metro)),
+            feeder=feeder.astype(np.int8),
+        )
+
+    def _hubs(self, cells: Cells) -> Ints:
+        if self.hubs is not None:
+            return np.unique(cells.require("overlay.hubs", self.hubs))
+        scale = hub_rules.region_scale(cells)
+        apart_km = self.min_separation_km
+        hubs = hub_rules.choose_hubs(
+            cells,
+            ring_edges_km=self.ring_edges_km or [scale * km for km in hub_rules.RING_EDGES_KM],
+            ring_hubs=self.ring_hubs,
+            ring_separation_km=self.ring_separation_km or [scale * km for km in hub_rules.RING_SEPARATION_KM],
+            min_separation_km=scale * hub_rules.MIN_SEPARATION_KM if apart_km is None else apart_km,
+            seed=self.seed,
+        )
+        if not len(hubs):
+            raise ConfigError(
+                "overlay.ring_hubs",
+                self.ring_hubs,
+                f"no ring yields a hub; the cells lie within {cells.km_from_center.max():.1f} km of the centre. "
+                "Ask for hubs in a ring that holds cells, or use overlay=grid.",
+            )
+        return hubs

@@ -1,0 +1,1 @@
+"""Movers, their hops and the summaries of those hops."""

@@ -1,0 +1,103 @@
+"""A run of consecutive movers, advanced one step at a time by a team of threads."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mobility.sampling import draws, summaries
+from mobility.sampling.plan import Plan
+from mobility.support.arrays import Floats, Ints
+from mobility.support.threads import Team
+
+# Below this many movers, waking a thread costs more than it saves.
+_LEAST_SHARE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Hops:
+    """One step of the movers from `first_mover` on."""
+
+    step: int
+    first_mover: int
+    edge: Ints
+    length_m: Floats
+    minutes: Floats
+
+
+class Movers:
+    """`cell` is where each mover is now, and `window_start` where it was when the plan's window began."""
+
+    def __init__(
+        self, plan: Plan, ids: range, team: Team, state: tuple[Ints, Ints | None] | None = None
+    ) -> None:
+        self._plan, self._first, self._team = plan, ids.start, team
+        self._seed = np.uint64(plan.seed)
+        self._pattern = plan.chain.first_edge.astype(np.uint32), plan.chain.destination.astype(np.uint32)
+        cuts = np.linspace(0, len(ids), min(team.size, 1 + len(ids) // _LEAST_SHARE) + 1).astype(int)
+        self._shares = [slice(start, end) for start, end in pairwise(cuts.tolist())]
+        self._counts = np.zeros((len(self._shares), len(plan.chain.origin)), np.int64)
+        self._grouped = np.empty((2, len(ids)), np.float32)
+        self.cell: Ints = np.empty(len(ids), np.uint32) if state is None else state[0].copy()
+        self.window_start = None if state is None else state[1]
+        if state is None:
+            cumulative = np.cumsum(plan.start)
+            team.run(
+                lambda share: draws.draw_starts(
+                    self.cell[share], cumulative, self._seed, self._first + share.start
+                ),
+                self._shares,
+            )
+
+    def advance(self, step: int, into: Hops | None = None, *, attributes: bool = True) -> Hops:
+        """Make one hop each. The arrays of `into` are reused; without `attributes` only edges are drawn."""
+        plan, count = self._plan, len(self.cell)
+        if plan.window and step == plan.window.start:
+            self.window_start = self.cell.copy()
+        if into is None:
+            into = Hops(step, self._first, np.empty(count, np.uint32), *np.empty((2, count), np.float32))
+        hops = Hops(step, self._first, into.edge, into.length_m, into.minutes)
+        table = draws.alias_tables(plan.chain.probability[plan.timeline.slots[step]], plan.chain.first_edge)
+        rules = plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])
+
+        def work(part: int) -> None:
+            share = self._shares[part]
+            edge, key = hops.edge[share], (self._seed, self._first + share.start, step)
+            draws.draw_edges(self.cell[share], edge, *self._pattern, table, *key)
+            if attributes:
+                draws.draw_attributes(
+                    edge, hops.length_m[share], hops.minutes[share], self._counts[part], *rules, *key
+                )
+
+        self._team.run(work, range(len(self._shares)))
+        return hops
+
+    def summarize(self, hops: Hops) -> tuple[Ints, Floats]:
+        """Counts (E) and statistics (6, E) of the latest hops."""
+        counts = self._counts.sum(axis=0)
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        offsets = starts[:-1] + np.cumsum(self._counts, axis=0) - self._counts
+
+        def group(part: int) -> None:
+            share = self._shares[part]
+            summaries.group_by_edge(
+                hops.edge[share], hops.length_m[share], hops.minutes[share], offsets[part], self._grouped
+            )
+
+        self._team.run(group, range(len(self._shares)))
+        statistics = np.full((6, len(counts)), np.nan)
+        middles = starts[:-1] + counts / 2
+        cuts = [*np.searchsorted(middles, [share.start for share in self._shares]).tolist(), len(counts)]
+        self._team.run(
+            lambda cut: summaries.summarize(self._grouped, starts, *cut, statistics), pairwise(cuts)
+        )
+        return counts, statistics
+
+    def journeys(self, step: int) -> Ints | None:
+        """After the window's last step: start * N + end, and how many movers made each journey."""
+        if not self._plan.window or step != self._plan.window[-1] or self.window_start is None:
+            return None
+        keys = self.window_start.astype(np.int64)
+        keys *= self._plan.chain.size
+        keys += self.cell
+        return np.stack(np.unique(keys, return_counts=True))

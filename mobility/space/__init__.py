@@ -1,0 +1,1 @@
+"""Regions and the cells that tile them."""

@@ -1,0 +1,98 @@
+"""The cells of a region, with their neighbours, centre and core."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from mobility.space.geodesy import great_circle_km, mean_point, to_millimetre
+from mobility.support.arrays import Bools, Floats, Ints, Strings, freeze
+from mobility.support.errors import ConfigError, listing
+
+CORE_SHARE = 0.03
+
+
+class Shapes(Protocol):
+    def outlines(self, ids: Sequence[str]) -> Any:
+        """An array of shapely polygons in (longitude, latitude); one astride 180° runs past it."""
+
+    def locate(self, lat: Floats, lng: Floats) -> list[str]:
+        """The id of the cell that holds each point."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """N cells in order of id. `adjacent` (P, 2) is the base graph: pairs i < j, bridges included."""
+
+    ids: Strings
+    lat: Floats
+    lng: Floats
+    diameter_km: float
+    adjacent: Ints
+    shapes: Shapes
+    center: int
+    is_core: Bools
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def outlines(self) -> Any:
+        return self.shapes.outlines(self.ids.tolist())
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {cell.lower(): position for position, cell in enumerate(self.ids.tolist())}
+
+    def find(self, ids: Sequence[str]) -> Ints:
+        """The index of each id, in any letter case, or -1 for one that is not here."""
+        return np.array([self._positions.get(cell.lower(), -1) for cell in ids], dtype=np.int64)
+
+    def require(self, key: str, ids: Sequence[str]) -> Ints:
+        """The indices of cells that the setting `key` names."""
+        found = self.find(ids)
+        if (found < 0).any():
+            raise ConfigError(
+                key,
+                ids,
+                f"{listing(np.asarray(ids)[found < 0])} not among the region's {len(self):,} cells. Name cells "
+                f"of this region, grid and resolution, such as {self.ids[self.center]}, or set {key}=null.",
+            )
+        return found
+
+    def locate(self, lat: Floats, lng: Floats) -> Ints:
+        """The index of the cell that holds each point, or -1."""
+        return self.find(self.shapes.locate(lat, lng))
+
+    def distance_km(self, first: Ints | int, second: Ints | int) -> Floats:
+        return great_circle_km(self.lat[first], self.lng[first], self.lat[second], self.lng[second])
+
+    @cached_property
+    def km_from_center(self) -> Floats:
+        return to_millimetre(self.distance_km(np.arange(len(self)), self.center))
+
+    @property
+    def spacing_km(self) -> float:
+        """The typical distance between neighbours."""
+        return (
+            float(np.median(self.distance_km(*self.adjacent.T))) if len(self.adjacent) else self.diameter_km
+        )
+
+    def nearest(self, point: tuple[float, float] | None) -> int:
+        """The cell nearest a (latitude, longitude), or nearest the mean of all cells."""
+        lat, lng = point or mean_point(self.lat, self.lng)
+        return int(np.argmin(to_millimetre(great_circle_km(self.lat, self.lng, lat, lng))))
+
+    def centered(self, center: int, core: Sequence[str] | None) -> "Cells":
+        """These cells with a centre, and with the named core or else the 3% nearest the centre."""
+        moved = replace(self, center=center)
+        if core is None:
+            chosen = np.argsort(moved.km_from_center, kind="stable")[: max(1, round(CORE_SHARE * len(self)))]
+        else:
+            chosen = moved.require("region.core", core)
+        return replace(moved, is_core=np.isin(np.arange(len(self)), chosen))

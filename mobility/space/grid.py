@@ -1,0 +1,144 @@
+"""The interface of a grid, and the steps from an area to its cells that all grids share."""
+
+from __future__ import annotations
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from mobility.space.cells import Cells
+from mobility.space.geodesy import LocalMap
+from mobility.support import checks
+from mobility.support.arrays import Floats
+from mobility.support.defaults import defaults
+from mobility.support.errors import InputError, LimitError
+
+if TYPE_CHECKING:
+    from mobility.space.area import Area
+
+MAX_CELLS = 500_000
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid(ABC):
+    """A tessellation. A new one supplies the abstract methods, and inherits containment and islands."""
+
+    containment: str = defaults("grid/h3")["containment"]
+    islands: str = defaults("grid/h3")["islands"]
+
+    size_key: ClassVar[str] = "resolution"
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            containment=checks.choice("grid.containment", self.containment, ("center", "overlap")),
+            islands=checks.choice("grid.islands", self.islands, ("bridge", "largest", "error")),
+        )
+
+    @abstractmethod
+    def cell_km2(self, lat: float) -> float:
+        """Roughly the area of a cell at this latitude."""
+
+    @abstractmethod
+    def candidates(self, area: Area) -> Iterable[str]:
+        """Every cell that touches the area; a few more do no harm."""
+
+    @abstractmethod
+    def centers(self, ids: Sequence[str]) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes."""
+
+    @abstractmethod
+    def neighbors(self, cell: str) -> Iterable[str]:
+        """The cells that share a side with this one."""
+
+    @abstractmethod
+    def diameter_km(self, ids: Sequence[str]) -> float:
+        """The greatest distance within a cell."""
+
+    @abstractmethod
+    def outlines(self, ids: Sequence[str]) -> Any:
+        """An array of shapely polygons in (longitude, latitude); one astride 180° runs past it."""
+
+    @abstractmethod
+    def locate(self, lat: Floats, lng: Floats) -> list[str]:
+        """The id of the cell that holds each point."""
+
+    def anchored(self, local: LocalMap) -> Grid:
+        """This grid laid at a place. Only a grid that is not global needs to know."""
+        return self
+
+    def tile(self, area: Area) -> Cells:
+        """The cells of an area, joined into one base graph."""
+        import shapely
+
+        grid = self.anchored(area.map)
+        self.require_at_most(area.km2 / grid.cell_km2(area.map.lat))
+        ids = np.array(sorted(set(grid.candidates(area))), dtype=str)
+        if len(ids) and self.containment == "center":
+            ids = ids[area.contains(*grid.centers(ids.tolist()))]
+        elif len(ids):
+            outlines = shapely.segmentize(grid.outlines(ids.tolist()), 0.1)
+            ids = ids[shapely.intersects(area.shape, area.map.project(outlines))]
+        if not len(ids):
+            raise InputError(
+                f"The region ({area.km2:.3g} km²) is too small to hold the centre of any cell at {self._size} "
+                f"({grid.cell_km2(area.map.lat):.3g} km² a cell). Use smaller cells, "
+                "grid.containment=overlap or region.buffer_km."
+            )
+        return grid.connect(ids.tolist())
+
+    def connect(self, ids: Sequence[str]) -> Cells:
+        """The given cells of an anchored grid, with islands handled as `islands` says."""
+        from mobility.space import islands
+
+        ids = sorted(set(ids))
+        self.require_at_most(len(ids))
+        position = {cell: index for index, cell in enumerate(ids)}
+        pairs = [
+            (i, j)
+            for cell, i in position.items()
+            for o in self.neighbors(cell)
+            if (j := position.get(o, -1)) > i
+        ]
+        adjacent = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        lat, lng = self.centers(ids)
+        island = islands.label(len(ids), adjacent)
+        sizes = np.bincount(island)
+        if len(sizes) > 1:
+            found = f"The {len(ids):,} cells form {len(sizes):,} islands"
+            if self.islands == "error":
+                raise InputError(
+                    f"{found}, and grid.islands=error. Set grid.islands=bridge or largest, or add region.buffer_km."
+                )
+            if self.islands == "largest":
+                log.warning("%s; kept the largest, of %s cells.", found, f"{sizes.max():,}")
+                return self.connect(np.array(ids)[island == sizes.argmax()].tolist())
+            log.warning("%s; bridged each to the rest at the nearest pair of cells.", found)
+            adjacent = np.vstack([adjacent, islands.bridges(lat, lng, island)])
+        cells = Cells(
+            np.array(ids),
+            lat,
+            lng,
+            self.diameter_km(ids),
+            np.unique(adjacent, axis=0),
+            self,
+            0,
+            np.zeros(0, bool),
+        )
+        return cells.centered(cells.nearest(None), None)
+
+    def require_at_most(self, count: float, *, slack: float = 1) -> None:
+        if count > MAX_CELLS * slack:
+            raise LimitError(
+                f"{self._size} would cut the region into about {count:,.0f} cells, and the limit is "
+                f"{MAX_CELLS:,}. Use larger cells or a smaller region."
+            )
+
+    @property
+    def _size(self) -> str:
+        return f"grid.{self.size_key}={getattr(self, self.size_key, '?')}"

@@ -1,0 +1,99 @@
+"""What a run was made from: its settings, its input files and the packages."""
+
+import dataclasses
+import datetime
+import glob
+import hashlib
+import platform
+from collections.abc import Iterator, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_PACKAGES = ("markov-mobility", "numpy", "scipy", "numba", "pyarrow", "pandas", "h3", "shapely", "pyproj")
+_NO_INPUTS = ("tracking", "report", "sampler")
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+def describe(value: Any) -> Any:
+    """Settings as plain data, in the form that Hydra instantiates."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        settings = {
+            field.name: describe(getattr(value, field.name))
+            for field in dataclasses.fields(value)
+            if field.init
+        }
+        return {"_target_": _target(type(value)), **settings}
+    if isinstance(value, Mapping):
+        return {str(key): describe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [describe(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Path | datetime.date | datetime.time):
+        return str(value)
+    return {"_target_": _target(type(value))}
+
+
+def _target(kind: type) -> str:
+    # The public name outlives any move of the class within the package.
+    inside = kind.__module__.startswith("mobility.")
+    return f"{'mobility' if inside else kind.__module__}.{kind.__qualname__}"
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in config.items():
+        if isinstance(value, Mapping) and value:
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def input_files(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """For each setting that names files: their absolute path, and the SHA-256 of each."""
+    inputs = {}
+    for key, value in flatten(config):
+        if isinstance(value, str) and value and not key.startswith(_NO_INPUTS) and not key.endswith("name"):
+            path = Path(value).expanduser().absolute()
+            if files := _files_named(key, path):
+                inputs[key] = {"path": str(path), "sha256": {file.name: _sha256(file) for file in files}}
+    return inputs
+
+
+def _files_named(key: str, path: Path) -> list[Path]:
+    try:
+        if key == "overlay.path" and (path.is_dir() or path.suffix == ".parquet"):
+            found = [
+                (path if path.is_dir() else path.parent) / f"{name}.parquet"
+                for name in ("cells", "edges", "nodes")
+            ]
+        elif path.suffix.lower() == ".shp":
+            found = [part for part in path.parent.iterdir() if part.stem == path.stem]
+            found = [part for part in found if part.suffix.lower() in _SHAPEFILE_PARTS]
+        elif key.endswith("path") and not path.is_file():
+            pattern = f"{glob.escape(str(path))}/*" if path.is_dir() else str(path)
+            found = [Path(name) for name in glob.glob(pattern, recursive=True)]  # noqa: PTH207
+        else:
+            found = [path]
+        return sorted(file for file in found if file.is_file())
+    except OSError:  # Text that cannot be a path at all.
+        return []
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "not installed"
+    return found

@@ -1,0 +1,46 @@
+"""Streaming a sampler's steps into `od.parquet` and `population.parquet`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from mobility.sampling.plan import STATISTICS, Plan, StepSummary
+from mobility.support.arrays import Floats, Ints
+from mobility.support.parquet import TableStream, labels, repeated_time
+from mobility.support.progress import track
+
+
+def write_steps(folder: Path, plan: Plan, summaries: Iterable[StepSummary]) -> Ints | None:
+    """Returns the journeys over the plan's window, if it has one."""
+    chain, timeline, ids = plan.chain, plan.timeline, pa.array(plan.chain.cells)
+    every_cell = labels(np.arange(chain.size), ids)
+    expected, journeys = plan.start * plan.movers, None
+
+    with TableStream(folder / "od.parquet") as od, TableStream(folder / "population.parquet") as population:
+
+        def add_population(boundary: int, expected: Floats, cell_of_edge: Ints, counts: Ints) -> None:
+            time = repeated_time(timeline.times[boundary], chain.size, timeline.zone)
+            realized = np.bincount(cell_of_edge, counts, chain.size).astype(np.int64)
+            population.append(
+                pa.table({"time": time, "cell": every_cell, "expected": expected, "realized": realized})
+            )
+
+        for step, summary in enumerate(track(summaries, "Sampling", len(timeline))):
+            used = np.flatnonzero(summary.counts)
+            columns = {
+                "time": repeated_time(timeline.times[step], len(used), timeline.zone),
+                "origin": labels(chain.origin[used], ids),
+                "destination": labels(chain.destination[used], ids),
+                "trip_count": summary.counts[used],
+            }
+            for name, values in zip(STATISTICS, summary.statistics, strict=True):
+                columns[name] = pa.array(values[used], from_pandas=True)
+            od.append(pa.table(columns))
+            add_population(step, expected, chain.origin, summary.counts)
+            expected = chain.matrices[timeline.slots[step]] @ expected
+            if summary.journeys is not None:
+                journeys = summary.journeys
+        add_population(len(timeline), expected, chain.destination, summary.counts)
+    return journeys

@@ -1,0 +1,1 @@
+"""Errors, checks and file reading that every other package shares."""

@@ -48,3 +48,6 @@ hydra:
   job:
     name: mobility
     chdir: false
+  callbacks:
+    sweep:
+      _target_: mobility.cli.sweep.SweepStart

@@ -21,11 +21,13 @@ from mobility.dynamics.timeline import Time
 from mobility.network.overlays import CompleteOverlay, Corridors, GridOverlay
 from mobility.network.saved import FileOverlay
 from mobility.pipeline import Pipeline
+from mobility.sampling.cluster import DaskSampler
 from mobility.sampling.plan import Speed
 from mobility.sampling.sampler import LocalSampler
 from mobility.space.geohash import GeohashGrid
 from mobility.space.grid import Grid
 from mobility.space.hexagons import H3Grid
+from mobility.space.place import PlaceRegion
 from mobility.space.regions import Atlanta, BoxRegion, CircleRegion, FileRegion
 from mobility.space.squares import SquareGrid
 from mobility.storage.run import Run, load_run

@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from experiments.paper_table import PUBLISHED, mean_metrics, on_manifest
+
 CORE = "region.core=[8644c1a87ffffff,8644c1a8fffffff,8644c1aafffffff]"
 
 
@@ -35,3 +37,13 @@ def test_full_boundary_gives_the_same_cells(pipeline, default_run, shared, tmp_p
     run = pipeline("region=file", f"region.path={path}", "region.buffer_km=20").run(tmp_path / "run")
     assert list(run.nodes["cell"]) == list(default_run.nodes["cell"])
     assert run.metrics["verification_passed"]
+
+
+@pytest.mark.parametrize("movers", PUBLISHED)
+def test_the_papers_table(movers):
+    assert mean_metrics(movers, ["+experiment=paper"]) == pytest.approx(PUBLISHED[movers], rel=0.10)
+
+
+@pytest.mark.parametrize("movers", PUBLISHED)
+def test_the_papers_table_on_the_authors_network(shared, movers):
+    assert mean_metrics(movers, on_manifest(shared)) == pytest.approx(PUBLISHED[movers], rel=0.05)

@@ -4,14 +4,22 @@ from contextlib import suppress
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mobility.cli.config import build_pipeline
+from mobility.cli.messages import show_notes
 from mobility.cli.summary import print_summary
+from mobility.cli.sweep import run_sweep_job
 
 
 def run_job(config: DictConfig) -> None:
-    folder = Path(HydraConfig.get().runtime.output_dir)
+    show_notes()  # A launcher may have called this in a new process.
+    hydra = HydraConfig.get()
+    if hydra.mode == RunMode.MULTIRUN:
+        run_sweep_job(config, hydra)
+        return
+    folder = Path(hydra.runtime.output_dir)
     try:
         print_summary(build_pipeline(config).run(folder))
     finally:

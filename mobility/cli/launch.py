@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import hydra
 import yaml
@@ -14,11 +15,13 @@ from omegaconf.errors import OmegaConfBaseException
 from mobility.cli.config import compose
 from mobility.cli.job import run_job
 from mobility.cli.overrides import as_typed
+from mobility.cli.sweep import SweepStart, finish_sweep
 from mobility.storage.provenance import flatten
 from mobility.support.defaults import CONF
 from mobility.support.errors import ConfigError, MobilityError, suggest
 
-_FLAGS_WITH_VALUES = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--info", "-i", "-cp", "-cn")
+_FLAGS_WITH_VALUES = {"--cfg", "--package", "--info", "--config-dir", "--config-path", "--config-name"}
+_FLAGS_WITH_VALUES |= {"-c", "-p", "-i", "-cd", "-cp", "-cn"}
 
 
 def launch(arguments: Sequence[str], commands: Mapping[str, str]) -> None:
@@ -27,28 +30,32 @@ def launch(arguments: Sequence[str], commands: Mapping[str, str]) -> None:
             f"{arguments[0]} is neither key=value nor a command. {suggest(arguments[0], commands)}"
         )
     sweep = bool({"-m", "--multirun"} & set(arguments))
-    overrides, flags = _separate([as_typed(argument, sweep=sweep) for argument in arguments])
+    overrides, flags = _separate(arguments)
+    overrides = [as_typed(override, sweep=sweep) for override in overrides]
     if {"-h", "--help"} & set(flags):
         print("Commands (mobility <command> --help):")
         print("".join(f"  {name:<9} {purpose}\n" for name, purpose in commands.items()))
     sys.argv[1:] = [*flags, *overrides]
     os.environ["HYDRA_FULL_ERROR"] = "1"
+    broken: Exception | None = None
     try:
         hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        raise _explain(error, overrides) from error
+        broken = _explain(error, overrides)
+    except Exception as error:
+        broken = error
+    if SweepStart.opened:
+        finish_sweep(*SweepStart.opened.pop(), broken=broken)
+    elif broken:
+        raise broken
 
 
 def _separate(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """Overrides and flags apart, since Hydra refuses a flag between two overrides."""
-    overrides, flags = [], []
-    for previous, argument in zip(["", *arguments], arguments, strict=False):
-        is_flag = (
-            argument.startswith("-") or previous in _FLAGS_WITH_VALUES or previous.startswith("--config-")
-        )
-        (
-            flags if is_flag and not (previous.startswith("--config-") and "=" in previous) else overrides
-        ).append(argument)
+    overrides: list[str] = []
+    flags: list[str] = []
+    for previous, argument in pairwise(["", *arguments]):
+        (flags if argument.startswith("-") or previous in _FLAGS_WITH_VALUES else overrides).append(argument)
     return overrides, flags
 
 

@@ -19,7 +19,7 @@ _FUNCTION = re.compile(r"(range|choice|glob|sort|shuffle|int|float|str|bool)\(.*
 def as_typed(argument: str, *, sweep: bool = False) -> str:
     """An override with quotes added where Hydra would refuse its text, or take an id for a number."""
     key, equals, value = argument.partition("=")
-    if not equals or key.startswith("-") or not value or value == "null" or value[0] in "'\"":
+    if not equals or not value or value == "null" or value[0] in "'\"":
         return argument
     name = key.lstrip("+~")
     if value[0] in "[{":

@@ -82,6 +82,17 @@ def _solve_directly(chain: DailyChain, recurrent: Bools) -> Floats:
     return mass
 
 
+def lump_day(chain: DailyChain, mass: Floats, recurrent: Bools | bool) -> tuple[Floats, Floats]:
+    """From `mass` at 00:00: the share of each cell's day-long total that is there at 00:00, and each edge's
+    day-long flow over its origin's total."""
+    day = np.maximum(chain.day_from(mass), TINY) * recurrent
+    total = np.maximum(day.sum(axis=0), TINY)
+    flow = np.zeros(len(chain.origin))
+    for population, probability in zip(day, chain.probability, strict=True):
+        flow += population[chain.origin] * probability
+    return day[0] / total, flow / total[chain.origin]
+
+
 class _Aggregation:
     """Lumps each cell's 24 hours into one state, and solves the lumped chain exactly.
 
@@ -98,15 +109,10 @@ class _Aggregation:
         self._elimination = Elimination(int(self._cells.sum()), *ends)
 
     def improve(self, mass: Floats) -> Floats:
-        chain = self._chain
-        day = np.maximum(chain.day_from(mass), TINY) * self._recurrent
-        total = np.maximum(day.sum(axis=0), TINY)
-        flow = np.zeros(len(chain.origin))
-        for population, probability in zip(day, chain.probability, strict=True):
-            flow += population[chain.origin] * probability
-        lumped = np.zeros(chain.size)
-        lumped[self._cells] = self._elimination.stationary((flow / total[chain.origin])[self._edges])
-        improved = chain.evolve(day[0] / total * lumped)
+        at_midnight, rates = lump_day(self._chain, mass, self._recurrent)
+        lumped = np.zeros(len(mass))
+        lumped[self._cells] = self._elimination.stationary(rates[self._edges])
+        improved = self._chain.evolve(at_midnight * lumped)
         return np.asarray(improved / improved.sum())
 
 

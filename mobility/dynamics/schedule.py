@@ -106,6 +106,8 @@ class ScheduleLibrary:
                 )
         listed = checks.items(f"{key}.ramps", spec.get("ramps") or (), example=_RAMP_EXAMPLE)
         ramps = sorted((_ramp(key, ramp, named) for ramp in listed), key=lambda ramp: ramp[:2])
+        if "peak" in spec and "peak" not in str(listed).lower():
+            raise ConfigError(f"{key}.peak", spec["peak"], "no ramp goes to peak, so it has no effect. Set base or ramps.")
         for first, second in pairwise(ramps):
             if second.start < first.end:
                 spans = " and ".join(f"{format_time(r.start)}–{format_time(r.end)}" for r in (first, second))

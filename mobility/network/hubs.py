@@ -12,8 +12,8 @@ from mobility.support.arrays import Ints
 RING_EDGES_KM = (0, 10, 20, 30, 40, 55)
 RING_SEPARATION_KM = (7, 7, 14, 14, 14)
 MIN_SEPARATION_KM = 7
-_ATLANTA_REACH_KM = 37.0
-_ATLANTA_SPACING_KM = 6.7
+_ATLANTA_REACH_KM = 33.0
+_ATLANTA_SPACING_KM = 6.25
 
 
 def region_scale(cells: Cells) -> float:

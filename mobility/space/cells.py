@@ -1,15 +1,20 @@
 """The cells of a region, with their neighbours, centre and core."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from mobility.space.geodesy import great_circle_km, mean_point, to_millimetre
 from mobility.support.arrays import Bools, Floats, Ints, Strings, freeze
 from mobility.support.errors import ConfigError, listing
+
+if TYPE_CHECKING:
+    from mobility.space.area import Area
 
 CORE_SHARE = 0.03
 
@@ -24,7 +29,10 @@ class Shapes(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """N cells in order of id. `adjacent` (P, 2) is the base graph: pairs i < j, bridges included."""
+    """N cells in order of id. `adjacent` (P, 2) is the base graph: pairs i < j, bridges included.
+
+    `ground` is the area that the cells stand for, where it is known.
+    """
 
     ids: Strings
     lat: Floats
@@ -34,6 +42,7 @@ class Cells:
     shapes: Shapes
     center: int
     is_core: Bools
+    ground: Area | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -88,7 +97,7 @@ class Cells:
         lat, lng = point or mean_point(self.lat, self.lng)
         return int(np.argmin(to_millimetre(great_circle_km(self.lat, self.lng, lat, lng))))
 
-    def centered(self, center: int, core: Sequence[str] | None) -> "Cells":
+    def centered(self, center: int, core: Sequence[str] | None) -> Cells:
         """These cells with a centre, and with the named core or else the 3% nearest the centre."""
         moved = replace(self, center=center)
         if core is None:

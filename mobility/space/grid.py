@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -90,7 +90,8 @@ class Grid(ABC):
                 f"({grid.cell_km2(area.map.lat):.3g} km² a cell). Use smaller cells, "
                 "grid.containment=overlap or region.buffer_km."
             )
-        return grid.connect(ids.tolist())
+        cells = grid.connect(ids.tolist())
+        return replace(cells, ground=area) if len(cells) == len(ids) else cells
 
     def connect(self, ids: Sequence[str]) -> Cells:
         """The given cells of an anchored grid, with islands handled as `islands` says."""

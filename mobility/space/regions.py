@@ -117,7 +117,7 @@ class FileRegion(Region):
 
         features = read_polygons(
             Path(self.path).expanduser(),
-            "region",
+            "region.",
             where=self.where,
             layer=self.layer,
             crs=self.crs,

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from mobility.storage.store import without_password
+
 _PACKAGES = ("markov-mobility", "numpy", "scipy", "numba", "pyarrow", "pandas", "h3", "shapely", "pyproj")
 _NO_INPUTS = ("tracking", "report", "sampler")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -32,7 +34,9 @@ def describe(value: Any) -> Any:
         return [describe(item) for item in value]
     if isinstance(value, np.generic):
         return value.item()
-    if value is None or isinstance(value, str | int | float):
+    if isinstance(value, str):
+        return without_password(value)
+    if value is None or isinstance(value, int | float):
         return value
     if isinstance(value, Path | datetime.date | datetime.time):
         return str(value)

@@ -49,8 +49,11 @@ class Tracking:
             raise ConfigError("tracking.experiment", self.experiment, "give the experiment a name.")
         resolve_uri(self.uri)
 
-    def log(self, run: Run, *, name: str | None = None, parent: str | None = None) -> str:
-        """Log a complete run and return its MLflow id. Logging it again adds only what is new."""
+    def log(self, run: Run, *, name: str | None = None, parent: str | None = None, extra: Mapping[str, str] | None = None) -> str:
+        """Log a complete run and return its MLflow id. Logging it again adds only what is new.
+
+        `extra` are parameters to show where the config has none of that name.
+        """
         with self.session() as session:
             started = _milliseconds(run.record["started"])
             tags = {FOLDER_TAG: str(run.path)}
@@ -61,7 +64,7 @@ class Tracking:
                 run.record["id"], name or run.name, parent=parent, tags=tags, started=started
             )
             run_id: str = entry.info.run_id
-            session.add(entry, parameters(run.config), run.metrics, _series(run), started)
+            session.add(entry, {**(extra or {}), **parameters(run.config)}, run.metrics, _series(run), started)
             for path in (path for pattern in _ARTIFACTS for path in run.path.glob(pattern)):
                 if path.stat().st_size <= _LARGEST_ARTIFACT:
                     session.client.log_artifact(run_id, str(path))
@@ -86,7 +89,7 @@ class Tracking:
             )
 
     @contextmanager
-    def session(self) -> Iterator[Session]:
+    def session(self, purpose: str = "log to") -> Iterator[Session]:
         uri = resolve_uri(self.uri)
         try:
             yield Session(*connect(uri, str(self.experiment)), without_password(uri))
@@ -94,7 +97,7 @@ class Tracking:
             raise
         except Exception as error:  # MLflow passes on the errors of each back end as they are.
             cause = without_password(" ".join(str(error).split()))[:300]
-            raise TrackingError(f"Could not log to MLflow at {without_password(uri)} ({cause}).") from error
+            raise TrackingError(f"Could not {purpose} MLflow at {without_password(uri)} ({cause}).") from error
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,9 @@ class RunWriter(logging.Handler):
     def save_record(self, **changes: Any) -> Run:
         self.record.update(changes)
         write_json(self.folder / "run.json", self.record)
-        return Run(self.folder)
+        run = Run(self.folder)
+        run.record = self.record  # Shared, so that what a later stage records is kept.
+        return run
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -82,6 +84,7 @@ class RunWriter(logging.Handler):
         )
         save_results(self.folder, tables=model.tables, metrics=model.metrics)
         for name, text in model.files.items():
+            (self.folder / name).parent.mkdir(exist_ok=True)
             (self.folder / name).write_text(text, encoding="utf-8")
 
 
@@ -107,7 +110,9 @@ def writing(folder: Path, config: Mapping[str, Any]) -> Iterator[RunWriter]:
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        _require_free(folder)
         with filelock.FileLock(folder / _LOCK, timeout=0):
+            _require_free(folder)  # Again, in case another run finished meanwhile.
             _clear(folder)
             with _recording(RunWriter(folder, config)) as writer:
                 yield writer
@@ -144,8 +149,8 @@ def _recording(writer: RunWriter) -> Iterator[RunWriter]:
             logger.removeHandler(handler)
 
 
-def _clear(folder: Path) -> None:
-    """Remove what an unfinished run left. A complete run, or anyone else's files, are never touched."""
+def _require_free(folder: Path) -> None:
+    """A complete run, or anyone else's files, are never touched."""
     if not (folder / "run.json").exists():
         others = [
             path.name
@@ -158,6 +163,10 @@ def _clear(folder: Path) -> None:
             )
     elif read_record(folder)["status"] == "complete":
         raise InputError(f"{folder} holds a complete run. Choose a new hydra.run.dir, or delete that folder.")
+
+
+def _clear(folder: Path) -> None:
+    """Remove what an unfinished run left."""
     for path in [path for pattern in _OURS for path in folder.glob(pattern)]:
         if path.is_dir():
             shutil.rmtree(path)

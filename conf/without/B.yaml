@@ -1,0 +1,4 @@
+# @package _global_
+modules:
+  B:
+    enabled: false

@@ -1,0 +1,4 @@
+# @package _global_
+modules:
+  E:
+    enabled: false

@@ -1,0 +1,4 @@
+# @package _global_
+modules:
+  G:
+    enabled: false

@@ -1,0 +1,136 @@
+"""The Dask tasks of a run: one for each share of the movers and step.
+
+A task is a pure function of the step before, and writes its part under a fixed name. When a worker dies,
+Dask runs its tasks again, and they write the same parts again.
+"""
+
+import logging
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+import distributed
+import fsspec
+import pyarrow.parquet as pq
+
+from mobility.sampling.movers import Hops, Movers
+from mobility.sampling.partial import PartialSummary, finish, merge, partial_summary
+from mobility.sampling.plan import Plan, StepSummary
+from mobility.sampling.trajectories import WRITE_OPTIONS, hop_table, part_name
+from mobility.support.errors import ConfigError, MobilityError
+from mobility.support.threads import Team
+
+_STEPS_AHEAD = 3
+_MERGE_FAN = 8
+_WAIT_FOR_WORKERS_SECONDS = 600
+_HIDDEN = ".partial-"
+
+
+@contextmanager
+def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+    library: Any = distributed
+    with ExitStack() as stack:
+        if scheduler is None:
+            with Team(workers) as team:
+                # Even with no dashboard the scheduler serves a health page, which must stay on this machine.
+                scheduler = stack.enter_context(
+                    library.LocalCluster(
+                        n_workers=team.size,
+                        threads_per_worker=1,
+                        host="127.0.0.1",
+                        dashboard_address=None,
+                        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                        silence_logs=logging.ERROR,
+                    )
+                )
+        try:
+            client = stack.enter_context(library.Client(scheduler, timeout=15, set_as_default=False))
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+        except (OSError, ValueError) as error:
+            problem = f"no scheduler with workers answers there ({error}). Check the address, or leave it null."
+            raise ConfigError("sampler.scheduler", scheduler, problem) from error
+        try:
+            yield client
+        except (distributed.KilledWorker, distributed.CancelledError) as error:
+            raise MobilityError(
+                f"The cluster gave up on a task ({str(error)[:200]}). If workers run out of memory, "
+                "lower sampler.movers_per_task."
+            ) from error
+
+
+def sample_on(
+    client: Any, plan: Plan, url: str | None, share: int, threads: int | None, bins: int
+) -> Iterator[StepSummary]:
+    if url:
+        _claim(url)
+    shares = [range(first, min(first + share, plan.movers)) for first in range(0, plan.movers, share)]
+    run = uuid.uuid4().hex
+    # A task's result, unlike scattered data, comes back after the worker that held it dies.
+    shared = client.compute(dask.delayed(plan, name=f"plan-{run}", traverse=False))
+    states: list[Any] = [None] * len(shares)
+    pending: deque[Any] = deque()
+    for step in range(len(plan.timeline)):
+        states = [
+            client.submit(_advance, shared, ids, state, step, url, threads, bins, key=("hop", run, step, ids.start))
+            for ids, state in zip(shares, states, strict=True)
+        ]
+        parts = [client.submit(_summary_of, state) for state in states]
+        while len(parts) > 1:
+            parts = [client.submit(merge, parts[i : i + _MERGE_FAN]) for i in range(0, len(parts), _MERGE_FAN)]
+        pending.append(client.submit(finish, shared, step, parts[0], bins))
+        if len(pending) > _STEPS_AHEAD:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+    if url:
+        _check_parts(url, len(shares) * len(plan.timeline))
+
+
+def _advance(
+    plan: Plan, ids: range, previous: Any, step: int, url: str | None, threads: int | None, bins: int
+) -> tuple[Any, PartialSummary]:
+    with Team(threads) as team:
+        movers = Movers(plan, ids, team, previous and previous[0])
+        hops = movers.advance(step)
+        summary = StepSummary(*movers.summarize(hops), movers.journeys(step))
+    if url:
+        _write(plan, hops, url)
+    in_window = plan.window and step in plan.window
+    return (movers.cell, movers.window_start if in_window else None), partial_summary(plan, hops, summary, bins)
+
+
+def _summary_of(result: tuple[Any, PartialSummary]) -> PartialSummary:
+    return result[1]
+
+
+def _write(plan: Plan, hops: Hops, url: str) -> None:
+    filesystem, folder = fsspec.url_to_fs(url)
+    hidden = f"{folder}/{_HIDDEN}{uuid.uuid4().hex}"
+    with filesystem.open(hidden, "wb") as file:
+        pq.write_table(hop_table(plan, [hops]), file, **WRITE_OPTIONS)
+    filesystem.mv(hidden, f"{folder}/{part_name(hops)}")
+
+
+def _claim(url: str) -> None:
+    try:
+        filesystem, folder = fsspec.url_to_fs(url)
+    except (ImportError, ValueError) as error:
+        raise ConfigError("sampler.url", url, f"{error}. Give a path, or a URL that fsspec can open.") from error
+    if filesystem.exists(folder) and filesystem.ls(folder):
+        raise ConfigError("sampler.url", url, "not empty, and may hold an earlier run. Give a new location.")
+    filesystem.makedirs(folder, exist_ok=True)
+
+
+def _check_parts(url: str, expected: int) -> None:
+    filesystem, folder = fsspec.url_to_fs(url)
+    filesystem.invalidate_cache()
+    names = filesystem.ls(folder, detail=False)
+    for name in names:
+        if f"/{_HIDDEN}" in name:  # Left by a worker that died while writing.
+            filesystem.rm(name)
+    if (found := sum(name.endswith(".parquet") for name in names)) != expected:
+        problem = f"holds {found:,} of {expected:,} parts. Give a location that the workers and this machine share."
+        raise ConfigError("sampler.url", url, problem)

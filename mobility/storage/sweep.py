@@ -1,0 +1,84 @@
+"""A sweep's folder: `sweep.json`, and a numbered run folder with a `job.json` for each job."""
+
+from __future__ import annotations
+
+import json
+import uuid
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from mobility.storage.run import FORMAT_VERSION, Run, load_run
+from mobility.support.errors import InputError
+from mobility.support.files import write_json
+
+
+@dataclass(frozen=True)
+class Job:
+    """`varied` holds this job's value of each swept key, as typed. `error` is None once it has succeeded."""
+
+    folder: Path
+    number: int
+    attempt: str
+    varied: Mapping[str, str]
+    error: str | None = "It was killed, or is still running."
+
+    @property
+    def name(self) -> str:
+        short = {key: key.rpartition(".")[2] for key in self.varied}
+        clear = {key: word if list(short.values()).count(word) == 1 else key for key, word in short.items()}
+        return " ".join(f"{clear[key]}={value}" for key, value in self.varied.items()) or f"job {self.number}"
+
+    def save(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        write_json(self.folder / "job.json", {key: value for key, value in asdict(self).items() if key != "folder"})
+
+    def run(self) -> Run:
+        return load_run(self.folder)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`id` lasts through resumptions. `attempt` is new each time, which tells today's jobs from earlier ones."""
+
+    folder: Path
+    id: str
+    attempt: str
+    name: str
+    keys: list[str]
+    tracking: Mapping[str, Any] | None
+
+    @classmethod
+    def begin(cls, folder: Path, name: str, keys: Iterable[str], tracking: Mapping[str, Any] | None) -> Sweep:
+        if (folder / "run.json").exists():
+            raise InputError(f"{folder} holds a single run. Choose another hydra.sweep.dir.")
+        identity = cls.open(folder).id if (folder / "sweep.json").exists() else uuid.uuid4().hex
+        sweep = cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking)
+        folder.mkdir(parents=True, exist_ok=True)
+        fields = {key: value for key, value in asdict(sweep).items() if key != "folder"}
+        write_json(folder / "sweep.json", {"format_version": FORMAT_VERSION, **fields})
+        return sweep
+
+    @classmethod
+    def open(cls, folder: Path) -> Sweep:
+        fields = json.loads((folder / "sweep.json").read_text(encoding="utf-8"))
+        if fields.pop("format_version") > FORMAT_VERSION:
+            raise InputError(f"{folder} holds a sweep of a later format. Upgrade markov-mobility to open it.")
+        return cls(folder.resolve(), **fields)
+
+    def jobs(self) -> list[Job]:
+        found = (Job(path.parent, **json.loads(path.read_text(encoding="utf-8"))) for path in self.folder.rglob("job.json"))
+        return sorted((job for job in found if job.attempt == self.attempt), key=lambda job: job.number)
+
+    def table(self) -> Any:
+        """One row a job: the swept keys as typed, its status, its metrics and its folder."""
+        import pandas as pd
+
+        rows = []
+        for job in self.jobs():
+            outcome = {"status": "failed", "error": job.error} if job.error else {"status": "complete", "error": None}
+            metrics = {} if job.error else job.run().metrics
+            folder = job.folder.relative_to(self.folder).as_posix()
+            rows.append({"job": job.number, **job.varied, **outcome, **metrics, "folder": folder})
+        return pd.DataFrame(rows)

@@ -1,0 +1,61 @@
+import os
+import signal
+import threading
+import time
+
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+
+import mobility as m
+
+SIZE = ["sampler.K=20000", "time.step_minutes=60"]
+SPLIT = ["sampler=dask", *SIZE, "sampler.movers_per_task=7000"]
+
+
+@pytest.fixture(scope="module")
+def local(pipeline, tmp_path_factory):
+    return pipeline(*SIZE).run(tmp_path_factory.mktemp("local") / "run")
+
+
+def assert_same(run, local):
+    pd.testing.assert_frame_equal(run.trajectories(), local.trajectories(), check_categorical=False, check_exact=True)
+    assert run.metrics == local.metrics
+    assert run.population.equals(local.population)
+    medians = ["median_length_m", "median_travel_time_min"]
+    pd.testing.assert_frame_equal(run.od.drop(columns=medians), local.od.drop(columns=medians), rtol=1e-11, atol=1e-11)
+    half_bins = np.array([2 * 7449.1, 60]) / 1024 / 2
+    assert ((run.od[medians] - local.od[medians]).abs().max() <= half_bins * (1 + 1e-9)).all()
+
+
+def test_its_own_cluster_and_a_url_give_the_local_result(pipeline, local, tmp_path):
+    settings = [*SPLIT, "sampler.workers=2", f"sampler.url=file://{tmp_path}/shared"]
+    run = pipeline(*settings).run(tmp_path / "run")
+    assert not (run.path / "trajectories").exists()
+    assert_same(run, local)
+    with pytest.raises(m.MobilityError, match="may hold an earlier run"):
+        pipeline(*settings).run(tmp_path / "again")
+
+
+def test_no_hop_is_lost_or_doubled_when_a_worker_is_killed(pipeline, local, tmp_path):
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    parts_at_kill = []
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+
+        def kill_half_way():
+            deadline = time.monotonic() + 200
+            while len(parts := list(tmp_path.glob("run/trajectories/part*"))) < 21 and time.monotonic() < deadline:
+                time.sleep(0.005)
+            # The worker that holds the most state, so that steps must be done again.
+            name = max(cluster.scheduler.workers.values(), key=lambda worker: worker.nbytes).name
+            os.kill(cluster.workers[name].pid, signal.SIGKILL)
+            parts_at_kill.append(len(parts))
+
+        killer = threading.Thread(target=kill_half_way)
+        killer.start()
+        run = pipeline(*SPLIT, f"sampler.scheduler={cluster.scheduler_address}").run(tmp_path / "run")
+        killer.join()
+    assert 21 <= parts_at_kill[0] < 72
+    assert len(list((run.path / "trajectories").iterdir())) == 72
+    assert_same(run, local)

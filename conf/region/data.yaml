@@ -1,0 +1,6 @@
+_target_: mobility.observed.region.DataRegion
+data: ${data} # the region is the cells that these trips touch
+name: null
+buffer_km: 0
+center: null # [latitude, longitude]; null is the cell nearest the mean of the cells
+core: null # cell ids; null is the 3% of cells nearest the centre

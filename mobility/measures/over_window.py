@@ -1,0 +1,181 @@
+"""The time-elapsed measures, exact from the matrices of a window, a block of origins at a time."""
+
+import logging
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mobility.analysis.arrival import Arrivals, FirstArrival
+from mobility.analysis.direct import fit_direct_distance
+from mobility.analysis.flows import ElapsedFlows, elapsed_flows, totals
+from mobility.analysis.paths import likeliest_paths
+from mobility.measures.measure import Metrics, ratio
+from mobility.measures.request import too_large
+from mobility.space.cells import Cells
+from mobility.storage.run import Run
+from mobility.support.arrays import Floats, Ints
+from mobility.support.parquet import labels
+from mobility.support.progress import track
+from mobility.support.threads import Team
+
+log = logging.getLogger(__name__)
+MOST_WORK = 1e12
+_PAIRS_AT_ONCE = 500_000
+
+
+def require_feasible(arrival: FirstArrival, cells: Cells, origins: Ints) -> None:
+    """Dense networks and long windows can take hours with few pairs."""
+    if (work := arrival.work(origins)) > MOST_WORK:
+        cause = (
+            f"first arrival from {len(origins):,} origins would follow about {work:.1e} edges in this window, "
+            f"and the limit is {MOST_WORK:.0e}"
+        )
+        raise too_large(cells, cause, int(len(origins) * MOST_WORK / work))
+
+
+class Window:
+    """The steps `slots` of a run's day, seen from the cells `origins`."""
+
+    def __init__(self, run: Run, slots: Ints, origins: Ints) -> None:
+        self._run, self._slots, self._origins = run, slots, origins
+        self._cells, self._ids = run.network.cells, pa.array(run.chain.cells)
+        self._population = run.movers * run.day_population[slots[0]]
+        width = max(1, _PAIRS_AT_ONCE // len(self._cells))
+        self._blocks = [origins[first : first + width] for first in range(0, len(origins), width)]
+
+    @cached_property
+    def _arrival(self) -> FirstArrival:
+        return FirstArrival(self._run.chain, self._slots, self._run.mean_length_m)
+
+    def require_feasible(self) -> None:
+        require_feasible(self._arrival, self._cells, self._origins)
+
+    def _ends(self, origin: Ints, destination: Ints) -> dict[str, Any]:
+        return {"origin": labels(origin, self._ids), "destination": labels(destination, self._ids)}
+
+    def _flows(self) -> Iterator[ElapsedFlows]:
+        for block in track(self._blocks, "Elapsed flows"):
+            yield elapsed_flows(self._run.chain, self._slots, self._population, block)
+
+    def _arrivals(self, *, only_return: bool = False) -> Iterator[tuple[Ints, Arrivals]]:
+        """For each block, the origin of each row, and the rows."""
+        from_origin = partial(self._arrival, only_return=only_return)
+        with Team(self._run.config["sampler"].get("threads")) as team:
+            for block in track(self._blocks, "First arrival"):
+                found = team.run(from_origin, block.tolist())
+                columns = zip(*(vars(arrivals).values() for arrivals in found), strict=True)
+                origin = np.repeat(block, [len(arrivals.destination) for arrivals in found])
+                yield origin, Arrivals(*map(np.concatenate, columns))
+
+    def elapsed_flows(self, metrics: Metrics) -> Iterator[Any]:
+        moved = net = 0.0
+        for pairs in self._flows():
+            net_flow = pairs.flow - pairs.back
+            moved += pairs.flow[pairs.origin != pairs.destination].sum()
+            net += net_flow[net_flow > 0].sum()
+            yield pa.table(
+                {**self._ends(pairs.origin, pairs.destination), "flow": pairs.flow, "net_flow": net_flow}
+            )
+        metrics.update(elapsed_flow=moved, net_elapsed_flow=net)
+
+    def elapsed_accumulation(self, metrics: Metrics) -> Iterator[Any]:
+        size = len(self._cells)
+        inflow, outflow = np.zeros(size), np.zeros(size)
+        for pairs in self._flows():
+            moved = pairs.origin != pairs.destination
+            inflow += totals(pairs.origin, pairs.back * moved, size)
+            outflow += totals(pairs.origin, pairs.flow * moved, size)
+        inflow, outflow = inflow[self._origins], outflow[self._origins]
+        cell, gain = labels(self._origins, self._ids), inflow - outflow
+        yield pa.table({"cell": cell, "inflow": inflow, "outflow": outflow, "accumulation": gain})
+        metrics["peak_elapsed_accumulation"] = gain.max()
+
+    def first_arrival(self, metrics: Metrics) -> Iterator[Any]:
+        chain, cells = self._run.chain, self._cells
+        distance_km = cells.distance_km(chain.origin, chain.destination)
+        intercept, slope = fit_direct_distance(chain, distance_km, self._run.mean_length_m)
+        sums, pairs, unmeasured = np.zeros(4), 0, 0
+        for origin, found in self._arrivals():
+            apart = origin != found.destination
+            direct_km = intercept + slope * cells.distance_km(origin, found.destination)
+            measured = apart & (direct_km > 0)
+            direct_km[~measured] = np.nan
+            effective = found.mean_length_m / 1000 / direct_km
+            arriving = self._population[origin] * found.probability * apart
+            sums += (
+                arriving.sum(),
+                (arriving * found.mean_length_m).sum(),
+                arriving[measured].sum(),
+                (arriving * effective)[measured].sum(),
+            )
+            pairs, unmeasured = pairs + int(apart.sum()), unmeasured + int((apart & ~measured).sum())
+            yield pa.table(
+                {
+                    **self._ends(origin, found.destination),
+                    "probability": found.probability,
+                    "mean_length_m": found.mean_length_m,
+                    "effective_distance": _with_nulls(effective),
+                    "direct_km": _with_nulls(direct_km),
+                    "is_single_hop": found.is_single_hop,
+                }
+            )
+        if unmeasured:
+            log.warning(
+                "%s pairs have no effective distance: the line through the hops' lengths, %.3g km + %.3g × "
+                "distance, is not positive for them.",
+                f"{unmeasured:,}",
+                intercept,
+                slope,
+            )
+        metrics.update(
+            first_arrival_pairs=pairs,
+            mean_first_arrival_length_m=ratio(sums[1], sums[0]),
+            mean_effective_distance=ratio(sums[3], sums[2]),
+            direct_distance_intercept_km=intercept,
+            direct_distance_slope=slope,
+        )
+
+    def return_to_origin(self, metrics: Metrics) -> Iterator[Any]:
+        probability, length_m = np.zeros(len(self._cells)), np.full(len(self._cells), np.nan)
+        for origin, found in self._arrivals(only_return=True):
+            probability[origin], length_m[origin] = found.probability, found.mean_length_m
+        chosen, returning = self._origins, self._population * probability
+        yield pa.table(
+            {
+                "cell": labels(chosen, self._ids),
+                "probability": probability[chosen],
+                "mean_length_m": _with_nulls(length_m[chosen]),
+            }
+        )
+        metrics.update(
+            return_probability=ratio(returning.sum(), self._population[chosen].sum()),
+            mean_return_length_m=ratio(np.nansum(returning * length_m), returning.sum()),
+        )
+
+
+def paths(run: Run, slots: Ints, pair: Ints, count: int, metrics: Metrics) -> Iterator[Any]:
+    ids, (origin, target) = run.chain.cells, pair.tolist()
+    found, total = likeliest_paths(run.chain, slots, origin, target, count)
+    if not found:
+        log.warning(
+            "No path leads from %s to %s in the window. Lengthen it, or pick closer cells.", *ids[pair]
+        )
+    probability = np.array([probability for _, probability in found])
+    yield pa.table(
+        {
+            "origin": labels(np.full(len(found), origin), pa.array(ids)),
+            "destination": labels(np.full(len(found), target), pa.array(ids)),
+            "rank": np.arange(1, len(found) + 1),
+            "path": pa.array([ids[list(path)].tolist() for path, _ in found], pa.list_(pa.string())),
+            "probability": probability,
+            "share": probability / total,
+        }
+    )
+    metrics.update(pair_probability=total, top_path_share=ratio(probability.max(initial=0), total))
+
+
+def _with_nulls(values: Floats) -> Any:
+    return pa.array(values, mask=np.isnan(values))

@@ -13,7 +13,7 @@ from mobility.observed.trips import OTHER_DAYS, Ledger, Trips
 from mobility.space.cells import Cells
 from mobility.support.arrays import Bools, Floats, Ints
 from mobility.support.clock import DAY
-from mobility.support.errors import ConfigError, InputError
+from mobility.support.errors import ConfigError, InputError, listing
 
 log = logging.getLogger(__name__)
 
@@ -129,10 +129,13 @@ def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observati
     def counts(chosen: Bools, which: str) -> Counts:
         if not (chosen & inside & (origin != destination)).any():
             raise InputError(_why_no_moves(trips, cells, which, bool((chosen & inside).any())))
-        days = np.full(time.steps_per_day, float(len(np.unique(day[chosen]))))
+        dates, date = np.unique(day[chosen], return_inverse=True)
+        days = np.full(time.steps_per_day, float(len(dates)))
         if counted:  # A step with no rows was not observed, since even those who stay have one.
             seen = np.unique(day[chosen] * len(days) + step[chosen]) % len(days)
             days = np.maximum(np.bincount(seen, minlength=len(days)), 1.0)
+        else:
+            _warn_of_thin_days(dates, np.bincount(date, trips.count[chosen]), which)
         rows = {"day": day, "step": step, "origin": origin, "destination": destination, "trips": trips.count}
         return Counts(size=len(cells), days=days, **{name: rows[name][chosen & inside] for name in rows})
 
@@ -187,6 +190,15 @@ def _stays_are_counted(trips: Trips, data: TripData, time: Time) -> bool:
     else:
         log.info("The rows are read as trips only, so stays are reconstructed (else set data.stays=counted).")
     return counted
+
+
+def _warn_of_thin_days(dates: Ints, trips: Floats, which: str) -> None:
+    if (thin := trips < 0.05 * np.average(trips, weights=trips)).any():
+        log.warning(
+            "Hardly any trips fall on %s, yet each counts as one of the %s days and lowers the mean day. "
+            "data.train and data.test choose the days.",
+            *(listing(dates[thin].astype("datetime64[D]")), which),
+        )
 
 
 def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> str:

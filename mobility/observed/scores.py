@@ -15,10 +15,12 @@ from mobility.support.arrays import Floats
 log = logging.getLogger(__name__)
 # Pairs with no observed trips and fewer modelled ones than this, a step, would only swell the comparison.
 _NEGLIGIBLE_TRIPS = 0.01
+# One impossible trip would make a mean -∞, and leaving it out would reward a model for ruling trips out.
+LEAST_CHANCE = 1e-9
 
 
 class Score(NamedTuple):
-    """`log_likelihood` is in nats a trip, over the trips that are possible at all."""
+    """`log_likelihood` is in nats a trip, and charges an impossible trip log(LEAST_CHANCE)."""
 
     cpc: float
     log_likelihood: float
@@ -28,11 +30,10 @@ class Score(NamedTuple):
 def score(actual: Counts, leaving: Floats, share: Floats) -> Score:
     """Against pooled moves: `leaving` (T, N) trips a day, of which `share` go where each entry does."""
     predicted, observed = leaving[actual.step, actual.origin] * share, actual.daily
-    possible, trips = share > 0, actual.trips
     return Score(
         float(2 * np.minimum(predicted, observed).sum() / (leaving.sum() + observed.sum())),
-        float(np.average(np.log(share[possible]), weights=trips[possible])) if possible.any() else -np.inf,
-        float(trips[~possible].sum() / trips.sum()),
+        float(np.average(np.log(np.maximum(share, LEAST_CHANCE)), weights=actual.trips)),
+        float(np.average(share == 0, weights=actual.trips)),
     )
 
 
@@ -90,8 +91,8 @@ def assess(
         tables["scores"] = pd.DataFrame([{"model": name, **one._asdict()} for name, one in scores.items()])
         if impossible := scores["chain"].impossible_share:
             log.warning(
-                "The chain cannot make %.2g%% of the test trips; the log-likelihood is over the others.",
-                100 * impossible,
+                "The chain cannot make %.2g%% of the test trips; each counts as %.1f nats.",
+                *(100 * impossible, np.log(LEAST_CHANCE)),
             )
     return metrics, tables
 

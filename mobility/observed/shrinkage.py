@@ -1,7 +1,8 @@
 """Shrinking sparse counts toward a gravity prior, by strengths that the training days choose.
 
 P(i | j, t) = (n_tji + κ q_tji) / (n_tj + κ), where q_tji ∝ m_i d_ji^-β f_ji h_ti. The factors f and h let
-a pair, or a destination at one step, depart from the gravity law as far as its own trips show.
+a pair, or a destination at one step, depart from the gravity law as far as its own trips show. The
+counts n include a fraction of those of the steps before and after, since habits do not keep to the minute.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,17 +19,22 @@ from mobility.support.arrays import Floats, Ints
 _FOLDS = 5
 _SWEEPS = 4
 _FACTOR_STRENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
+_NEIGHBOR_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 1.0)
 _STRENGTH_RANGE = (0.01, 1e6)
 
 
 @dataclass(frozen=True)
 class Strengths:
-    """Weights in trips: κ, and those that pull f, h and the departures toward their simple forms."""
+    """κ and the weights, in trips, that pull f, h and the departures toward their simple forms.
+
+    `neighbors` is what a trip of the step before or after counts for.
+    """
 
     destinations: float
     pairs: float
     arrivals: float
     departures: float
+    neighbors: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +78,20 @@ def shrunk_destinations(pairs: Pairs, moves: Counts, strengths: Strengths) -> tu
     """P(destination | origin, step, leaves), shape (T, E), and the gravity law's β."""
     margins = _Margins(pairs, moves)
     prior, edges = margins.prior(strengths.pairs, strengths.arrivals), np.arange(len(pairs.numbers))
-    shares = moves.on_edges(pairs.numbers)
+    shares, leaving = moves.on_edges(pairs.numbers), margins.leaving
+    shares += strengths.neighbors * _before_and_after(shares)
+    leaving = leaving + strengths.neighbors * _before_and_after(leaving)
     for step, row in enumerate(shares):
         row += strengths.destinations * prior.at(np.array(step), edges)
-        row /= margins.leaving[step, pairs.origin] + strengths.destinations
+        row /= leaving[step, pairs.origin] + strengths.destinations
     return shares, margins.beta
 
 
 def shrunk_departures(leaving: Floats, strength: float) -> Floats:
     """Departures (T, N) pulled toward each cell's total times the whole region's profile through the day."""
-    # Half a trip keeps a step or a cell possible although training saw none there.
-    profile, size = leaving.sum(axis=1) + 0.5, np.maximum(leaving.sum(axis=0), 0.5)
+    # Part of a trip keeps a step or a cell possible although training saw none there.
+    profile, size = leaving.sum(axis=1) + 0.5, leaving.sum(axis=0)
+    size = np.where(size > 0, size, np.clip(0.01 * size.mean(), 1e-6, 0.5))
     usual = np.outer(profile / profile.sum(), size)
     shrunk = usual * (leaving + strength) / (usual + strength)
     return np.asarray(shrunk * size / shrunk.sum(axis=0))
@@ -93,35 +102,49 @@ def choose_strengths(pairs: Pairs, moves: Counts, destinations: float | None) ->
     folds = [_Fold(pairs, kept, held) for kept, held in _splits(moves)]
 
     @cache
-    def best_for(pair_strength: float, arrival_strength: float) -> tuple[float, float]:
+    def best_for(pair_strength: float, arrival_strength: float) -> tuple[float, float, float]:
         priors = [fold.prior_at_held(pair_strength, arrival_strength) for fold in folds]
 
-        def loss(strength: float) -> float:
-            return sum(fold.destination_loss(q, strength) for fold, q in zip(folds, priors, strict=True))
+        def with_neighbors(weight: float) -> tuple[float, float, float]:
+            def loss(strength: float) -> float:
+                return sum(
+                    f.destination_loss(q, strength, weight) for f, q in zip(folds, priors, strict=True)
+                )
 
-        strength = destinations or _least(loss)
-        return loss(strength), strength
+            strength = destinations or _least(loss)
+            return loss(strength), strength, weight
+
+        return min(map(with_neighbors, _NEIGHBOR_WEIGHTS))
 
     for_pairs = for_arrivals = 3.0
     for _ in range(2):
         for_pairs = min(_FACTOR_STRENGTHS, key=lambda value: best_for(value, for_arrivals)[0])
         for_arrivals = min(_FACTOR_STRENGTHS, key=lambda value: best_for(for_pairs, value)[0])
     departures = _least(lambda strength: sum(fold.departure_loss(strength) for fold in folds))
-    return Strengths(best_for(for_pairs, for_arrivals)[1], for_pairs, for_arrivals, departures)
+    _, strength, neighbors = best_for(for_pairs, for_arrivals)
+    return Strengths(strength, for_pairs, for_arrivals, departures, neighbors)
 
 
 class _Fold:
     def __init__(self, pairs: Pairs, kept: Counts, held: Counts) -> None:
         self._margins, self._held = _Margins(pairs, kept), held
         self._edge, self._held_leaving = positions(pairs.numbers, held.pair), held.by_cell(held.origin)
-        self._seen = np.append(kept.trips, 0)[positions(kept.key, held.key)]
+        before, self._seen, after = (
+            np.append(kept.trips, 0)[
+                positions(kept.key, replace(held, step=(held.step + shift) % held.steps).key)
+            ]
+            for shift in (-1, 0, 1)
+        )
+        self._seen_around = before + after
         self._leaving = self._margins.leaving[held.step, held.origin]
+        self._leaving_around = _before_and_after(self._margins.leaving)[held.step, held.origin]
 
     def prior_at_held(self, pair_strength: float, arrival_strength: float) -> Floats:
         return self._margins.prior(pair_strength, arrival_strength).at(self._held.step, self._edge)
 
-    def destination_loss(self, prior: Floats, strength: float) -> float:
-        share = (self._seen + strength * prior) / (self._leaving + strength)
+    def destination_loss(self, prior: Floats, strength: float, neighbors: float) -> float:
+        share = self._seen + neighbors * self._seen_around + strength * prior
+        share /= self._leaving + neighbors * self._leaving_around + strength
         return float(-self._held.trips @ np.log(share + 1e-300))
 
     def departure_loss(self, strength: float) -> float:
@@ -148,6 +171,10 @@ def _splits(moves: Counts) -> Iterator[tuple[Counts, Counts]]:
             replace(moves, trips=np.maximum(moves.trips - held, 0)),
             replace(moves, trips=held).where(held > 0),
         )
+
+
+def _before_and_after(by_step: Floats) -> Floats:
+    return np.roll(by_step, 1, axis=0) + np.roll(by_step, -1, axis=0)
 
 
 def _least(loss: Callable[[float], float]) -> float:

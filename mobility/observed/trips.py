@@ -77,7 +77,7 @@ class Trips:
     def seem_to_count_stays(self) -> bool:
         """If stays are counted, all who reach a site in one bin are in its rows of the next."""
         staying = self.count[self.origin == self.destination].sum() / self.count.sum()
-        if not self.has_counts or not staying:
+        if not staying:
             return False
         bins, sites = self.time // self.step_seconds, len(self.lat)
         present = np.unique(bins)
@@ -90,4 +90,5 @@ class Trips:
         signed = np.concatenate([self.count[followed], -self.count[preceded]])
         gaps = np.bincount(np.unique(keys, return_inverse=True)[1], signed)
         # Panels of phones lose and gain people, but there most rows are stays.
-        return bool(np.abs(gaps).sum() <= (0.1 if staying > 0.5 else 0.01) * np.abs(signed).sum())
+        tolerance = 0.1 if self.has_counts and staying > 0.5 else 0.01
+        return bool(np.abs(gaps).sum() <= tolerance * np.abs(signed).sum())

@@ -1,0 +1,144 @@
+"""The experiment file that reruns a fitted model without the data."""
+
+import dataclasses
+import datetime
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from mobility.dynamics.model import Gravity, Scenario
+from mobility.dynamics.modules import Schedules
+from mobility.dynamics.schedule import Schedule, ScheduleLibrary, built_in_schedules
+from mobility.observed.fitted import NAME, FittedCells
+from mobility.observed.parameters import heights, named_slots
+from mobility.observed.region import DataRegion, PointsRegion
+from mobility.space.cells import Cells
+from mobility.space.grid import Grid
+from mobility.support.clock import format_time
+from mobility.support.defaults import CONF
+
+FILE = "experiment/fitted.yaml"
+_HEADER = """\
+# @package _global_
+# A fitted model, which needs no trips. Add overrides, or -m for a sweep, to:
+#   mobility --config-dir <this run's folder> +experiment=fitted
+"""
+
+
+def fitted_config(
+    scenario: Scenario,
+    cells: Cells,
+    *,
+    gravity: Gravity,
+    schedules: Mapping[str, Schedules],
+    per_cell: FittedCells,
+    movers: int,
+) -> str:
+    region, grid = scenario.region, cells.shapes if isinstance(cells.shapes, Grid) else scenario.grid
+    if isinstance(region, DataRegion):
+        lines = "".join(f"{lat:.7f} {lng:.7f}\n" for lat, lng in zip(cells.lat, cells.lng, strict=True))
+        center = None if region.center is None else (cells.lat[cells.center], cells.lng[cells.center])
+        region = PointsRegion(coordinates=lines, name=region.name, center=center, core=region.core)
+    modules, library = _modules(scenario, schedules)
+    # Without the usual options, none of their keys is left over beside a class that does not take it.
+    groups = [
+        "region",
+        "grid",
+        "overlay",
+        *(f"modules/{n}" for n in modules if (CONF / "modules" / n).is_dir()),
+    ]
+    config = {
+        "defaults": [{f"override /{group}": None} for group in groups],
+        "gravity": _settings(gravity),
+        "schedules": library,
+        "time": _settings(scenario.time),
+        "sampler": {"K": movers},
+        "grid": _settings(grid),
+        "overlay": _settings(scenario.overlay),
+        "region": _settings(region),
+        "modules": {**modules, NAME: _settings(per_cell)},
+    }
+    return _HEADER + yaml.dump(config, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
+def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The modules' settings, and the named schedules that differ from the built-in ones.
+
+    A schedule keeps its name if all who use it still agree on it, so that `schedules.<name>` has its effect.
+    """
+    built_in, usual = built_in_schedules(), ScheduleLibrary()
+    library: dict[str, Any] = {}
+    modules = {name: _settings(module) for name, module in scenario.modules.items()}
+    uses = [
+        (settings, key, schedules[name][key]) for name, settings in modules.items() for key in schedules[name]
+    ]
+    names = [settings[key] for settings, key, _ in uses]
+    for (settings, key, schedule), name in zip(uses, names, strict=True):
+        spec = _schedule_spec(schedule)
+        agreed = all(use[2] == schedule for use, other in zip(uses, names, strict=True) if other == name)
+        known = isinstance(name, str) and name in built_in
+        if known and schedule == usual.resolve(key, name):
+            continue
+        if known and agreed and ("peak" in spec or "peak" not in built_in[name]):
+            library[name] = spec
+        else:
+            settings[key] = spec
+    return modules, library
+
+
+def _schedule_spec(schedule: Schedule) -> dict[str, Any]:
+    values, slots = heights(schedule), named_slots(schedule)
+    words = {slot: word for word in ("base", "peak") for slot in slots.get(word, ())}
+    ramps = [
+        [format_time(ramp.start), format_time(ramp.end), words.get(slot, ramp.to)]
+        for slot, ramp in enumerate(schedule.ramps, 1)
+    ]
+    peak = values[slots["peak"][0]] if "peak" in slots else None
+    if peak is None:
+        return {"base": schedule.base, "ramps": [[start, end, "base"] for start, end, _ in ramps]}
+    return {"base": schedule.base, "peak": peak, "ramps": ramps}
+
+
+def _settings(value: Any, key: str = "") -> Any:
+    """Plain data that Hydra instantiates, with paths that hold from any folder."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        import mobility
+
+        kind = type(value)
+        module = "mobility" if getattr(mobility, kind.__qualname__, None) is kind else kind.__module__
+        names = [field.name for field in dataclasses.fields(value) if field.init]
+        return {
+            "_target_": f"{module}.{kind.__qualname__}",
+            **{n: _settings(getattr(value, n), n) for n in names},
+        }
+    if isinstance(value, Mapping):
+        return {str(name): _settings(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_settings(item) for item in value]
+    if isinstance(value, Path) or (isinstance(value, str) and key in ("path", "weights")):
+        return str(Path(value).expanduser().absolute())
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, datetime.date | datetime.time):
+        return str(value)
+    return {"_target_": f"{type(value).__module__}.{type(value).__qualname__}"}
+
+
+class _Dumper(yaml.SafeDumper):
+    """Tables as blocks, lists of plain values on one line, and quotes around text that starts like a number."""
+
+    def represent_data(self, data: Any) -> yaml.Node:
+        if isinstance(data, str):
+            style = "|" if "\n" in data else '"' if data[:1].isdigit() else None
+            return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+        if isinstance(data, list) and not any(isinstance(item, list | dict) for item in data):
+            return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
+        return super().represent_data(data)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True

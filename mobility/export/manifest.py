@@ -1,0 +1,96 @@
+"""The network as a manifest of the paper's authors, which `overlay=file` reads back."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mobility.network.network import Network
+from mobility.network.saved import read_manifest
+from mobility.storage.run import Run
+from mobility.support.errors import InputError
+from mobility.support.files import write_json
+from mobility.support.limits import require_memory
+
+log = logging.getLogger(__name__)
+_GEOMETRIC_TOLERANCE_KM = 0.5
+_BYTES_PER_EDGE = 4000
+
+
+def write_manifest(run: Run, path: Path) -> None:
+    import h3
+
+    network, cells = run.network, run.network.cells
+    ids, center, count = cells.ids.tolist(), cells.center, len(network.origin)
+    if not all(map(_is_h3, ids)):
+        raise InputError(
+            f"A manifest holds only H3 cells, and this run has cells such as {ids[center]}. Export graphml, "
+            "or give the run folder itself to overlay.path."
+        )
+    require_memory(count * _BYTES_PER_EDGE, f"A manifest of {count:,} edges", "Read edges.parquet instead.")
+    nodes = {
+        "lat": cells.lat,
+        "lon": cells.lng,
+        "is_hub": network.is_hub.astype(int),
+        "is_center": (np.arange(len(ids)) == center).astype(int),
+        "T": network.potential,
+    }
+    edges, core = _edges(network), cells.ids[cells.is_core].tolist()
+    manifest = {
+        "seed": run.config["overlay"].get("seed"),
+        "region": run.name,
+        "h3_resolution": h3.get_resolution(ids[center]),
+        "edge_direction_mode": "potential",
+        "geom_center_mode": "h3",
+        "geom_center_h3": ids[center],
+        "geom_tol_km": _GEOMETRIC_TOLERANCE_KM,
+        "center_anchor": {"lat": cells.lat[center], "lon": cells.lng[center]},
+        "center_cell": ids[center],
+        "core_cells": core,
+        "hubs": {"h3": {hub: {"attr": 1.0} for hub in cells.ids[network.is_hub].tolist()}},
+        "potentials": {
+            "T_hops": dict(zip(ids, network.potential.tolist(), strict=True)),
+            "centers": [ids[center]],
+        },
+        "nodes": dict(zip(ids, _records(nodes), strict=True)),
+        "edges": {"AM": edges, "PM": edges, "preferred": {"AM": [], "PM": []}},
+    }
+    write_json(path, manifest)
+    if not np.array_equal(read_manifest(path).cells.is_core, cells.is_core):
+        log.warning("Load this manifest with 'region.core=[%s]' to get the same matrices.", ",".join(core))
+
+
+def _is_h3(cell: str) -> bool:
+    import h3
+
+    return len(cell) == 15 and bool(h3.is_valid_cell(cell))
+
+
+def _edges(network: Network) -> list[dict[str, Any]]:
+    cells, count = network.cells, len(network.origin)
+    origin, destination = cells.ids[network.origin], cells.ids[network.destination]
+    closer_km = cells.km_from_center[network.origin] - cells.km_from_center[network.destination]
+    return _records(
+        {
+            "start_h3": origin,
+            "end_h3": destination,
+            "origin": origin,
+            "dest": destination,
+            "w_norm": np.ones(count),
+            "delta_T": network.direction,
+            "delta_geom": np.sign(closer_km).astype(int) * (np.abs(closer_km) > _GEOMETRIC_TOLERANCE_KM),
+            "delta_geom_km": closer_km,
+            "am_pref": np.zeros(count, int),
+            "pm_pref": np.zeros(count, int),
+            "is_metro": network.is_metro.astype(int),
+            "feeder_label": network.feeder,
+            "overlay_flag": np.ones(count, int),
+            "hub_backbone": network.is_backbone.astype(int),
+        }
+    )
+
+
+def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]

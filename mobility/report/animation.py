@@ -1,0 +1,181 @@
+"""The data behind the page's map and curves, thinned to a size that a browser handles."""
+
+import base64
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.colors import to_hex
+
+from mobility.report import reading
+from mobility.report.basemap import Tiles
+from mobility.report.flows import Flows, pair_flows
+from mobility.report.scales import Scale
+from mobility.report.scene import Scene, border_rings, padded_rings
+from mobility.report.style import COLORS, number
+from mobility.space.geodesy import unwrap
+from mobility.storage.run import Run
+from mobility.support.arrays import Floats, Ints
+from mobility.support.errors import InputError
+
+MOST_FRAMES, MOST_CELL_FRAMES, MOST_ARROWS, MOST_ARROW_FRAMES = 288, 1_000_000, 5_000, 250_000
+_MERCATOR_RADIUS_M, _MERCATOR_LAST_LATITUDE = 6_378_137, 85.05
+
+
+def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[dict[str, Any], list[str]]:
+    """What the page's scripts read, and a sentence for each thing that was left out."""
+    run, omissions = scene.run, list[str]()
+    day = min(len(run.time.timeline), run.time.steps_per_day)
+    steps = _shown_steps(run, day, omissions)
+    seconds = run.time.slot_seconds[run.time.timeline.slots[steps]]
+    away = (run.time.slot_seconds[scene.slot] - seconds) % 86_400
+    if left_out := sum(role.left_out for role in scene.roles):
+        omissions.append(f"The network layer leaves out the {left_out:,} longest links.")
+    data = {
+        "frames": {"step": steps.tolist(), "hour": (seconds / 3600).tolist(), **_clock(run, steps)},
+        "firstFrame": int(away.argmin()),
+        "cells": _cells(scene, mercator=tiles is not None),
+        "roles": [{**vars(role), "pairs": pack(role.pairs, "<i4")} for role in scene.roles],
+        "population": _population(run, steps),
+        "flows": _flows(run, steps, omissions),
+        "trajectories": _trajectories(run, min(trajectories, run.movers), day, omissions),
+        "curves": _curves(run),
+        "tiles": asdict(tiles) if tiles else None,
+        "colors": COLORS,
+    }
+    return data, omissions
+
+
+def pack(values: Any, kind: str) -> dict[str, str]:
+    """An array as compressed text, which `unpack` in page.js turns into a typed array."""
+    raw = np.ascontiguousarray(values, kind).tobytes()
+    return {"packed": kind, "bytes": base64.b64encode(zlib.compress(raw, 1)).decode()}
+
+
+def _shown_steps(run: Run, day: int, omissions: list[str]) -> Ints:
+    timeline, per_day = run.time.timeline, run.time.steps_per_day
+    most = min(MOST_FRAMES, max(4, MOST_CELL_FRAMES // len(run.network.cells)))
+    stride = next(n for n in range(1, per_day + 1) if per_day % n == 0 and day <= most * n)
+    # Frames fall on round times of day, unless the run is too short to hold one.
+    steps = np.flatnonzero(timeline.slots[:day] % stride == 0)
+    if day < len(timeline):
+        omissions.append(f"The map shows the first of the run's {run.time.days:g} days.")
+    if stride > 1:
+        minutes = stride * run.time.step_minutes
+        omissions.append(f"The slider stops at one step in {stride}, every {minutes:g} minutes.")
+    return steps if len(steps) else np.array([0])
+
+
+def _clock(run: Run, steps: Ints) -> dict[str, list[str]]:
+    times = pd.DatetimeIndex(run.time.timeline.times)
+    if run.time.zone:
+        times = times.tz_localize("UTC").tz_convert(run.time.zone)
+    clock = "%H:%M:%S" if times[: steps[-1] + 2].second.any() else "%H:%M"
+    return {
+        "start": list(times[steps].strftime(clock)),
+        "end": list(times[steps + 1].strftime(clock)),
+        "date": [f"{time:%a} {time.day} {time:%b %Y %Z}".strip() for time in times[steps]],
+    }
+
+
+def _cells(scene: Scene, *, mercator: bool) -> dict[str, Any]:
+    """Coordinates are metres from `origin`: on the figures' map, or in the projection of web tiles."""
+    cells = scene.cells
+    if mercator:
+        lat, lng = cells.lat[cells.center], cells.lng[cells.center]
+        origin, stretch = _web_mercator(np.array([[lng, lat]]), lng)[0], 1 / np.cos(np.radians(lat))
+        shapes = shapely.transform(cells.outlines, lambda corners: _web_mercator(corners, lng) - origin)
+        points = _web_mercator(np.column_stack([cells.lng, cells.lat]), lng) - origin
+        rings, core = padded_rings(shapes), border_rings(shapes[cells.is_core], 1000 * cells.diameter_km)
+    else:
+        origin, stretch, points, rings = np.zeros(2), 1.0, 1000 * scene.points, 1000 * scene.rings
+        core = [1000 * ring for ring in scene.core_border]
+    return {
+        "ids": cells.ids.tolist(),
+        "origin": origin.tolist(),
+        "stretch": float(stretch),
+        "diameter": 1000 * cells.diameter_km * float(stretch),
+        "points": pack(points, "<f4"),
+        "rings": pack(rings, "<f4"),
+        "center": cells.center,
+        "hubs": np.flatnonzero(scene.run.network.is_hub).tolist(),
+        "core": np.flatnonzero(cells.is_core).tolist(),
+        "coreBorder": [pack(ring, "<f4") for ring in core],
+    }
+
+
+def _web_mercator(lng_lat: Floats, around: float) -> Floats:
+    """Longitudes run on past 180°, where the tiles repeat, so that a region astride it stays whole."""
+    lat = np.radians(np.clip(lng_lat[:, 1], -_MERCATOR_LAST_LATITUDE, _MERCATOR_LAST_LATITUDE))
+    east = np.radians(unwrap(lng_lat[:, 0], around))
+    return _MERCATOR_RADIUS_M * np.column_stack([east, np.arcsinh(np.tan(lat))])
+
+
+def _scale(scale: Scale) -> dict[str, Any]:
+    palette = [to_hex(color) for color in scale.colormap(np.linspace(0, 1, 64))]
+    ticks = [(float(scale.position(tick)), number(tick)) for tick in scale.ticks]
+    return {**asdict(scale), "note": scale.note, "palette": palette, "ticks": ticks}
+
+
+def _population(run: Run, steps: Ints) -> dict[str, Any]:
+    realized, expected = np.zeros((2, len(steps), len(run.network.cells)))
+    for step, rows in reading.by_step(run, "population", ("cell", "realized", "expected"), steps):
+        place = np.searchsorted(steps, step), rows["cell"]
+        realized[place], expected[place] = rows["realized"], rows["expected"]
+    scale = _scale(Scale.logarithmic(realized, palest_share=0.1))
+    return {"realized": pack(realized, "<f8"), "expected": pack(expected, "<f4"), "scale": scale}
+
+
+def _flows(run: Run, steps: Ints, omissions: list[str]) -> dict[str, Any]:
+    most, frames, widest = min(MOST_ARROWS, MOST_ARROW_FRAMES // len(steps)), list[Flows](), 0
+    totals = []
+    for _, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
+        flows = pair_flows(run.network, rows["origin"], rows["destination"], rows["trip_count"])
+        totals.append(
+            {"inward": flows.inward.sum(), "outward": flows.outward.sum(), "neutral": flows.neutral}
+        )
+        widest = max(widest, len(flows))
+        frames.append(flows.busiest(most))
+    if widest > most:
+        omissions.append(f"Flow layers draw each step's {most:,} busiest links, of up to {widest:,} in use.")
+    columns = {
+        name: np.concatenate([getattr(flows, name) for flows in frames])
+        for name in ("outer", "inner", "inward", "outward")
+    }
+    both = [columns["inward"], columns["outward"]]
+    scales = {"inward": both, "outward": both, "net": both[0] - both[1]}
+    return {
+        **{name: pack(values, "<f8" if name.endswith("ward") else "<i4") for name, values in columns.items()},
+        "first": np.cumsum([0, *map(len, frames)]).tolist(),
+        "totals": totals,
+        "scales": {ramp: _scale(Scale.root(values, ramp)) for ramp, values in scales.items()},
+    }
+
+
+def _trajectories(run: Run, movers: int, steps: int, omissions: list[str]) -> list[list[int]]:
+    if not movers:
+        return []
+    if not run.has_trajectories:
+        omissions.append("The run kept no trajectories, so the map shows none.")
+        return []
+    try:
+        return list(reading.first_trajectories(run, movers, steps).tolist())
+    except InputError:  # They are large, and often left behind when a folder is passed on.
+        omissions.append("The run's trajectories are no longer where it wrote them, so the map shows none.")
+        return []
+
+
+def _curves(run: Run) -> dict[str, Any]:
+    day = run.table("day")
+    return {
+        "hour": (run.time.slot_seconds / 3600).tolist(),
+        "clock": day["time_of_day"].tolist(),
+        **{name: (100 * day[name]).tolist() for name in ("core_share", "moving_share")},
+        **{
+            name: (run.movers * day[name]).tolist()
+            for name in ("core_inflow", "core_outflow", "core_net_inflow")
+        },
+    }

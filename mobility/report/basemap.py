@@ -1,0 +1,45 @@
+"""The optional street map under the page's cells."""
+
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from mobility.support.errors import ConfigError, suggest
+
+_KEY = "report.basemap"
+_REMEDY = "Give a provider such as OpenStreetMap.Mapnik, or an address with {z}, {x} and {y}."
+
+
+@dataclass(frozen=True)
+class Tiles:
+    url: str
+    credit: str
+
+
+def find_tiles(basemap: object) -> Tiles | None:
+    """`basemap` is an xyzservices provider, or the address of a tile server."""
+    if basemap is None or basemap is False:
+        return None
+    if not isinstance(basemap, str):
+        raise ConfigError(_KEY, basemap, f"this names no tiles. {_REMEDY}")
+    if "://" in basemap:
+        return _from_address(basemap)
+    from xyzservices import providers
+
+    try:
+        provider = providers.query_name(basemap)
+    except ValueError:
+        known = suggest(basemap, providers.flatten(), most=3)
+        raise ConfigError(_KEY, basemap, f"no such provider. {known} {_REMEDY}") from None
+    if provider.requires_token():
+        raise ConfigError(_KEY, basemap, "this provider needs a key. Give its address, with your key in it.")
+    return Tiles(provider.build_url(), provider.attribution)
+
+
+def _from_address(address: str) -> Tiles:
+    try:
+        parts = urlsplit(address)
+    except ValueError as error:
+        raise ConfigError(_KEY, address, f"not an address ({error}). {_REMEDY}") from None
+    if parts.scheme not in ("http", "https") or not all(f"{{{axis}}}" in address.lower() for axis in "zxy"):
+        raise ConfigError(_KEY, address, f"not the address of map tiles. {_REMEDY}")
+    return Tiles(address, f"Tiles from {parts.hostname}")

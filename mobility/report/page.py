@@ -1,0 +1,106 @@
+"""`report.html`: one file that holds its data, its figures and its plotting library."""
+
+import base64
+import importlib.util
+import io
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from PIL import Image
+
+from mobility.analysis.verification import SIGNIFICANCE
+from mobility.report.animation import page_data
+from mobility.report.basemap import Tiles
+from mobility.report.gallery import SECTIONS
+from mobility.report.scene import Scene
+from mobility.report.style import counted, number
+from mobility.storage.run import Run
+from mobility.support.clock import format_time
+from mobility.support.files import replacing
+
+_ASSETS = Path(__file__).parent / "assets"
+_BOKEH_BUNDLES = ("bokeh.min.js", "bokeh-api.min.js")
+_LARGEST_IMAGE, _PREVIEW_PIXELS_PER_INCH = 120_000, 170
+_WIDE_INCHES = 8
+
+
+def write_page(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> None:
+    run = scene.run
+    data, omissions = page_data(scene, trajectories=trajectories, tiles=tiles)
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    sections = {
+        title: [{"caption": picture.caption, **_image(path)} for picture, path in drawn]
+        for title, pictures in SECTIONS.items()
+        if (
+            drawn := [
+                (each, path) for each in pictures if (path := run.path / "figures" / each.file).exists()
+            ]
+        )
+    }
+    text = templates.get_template("page.html").render(
+        name=run.name,
+        region=run.config["region"].get("name"),
+        period=_period(run),
+        headlines=_headlines(run),
+        metrics=run.metrics,
+        significance=SIGNIFICANCE,
+        notes=list(dict.fromkeys(run.record["notes"])),
+        omissions=omissions,
+        sections=sections,
+        config=yaml.safe_dump(run.config, sort_keys=False, allow_unicode=True, default_flow_style=False),
+        versions=run.record["versions"],
+        data=data,
+        libraries=_bokeh_scripts(),
+    )
+    with replacing(run.path / "report.html") as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def _bokeh_scripts() -> list[str]:
+    """BokehJS from the installed package. The page drives it directly, which spares importing Bokeh."""
+    package: Any = importlib.util.find_spec("bokeh")
+    folder = Path(package.origin).parent / "server" / "static" / "js"
+    return [(folder / bundle).read_text(encoding="utf-8") for bundle in _BOKEH_BUNDLES]
+
+
+def _image(path: Path) -> dict[str, Any]:
+    """A figure as a data address. A heavy one goes in as a lighter copy."""
+    content, kind = path.read_bytes(), "png"
+    with Image.open(path) as image:
+        (width, height), dpi = image.size, image.info["dpi"][0]
+        if len(content) > _LARGEST_IMAGE:
+            buffer, factor = io.BytesIO(), max(1, int(dpi // _PREVIEW_PIXELS_PER_INCH))
+            image.reduce(factor).save(buffer, "WEBP", quality=85, method=0)
+            content, kind = buffer.getvalue(), "webp"
+    return {
+        "file": path.name,
+        "source": f"data:image/{kind};base64,{base64.b64encode(content).decode()}",
+        "width": width,
+        "height": height,
+        "wide": width / dpi > _WIDE_INCHES,
+    }
+
+
+def _period(run: Run) -> str:
+    time = run.time
+    start = f"{time.first.day} {time.first:%B %Y, %H:%M}" + (f" ({time.zone})" if time.zone else "")
+    return f"{counted(len(time.timeline), 'step')} of {time.step_minutes:g} min from {start}"
+
+
+def _headlines(run: Run) -> list[tuple[str, str]]:
+    metrics = run.metrics
+    peak = format_time(round(3600 * metrics["peak_core_hour"]))
+    headlines = [
+        (f"{run.movers:,}", "mover" if run.movers == 1 else "movers"),
+        (f"{metrics['cells']:,.0f}", f"cells, about {number(run.network.cells.diameter_km)} km across"),
+        (f"{metrics['edges']:,.0f}", f"directed edges, {counted(metrics['hubs'], 'hub')}"),
+        (f"{number(100 * metrics['peak_core_share'])}%", f"in the core at its peak, {peak}"),
+        (f"{number(metrics['mean_daily_distance_km'])} km", "a mover a day, on average"),
+    ]
+    if "heldout_cpc" in metrics:
+        headlines.append((f"{metrics['heldout_cpc']:.3f}", "common part with the test days' trips"))
+    return headlines

@@ -1,0 +1,113 @@
+"""Taking what a picture needs from a run's tables, without holding a large one in memory."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+
+from mobility.storage.run import Run
+from mobility.support.arrays import Ints
+
+Columns = dict[str, Any]
+_CELL_COLUMNS = ("cell", "origin", "destination")
+_ONE_BATCH_AT_A_TIME = {"batch_readahead": 0, "fragment_readahead": 1, "use_threads": False}
+
+
+def batches(run: Run, name: str, columns: Sequence[str], where: Any = None) -> Iterator[Columns]:
+    """A table piece by piece as numpy columns, with cells as indices. `where` is a pyarrow filter."""
+    return _batches(run, ds.dataset(run.path / f"{name}.parquet"), columns, where)
+
+
+def _batches(run: Run, dataset: Any, columns: Sequence[str], where: Any) -> Iterator[Columns]:
+    ids = pa.array(run.network.cells.ids)
+    for batch in dataset.to_batches(columns=list(columns), filter=where, **_ONE_BATCH_AT_A_TIME):
+        if len(batch):
+            yield {
+                name: _indices(batch[name], ids)
+                if name in _CELL_COLUMNS
+                else batch[name].to_numpy(zero_copy_only=False)
+                for name in columns
+            }
+
+
+def _indices(cells: Any, ids: Any) -> Any:
+    if pa.types.is_dictionary(cells.type):
+        return _indices(cells.dictionary, ids)[cells.indices.to_numpy()]
+    return pc.index_in(cells.cast(pa.string()), ids).fill_null(-1).to_numpy()
+
+
+def joined(pieces: Sequence[Columns], columns: Sequence[str]) -> Columns:
+    return {name: np.concatenate([piece[name] for piece in pieces] or [np.empty(0, int)]) for name in columns}
+
+
+def by_cell(run: Run, name: str, column: str, where: Any = None) -> Any:
+    """One value a cell, NaN for a cell that has no row."""
+    values = np.full(len(run.network.cells), np.nan)
+    for rows in batches(run, name, ("cell", column), where):
+        values[rows["cell"]] = rows[column]
+    return values
+
+
+def by_step(run: Run, name: str, columns: Sequence[str], steps: Ints) -> Iterator[tuple[int, Columns]]:
+    """The rows of each of `steps` in turn, from a table in order of `time`."""
+    timeline = run.time.timeline
+    times = timeline.times[steps].astype("datetime64[us]")
+    wanted = pa.array(times.astype(np.int64)).view(pa.timestamp("us", timeline.zone))
+    # The bound lets the reader skip the rest of a long run by its row-group statistics.
+    where = (ds.field("time") <= wanted[-1]) & ds.field("time").isin(wanted)
+
+    def pieces() -> Iterator[tuple[int, Columns]]:
+        for rows in batches(run, name, ("time", *columns), where):
+            places = np.searchsorted(times, rows["time"])
+            for place in np.unique(places):
+                yield int(steps[place]), {column: rows[column][places == place] for column in columns}
+
+    for step, group in groupby(pieces(), key=lambda piece: piece[0]):
+        yield step, joined([rows for _, rows in group], columns)
+
+
+def row_count(run: Run, name: str) -> int:
+    return int(pq.read_metadata(run.path / f"{name}.parquet").num_rows)
+
+
+def largest(run: Run, name: str, columns: Sequence[str], *, by: str, most: int) -> Columns:
+    """The rows with the greatest values of `by`."""
+    kept = joined([], columns)
+    for rows in batches(run, name, columns):
+        both = joined([kept, rows], columns)
+        order = np.argsort(-both[by], kind="stable")[:most]
+        kept = {column: values[order] for column, values in both.items()}
+    return kept
+
+
+def sample(run: Run, name: str, columns: Sequence[str], *, about: int) -> Columns:
+    """All rows of a short table, or about this many of a long one, the same each time."""
+    share, generator, kept = about / max(row_count(run, name), 1), np.random.default_rng(0), []
+    for rows in batches(run, name, columns):
+        chosen = generator.random(len(rows[columns[0]])) < share
+        kept.append({column: values[chosen] for column, values in rows.items()})
+    return joined(kept, columns)
+
+
+def sums(run: Run, name: str, keys: Sequence[str], columns: Sequence[str]) -> Any:
+    """A DataFrame with the sums of `columns`, indexed by `keys`."""
+    total = pd.DataFrame(joined([], (*keys, *columns))).groupby(list(keys)).sum()
+    for rows in batches(run, name, (*keys, *columns)):
+        total = total.add(pd.DataFrame(rows).groupby(list(keys)).sum(), fill_value=0)
+    return total
+
+
+def first_trajectories(run: Run, movers: int, steps: int) -> Ints:
+    """The cells (movers, steps + 1) of the first movers. Ids are dealt at random, so these are a fair sample."""
+    visited = np.zeros((movers, steps + 1), np.int64)
+    where = (ds.field("pep_id") < movers) & (ds.field("step") < steps)
+    for rows in _batches(run, run.trajectory_dataset(), ("pep_id", "step", "origin", "destination"), where):
+        visited[rows["pep_id"], rows["step"]] = rows["origin"]
+        visited[rows["pep_id"], rows["step"] + 1] = rows["destination"]
+    return visited

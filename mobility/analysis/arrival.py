@@ -29,12 +29,9 @@ class FirstArrival:
     """The steps `slots` of a chain whose hops have the mean lengths `length_m` (T, E)."""
 
     def __init__(self, chain: DailyChain, slots: Ints, length_m: Floats) -> None:
-        probability = chain.probability[slots]
-        used = np.flatnonzero(probability.any(axis=0))
+        used, self._first, self._destination = _usable_edges(chain, slots)
         self._steps = len(slots)
-        self._first = np.searchsorted(chain.origin[used], np.arange(chain.size + 1))
-        self._destination = chain.destination[used].astype(np.int64)
-        self._probability = np.ascontiguousarray(probability[:, used], float)
+        self._probability = np.ascontiguousarray(chain.probability[slots][:, used], float)
         self._length_m = np.ascontiguousarray(length_m[slots][:, used], float)
 
     def __call__(self, origin: int, *, only_return: bool = False) -> Arrivals:
@@ -48,14 +45,23 @@ class FirstArrival:
         is_single_hop = (found > 0) & (found < within[1])
         return Arrivals(cells[found], probability[found], length_m[found] / probability[found], is_single_hop)
 
-    def work(self, origins: Ints) -> float:
-        """About how many times an edge is followed for all targets of these origins."""
-        sample, total = origins[:: max(1, len(origins) // _SAMPLED_ORIGINS)], 0.0
-        for origin in sample.tolist():
-            cells, within = _reach(self._first, self._destination, origin, self._steps)
-            edges = np.cumsum(np.diff(self._first)[cells])
-            total += len(cells) * float(edges[within[:-1] - 1].sum())
-        return total * len(origins) / len(sample)
+
+def arrival_work(chain: DailyChain, slots: Ints, origins: Ints) -> float:
+    """About how many times an edge is followed for all targets of these origins."""
+    _, first, destination = _usable_edges(chain, slots)
+    sample, total = origins[:: max(1, len(origins) // _SAMPLED_ORIGINS)], 0.0
+    for origin in sample.tolist():
+        cells, within = _reach(first, destination, origin, len(slots))
+        edges = np.cumsum(np.diff(first)[cells])
+        total += len(cells) * float(edges[within[:-1] - 1].sum())
+    return total * len(origins) / len(sample)
+
+
+def _usable_edges(chain: DailyChain, slots: Ints) -> tuple[Ints, Ints, Ints]:
+    """The edges that can be taken in these steps, where each cell's start among them, and their ends."""
+    used = np.flatnonzero(chain.probability[slots].any(axis=0))
+    first = np.searchsorted(chain.origin[used], np.arange(chain.size + 1))
+    return used, first, chain.destination[used].astype(np.int64)
 
 
 @kernel
@@ -79,7 +85,7 @@ def _reach(first: Ints, destination: Ints, origin: int, steps: int) -> tuple[Int
 def _walk(
     first: Ints, destination: Ints, chance: Floats, length_m: Floats, cells: Ints, within: Ints, targets: int
 ) -> tuple[Floats, Floats]:
-    """For each of the first `targets` of `cells`: the probability of arrival, and that times the mean length."""
+    """For the first `targets` of `cells`: the probability of arrival, and that times the mean length."""
     place_of = np.empty(len(first) - 1, np.int64)
     for place in range(len(cells)):
         place_of[cells[place]] = place

@@ -12,7 +12,7 @@ _ABOUT_A_METRE_KM = 2.0**-10
 
 
 class Diaries:
-    """`ends_day` (S) marks each step after which a day is counted. `dwell_time` is in steps, lengths in km."""
+    """`ends_day` (S) marks each step that ends a day. `dwell_time` is in steps, and lengths are in km."""
 
     def __init__(self, lat: Floats, lng: Floats, ends_day: Bools) -> None:
         self.histograms = {

@@ -8,7 +8,7 @@ _BINS = 128
 
 
 class Histogram:
-    """Equal bins from 0, whose width doubles until the largest value fits. The order of values has no effect."""
+    """Equal bins from 0, whose width doubles until the largest value fits, in whatever order they come."""
 
     def __init__(self, least_width: float) -> None:
         self._width, self._total = least_width, 0.0

@@ -41,7 +41,7 @@ def likeliest_paths(
 
 
 def _prospects(chain: DailyChain, slots: Ints, origin: int, target: int) -> tuple[Floats, float]:
-    """The log probability (T, N) of the best way to the target from where each step ends, and the sum of all."""
+    """The log probability (T, N) of the best way on from where each step ends, and the sum of all paths."""
     best = np.empty((len(slots), chain.size))
     single, summed = np.full(chain.size, -np.inf), np.zeros(chain.size)
     for step in reversed(range(len(slots))):

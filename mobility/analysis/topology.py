@@ -16,7 +16,7 @@ def undirected(count: int, origin: Ints, destination: Ints) -> Any:
 
 
 def degrees(graph: Any) -> Ints:
-    return np.diff(graph.indptr).astype(np.int64)
+    return np.asarray(np.diff(graph.indptr), np.int64)
 
 
 def hop_diameter(graph: Any) -> int:

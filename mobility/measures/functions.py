@@ -71,14 +71,14 @@ def first_arrival(
 ) -> Any:
     """Probability, mean length and effective distance of first arrival, for each pair that has a path."""
     window = _window(run, start, end, origins)
-    window.require_feasible()
+    request.require_feasible(run.network.cells, run.chain, window.slots, window.origins)
     return frame(window.first_arrival)
 
 
 def return_to_origin(
     run: Run, *, start: str = _START, end: str = _END, origins: Sequence[str] | None = None
 ) -> Any:
-    """The probability of leaving each origin in the first step and coming back by `end`, and the mean length."""
+    """Probability and mean length of leaving each origin in the first step and coming back by `end`."""
     return frame(_window(run, start, end, origins).return_to_origin)
 
 

@@ -57,7 +57,7 @@ def _read(run: Run) -> Diaries:
                 )
         if not diaries.is_complete:
             raise InputError(
-                f"The trajectories of {run.path} lack hops, or repeat some. Restore their files, or rerun the run."
+                f"The trajectories of {run.path} lack or repeat hops. Restore them, or rerun the run."
             )
     return diaries
 

@@ -13,8 +13,6 @@ from mobility.analysis.direct import fit_direct_distance
 from mobility.analysis.flows import ElapsedFlows, elapsed_flows, totals
 from mobility.analysis.paths import likeliest_paths
 from mobility.measures.measure import Metrics, ratio
-from mobility.measures.request import too_large
-from mobility.space.cells import Cells
 from mobility.storage.run import Run
 from mobility.support.arrays import Floats, Ints
 from mobility.support.parquet import labels
@@ -22,25 +20,14 @@ from mobility.support.progress import track
 from mobility.support.threads import Team
 
 log = logging.getLogger(__name__)
-MOST_WORK = 1e12
 _PAIRS_AT_ONCE = 500_000
-
-
-def require_feasible(arrival: FirstArrival, cells: Cells, origins: Ints) -> None:
-    """Dense networks and long windows can take hours with few pairs."""
-    if (work := arrival.work(origins)) > MOST_WORK:
-        cause = (
-            f"first arrival from {len(origins):,} origins would follow about {work:.1e} edges in this window, "
-            f"and the limit is {MOST_WORK:.0e}"
-        )
-        raise too_large(cells, cause, int(len(origins) * MOST_WORK / work))
 
 
 class Window:
     """The steps `slots` of a run's day, seen from the cells `origins`."""
 
     def __init__(self, run: Run, slots: Ints, origins: Ints) -> None:
-        self._run, self._slots, self._origins = run, slots, origins
+        self._run, self.slots, self.origins = run, slots, origins
         self._cells, self._ids = run.network.cells, pa.array(run.chain.cells)
         self._population = run.movers * run.day_population[slots[0]]
         width = max(1, _PAIRS_AT_ONCE // len(self._cells))
@@ -48,17 +35,14 @@ class Window:
 
     @cached_property
     def _arrival(self) -> FirstArrival:
-        return FirstArrival(self._run.chain, self._slots, self._run.mean_length_m)
-
-    def require_feasible(self) -> None:
-        require_feasible(self._arrival, self._cells, self._origins)
+        return FirstArrival(self._run.chain, self.slots, self._run.mean_length_m)
 
     def _ends(self, origin: Ints, destination: Ints) -> dict[str, Any]:
         return {"origin": labels(origin, self._ids), "destination": labels(destination, self._ids)}
 
     def _flows(self) -> Iterator[ElapsedFlows]:
         for block in track(self._blocks, "Elapsed flows"):
-            yield elapsed_flows(self._run.chain, self._slots, self._population, block)
+            yield elapsed_flows(self._run.chain, self.slots, self._population, block)
 
     def _arrivals(self, *, only_return: bool = False) -> Iterator[tuple[Ints, Arrivals]]:
         """For each block, the origin of each row, and the rows."""
@@ -88,8 +72,8 @@ class Window:
             moved = pairs.origin != pairs.destination
             inflow += totals(pairs.origin, pairs.back * moved, size)
             outflow += totals(pairs.origin, pairs.flow * moved, size)
-        inflow, outflow = inflow[self._origins], outflow[self._origins]
-        cell, gain = labels(self._origins, self._ids), inflow - outflow
+        inflow, outflow = inflow[self.origins], outflow[self.origins]
+        cell, gain = labels(self.origins, self._ids), inflow - outflow
         yield pa.table({"cell": cell, "inflow": inflow, "outflow": outflow, "accumulation": gain})
         metrics["peak_elapsed_accumulation"] = gain.max()
 
@@ -142,7 +126,7 @@ class Window:
         probability, length_m = np.zeros(len(self._cells)), np.full(len(self._cells), np.nan)
         for origin, found in self._arrivals(only_return=True):
             probability[origin], length_m[origin] = found.probability, found.mean_length_m
-        chosen, returning = self._origins, self._population * probability
+        chosen, returning = self.origins, self._population * probability
         yield pa.table(
             {
                 "cell": labels(chosen, self._ids),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.timeline import Time
 from mobility.space.cells import Cells
 from mobility.support import checks
@@ -12,6 +13,7 @@ from mobility.support.clock import DAY, format_time
 from mobility.support.errors import ConfigError, LimitError
 
 MOST_PAIRS = 25_000_000
+MOST_WORK = 1e12
 MOST_PATHS = 10_000
 
 
@@ -47,15 +49,23 @@ def origin_cells(cells: Cells, origins: Sequence[str] | None) -> Ints:
         else np.unique(cells.require(key, checks.cell_ids(key, origins)))
     )
     if (pairs := len(chosen) * len(cells)) > MOST_PAIRS:
-        raise too_large(
-            cells,
-            f"{len(chosen):,} origins on {len(cells):,} cells make {pairs:,} pairs, and the limit is {MOST_PAIRS:,}",
-            MOST_PAIRS // len(cells),
-        )
+        cause = f"{len(chosen):,} origins on {len(cells):,} cells make {pairs:,} pairs"
+        raise _too_large(cells, f"{cause}, and the limit is {MOST_PAIRS:,}", MOST_PAIRS // len(cells))
     return chosen
 
 
-def too_large(cells: Cells, cause: str, most_origins: int) -> LimitError:
+def require_feasible(cells: Cells, chain: DailyChain, slots: Ints, origins: Ints) -> None:
+    """On a dense network or over a long window, first arrival can take hours for few pairs."""
+    from mobility.analysis.arrival import arrival_work
+
+    if (work := arrival_work(chain, slots, origins)) > MOST_WORK:
+        cause = f"first arrival from {len(origins):,} origins would follow about {work:.1e} edges"
+        raise _too_large(
+            cells, f"{cause}, and the limit is {MOST_WORK:.0e}", int(len(origins) * MOST_WORK / work)
+        )
+
+
+def _too_large(cells: Cells, cause: str, most_origins: int) -> LimitError:
     if not most_origins:
         return LimitError(f"Time-elapsed measures: {cause}. Shorten the window, or use larger cells.")
     return LimitError(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from mobility.dynamics.model import Model
 from mobility.dynamics.timeline import Time
 from mobility.measures import request
 from mobility.measures.measure import Measure, save
@@ -52,6 +53,9 @@ class BasicMeasures:
     def check_size(self, cells: Cells) -> None:
         """Refuse what does not fit these cells, before anything is sampled."""
 
+    def check_work(self, model: Model, time: Time) -> None:
+        """Refuse what would take too long on this chain, before anything is sampled."""
+
     def write(self, run: Run) -> None:
         slots = request.window_slots(run.time, self.start, self.end)
         measures = self._measures(run, slots)  # Whatever is refused leaves the folder as it was.
@@ -70,7 +74,7 @@ class BasicMeasures:
         if self.trajectories and run.has_trajectories:
             from mobility.measures.movers import trajectory_statistics
 
-            run.trajectory_dataset()
+            run.trajectory_dataset()  # Refuses now if the files are gone.
             measures["trajectory_statistics"] = partial(trajectory_statistics, run)
         elif self.trajectories:
             log.warning("There are no trajectory statistics, since the run has sampler.trajectories=false.")
@@ -104,12 +108,16 @@ class ElapsedMeasures(BasicMeasures):
         request.origin_cells(cells, self.origins)
         cells.require("measures.pair", self.pair or ())
 
+    def check_work(self, model: Model, time: Time) -> None:
+        cells, slots = model.network.cells, request.window_slots(time, self.start, self.end)
+        request.require_feasible(cells, model.chain, slots, request.origin_cells(cells, self.origins))
+
     def _measures(self, run: Run, slots: Ints) -> dict[str, Measure]:
         from mobility.measures.over_window import Window, paths
 
         cells = run.network.cells
         window = Window(run, slots, request.origin_cells(cells, self.origins))
-        window.require_feasible()
+        request.require_feasible(cells, run.chain, slots, window.origins)
         measures = super()._measures(run, slots) | {
             "elapsed_flows": window.elapsed_flows,
             "elapsed_accumulation": window.elapsed_accumulation,

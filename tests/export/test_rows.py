@@ -10,6 +10,7 @@ import duckdb
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from mobility import GridOverlay, LocalSampler, MobilityError, Pipeline, load_run
@@ -134,8 +135,6 @@ def test_users_text_is_inert_in_csv_and_as_typed_elsewhere(tmp_path):
 
 
 def test_a_failed_export_leaves_the_earlier_file(run, tmp_path):
-    import pyarrow.parquet as pq
-
     copy = load_run(shutil.copytree(run.path, tmp_path / "run"))
     path = export(copy, "pep_raw", tmp_path / "out")
     before, (part,) = path.read_bytes(), (copy.path / "trajectories").iterdir()

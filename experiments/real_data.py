@@ -1,4 +1,4 @@
-"""The figures of docs/real-data.md: scores on real trips, recovery of known parameters, and a month's drift."""
+"""The figures of docs/real-data.md: scores on real trips, recovery of known parameters, and drift."""
 
 import logging
 import os

@@ -33,8 +33,9 @@ class Calibrated(FromTrips):
                 raise ConfigError(
                     "dynamics.fit",
                     self.fit,
-                    f"{name} cannot be fitted. Name gravity.alpha, gravity.beta, a module (modules.G), one of "
-                    "its schedules (modules.G.inward), or a height (modules.G.inward.base, .peak or .ramp2).",
+                    f"{name} cannot be fitted. Name gravity.alpha, gravity.beta, a module (modules.G), one "
+                    "of its schedules (modules.G.inward), or a height (modules.G.inward.base, .peak "
+                    "or .ramp2).",
                 )
         checks.store(
             self,

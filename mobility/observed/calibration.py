@@ -112,7 +112,7 @@ def calibrated_model(settings: Calibrated, scenario: Scenario) -> Model:
 def _fit(
     weights: Weights, train: Counts, present: Floats | None, masses: str, metrics: dict[str, float]
 ) -> Fit:
-    """Stays count only if the people `present` (T, N) are given. Adds what the overlay misses to `metrics`."""
+    """Stays count only if the people `present` (T, N) are given. What the overlay misses joins `metrics`."""
     network, moves, start = weights.network, train.moves(), starting_values(list(weights.parameters))
     carried = moves.on_edges(network.origin * train.size + network.destination)
     carried *= np.isfinite(weights.moves(start)[0])
@@ -121,8 +121,8 @@ def _fit(
     metrics["off_overlay_share"] = missed = max(0.0, float(1 - carried.sum() / moves.trips.sum()))
     if missed > 1e-9:
         log.warning(
-            "The overlay cannot carry %.3g%% of the training trips between cells, and the fit of destinations "
-            "ignores them. overlay=complete carries all.",
+            "The overlay cannot carry %.3g%% of the training trips between cells, and the fit of "
+            "destinations ignores them. overlay=complete carries all.",
             100 * missed,
         )
     left = moves.by_cell(moves.origin)
@@ -166,8 +166,8 @@ def _with_observed_departures(
     pairs = Pairs(cells, network.origin * len(cells) + network.destination)
     everyone_leaves = chain_with(replace(per_cell, stay=table_text(cells, np.zeros((1, len(cells))))))
     departures = shrunk_departures(moves.by_cell(moves.origin), _DEPARTURE_STRENGTH) / train.days[:, None]
-    flows = everyone_leaves.probability[:, ~everyone_leaves.is_stay] * departures[:, pairs.origin]
-    flows, potential, changes = balance(pairs, flows)
+    sent = everyone_leaves.probability[:, ~everyone_leaves.is_stay] * departures[:, pairs.origin]
+    flows, potential, changes = balance(pairs, sent)
     metrics |= changes
     leaving, arriving = (by_cell(flows, end, len(cells)) for end in (pairs.origin, pairs.destination))
     stock = reconstruct_stock(leaving, arriving, settings.population)

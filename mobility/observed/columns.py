@@ -75,7 +75,7 @@ class Header:
 
     path: Path
     names: tuple[str, ...]
-    chosen: Mapping[str, str]
+    chosen: Mapping[str, str | None]
 
     def find(self, role: str) -> str | None:
         """The column that the user chose for a role, or else the one with a usual name, or else None."""
@@ -124,7 +124,7 @@ class Header:
         return [name for name in self.names if re.fullmatch(_PLACE, bare(name))] or list(self.names)
 
     def _chosen(self, role: str) -> str | None:
-        wanted = self.chosen[role]
+        wanted = str(self.chosen[role])
         for name in (*(name for name in self.names if name == wanted), *self.names):
             if bare(name) == bare(wanted):
                 return name

@@ -48,7 +48,7 @@ class Counts:
         """Each entry's trips on the mean day."""
         return np.asarray(self.trips / self.days[self.step])
 
-    def where(self, keep: Bools) -> "Counts":
+    def where(self, keep: Bools | Ints) -> "Counts":
         names = ("day", "step", "origin", "destination", "trips")
         return replace(self, **{name: getattr(self, name)[keep] for name in names})
 
@@ -58,25 +58,19 @@ class Counts:
     def pooled(self) -> "Counts":
         """All days added up, in order of `key`."""
         _, first, group = np.unique(self.key, return_index=True, return_inverse=True)
-        ends = {
-            "step": self.step[first],
-            "origin": self.origin[first],
-            "destination": self.destination[first],
-        }
-        return replace(self, day=np.zeros(len(first), np.int64), trips=np.bincount(group, self.trips), **ends)
+        return replace(self.where(first), day=np.zeros_like(first), trips=totals(group, self.trips))
 
     def by_cell(self, cell: Ints) -> Floats:
         """Totals (T, N) by step and by `cell`, which is `origin` or `destination`."""
-        totals = np.bincount(self.step * self.size + cell, self.trips, self.steps * self.size)
-        return totals.astype(float).reshape(self.steps, self.size)
+        return totals(self.step * self.size + cell, self.trips, self.steps * self.size).reshape(
+            self.steps, -1
+        )
 
     def on_edges(self, pairs: Ints) -> Floats:
         """Totals (T, E) on the edges with these sorted pair numbers. Trips elsewhere are left out."""
         edge = positions(pairs, self.pair)
-        totals = np.bincount(
-            (self.step * len(pairs) + edge)[edge >= 0], self.trips[edge >= 0], self.steps * len(pairs)
-        )
-        return totals.astype(float).reshape(self.steps, len(pairs))
+        place = (self.step * len(pairs) + edge)[edge >= 0]
+        return totals(place, self.trips[edge >= 0], self.steps * len(pairs)).reshape(self.steps, len(pairs))
 
     def at_least(self, least: float) -> "Counts":
         """Without the moves whose step and pair have fewer trips than this over all days."""
@@ -100,8 +94,13 @@ class Observations:
     @property
     def people(self) -> float:
         """Where stays are counted: how many people the usual step holds."""
-        totals = np.bincount(self.train.step, self.train.daily)
-        return float(totals[totals > 0].mean())
+        present = totals(self.train.step, self.train.daily)
+        return float(present[present > 0].mean())
+
+
+def totals(group: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each of at least `count` groups."""
+    return np.bincount(group, values, count).astype(float, copy=False)
 
 
 def positions(ordered: Ints, wanted: Ints) -> Ints:
@@ -115,7 +114,7 @@ def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observati
     counted = _stays_are_counted(trips, data, time)
     if trips.site_km > 1.2 * cells.diameter_km:
         log.warning(
-            "The data's cells are %.3g km across and the grid's %.3g km, so all of a data cell's trips fall in "
+            "The data's cells are %.3g km across and the grid's %.3g km, so a data cell's trips all fall in "
             "the grid cell at its centre. Use the data's own resolution.",
             *(trips.site_km, cells.diameter_km),
         )
@@ -135,9 +134,17 @@ def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observati
             seen = np.unique(day[chosen] * len(days) + step[chosen]) % len(days)
             days = np.maximum(np.bincount(seen, minlength=len(days)), 1.0)
         else:
-            _warn_of_thin_days(dates, np.bincount(date, trips.count[chosen]), which)
-        rows = {"day": day, "step": step, "origin": origin, "destination": destination, "trips": trips.count}
-        return Counts(size=len(cells), days=days, **{name: rows[name][chosen & inside] for name in rows})
+            _warn_of_thin_days(dates, totals(date, trips.count[chosen]), which)
+        rows = Counts(
+            size=len(cells),
+            days=days,
+            day=day,
+            step=step,
+            origin=origin,
+            destination=destination,
+            trips=trips.count,
+        )
+        return rows.where(chosen & inside)
 
     in_train, in_test = data.split(day)
     train, test = counts(in_train, "training"), counts(in_test, "test") if data.test else None
@@ -182,8 +189,8 @@ def _stays_are_counted(trips: Trips, data: TripData, time: Time) -> bool:
         raise ConfigError(
             "time.step_minutes",
             time.step_minutes,
-            f"the data counts everyone, stays included, once in {minutes} minutes, so longer steps would count "
-            f"people twice. Use {minutes}, or set data.stays=reconstructed to read only its trips.",
+            f"the data counts everyone, stays included, once in {minutes} minutes, so longer steps would "
+            f"count people twice. Use {minutes}, or set data.stays=reconstructed to read only its trips.",
         )
     if counted:
         log.info("Rows within a cell are read as everyone who stayed (else set data.stays=reconstructed).")
@@ -207,17 +214,18 @@ def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> s
     return (
         f"No trip of the {which} days lies in the region: the trips are around {np.median(trips.lat):.2f}, "
         f"{np.median(trips.lng):.2f} and the region around {cells.lat[cells.center]:.2f}, "
-        f"{cells.lng[cells.center]:.2f}. Set region=data, or check that latitude and longitude are not swapped."
+        f"{cells.lng[cells.center]:.2f}. Set region=data, or check that latitude and longitude are "
+        "not swapped."
     )
 
 
 def _tell(ledger: Ledger, train: Counts, test: Counts | None) -> None:
     if "outside the region" in ledger.rows:
         log.warning("Dropped %s.", ledger.describe("outside the region"))
-    totals = ledger.metrics()
+    tally = ledger.metrics()
     log.info(
         "Read %s rows (%s trips): %s used, on %d training and %d test days; %s %s; %s dropped.",
-        *(f"{totals[name]:,.0f}" for name in ("rows_read", "trips_read", "rows_used")),
+        *(f"{tally[name]:,.0f}" for name in ("rows_read", "trips_read", "rows_used")),
         *(len(np.unique(counts.day)) if counts else 0 for counts in (train, test)),
-        *(f"{totals['rows_on_other_days']:,}", OTHER_DAYS, f"{totals['rows_dropped']:,}"),
+        *(f"{tally['rows_on_other_days']:,}", OTHER_DAYS, f"{tally['rows_dropped']:,}"),
     )

@@ -109,14 +109,14 @@ def _shrunk_flows(
     if stays_counted:
         # Someone who reaches a cell at a step when the data has nobody there must still be able to leave.
         present = np.where(present.any(axis=1, keepdims=True) & (present == 0), 1e-9, present)
-        leaving = leave_shares(train) * present
+        leaving: Floats = leave_shares(train) * present
     else:
         leaving = shrunk_departures(moves.by_cell(moves.origin), strengths.departures)
     return shares * leaving[:, pairs.origin], present
 
 
 def _probabilities(pairs: Pairs, flows: Floats, stock: Floats, is_stay: Bools) -> Floats:
-    """Each flow's share of its origin's stock. The rest stay, as does anyone in a cell that the data has empty."""
+    """Each flow's share of its origin's stock. The rest stay, as does anyone in an empty cell."""
     leaving = by_cell(flows, pairs.origin, len(pairs.cells))
     stock = np.maximum(stock, leaving)
     probability = np.empty((len(flows), len(is_stay)))

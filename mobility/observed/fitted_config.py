@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -105,10 +106,10 @@ def _schedule_spec(schedule: Schedule) -> dict[str, Any]:
 def _settings(value: Any, key: str = "") -> Any:
     """Plain data that Hydra instantiates, with paths that hold from any folder."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        import mobility
-
         kind = type(value)
-        module = "mobility" if getattr(mobility, kind.__qualname__, None) is kind else kind.__module__
+        # The public name outlives any move of the class within the package.
+        is_public = getattr(sys.modules["mobility"], kind.__qualname__, None) is kind
+        module = "mobility" if is_public else kind.__module__
         names = [field.name for field in dataclasses.fields(value) if field.init]
         return {
             "_target_": f"{module}.{kind.__qualname__}",
@@ -130,7 +131,7 @@ def _settings(value: Any, key: str = "") -> Any:
 
 
 class _Dumper(yaml.SafeDumper):
-    """Tables as blocks, lists of plain values on one line, and quotes around text that starts like a number."""
+    """Tables as blocks, plain lists on one line, and quotes around text that starts like a number."""
 
     def represent_data(self, data: Any) -> yaml.Node:
         if isinstance(data, str):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
-from mobility.observed.counts import Counts
+from mobility.observed.counts import Counts, totals
 from mobility.space.cells import Cells
 from mobility.space.geodesy import unit_vectors
 from mobility.support.arrays import Floats, Ints
@@ -53,7 +53,7 @@ class Pairs:
         return self.cells.distance_km(self.origin, self.destination)
 
     def sum_by(self, cell: Ints, values: Floats) -> Floats:
-        return np.bincount(cell, values, len(self.cells))
+        return totals(cell, values, len(self.cells))
 
     def shares(self, weights: Floats) -> Floats:
         """Each pair's share of its origin's weight."""

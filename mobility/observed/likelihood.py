@@ -73,7 +73,7 @@ class Weights:
         return log_weight, slopes
 
     def stays(self, values: Floats) -> tuple[Floats, Floats]:
-        """The stay probabilities (T, N) and their derivatives (P, T, N), carried through the effects in order."""
+        """The stay probabilities (T, N) and their derivatives (P, T, N), effect by effect."""
         seconds = self._seconds[:, None]
         stay = np.zeros((len(seconds), len(self.network.cells)))
         slopes = np.zeros((len(values), *stay.shape))
@@ -83,10 +83,8 @@ class Weights:
             where, schedule = effect.where, effect.schedule
             weights = 1.0 if effect.weights is None else effect.weights[..., where]
             # Either kind of effect is own + kept * (the stay so far).
-            if effect.quantity == "stay":
-                own, kept = schedule.at(seconds, 0.0), schedule.at(seconds, 1.0) - schedule.at(seconds, 0.0)
-            else:
-                own, kept = np.zeros(seconds.shape), schedule.at(seconds)
+            own = schedule.at(seconds, 0.0) * (effect.quantity == "stay")
+            kept = schedule.at(seconds, 1.0) - own
             slopes[:, :, where] *= kept * weights
             for slope, parameter in zip(slopes, self.parameters, strict=True):
                 if source in parameter.schedules:
@@ -133,7 +131,7 @@ class Likelihood:
         return value, gradient, self.at_destinations(residual, len(attraction))
 
     def information(self, values: Floats, attraction: Floats, ridge: float) -> Floats:
-        """Fisher information (P, P) on the values, less what a free attraction with this penalty could mimic."""
+        """Fisher information (P, P) on the values, less what an attraction with this penalty could mimic."""
         log_weight, slopes = self.weights.moves(values)
         share = self._shares(log_weight, attraction)
         expected, rows = self._leaving[:, self._origin] * share, len(attraction)

@@ -49,9 +49,8 @@ def choose_parameters(names: Sequence[str], scenario: Scenario) -> list[Paramete
     parameters = [parameter for name in names for parameter in _named(name, scenario)]
     owners: dict[object, str] = {}
     for parameter in parameters:
-        for place in [(where, slot) for where in parameter.schedules for slot in parameter.slots] or [
-            parameter.name
-        ]:
+        places: list[object] = [(where, slot) for where in parameter.schedules for slot in parameter.slots]
+        for place in places or [parameter.name]:
             if place in owners:
                 problem = f"{owners[place]} and {parameter.name} are the same value. Name it once."
                 raise ConfigError("dynamics.fit", names, problem)

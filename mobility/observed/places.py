@@ -42,13 +42,15 @@ def cell_kind(keys: Sequence[str], column: str) -> str | None:
     keys = [key for key in keys if key]
     if 2 * sum(_h3_cell(key) is not None for key in keys) > len(keys):
         return "h3"
-    # Many station codes are valid geohashes, so these must also lie together and look like no plain number.
     hashes = [key for key in keys if _GEOHASH.fullmatch(key)]
-    likely = len({len(key) for key in hashes}) == 1 and len(hashes[0]) >= 4
-    likely = (
-        likely and len({key[0] for key in hashes}) <= 4 and any(re.search("[b-z]", k[2:]) for k in hashes)
+    if len(hashes) <= 0.9 * len(keys):
+        return None
+    # Many station codes are valid geohashes too. Real ones lie together, and two in three end in a letter.
+    alike = (
+        len({len(key) for key in hashes}) == 1 and len(hashes[0]) >= 4 and len({k[0] for k in hashes}) <= 4
     )
-    return "geohash" if len(hashes) > 0.9 * len(keys) and (likely or "geohash" in column.lower()) else None
+    coded = all(key.isalpha() for key in hashes) or not any(key[-1].isalpha() for key in hashes)
+    return "geohash" if (alike and not coded) or "geohash" in column.lower() else None
 
 
 def cell_centers(keys: Sequence[str], kind: str) -> tuple[Floats, float]:
@@ -95,8 +97,8 @@ class Places:
         self._points = np.column_stack([to_numbers(self._table[axis], source=str(path)) for axis in axes])
         if 2 * (np.abs(self._points) > [90, 180]).any(axis=1).sum() > len(self._points):
             raise InputError(
-                f"{path}: {axes[0]} and {axes[1]} are not degrees of latitude and longitude. Convert them, or "
-                "if they are swapped, set data.columns.place_lat and data.columns.place_lng."
+                f"{path}: {axes[0]} and {axes[1]} are not degrees of latitude and longitude. Convert them, "
+                "or if they are swapped, set data.columns.place_lat and data.columns.place_lng."
             )
         self._keys = [name for name in header.place_keys() if name not in axes]
 

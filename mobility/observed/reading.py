@@ -66,9 +66,9 @@ class _Reader:
 
     def _add_piece(self, rows: FileRows, piece: Any) -> None:
         start, count = rows.start(piece), rows.count(piece)
-        time, points = self._clock.local(start), np.array([rows.ends(piece, end) for end in ENDS])
-        timed = np.isfinite(time)
-        time = np.where(timed, time, 0).astype(np.int64)
+        local, points = self._clock.local(start), np.array([rows.ends(piece, end) for end in ENDS])
+        timed = np.isfinite(local)
+        time = np.where(timed, local, 0).astype(np.int64)
         self._days.update(np.unique(time[timed] // DAY).tolist())
         self._times_of_day[time[timed] % DAY] = True
         faults = {

@@ -51,6 +51,9 @@ class FileRows:
             if name := self._header.find(role):
                 self.columns[role] = name
         self._choose_times(first)
+        for role in ("length", "duration"):
+            if role in self.columns and np.isnan(self._numbers(first, role)).all():
+                self.notes.append(f"{self.columns.pop(role)} holds no plain numbers, and is not used.")
         self._metres, self._minutes = self._length_unit(), self._duration_unit(first)
         self.notes.insert(0, self._choice())
 
@@ -114,15 +117,16 @@ class FileRows:
                 raise header.missing("coordinates for both ends", sorted(set(_COORDINATES) - set(found)))
         if not pairs:
             raise header.missing("an origin and a destination, as ids or coordinates", ENDS)
+        # In one of our run folders, the ids may be those of squares, which only that run can place.
+        own_cells = self.path.with_name("nodes.parquet") if self.path.with_name("run.json").exists() else None
         if kind in ("h3", "geohash") or (kind == "auto" and not table):
             for pair in pairs:
                 keys = [key for name in pair for key in distinct_keys(first[name])[1]]
-                if grid := (cell_kind(keys, pair[0]) if kind == "auto" else kind):
+                grid = cell_kind(keys, pair[0]) if kind == "auto" else kind
+                if grid and not (own_cells and grid == "geohash"):
                     self.columns |= dict(zip(ENDS, pair, strict=True))
                     return grid
-        if not table and (self.path.parent / "run.json").exists():
-            table = self.path.with_name("nodes.parquet")  # Our own squares have no global ids.
-        if not table:
+        if not (table := table or own_cells):
             examples = listing(distinct_keys(first[pairs[0][0]])[1], most=3)
             raise ConfigError(
                 "data.places",
@@ -142,9 +146,15 @@ class FileRows:
             for role in ("date", "hour"):
                 if role not in self._header.chosen:
                     self.columns.pop(role, None)
-        if not has_day.get("date", True) and "date" not in self._header.chosen and len(parts) > 1:
+        if (
+            "date" in self.columns
+            and not has_day["date"]
+            and "date" not in self._header.chosen
+            and len(parts) > 1
+        ):
+            name = self.columns["date"]
             raise InputError(
-                f"{self.path}: {self.columns.get('date')} holds no dates, but '{first[self.columns['date']].iloc[0]}'. "
+                f"{self.path}: {name} holds no dates, but '{first[name].iloc[0]}'. "
                 "Write them as 2025-08-11, or set data.columns.date=none to read all rows as one day."
             )
         self.is_dated = "date" in self.columns or bool(has_day.get("time"))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mobility.dynamics.chain import DailyChain
-from mobility.observed.counts import Counts, Observations, positions
+from mobility.observed.counts import Counts, Observations, positions, totals
 from mobility.observed.gravity import Pairs, fit_gravity, ratio
 from mobility.observed.stock import by_cell
 from mobility.support.arrays import Floats
@@ -48,7 +48,7 @@ def score_chain(chain: DailyChain, flows: Floats, actual: Counts) -> Score:
 def score_baselines(pairs: Pairs, train: Counts, actual: Counts) -> dict[str, Score]:
     """Each rule is given the training days' true departures. `train` is pooled moves."""
     departures = train.by_cell(train.origin)
-    by_pair = np.bincount(positions(pairs.numbers, train.pair), train.trips, len(pairs.numbers))
+    by_pair = totals(positions(pairs.numbers, train.pair), train.trips, len(pairs.numbers))
     edge, seen = positions(pairs.numbers, actual.pair), positions(train.key, actual.key)
     shares = {
         "uniform": np.full(len(edge), 1 / (train.size - 1)),
@@ -99,8 +99,8 @@ def assess(
 
 def _compare(chain: DailyChain, flows: Floats, actual: Counts) -> Any:
     size, pair = chain.size, chain.origin * chain.size + chain.destination
-    step, edge = np.nonzero(flows >= _NEGLIGIBLE_TRIPS)
-    keys = np.union1d(step * size**2 + pair[edge], actual.key)
+    notable = np.nonzero(flows >= _NEGLIGIBLE_TRIPS)
+    keys = np.union1d(notable[0] * size**2 + pair[notable[1]], actual.key)
     step, edge = keys // size**2, positions(pair, keys % size**2)
     return pd.DataFrame(
         {

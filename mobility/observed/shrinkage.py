@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from mobility.observed.counts import Counts, positions
+from mobility.observed.counts import Counts, positions, totals
 from mobility.observed.gravity import Pairs, fit_gravity, ratio
 from mobility.support.arrays import Floats, Ints
 
@@ -54,9 +54,9 @@ class _Margins:
 
     def __init__(self, pairs: Pairs, moves: Counts) -> None:
         self.pairs = pairs
-        self.by_pair = np.bincount(positions(pairs.numbers, moves.pair), moves.trips, len(pairs.numbers))
+        self.by_pair = totals(positions(pairs.numbers, moves.pair), moves.trips, len(pairs.numbers))
         self.leaving, self.arriving = moves.by_cell(moves.origin), moves.by_cell(moves.destination)
-        self.gravity, self.beta = fit_gravity(pairs, self.by_pair.astype(float))
+        self.gravity, self.beta = fit_gravity(pairs, self.by_pair)
 
     def prior(self, pair_strength: float, arrival_strength: float) -> _Prior:
         """Each factor is (observed + strength) / (expected without it + strength), found by turns."""

@@ -1,4 +1,4 @@
-"""From a day's flows to the people that they need: balancing, each cell's stock, and where a chain settles."""
+"""From a day's flows to the people they need: balancing, each cell's stock, and where a chain settles."""
 
 import logging
 import math
@@ -85,8 +85,8 @@ def reconstruct_stock(leaving: Floats, arriving: Floats, population: float | Non
         raise ConfigError(
             "dynamics.population",
             population,
-            f"too few to make these trips, which need {whole:,}. Give at least that, or null; to sample fewer "
-            "movers, set sampler.K.",
+            f"too few to make these trips, which need {whole:,}. Give at least that, or null; to sample "
+            "fewer movers, set sampler.K.",
         )
     spare = max((population or whole) - least, 0)
     return np.asarray(stock + spare * stock.sum(axis=0) / stock.sum())

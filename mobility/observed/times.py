@@ -131,8 +131,8 @@ class Clock:
             self._order = self._settle_order(text)
         if not self._order_given and _order_shown(first, second) not in (None, self._order):
             raise InputError(
-                f"{self._source} has dates with the day first and dates with the month first, such as {text}. "
-                "Write them one way, or set data.date_order to dmy or mdy to drop the others."
+                f"{self._source} has dates with the day first and dates with the month first, such as "
+                f"{text}. Write them one way, or set data.date_order to dmy or mdy to drop the others."
             )
         return self._order == "dmy"
 

@@ -44,7 +44,8 @@ def to_numbers(series: Any, *, source: str, decimal: str | None = None) -> Float
 
 def decimal_mark(chunks: Iterable[Any], *, source: str) -> str:
     """The decimal mark of a column given in pieces, which are read only until one of them shows it."""
-    doubtful, ungrouped, name, separator = {}, False, None, None
+    doubtful: dict[str, str] = {}
+    ungrouped, name, separator = False, None, None
     for series in chunks:
         if pd.api.types.is_numeric_dtype(series):
             return "."
@@ -70,6 +71,8 @@ def decimal_mark(chunks: Iterable[Any], *, source: str) -> str:
 def _distinct(series: Any) -> tuple[Any, Any]:
     codes, values = pd.factorize(series)
     text = pd.Series(values).astype("str").str.strip().str.replace("\u2212", "-", regex=False)
+    if not text.str.isascii().all():
+        text = text.str.normalize("NFKC")  # Full-width digits.
     for _ in range(2):  # Matches cannot overlap, so one pass leaves every other space of 1 234 567.
         text = text.str.replace(_GROUPING_SPACE, r"\1\2", regex=True)
     return codes, text.str.replace(r"^\(([\d.,]+)\)$", r"-\1", regex=True)

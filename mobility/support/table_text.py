@@ -89,27 +89,31 @@ def _separator(head: list[str]) -> str:
 
 
 def _encoding(path: Path, given: str | None) -> str:
-    """Accents may come late, so a file is UTF-8 only if all of it is."""
+    """Accents may come late, so the whole file decides whether it is UTF-8."""
     with _open_bytes(path) as file:
         block = file.read(1 << 20)
-        found = detect_encoding(block)
-        if found == "utf-8":
-            decoder = codecs.getincrementaldecoder(found)()
-            try:
-                while block:
-                    decoder.decode(block)
-                    block = file.read(1 << 20)
-                decoder.decode(b"", final=True)
-            except UnicodeDecodeError:
-                found = None
-    if not (found or given):
+        if (found := detect_encoding(block)) not in ("utf-8", None):
+            return str(found)
+        decoder, accents, broken = codecs.getincrementaldecoder("utf-8")("surrogateescape"), 0, 0
+        while block:
+            following = file.read(1 << 20)
+            text = decoder.decode(block, final=not following)
+            valid = text if text.isascii() else text.encode(errors="ignore").decode()
+            accents += len(valid) - len(valid.encode("ascii", "ignore"))
+            broken, block = broken + len(text) - len(valid), following
+    if broken and given:
+        return given
+    if broken > accents:
         log.info("%s is not Unicode, and is read as Windows-1252.", path.name)
-    return found or given or "cp1252"
+        return "cp1252"
+    if broken:
+        log.warning("%s is read as UTF-8, although %d of its bytes are not.", path.name, broken)
+    return "utf-8"
 
 
 @contextmanager
 def _open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
-    errors = "replace" if encoding == "cp1252" else "strict"
+    errors = "replace" if encoding in ("cp1252", "utf-8") else "strict"
     with _open_bytes(path) as file, io.TextIOWrapper(file, encoding, errors) as text:
         yield text
 

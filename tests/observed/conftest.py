@@ -60,7 +60,8 @@ def on_trips(pipeline, write, places):
 
     def build(trips, *overrides, dynamics="observed"):
         data = f"data.path={write(trips)}", f"data.places={places}"
-        usual = "region=data", "grid.resolution=7", "time.step_minutes=60"
+        grid = [] if "grid=square" in overrides else ["grid.resolution=7"]
+        usual = "region=data", "time.step_minutes=60", *grid
         return pipeline(f"dynamics={dynamics}", *usual, *data, *overrides)
 
     return build

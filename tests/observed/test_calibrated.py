@@ -16,7 +16,7 @@ NAMES += ["modules.D.periphery", "schedules.primary_feeder.peak", "modules.F.cor
 
 def problem(pipeline, names, *overrides):
     """The weights, their true values, and a way to draw the likelihood of 200 movers a cell and step."""
-    scenario = pipeline("time.step_minutes=120", *overrides)._scenario
+    scenario = pipeline("time.step_minutes=90", *overrides)._scenario
     network = scenario.network()
     chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time)
     weights = Weights(scenario, network, choose_parameters(names, scenario))
@@ -65,12 +65,12 @@ def test_standard_errors_are_the_spread_of_repeated_fits(pipeline, mass_rows):
     chain, truth, likelihood_of = problem(pipeline, ["gravity.beta", "modules.G.inward"], "grid.resolution=5")
     generator = np.random.default_rng(3)
     misses = []
-    for _ in range(40):
+    for _ in range(100):
         counts = generator.poisson(500 * chain.probability).astype(float)
         fit = maximize(likelihood_of(counts), np.zeros((mass_rows, chain.size)))
         misses.append((fit.values - truth) / fit.errors)
-    assert np.abs(np.mean(misses, axis=0)).max() < 0.5
-    np.testing.assert_allclose(np.std(misses, axis=0), 1, atol=0.3)
+    assert np.abs(np.mean(misses, axis=0)).max() < 0.35
+    np.testing.assert_allclose(np.std(misses, axis=0), 1, atol=0.25)
 
 
 def test_known_parameters_are_recovered_from_the_defaults(tmp_path):
@@ -144,7 +144,6 @@ def test_the_written_config_reruns_the_fit_without_the_data(on_trips, commutes, 
         "overlay=complete",
         "dynamics.masses=cell_and_step",
         "grid=square",
-        "~grid.resolution",
         "grid.size_km=3",
     )
     fitted = on_trips(commutes, *settings, dynamics="calibrated").run(tmp_path / "fit")

@@ -185,7 +185,7 @@ def test_shrinkage_rescues_sparse_counts(pipeline, write, first_day):
 
 
 def test_a_large_grid_stays_sparse(pipeline, write):
-    data = f"data.path={write(gravity_trips(12, 2, 3000))}", "time.step_minutes=240"
+    data = f"data.path={write(gravity_trips(12, 2, 3000))}", "time.step_minutes=180"
     model = pipeline(
         "dynamics=observed", "region=data", "grid.resolution=7", "dynamics.prior_edges=4000", *data
     ).model()

@@ -70,8 +70,9 @@ def test_cell_ids_need_no_places_but_station_numbers_do(write):
         assert rows_of(trips)[0][1:3] == ([52.5, 13.4], [52.55, 13.4])
     trips = TripData(path=write("o,d,hour\nu4pruydqq,u4pruydqq,8\n")).read()
     assert rows_of(trips)[0][1] == [57.649, 10.407]
-    with pytest.raises(ConfigError, match=r"data\.places"):
-        TripData(path=write("o,d,hour\n3186,3190,8\n")).read()
+    for codes in ("3186,3190", "JC013,HB101", "kent,bern"):
+        with pytest.raises(ConfigError, match=r"data\.places"):
+            TripData(path=write(f"o,d,hour\n{codes},8\n")).read()
 
 
 @pytest.mark.parametrize("as_zones", [True, False])

@@ -44,7 +44,7 @@ def test_the_authors_od_file_gives_exactly_its_normalised_columns(pipeline, shar
     path = shared / "reference/single/pep_od.csv.gz"
     raw = "dynamics.shrinkage=0", "dynamics.balance=false"
     model = pipeline("dynamics=observed", "region=data", f"data.path={path}", *raw).model()
-    od, chain = pd.read_csv(path, float_precision="round_trip"), model.chain
+    od, chain = pd.read_csv(path), model.chain
     edges = pd.MultiIndex.from_arrays([chain.cells[chain.origin], chain.cells[chain.destination]])
     where = (
         pd.to_timedelta(od["time"]).dt.seconds // 1800,

@@ -60,6 +60,12 @@ def test_a_named_code_page_and_an_accent_that_comes_late(tmp_path):
     assert read_table(tmp_path / "t.csv", encoding="cp1250")["a"].iloc[-1] == "Łódź"
 
 
+def test_a_stray_byte_spoils_only_itself(tmp_path, caplog):
+    (tmp_path / "t.csv").write_bytes(CLEAN.encode().replace(b"NA", b"N\xe9"))
+    assert read_table(tmp_path / "t.csv")["name"].tolist() == ["Zürich", "N\ufffd", "Café"]
+    assert "1 of its bytes" in caplog.text
+
+
 def test_a_header_alone_is_an_empty_table(tmp_path):
     (tmp_path / "t.csv").write_text("a,b\n")
     assert read_table(tmp_path / "t.csv").shape == (0, 2)
@@ -90,7 +96,7 @@ def column(values, separator):
 @pytest.mark.parametrize(
     ("values", "separator", "expected"),
     [
-        (["1,234", "5"], ",", [1234, 5]),
+        (["1,234", "\uff15"], ",", [1234, 5]),
         (["1,234", "5"], ";", [1.234, 5]),
         (["1.234", "0,5"], ";", [1234, 0.5]),
         (["1.234", "2500"], ";", [1.234, 2500]),

@@ -12,7 +12,7 @@ from mobility.storage.tracking import logged_as
 def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(
         "mobility report",
-        description="Draw figures/ and report.html in a run folder. Options default to the run's own settings.",
+        description="Draw figures/ and report.html in a run folder. Defaults are the run's settings.",
     )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--flow-time", help="the flow figures show the step that holds this time of day")

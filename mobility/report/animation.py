@@ -39,8 +39,9 @@ def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[
         "firstFrame": int(away.argmin()),
         "cells": _cells(scene, mercator=tiles is not None),
         "roles": [{**vars(role), "pairs": pack(role.pairs, "<i4")} for role in scene.roles],
+        "isDense": scene.is_dense,
         "population": _population(run, steps),
-        "flows": _flows(run, steps, omissions),
+        "flows": _flows(scene, steps, omissions),
         "trajectories": _trajectories(run, min(trajectories, run.movers), day, omissions),
         "curves": _curves(run),
         "tiles": asdict(tiles) if tiles else None,
@@ -129,9 +130,9 @@ def _population(run: Run, steps: Ints) -> dict[str, Any]:
     return {"realized": pack(realized, "<f8"), "expected": pack(expected, "<f4"), "scale": scale}
 
 
-def _flows(run: Run, steps: Ints, omissions: list[str]) -> dict[str, Any]:
-    most, frames, widest = min(MOST_ARROWS, MOST_ARROW_FRAMES // len(steps)), list[Flows](), 0
-    totals = []
+def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, Any]:
+    most = min(scene.most_arrows, MOST_ARROWS, MOST_ARROW_FRAMES // len(steps))
+    run, frames, totals, widest = scene.run, list[Flows](), [], 0
     for _, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
         flows = pair_flows(run.network, rows["origin"], rows["destination"], rows["trip_count"])
         totals.append(

@@ -9,8 +9,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from mobility.analysis.verification import SIGNIFICANCE
 from mobility.report.scene import Scene
 from mobility.report.style import BLUE, COLORS, GREY, INK, VERMILION, add_axes, number, one_line, titled
+from mobility.support.clock import DAY
 
-METRIC_NAMES = {
+_METRIC_NAMES = {
     "l1": "L1",
     "rmse": "RMSE",
     "mean_column_l1": "Mean column L1",
@@ -47,7 +48,7 @@ def chart(
         axes.yaxis.set_major_formatter(number)
         axes.grid(axis="y")
         # Fixed places spare matplotlib measuring every tick label.
-        axes.yaxis.set_label_coords(-0.56 / (across - _LEFT), 0.5)
+        axes.yaxis.set_label_coords((-0.56 if columns < 3 else -0.36) / (across - _LEFT), 0.5)
         axes.xaxis.set_label_coords(0.5, -0.27 / height)
         panels.append(axes)
     return figure, panels
@@ -56,9 +57,11 @@ def chart(
 def plot_day(axes: Any, scene: Scene, values: Any, **style: Any) -> None:
     """One value for each step of the day, held through the step."""
     seconds = scene.run.time.slot_seconds
-    hours = np.concatenate([[0], seconds, [86_400]]) / 3600
+    hours = np.concatenate([[seconds[-1] - DAY], seconds, [seconds[0] + DAY]]) / 3600
     values = np.asarray(values)
-    axes.plot(hours, [values[-1], *values, values[-1]], drawstyle="steps-post", **{"linewidth": 1.3, **style})
+    first = 0 if seconds[0] else 1  # The day's last step runs past midnight if the first starts after it.
+    heights = [values[-1], *values, values[-1]]
+    axes.plot(hours[first:], heights[first:], drawstyle="steps-post", **{"linewidth": 1.3, **style})
 
 
 def day_axis(axes: Any, every: int = 3, label: str = "Time of day") -> None:
@@ -84,7 +87,7 @@ def balance_chart(scene: Scene, title: str, facts: str, curves: dict[str, Any]) 
     """Flow in, flow out and their difference over the day."""
     figure, (axes,) = chart(scene, title, facts)
     axes.axhline(0, color=GREY, linewidth=0.6)
-    styles = (
+    styles: tuple[dict[str, Any], ...] = (
         {"color": BLUE},
         {"color": VERMILION, "linestyle": (0, (4, 1))},
         {"color": INK, "linewidth": 0.9},
@@ -159,7 +162,7 @@ def verification(scene: Scene) -> Figure:
     for row, text in [(-0.85, "Value"), *zip(rows, map(number, table["observed"]), strict=True)]:
         axes.text(1.03, row, text, transform=axes.get_yaxis_transform(), va="center", size=8)
     axes.use_sticky_edges = False
-    axes.set_yticks(rows, [METRIC_NAMES.get(name, name) for name in table["metric"]])
+    axes.set_yticks(rows, [_METRIC_NAMES.get(name, name) for name in table["metric"]])
     axes.set_ylim(len(table) - 0.4, -0.6)
     legend_above(axes)
     return figure

@@ -29,7 +29,9 @@ def flow_comparison(scene: Scene) -> Figure:
         by_pair.plot(seen["observed"][inside], seen["modelled"][inside], "o", color=BLUE, **style)
         if not inside.all():
             below = seen["observed"][~inside]
-            by_pair.plot(below, np.full(len(below), low), "v", color=VERMILION, label="Lower", **style)
+            by_pair.plot(
+                below, np.full(len(below), low), "v", color=VERMILION, label="Below the axis", **style
+            )
         by_pair.plot([low, high], [low, high], color=GREY, linewidth=0.7, label="Equal")
         by_pair.set(xlim=(low, high), ylim=(low, high))
         log_axis(by_pair, "x")
@@ -55,13 +57,15 @@ def scores(scene: Scene) -> Figure:
         "impossible_share": "Share of trips ruled out ↓",
     }
     for place, (column, title) in enumerate(panels.items()):
-        axes = add_axes(figure, 1.75 + 2.4 * place, 0.15, 2.15, height, title=title, xticks=[])
+        axes = add_axes(figure, 1.75 + 2.45 * place, 0.15, 2.05, height, title=title, xticks=[])
         values = table[column].to_numpy(float)
         lengths = np.where(np.isfinite(values), values, 0)
         labels = ["" if np.isnan(value) else number(value).replace("inf", "∞") for value in values]
-        axes.bar_label(axes.barh(rows, np.abs(lengths), 0.62, color=BLUE), labels, padding=3, size=8)
+        axes.bar_label(axes.barh(rows, lengths, 0.62, color=BLUE), labels, padding=3, size=8)
         names = [one_line(str(name).replace("_", " "), 26) for name in table["model"]]
         axes.set_yticks(rows if place == 0 else [], names if place == 0 else [])
-        axes.set(xlim=(0, 1.3 * np.abs(lengths).max(initial=0) or 1), ylim=(len(table) - 0.5, -0.5))
+        reach, is_negative = 1.4 * np.abs(lengths).max(initial=0) or 1, column == "log_likelihood"
+        axes.set(xlim=(-reach, 0) if is_negative else (0, reach), ylim=(len(table) - 0.5, -0.5))
         axes.spines["bottom"].set_visible(False)
+        axes.spines["left"].set_position("zero")
     return figure

@@ -70,7 +70,7 @@ SECTIONS = {
         Picture(
             measure_figures.elapsed_flows,
             "elapsed_flows",
-            "From where movers are at the start of the window to where they are at its end, less the reverse.",
+            "From where movers start the window to where they end it, less the reverse.",
         ),
         Picture(
             measure_figures.elapsed_accumulation,
@@ -94,7 +94,7 @@ SECTIONS = {
         Picture(
             measure_figures.trajectory_statistics,
             "trajectory_statistics",
-            "Histograms over the sampled trajectories. Each axis holds at least 99.9% of the values.",
+            "Histograms over the sampled trajectories. Each axis ends once it holds 99.9% of the values.",
         ),
     ),
     "Verification": (

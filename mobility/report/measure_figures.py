@@ -75,7 +75,7 @@ def elapsed_flows(scene: Scene) -> Any:
     sheet.cells()
     sheet.core()
     pairs, movers = np.column_stack([rows["origin"], rows["destination"]])[gains], rows["net_flow"][gains]
-    sheet.arrows(pairs, movers, Scale.root(movers, "inward"), "Net movers")
+    sheet.arrows(pairs, movers, Scale("linear", 0, float(movers.max(initial=0)) or 1, "inward"), "Net movers")
     return sheet.finish()
 
 
@@ -107,13 +107,13 @@ def paths(scene: Scene) -> Any:
     origin, destination = table["origin"].iloc[0], table["destination"].iloc[0]
     shown = table[(table["origin"] == origin) & (table["destination"] == destination)][:_MOST_PATHS]
     routes = [scene.cells.find(list(path)) for path in shown["path"]]
-    facts = f"the first {len(shown)} carry {shown['share'].sum():.0%} of first arrivals"
+    facts = f"the first {len(shown)} carry {shown['share'].sum():.0%} of first arrivals; a dot is a stay"
     title = f"Most probable paths{_window(scene)}"
     sheet = MapSheet(scene, title, facts, color_bar=False, around=np.concatenate(routes))
     sheet.cells()
     for place, (route, share) in enumerate(zip(routes, shown["share"], strict=True)):
         label = f"{number(100 * share)}%, {counted(len(route) - 1, 'step')}"
-        shift = 4.5 * (place - (len(routes) - 1) / 2)
+        shift = 5.5 * (place - (len(routes) - 1) / 2)
         sheet.route(route, shift, label, color=COLORS[place], linewidth=1.2 + 3 * share)
     sheet.markers(scene.cells.find([origin]), f"From {origin}", 9, "white")
     sheet.markers(scene.cells.find([destination]), f"To {destination}", 8, INK, marker="s")

@@ -7,7 +7,7 @@ import shapely
 
 from mobility.report.reading import by_cell
 from mobility.report.scales import Scale
-from mobility.report.scene import MOST_LINKS, Scene
+from mobility.report.scene import Scene
 from mobility.report.sheet import MapSheet
 from mobility.report.style import BLUE, INK, VERMILION, counted, number
 
@@ -38,9 +38,11 @@ def overlay(scene: Scene) -> Any:
     sheet.cells()
     sheet.core()
     for role in scene.roles:
-        sheet.lines(role.pairs, role.color, role.width, role.label)
+        sheet.lines(role.pairs, role.color, role.width, role.label, alpha=role.opacity)
         if role.tip:
             sheet.lines(role.pairs, role.tip, 1, f"{role.label}, hub's end", start=0.72)
+    if scene.is_dense:
+        sheet.markers(np.arange(len(scene.cells)), "Centre of a cell", 3, INK)
     sheet.markers(np.flatnonzero(network.is_hub), "Hub", 7, "white")
     sheet.center(8)
     return sheet.finish(columns=5 if len(scene.roles) > 3 else 4)
@@ -69,20 +71,22 @@ def net_flows(scene: Scene) -> Any:
 
 
 def _flow_map(scene: Scene, kind: str) -> Any:
-    flows = scene.flows.busiest(MOST_LINKS)
-    total = getattr(scene.flows, kind).sum()
+    flows = scene.flows
+    values = getattr(flows, kind)
+    total = values.sum()
     if kind == "net":
-        scale, values, label = Scale.root(flows.net, kind), flows.net, "Movers inward less outward"
+        scale, label = Scale.root(values, kind), "Movers inward less outward"
         facts = f"on balance {number(abs(total))} move {'inward' if total >= 0 else 'outward'}"
     else:  # One scale for both, so that the two maps can be compared.
         scale, label = Scale.root([flows.inward, flows.outward], kind), "Movers in the step"
-        values, facts = getattr(flows, kind), f"{number(total)} of {counted(scene.run.movers, 'mover')}"
-    if len(flows) < len(scene.flows):
-        facts += f"; the {len(flows):,} busiest links"
+        facts = f"{number(total)} of {counted(scene.run.movers, 'mover')}"
+    shown = np.argsort(-np.abs(values), kind="stable")[: scene.most_arrows]
+    if len(shown) < len(flows):
+        facts += f"; the {len(shown):,} largest of {len(flows):,} links"
     sheet = MapSheet(scene, f"Expected {kind} flow, {scene.step_label}", facts)
     sheet.cells()
     sheet.core()
-    pairs = np.column_stack([flows.outer, flows.inner])
-    sheet.arrows(pairs[:, ::-1] if kind == "outward" else pairs, values, scale, label)
+    pairs = np.column_stack([flows.outer, flows.inner])[shown]
+    sheet.arrows(pairs[:, ::-1] if kind == "outward" else pairs, values[shown], scale, label)
     sheet.center(4.5)
     return sheet.finish()

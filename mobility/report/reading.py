@@ -104,7 +104,7 @@ def sums(run: Run, name: str, keys: Sequence[str], columns: Sequence[str]) -> An
 
 
 def first_trajectories(run: Run, movers: int, steps: int) -> Ints:
-    """The cells (movers, steps + 1) of the first movers. Ids are dealt at random, so these are a fair sample."""
+    """The cells (movers, steps + 1) of the first movers. They start at random, so are a fair sample."""
     visited = np.zeros((movers, steps + 1), np.int64)
     where = (ds.field("pep_id") < movers) & (ds.field("step") < steps)
     for rows in _batches(run, run.trajectory_dataset(), ("pep_id", "step", "origin", "destination"), where):

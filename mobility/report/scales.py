@@ -62,7 +62,7 @@ class Scale:
     def position(self, values: ArrayLike) -> Floats:
         """Where each value lies along the ramp, from 0 to 1."""
         low, high = self._stretch(np.array([self.low, self.high]))
-        return (self._stretch(np.clip(values, self.low, self.high)) - low) / (high - low)
+        return np.asarray((self._stretch(np.clip(values, self.low, self.high)) - low) / (high - low))
 
     def strength(self, values: ArrayLike) -> Floats:
         """How far each value is from zero, from 0 to 1."""
@@ -90,8 +90,8 @@ class Scale:
     def ticks(self) -> list[float]:
         """Round values, far enough apart to label."""
         if self.kind == "linear":
-            ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
-            return [float(tick) for tick in ticks if self.low <= tick <= self.high]
+            even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
+            return [float(tick) for tick in even if self.low <= tick <= self.high]
         factors = (1,) if self.kind == "log" and self.high > 300 * self.low else (5, 2, 1)
         top = int(np.floor(np.log10(self.high)))
         kept = [0.0] if self.kind == "root" else []
@@ -105,7 +105,7 @@ class Scale:
 
 def _finite(values: ArrayLike) -> Floats:
     flat = np.asarray(values, float).ravel()
-    return flat[np.isfinite(flat)]
+    return np.asarray(flat[np.isfinite(flat)])
 
 
 def _colors(ramp: str, count: int) -> Any:

@@ -17,18 +17,20 @@ from mobility.support.arrays import Floats, Ints
 from mobility.support.clock import DAY, format_time
 
 MOST_LINKS = 40_000
+_DENSE_LINKS_PER_CELL, _LEGIBLE_LINKS_PER_CELL = 6, 3
 DARK_PURPLE = "#6B2D5C"
 
 
 @dataclass(frozen=True, eq=False)
 class Role:
-    """Links (P, 2) of one kind, and how to draw them. `tip` colours the end that a directed link points to."""
+    """Links (P, 2) of one kind, and how to draw them. `tip` colours a directed link's far end."""
 
     label: str
     pairs: Ints
     color: str
     width: float
     tip: str | None = None
+    opacity: float = 1
     left_out: int = 0
 
 
@@ -51,6 +53,15 @@ class Scene:
         start = int(self.run.time.slot_seconds[self.slot])
         end = start + self.run.time.step_seconds
         return f"{format_time(start)}–{format_time(end if end <= DAY else end - DAY)}"
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether links cross all over the map, as when every pair of cells has one."""
+        return len(self.run.network.origin) > 2 * _DENSE_LINKS_PER_CELL * len(self.cells)
+
+    @property
+    def most_arrows(self) -> int:
+        return min(MOST_LINKS, _LEGIBLE_LINKS_PER_CELL * len(self.cells)) if self.is_dense else MOST_LINKS
 
     @cached_property
     def flows(self) -> Flows:
@@ -94,7 +105,7 @@ class Scene:
             label += f" (the shortest {MOST_LINKS:,})"
             plain = plain[np.argsort(self.cells.distance_km(*plain.T), kind="stable")[:MOST_LINKS]]
         roles = [
-            Role(label, plain, GREY, 0.35, left_out=left_out),
+            Role(label, plain, GREY, 0.35, opacity=0.3 if self.is_dense else 1, left_out=left_out),
             Role("Metro", links(network.is_metro), ORANGE, 3.2),
             Role("Secondary feeder", edges[network.feeder == SECONDARY], "#A9D6F2", 0.8, "#0072B2"),
             Role("Feeder", edges[network.feeder == PRIMARY], PURPLE, 0.8, DARK_PURPLE),

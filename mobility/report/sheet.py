@@ -16,6 +16,7 @@ from mobility.support.arrays import Bools, Floats, Ints
 _WIDTH, _MARGIN, _HEAD, _BAR_ROOM, _SCALE_BAR_ROOM = 6.5, 0.15, 0.6, 1.0, 0.32  # inches
 _CLOSE_UP_WIDTH, _CLOSE_UP_CELLS = 3.4, 15
 _SMALLEST_LEGIBLE_CELL, _CLOSE_UP_BELOW = 7, 10  # points
+_FEW_CELLS = 500  # If so few are tiny they lie far apart, and need their borders to be seen.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class MapSheet:
         width = _WIDTH - 2 * _MARGIN - (_BAR_ROOM if color_bar else 0)
         self._height = height = float(np.clip(width * span[1] / span[0], 2.6, 5.2))
         km_per_inch = float(max(span[0] / width, span[1] / height))
-        close_up = spacing / km_per_inch * 72 < _CLOSE_UP_BELOW and len(scene.cells) > 500 and around is None
+        close_up = around is None and spacing / km_per_inch * 72 < _CLOSE_UP_BELOW
         self._bottom = 0.55 + _SCALE_BAR_ROOM
         self._width = _WIDTH + (_CLOSE_UP_WIDTH + _MARGIN if close_up else 0)
         self.figure = titled(self._width, self._bottom + height + _HEAD, title, scene.subtitle(facts))
@@ -66,16 +67,19 @@ class MapSheet:
         axes.set(xlim=middle[0] + [-reach[0], reach[0]], ylim=middle[1] + [-reach[1], reach[1]])
         holds = (np.abs(self._scene.points - middle) <= reach + cells.diameter_km).all(axis=1)
         self._add_scale_bar(box[0], box[1] - 0.22, km_per_inch, box[2] / 4)
-        return _Panel(axes, holds, km_per_inch / 72, cells.diameter_km * 0.87 / km_per_inch * 72)
+        return _Panel(axes, np.asarray(holds), km_per_inch / 72, cells.diameter_km * 0.87 / km_per_inch * 72)
 
     def _add_close_up(self, left: float, km_per_inch: float) -> None:
         height = min(_CLOSE_UP_WIDTH, self._height - 0.2)
         box = (left, self._bottom + (self._height - 0.2 - height) / 2, _CLOSE_UP_WIDTH, height)
-        self._panels.append(self._panel(box, np.zeros(2), km_per_inch))
-        self._panels[1].axes.set_title("Around the centre", color=GREY, size=8.5)
-        across, up = np.array(box[2:]) * km_per_inch
+        size = np.array(box[2:]) * km_per_inch
+        middle, title = _close_up_place(self._scene.points, size)
+        self._panels.append(self._panel(box, middle, km_per_inch))
+        self._panels[1].axes.set_title(title, color=GREY, size=8.5)
         for panel in self._panels:
-            frame = Rectangle((-across / 2, -up / 2), across, up, fill=False, color=INK, linewidth=0.6)
+            frame = Rectangle(
+                tuple(middle - size / 2), size[0], size[1], fill=False, color=INK, linewidth=0.6
+            )
             frame.set(zorder=9, clip_on=False)
             panel.axes.add_artist(frame)
 
@@ -92,8 +96,10 @@ class MapSheet:
         """One colour for all cells, or one for each."""
         for panel in self._panels:
             faces = colors if isinstance(colors, str) else colors[panel.holds]
-            shapes = PolyCollection(self._scene.rings[panel.holds], facecolors=faces)
-            if panel.cell_points >= _SMALLEST_LEGIBLE_CELL:
+            rings: Any = self._scene.rings[panel.holds]
+            shapes = PolyCollection(rings, facecolors=faces)
+            is_scattered = isinstance(colors, str) and len(self._scene.cells) < _FEW_CELLS
+            if panel.cell_points >= _SMALLEST_LEGIBLE_CELL or is_scattered:
                 shapes.set(edgecolor=border, linewidth=0.45 * panel.weight)
             else:  # Borders would hide the cells, and smoothing would leave seams between them.
                 shapes.set(linewidth=0, antialiased=False)
@@ -129,18 +135,25 @@ class MapSheet:
         for panel in self._panels:
             shown = panel.shown(pairs) & (values != 0)
             thinnest = min(0.5 * panel.weight, 0.08 * panel.cell_points)
-            widths = thinnest + 4.2 * max(panel.weight, 0.8) * scale.strength(values[shown])
+            widest = 2.2 if self._scene.is_dense else 4.2 * max(panel.weight, 0.8)
+            widths = thinnest + widest * scale.strength(values[shown])
             outlines = _arrow_outlines(self._scene.points[pairs[shown]], widths, panel.km_per_point)
             colors = scale.colormap(scale.position(values[shown]))
             self._add(panel, PolyCollection(outlines, facecolors=colors, linewidths=0))
         self.color_bar(scale, label)
 
     def route(self, cells: Ints, shift: float, label: str, **style: Any) -> None:
-        """A path, moved aside by `shift` points so that paths on the same edges all show."""
+        """A path with a dot where it stays. It runs `shift` points aside, clear of other paths."""
+        stays = cells[1:] == cells[:-1]
+        ends = self._scene.points[np.column_stack([cells[:-1], cells[1:]])[~stays]]
+        along = ends[:, 1] - ends[:, 0]
+        aside = along[:, ::-1] * [-1, 1] / np.hypot(*along.T)[:, None]
+        # A stay follows the hop that led to it.
+        dots = 2 * np.cumsum(~stays)[stays] - 1
         for panel in self._panels:
-            points = self._scene.points[cells] + np.array([0.5, 0.87]) * shift * panel.km_per_point
-            (line,) = panel.axes.plot(*points.T, label=label, zorder=1, **style)
-        self._keys.append(line)
+            points = (ends + aside[:, None] * shift * panel.km_per_point).reshape(-1, 2)
+            panel.axes.plot(*points.T, marker="o", markevery=dots.tolist(), markersize=5.5, zorder=1, **style)
+        self._keys.append(Line2D([], [], label=label, **style))
 
     def markers(self, cells: Any, label: str, size: float, face: str, *, marker: str = "o") -> None:
         if not len(cells):
@@ -187,7 +200,16 @@ class MapSheet:
         panel.axes.add_collection(collection, autolim=False)
 
 
-def _arrow_outlines(ends: Floats, widths: Floats, km_per_point: float) -> Floats:
+def _close_up_place(points: Floats, size: Floats) -> tuple[Floats, str]:
+    """The centre, unless cells are scattered and few of them lie near it."""
+    candidates = np.vstack([np.zeros(2), points[:: -(-len(points) // 100)]])
+    crowds = np.array([(np.abs(points - middle) <= size / 2).all(axis=1).sum() for middle in candidates])
+    if 4 * crowds[0] >= crowds.max():
+        return candidates[0], "Around the centre"
+    return candidates[crowds.argmax()], "Where cells are densest"
+
+
+def _arrow_outlines(ends: Floats, widths: Floats, km_per_point: float) -> Any:
     """Polygons (P, 7, 2) for arrows between `ends` (P, 2, 2). One too short for a head is a plain bar."""
     along = ends[:, 1] - ends[:, 0]
     length = np.hypot(*along.T) / km_per_point

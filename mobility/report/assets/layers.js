@@ -13,22 +13,23 @@ function cellLayer(plot, data, place) {
     line_color: count > 3000 ? null : BORDER, line_width: 0.6,
   });
   const hubs = new Set(cells.hubs), core = new Set(cells.core);
-  let frame = 0, painted = null;
+  let frame = 0, painted = null, underArrows = false;
 
   function describe(_, { index }) {
+    if (underArrows) return null;
     const roles = [index === cells.center ? "centre" : core.has(index) && "core", hubs.has(index) && "hub"];
+    const expected = population.expected[frame * count + index];  // Single precision: seven digits.
     return tooltip([cells.ids[index], ...roles.filter(Boolean)].join(" · "), [
       [`Movers at ${frames.start[frame]}`, whole(population.realized[frame * count + index])],
-      ["Expected", rounded(population.expected[frame * count + index], 2)],
+      ["Expected", rounded(expected, expected < 1e5 ? 2 : 0)],
     ]);
   }
-  const hover = new Bokeh.HoverTool({ renderers: [renderer], tooltips: describe, visible: false });
-  plot.add_tools(hover);
+  plot.add_tools(new Bokeh.HoverTool({ renderers: [renderer], tooltips: describe, visible: false }));
 
   function show(state) {
     frame = state.frame;
     const shaded = state.layer === "population", wanted = shaded ? frame : null;
-    hover.active = shaded || state.layer === "network";
+    underArrows = state.layer in data.flows.scales;
     if (wanted !== painted) {
       const movers = population.realized.subarray(frame * count, (frame + 1) * count);
       const color = Array.from(movers, (value) => (shaded && value ? colorOf(population.scale, value) : LAND));
@@ -36,16 +37,16 @@ function cellLayer(plot, data, place) {
       painted = wanted;
     }
     if (!shaded) return [];
-    return [rampKey(`Movers in the cell at ${frames.start[frame]}`, population.scale), lineKey("Nobody", LAND, 10)];
+    return [rampKey(`Movers at ${frames.start[frame]}`, population.scale), lineKey("Nobody", LAND, 10)];
   }
   return { renderer, show };
 }
 
 function networkLayer(plot, data, place) {
   const weight = data.cells.ids.length > 3000 ? 0.7 : 1.5, renderers = [];
-  for (const { pairs, color, width, tip } of data.roles) {
+  for (const { pairs, color, width, tip, opacity } of data.roles) {
     const ends = (side) => Array.from({ length: pairs.length / 2 }, (_, link) => pairs[2 * link + side]);
-    renderers.push(plot.segment({ ...place.between(ends(0), ends(1)), color, line_width: weight * width }));
+    renderers.push(plot.segment({ ...place.between(ends(0), ends(1)), color, line_alpha: opacity, line_width: weight * width }));
     if (tip) {
       renderers.push(plot.segment({ ...place.between(ends(0), ends(1), { start: 0.72 }), color: tip, line_width: weight }));
     }
@@ -71,8 +72,7 @@ function flowLayer(plot, data, place) {
   const heads = plot.scatter({
     x: x1, y: y1, marker: "triangle", angle: field("angle"), size: field("head"), fill_color: color, line_color: null, source,
   });
-  const hover = new Bokeh.HoverTool({ renderers: [shafts], tooltips: describe, line_policy: "interp", visible: false });
-  plot.add_tools(hover);
+  plot.add_tools(new Bokeh.HoverTool({ renderers: [shafts], tooltips: describe, line_policy: "interp", limit: 3, visible: false }));
 
   function amount(layer, row) {
     return layer === "net" ? flows.inward[row] - flows.outward[row] : flows[layer][row];
@@ -85,7 +85,7 @@ function flowLayer(plot, data, place) {
     const from = rows.map((row) => (isInward(row) ? flows.outer : flows.inner)[row]);
     const to = rows.map((row) => (isInward(row) ? flows.inner : flows.outer)[row]);
     const headed = pixels > 9, line = place.between(from, to, headed ? { start: 0.05, gap: 0.2 * cells.diameter } : {});
-    const weight = Math.min(Math.max(pixels / 50, 0.7), 1.1);
+    const weight = data.isDense ? 0.6 : Math.min(Math.max(pixels / 50, 0.7), 1.1);
     const width = rows.map((row) => weight * (1.5 + 7 * Math.sqrt(size(row) / scale.high)));
     return {
       ...line, row: rows, width,
@@ -103,7 +103,7 @@ function flowLayer(plot, data, place) {
   }
 
   function show({ layer, frame, cellPixels }) {
-    hover.active = shafts.visible = heads.visible = layer in flows.scales;
+    shafts.visible = heads.visible = layer in flows.scales;
     if (!shafts.visible) return [];
     const first = flows.first[frame], rows = Array.from({ length: flows.first[frame + 1] - first }, (_, i) => first + i);
     source.data = arrows(layer, rows, cellPixels);

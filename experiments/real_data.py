@@ -45,7 +45,9 @@ def jersey_city(data: Path) -> list[str]:
 
 
 def pipeline(*overrides: str) -> Pipeline:
-    return build_pipeline(compose(["tracking=none", "report=none", "sampler.trajectories=false", *overrides]))
+    return build_pipeline(
+        compose(["tracking=none", "report=none", "measures=none", "sampler.trajectories=false", *overrides])
+    )
 
 
 def recovery(folder: Path) -> Any:

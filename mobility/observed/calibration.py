@@ -18,7 +18,7 @@ from mobility.observed.counts import Counts, observe, suppress
 from mobility.observed.empirical import leave_shares
 from mobility.observed.estimate import OBSERVED
 from mobility.observed.fitted import NAME, FittedCells, table_text
-from mobility.observed.fitted_config import FILE, fitted_config
+from mobility.observed.fitted_config import fitted_config
 from mobility.observed.gravity import Pairs, ratio
 from mobility.observed.likelihood import Likelihood, StayCounts, Weights
 from mobility.observed.maximize import Fit, maximize, starting_values
@@ -105,7 +105,7 @@ def calibrated_model(settings: Calibrated, scenario: Scenario) -> Model:
         population=population,
         metrics={**metrics, **scores, "population": population},
         tables={**tables, "parameters": table},
-        files={FILE: config},
+        files=config,
     )
 
 

@@ -52,6 +52,12 @@ def empirical_model(settings: Observed, scenario: Scenario) -> Model:
         if settings.balance:
             flows, _, changes = balance(pairs, flows)
             metrics |= changes
+        elif metrics["imbalance_share"] > 1e-9:
+            log.warning(
+                "%.1f%% of trips leave a surplus somewhere. With dynamics.balance=false the movers pile up "
+                "there, and the chain's flows may fall far below the data's.",
+                100 * metrics["imbalance_share"],
+            )
         ends = (by_cell(flows, end, len(cells)) for end in (pairs.origin, pairs.destination))
         stock = reconstruct_stock(next(ends), next(ends), settings.population)
         people = float(round(stock[0].sum(), 6))

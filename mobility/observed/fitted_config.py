@@ -1,4 +1,4 @@
-"""The experiment file that reruns a fitted model without the data."""
+"""The config files that rerun a fitted model without the data."""
 
 import dataclasses
 import datetime
@@ -21,7 +21,6 @@ from mobility.space.grid import Grid
 from mobility.support.clock import format_time
 from mobility.support.defaults import CONF
 
-FILE = "experiment/fitted.yaml"
 _HEADER = """\
 # @package _global_
 # A fitted model, which needs no trips. Add overrides, or -m for a sweep, to:
@@ -37,32 +36,34 @@ def fitted_config(
     schedules: Mapping[str, Schedules],
     per_cell: FittedCells,
     movers: int,
-) -> str:
+) -> dict[str, str]:
+    """The text of each file, by its name in the run folder."""
     region, grid = scenario.region, cells.shapes if isinstance(cells.shapes, Grid) else scenario.grid
     if isinstance(region, DataRegion):
         lines = "".join(f"{lat:.7f} {lng:.7f}\n" for lat, lng in zip(cells.lat, cells.lng, strict=True))
         center = None if region.center is None else (cells.lat[cells.center], cells.lng[cells.center])
         region = PointsRegion(coordinates=lines, name=region.name, center=center, core=region.core)
     modules, library = _modules(scenario, schedules)
-    # Without the usual options, none of their keys is left over beside a class that does not take it.
-    groups = [
-        "region",
-        "grid",
-        "overlay",
-        *(f"modules/{n}" for n in modules if (CONF / "modules" / n).is_dir()),
-    ]
-    config = {
-        "defaults": [{f"override /{group}": None} for group in groups],
+    # These are options of their groups, so that a choice on the command line, such as overlay=grid, wins.
+    options = {"region": region, "grid": grid, "overlay": scenario.overlay}
+    # Without the usual modules, none of their keys is left over beside a class that does not take it.
+    usual = [f"modules/{name}" for name in modules if (CONF / "modules" / name).is_dir()]
+    experiment = {
+        "defaults": [
+            {f"override /{group}": NAME if group in options else None} for group in (*options, *usual)
+        ],
         "gravity": _settings(gravity),
         "schedules": library,
         "time": _settings(scenario.time),
         "sampler": {"K": movers},
-        "grid": _settings(grid),
-        "overlay": _settings(scenario.overlay),
-        "region": _settings(region),
         "modules": {**modules, NAME: _settings(per_cell)},
     }
-    return _HEADER + yaml.dump(config, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+    files = {f"{group}/{NAME}.yaml": _yaml(_settings(option)) for group, option in options.items()}
+    return {f"experiment/{NAME}.yaml": _HEADER + _yaml(experiment), **files}
+
+
+def _yaml(content: object) -> str:
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
 
 def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[dict[str, Any], dict[str, Any]]:

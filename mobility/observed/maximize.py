@@ -67,7 +67,7 @@ def maximize(likelihood: Likelihood, usual: Floats) -> Fit:
     errors = np.full(len(values), np.nan)
     errors[inner] = np.sqrt(np.diag(covariance))
     for index in np.flatnonzero(pinned):
-        remarks[index] = "at the limit of its range"
+        remarks[index], values[index] = "at the limit of its range", round(values[index], 8)
     for index in np.flatnonzero(errors > 10 * np.maximum(values, 1)):
         remarks[index] = "hardly determined by the data"
     names = np.array([parameter.name for parameter in parameters], str)[inner]

@@ -150,7 +150,9 @@ def test_the_written_config_reruns_the_fit_without_the_data(on_trips, commutes, 
     remarks = fitted.table("parameters").set_index("parameter")["remark"]
     assert remarks["gravity.alpha"] == "cannot be told apart from the masses"
     (tmp_path / "trips.csv").unlink()
-    command = "--config-dir", "fit", "+experiment=fitted", "tracking=none", "report=none"
+    command = "--config-dir", "fit", "+experiment=fitted", "tracking=none", "report=none", "measures=none"
+    cli(*command, "overlay=grid", "hydra.run.dir=sparse")
+    assert len(load_run(tmp_path / "sparse").edges) < len(fitted.edges)
     cli(*command, "-m", f"gravity.beta={fitted.metrics['fit_gravity_beta']!r},4", "hydra.sweep.dir=what-if")
     again, steeper = (load_run(tmp_path / "what-if" / job) for job in "01")
     np.testing.assert_array_equal(again.chain.probability, fitted.chain.probability)

@@ -6,7 +6,7 @@ from experiments.real_data import CALIBRATED, bay_area, bengaluru, cpc_by_day, j
 
 
 def test_bengaluru_scores_verifies_and_does_not_drift(pipeline, shared, tmp_path):
-    month = "time.days=30", "sampler.trajectories=false"
+    month = "time.days=30", "sampler.trajectories=false", "measures=none"
     run = pipeline("dynamics=observed", *bengaluru(shared), *month).run(tmp_path / "run")
     metrics, daily = run.metrics, cpc_by_day(run)
     assert metrics["heldout_cpc"] >= 0.855

@@ -1,13 +1,14 @@
 """Every figure: its file, the table that it needs, its place on the page and its caption."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
 from mobility.report import charts, data_figures, measure_figures, model_maps
 from mobility.report.scene import Scene
-from mobility.report.style import save
+from mobility.report.style import render, write_png
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,12 @@ def draw_figures(scene: Scene, dpi: int) -> None:
     """Fill `figures/`. A figure of ours whose table is gone is removed, and other files are left alone."""
     folder = scene.run.path / "figures"
     folder.mkdir(exist_ok=True)
-    for picture in (picture for pictures in SECTIONS.values() for picture in pictures):
-        if scene.run.has(picture.table) and (figure := picture.draw(scene)):
-            save(figure, folder / picture.file, dpi)
-        else:
-            (folder / picture.file).unlink(missing_ok=True)
+    with ThreadPoolExecutor(1) as writer:  # One figure is compressed while the next is drawn.
+        writing = []
+        for picture in (picture for pictures in SECTIONS.values() for picture in pictures):
+            if scene.run.has(picture.table) and (figure := picture.draw(scene)):
+                writing.append(writer.submit(write_png, render(figure, dpi), folder / picture.file, dpi))
+            else:
+                (folder / picture.file).unlink(missing_ok=True)
+        for file in writing:
+            file.result()

@@ -79,10 +79,12 @@ def elapsed_flows(scene: Scene) -> Any:
     return sheet.finish()
 
 
-def first_arrival(scene: Scene) -> Figure:
+def first_arrival(scene: Scene) -> Figure | None:
     columns = ("direct_km", "probability", "effective_distance", "is_single_hop", "origin", "destination")
     rows = reading.sample(scene.run, "first_arrival", columns, about=_MOST_POINTS)
     count, apart = reading.row_count(scene.run, "first_arrival"), rows["origin"] != rows["destination"]
+    if not apart.any():
+        return None
     facts = f"{counted(apart.sum(), 'pair')} of cells" + (", drawn at random" if count > _MOST_POINTS else "")
     figure, panels = chart(scene, f"First arrival{_window(scene)}", facts, 2, columns=2)
     single = rows["is_single_hop"].astype(bool)
@@ -93,8 +95,7 @@ def first_arrival(scene: Scene) -> Figure:
             style = {"color": color, "markersize": 2.6, "mew": 0, "alpha": 0.45 if apart.sum() > 300 else 1}
             axes.plot(rows["direct_km"][chosen], rows[column][chosen], marker, label=name, **style)
         axes.set(xlabel="Direct distance (km)", ylabel=label, xlim=(0, None))
-    if (rows["probability"][apart] > 0).any():
-        log_axis(panels[0], "y")
+    log_axis(panels[0], "y")
     panels[1].axhline(1, color=INK, linewidth=0.6)
     legend_above(panels[0], markerscale=2.2)
     return figure

@@ -34,18 +34,20 @@ def base_grid(scene: Scene) -> Any:
 def overlay(scene: Scene) -> Any:
     network = scene.run.network
     facts = f"{counted(network.is_hub.sum(), 'hub')}, {counted(len(network.origin), 'directed edge')}"
+    if network.feeder.any():
+        facts += "; feeders darken toward their hub"
     sheet = MapSheet(scene, "Overlay network", facts, color_bar=False)
     sheet.cells()
     sheet.core()
     for role in scene.roles:
         sheet.lines(role.pairs, role.color, role.width, role.label, alpha=role.opacity)
         if role.tip:
-            sheet.lines(role.pairs, role.tip, 1, f"{role.label}, hub's end", start=0.72)
+            sheet.lines(role.pairs, role.tip, 1, None, start=0.72)
     if scene.is_dense:
         sheet.markers(np.arange(len(scene.cells)), "Centre of a cell", 3, INK)
     sheet.markers(np.flatnonzero(network.is_hub), "Hub", 7, "white")
     sheet.center(8)
-    return sheet.finish(columns=5 if len(scene.roles) > 3 else 4)
+    return sheet.finish()
 
 
 def fixed_point(scene: Scene) -> Any:

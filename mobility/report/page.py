@@ -3,6 +3,7 @@
 import base64
 import importlib.util
 import io
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -28,19 +29,12 @@ _WIDE_INCHES = 8
 
 def write_page(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> None:
     run = scene.run
-    data, omissions = page_data(scene, trajectories=trajectories, tiles=tiles)
+    with ThreadPoolExecutor(1) as background:
+        sections = background.submit(_sections, run.path / "figures")
+        data, omissions = page_data(scene, trajectories=trajectories, tiles=tiles)
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    sections = {
-        title: [{"caption": picture.caption, **_image(path)} for picture, path in drawn]
-        for title, pictures in SECTIONS.items()
-        if (
-            drawn := [
-                (each, path) for each in pictures if (path := run.path / "figures" / each.file).exists()
-            ]
-        )
-    }
     text = templates.get_template("page.html").render(
         name=run.name,
         region=run.config["region"].get("name"),
@@ -50,7 +44,7 @@ def write_page(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> None:
         significance=SIGNIFICANCE,
         notes=list(dict.fromkeys(run.record["notes"])),
         omissions=omissions,
-        sections=sections,
+        sections=sections.result(),
         config=yaml.safe_dump(run.config, sort_keys=False, allow_unicode=True, default_flow_style=False),
         versions=run.record["versions"],
         data=data,
@@ -65,6 +59,15 @@ def _bokeh_scripts() -> list[str]:
     package: Any = importlib.util.find_spec("bokeh")
     folder = Path(package.origin).parent / "server" / "static" / "js"
     return [(folder / bundle).read_text(encoding="utf-8") for bundle in _BOKEH_BUNDLES]
+
+
+def _sections(folder: Path) -> dict[str, list[dict[str, Any]]]:
+    """The figures that were drawn, under their headings."""
+    return {
+        title: [{"caption": picture.caption, **_image(folder / picture.file)} for picture in drawn]
+        for title, pictures in SECTIONS.items()
+        if (drawn := [picture for picture in pictures if (folder / picture.file).exists()])
+    }
 
 
 def _image(path: Path) -> dict[str, Any]:

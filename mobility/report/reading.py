@@ -34,6 +34,7 @@ def _batches(run: Run, dataset: Any, columns: Sequence[str], where: Any) -> Iter
                 else batch[name].to_numpy(zero_copy_only=False)
                 for name in columns
             }
+    pa.default_memory_pool().release_unused()
 
 
 def _indices(cells: Any, ids: Any) -> Any:

@@ -92,7 +92,7 @@ class Scale:
         if self.kind == "linear":
             even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
             return [float(tick) for tick in even if self.low <= tick <= self.high]
-        factors = (1,) if self.kind == "log" and self.high > 300 * self.low else (5, 2, 1)
+        factors = (1,) if self.kind == "log" and self.high > 1000 * self.low else (5, 2, 1)
         top = int(np.floor(np.log10(self.high)))
         kept = [0.0] if self.kind == "root" else []
         ticks = [factor * 10.0**power for power in range(top, top - 7, -1) for factor in factors]

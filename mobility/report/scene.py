@@ -104,8 +104,9 @@ class Scene:
         if left_out := max(0, len(plain) - MOST_LINKS):
             label += f" (the shortest {MOST_LINKS:,})"
             plain = plain[np.argsort(self.cells.distance_km(*plain.T), kind="stable")[:MOST_LINKS]]
+        opacity = min(0.3, 2000 / max(len(plain), 1)) if self.is_dense else 1
         roles = [
-            Role(label, plain, GREY, 0.35, opacity=0.3 if self.is_dense else 1, left_out=left_out),
+            Role(label, plain, GREY, 0.35, opacity=opacity, left_out=left_out),
             Role("Metro", links(network.is_metro), ORANGE, 3.2),
             Role("Secondary feeder", edges[network.feeder == SECONDARY], "#A9D6F2", 0.8, "#0072B2"),
             Role("Feeder", edges[network.feeder == PRIMARY], PURPLE, 0.8, DARK_PURPLE),

@@ -188,10 +188,10 @@ class MapSheet:
         inches = self.figure.dpi_scale_trans
         self.figure.text(*where, label + scale.note, rotation=90, ha="center", va="center", transform=inches)
 
-    def finish(self, columns: int = 4) -> Any:
+    def finish(self) -> Any:
         """The figure, with a legend of all that was drawn."""
         if self._keys:
-            self.figure.legend(handles=self._keys, loc="lower left", ncols=columns, columnspacing=1.6)
+            self.figure.legend(handles=self._keys, loc="lower left", ncols=4, columnspacing=1.6)
         return self.figure
 
     @staticmethod

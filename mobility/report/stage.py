@@ -1,5 +1,6 @@
 """The report's settings. Drawing libraries load only when there is something to draw."""
 
+import gc
 from dataclasses import dataclass
 
 from mobility.dynamics.timeline import Time
@@ -47,4 +48,5 @@ class Report:
         scene = Scene(run, self.slot(run.time))
         with styled():
             draw_figures(scene, self.dpi)
+        gc.collect()  # Figures refer to themselves, so their pixels would stay in memory under the page's.
         write_page(scene, trajectories=self.trajectories, tiles=find_tiles(self.basemap))

@@ -106,10 +106,16 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
 
 
 def save(figure: Figure, path: Path, dpi: int = 200) -> None:
-    """Write a PNG, whole or not at all."""
+    write_png(render(figure, dpi), path, dpi)
+
+
+def render(figure: Figure, dpi: int) -> Image.Image:
     figure.set_dpi(dpi)
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+    return Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+
+
+def write_png(image: Image.Image, path: Path, dpi: int) -> None:
     with replacing(path) as partial:
         image.save(partial, "PNG", dpi=(dpi, dpi), compress_level=3)

@@ -152,7 +152,9 @@ def test_one_cell_and_one_mover_are_drawn(small_run):
     )
     run = small_run(*circle, "sampler.K=1", "measures=elapsed", "verification=morning")
     assert len(run.nodes) == 1
-    assert {"base_grid", "net_flows", "verification", "first_arrival", "trajectory_statistics"} <= drawn(run)
+    names = drawn(run)
+    assert {"base_grid", "net_flows", "verification", "trajectory_statistics"} <= names
+    assert "first_arrival" not in names
 
 
 def test_a_fine_grid_gets_a_close_up_and_stays_whole_across_180_degrees(small_run):

@@ -13,10 +13,10 @@ defaults:
   - schedules: library # every file in schedules/, under its name
   - sampler: local
   - verification: morning
-  - optional measures: basic
-  - optional report: full
+  - measures: basic
+  - report: full
   - tracking: mlflow
-  - optional data: trips
+  - data: trips
   - dynamics: prescribed
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

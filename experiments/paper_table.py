@@ -17,7 +17,13 @@ PUBLISHED = {
 }
 SEEDS = range(10)
 # The run stops with the window at 09:00; later steps cannot change it.
-_ONLY_VERIFY = ["time.days=0.375", "sampler.trajectories=false", "measures=none", "report=none", "tracking=none"]
+_ONLY_VERIFY = [
+    "time.days=0.375",
+    "sampler.trajectories=false",
+    "measures=none",
+    "report=none",
+    "tracking=none",
+]
 
 
 def mean_metrics(movers: int, overrides: Sequence[str]) -> Floats:
@@ -32,7 +38,11 @@ def mean_metrics(movers: int, overrides: Sequence[str]) -> Floats:
 
 def on_manifest(data: Path) -> list[str]:
     core = ",".join(compose(["+experiment=paper"]).region.core)
-    return ["overlay=file", f"overlay.path={data / 'reference/single/manifest.json'}", f"region.core=[{core}]"]
+    return [
+        "overlay=file",
+        f"overlay.path={data / 'reference/single/manifest.json'}",
+        f"region.core=[{core}]",
+    ]
 
 
 def main() -> None:
@@ -43,7 +53,9 @@ def main() -> None:
     else:
         print(f"No reference data in {data}; set MOBILITY_TEST_DATA to include the authors' manifest.")
     for title, overrides in cases.items():
-        print(f"\n{title}, mean of {len(SEEDS)} seeds\n{'K':>8}  {'metric':<16}{'published':>11}{'ours':>11}{'gap':>8}")
+        print(
+            f"\n{title}, mean of {len(SEEDS)} seeds\n{'K':>8}  {'metric':<16}{'published':>11}{'ours':>11}{'gap':>8}"
+        )
         for movers, published in PUBLISHED.items():
             for name, theirs, ours in zip(METRICS, published, mean_metrics(movers, overrides), strict=True):
                 print(f"{movers:>8,}  {name:<16}{theirs:>11.5g}{ours:>11.5g}{ours / theirs - 1:>+8.1%}")

@@ -19,6 +19,7 @@ from mobility.dynamics.modules import Module, default_modules
 from mobility.dynamics.prescribed import Prescribed
 from mobility.dynamics.schedule import ScheduleLibrary
 from mobility.dynamics.timeline import Time
+from mobility.measures import BasicMeasures
 from mobility.network.network import Overlay
 from mobility.network.overlays import Corridors
 from mobility.sampling.plan import Plan
@@ -26,7 +27,6 @@ from mobility.sampling.sampler import LocalSampler, Sampler
 from mobility.space.grid import Grid
 from mobility.space.hexagons import H3Grid
 from mobility.space.regions import Atlanta, Region
-from mobility.storage.provenance import describe
 from mobility.storage.run import Run, load_run
 from mobility.storage.tracking import Tracking
 from mobility.storage.writer import save_results, writing
@@ -35,6 +35,7 @@ from mobility.support.arrays import Floats, Ints
 from mobility.support.defaults import defaults
 from mobility.support.errors import ConfigError, SolverError, suggest
 from mobility.support.limits import require_disk
+from mobility.support.settings import describe
 
 log = logging.getLogger(__name__)
 _BYTES_PER_OD_ROW, _BYTES_PER_POPULATION_ROW = 60, 14
@@ -47,6 +48,11 @@ class Finisher(Protocol):
         """Refuse settings that do not fit the run's steps, before any work is done."""
 
     def write(self, run: Run) -> None: ...
+
+
+class Measures(Finisher, Protocol):
+    def check_work(self, model: Model, time: Time) -> None:
+        """Refuse what does not fit this model, before anything is sampled."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +69,7 @@ class Pipeline:
     dynamics: Dynamics = field(default_factory=Prescribed)
     sampler: Sampler = field(default_factory=LocalSampler)
     verification: Verification | None = field(default_factory=Verification)
-    measures: Finisher | None = None
+    measures: Measures | None = field(default_factory=BasicMeasures)
     report: Finisher | None = None
     tracking: Tracking | None = None
     seed: int = defaults("config")["seed"]
@@ -79,6 +85,7 @@ class Pipeline:
         checks.store(
             self,
             modules={**default_modules(), **self.modules},
+            schedules=ScheduleLibrary(self.schedules).specs,
             seed=checks.integer("seed", self.seed, least=0, most=2**64 - 1),
             name=None if self.name is None else str(self.name),
         )
@@ -100,6 +107,8 @@ class Pipeline:
             with out.stage("model"):
                 model = self.model()
                 movers = self._movers(model, folder)
+                if self.measures:
+                    self.measures.check_work(model, self.time)
             with out.stage("fixed_point"):
                 plan = self._plan(model, movers, self._start(model, folder))
             with out.stage("save_model"):

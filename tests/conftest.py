@@ -1,3 +1,4 @@
+import logging
 import os
 import subprocess
 import sys
@@ -73,3 +74,13 @@ def browser(missing):
         )
         yield chromium
         chromium.close()
+
+
+@pytest.fixture(autouse=True)
+def untouched_logging():
+    """The command takes over the package's logger, which would hide later tests' warnings from caplog."""
+    logger = logging.getLogger("mobility")
+    before = logger.handlers.copy(), logger.propagate, logger.level
+    yield
+    logger.handlers, logger.propagate = before[:2]
+    logger.setLevel(before[2])

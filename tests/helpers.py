@@ -19,7 +19,9 @@ def chain_of(matrices):
     matrices = np.asarray(matrices, float)
     size = matrices.shape[1]
     origin, destination = with_stays(size, *np.nonzero(matrices.any(axis=0).T))
-    return DailyChain(np.array([f"c{i:03d}" for i in range(size)]), origin, destination, matrices[:, destination, origin])
+    return DailyChain(
+        np.array([f"c{i:03d}" for i in range(size)]), origin, destination, matrices[:, destination, origin]
+    )
 
 
 def dense(chain):

@@ -1,4 +1,4 @@
-_target_: mobility.observed.data.TripData
+_target_: mobility.TripData
 path: null # OD counts or one row a trip: a CSV, TSV, Parquet or Excel file, a folder, or a pattern with *
 places: null # a table with coordinates, or zone polygons, for ends that are ids or names
 train: null # [first day, last day]; null is every day that is not a test day

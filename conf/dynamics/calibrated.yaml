@@ -1,6 +1,6 @@
 # @package _global_
 dynamics:
-  _target_: mobility.observed.calibrate.Calibrated
+  _target_: mobility.Calibrated
   data: ${data}
   # Also modules.X, modules.X.key.base, .peak or .ramp2, and schedules.name.peak. Each starts from its setting.
   fit: [gravity.alpha, gravity.beta, modules.G.inward, modules.G.outward]

@@ -1,6 +1,6 @@
 # @package _global_
 dynamics:
-  _target_: mobility.observed.estimate.Observed
+  _target_: mobility.Observed
   data: ${data}
   population: null # null is the data's own, or the least that makes its trips possible
   shrinkage: auto # the prior's weight, in trips for each cell and step; auto cross-validates, 0 keeps raw counts

@@ -1,4 +1,4 @@
-_target_: mobility.measures.ElapsedMeasures
+_target_: mobility.ElapsedMeasures
 start: "06:00"
 end: "09:00" # earlier than start for a window across midnight
 origins: null # a list of cells; null is all of them

@@ -1,4 +1,4 @@
-_target_: mobility.observed.region.DataRegion
+_target_: mobility.DataRegion
 data: ${data} # the region is the cells that these trips touch
 name: null
 buffer_km: 0

@@ -7,8 +7,9 @@ from pathlib import Path
 from experiments.bench.measure import RUN, Row, cost
 
 LIBRARIES = (
-    "hydra, numpy, scipy.sparse.csgraph, scipy.sparse.linalg, scipy.spatial, pandas, pyarrow.parquet, pyarrow.dataset, "
-    "numba, h3, shapely, pyproj, mlflow, matplotlib.figure, matplotlib.backends.backend_agg, bokeh.plotting, bokeh.embed"
+    "hydra, numpy, scipy.sparse.csgraph, scipy.sparse.linalg, scipy.spatial, pandas, pyarrow.parquet, "
+    "pyarrow.dataset, numba, h3, shapely, pyproj, mlflow, matplotlib.figure, matplotlib.backends.backend_agg, "
+    "bokeh.plotting, bokeh.embed"
 )
 _JOBS = 9
 
@@ -31,12 +32,23 @@ def rows(folder: Path) -> Iterator[Row]:
 
     bare = [*RUN, "report=none", "sampler.trajectories=false"]
     lone = cost(bare, folder).seconds
-    first, all_jobs = (cost([*bare, "-m", f"seed=range({jobs})"], folder, warm=False).seconds for jobs in (1, _JOBS))
+    first, all_jobs = (
+        cost([*bare, "-m", f"seed=range({jobs})"], folder, warm=False).seconds for jobs in (1, _JOBS)
+    )
     each = (all_jobs - first) / (_JOBS - 1)
-    yield Row("Each further job of a sweep", f"{each:.2f} s; a lone run {lone:.1f} s", each / lone, at_most=0.25)
+    yield Row(
+        "Each further job of a sweep", f"{each:.2f} s; a lone run {lone:.1f} s", each / lone, at_most=0.25
+    )
 
     fine = cost([*RUN, "grid.resolution=9", "sampler.K=1000000"], folder, repeats=1)
-    yield Row("33,461 cells, K = 1M, against the default", f"{fine.seconds:.1f} s", fine.seconds / default.seconds, at_most=10)
+    yield Row(
+        "33,461 cells, K = 1M, against the default",
+        f"{fine.seconds:.1f} s",
+        fine.seconds / default.seconds,
+        at_most=10,
+    )
     yield Row("Its memory", "", fine.gigabytes, " GB", at_most=3)
     billion = cost([*RUN, "sampler.K=21000000", "sampler.trajectories=false"], folder, repeats=1, warm=False)
-    yield Row("A billion hops (K = 21M), OD only", f"{billion.seconds:.1f} s", billion.gigabytes, " GB", at_most=2)
+    yield Row(
+        "A billion hops (K = 21M), OD only", f"{billion.seconds:.1f} s", billion.gigabytes, " GB", at_most=2
+    )

@@ -62,7 +62,9 @@ def cost(command: Sequence[str], folder: Path, *, repeats: int = 3, warm: bool =
     results = []
     for _ in range(repeats + warm):
         watched = [sys.executable, "-c", _WATCHER, *command]
-        done = subprocess.run(watched, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            watched, cwd=folder, env=environment, capture_output=True, text=True, check=True
+        )
         status, taken, peak = map(float, done.stdout.split())
         if status != code:
             raise RuntimeError(f"{command} ended with {status:.0f}: {done.stderr}")

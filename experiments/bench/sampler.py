@@ -80,9 +80,16 @@ def rows(folder: Path) -> Iterator[Row]:
             pq.write_table(table, folder / f"alone/{step}.parquet", **WRITE_OPTIONS)
 
     alone, written = seconds(write_alone, partial(sample, trajectories=True), repeats=3)
-    yield Row("The same, writing trajectories", f"{written:.2f} s; pyarrow alone {alone:.2f} s", written / alone, at_most=1.4)
+    yield Row(
+        "The same, writing trajectories",
+        f"{written:.2f} s; pyarrow alone {alone:.2f} s",
+        written / alone,
+        at_most=1.4,
+    )
     size = sum(part.stat().st_size for part in (folder / "hops").iterdir())
-    yield Row("Size of the trajectories", f"{size / 1e6:.0f} MB", size / MOVERS / STEPS, " bytes a hop", at_most=14)
+    yield Row(
+        "Size of the trajectories", f"{size / 1e6:.0f} MB", size / MOVERS / STEPS, " bytes a hop", at_most=14
+    )
 
     def on_dask(scheduler: str) -> None:
         shutil.rmtree(folder / "hops")
@@ -91,4 +98,6 @@ def rows(folder: Path) -> Iterator[Row]:
 
     with connected(None, 2) as client:
         (spread,) = seconds(partial(on_dask, client.scheduler.address), repeats=2)
-    yield Row("The same on two Dask workers", f"{spread:.2f} s", 2 * spread / MOVERS / STEPS * 1e9, " core-ns a hop")
+    yield Row(
+        "The same on two Dask workers", f"{spread:.2f} s", 2 * spread / MOVERS / STEPS * 1e9, " core-ns a hop"
+    )

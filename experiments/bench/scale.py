@@ -40,18 +40,35 @@ def rows(folder: Path) -> Iterator[Row]:
     ):
         taken = _work(folder, change)
         yield Row(name, f"{taken:.2f} s; base {base:.2f} s", taken / base, at_most=1.2 * factor)
-    short, long = (cost([*RUN, *_BARE, f"time.days={days}"], folder, repeats=1, warm=False).gigabytes for days in (3, 30))
-    yield Row("Memory, 30 days against 3", f"{long * 1000:.0f} MB; {short * 1000:.0f} MB", long / short, at_most=1.2)
+    short, long = (
+        cost([*RUN, *_BARE, f"time.days={days}"], folder, repeats=1, warm=False).gigabytes for days in (3, 30)
+    )
+    yield Row(
+        "Memory, 30 days against 3", f"{long * 1000:.0f} MB; {short * 1000:.0f} MB", long / short, at_most=1.2
+    )
 
     stages = _stages(folder, "grid.resolution=7", "measures=elapsed")
     elapsed, rest = stages["measures"], sum(stages.values()) - stages["measures"]
-    yield Row("`measures=elapsed`, all pairs of 682 cells", f"{elapsed:.2f} s; other stages {rest:.2f} s", elapsed / rest, at_most=1)
+    yield Row(
+        "`measures=elapsed`, all pairs of 682 cells",
+        f"{elapsed:.2f} s; other stages {rest:.2f} s",
+        elapsed / rest,
+        at_most=1,
+    )
 
-    medium, fine = (mobility.Pipeline(grid=mobility.H3Grid(resolution=level)).model().chain for level in (8, 9))
+    medium, fine = (
+        mobility.Pipeline(grid=mobility.H3Grid(resolution=level)).model().chain for level in (8, 9)
+    )
     error = np.abs(solve_fixed_point(medium).mass - stationary(medium.evolve(np.eye(medium.size)))).sum()
-    yield Row(f"Fixed point on {medium.size:,} cells against dense elimination", "", error, " in L1", at_most=1e-8)
+    yield Row(
+        f"Fixed point on {medium.size:,} cells against dense elimination", "", error, " in L1", at_most=1e-8
+    )
     starts = [np.ones(fine.size), np.eye(1, fine.size)[0], np.random.default_rng(0).random(fine.size) ** 20]
     masses = np.array([solve_fixed_point(fine, start=start).mass for start in starts])
-    measured = f"{seconds(lambda: solve_fixed_point(fine), repeats=1)[0]:.1f} s; least entry {masses.min():.0e}"
+    measured = (
+        f"{seconds(lambda: solve_fixed_point(fine), repeats=1)[0]:.1f} s; least entry {masses.min():.0e}"
+    )
     spread = np.abs(masses[:, None] - masses).sum(axis=2).max()
-    yield Row(f"Fixed point on {fine.size:,} cells from three starts", measured, spread, " in L1", at_most=1e-6)
+    yield Row(
+        f"Fixed point on {fine.size:,} cells from three starts", measured, spread, " in L1", at_most=1e-6
+    )

@@ -1,37 +1,37 @@
 """The `mobility` command."""
 
+import gc
 import importlib
 import os
 import sys
 
 from mobility.cli.messages import fail, show_notes
+from mobility.cli.usage import COMMANDS, usage
 from mobility.support.errors import MobilityError
-
-COMMANDS = {
-    "ui": "serve the MLflow UI on this machine",
-    "rerun": "run a finished run again, from its folder or MLflow run id",
-    "log": "log a run or a sweep to MLflow afterwards",
-    "report": "draw the figures and report of a run folder",
-    "export": "write a run in the formats of other tools",
-    "measures": "compute measures for a run folder",
-}
 
 
 def main() -> None:
     """Hydra overrides run the pipeline; a first word from COMMANDS runs that command."""
     show_notes()
+    # The libraries make a million lasting objects, and collecting among them would take a fifth of a run.
+    gc.set_threshold(200_000)
     # A user's own grid or module, named by _target_, may live in the working folder.
     sys.path.append(os.getcwd())  # noqa: PTH109
     first, *rest = sys.argv[1:] or [""]
     try:
         if first in COMMANDS:
             importlib.import_module(f"mobility.cli.{first}").main(rest)
+        elif {"-h", "--help"} & {first, *rest}:
+            print(usage())
         else:
             from mobility.cli.launch import launch
 
-            launch(sys.argv[1:], COMMANDS)
+            launch(sys.argv[1:])
     except MobilityError as error:
         fail(str(error))
+    except BrokenPipeError:  # Such as `| head`, which has what it wanted.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
     except OSError as error:
         fail(f"{error}. Check the path, its permissions and the free space.")
     except KeyboardInterrupt:

@@ -12,9 +12,9 @@ from omegaconf import DictConfig, OmegaConf
 from mobility.cli.overrides import as_typed
 from mobility.dynamics.schedule import built_in_schedules
 from mobility.pipeline import Pipeline
-from mobility.storage.provenance import flatten
 from mobility.support.defaults import CONF
 from mobility.support.errors import ConfigError, suggest
+from mobility.support.settings import flatten
 from mobility.support.text import AsTypedLoader
 
 # OmegaConf has no setting for its loader, which reads 15:00 as 900 and 01001 as 513.

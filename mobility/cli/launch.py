@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import hydra
@@ -16,25 +16,23 @@ from mobility.cli.config import compose
 from mobility.cli.job import run_job
 from mobility.cli.overrides import as_typed
 from mobility.cli.sweep import SweepStart, finish_sweep
-from mobility.storage.provenance import flatten
+from mobility.cli.usage import COMMANDS
 from mobility.support.defaults import CONF
 from mobility.support.errors import ConfigError, MobilityError, suggest
+from mobility.support.settings import flatten
 
 _FLAGS_WITH_VALUES = {"--cfg", "--package", "--info", "--config-dir", "--config-path", "--config-name"}
 _FLAGS_WITH_VALUES |= {"-c", "-p", "-i", "-cd", "-cp", "-cn"}
 
 
-def launch(arguments: Sequence[str], commands: Mapping[str, str]) -> None:
+def launch(arguments: Sequence[str]) -> None:
     if arguments and re.fullmatch(r"\w+", arguments[0]):
         raise MobilityError(
-            f"{arguments[0]} is neither key=value nor a command. {suggest(arguments[0], commands)}"
+            f"{arguments[0]} is neither key=value nor a command. {suggest(arguments[0], COMMANDS)}"
         )
     sweep = bool({"-m", "--multirun"} & set(arguments))
     overrides, flags = _separate(arguments)
     overrides = [as_typed(override, sweep=sweep) for override in overrides]
-    if {"-h", "--help"} & set(flags):
-        print("Commands (mobility <command> --help):")
-        print("".join(f"  {name:<9} {purpose}\n" for name, purpose in commands.items()))
     sys.argv[1:] = [*flags, *overrides]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     broken: Exception | None = None

@@ -31,7 +31,7 @@ def main(arguments: list[str]) -> None:
         sweep = Sweep.open(options.folder)
         jobs = sweep.jobs()
         close_parent(
-            sweep, tracking(sweep.tracking), write_summary(sweep), whole=not any(job.error for job in jobs)
+            sweep, tracking(sweep.tracking), write_summary(sweep)[1], whole=not any(job.error for job in jobs)
         )
         print(f"Logged {sweep.name}, with {len(jobs)} jobs.")
     else:

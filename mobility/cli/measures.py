@@ -6,9 +6,10 @@ from pathlib import Path
 
 from mobility.measures import BasicMeasures, ElapsedMeasures
 from mobility.storage.run import Run, load_run
-from mobility.storage.store import resolve_uri, without_password
+from mobility.storage.store import resolve_uri
 from mobility.storage.tracking import Tracking, logged_as
 from mobility.support.errors import InputError
+from mobility.support.settings import without_password
 
 _ELAPSED_ONLY = ("origins", "pair", "paths")
 

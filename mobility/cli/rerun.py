@@ -10,10 +10,11 @@ from typing import Any
 
 from mobility.cli.config import build_pipeline
 from mobility.cli.summary import print_summary
-from mobility.storage.provenance import describe, input_files
+from mobility.storage.provenance import input_files
 from mobility.storage.run import load_run
 from mobility.storage.tracking import Tracking, logged_as
 from mobility.support.errors import InputError
+from mobility.support.settings import describe
 
 
 def main(arguments: list[str]) -> None:
@@ -44,10 +45,9 @@ def main(arguments: list[str]) -> None:
 
 
 def _fetch_record(run_id: str, uri: str | None) -> dict[str, Any]:
-    with Tracking(uri=uri).session("read run.json from") as session:
-        with tempfile.TemporaryDirectory() as folder:
-            path = session.client.download_artifacts(run_id, "run.json", folder)
-            return dict(json.loads(Path(path).read_text(encoding="utf-8")))
+    with Tracking(uri=uri).session("read run.json from") as session, tempfile.TemporaryDirectory() as folder:
+        path = session.client.download_artifacts(run_id, "run.json", folder)
+        return dict(json.loads(Path(path).read_text(encoding="utf-8")))
 
 
 def _with_inputs_found(record: dict[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,8 @@ def print_summary(run: Run) -> None:
     count = {name: f"{int(metrics[name]):,}" for name in ("cells", "hubs", "edges", "movers")}
     steps = len(run.time.timeline)
     print(f"{run.name}: {count['cells']} cells, {count['hubs']} hubs, {count['edges']} directed edges")
+    cells = run.network.cells
+    print(f"Centre at latitude {cells.lat[cells.center]:.4f}, longitude {cells.lng[cells.center]:.4f}")
     print(f"{count['movers']} movers × {steps:,} steps = {run.movers * steps:,} hops\n")
     if "verification_p_value" in metrics:
         print(f"{'metric':<16}{'observed':>11}{'expected':>11}   99% band of sampling noise")

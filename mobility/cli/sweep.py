@@ -17,12 +17,13 @@ from omegaconf import DictConfig
 from mobility.cli.config import build_pipeline
 from mobility.pipeline import Pipeline
 from mobility.storage import sweep_tracking
-from mobility.storage.provenance import describe, input_files
+from mobility.storage.provenance import input_files
 from mobility.storage.run import load_run
-from mobility.storage.store import resolve_uri, without_password
+from mobility.storage.store import resolve_uri
 from mobility.storage.sweep import Job, Sweep
 from mobility.storage.tracking import Tracking, TrackingError, logged_as
 from mobility.support.errors import InputError, MobilityError
+from mobility.support.settings import describe, without_password
 
 log = logging.getLogger(__name__)
 _PARENT_FILE = ".parent.json"
@@ -148,8 +149,8 @@ def finish_sweep(sweep: Sweep, tracking: Tracking | None, *, broken: Exception |
                 session.client.set_terminated(sweep_tracking.open_parent(sweep, tracking), "FAILED")
         raise broken
     problems = [f"  [{job.number}] {job.name}: {job.error}" for job in jobs if job.error]
-    metrics = write_summary(sweep)
-    print(f"\n{headline(sweep, metrics)}\nFiles:   {sweep.folder}")
+    table, metrics = write_summary(sweep)
+    print(f"\n{headline(sweep, table, metrics)}\nFiles:   {sweep.folder}")
     if tracking:
         try:
             sweep_tracking.close_parent(sweep, tracking, metrics, whole=not problems and not broken)

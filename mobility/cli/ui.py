@@ -4,8 +4,9 @@ import argparse
 import os
 import sys
 
-from mobility.storage.store import prepare_environment, resolve_uri, sqlite_file, without_password
+from mobility.storage.store import prepare_environment, resolve_uri, sqlite_file
 from mobility.support.errors import MobilityError
+from mobility.support.settings import without_password
 
 
 def main(arguments: list[str]) -> None:

@@ -22,7 +22,9 @@ def second_eigenvalue(chain: DailyChain, fixed_point: Floats) -> float | None:
     start = np.sqrt(fixed_point) * np.random.default_rng(0).standard_normal(chain.size)
     try:
         inverse = _inverse(chain, fixed_point)
-        largest = eigs(inverse, 1, v0=start, ncv=10, tol=10 * _TOLERANCE, maxiter=10, return_eigenvectors=False)[0]
+        largest = eigs(
+            inverse, 1, v0=start, ncv=10, tol=10 * _TOLERANCE, maxiter=10, return_eigenvectors=False
+        )[0]
     except (ArpackError, ArithmeticError, RuntimeError):
         return None
     return float(min(abs(1 - 1 / largest), 1))
@@ -34,7 +36,12 @@ def _inverse(chain: DailyChain, fixed_point: Floats) -> LinearOperator:
     at_midnight, rates = lump_day(chain, fixed_point, True)
     moves = sparse.csc_array((rates * ~chain.is_stay, (chain.destination, chain.origin)), shape=shape)
     pinned = moves.sum(axis=0) + (np.arange(chain.size) == fixed_point.argmax())
-    lumped = splu((sparse.diags_array(pinned) - moves).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    lumped = splu(
+        (sparse.diags_array(pinned) - moves).tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
 
     def approximate(vector: Floats) -> Floats:
         slow = at_midnight * lumped.solve(vector - fixed_point * vector.sum())

@@ -70,21 +70,21 @@ class ScheduleLibrary:
                 problem = f"no such schedule, and a new one needs a base or ramps. {suggest(name, specs)}"
                 raise ConfigError(f"schedules.{name}", change, problem)
             specs[name] = change
-        self._specs = specs
+        self.specs = specs
         for name, spec in specs.items():
             self._parse(f"schedules.{name}", spec, 1.0)
 
     def resolve(self, key: str, value: ScheduleLike, *, base: float | None = 1.0) -> Schedule:
         """A name, a number, a list of ramps, a mapping or a YAML file. `base` serves where none is given."""
-        if isinstance(value, str) and value in self._specs:
-            return self._parse(f"schedules.{value}", self._specs[value], base)
+        if isinstance(value, str) and value in self.specs:
+            return self._parse(f"schedules.{value}", self.specs[value], base)
         if isinstance(value, str) and not (
             Path(value).suffix.lower() in (".yaml", ".yml") or Path(value).is_file()
         ):
             raise ConfigError(
                 key,
                 value,
-                f"no such schedule. {suggest(value, self._specs)} A number, a list of ramps or a YAML file works too.",
+                f"no such schedule. {suggest(value, self.specs)} A number, a list of ramps or a YAML file works too.",
             )
         return self._parse(key, value, base)
 
@@ -107,7 +107,9 @@ class ScheduleLibrary:
         listed = checks.items(f"{key}.ramps", spec.get("ramps") or (), example=_RAMP_EXAMPLE)
         ramps = sorted((_ramp(key, ramp, named) for ramp in listed), key=lambda ramp: ramp[:2])
         if "peak" in spec and "peak" not in str(listed).lower():
-            raise ConfigError(f"{key}.peak", spec["peak"], "no ramp goes to peak, so it has no effect. Set base or ramps.")
+            raise ConfigError(
+                f"{key}.peak", spec["peak"], "no ramp goes to peak, so it has no effect. Set base or ramps."
+            )
         for first, second in pairwise(ramps):
             if second.start < first.end:
                 spans = " and ".join(f"{format_time(r.start)}–{format_time(r.end)}" for r in (first, second))

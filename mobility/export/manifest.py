@@ -1,19 +1,16 @@
 """The network as a manifest of the paper's authors, which `overlay=file` reads back."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mobility.network.network import Network
-from mobility.network.saved import read_manifest
 from mobility.storage.run import Run
 from mobility.support.errors import InputError
 from mobility.support.files import write_json
 from mobility.support.limits import require_memory
 
-log = logging.getLogger(__name__)
 _GEOMETRIC_TOLERANCE_KM = 0.5
 _BYTES_PER_EDGE = 4000
 
@@ -57,8 +54,6 @@ def write_manifest(run: Run, path: Path) -> None:
         "edges": {"AM": edges, "PM": edges, "preferred": {"AM": [], "PM": []}},
     }
     write_json(path, manifest)
-    if not np.array_equal(read_manifest(path).cells.is_core, cells.is_core):
-        log.warning("Load this manifest with 'region.core=[%s]' to get the same matrices.", ",".join(core))
 
 
 def _is_h3(cell: str) -> bool:

@@ -68,9 +68,9 @@ class CellColumns:
         self.inert_ids = pa.array([inert_in_spreadsheets(cell) for cell in ids])
 
     def indices(self, column: Any) -> Ints:
-        import pyarrow.compute as pc
+        from mobility.support.parquet import indices_of
 
-        return np.asarray(pc.index_in(column.dictionary, self._ids).to_numpy()[column.indices.to_numpy()])
+        return indices_of(column, self._ids)
 
     def text(self, column: Any) -> Any:
         return self.inert_ids.take(self.indices(column))

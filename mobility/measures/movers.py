@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from mobility.analysis.diaries import Diaries
 from mobility.dynamics.timeline import Time
 from mobility.measures.measure import Metrics
 from mobility.storage.run import Run
-from mobility.support.arrays import Bools, Ints
+from mobility.support.arrays import Bools
 from mobility.support.errors import InputError
+from mobility.support.parquet import indices_of
 from mobility.support.progress import track
 
 log = logging.getLogger(__name__)
@@ -51,8 +51,8 @@ def _read(run: Run) -> Diaries:
                 diaries.add(
                     hops["pep_id"].to_numpy() - first,
                     hops["step"].to_numpy(),
-                    _indices(hops["origin"], ids),
-                    _indices(hops["destination"], ids),
+                    indices_of(hops["origin"], ids),
+                    indices_of(hops["destination"], ids),
                     hops["length_m"].to_numpy(),
                 )
         if not diaries.is_complete:
@@ -60,10 +60,6 @@ def _read(run: Run) -> Diaries:
                 f"The trajectories of {run.path} lack or repeat hops. Restore them, or rerun the run."
             )
     return diaries
-
-
-def _indices(cells: Any, ids: Any) -> Ints:
-    return np.asarray(pc.index_in(cells.dictionary, ids).to_numpy()[cells.indices.to_numpy()])
 
 
 def _day_ends(time: Time) -> Bools:

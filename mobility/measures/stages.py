@@ -9,7 +9,6 @@ from mobility.dynamics.model import Model
 from mobility.dynamics.timeline import Time
 from mobility.measures import request
 from mobility.measures.measure import Measure, save
-from mobility.space.cells import Cells
 from mobility.storage.run import Run
 from mobility.storage.writer import save_results
 from mobility.support import checks
@@ -50,11 +49,8 @@ class BasicMeasures:
     def check(self, time: Time) -> None:
         request.window_slots(time, self.start, self.end)
 
-    def check_size(self, cells: Cells) -> None:
-        """Refuse what does not fit these cells, before anything is sampled."""
-
     def check_work(self, model: Model, time: Time) -> None:
-        """Refuse what would take too long on this chain, before anything is sampled."""
+        """Refuse what does not fit this model, before anything is sampled."""
 
     def write(self, run: Run) -> None:
         slots = request.window_slots(run.time, self.start, self.end)
@@ -104,12 +100,9 @@ class ElapsedMeasures(BasicMeasures):
             paths=checks.integer("measures.paths", self.paths, least=1, most=request.MOST_PATHS),
         )
 
-    def check_size(self, cells: Cells) -> None:
-        request.origin_cells(cells, self.origins)
-        cells.require("measures.pair", self.pair or ())
-
     def check_work(self, model: Model, time: Time) -> None:
         cells, slots = model.network.cells, request.window_slots(time, self.start, self.end)
+        cells.require("measures.pair", self.pair or ())
         request.require_feasible(cells, model.chain, slots, request.origin_cells(cells, self.origins))
 
     def _measures(self, run: Run, slots: Ints) -> dict[str, Measure]:

@@ -66,7 +66,7 @@ def _from_manifest(manifest: Any, path: Path) -> Network:
         return [position[edge[name].strip().lower()] for edge in edges]
 
     return Network.from_edges(
-        cells.centered(position[manifest["center_cell"].strip().lower()], None),
+        cells.centered(position[manifest["center_cell"].strip().lower()], manifest.get("core_cells")),
         source=str(path),
         is_hub=np.array([int(nodes[cell]["is_hub"]) for cell in position], dtype=bool),
         potential=np.array([nodes[cell]["T"] for cell in position], dtype=float),

@@ -1,13 +1,9 @@
 """The config files that rerun a fitted model without the data."""
 
-import dataclasses
-import datetime
-import sys
 from collections.abc import Mapping
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import numpy as np
 import yaml
 
 from mobility.dynamics.model import Gravity, Scenario
@@ -20,6 +16,7 @@ from mobility.space.cells import Cells
 from mobility.space.grid import Grid
 from mobility.support.clock import format_time
 from mobility.support.defaults import CONF
+from mobility.support.settings import describe
 
 _HEADER = """\
 # @package _global_
@@ -104,31 +101,7 @@ def _schedule_spec(schedule: Schedule) -> dict[str, Any]:
     return {"base": schedule.base, "peak": peak, "ramps": ramps}
 
 
-def _settings(value: Any, key: str = "") -> Any:
-    """Plain data that Hydra instantiates, with paths that hold from any folder."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        kind = type(value)
-        # The public name outlives any move of the class within the package.
-        is_public = getattr(sys.modules["mobility"], kind.__qualname__, None) is kind
-        module = "mobility" if is_public else kind.__module__
-        names = [field.name for field in dataclasses.fields(value) if field.init]
-        return {
-            "_target_": f"{module}.{kind.__qualname__}",
-            **{n: _settings(getattr(value, n), n) for n in names},
-        }
-    if isinstance(value, Mapping):
-        return {str(name): _settings(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_settings(item) for item in value]
-    if isinstance(value, Path) or (isinstance(value, str) and key in ("path", "weights")):
-        return str(Path(value).expanduser().absolute())
-    if isinstance(value, np.generic):
-        return value.item()
-    if value is None or isinstance(value, str | int | float):
-        return value
-    if isinstance(value, datetime.date | datetime.time):
-        return str(value)
-    return {"_target_": f"{type(value).__module__}.{type(value).__qualname__}"}
+_settings = partial(describe, absolute_paths=True)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -32,8 +32,12 @@ class DaskSampler(Sampler):
         super().__post_init__()
         checks.store(
             self,
-            workers=None if self.workers is None else checks.integer("sampler.workers", self.workers, least=1),
-            movers_per_task=checks.integer("sampler.movers_per_task", self.movers_per_task, least=1, most=50_000_000),
+            workers=None
+            if self.workers is None
+            else checks.integer("sampler.workers", self.workers, least=1),
+            movers_per_task=checks.integer(
+                "sampler.movers_per_task", self.movers_per_task, least=1, most=50_000_000
+            ),
             median_bins=checks.integer("sampler.median_bins", self.median_bins, least=2, most=1 << 20),
         )
         if not find_spec("distributed"):
@@ -46,7 +50,9 @@ class DaskSampler(Sampler):
 
     def require_room(self, movers: int, steps: int, folder: Path) -> None:
         if self.scheduler is None:
-            require_memory(movers * _BYTES_PER_MOVER, f"sampler.K={movers}", "Lower it, or set sampler.scheduler.")
+            require_memory(
+                movers * _BYTES_PER_MOVER, f"sampler.K={movers}", "Lower it, or set sampler.scheduler."
+            )
         super().require_room(movers, steps, folder)
 
     def sample(self, plan: Plan, trajectories: Path) -> Generator[StepSummary]:

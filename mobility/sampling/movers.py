@@ -36,7 +36,7 @@ class Movers:
         self._pattern = plan.chain.first_edge.astype(np.uint32), plan.chain.destination.astype(np.uint32)
         cuts = np.linspace(0, len(ids), min(team.size, 1 + len(ids) // _LEAST_SHARE) + 1).astype(int)
         self._shares = [slice(start, end) for start, end in pairwise(cuts.tolist())]
-        self._counts = np.zeros((len(self._shares), len(plan.chain.origin)), np.int64)
+        self._starts = np.zeros((len(self._shares), len(plan.chain.origin) + 1), np.int64)
         self._grouped = np.empty((2, len(ids)), np.float32)
         self.cell: Ints = np.empty(len(ids), np.uint32) if state is None else state[0].copy()
         self.window_start = None if state is None else state[1]
@@ -65,31 +65,23 @@ class Movers:
             edge, key = hops.edge[share], (self._seed, self._first + share.start, step)
             draws.draw_edges(self.cell[share], edge, *self._pattern, table, *key)
             if attributes:
-                draws.draw_attributes(
-                    edge, hops.length_m[share], hops.minutes[share], self._counts[part], *rules, *key
-                )
+                drawn, starts = (edge, hops.length_m[share], hops.minutes[share]), self._starts[part]
+                draws.draw_attributes(*drawn, starts[1:], *rules, *key)
+                summaries.group_by_edge(*drawn, share.start, starts, self._grouped)
 
         self._team.run(work, range(len(self._shares)))
         return hops
 
-    def summarize(self, hops: Hops) -> tuple[Ints, Floats]:
+    def summarize(self) -> tuple[Ints, Floats]:
         """Counts (E) and statistics (6, E) of the latest hops."""
-        counts = self._counts.sum(axis=0)
-        starts = np.concatenate([[0], np.cumsum(counts)])
-        offsets = starts[:-1] + np.cumsum(self._counts, axis=0) - self._counts
-
-        def group(part: int) -> None:
-            share = self._shares[part]
-            summaries.group_by_edge(
-                hops.edge[share], hops.length_m[share], hops.minutes[share], offsets[part], self._grouped
-            )
-
-        self._team.run(group, range(len(self._shares)))
+        counts = np.diff(self._starts).sum(axis=0)
         statistics = np.full((6, len(counts)), np.nan)
-        middles = starts[:-1] + counts / 2
-        cuts = [*np.searchsorted(middles, [share.start for share in self._shares]).tolist(), len(counts)]
+        sizes = np.tile(counts, 2)
+        middles = np.cumsum(sizes) - sizes / 2
+        cuts = [*np.searchsorted(middles, [2 * share.start for share in self._shares]).tolist(), len(sizes)]
         self._team.run(
-            lambda cut: summaries.summarize(self._grouped, starts, *cut, statistics), pairwise(cuts)
+            lambda cut: summaries.summarize(self._grouped, self._starts, counts, *cut, statistics),
+            pairwise(cuts),
         )
         return counts, statistics
 

@@ -50,7 +50,9 @@ def merge(parts: Sequence[PartialSummary]) -> PartialSummary:
     squares = np.sum([part.squares + part.counts * (part.means - means) ** 2 for part in parts], axis=0)
     lengths, times = (_tally(*np.hstack([part.histograms[kind] for part in parts])) for kind in range(2))
     journeys = [part.journeys for part in parts if part.journeys is not None]
-    return PartialSummary(counts, means, squares, (lengths, times), _tally(*np.hstack(journeys)) if journeys else None)
+    return PartialSummary(
+        counts, means, squares, (lengths, times), _tally(*np.hstack(journeys)) if journeys else None
+    )
 
 
 def finish(plan: Plan, step: int, whole: PartialSummary, bins: int) -> StepSummary:
@@ -65,7 +67,9 @@ def finish(plan: Plan, step: int, whole: PartialSummary, bins: int) -> StepSumma
         mean = whole.means[kind, used]
         statistics[3 * kind, used] = mean
         statistics[3 * kind + 1, used] = np.where(counts <= 2, mean, binned)
-        statistics[3 * kind + 2, used] = np.sqrt(whole.squares[kind, used] / np.where(counts > 1, counts - 1, np.nan))
+        statistics[3 * kind + 2, used] = np.sqrt(
+            whole.squares[kind, used] / np.where(counts > 1, counts - 1, np.nan)
+        )
     return StepSummary(whole.counts, statistics, whole.journeys)
 
 

@@ -77,4 +77,4 @@ class LocalSampler(Sampler):
                 hops = movers.advance(step, None if writer else hops)
                 if writer:
                     writer.append(hops)
-                yield StepSummary(*movers.summarize(hops), movers.journeys(step))
+                yield StepSummary(*movers.summarize(), movers.journeys(step))

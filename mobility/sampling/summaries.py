@@ -9,9 +9,16 @@ _SORT_BELOW = 24
 
 
 @kernel
-def group_by_edge(edge: Ints, length_m: Floats, minutes: Floats, offsets: Ints, grouped: Floats) -> None:
-    """Copy hops into `grouped` (2, K) from `offsets` (E) on. Movers keep their order, so sums are repeatable."""
-    place = offsets.astype(np.uint64)
+def group_by_edge(
+    edge: Ints, length_m: Floats, minutes: Floats, first: int, starts: Ints, grouped: Floats
+) -> None:
+    """Copy hops into `grouped` (2, K) from `first` on; edge e's lie at starts[e]:starts[e + 1] afterwards.
+
+    `starts` comes with each edge's count at e + 1. Movers keep their order, so that sums are repeatable.
+    """
+    starts[0] = first
+    starts[:] = np.cumsum(starts)
+    place = starts.astype(np.uint64)
     lengths, times = grouped[0], grouped[1]
     for i in range(len(edge)):
         target = place[edge[i]]
@@ -20,30 +27,36 @@ def group_by_edge(edge: Ints, length_m: Floats, minutes: Floats, offsets: Ints, 
 
 
 @kernel
-def summarize(grouped: Floats, starts: Ints, first: int, last: int, statistics: Floats) -> None:
-    """Fill `statistics` (6, E) for edges first:last with mean, median and deviation of length, then of time."""
+def summarize(grouped: Floats, starts: Ints, counts: Ints, first: int, last: int, statistics: Floats) -> None:
+    """Fill `statistics` (6, E) with the mean, median and deviation of length, then of time.
+
+    Group e is edge e's lengths and group E + e its times; this call does groups first:last. `starts` has a
+    row from `group_by_edge` for each share of the movers.
+    """
     histogram = np.empty(_BINS + 1, np.int64)
-    for edge in range(first, last):
-        for kind in range(2):
-            values = grouped[kind][starts[edge] : starts[edge + 1]]
-            if len(values) == 0:
-                continue
-            total, low, high = 0.0, values[0], values[0]
-            for i in range(len(values)):
-                total += values[i]
-                low, high = min(low, values[i]), max(high, values[i])
-            mean, squares = total / len(values), 0.0
-            for i in range(len(values)):
-                squares += (values[i] - mean) ** 2
-            statistics[3 * kind, edge] = mean
-            statistics[3 * kind + 1, edge] = _median(values, low, high, histogram)
-            statistics[3 * kind + 2, edge] = (
-                np.sqrt(squares / (len(values) - 1)) if len(values) > 1 else np.nan
-            )
+    gathered = np.empty(counts.max(), np.float32)
+    for group in range(first, last):
+        kind, edge = divmod(group, len(counts))
+        if counts[edge] == 0:
+            continue
+        total, low, high, filled = 0.0, np.float32(np.inf), np.float32(-np.inf), 0
+        for share in range(len(starts)):
+            part, into = grouped[kind][starts[share, edge] : starts[share, edge + 1]], gathered[filled:]
+            for i in range(len(part)):
+                into[i] = value = part[i]
+                total += value
+                low, high = min(low, value), max(high, value)
+            filled += len(part)
+        values, mean, squares = gathered[:filled], total / filled, 0.0
+        for i in range(filled):
+            squares += (values[i] - mean) ** 2
+        statistics[3 * kind, edge] = mean
+        statistics[3 * kind + 1, edge] = _median(values, low, high, histogram)
+        statistics[3 * kind + 2, edge] = np.sqrt(squares / (filled - 1)) if filled > 1 else np.nan
 
 
 @kernel
-def _median(values: Floats, low: float, high: float, histogram: Ints) -> float:
+def _median(values: Floats, low: np.float32, high: np.float32, histogram: Ints) -> float:
     """Narrows by histogram to the bin that holds the middle, which avoids quickselect's mispredicted branches.
 
     `values` is overwritten. `low` and `high` are its extremes.

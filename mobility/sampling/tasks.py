@@ -50,7 +50,9 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
             client = stack.enter_context(library.Client(scheduler, timeout=15, set_as_default=False))
             client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
         except (OSError, ValueError) as error:
-            problem = f"no scheduler with workers answers there ({error}). Check the address, or leave it null."
+            problem = (
+                f"no scheduler with workers answers there ({error}). Check the address, or leave it null."
+            )
             raise ConfigError("sampler.scheduler", scheduler, problem) from error
         try:
             yield client
@@ -74,12 +76,16 @@ def sample_on(
     pending: deque[Any] = deque()
     for step in range(len(plan.timeline)):
         states = [
-            client.submit(_advance, shared, ids, state, step, url, threads, bins, key=("hop", run, step, ids.start))
+            client.submit(
+                _advance, shared, ids, state, step, url, threads, bins, key=("hop", run, step, ids.start)
+            )
             for ids, state in zip(shares, states, strict=True)
         ]
         parts = [client.submit(_summary_of, state) for state in states]
         while len(parts) > 1:
-            parts = [client.submit(merge, parts[i : i + _MERGE_FAN]) for i in range(0, len(parts), _MERGE_FAN)]
+            parts = [
+                client.submit(merge, parts[i : i + _MERGE_FAN]) for i in range(0, len(parts), _MERGE_FAN)
+            ]
         pending.append(client.submit(finish, shared, step, parts[0], bins))
         if len(pending) > _STEPS_AHEAD:
             yield pending.popleft().result()
@@ -95,11 +101,13 @@ def _advance(
     with Team(threads) as team:
         movers = Movers(plan, ids, team, previous and previous[0])
         hops = movers.advance(step)
-        summary = StepSummary(*movers.summarize(hops), movers.journeys(step))
+        summary = StepSummary(*movers.summarize(), movers.journeys(step))
     if url:
         _write(plan, hops, url)
     in_window = plan.window and step in plan.window
-    return (movers.cell, movers.window_start if in_window else None), partial_summary(plan, hops, summary, bins)
+    return (movers.cell, movers.window_start if in_window else None), partial_summary(
+        plan, hops, summary, bins
+    )
 
 
 def _summary_of(result: tuple[Any, PartialSummary]) -> PartialSummary:
@@ -118,7 +126,9 @@ def _claim(url: str) -> None:
     try:
         filesystem, folder = fsspec.url_to_fs(url)
     except (ImportError, ValueError) as error:
-        raise ConfigError("sampler.url", url, f"{error}. Give a path, or a URL that fsspec can open.") from error
+        raise ConfigError(
+            "sampler.url", url, f"{error}. Give a path, or a URL that fsspec can open."
+        ) from error
     if filesystem.exists(folder) and filesystem.ls(folder):
         raise ConfigError("sampler.url", url, "not empty, and may hold an earlier run. Give a new location.")
     filesystem.makedirs(folder, exist_ok=True)
@@ -132,5 +142,7 @@ def _check_parts(url: str, expected: int) -> None:
         if f"/{_HIDDEN}" in name:  # Left by a worker that died while writing.
             filesystem.rm(name)
     if (found := sum(name.endswith(".parquet") for name in names)) != expected:
-        problem = f"holds {found:,} of {expected:,} parts. Give a location that the workers and this machine share."
+        problem = (
+            f"holds {found:,} of {expected:,} parts. Give a location that the workers and this machine share."
+        )
         raise ConfigError("sampler.url", url, problem)

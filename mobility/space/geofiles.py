@@ -58,7 +58,9 @@ def _read(path: Path, prefix: str, layer: str | None, encoding: str | None) -> A
                 raise ValueError("it is shorter than its header says")
     layers = [name for name, kind in pyogrio.list_layers(path) if kind and not re.search("Point|Line", kind)]
     chosen = _choose(layers, layer, path, prefix) if layers else None
-    return pyogrio.read_dataframe(path, layer=chosen, encoding=encoding if suffix == ".shp" else None, on_invalid="fix")
+    return pyogrio.read_dataframe(
+        path, layer=chosen, encoding=encoding if suffix == ".shp" else None, on_invalid="fix"
+    )
 
 
 def _read_folder(folder: Path, shown: Path, prefix: str, layer: str | None, encoding: str | None) -> Any:
@@ -97,7 +99,11 @@ def _read_text(path: Path, layer: str | None, encoding: str | None) -> Any:
         content = re.sub(r"^<\?xml[^>]*\?>", "", text).strip().encode()
         # A KML's layers are only its folders.
         layers = [layer] if layer else range(len(pyogrio.list_layers(io.BytesIO(content))))
-        return pd.concat(pyogrio.read_dataframe(io.BytesIO(content), layer=one, on_invalid="fix") for one in layers)
+        return pd.concat(
+            pyogrio.read_dataframe(io.BytesIO(content), layer=one, on_invalid="fix") for one in layers
+        )
     srid = re.match(r"SRID=(\d+);", text, re.IGNORECASE)
     shapes = re.split(r"(?<=\))[\s;]*\n\s*(?=[A-Za-z])", re.sub(r"(?i)SRID=\d+;", "", text).rstrip(";"))
-    return gpd.GeoDataFrame(geometry=shapely.from_wkt(shapes, on_invalid="raise"), crs=int(srid[1]) if srid else None)
+    return gpd.GeoDataFrame(
+        geometry=shapely.from_wkt(shapes, on_invalid="raise"), crs=int(srid[1]) if srid else None
+    )

@@ -33,7 +33,9 @@ class PlaceRegion(Region):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not (self.name or "").strip():
-            raise ConfigError("region.name", self.name, 'give the place to look up, as in region.name="Lyon, France".')
+            raise ConfigError(
+                "region.name", self.name, 'give the place to look up, as in region.name="Lyon, France".'
+            )
 
     def area(self) -> Area:
         query = " ".join(str(self.name).casefold().split())
@@ -42,7 +44,12 @@ class PlaceRegion(Region):
         path = Path(self.cache).expanduser() / f"{words}-{digest}.geojson"
         if not path.exists():
             found = json.loads(self._look_up()[["display_name", "geometry"]].to_json())
-            log.info("Found %s (%s); kept in %s.", found["features"][0]["properties"]["display_name"], _CREDIT, path)
+            log.info(
+                "Found %s (%s); kept in %s.",
+                found["features"][0]["properties"]["display_name"],
+                _CREDIT,
+                path,
+            )
             path.parent.mkdir(parents=True, exist_ok=True)
             write_json(path, {**found, "attribution": _CREDIT})
         return FileRegion(path=path).area()
@@ -51,14 +58,19 @@ class PlaceRegion(Region):
         try:
             import osmnx
         except ImportError as error:
-            raise MobilityError('region=place needs osmnx. In the checkout, run: pip install ".[place]"') from error
+            raise MobilityError(
+                'region=place needs osmnx. In the checkout, run: pip install ".[place]"'
+            ) from error
 
         settings = {
             "nominatim_url": self.server or osmnx.settings.nominatim_url,
             "use_cache": False,
             "requests_timeout": _TIMEOUT_SECONDS,
             # Left alone, osmnx retries a refusal every minute for ever.
-            "requests_kwargs": {**osmnx.settings.requests_kwargs, "hooks": {"response": self._stop_if_refused}},
+            "requests_kwargs": {
+                **osmnx.settings.requests_kwargs,
+                "hooks": {"response": self._stop_if_refused},
+            },
         }
         before = {name: getattr(osmnx.settings, name) for name in settings}
         vars(osmnx.settings).update(settings)
@@ -71,14 +83,20 @@ class PlaceRegion(Region):
             raise ConfigError("region.name", self.name, problem) from error
         except (OSError, ValueError, KeyError) as error:
             if "0 results" in str(error):
-                raise ConfigError("region.name", self.name, "not found. Check the spelling, or add the country.") from error
+                raise ConfigError(
+                    "region.name", self.name, "not found. Check the spelling, or add the country."
+                ) from error
             problem = f"no usable answer from {settings['nominatim_url']} ({type(error).__name__})."
-            raise ConfigError("region.name", self.name, f"{problem} Check the network, or use region=file.") from error
+            raise ConfigError(
+                "region.name", self.name, f"{problem} Check the network, or use region=file."
+            ) from error
         finally:
             vars(osmnx.settings).update(before)
 
     def _stop_if_refused(self, response: Any, **_: object) -> None:
         if response.status_code >= 400:
-            cause = "is limiting the rate of requests" if response.status_code == 429 else "refused the request"
+            cause = (
+                "is limiting the rate of requests" if response.status_code == 429 else "refused the request"
+            )
             problem = f"the server {cause} (HTTP {response.status_code}). Try again in a minute, or use region=file."
             raise ConfigError("region.name", self.name, problem)

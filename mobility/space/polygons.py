@@ -66,7 +66,9 @@ def _select(features: Any, where: Mapping[str, Any] | str, path: Path, key: str)
     if isinstance(where, str):
         name, colon, value = where.partition(":")
         if not colon:
-            raise ConfigError(key, where, f"give column:value. {suggest(where, features.columns.drop('geometry'))}")
+            raise ConfigError(
+                key, where, f"give column:value. {suggest(where, features.columns.drop('geometry'))}"
+            )
         where = {name: value}
     for name, wanted in where.items():
         column = features[find_column(features, name, key, path)]
@@ -75,7 +77,9 @@ def _select(features: Any, where: Mapping[str, Any] | str, path: Path, key: str)
             if not (found == plain(value)).any():
                 known = suggest(value, column.dropna().unique(), most=8)
                 hint = "If those look garbled, set region.encoding."
-                raise ConfigError(key, f"{name}:{value}", f"no feature of {path} has that value. {known} {hint}")
+                raise ConfigError(
+                    key, f"{name}:{value}", f"no feature of {path} has that value. {known} {hint}"
+                )
         features = features[found.isin([plain(value) for value in values])]
     return features
 
@@ -83,7 +87,11 @@ def _select(features: Any, where: Mapping[str, Any] | str, path: Path, key: str)
 def _only_polygons(features: Any, path: Path) -> Any:
     shapes = features.geometry.to_numpy().copy()
     for index in np.flatnonzero(features.geom_type == "GeometryCollection"):
-        parts = [part for part in shapely.get_parts(shapely.get_parts(shapes[index])) if part.geom_type == "Polygon"]
+        parts = [
+            part
+            for part in shapely.get_parts(shapely.get_parts(shapes[index]))
+            if part.geom_type == "Polygon"
+        ]
         shapes[index] = shapely.MultiPolygon(parts) if parts else shapes[index]
     features = features.set_geometry(shapes, crs=features.crs)
     keep = features.geom_type.isin(_POLYGONAL) & ~features.is_empty
@@ -94,7 +102,9 @@ def _only_polygons(features: Any, path: Path) -> Any:
             "a point use region=circle."
         )
     if not keep.all():
-        log.warning("Left out %d feature(s) of %s that are not polygons: %s.", (~keep).sum(), path.name, others)
+        log.warning(
+            "Left out %d feature(s) of %s that are not polygons: %s.", (~keep).sum(), path.name, others
+        )
     return features[keep]
 
 
@@ -112,7 +122,9 @@ def _source_crs(stated: Any, given: str | int | None, shapes: Any, path: Path, p
     if x <= 90 < y <= 180:
         raise InputError(f"{path} has latitude and longitude swapped ({span}). {swap}")
     if x > 360.001 or y > 90.001:
-        said = "names no CRS (a shapefile's is in its .prj)" if crs is None else f"reads as degrees ({crs.name})"
+        said = (
+            "names no CRS (a shapefile's is in its .prj)" if crs is None else f"reads as degrees ({crs.name})"
+        )
         raise InputError(
             f"{path} {said}, but its coordinates are not degrees: {span}. Set the CRS that they are in, as in "
             f"{prefix}crs=EPSG:3857 for Web Mercator."
@@ -120,7 +132,9 @@ def _source_crs(stated: Any, given: str | int | None, shapes: Any, path: Path, p
     if x <= 90 and (north < -60 or south > 84):
         log.warning("%s lies near a pole (%s). Are latitude and longitude swapped? %s", path.name, span, swap)
     if crs is None or not crs.is_geographic:
-        log.warning("%s names no CRS (no .prj); read as longitude and latitude. Set %scrs if not.", path.name, prefix)
+        log.warning(
+            "%s names no CRS (no .prj); read as longitude and latitude. Set %scrs if not.", path.name, prefix
+        )
         return pyproj.CRS(4326)
     return crs
 
@@ -132,7 +146,9 @@ def _in_degrees(shapes: Any, crs: Any, path: Path, prefix: str) -> Any:
     transformer = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
     shapes = shapely.transform(shapes, transformer.transform, interleaved=False)
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"The coordinates in {path} lie outside its CRS, {crs.name}. Set {prefix}crs to the right one.")
+        raise InputError(
+            f"The coordinates in {path} lie outside its CRS, {crs.name}. Set {prefix}crs to the right one."
+        )
     return shapes
 
 
@@ -143,7 +159,9 @@ def _unwrapped(shape: Any) -> Any:
         return shape
     parts = []
     for polygon in shapely.get_parts(shape):
-        shell, *holes = (_unwrapped_ring(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygon))
+        shell, *holes = (
+            _unwrapped_ring(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygon)
+        )
         middle = (shell[:, 0].min() + shell[:, 0].max()) / 2
         parts.append(shapely.Polygon(shell, [h - [360 * round((h[0, 0] - middle) / 360), 0] for h in holes]))
     return shapely.MultiPolygon(parts)

@@ -21,17 +21,29 @@ _CELL_COLUMNS = ("cell", "cell_id", "h3", "h3_index", "hex_id", "geohash", "tile
 _VALUE_COLUMNS = ("weight", "mass", "population", "pop", "pob", "residents", "count", "value")
 
 
-def read_weights(path: Path, cells: Cells, prefix: str, *, column: str | None, crs: str | int | None) -> Floats:
+def read_weights(
+    path: Path, cells: Cells, prefix: str, *, column: str | None, crs: str | int | None
+) -> Floats:
     """`prefix` is how the keys `column` and `crs` start, for messages."""
     is_table = _is_table(path)
     table = read_table(path) if is_table else read_polygons(path, prefix, crs=crs)
     ids = _cell_column(table, cells, path) if is_table else "geometry"
     values = _values(table.drop(columns=ids), column, f"{prefix}column", path)
-    weights = _by_id(table[ids], values, cells, path) if is_table else share_by_area(table[ids].to_numpy(), values, cells)
+    weights = (
+        _by_id(table[ids], values, cells, path)
+        if is_table
+        else share_by_area(table[ids].to_numpy(), values, cells)
+    )
     if not weights.sum():
-        raise InputError(f"{path} gives no weight to any of the region's cells. Check that it covers the region.")
+        raise InputError(
+            f"{path} gives no weight to any of the region's cells. Check that it covers the region."
+        )
     if weights.sum() < values.sum() * (1 - 1e-9):
-        log.warning("%.3g%% of the total in %s lies outside the region.", 100 - 100 * weights.sum() / values.sum(), path.name)
+        log.warning(
+            "%.3g%% of the total in %s lies outside the region.",
+            100 - 100 * weights.sum() / values.sum(),
+            path.name,
+        )
     return weights
 
 
@@ -39,7 +51,11 @@ def raise_to_floor(weights: Floats, share_of_mean: float) -> Floats:
     """No mover enters a cell of weight 0, so one on a corridor would cut the network in two."""
     floor = share_of_mean * weights.mean()
     if raised := int((weights < floor).sum()):
-        log.warning("Raised the weight of %d cell(s) to %.3g (modules.B.weight_floor), to keep them passable.", raised, floor)
+        log.warning(
+            "Raised the weight of %d cell(s) to %.3g (modules.B.weight_floor), to keep them passable.",
+            raised,
+            floor,
+        )
     return np.maximum(weights, floor)
 
 
@@ -61,12 +77,16 @@ def share_by_area(polygons: Any, values: Floats, cells: Cells) -> Floats:
     counted = covered = np.bincount(shape, overlap, len(shapes))
     if ground:
         astride = ~shapely.contains(ground.shape, pieces)
-        beyond = np.bincount(shape[astride], shapely.area(shapely.difference(pieces[astride], ground.shape)), len(shapes))
+        beyond = np.bincount(
+            shape[astride], shapely.area(shapely.difference(pieces[astride], ground.shape)), len(shapes)
+        )
         inside, partly = shapely.area(shapes), ~shapely.contains(ground.shape, shapes)
         inside[partly] = shapely.area(shapely.intersection(shapes[partly], ground.shape))
         counted = inside + beyond
     kept = values * np.minimum(counted / shapely.area(shapes), 1)
-    weights = np.bincount(cell, overlap * (kept / np.where(covered > 0, covered, 1))[shape], len(cells)).astype(float)
+    weights = np.bincount(
+        cell, overlap * (kept / np.where(covered > 0, covered, 1))[shape], len(cells)
+    ).astype(float)
     stranded = (covered == 0) & (kept > 0)
     np.add.at(weights, tree.nearest(shapes[stranded]), kept[stranded])
     return weights
@@ -85,7 +105,9 @@ def _is_table(path: Path) -> bool:
 
 
 def _cell_column(table: Any, cells: Cells, path: Path) -> Any:
-    hits = {name: int((cells.find([plain(value) for value in table[name]]) >= 0).sum()) for name in table.columns}
+    hits = {
+        name: int((cells.find([plain(value) for value in table[name]]) >= 0).sum()) for name in table.columns
+    }
     if not any(hits.values()):
         raise InputError(
             f"No column of {path} ({listing(table.columns)}) holds ids of the region's cells, such as "
@@ -98,7 +120,9 @@ def _values(table: Any, column: str | None, key: str, path: Path) -> Floats:
     if column is None:
         usual = [name for name in table.columns if plain(name) in _VALUE_COLUMNS] or list(table.columns)
         if len(usual) != 1:
-            raise InputError(f"Which column of {path} holds the weights? Set {key} to one of: {listing(usual, most=30)}.")
+            raise InputError(
+                f"Which column of {path} holds the weights? Set {key} to one of: {listing(usual, most=30)}."
+            )
         column = usual[0]
         log.info("Read the weights in %s from its column %s.", path.name, column)
     series = table[find_column(table, column, key, path)]
@@ -115,7 +139,9 @@ def _by_id(ids: Any, values: Floats, cells: Cells, path: Path) -> Floats:
     found = cells.find([plain(value) for value in ids])
     listed = np.bincount(found[found >= 0], minlength=len(cells))
     if (listed > 1).any():
-        raise InputError(f"{path} lists {listing(cells.ids[listed > 1])} more than once. Keep one row for each cell.")
+        raise InputError(
+            f"{path} lists {listing(cells.ids[listed > 1])} more than once. Keep one row for each cell."
+        )
     if not listed.all():
         log.warning("%s does not list %d of the region's cells, which get 0.", path.name, (listed == 0).sum())
     return np.bincount(found[found >= 0], values[found >= 0], len(cells)).astype(float)

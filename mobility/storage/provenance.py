@@ -1,60 +1,18 @@
-"""What a run was made from: its settings, its input files and the packages."""
+"""What a run was made from: its input files and the packages."""
 
-import dataclasses
-import datetime
 import glob
 import hashlib
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from mobility.storage.store import without_password
+from mobility.support.settings import flatten
 
 _PACKAGES = ("markov-mobility", "numpy", "scipy", "numba", "pyarrow", "pandas", "h3", "shapely", "pyproj")
 _NO_INPUTS = ("tracking", "report", "sampler")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-
-
-def describe(value: Any) -> Any:
-    """Settings as plain data, in the form that Hydra instantiates."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        settings = {
-            field.name: describe(getattr(value, field.name))
-            for field in dataclasses.fields(value)
-            if field.init
-        }
-        return {"_target_": _target(type(value)), **settings}
-    if isinstance(value, Mapping):
-        return {str(key): describe(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [describe(item) for item in value]
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, str):
-        return without_password(value)
-    if value is None or isinstance(value, int | float):
-        return value
-    if isinstance(value, Path | datetime.date | datetime.time):
-        return str(value)
-    return {"_target_": _target(type(value))}
-
-
-def _target(kind: type) -> str:
-    # The public name outlives any move of the class within the package.
-    inside = kind.__module__.startswith("mobility.")
-    return f"{'mobility' if inside else kind.__module__}.{kind.__qualname__}"
-
-
-def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, Mapping) and value:
-            yield from flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def input_files(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -50,10 +50,6 @@ def sqlite_file(uri: str) -> Path | None:
     return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])) if uri.startswith(_SQLITE) else None
 
 
-def without_password(text: str) -> str:
-    return re.sub(r"(://[^/:@\s]+):[^/\s]+@", r"\1@", text)
-
-
 def connect(uri: str, experiment: str) -> tuple[Any, str]:
     """A client, and the id of the experiment, which is created if need be."""
     prepare_environment()

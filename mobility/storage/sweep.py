@@ -13,6 +13,18 @@ from mobility.storage.run import FORMAT_VERSION, Run, load_run
 from mobility.support.errors import InputError
 from mobility.support.files import write_json
 
+_VAGUE = ("enabled", "core", "periphery", "base", "start", "end", "path")
+
+
+def short_label(values: Mapping[str, object]) -> str:
+    """Such as "K=30000 beta=2": each key by its last word, where that word alone is clear."""
+    words = [key.rpartition(".")[2] for key in values]
+    clear = [
+        word if words.count(word) == 1 and word not in _VAGUE else key
+        for key, word in zip(values, words, strict=True)
+    ]
+    return " ".join(f"{key}={value}" for key, value in zip(clear, values.values(), strict=True))
+
 
 @dataclass(frozen=True)
 class Job:
@@ -26,13 +38,13 @@ class Job:
 
     @property
     def name(self) -> str:
-        short = {key: key.rpartition(".")[2] for key in self.varied}
-        clear = {key: word if list(short.values()).count(word) == 1 else key for key, word in short.items()}
-        return " ".join(f"{clear[key]}={value}" for key, value in self.varied.items()) or f"job {self.number}"
+        return short_label(self.varied) or f"job {self.number}"
 
     def save(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        write_json(self.folder / "job.json", {key: value for key, value in asdict(self).items() if key != "folder"})
+        write_json(
+            self.folder / "job.json", {key: value for key, value in asdict(self).items() if key != "folder"}
+        )
 
     def run(self) -> Run:
         return load_run(self.folder)
@@ -68,7 +80,10 @@ class Sweep:
         return cls(folder.resolve(), **fields)
 
     def jobs(self) -> list[Job]:
-        found = (Job(path.parent, **json.loads(path.read_text(encoding="utf-8"))) for path in self.folder.rglob("job.json"))
+        found = (
+            Job(path.parent, **json.loads(path.read_text(encoding="utf-8")))
+            for path in self.folder.rglob("job.json")
+        )
         return sorted((job for job in found if job.attempt == self.attempt), key=lambda job: job.number)
 
     def table(self) -> Any:
@@ -77,7 +92,11 @@ class Sweep:
 
         rows = []
         for job in self.jobs():
-            outcome = {"status": "failed", "error": job.error} if job.error else {"status": "complete", "error": None}
+            outcome = (
+                {"status": "failed", "error": job.error}
+                if job.error
+                else {"status": "complete", "error": None}
+            )
             metrics = {} if job.error else job.run().metrics
             folder = job.folder.relative_to(self.folder).as_posix()
             rows.append({"job": job.number, **job.varied, **outcome, **metrics, "folder": folder})

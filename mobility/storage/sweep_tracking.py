@@ -8,7 +8,9 @@ _NOTE_TAG = "mlflow.note.content"
 
 def open_parent(sweep: Sweep, tracking: Tracking) -> str:
     with tracking.session() as session:
-        return str(session.open(sweep.id, sweep.name, parent=None, tags={FOLDER_TAG: str(sweep.folder)}).info.run_id)
+        return str(
+            session.open(sweep.id, sweep.name, parent=None, tags={FOLDER_TAG: str(sweep.folder)}).info.run_id
+        )
 
 
 def log_job(sweep: Sweep, job: Job, tracking: Tracking, parent: str) -> None:
@@ -35,7 +37,9 @@ def close_parent(sweep: Sweep, tracking: Tracking, metrics: dict[str, float], *,
     with tracking.session() as session:
         entry = session.client.get_run(parent)
         session.add(entry, {}, metrics, {}, entry.info.start_time)
-        session.client.set_tag(parent, _NOTE_TAG, f"{len(jobs)} jobs over {', '.join(sweep.keys) or 'nothing'}.")
+        session.client.set_tag(
+            parent, _NOTE_TAG, f"{len(jobs)} jobs over {', '.join(sweep.keys) or 'nothing'}."
+        )
         for name in ("summary.csv", "summary.parquet"):
             session.client.log_artifact(parent, str(sweep.folder / name))
         if (sweep.folder / "figures").is_dir():
@@ -51,7 +55,9 @@ def _tidy_children(session: Session, parent: str, wanted: set[str]) -> set[str]:
     """The wanted children that are fully logged. An earlier attempt's failures go to MLflow's bin, and its
     finished runs that this attempt replaced leave the parent but stay in the experiment."""
     client, logged = session.client, set()
-    for child in client.search_runs([session.experiment_id], f"tags.`{PARENT_TAG}` = '{parent}'", max_results=50_000):
+    for child in client.search_runs(
+        [session.experiment_id], f"tags.`{PARENT_TAG}` = '{parent}'", max_results=50_000
+    ):
         identity = child.data.tags.get(ID_TAG)
         if identity in wanted:
             logged |= set() if child.info.status == "RUNNING" else {identity}

@@ -12,17 +12,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from mobility.analysis.day import CURVES
-from mobility.storage.provenance import flatten
 from mobility.storage.run import Run
-from mobility.storage.store import connect, resolve_uri, without_password
+from mobility.storage.store import connect, resolve_uri
 from mobility.support.defaults import defaults
 from mobility.support.errors import ConfigError, MobilityError
 from mobility.support.files import write_json
+from mobility.support.settings import flatten, without_password
 
 log = logging.getLogger(__name__)
 FOLDER_TAG, ID_TAG, PARENT_TAG = "mobility.folder", "mobility.id", "mlflow.parentRunId"
 _ARTIFACTS = (
     "*.yaml",
+    "*/fitted.yaml",
     "run.json",
     "fixed_point.parquet",
     "matrices.npz",
@@ -49,7 +50,14 @@ class Tracking:
             raise ConfigError("tracking.experiment", self.experiment, "give the experiment a name.")
         resolve_uri(self.uri)
 
-    def log(self, run: Run, *, name: str | None = None, parent: str | None = None, extra: Mapping[str, str] | None = None) -> str:
+    def log(
+        self,
+        run: Run,
+        *,
+        name: str | None = None,
+        parent: str | None = None,
+        extra: Mapping[str, str] | None = None,
+    ) -> str:
         """Log a complete run and return its MLflow id. Logging it again adds only what is new.
 
         `extra` are parameters to show where the config has none of that name.
@@ -64,10 +72,14 @@ class Tracking:
                 run.record["id"], name or run.name, parent=parent, tags=tags, started=started
             )
             run_id: str = entry.info.run_id
-            session.add(entry, {**(extra or {}), **parameters(run.config)}, run.metrics, _series(run), started)
+            session.add(
+                entry, {**(extra or {}), **parameters(run.config)}, run.metrics, _series(run), started
+            )
             for path in (path for pattern in _ARTIFACTS for path in run.path.glob(pattern)):
                 if path.stat().st_size <= _LARGEST_ARTIFACT:
-                    session.client.log_artifact(run_id, str(path))
+                    session.client.log_artifact(
+                        run_id, str(path), None if path.parent == run.path else path.parent.name
+                    )
             if run.has("fixed_point"):
                 # MLflow's viewer shows CSV, and not Parquet.
                 session.client.log_text(run_id, run.fixed_point.to_csv(index=False), "fixed_point.csv")
@@ -97,7 +109,9 @@ class Tracking:
             raise
         except Exception as error:  # MLflow passes on the errors of each back end as they are.
             cause = without_password(" ".join(str(error).split()))[:300]
-            raise TrackingError(f"Could not {purpose} MLflow at {without_password(uri)} ({cause}).") from error
+            raise TrackingError(
+                f"Could not {purpose} MLflow at {without_password(uri)} ({cause})."
+            ) from error
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ _OURS = (
     "config.yaml",
     "mlflow.json",
     "report.html",
+    "*/fitted.yaml",
     "figures",
     "trajectories",
 )

@@ -24,3 +24,12 @@ def write_json(path: Path, content: object) -> None:
         json.dump(content, file, indent=2, ensure_ascii=False, default=str)
         file.flush()
         os.fsync(file.fileno())
+
+
+def inert_in_spreadsheets(value: object) -> object:
+    """Text that a spreadsheet would run as a formula, with a leading apostrophe that keeps it text."""
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        else value
+    )

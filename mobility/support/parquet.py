@@ -18,6 +18,15 @@ def labels(indices: Ints, ids: Any) -> Any:
     return pa.DictionaryArray.from_arrays(indices.astype(np.int32, copy=False), ids, safe=False)
 
 
+def indices_of(cells: Any, ids: Any) -> Ints:
+    """The place among `ids` of each cell in a column, or -1: the inverse of `labels`."""
+    import pyarrow.compute as pc
+
+    if pa.types.is_dictionary(cells.type):
+        return np.asarray(indices_of(cells.dictionary, ids)[cells.indices.to_numpy()])
+    return np.asarray(pc.index_in(cells.cast(pa.string()), ids).fill_null(-1).to_numpy())
+
+
 def repeated_time(time: np.datetime64, count: int, zone: str | None) -> Any:
     """A column that holds one time. With a zone, `time` is UTC."""
     return pa.array(np.full(count, time.astype("datetime64[us]").astype(np.int64))).view(

@@ -26,7 +26,10 @@ def paper_metrics(counts, expected):
 
 def end_to_end(run):
     hops = run.trajectories()
-    start, end = (hops.loc[hops["step"] == step, side].to_numpy(str) for step, side in ((12, "origin"), (17, "destination")))
+    start, end = (
+        hops.loc[hops["step"] == step, side].to_numpy(str)
+        for step, side in ((12, "origin"), (17, "destination"))
+    )
     counts = np.zeros((run.chain.size,) * 2)
     np.add.at(counts, (np.searchsorted(run.chain.cells, end), np.searchsorted(run.chain.cells, start)), 1)
     return counts
@@ -55,7 +58,9 @@ def test_metrics_and_their_noise_equal_a_dense_calculation(pipeline, tmp_path, m
     assert [metrics[name] for name in METRICS] == pytest.approx(paper_metrics(counts, expected), rel=1e-10)
     generator = np.random.default_rng(0)
     draws = (generator.multinomial(counts.sum(axis=0).astype(int), expected.T).T for _ in range(1000))
-    for name, noise in zip(METRICS, np.array([paper_metrics(draw, expected) for draw in draws]).T, strict=True):
+    for name, noise in zip(
+        METRICS, np.array([paper_metrics(draw, expected) for draw in draws]).T, strict=True
+    ):
         assert metrics[f"{name}_expected"] == pytest.approx(noise.mean(), abs=0.16 * noise.std())
         band = [metrics[f"{name}_low"], metrics[f"{name}_high"]]
         assert band == pytest.approx(np.quantile(noise, [0.005, 0.995]), abs=0.8 * noise.std())
@@ -77,7 +82,9 @@ def test_hops_from_a_slightly_wrong_chain_are_flagged(default_run, fault, seed):
 def test_p_values_of_correct_runs_are_uniform():
     chain = m.Pipeline(region=m.CircleRegion(center=(33.7, -84.4), radius_km=14)).model().chain
     test = m.Verification(replicates=199)
-    p_values = [test.verify(chain, MORNING, journeys(chain, 3000, seed), seed=seed).p_value for seed in range(200)]
+    p_values = [
+        test.verify(chain, MORNING, journeys(chain, 3000, seed), seed=seed).p_value for seed in range(200)
+    ]
     assert stats.kstest(p_values, "uniform").pvalue > 0.05
 
 

@@ -22,10 +22,14 @@ def test_two_wells_that_barely_touch_keep_their_relative_accuracy(start):
     matrix = np.diag(up, -1) + np.diag(down, 1)
     matrix += np.diag(1 - matrix.sum(axis=0))
     exact = np.cumprod(np.r_[1, up / down])
-    assert solve_fixed_point(chain_of([matrix] * 3), start=start).mass == pytest.approx(exact / exact.sum(), rel=1e-9, abs=0)
+    assert solve_fixed_point(chain_of([matrix] * 3), start=start).mass == pytest.approx(
+        exact / exact.sum(), rel=1e-9, abs=0
+    )
 
 
-@pytest.mark.parametrize("change", ["seed=0", "gravity.beta=50", "overlay=grid", "schedules.morning_peak.peak=100"])
+@pytest.mark.parametrize(
+    "change", ["seed=0", "gravity.beta=50", "overlay=grid", "schedules.morning_peak.peak=100"]
+)
 def test_iteration_agrees_with_dense_elimination(pipeline, change):
     chain = pipeline("grid.resolution=7", change).model().chain
     daily = chain.evolve(np.eye(chain.size))

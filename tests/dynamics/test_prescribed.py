@@ -28,7 +28,9 @@ def by_the_book(network, hour, *, alpha=0.5, beta=1.8, off=""):
             ],
         }
         weights[i, j] = np.prod([v for k, v in factors.items() if k != off]) / network.distance_km[e] ** beta
-    stay = np.where(core, at(hour, [6, 11, 15, 21], [0.5, 0.9, 0.9, 0.5]), at(hour, [6, 11, 15, 21], [0.5, 0.4, 0.4, 0.8]))
+    stay = np.where(
+        core, at(hour, [6, 11, 15, 21], [0.5, 0.9, 0.9, 0.5]), at(hour, [6, 11, 15, 21], [0.5, 0.4, 0.4, 0.8])
+    )
     if off == "A":
         stay[:] = 0.5
     for j in np.flatnonzero(hub) if off != "C" else ():
@@ -38,14 +40,19 @@ def by_the_book(network, hour, *, alpha=0.5, beta=1.8, off=""):
 
 @pytest.mark.parametrize("off", ["none", *"ABCDEFG"])
 def test_matrices_follow_the_formula_with_each_module_off(pipeline, off):
-    model = pipeline(f"+without={off}", "overlay.feeders=dual", "gravity.alpha=0.7", "gravity.beta=1.2").model()
+    model = pipeline(
+        f"+without={off}", "overlay.feeders=dual", "gravity.alpha=0.7", "gravity.beta=1.2"
+    ).model()
     for step in (0, 13, 17, 25, 35, 43):
         expected = by_the_book(model.network, step / 2, alpha=0.7, beta=1.2, off=off)
         assert np.abs(dense(model.chain)[step] - expected).max() < 1e-14
 
 
 def test_scale_mode_multiplies_module_a():
-    modules = {"A": m.StayProbability(core=0.8, periphery=0.6), "C": m.HubStay(mode="scale", core=0.5, periphery=0.5)}
+    modules = {
+        "A": m.StayProbability(core=0.8, periphery=0.6),
+        "C": m.HubStay(mode="scale", core=0.5, periphery=0.5),
+    }
     model = m.Pipeline(modules=modules).model()
     expected = np.where(model.network.cells.is_core, 0.8, 0.6) * np.where(model.network.is_hub, 0.5, 1)
     assert np.diag(dense(model.chain)[20]) == pytest.approx(expected)
@@ -56,9 +63,14 @@ def test_scale_mode_multiplies_module_a():
 def test_an_edge_takes_the_largest_weight_of_its_roles():
     overlay = m.Corridors(local=True)
     weighted = m.FeederScaling(backbone_weight=3, feeder_weight=2, metro_weight=7, local_weight=0.5)
-    plain, model = m.Pipeline(overlay=overlay).model(), m.Pipeline(overlay=overlay, modules={"E": weighted}).model()
+    plain, model = (
+        m.Pipeline(overlay=overlay).model(),
+        m.Pipeline(overlay=overlay, modules={"E": weighted}).model(),
+    )
     net = model.network
-    feeders = {frozenset(pair) for *pair, label in zip(net.origin, net.destination, net.feeder, strict=True) if label}
+    feeders = {
+        frozenset(pair) for *pair, label in zip(net.origin, net.destination, net.feeder, strict=True) if label
+    }
     omega = np.zeros((99, 99))
     for j, i, backbone, metro in zip(net.origin, net.destination, net.is_backbone, net.is_metro, strict=True):
         omega[i, j] = max(3 * backbone, 7 * metro, 2 * (frozenset((j, i)) in feeders)) or 0.5
@@ -67,7 +79,9 @@ def test_an_edge_takes_the_largest_weight_of_its_roles():
 
 
 def test_a_bare_list_of_ramps_starts_from_the_modules_own_base():
-    model = m.Pipeline(modules={"A": m.StayProbability(core=[["06:00", "07:00", 0.7]]), "C": m.HubStay(enabled=False)}).model()
+    model = m.Pipeline(
+        modules={"A": m.StayProbability(core=[["06:00", "07:00", 0.7]]), "C": m.HubStay(enabled=False)}
+    ).model()
     center = model.network.cells.center
     assert dense(model.chain)[[0, 13, 14], center, center] == pytest.approx([0.5, 0.6, 0.7])
 
@@ -81,19 +95,25 @@ def test_a_cell_with_no_weighted_exit_keeps_its_movers(caplog):
 
 @pytest.mark.parametrize(("resolution", "minutes", "warns"), [(6, 30, False), (7, 120, True), (5, 5, True)])
 def test_cells_that_do_not_fit_the_step_are_noted(caplog, resolution, minutes, warns):
-    m.Pipeline(grid=m.H3Grid(resolution=resolution), time=m.Time(step_minutes=minutes), verification=None).model()
+    m.Pipeline(
+        grid=m.H3Grid(resolution=resolution), time=m.Time(step_minutes=minutes), verification=None
+    ).model()
     assert ("do not fit" in caplog.text) == warns
 
 
 def schedules(low, high):
     hours = st.lists(st.integers(0, 24), min_size=4, max_size=4, unique=True).map(sorted)
     height = st.floats(low, high)
-    return st.builds(lambda h, a, b, c: {"base": a, "ramps": [[*h[:2], b], [*h[2:], c]]}, hours, height, height, height)
+    return st.builds(
+        lambda h, a, b, c: {"base": a, "ramps": [[*h[:2], b], [*h[2:], c]]}, hours, height, height, height
+    )
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
-    region=st.builds(m.CircleRegion, center=st.tuples(st.floats(-70, 70), st.floats(-180, 180)), radius_km=st.floats(6, 25)),
+    region=st.builds(
+        m.CircleRegion, center=st.tuples(st.floats(-70, 70), st.floats(-180, 180)), radius_km=st.floats(6, 25)
+    ),
     grid=st.sampled_from([m.H3Grid(), m.GeohashGrid(), m.SquareGrid(), m.H3Grid(containment="overlap")]),
     overlay=st.builds(
         m.Corridors,

@@ -69,6 +69,8 @@ def test_bad_schedules_are_refused(spec, message):
         values(spec)
 
 
-@pytest.mark.parametrize(("text", "hours"), [("6:00", 6), (6, 6), ("24:00", 24), ("12:30 am", 0.5), ("15:00:00", 15)])
+@pytest.mark.parametrize(
+    ("text", "hours"), [("6:00", 6), (6, 6), ("24:00", 24), ("12:30 am", 0.5), ("15:00:00", 15)]
+)
 def test_times_of_day(text, hours):
     assert parse_time("key", text) == hours * 3600

@@ -51,7 +51,9 @@ def test_a_step_cut_short_by_the_clock_caps_its_travel_time():
 
 
 def test_tables_carry_the_zone(pipeline, tmp_path):
-    run = pipeline("time.start=2025-11-02", "time.zone=America/New_York", "sampler.K=50").run(tmp_path / "run")
+    run = pipeline("time.start=2025-11-02", "time.zone=America/New_York", "sampler.K=50").run(
+        tmp_path / "run"
+    )
     times = run.trajectories([0])["time"]
     assert len(times) == 50
     assert times.iloc[0] == run.od["time"].iloc[0] == pd.Timestamp("2025-11-02", tz="America/New_York")

@@ -39,7 +39,9 @@ def test_corridors_equal_a_search_for_each_cell(seed, grid):
             secondary |= path(rest, cell, second)
     for hub in hubs:
         if inner := [other for other in hubs if cells.km_from_center[other] < cells.km_from_center[hub]]:
-            metro.add((hub, min(inner, key=lambda other: (round(float(cells.distance_km(hub, other)), 6), other))))
+            metro.add(
+                (hub, min(inner, key=lambda other: (round(float(cells.distance_km(hub, other)), 6), other)))
+            )
     assert edges(network, network.is_backbone) == backbone
     assert edges(network, network.is_metro) == symmetric(metro)
     assert edges(network, network.feeder == 2) == secondary
@@ -50,7 +52,9 @@ def test_corridors_equal_a_search_for_each_cell(seed, grid):
 @pytest.mark.parametrize("resolution", [6, 8])
 def test_atlantas_hubs_keep_the_papers_rings_and_separations(resolution):
     network = build(m.Corridors(), grid=m.H3Grid(resolution=resolution))
-    spelled = m.Corridors(ring_edges_km=[0, 10, 20, 30, 40, 55], ring_separation_km=[7, 7, 14, 14, 14], min_separation_km=7)
+    spelled = m.Corridors(
+        ring_edges_km=[0, 10, 20, 30, 40, 55], ring_separation_km=[7, 7, 14, 14, 14], min_separation_km=7
+    )
     assert np.array_equal(network.is_hub, build(spelled, grid=m.H3Grid(resolution=resolution)).is_hub)
     hubs = np.flatnonzero(network.is_hub)
     ring = (network.cells.km_from_center // 10).astype(int)
@@ -62,7 +66,9 @@ def test_atlantas_hubs_keep_the_papers_rings_and_separations(resolution):
 
 @pytest.mark.parametrize(("radius", "resolution"), [(2, 9), (25, 7), (400, 4)])
 def test_a_town_a_city_and_a_country_get_hubs_throughout(radius, resolution):
-    network = build(m.Corridors(), m.CircleRegion(center=(48, 11), radius_km=radius), m.H3Grid(resolution=resolution))
+    network = build(
+        m.Corridors(), m.CircleRegion(center=(48, 11), radius_km=radius), m.H3Grid(resolution=resolution)
+    )
     reach = network.cells.km_from_center[network.is_hub] / radius
     assert 12 <= len(reach) <= 25
     assert reach.min() < 0.35 and reach.max() > 0.8
@@ -77,7 +83,10 @@ def test_direction_is_the_sign_of_the_drop_in_potential(potential):
         height, neutral = cells.distance_km(np.arange(99), cells.center), 0.5
     else:
         graph = nx.Graph(cells.adjacent.tolist() if potential == "base" else list(edges(network)))
-        height, neutral = np.array([nx.shortest_path_length(graph, cell, cells.center) for cell in range(99)]), 0
+        height, neutral = (
+            np.array([nx.shortest_path_length(graph, cell, cells.center) for cell in range(99)]),
+            0,
+        )
     drop = height[network.origin] - height[network.destination]
     assert network.potential == pytest.approx(height, abs=1e-6)
     assert np.array_equal(network.direction, (drop > neutral).astype(int) - (drop < -neutral))
@@ -91,7 +100,9 @@ def test_grid_local_and_complete():
 
 
 def test_a_saved_network_gives_the_same_chain_without_its_region_or_grid(pipeline, tmp_path):
-    first = pipeline("region=circle", "region.center=[-17,179.99]", "grid=square", "sampler.K=10").run(tmp_path / "a")
+    first = pipeline("region=circle", "region.center=[-17,179.99]", "grid=square", "sampler.K=10").run(
+        tmp_path / "a"
+    )
     again = pipeline("overlay=file", f"overlay.path={first.path}", "sampler.K=10").run(tmp_path / "b")
     assert np.array_equal(first.chain.probability, again.chain.probability)
     for name in ("nodes", "edges", "cells", "od"):

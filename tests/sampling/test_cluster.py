@@ -20,11 +20,15 @@ def local(pipeline, tmp_path_factory):
 
 
 def assert_same(run, local):
-    pd.testing.assert_frame_equal(run.trajectories(), local.trajectories(), check_categorical=False, check_exact=True)
+    pd.testing.assert_frame_equal(
+        run.trajectories(), local.trajectories(), check_categorical=False, check_exact=True
+    )
     assert run.metrics == local.metrics
     assert run.population.equals(local.population)
     medians = ["median_length_m", "median_travel_time_min"]
-    pd.testing.assert_frame_equal(run.od.drop(columns=medians), local.od.drop(columns=medians), rtol=1e-11, atol=1e-11)
+    pd.testing.assert_frame_equal(
+        run.od.drop(columns=medians), local.od.drop(columns=medians), rtol=1e-11, atol=1e-11
+    )
     half_bins = np.array([2 * 7449.1, 60]) / 1024 / 2
     assert ((run.od[medians] - local.od[medians]).abs().max() <= half_bins * (1 + 1e-9)).all()
 
@@ -39,13 +43,20 @@ def test_its_own_cluster_and_a_url_give_the_local_result(pipeline, local, tmp_pa
 
 
 def test_no_hop_is_lost_or_doubled_when_a_worker_is_killed(pipeline, local, tmp_path):
-    loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
     parts_at_kill = []
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
 
         def kill_half_way():
             deadline = time.monotonic() + 200
-            while len(parts := list(tmp_path.glob("run/trajectories/part*"))) < 21 and time.monotonic() < deadline:
+            while (
+                len(parts := list(tmp_path.glob("run/trajectories/part*"))) < 21
+                and time.monotonic() < deadline
+            ):
                 time.sleep(0.005)
             # The worker that holds the most state, so that steps must be done again.
             name = max(cluster.scheduler.workers.values(), key=lambda worker: worker.nbytes).name

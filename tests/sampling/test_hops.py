@@ -25,7 +25,9 @@ def with_envelope(run):
         ends = (h3.cell_to_latlng(run.chain.cells[k]) for k in (j, i))
         metres[j, i] = h3.great_circle_distance(*ends, "rads") * 6371e3
     for end in ("origin", "destination"):
-        hops[end[0]] = np.searchsorted(run.chain.cells, hops[end].cat.categories.to_numpy(str))[hops[end].cat.codes]
+        hops[end[0]] = np.searchsorted(run.chain.cells, hops[end].cat.categories.to_numpy(str))[
+            hops[end].cat.codes
+        ]
     direct = metres[hops["o"], hops["d"]]
     hops["low"], hops["high"] = np.maximum(direct - DIAMETER_M, 0), direct + DIAMETER_M
     hops["length_rank"] = (hops["length_m"] - hops["low"]) / (hops["high"] - hops["low"])
@@ -39,8 +41,14 @@ def hops(run):
 
 
 def test_the_od_table_is_a_group_by_of_the_trajectories(run, hops):
-    groups = hops.astype({"length_m": float, "travel_time_min": float}).groupby(["time", "origin", "destination"])
-    named = {f"{how}_{of}": (of, how) for of in ("length_m", "travel_time_min") for how in ("mean", "median", "std")}
+    groups = hops.astype({"length_m": float, "travel_time_min": float}).groupby(
+        ["time", "origin", "destination"]
+    )
+    named = {
+        f"{how}_{of}": (of, how)
+        for of in ("length_m", "travel_time_min")
+        for how in ("mean", "median", "std")
+    }
     expected = groups.agg(trip_count=("pep_id", "size"), **named).reset_index()
     found = run.od
     for table in (expected, found):
@@ -48,7 +56,11 @@ def test_the_od_table_is_a_group_by_of_the_trajectories(run, hops):
     expected = expected.sort_values(["time", "origin", "destination"], ignore_index=True)
     pd.testing.assert_frame_equal(found, expected, rtol=1e-11, atol=1e-11)
     assert found["median_length_m"].equals(expected["median_length_m"])
-    assert pq.read_table(run.path / "od.parquet")["std_length_m"].null_count == (found["trip_count"] == 1).sum() > 0
+    assert (
+        pq.read_table(run.path / "od.parquet")["std_length_m"].null_count
+        == (found["trip_count"] == 1).sum()
+        > 0
+    )
 
 
 def test_hops_are_stays_or_edges_and_join_up(run, hops):
@@ -57,7 +69,9 @@ def test_hops_are_stays_or_edges_and_join_up(run, hops):
     assert (hops["time"] == pd.Timestamp("2025-06-01") + hops["step"] * pd.Timedelta("30min")).all()
     assert np.array_equal(hops["o"][MOVERS:], hops["d"][:-MOVERS])
     moves = hops.loc[hops["o"] != hops["d"], ["origin", "destination"]].drop_duplicates()
-    assert set(map(tuple, moves.to_numpy())) == set(map(tuple, run.edges[["origin", "destination"]].to_numpy()))
+    assert set(map(tuple, moves.to_numpy())) == set(
+        map(tuple, run.edges[["origin", "destination"]].to_numpy())
+    )
 
 
 def test_lengths_are_in_the_envelope_and_times_within_the_step(hops):
@@ -74,13 +88,27 @@ def test_lengths_speeds_and_destinations_are_uniform_and_independent(pipeline, t
     speed_rank = ((hops["kmh"] - 10) / 80).clip(0, 1 - 1e-6)
     assert stats.kstest(hops["length_rank"], "uniform").pvalue > 0.01
     assert stats.kstest(speed_rank, "uniform").pvalue > 0.01
-    length, speed, edge = (hops["length_rank"] * 8).astype(int), (speed_rank * 8).astype(int), hops["o"] * 99 + hops["d"]
-    for first, second in [(length, speed), (length, edge), (speed, edge), (length[100000:], length[:-100000])]:
+    length, speed, edge = (
+        (hops["length_rank"] * 8).astype(int),
+        (speed_rank * 8).astype(int),
+        hops["o"] * 99 + hops["d"],
+    )
+    for first, second in [
+        (length, speed),
+        (length, edge),
+        (speed, edge),
+        (length[100000:], length[:-100000]),
+    ]:
         assert stats.chi2_contingency(pd.crosstab(first.to_numpy(), second.to_numpy())).pvalue > 0.01
 
 
 def test_speeds_may_be_a_truncated_normal(pipeline, tmp_path):
-    settings = ["sampler.K=20000", "time.step_minutes=360", "verification=none", "sampler.speed.distribution=normal"]
+    settings = [
+        "sampler.K=20000",
+        "time.step_minutes=360",
+        "verification=none",
+        "sampler.speed.distribution=normal",
+    ]
     kmh = with_envelope(pipeline(*settings).run(tmp_path / "run"))["kmh"]
     assert stats.kstest(kmh, stats.truncnorm(-2, 50 / 15, 40, 15).cdf).pvalue > 0.01
 
@@ -88,7 +116,9 @@ def test_speeds_may_be_a_truncated_normal(pipeline, tmp_path):
 def test_every_step_follows_its_matrix(default_run):
     od, matrices = default_run.od, dense(default_run.chain)
     counts = np.zeros_like(matrices)
-    origin, destination = (np.searchsorted(default_run.chain.cells, od[end].to_numpy(str)) for end in ("origin", "destination"))
+    origin, destination = (
+        np.searchsorted(default_run.chain.cells, od[end].to_numpy(str)) for end in ("origin", "destination")
+    )
     counts[od["time"].dt.hour * 2 + od["time"].dt.minute // 30, destination, origin] = od["trip_count"]
     expected = matrices * counts.sum(axis=1, keepdims=True)
     possible = expected > 0
@@ -98,7 +128,9 @@ def test_every_step_follows_its_matrix(default_run):
 
 
 def test_the_population_table_follows_the_chain_and_the_movers(run, hops):
-    expected, realized = (run.population[name].to_numpy().reshape(49, 99) for name in ("expected", "realized"))
+    expected, realized = (
+        run.population[name].to_numpy().reshape(49, 99) for name in ("expected", "realized")
+    )
     assert expected[0] == pytest.approx(MOVERS * run.fixed_point["mass"].to_numpy())
     assert expected[1:] == pytest.approx(np.einsum("tij,tj->ti", dense(run.chain), expected[:-1]))
     assert np.array_equal(realized[:-1], pd.crosstab(hops["step"], hops["o"]))
@@ -111,7 +143,9 @@ def test_threads_and_part_sizes_change_nothing(pipeline, run, tmp_path, monkeypa
     monkeypatch.setattr(trajectories, "ROWS_PER_PART", rows)
     other = pipeline(f"sampler.K={MOVERS}", f"sampler.threads={threads}").run(tmp_path / "run")
     assert other.metrics == run.metrics
-    pd.testing.assert_frame_equal(other.trajectories(), run.trajectories(), check_categorical=False, check_exact=True)
+    pd.testing.assert_frame_equal(
+        other.trajectories(), run.trajectories(), check_categorical=False, check_exact=True
+    )
     for name in TABLES:
         assert other.table(name).equals(run.table(name))
 
@@ -129,6 +163,9 @@ def test_a_mover_does_not_depend_on_how_many_there_are(pipeline, run, tmp_path):
 
 
 def test_each_seed_gives_its_own_movers_on_the_same_network(pipeline, tmp_path):
-    runs = [pipeline("sampler.K=50", f"seed={seed}").run(tmp_path / str(seed)) for seed in (0, 1, 2**32, 2**64 - 1)]
+    runs = [
+        pipeline("sampler.K=50", f"seed={seed}").run(tmp_path / str(seed))
+        for seed in (0, 1, 2**32, 2**64 - 1)
+    ]
     assert len({tuple(run.trajectories()["length_m"]) for run in runs}) == 4
     assert all(run.edges.equals(runs[0].edges) for run in runs)

@@ -20,13 +20,18 @@ from mobility.sampling import draws, philox, summaries
 )
 def test_philox_gives_its_authors_known_answers(counter, key, expected):
     words = np.empty(4 * philox.BLOCK, np.uint32)
-    philox.fill_words(words, np.uint64(key[0] | key[1] << 32), np.uint64(counter[0] | counter[1] << 32), *counter[2:])
+    philox.fill_words(
+        words, np.uint64(key[0] | key[1] << 32), np.uint64(counter[0] | counter[1] << 32), *counter[2:]
+    )
     assert tuple(words[:: philox.BLOCK]) == expected
 
 
 def test_alias_tables_imply_the_probabilities_and_never_a_zero():
     generator = np.random.default_rng(0)
-    columns = [generator.dirichlet(np.full(n, 0.2)) * (generator.random(n) < 0.8) for n in generator.integers(5, 40, 200)]
+    columns = [
+        generator.dirichlet(np.full(n, 0.2)) * (generator.random(n) < 0.8)
+        for n in generator.integers(5, 40, 200)
+    ]
     columns = [column / column.sum() for column in [*columns, np.ones(1), np.ones(7)]]
     probability, degrees = np.concatenate(columns), np.array([len(column) for column in columns])
     table = draws.alias_tables(probability, np.r_[0, np.cumsum(degrees)])
@@ -51,7 +56,9 @@ def test_medians_are_exact(make):
     groups = [make(generator, n).astype(np.float32) for n in [*range(2, 200), 5000, 50001]]
     statistics = np.empty((6, len(groups)))
     starts = np.r_[0, np.cumsum([len(group) for group in groups])]
-    summaries.summarize(np.tile(np.concatenate(groups), (2, 1)), starts, 0, len(groups), statistics)
+    summaries.summarize(
+        np.tile(np.concatenate(groups), (2, 1)), starts[None], np.diff(starts), 0, 2 * len(groups), statistics
+    )
     groups = [group.astype(float) for group in groups]
     assert statistics[1].tolist() == statistics[4].tolist() == [np.median(group) for group in groups]
     assert statistics[0] == pytest.approx([group.mean() for group in groups], rel=1e-12)

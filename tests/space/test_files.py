@@ -10,7 +10,9 @@ import mobility as m
 GRID = m.H3Grid(resolution=7)
 WEST = shapely.box(13.2, 52.4, 13.4, 52.6).difference(shapely.box(13.25, 52.45, 13.35, 52.55))
 EAST = shapely.box(13.38, 52.4, 13.6, 52.6)
-FEATURES = gpd.GeoDataFrame({"name": ["Köln", "Ost"], "code": ["01001", "01002"]}, geometry=[WEST, EAST], crs=4326)
+FEATURES = gpd.GeoDataFrame(
+    {"name": ["Köln", "Ost"], "code": ["01001", "01002"]}, geometry=[WEST, EAST], crs=4326
+)
 
 
 def ids(path, **options):
@@ -90,14 +92,18 @@ def test_a_bow_tie_is_repaired_whole(tmp_path, caplog):
 @pytest.mark.parametrize("east", [-179.9, 180.1])
 def test_a_ring_across_180(tmp_path, east):
     found = ids(wkt(tmp_path, f"POLYGON((179.9 65, {east} 65, {east} 65.2, 179.9 65.2, 179.9 65))"))
-    assert found == expected(shapely.box(179.9, 65, 180, 65.2)) | expected(shapely.box(-180, 65, -179.9, 65.2))
+    assert found == expected(shapely.box(179.9, 65, 180, 65.2)) | expected(
+        shapely.box(-180, 65, -179.9, 65.2)
+    )
 
 
 def test_a_missing_prj(tmp_path, caplog):
     for crs in (4326, 25833):
         FEATURES.set_geometry(FEATURES.segmentize(0.005)).to_crs(crs).to_file(tmp_path / f"{crs}.shp")
         (tmp_path / f"{crs}.prj").unlink()
-    assert ids(tmp_path / "4326.shp") == ids(tmp_path / "25833.shp", crs="EPSG:25833") == expected(WEST | EAST)
+    assert (
+        ids(tmp_path / "4326.shp") == ids(tmp_path / "25833.shp", crs="EPSG:25833") == expected(WEST | EAST)
+    )
     assert "names no CRS" in caplog.text
     with pytest.raises(m.MobilityError, match=r"\.prj.*region.crs="):
         ids(tmp_path / "25833.shp")
@@ -165,7 +171,9 @@ def test_an_unknown_value_lists_the_known(tmp_path):
 )
 def test_real_boundaries_run_and_pass(pipeline, shared, tmp_path, name, overrides, cells):
     path = shared / "data/boundaries" / name
-    run = pipeline("region=file", f"region.path={path}", "sampler.trajectories=false", *overrides).run(tmp_path / "run")
+    run = pipeline("region=file", f"region.path={path}", "sampler.trajectories=false", *overrides).run(
+        tmp_path / "run"
+    )
     assert len(run.nodes) == cells
     assert run.metrics["verification_passed"]
 

@@ -23,15 +23,26 @@ def circle(place, grid, radius_km=20):
 def test_cells_cover_the_circle_and_neighbours_share_a_side(grid, place):
     cells = circle(place, grid)
     generator = np.random.default_rng(0)
-    lng, lat, _ = EARTH.fwd(*np.tile(place[::-1], (20000, 1)).T, generator.uniform(0, 360, 20000), 25e3 * generator.random(20000) ** 0.5)
+    lng, lat, _ = EARTH.fwd(
+        *np.tile(place[::-1], (20000, 1)).T,
+        generator.uniform(0, 360, 20000),
+        25e3 * generator.random(20000) ** 0.5,
+    )
     met = sorted(set(cells.shapes.locate(lat, lng)))
     met_lat, met_lng = cells.shapes.centers(met)
     inside = EARTH.inv(*np.tile(place[::-1], (len(met), 1)).T, met_lng, met_lat)[2] <= 20000.001
     on_rim = np.abs(EARTH.inv(*np.tile(place[::-1], (len(met), 1)).T, met_lng, met_lat)[2] - 20000) < 1
     assert set(np.array(met)[inside & ~on_rim]) <= set(cells.ids) <= set(np.array(met)[inside])
     assert cells.locate(cells.lat, cells.lng).tolist() == list(range(len(cells)))
-    corners = [{(round(x % 360, 6) % 360, round(y, 6)) for x, y in shape.exterior.coords} for shape in cells.outlines]
-    sharing = [[i, j] for i in range(len(cells)) for j in range(i + 1, len(cells)) if len(corners[i] & corners[j]) > 1]
+    corners = [
+        {(round(x % 360, 6) % 360, round(y, 6)) for x, y in shape.exterior.coords} for shape in cells.outlines
+    ]
+    sharing = [
+        [i, j]
+        for i in range(len(cells))
+        for j in range(i + 1, len(cells))
+        if len(corners[i] & corners[j]) > 1
+    ]
     assert cells.adjacent.tolist() == sharing
     assert shapely.contains_xy(cells.outlines, cells.lng, cells.lat).all()
 
@@ -62,7 +73,9 @@ def test_h3_agrees_with_its_own_fill():
 
 @pytest.mark.parametrize("place", [(90, 0), h3.cell_to_latlng(h3.get_pentagons(6)[0])])
 def test_the_pole_and_a_pentagon_are_ordinary_places(tmp_path, place):
-    run = m.Pipeline(region=m.CircleRegion(center=place), sampler=m.LocalSampler(K=5000)).run(tmp_path / "run")
+    run = m.Pipeline(region=m.CircleRegion(center=place), sampler=m.LocalSampler(K=5000)).run(
+        tmp_path / "run"
+    )
     assert len(run.nodes) > 40
     assert run.metrics["verification_passed"]
 
@@ -76,7 +89,11 @@ def test_a_box_across_180():
 def test_islands_are_bridged_kept_or_refused(caplog):
     big, small = h3.grid_disk(h3.latlng_to_cell(50, 10, 6), 2), h3.grid_disk(h3.latlng_to_cell(50, 11, 6), 1)
     cells = m.H3Grid().connect(big + small)
-    nearest = min((h3.great_circle_distance(h3.cell_to_latlng(a), h3.cell_to_latlng(b)), {a, b}) for a in big for b in small)
+    nearest = min(
+        (h3.great_circle_distance(h3.cell_to_latlng(a), h3.cell_to_latlng(b)), {a, b})
+        for a in big
+        for b in small
+    )
     bridges = [set(pair) for pair in cells.ids[cells.adjacent].tolist() if not h3.are_neighbor_cells(*pair)]
     assert bridges == [nearest[1]]
     assert "2 islands; bridged" in caplog.text
@@ -95,5 +112,7 @@ def test_bridges_are_a_minimum_spanning_tree():
 @pytest.mark.parametrize("grid", ["h3", "geohash", "square"])
 @pytest.mark.parametrize("rule", ["center", "overlap"])
 def test_atlanta_passes_on_every_grid(pipeline, tmp_path, grid, rule):
-    run = pipeline(f"grid={grid}", f"grid.containment={rule}", "sampler.trajectories=false").run(tmp_path / "run")
+    run = pipeline(f"grid={grid}", f"grid.containment={rule}", "sampler.trajectories=false").run(
+        tmp_path / "run"
+    )
     assert run.metrics["verification_passed"]

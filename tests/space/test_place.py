@@ -27,7 +27,12 @@ def answer(shape, importance):
 
 
 POINT, TOWN = answer(shapely.Point(4.85, 45.75), 0.9), answer(shapely.box(4.7, 45.6, 5.0, 45.9), 0.8)
-REPLIES = {"Lyon, France": (200, [POINT, TOWN]), "nowhere": (200, []), "a statue": (200, [POINT]), "busy": (429, {})}
+REPLIES = {
+    "Lyon, France": (200, [POINT, TOWN]),
+    "nowhere": (200, []),
+    "a statue": (200, [POINT]),
+    "busy": (429, {}),
+}
 
 
 @pytest.fixture
@@ -49,14 +54,25 @@ def nominatim():
 
 
 def test_a_place_is_looked_up_once(pipeline, nominatim, tmp_path):
-    place = ["region=place", "region.name=Lyon, France", f"region.server={nominatim.url}", f"region.cache={tmp_path}"]
+    place = [
+        "region=place",
+        "region.name=Lyon, France",
+        f"region.server={nominatim.url}",
+        f"region.cache={tmp_path}",
+    ]
     first, again = (pipeline(*place).model().chain for _ in range(2))
     assert nominatim.queries == ["Lyon, France"]
-    assert list(first.cells) == list(again.cells) == list(m.BoxRegion(bounds=[4.7, 45.6, 5, 45.9]).cells(m.H3Grid()).ids)
+    assert (
+        list(first.cells)
+        == list(again.cells)
+        == list(m.BoxRegion(bounds=[4.7, 45.6, 5, 45.9]).cells(m.H3Grid()).ids)
+    )
     assert "OpenStreetMap contributors" in next(tmp_path.glob("*.geojson")).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(("name", "message"), [("nowhere", "not found"), ("a statue", "only a point"), ("busy", "rate.*429")])
+@pytest.mark.parametrize(
+    ("name", "message"), [("nowhere", "not found"), ("a statue", "only a point"), ("busy", "rate.*429")]
+)
 def test_other_replies_are_explained_and_not_kept(nominatim, tmp_path, name, message):
     with pytest.raises(m.MobilityError, match=message):
         m.PlaceRegion(name=name, server=nominatim.url, cache=tmp_path).area()

@@ -16,20 +16,29 @@ def read(path, cells=CELLS, column=None):
 
 
 def table(path, weights=WEIGHTS, ids=CELLS.ids):
-    path.write_text("cell,population\n" + "".join(f"{cell},{weight}\n" for cell, weight in zip(ids, weights, strict=True)))
+    path.write_text(
+        "cell,population\n" + "".join(f"{cell},{weight}\n" for cell, weight in zip(ids, weights, strict=True))
+    )
     return path
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, encoding):
-    rows = [f"Müller;{cell.upper()} ;{str(w).replace('.', ',')}" for cell, w in zip(CELLS.ids, WEIGHTS, strict=True)]
-    (tmp_path / "my cells.CSV").write_bytes("\r\n".join(["Straße;H3;Population", *rows[::-1], ""]).encode(encoding))
+    rows = [
+        f"Müller;{cell.upper()} ;{str(w).replace('.', ',')}"
+        for cell, w in zip(CELLS.ids, WEIGHTS, strict=True)
+    ]
+    (tmp_path / "my cells.CSV").write_bytes(
+        "\r\n".join(["Straße;H3;Population", *rows[::-1], ""]).encode(encoding)
+    )
     assert read(tmp_path / "my cells.CSV").tolist() == WEIGHTS.tolist()
 
 
 def test_weights_multiply_the_masses(tmp_path):
     plain = dense(m.Pipeline().model().chain)[0] * (1 - np.eye(99))
-    weighted = dense(m.Pipeline(modules={"B": m.NodeMass(weights=table(tmp_path / "w.csv"))}).model().chain)[0]
+    weighted = dense(m.Pipeline(modules={"B": m.NodeMass(weights=table(tmp_path / "w.csv"))}).model().chain)[
+        0
+    ]
     expected = plain * WEIGHTS[:, None] ** 0.5
     assert weighted == pytest.approx(0.5 * expected / expected.sum(axis=0) + 0.5 * np.eye(99))
 
@@ -74,8 +83,12 @@ def test_polygons_are_shared_out_by_area_and_what_is_outside_is_left_out(tmp_pat
 
 def test_a_polygon_larger_than_the_region_gives_only_its_part(tmp_path):
     region = m.BoxRegion(bounds=[0, 0, 0.5, 0.5])
-    gpd.GeoDataFrame({"pop": [400]}, geometry=[shapely.box(-0.25, -0.25, 0.75, 0.75)], crs=4326).to_file(tmp_path / "p.gpkg")
-    assert read(tmp_path / "p.gpkg", region.cells(m.H3Grid(resolution=8))).sum() == pytest.approx(100, rel=0.02)
+    gpd.GeoDataFrame({"pop": [400]}, geometry=[shapely.box(-0.25, -0.25, 0.75, 0.75)], crs=4326).to_file(
+        tmp_path / "p.gpkg"
+    )
+    assert read(tmp_path / "p.gpkg", region.cells(m.H3Grid(resolution=8))).sum() == pytest.approx(
+        100, rel=0.02
+    )
 
 
 @pytest.mark.parametrize("rule", ["center", "overlap"])

@@ -1,0 +1,50 @@
+"""The text of `--help`. Hydra's own would load every option's file first."""
+
+from mobility.support.defaults import CONF
+
+COMMANDS = {
+    "ui": "serve the MLflow UI on this machine",
+    "rerun": "run a finished run again, from its folder or MLflow run id",
+    "log": "log a run or a sweep to MLflow afterwards",
+    "report": "draw the figures and report of a run folder",
+    "export": "write a run in the formats of other tools",
+    "measures": "compute measures for a run folder",
+}
+_ADDED_WITH_PLUS = ("experiment", "without")
+
+
+def usage() -> str:
+    options = {
+        ("+" if group.name in _ADDED_WITH_PLUS else "") + group.name: sorted(
+            file.stem for file in group.glob("*.yaml")
+        )
+        for group in sorted(CONF.iterdir())
+    }
+    schedules = ", ".join(options.pop("schedules"))
+    groups = "\n".join(
+        f"  {group:<14}{', '.join(names)}" for group, names in options.items() if len(names) > 1
+    )
+    commands = "\n".join(f"  {name:<14}{purpose}" for name, purpose in COMMANDS.items())
+    return f"""Synthetic mobility trajectories from network-driven Markov dynamics.
+
+Usage:
+  mobility [group=option ...] [key=value ...]    one run, into a new folder under outputs/
+  mobility -m key=a,b,c [...]                    a sweep over every combination
+  mobility [group=option ...] --cfg job          show every key and its value
+  mobility <command> --help
+
+Examples:
+  mobility overlay=corridors modules.G.inward=morning_peak
+  mobility region=file region.path=city.geojson grid.resolution=7
+  mobility -m gravity.beta=1,2 sampler.K=30000,120000
+
+Groups:
+{groups}
+
+Schedules:
+  {schedules}
+
+Commands:
+{commands}
+
+Hydra's own flags are listed by --hydra-help."""

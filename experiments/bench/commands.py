@@ -9,7 +9,7 @@ from experiments.bench.measure import RUN, Row, cost
 LIBRARIES = (
     "hydra, numpy, scipy.sparse.csgraph, scipy.sparse.linalg, scipy.spatial, pandas, pyarrow.parquet, "
     "pyarrow.dataset, numba, h3, shapely, pyproj, mlflow, matplotlib.figure, matplotlib.backends.backend_agg, "
-    "bokeh.plotting, bokeh.embed"
+    "PIL.Image, jinja2"
 )
 _JOBS = 9
 

@@ -21,7 +21,7 @@ from mobility.support.text import AsTypedLoader
 omegaconf._utils.get_yaml_loader = lambda: AsTypedLoader
 ConfigStore.instance().store(group="schedules", name="library", node=built_in_schedules())
 
-_MAY_BE_NULL = ("verification", "measures", "report", "tracking", "name")
+_MAY_BE_NULL = ("verification", "measures", "report", "tracking")
 
 
 def compose(overrides: Sequence[str] = ()) -> DictConfig:
@@ -43,16 +43,12 @@ def build_pipeline(config: DictConfig | Mapping[str, Any]) -> Pipeline:
     ):
         problem = "nothing reads it. Add dynamics=observed, dynamics=calibrated or region=data."
         raise ConfigError("data.path", data["path"], problem)
-    for key, value in plain.items():
-        if (
-            key in Pipeline.__dataclass_fields__
-            and key not in ("seed", "name")
-            and not isinstance(value, dict)
-        ):
-            if value is not None or key not in _MAY_BE_NULL:
-                raise ConfigError(
-                    key, value, f"this is a group of settings. Set one of its keys, as in {key}.<key>=…."
-                )
+    for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name"}):
+        value = plain.get(key, {})
+        if not isinstance(value, dict) and (value is not None or key not in _MAY_BE_NULL):
+            raise ConfigError(
+                key, value, f"this is a group of settings. Set one of its keys, as in {key}.<key>=…."
+            )
     pipeline: Pipeline = _instantiate(plain, "")
     return pipeline
 

@@ -1,15 +1,12 @@
 """`mobility measures`: compute measures for a finished run."""
 
 import argparse
-from dataclasses import fields
 from pathlib import Path
 
+from mobility.cli.refresh import redraw, relog
 from mobility.measures import BasicMeasures, ElapsedMeasures
-from mobility.storage.run import Run, load_run
-from mobility.storage.store import resolve_uri
-from mobility.storage.tracking import Tracking, logged_as
+from mobility.storage.run import load_run
 from mobility.support.errors import InputError
-from mobility.support.settings import without_password
 
 _ELAPSED_ONLY = ("origins", "pair", "paths")
 
@@ -30,7 +27,9 @@ def main(arguments: list[str]) -> None:
     try:
         with filelock.FileLock(run.path / ".lock", timeout=0):
             stage.write(run)
-            _publish(run)
+            if (run.path / "report.html").exists():
+                redraw(run)
+            relog(run)
     except filelock.Timeout:
         raise InputError(f"Another command is writing to {folder}. Wait for it to end.") from None
     window = run.record["measures"]
@@ -56,16 +55,3 @@ def _parser() -> argparse.ArgumentParser:
         "--trajectories", action=argparse.BooleanOptionalAction, help="statistics of the sampled trajectories"
     )
     return parser
-
-
-def _publish(run: Run) -> None:
-    """Bring the report and MLflow up to date, where the run has them."""
-    if (run.path / "report.html").exists():
-        from mobility.report.stage import Report
-
-        settings = run.config.get("report") or {}
-        Report(**{key.name: settings[key.name] for key in fields(Report) if key.name in settings}).write(run)
-    if logged := logged_as(run):
-        # The folder keeps no password; MLFLOW_TRACKING_URI may hold the same address with one.
-        uri = None if without_password(resolve_uri(None)) == logged["uri"] else logged["uri"]
-        Tracking(uri=uri, experiment=logged["experiment"]).log_or_warn(run)

@@ -1,12 +1,10 @@
 """`mobility report`: draw the figures and the page of a finished run."""
 
 import argparse
-from dataclasses import fields
 from pathlib import Path
 
-from mobility.report.stage import Report
+from mobility.cli.refresh import redraw, relog
 from mobility.storage.run import load_run
-from mobility.storage.tracking import logged_as
 
 
 def main(arguments: list[str]) -> None:
@@ -21,12 +19,7 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--dpi", type=int, help="the figures' dots per inch")
     options = parser.parse_args(arguments)
     run = load_run(options.folder)
-    given = {key: value for key, value in vars(options).items() if value is not None}
-    settings = {**(run.config.get("report") or {}), **given}
-    Report(**{field.name: settings[field.name] for field in fields(Report) if field.name in settings}).write(
-        run
-    )
+    redraw(run, **{key: value for key, value in vars(options).items() if value is not None})
+    relog(run)
     print(f"Figures: {run.path / 'figures'}")
     print(f"Report:  {run.path / 'report.html'}")
-    if logged_as(run):
-        print(f"Bring MLflow up to date with: mobility log '{run.path}'")

@@ -15,13 +15,14 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from mobility.cli.config import build_pipeline
+from mobility.cli.refresh import relog
 from mobility.pipeline import Pipeline
 from mobility.storage import sweep_tracking
 from mobility.storage.provenance import input_files
 from mobility.storage.run import load_run
 from mobility.storage.store import resolve_uri
 from mobility.storage.sweep import Job, Sweep
-from mobility.storage.tracking import Tracking, TrackingError, logged_as
+from mobility.storage.tracking import Tracking, TrackingError
 from mobility.support.errors import InputError, MobilityError
 from mobility.support.settings import describe, without_password
 
@@ -133,9 +134,7 @@ def _set_aside(job: Job) -> None:
     log.warning(
         "Job %d has other settings or inputs than before; its earlier run is now in %s.", job.number, aside
     )
-    earlier = load_run(aside)
-    if entry := logged_as(earlier):
-        Tracking(uri=entry["uri"], experiment=entry["experiment"]).log_or_warn(earlier)
+    relog(load_run(aside))
 
 
 def finish_sweep(sweep: Sweep, tracking: Tracking | None, *, broken: Exception | None = None) -> None:

@@ -37,7 +37,7 @@ class Elimination:
         """The vector, of sum 1, that balances a rate for each edge."""
         table = np.zeros((2, len(self._later)))
         table[self._entry] = rates[self._moves]
-        return _eliminate(self._start, self._later, table[0], table[1])[self._rank]
+        return np.asarray(_eliminate(self._start, self._later, table[0], table[1])[self._rank])
 
 
 @kernel

@@ -54,7 +54,7 @@ def recurrent_states(chain: DailyChain) -> Bools:
     possible = chain.probability > 0
     if possible[:, chain.is_stay].all():
         # A mover can wait for any edge to open, so the time of day does not matter.
-        possible = possible.any(axis=0, keepdims=True)
+        possible = np.atleast_2d(possible.any(axis=0))
     step, edge = np.nonzero(possible)
     source = step * chain.size + chain.origin[edge]
     target = (step + 1) % len(possible) * chain.size + chain.destination[edge]

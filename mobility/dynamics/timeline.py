@@ -95,7 +95,7 @@ class Time:
     def timeline(self) -> Timeline:
         count = np.arange(round(self.days * self.steps_per_day) + 1)
         times = np.datetime64(self.first, "s") + count * np.timedelta64(self.step_seconds, "s")
-        slots = (self._start_second // self.step_seconds + count) % self.steps_per_day
+        slots: Ints = (self._start_second // self.step_seconds + count) % self.steps_per_day
         if self.zone is not None:
             times, slots = self._in_utc(times, slots)
         minutes = np.minimum(np.diff(times).astype(np.int64), self.step_seconds) / 60

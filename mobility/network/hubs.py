@@ -21,7 +21,7 @@ def region_scale(cells: Cells) -> float:
 
     Size is the radius that holds 95% of the cells. Coarse cells raise it, to keep hubs from filling the grid.
     """
-    reach = np.quantile(cells.km_from_center, 0.95) / _ATLANTA_REACH_KM
+    reach = float(np.quantile(cells.km_from_center, 0.95)) / _ATLANTA_REACH_KM
     return float(2 ** (np.round(4 * np.log2(max(reach, cells.spacing_km / _ATLANTA_SPACING_KM))) / 4))
 
 

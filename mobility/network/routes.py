@@ -37,7 +37,7 @@ def feeders(cells: Cells, hubs: Ints, *, dual: bool) -> tuple[Ints, Ints]:
     count, base = len(cells), both_ways(cells.adjacent)
     nearest, second = _two_nearest_hubs(count, base, hubs)
     primary = [paths_to(count, base, np.flatnonzero(nearest == hub), hub) for hub in hubs]
-    secondary = [np.empty((0, 2), np.int64)]
+    secondary: list[Ints] = [np.empty((0, 2), np.int64)]
     if dual and len(hubs) > 1:
         served = np.arange(count) != cells.center
         for first, other in np.unique(np.column_stack([nearest, second])[served], axis=0):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from mobility.storage.run import Run
 from mobility.support.arrays import Ints
+from mobility.support.parquet import indices_of
 
 Columns = dict[str, Any]
 _CELL_COLUMNS = ("cell", "origin", "destination")
@@ -29,18 +29,12 @@ def _batches(run: Run, dataset: Any, columns: Sequence[str], where: Any) -> Iter
     for batch in dataset.to_batches(columns=list(columns), filter=where, **_ONE_BATCH_AT_A_TIME):
         if len(batch):
             yield {
-                name: _indices(batch[name], ids)
+                name: indices_of(batch[name], ids)
                 if name in _CELL_COLUMNS
                 else batch[name].to_numpy(zero_copy_only=False)
                 for name in columns
             }
     pa.default_memory_pool().release_unused()
-
-
-def _indices(cells: Any, ids: Any) -> Any:
-    if pa.types.is_dictionary(cells.type):
-        return _indices(cells.dictionary, ids)[cells.indices.to_numpy()]
-    return pc.index_in(cells.cast(pa.string()), ids).fill_null(-1).to_numpy()
 
 
 def joined(pieces: Sequence[Columns], columns: Sequence[str]) -> Columns:

@@ -62,11 +62,11 @@ class Movers:
 
         def work(part: int) -> None:
             share = self._shares[part]
-            edge, key = hops.edge[share], (self._seed, self._first + share.start, step)
-            draws.draw_edges(self.cell[share], edge, *self._pattern, table, *key)
+            edge, first = hops.edge[share], self._first + share.start
+            draws.draw_edges(self.cell[share], edge, *self._pattern, table, self._seed, first, step)
             if attributes:
                 drawn, starts = (edge, hops.length_m[share], hops.minutes[share]), self._starts[part]
-                draws.draw_attributes(*drawn, starts[1:], *rules, *key)
+                draws.draw_attributes(*drawn, starts[1:], *rules, self._seed, first, step)
                 summaries.group_by_edge(*drawn, share.start, starts, self._grouped)
 
         self._team.run(work, range(len(self._shares)))

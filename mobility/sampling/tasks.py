@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import dask
 import distributed
 import fsspec
 import pyarrow.parquet as pq
+from dask.delayed import delayed
 
 from mobility.sampling.movers import Hops, Movers
 from mobility.sampling.partial import PartialSummary, finish, merge, partial_summary
@@ -71,7 +71,7 @@ def sample_on(
     shares = [range(first, min(first + share, plan.movers)) for first in range(0, plan.movers, share)]
     run = uuid.uuid4().hex
     # A task's result, unlike scattered data, comes back after the worker that held it dies.
-    shared = client.compute(dask.delayed(plan, name=f"plan-{run}", traverse=False))
+    shared = client.compute(delayed(plan, name=f"plan-{run}", traverse=False))
     states: list[Any] = [None] * len(shares)
     pending: deque[Any] = deque()
     for step in range(len(plan.timeline)):

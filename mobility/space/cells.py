@@ -101,7 +101,9 @@ class Cells:
         """These cells with a centre, and with the named core or else the 3% nearest the centre."""
         moved = replace(self, center=center)
         if core is None:
-            chosen = np.argsort(moved.km_from_center, kind="stable")[: max(1, round(CORE_SHARE * len(self)))]
+            chosen: Ints = np.argsort(moved.km_from_center, kind="stable")[
+                : max(1, round(CORE_SHARE * len(self)))
+            ]
         else:
             chosen = moved.require("region.core", core)
         return replace(moved, is_core=np.isin(np.arange(len(self)), chosen))

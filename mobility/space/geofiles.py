@@ -68,7 +68,7 @@ def _read_folder(folder: Path, shown: Path, prefix: str, layer: str | None, enco
     for suffix in _IN_ARCHIVES:
         if found := {file.stem: file for file in files if file.suffix.lower() == suffix}:
             if len(found) == 1 and suffix != ".shp":
-                return _read(*found.values(), prefix, layer, encoding)
+                return _read(found.popitem()[1], prefix, layer, encoding)
             return _read(found[_choose(list(found), layer, shown, prefix)], prefix, None, encoding)
     raise InputError(f"{shown} holds no {_FORMATS} file. Give the file itself.")
 

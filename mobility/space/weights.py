@@ -56,7 +56,7 @@ def raise_to_floor(weights: Floats, share_of_mean: float) -> Floats:
             raised,
             floor,
         )
-    return np.maximum(weights, floor)
+    return weights.clip(min=floor)
 
 
 def share_by_area(polygons: Any, values: Floats, cells: Cells) -> Floats:

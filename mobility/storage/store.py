@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from mobility.support.errors import ConfigError
+from mobility.support.files import replacing
 
 _SQLITE = "sqlite:///"
 _DEFAULT_STORE = "outputs/mlflow.db"
@@ -43,7 +44,11 @@ def resolve_uri(given: str | None) -> str:
         raise ConfigError(
             key, uri, "give a server such as http://host:5000, or an SQLite file such as runs/mlflow.db."
         )
-    return _SQLITE + re.sub(r"[%?]", lambda sign: quote(sign[0]), Path(uri).expanduser().resolve().as_posix())
+    return _sqlite_uri(Path(uri).expanduser().resolve())
+
+
+def _sqlite_uri(file: Path) -> str:
+    return _SQLITE + re.sub(r"[%?]", lambda sign: quote(sign[0]), file.as_posix())
 
 
 def sqlite_file(uri: str) -> Path | None:
@@ -83,12 +88,8 @@ def connect(uri: str, experiment: str) -> tuple[Any, str]:
 
 def _create(file: Path) -> None:
     """Build the store under another name, so that a run killed meanwhile leaves no half-made one."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+    from mlflow.store.tracking import sqlalchemy_store
 
-    from mobility.support.files import replacing
-
+    open_store: Any = sqlalchemy_store.SqlAlchemyStore
     with replacing(file) as partial:
-        store = SqlAlchemyStore(
-            resolve_uri(f"{_SQLITE}{quote(partial.as_posix())}"), (file.parent / "mlartifacts").as_uri()
-        )
-        store.engine.dispose()
+        open_store(_sqlite_uri(partial), (file.parent / "mlartifacts").as_uri()).engine.dispose()

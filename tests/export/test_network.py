@@ -11,7 +11,7 @@ import pytest
 import shapely
 
 from mobility import MobilityError
-from mobility.export import dense, export, manifest, to_networkx
+from mobility.export import dense, export, to_networkx
 from tests.helpers import product
 
 ONE_CELL = ("region=circle", "region.center=[33.7,-84.4]", "region.radius_km=0.1", "grid.containment=overlap")
@@ -76,12 +76,10 @@ def test_the_manifest_loads_again(small_run, pipeline, settings):
         assert np.array_equal(getattr(again, name), getattr(run.chain, name))
 
 
-def test_a_named_core_comes_back(small_run, pipeline, caplog, monkeypatch):
-    monkeypatch.setattr(manifest.log, "handlers", [caplog.handler])
+def test_a_named_core_comes_back(small_run, pipeline):
     run = small_run("region.core=[8644c100fffffff]")
     path = export(run, "manifest")
-    advised = caplog.text.split("'")[1:2]
-    again = pipeline("overlay=file", f"overlay.path={path}", *advised).model().chain
+    again = pipeline("overlay=file", f"overlay.path={path}").model().chain
     assert np.array_equal(again.probability, run.chain.probability)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mobility import Atlanta, H3Grid, MobilityError, Time, Tracking, load_run, measures
+from mobility import MobilityError, Time, Tracking, load_run, measures
 from mobility.cli.measures import main
 from mobility.measures import BasicMeasures, ElapsedMeasures, over_window, request
 from tests.helpers import dense, product
@@ -137,13 +137,16 @@ def test_a_refusal_changes_nothing(folder, arguments, message):
     assert contents(folder) == before
 
 
-def test_too_many_pairs_are_refused_from_the_cells_alone():
-    cells = Atlanta(buffer_km=25).cells(H3Grid(resolution=8))
+def test_too_many_pairs_are_refused_before_sampling(pipeline, tmp_path):
+    large = ["region.buffer_km=25", "grid.resolution=8", "measures=elapsed"]
+    model = pipeline(*large).model()
+    cells = model.network.cells
     with pytest.raises(MobilityError, match=rf"Pick at most {request.MOST_PAIRS // len(cells):,} origins"):
-        ElapsedMeasures().check_size(cells)
-    ElapsedMeasures(origins=cells.ids[:3].tolist()).check_size(cells)
+        pipeline(*large).run(tmp_path / "run")
+    assert not (tmp_path / "run/od.parquet").exists()
+    ElapsedMeasures(origins=cells.ids[:3].tolist()).check_work(model, Time())
     with pytest.raises(MobilityError, match=r"measures\.pair"):
-        ElapsedMeasures(origins=cells.ids[0], pair=[CENTER, NEAR]).check_size(cells)
+        ElapsedMeasures(origins=cells.ids[0], pair=[CENTER, NEAR]).check_work(model, Time())
 
 
 def test_too_much_work_is_refused(elapsed, pipeline, monkeypatch):

@@ -2,17 +2,19 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import hydra
 import omegaconf._utils
 from hydra.core.config_store import ConfigStore
+from hydra.core.utils import setup_globals
 from omegaconf import DictConfig, OmegaConf
 
 from mobility.cli.overrides import as_typed
 from mobility.dynamics.schedule import built_in_schedules
 from mobility.pipeline import Pipeline
-from mobility.support.defaults import CONF
+from mobility.support.defaults import CONF, defaults
 from mobility.support.errors import ConfigError, suggest
 from mobility.support.settings import flatten
 from mobility.support.text import AsTypedLoader
@@ -28,6 +30,12 @@ def compose(overrides: Sequence[str] = ()) -> DictConfig:
     """The config that the command line would give for these overrides."""
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         return hydra.compose("config", [as_typed(override) for override in overrides])
+
+
+def new_run_folder() -> Path:
+    """The default `hydra.run.dir`, as of now."""
+    setup_globals()
+    return Path(OmegaConf.create(defaults("config")["hydra"]["run"]).dir)
 
 
 def build_pipeline(config: DictConfig | Mapping[str, Any]) -> Pipeline:

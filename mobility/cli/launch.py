@@ -12,9 +12,10 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mobility.cli.config import compose
+from mobility.cli.config import build_pipeline, compose, new_run_folder
 from mobility.cli.job import run_job
 from mobility.cli.overrides import as_typed
+from mobility.cli.summary import print_summary
 from mobility.cli.sweep import SweepStart, finish_sweep
 from mobility.cli.usage import COMMANDS
 from mobility.support.defaults import CONF
@@ -37,7 +38,11 @@ def launch(arguments: Sequence[str]) -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"
     broken: Exception | None = None
     try:
-        hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
+        if flags or re.search("hydra|experiment", " ".join(overrides)):
+            hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
+        else:
+            # This cannot be a sweep, which Hydra's own entry would compose the config twice to find out.
+            print_summary(build_pipeline(compose(overrides)).run(new_run_folder()))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         broken = _explain(error, overrides)
     except Exception as error:

@@ -1,14 +1,13 @@
 """`mobility rerun`: run a finished run again, into a new folder."""
 
 import argparse
-import datetime
 import json
 import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from mobility.cli.config import build_pipeline
+from mobility.cli.config import build_pipeline, new_run_folder
 from mobility.cli.summary import print_summary
 from mobility.storage.provenance import input_files
 from mobility.storage.run import load_run
@@ -40,7 +39,7 @@ def main(arguments: list[str]) -> None:
             )
     if config["tracking"] is None and (by_id or logged_as(load_run(options.run))):
         config["tracking"] = describe(Tracking(uri=options.uri))  # A sweep had logged it.
-    folder = options.into or Path(f"outputs/{datetime.datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
+    folder = options.into or new_run_folder()
     print_summary(build_pipeline(config).run(folder))
 
 

@@ -91,6 +91,10 @@ class ScheduleLibrary:
     def _parse(self, key: str, spec: Any, base: float | None) -> Schedule:
         if isinstance(spec, str | Path):
             key, spec = f"{key} ({spec})", read_yaml(existing_path(key, spec))
+        if spec is None:
+            raise ConfigError(
+                key, spec, f"the schedule is empty. Give a number, or ramps such as {_RAMP_EXAMPLE}."
+            )
         if isinstance(spec, Schedule):
             return spec
         if isinstance(spec, list | tuple):
@@ -147,4 +151,6 @@ def _ramp(key: str, ramp: Any, named: Mapping[str, float | None]) -> Ramp:
             "this ramp runs across midnight. Split it into one that ends at 24:00 and one that starts at 00:00, "
             "and set base to the value between them.",
         )
+    if word == "peak" and word not in named:
+        raise ConfigError(key, ramp, "this ramp goes to peak, which is not set. Add peak, or give a number.")
     return Ramp(start, end, named[word] if word in named else _height(key, ramp[2]))

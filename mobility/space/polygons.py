@@ -95,7 +95,7 @@ def _only_polygons(features: Any, path: Path) -> Any:
         shapes[index] = shapely.MultiPolygon(parts) if parts else shapes[index]
     features = features.set_geometry(shapes, crs=features.crs)
     keep = features.geom_type.isin(_POLYGONAL) & ~features.is_empty
-    others = listing(sorted(set(features.geom_type[~keep].fillna("empty"))))
+    others = listing(sorted(set(features.geom_type[~keep].fillna("empty or unreadable"))))
     if not keep.any():
         raise InputError(
             f"{path} holds no polygons, only {others} features. Give a file of polygons, or for the ground around "

@@ -79,7 +79,7 @@ for _tag, _pattern in {
 
 def read_yaml(path: Path) -> Any:
     try:
-        return yaml.load(read_text(path).expandtabs(2), Loader=AsTypedLoader)
+        return yaml.load(read_text(path).expandtabs(2).replace("\xa0", " "), Loader=AsTypedLoader)
     except yaml.YAMLError as error:
         raise InputError(
             f"{path} is not valid YAML: {' '.join(str(error).split())}. Mend that line."

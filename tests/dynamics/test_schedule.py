@@ -40,7 +40,7 @@ def test_ramps_may_come_in_any_order():
 @pytest.mark.parametrize(
     "text",
     [
-        "# café\nbase: 1\nramps:\n  - [6:00, 11:00, 5.5]\n  - [15:00, 20:00:00, 1]\n",
+        "# café\nbase:\xa01\nramps:\n  - [6:00, 11:00, 5.5]\n  - [15:00, 20:00:00, 1]\n",
         "- [06:00, 11:00:00, 5.5]\r\n- ['15:00:00', '20:00', 1]\r\n",
         "Ramps:\n\t- Start: 6:00\n\t  End: 11:00\n\t  To: 5,5\n\t- {start: 3:00 PM, end: 20:00, to: Base}\n",
     ],
@@ -61,6 +61,8 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, text):
         ([["06:00", "11:00"]], r"\[start, end, value\]"),
         ([["06:00", "11:00", "1,234"]], "finite number"),
         ({"base": 1, "rams": []}, "Did you mean ramps"),
+        ([["06:00", "11:00", "peak"]], "peak, which is not set"),
+        (None, "is empty"),
         ("absent.yaml", "no such file"),
     ],
 )

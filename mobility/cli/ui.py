@@ -2,7 +2,10 @@
 
 import argparse
 import os
+import sqlite3
 import sys
+from contextlib import closing, suppress
+from pathlib import Path
 
 from mobility.storage.store import prepare_environment, resolve_uri, sqlite_file
 from mobility.support.errors import MobilityError
@@ -25,12 +28,20 @@ def main(arguments: list[str]) -> None:
             f"There is no MLflow store at {file}. Make a run from this folder first, or give --uri."
         )
     prepare_environment()
-    print(
-        f"The MLflow UI will be at http://127.0.0.1:{options.port} in a few seconds. Ctrl-C stops it.",
-        flush=True,
-    )
+    address = f"http://127.0.0.1:{options.port}/{_latest_runs_page(file) if file else ''}"
+    print(f"In a few seconds, open {address}\nCtrl-C stops the server.", flush=True)
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
     command += ["--host", "127.0.0.1", "--port", str(options.port), "--workers", "1"]
     if file:
         command += ["--artifacts-destination", str(file.parent / "mlartifacts")]
     os.execv(sys.executable, command)
+
+
+def _latest_runs_page(store: Path) -> str:
+    """The list of the experiment last logged to. MLflow's front page leads to its tools for language models."""
+    with suppress(sqlite3.Error), closing(sqlite3.connect(store)) as database:
+        for (experiment,) in database.execute(
+            "SELECT experiment_id FROM runs ORDER BY start_time DESC LIMIT 1"
+        ):
+            return f"#/experiments/{experiment}/runs"
+    return ""

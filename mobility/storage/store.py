@@ -13,8 +13,6 @@ from mobility.support.files import replacing
 
 _SQLITE = "sqlite:///"
 _DEFAULT_STORE = "outputs/mlflow.db"
-# Without this tag the UI opens on its pages for language models.
-_SHOW_AS_RUNS = {"mlflow.experimentKind": "custom_model_development"}
 # Read by MLflow and by the processes it starts. Whatever the user has set wins.
 _ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -78,7 +76,7 @@ def connect(uri: str, experiment: str) -> tuple[Any, str]:
         if found is None:
             try:
                 artifacts = (file.parent / "mlartifacts").as_uri() if file else None
-                return client, client.create_experiment(experiment, artifacts, _SHOW_AS_RUNS)
+                return client, client.create_experiment(experiment, artifacts)
             except MlflowException:  # Another job on the same server may have been quicker.
                 if (found := client.get_experiment_by_name(experiment)) is None:
                     raise

@@ -9,6 +9,7 @@ import yaml
 from mlflow import MlflowClient
 
 import mobility as m
+from mobility.cli.ui import _latest_runs_page
 from mobility.storage.tracking import logged_as
 from tests.conftest import ROOT
 from tests.helpers import free_port, serving
@@ -122,7 +123,7 @@ def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(pipeline, brows
     ) as address:
         page = browser.new_page(viewport={"width": 1500, "height": 1300})
         page.set_default_timeout(90_000)
-        page.goto(f"{address}/#/experiments/1/runs")
+        page.goto(f"{address}/{_latest_runs_page(store)}")
         for name in ("beta-1", "beta-2.5"):
             row = page.locator(".ag-row", has=page.get_by_text(name, exact=True))
             row.locator(".ag-checkbox-input").check()

@@ -7,17 +7,12 @@ import numpy as np
 
 from mobility.dynamics.chain import DailyChain
 from mobility.network.network import Network
-from mobility.support.arrays import Floats, Ints
+from mobility.support.arrays import Floats, Ints, totals
 
 
 def hop_flows(chain: DailyChain, slot: int, population: Floats) -> Floats:
     """How many of `population` (N) take each edge between different cells, in the network's order."""
     return np.asarray((population[chain.origin] * chain.probability[slot])[~chain.is_stay])
-
-
-def totals(index: Ints, amounts: Floats, size: int) -> Floats:
-    """Sums by index. Unlike bincount's, they are floats even when there is nothing to add."""
-    return np.bincount(index, amounts, size).astype(float, copy=False)
 
 
 class Links:

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from mobility.analysis import topology
-from mobility.analysis.flows import Links, hop_flows, totals
+from mobility.analysis.flows import Links, hop_flows
 from mobility.measures.measure import Metrics
 from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints
+from mobility.support.arrays import Floats, Ints, totals
 from mobility.support.clock import format_time
 from mobility.support.parquet import labels
 

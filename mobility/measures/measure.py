@@ -28,6 +28,6 @@ def save(run: Run, name: str, measure: Measure) -> None:
     save_results(run.path, metrics=metrics)
 
 
-def ratio(part: float, whole: float) -> float:
+def quotient(part: float, whole: float) -> float:
     """NaN where there is no whole, which leaves the metric out."""
     return float(part / whole) if whole else float("nan")

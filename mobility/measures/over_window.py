@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from mobility.analysis.arrival import Arrivals, FirstArrival
 from mobility.analysis.direct import fit_direct_distance
-from mobility.analysis.flows import ElapsedFlows, elapsed_flows, totals
+from mobility.analysis.flows import ElapsedFlows, elapsed_flows
 from mobility.analysis.paths import likeliest_paths
-from mobility.measures.measure import Metrics, ratio
+from mobility.measures.measure import Metrics, quotient
 from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints
+from mobility.support.arrays import Floats, Ints, totals
 from mobility.support.parquet import labels
 from mobility.support.progress import track
 from mobility.support.threads import Team
@@ -116,8 +116,8 @@ class Window:
             )
         metrics.update(
             first_arrival_pairs=pairs,
-            mean_first_arrival_length_m=ratio(sums[1], sums[0]),
-            mean_effective_distance=ratio(sums[3], sums[2]),
+            mean_first_arrival_length_m=quotient(sums[1], sums[0]),
+            mean_effective_distance=quotient(sums[3], sums[2]),
             direct_distance_intercept_km=intercept,
             direct_distance_slope=slope,
         )
@@ -135,8 +135,8 @@ class Window:
             }
         )
         metrics.update(
-            return_probability=ratio(returning.sum(), self._population[chosen].sum()),
-            mean_return_length_m=ratio(np.nansum(returning * length_m), returning.sum()),
+            return_probability=quotient(returning.sum(), self._population[chosen].sum()),
+            mean_return_length_m=quotient(np.nansum(returning * length_m), returning.sum()),
         )
 
 
@@ -158,7 +158,7 @@ def paths(run: Run, slots: Ints, pair: Ints, count: int, metrics: Metrics) -> It
             "share": probability / total,
         }
     )
-    metrics.update(pair_probability=total, top_path_share=ratio(probability.max(initial=0), total))
+    metrics.update(pair_probability=total, top_path_share=quotient(probability.max(initial=0), total))
 
 
 def _with_nulls(values: Floats) -> Any:

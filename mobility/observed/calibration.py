@@ -19,14 +19,14 @@ from mobility.observed.empirical import leave_shares
 from mobility.observed.estimate import OBSERVED
 from mobility.observed.fitted import NAME, FittedCells, table_text
 from mobility.observed.fitted_config import fitted_config
-from mobility.observed.gravity import Pairs, ratio
+from mobility.observed.gravity import Pairs
 from mobility.observed.likelihood import Likelihood, StayCounts, Weights
 from mobility.observed.maximize import Fit, maximize, starting_values
 from mobility.observed.parameters import ALPHA, BETA, Parameter, apply, choose_parameters
 from mobility.observed.scores import assess
 from mobility.observed.shrinkage import shrunk_departures
 from mobility.observed.stock import balance, by_cell, reconstruct_stock, settle
-from mobility.support.arrays import Floats
+from mobility.support.arrays import Floats, ratio
 from mobility.support.errors import ConfigError, InputError
 from mobility.support.limits import require_memory
 

@@ -11,7 +11,7 @@ from mobility.dynamics.timeline import Time
 from mobility.observed.data import TripData
 from mobility.observed.trips import OTHER_DAYS, Ledger, Trips
 from mobility.space.cells import Cells
-from mobility.support.arrays import Bools, Floats, Ints
+from mobility.support.arrays import Bools, Floats, Ints, positions, totals
 from mobility.support.clock import DAY
 from mobility.support.errors import ConfigError, InputError, listing
 
@@ -96,17 +96,6 @@ class Observations:
         """Where stays are counted: how many people the usual step holds."""
         present = totals(self.train.step, self.train.daily)
         return float(present[present > 0].mean())
-
-
-def totals(group: Ints, values: Floats, count: int = 0) -> Floats:
-    """The sum of the values in each of at least `count` groups."""
-    return np.bincount(group, values, count).astype(float, copy=False)
-
-
-def positions(ordered: Ints, wanted: Ints) -> Ints:
-    """Where each wanted value stands in a sorted array, or -1."""
-    place = np.searchsorted(ordered, wanted)
-    return np.where(np.append(ordered, -1)[place] == wanted, place, -1)
 
 
 def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observations:

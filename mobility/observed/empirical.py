@@ -10,12 +10,12 @@ import numpy as np
 from mobility.dynamics.chain import DailyChain, with_stays
 from mobility.dynamics.model import Model, Scenario
 from mobility.network.network import Network
-from mobility.observed.counts import Counts, observe, positions, suppress
-from mobility.observed.gravity import Pairs, ratio
+from mobility.observed.counts import Counts, observe, suppress
+from mobility.observed.gravity import Pairs
 from mobility.observed.scores import assess
 from mobility.observed.shrinkage import choose_strengths, shrunk_departures, shrunk_destinations
 from mobility.observed.stock import balance, by_cell, reconstruct_stock, settle, surplus_share
-from mobility.support.arrays import Bools, Floats, Ints
+from mobility.support.arrays import Bools, Floats, Ints, positions, ratio
 from mobility.support.limits import require_memory
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import optimize, sparse
 from scipy.spatial import KDTree
 
-from mobility.observed.counts import Counts, totals
+from mobility.observed.counts import Counts
 from mobility.space.cells import Cells
 from mobility.space.geodesy import unit_vectors
-from mobility.support.arrays import Floats, Ints
+from mobility.support.arrays import Floats, Ints, ratio, totals
 
 _FEWEST_NEIGHBORS = 6
 # Keeps the logarithm of a mass finite where no trip ends. It weighs as much as a small part of one trip.
@@ -63,12 +63,6 @@ class Pairs:
         """A sparse array with origins as rows."""
         starts = np.searchsorted(self.origin, np.arange(len(self.cells) + 1))
         return sparse.csr_array((values, self.destination, starts), shape=(len(self.cells),) * 2)
-
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """top / bottom, and 0 where bottom is 0."""
-    result = np.zeros(np.broadcast_shapes(top.shape, bottom.shape))
-    return np.divide(top, bottom, out=result, where=bottom > 0)
 
 
 def fit_gravity(pairs: Pairs, trips: Floats) -> tuple[Floats, float]:

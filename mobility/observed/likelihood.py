@@ -16,9 +16,8 @@ from mobility.dynamics.model import Scenario
 from mobility.dynamics.modules import Effect
 from mobility.dynamics.prescribed import log_factors
 from mobility.network.network import Network
-from mobility.observed.gravity import ratio
 from mobility.observed.parameters import ALPHA, BETA, Parameter, apply, heights, with_heights
-from mobility.support.arrays import Floats, Ints
+from mobility.support.arrays import Floats, Ints, ratio
 
 _SURE = 1e-12
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mobility.dynamics.chain import DailyChain
-from mobility.observed.counts import Counts, Observations, positions, totals
-from mobility.observed.gravity import Pairs, fit_gravity, ratio
+from mobility.observed.counts import Counts, Observations
+from mobility.observed.gravity import Pairs, fit_gravity
 from mobility.observed.stock import by_cell
-from mobility.support.arrays import Floats
+from mobility.support.arrays import Floats, positions, ratio, totals
 
 log = logging.getLogger(__name__)
 # Pairs with no observed trips and fewer modelled ones than this, a step, would only swell the comparison.

@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from mobility.observed.counts import Counts, positions, totals
-from mobility.observed.gravity import Pairs, fit_gravity, ratio
-from mobility.support.arrays import Floats, Ints
+from mobility.observed.counts import Counts
+from mobility.observed.gravity import Pairs, fit_gravity
+from mobility.support.arrays import Floats, Ints, positions, ratio, totals
 
 _FOLDS = 5
 _SWEEPS = 4

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import cg
 
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.fixed_point import NoUniqueFixedPoint, solve_fixed_point
-from mobility.observed.gravity import Pairs, ratio
-from mobility.support.arrays import Floats, Ints
+from mobility.observed.gravity import Pairs
+from mobility.support.arrays import Floats, Ints, ratio
 from mobility.support.errors import ConfigError, InputError, SolverError
 from mobility.support.limits import require_memory
 

@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 
 from mobility.report import reading
 from mobility.report.basemap import Tiles
-from mobility.report.flows import Flows, pair_flows
+from mobility.report.flows import Flows
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene, border_rings, padded_rings
 from mobility.report.style import COLORS, number
@@ -134,7 +134,7 @@ def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, Any]:
     most = min(scene.most_arrows, MOST_ARROWS, MOST_ARROW_FRAMES // len(steps))
     run, frames, totals, widest = scene.run, list[Flows](), [], 0
     for _, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
-        flows = pair_flows(run.network, rows["origin"], rows["destination"], rows["trip_count"])
+        flows = scene.link_flows.sampled(rows["origin"], rows["destination"], rows["trip_count"])
         totals.append(
             {"inward": flows.inward.sum(), "outward": flows.outward.sum(), "neutral": flows.neutral}
         )

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mobility.network.network import Network
+from mobility.analysis.flows import Links, hop_flows
 from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints
+from mobility.support.arrays import Floats, Ints, positions, totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +31,23 @@ class Flows:
         return Flows(self.outer[kept], self.inner[kept], self.inward[kept], self.outward[kept], self.neutral)
 
 
-def pair_flows(network: Network, origin: Ints, destination: Ints, movers: Floats) -> Flows:
-    """Stays, and edges that nobody takes, are left out."""
-    size, moving = len(network.cells), (origin != destination) & (movers > 0)
-    origin, destination, movers = origin[moving].astype(np.int64), destination[moving], movers[moving]
-    edges = network.origin.astype(np.int64) * size + network.destination
-    direction = network.direction[np.searchsorted(edges, origin * size + destination)]
-    directed = direction != 0
-    key = np.where(direction > 0, origin * size + destination, destination.astype(np.int64) * size + origin)
-    links, link = np.unique(key[directed], return_inverse=True)
-    inward, outward = (
-        np.bincount(link, (movers * (direction == sign))[directed], len(links)).astype(float)
-        for sign in (1, -1)
-    )
-    return Flows(links // size, links % size, inward, outward, float(movers[~directed].sum()))
+class LinkFlows:
+    """Sorts a run's flows onto its links. Links that nobody takes are left out."""
 
+    def __init__(self, run: Run) -> None:
+        self._run, self._links, network = run, Links(run.network), run.network
+        self._edges = network.origin.astype(np.int64) * len(network.cells) + network.destination
 
-def expected_flows(run: Run, slot: int) -> Flows:
-    chain = run.chain
-    movers = run.movers * run.day_population[slot][chain.origin] * chain.probability[slot]
-    return pair_flows(run.network, chain.origin, chain.destination, movers)
+    def expected(self, slot: int) -> Flows:
+        run = self._run
+        return self._paired(hop_flows(run.chain, slot, run.movers * run.day_population[slot]))
+
+    def sampled(self, origin: Ints, destination: Ints, movers: Floats) -> Flows:
+        """From one step's rows of the OD table."""
+        edge = positions(self._edges, origin.astype(np.int64) * self._run.chain.size + destination)
+        return self._paired(totals(edge[edge >= 0], movers[edge >= 0], len(self._edges)))
+
+    def _paired(self, on_edges: Floats) -> Flows:
+        inward, outward = self._links.split(on_edges)
+        used, neutral = inward + outward > 0, float(on_edges[self._run.network.direction == 0].sum())
+        return Flows(self._links.outer[used], self._links.inner[used], inward[used], outward[used], neutral)

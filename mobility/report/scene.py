@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from mobility.network.network import PRIMARY, SECONDARY
-from mobility.report.flows import Flows, expected_flows
+from mobility.report.flows import Flows, LinkFlows
 from mobility.report.style import GREEN, GREY, ORANGE, PURPLE, one_line
 from mobility.space.cells import Cells
 from mobility.space.geodesy import LocalMap
@@ -64,8 +64,12 @@ class Scene:
         return min(MOST_LINKS, _LEGIBLE_LINKS_PER_CELL * len(self.cells)) if self.is_dense else MOST_LINKS
 
     @cached_property
+    def link_flows(self) -> LinkFlows:
+        return LinkFlows(self.run)
+
+    @cached_property
     def flows(self) -> Flows:
-        return expected_flows(self.run, self.slot)
+        return self.link_flows.expected(self.slot)
 
     @cached_property
     def _map(self) -> LocalMap:

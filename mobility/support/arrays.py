@@ -1,4 +1,4 @@
-"""Array types, and the decorator for compiled kernels."""
+"""Array types, small array helpers, and the decorator for compiled kernels."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -19,6 +19,23 @@ def kernel(function: _Function) -> _Function:
     import numba
 
     return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def totals(group: Ints, values: Floats, count: int = 0) -> Floats:
+    """Sums in at least `count` groups. Unlike bincount's, they are floats even when there is nothing to add."""
+    return np.bincount(group, values, count).astype(float, copy=False)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """top / bottom, and 0 where bottom is 0."""
+    result = np.zeros(np.broadcast_shapes(top.shape, bottom.shape))
+    return np.divide(top, bottom, out=result, where=bottom > 0)
+
+
+def positions(ordered: Ints, wanted: Ints) -> Ints:
+    """Where each wanted value stands in a sorted array, or -1."""
+    place = np.searchsorted(ordered, wanted)
+    return np.where(np.append(ordered, -1)[place] == wanted, place, -1)
 
 
 def freeze(holder: object) -> None:

@@ -1,17 +1,20 @@
 """A run of consecutive movers, advanced one step at a time by a team of threads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from mobility.sampling import draws, summaries
-from mobility.sampling.plan import Plan
+from mobility.sampling.plan import Plan, StepSummary
 from mobility.support.arrays import Floats, Ints
 from mobility.support.threads import Team
 
 # Below this many movers, waking a thread costs more than it saves.
 _LEAST_SHARE = 8192
+# Small shares stay in the processor's cache and even out the threads' loads, but each keeps a count for every edge.
+_GOOD_SHARE, _MOVERS_PER_EDGE = 65_536, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +37,7 @@ class Movers:
         self._plan, self._first, self._team = plan, ids.start, team
         self._seed = np.uint64(plan.seed)
         self._pattern = plan.chain.first_edge.astype(np.uint32), plan.chain.destination.astype(np.uint32)
-        cuts = np.linspace(0, len(ids), min(team.size, 1 + len(ids) // _LEAST_SHARE) + 1).astype(int)
-        self._shares = [slice(start, end) for start, end in pairwise(cuts.tolist())]
+        self._shares = _shares(len(ids), len(plan.chain.origin), team.size)
         self._starts = np.zeros((len(self._shares), len(plan.chain.origin) + 1), np.int64)
         self._grouped = np.empty((2, len(ids)), np.float32)
         self.cell: Ints = np.empty(len(ids), np.uint32) if state is None else state[0].copy()
@@ -72,20 +74,26 @@ class Movers:
         self._team.run(work, range(len(self._shares)))
         return hops
 
-    def summarize(self) -> tuple[Ints, Floats]:
-        """Counts (E) and statistics (6, E) of the latest hops."""
+    def start_summary(self, step: int) -> Callable[[], StepSummary]:
+        """Begin to sum up the latest hops. Call the result before the next `advance`."""
         counts = np.diff(self._starts).sum(axis=0)
         statistics = np.full((6, len(counts)), np.nan)
         sizes = np.tile(counts, 2)
         middles = np.cumsum(sizes) - sizes / 2
         cuts = [*np.searchsorted(middles, [2 * share.start for share in self._shares]).tolist(), len(sizes)]
-        self._team.run(
+        summarize = self._team.start(
             lambda cut: summaries.summarize(self._grouped, self._starts, counts, *cut, statistics),
             pairwise(cuts),
         )
-        return counts, statistics
 
-    def journeys(self, step: int) -> Ints | None:
+        def finish() -> StepSummary:
+            journeys = self._journeys(step)
+            summarize()
+            return StepSummary(counts, statistics, journeys)
+
+        return finish
+
+    def _journeys(self, step: int) -> Ints | None:
         """After the window's last step: start * N + end, and how many movers made each journey."""
         if not self._plan.window or step != self._plan.window[-1] or self.window_start is None:
             return None
@@ -93,3 +101,9 @@ class Movers:
         keys *= self._plan.chain.size
         keys += self.cell
         return np.stack(np.unique(keys, return_counts=True))
+
+
+def _shares(movers: int, edges: int, threads: int) -> list[slice]:
+    rounds = max(1, movers // (threads * max(_GOOD_SHARE, _MOVERS_PER_EDGE * edges)))
+    cuts = np.linspace(0, movers, min(rounds * threads, 1 + movers // _LEAST_SHARE) + 1).astype(int)
+    return [slice(start, end) for start, end in pairwise(cuts.tolist())]

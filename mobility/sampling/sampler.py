@@ -72,9 +72,13 @@ class LocalSampler(Sampler):
                 if self.trajectories
                 else None
             )
-            movers, hops = Movers(plan, range(plan.movers), team), None
+            movers, hops, ready = Movers(plan, range(plan.movers), team), None, list[StepSummary]()
             for step in range(len(plan.timeline)):
                 hops = movers.advance(step, None if writer else hops)
+                summary = movers.start_summary(step)
+                # The other threads sum up this step while the caller stores the one before.
                 if writer:
                     writer.append(hops)
-                yield StepSummary(*movers.summarize(), movers.journeys(step))
+                yield from ready
+                ready = [summary()]
+            yield from ready

@@ -101,7 +101,7 @@ def _advance(
     with Team(threads) as team:
         movers = Movers(plan, ids, team, previous and previous[0])
         hops = movers.advance(step)
-        summary = StepSummary(*movers.summarize(), movers.journeys(step))
+        summary = movers.start_summary(step)()
     if url:
         _write(plan, hops, url)
     in_window = plan.window and step in plan.window

@@ -1,5 +1,6 @@
 """Threads for the compiled kernels."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -17,8 +18,32 @@ class Team(ThreadPoolExecutor):
         self.size: int = size or vars(numba.config)["NUMBA_NUM_THREADS"]
         super().__init__(self.size)
 
+    def start(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Callable[[], list[_Result]]:
+        """Set all threads but the caller's to work. The function returned joins in, and gives the results in order.
+
+        Each thread takes the next item when it is free, so that a slow core holds up no other.
+        """
+        waiting, results = deque(enumerate(items)), dict[int, _Result]()
+
+        def take() -> None:
+            while True:
+                try:
+                    place, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[place] = work(item)
+
+        def finish() -> list[_Result]:
+            try:
+                take()
+            finally:
+                waiting.clear()  # After an error or Ctrl-C the others stop too.
+            for helper in helpers:
+                helper.result()
+            return [results[place] for place in range(len(results))]
+
+        helpers = [self.submit(take) for _ in range(min(self.size, len(waiting)) - 1)]
+        return finish
+
     def run(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-        """Results in the order of `items`. The caller does the first item itself, which saves a wake-up."""
-        first, *rest = items
-        futures = [self.submit(work, item) for item in rest]
-        return [work(first), *(future.result() for future in futures)]
+        return self.start(work, items)()

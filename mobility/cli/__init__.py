@@ -1,5 +1,6 @@
 """The `mobility` command."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -15,6 +16,7 @@ def main() -> None:
     show_notes()
     # The libraries make a million lasting objects, and collecting among them would take a fifth of a run.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     # A user's own grid or module, named by _target_, may live in the working folder.
     sys.path.append(os.getcwd())  # noqa: PTH109
     first, *rest = sys.argv[1:] or [""]

@@ -3,7 +3,8 @@
 import base64
 import importlib.util
 import io
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,8 @@ _WIDE_INCHES = 8
 
 def write_page(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> None:
     run = scene.run
-    with ThreadPoolExecutor(1) as background:
-        sections = background.submit(_sections, run.path / "figures")
+    with ThreadPoolExecutor(2) as background:
+        sections = _sections(run.path / "figures", background)
         data, omissions = page_data(scene, trajectories=trajectories, tiles=tiles)
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
@@ -44,7 +45,7 @@ def write_page(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> None:
         significance=SIGNIFICANCE,
         notes=list(dict.fromkeys(run.record["notes"])),
         omissions=omissions,
-        sections=sections.result(),
+        sections={title: list(images) for title, images in sections.items()},
         config=yaml.safe_dump(run.config, sort_keys=False, allow_unicode=True, default_flow_style=False),
         versions=run.record["versions"],
         data=data,
@@ -61,16 +62,16 @@ def _bokeh_scripts() -> list[str]:
     return [(folder / bundle).read_text(encoding="utf-8") for bundle in _BOKEH_BUNDLES]
 
 
-def _sections(folder: Path) -> dict[str, list[dict[str, Any]]]:
+def _sections(folder: Path, background: Executor) -> dict[str, Iterator[dict[str, Any]]]:
     """The figures that were drawn, under their headings."""
     return {
-        title: [{"caption": picture.caption, **_image(folder / picture.file)} for picture in drawn]
+        title: background.map(lambda picture: _image(folder / picture.file, picture.caption), drawn)
         for title, pictures in SECTIONS.items()
         if (drawn := [picture for picture in pictures if (folder / picture.file).exists()])
     }
 
 
-def _image(path: Path) -> dict[str, Any]:
+def _image(path: Path, caption: str) -> dict[str, Any]:
     """A figure as a data address. A heavy one goes in as a lighter copy."""
     content, kind = path.read_bytes(), "png"
     with Image.open(path) as image:
@@ -81,6 +82,7 @@ def _image(path: Path) -> dict[str, Any]:
             content, kind = buffer.getvalue(), "webp"
     return {
         "file": path.name,
+        "caption": caption,
         "source": f"data:image/{kind};base64,{base64.b64encode(content).decode()}",
         "width": width,
         "height": height,

@@ -67,6 +67,13 @@ def _advance(
     visited: Ints,
 ) -> tuple[Floats, Ints]:
     """Distance, radius and distinct cells of each day that these hops end, and the length of each dwell."""
+
+    def add_point(mover: int, cell: int) -> None:  # Numba inlines a closure, and so counts no references.
+        sums[mover, _POINTS] += 1
+        for axis in range(3):
+            sums[mover, _X + axis] += points[cell, axis]
+            sums[mover, _SQUARES] += points[cell, axis] ** 2
+
     days, dwells = np.empty((len(movers), 3)), np.empty(len(movers), np.int64)
     day_count = dwell_count = 0
     for hop in range(len(movers)):
@@ -77,8 +84,8 @@ def _advance(
         marks[mover, _NEXT_STEP] = step + 1
         if marks[mover, _DISTINCT] == 0:
             visited[mover, 0], marks[mover, _DISTINCT] = origins[hop], 1
-            _add_point(sums, mover, points, origins[hop])
-        _add_point(sums, mover, points, cell)
+            add_point(mover, origins[hop])
+        add_point(mover, cell)
         sums[mover, _KM] += km[hop]
         if cell != origins[hop]:
             if marks[mover, _ARRIVED] > 0:  # The first dwell began before the run.
@@ -102,11 +109,3 @@ def _advance(
             sums[mover] = 0.0
             marks[mover, _DISTINCT] = 0
     return days[:day_count], dwells[:dwell_count]
-
-
-@kernel
-def _add_point(sums: Floats, mover: int, points: Floats, cell: int) -> None:
-    sums[mover, _POINTS] += 1
-    for axis in range(3):
-        sums[mover, _X + axis] += points[cell, axis]
-        sums[mover, _SQUARES] += points[cell, axis] ** 2

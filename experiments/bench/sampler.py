@@ -14,9 +14,9 @@ from scipy import sparse
 import mobility
 from experiments.bench.measure import Row, seconds
 from mobility.dynamics.fixed_point import solve_fixed_point
+from mobility.sampling.connection import connected
 from mobility.sampling.movers import Hops, Movers
 from mobility.sampling.plan import Plan
-from mobility.sampling.tasks import connected
 from mobility.sampling.trajectories import WRITE_OPTIONS, hop_table
 from mobility.storage.steps import write_steps
 from mobility.support.threads import Team

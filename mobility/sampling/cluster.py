@@ -56,7 +56,8 @@ class DaskSampler(Sampler):
         super().require_room(movers, steps, folder)
 
     def sample(self, plan: Plan, trajectories: Path) -> Generator[StepSummary]:
-        from mobility.sampling.tasks import connected, sample_on
+        from mobility.sampling.connection import connected
+        from mobility.sampling.tasks import sample_on
 
         url = (self.trajectory_url() or f"file://{trajectories.resolve()}") if self.trajectories else None
         with connected(self.scheduler, self.workers) as client:

@@ -4,14 +4,12 @@ A task is a pure function of the step before, and writes its part under a fixed 
 Dask runs its tasks again, and they write the same parts again.
 """
 
-import logging
 import uuid
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from itertools import cycle
 from typing import Any
 
-import distributed
 import fsspec
 import pyarrow.parquet as pq
 from dask.delayed import delayed
@@ -20,47 +18,12 @@ from mobility.sampling.movers import Hops, Movers
 from mobility.sampling.partial import PartialSummary, finish, merge, partial_summary
 from mobility.sampling.plan import Plan, StepSummary
 from mobility.sampling.trajectories import WRITE_OPTIONS, hop_table, part_name
-from mobility.support.errors import ConfigError, MobilityError
+from mobility.support.errors import ConfigError
 from mobility.support.threads import Team
 
 _STEPS_AHEAD = 3
 _MERGE_FAN = 8
-_WAIT_FOR_WORKERS_SECONDS = 600
 _HIDDEN = ".partial-"
-
-
-@contextmanager
-def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
-    library: Any = distributed
-    with ExitStack() as stack:
-        if scheduler is None:
-            with Team(workers) as team:
-                # Even with no dashboard the scheduler serves a health page, which must stay on this machine.
-                scheduler = stack.enter_context(
-                    library.LocalCluster(
-                        n_workers=team.size,
-                        threads_per_worker=1,
-                        host="127.0.0.1",
-                        dashboard_address=None,
-                        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                        silence_logs=logging.ERROR,
-                    )
-                )
-        try:
-            client = stack.enter_context(library.Client(scheduler, timeout=15, set_as_default=False))
-            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
-        except (OSError, ValueError) as error:
-            problem = (
-                f"no scheduler with workers answers there ({error}). Check the address, or leave it null."
-            )
-            raise ConfigError("sampler.scheduler", scheduler, problem) from error
-        try:
-            yield client
-        except (distributed.KilledWorker, distributed.CancelledError) as error:
-            raise MobilityError(
-                f"The cluster gave up on a task ({str(error)[:200]}). If workers run out of memory, "
-                "lower sampler.movers_per_task."
-            ) from error
 
 
 def sample_on(
@@ -77,9 +40,12 @@ def sample_on(
     for step in range(len(plan.timeline)):
         states = [
             client.submit(
-                _advance, shared, ids, state, step, url, threads, bins, key=("hop", run, step, ids.start)
+                _advance,
+                *(shared, ids, state, step, url, threads, bins),
+                key=("hop", run, step, ids.start),
+                **home,
             )
-            for ids, state in zip(shares, states, strict=True)
+            for ids, state, home in zip(shares, states, _homes(client), strict=False)
         ]
         parts = [client.submit(_summary_of, state) for state in states]
         while len(parts) > 1:
@@ -93,6 +59,12 @@ def sample_on(
         yield pending.popleft().result()
     if url:
         _check_parts(url, len(shares) * len(plan.timeline))
+
+
+def _homes(client: Any) -> Iterator[dict[str, Any]]:
+    """The present workers in turn. Left to itself, Dask gives every share to the one that holds the plan."""
+    places = sorted((turn, worker) for worker, count in client.nthreads().items() for turn in range(count))
+    return cycle([{"workers": [worker], "allow_other_workers": True} for _, worker in places] or [{}])
 
 
 def _advance(

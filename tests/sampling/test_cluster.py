@@ -2,6 +2,7 @@ import os
 import signal
 import threading
 import time
+from collections import Counter
 
 import distributed
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import mobility as m
+from mobility.sampling.connection import connected
 
 SIZE = ["sampler.K=20000", "time.step_minutes=60"]
 SPLIT = ["sampler=dask", *SIZE, "sampler.movers_per_task=7000"]
@@ -35,11 +37,28 @@ def assert_same(run, local):
 
 def test_its_own_cluster_and_a_url_give_the_local_result(pipeline, local, tmp_path):
     settings = [*SPLIT, "sampler.workers=2", f"sampler.url=file://{tmp_path}/shared"]
+    environment = dict(os.environ)
     run = pipeline(*settings).run(tmp_path / "run")
+    assert not {"MALLOC_TRIM_THRESHOLD_", "OMP_NUM_THREADS", "PYTHONHASHSEED"} & (
+        os.environ.keys() - environment
+    )
     assert not (run.path / "trajectories").exists()
     assert_same(run, local)
     with pytest.raises(m.MobilityError, match="may hold an earlier run"):
         pipeline(*settings).run(tmp_path / "again")
+
+
+def test_shares_are_spread_over_the_workers(pipeline, tmp_path):
+    with connected(None, 2) as client:
+        # Stealing would hide a poor placement, now and then.
+        client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.periodic_callbacks["stealing"].stop())
+        with distributed.get_task_stream(client) as stream:
+            settings = ["sampler.movers_per_task=10000", f"sampler.scheduler={client.scheduler.address}"]
+            pipeline("sampler=dask", *SIZE, *settings).run(tmp_path / "run")
+    assert list(Counter(task["worker"] for task in stream.data if task["key"][0] == "hop").values()) == [
+        24,
+        24,
+    ]
 
 
 def test_no_hop_is_lost_or_doubled_when_a_worker_is_killed(pipeline, local, tmp_path):

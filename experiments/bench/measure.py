@@ -54,20 +54,30 @@ def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
     return [statistics.median(taken[1:]) for taken in times]
 
 
-def cost(command: Sequence[str], folder: Path, *, repeats: int = 3, warm: bool = True, code: int = 0) -> Cost:
-    """The median wall time and the peak resident memory of a command."""
+def costs(
+    folder: Path, *commands: Sequence[str], repeats: int = 3, warm: bool = True, refused: bool = False
+) -> list[Cost]:
+    """The median wall time and peak resident memory of each command. They take turns, like the calls above.
+
+    With `refused`, all commands but the first must end with an error.
+    """
+    rounds = [
+        [_cost(command, folder, int(refused and place > 0)) for place, command in enumerate(commands)]
+        for _ in range(repeats + warm)
+    ]
+    return [
+        Cost(statistics.median(run.seconds for run in runs), max(run.gigabytes for run in runs))
+        for runs in zip(*rounds[warm:], strict=True)
+    ]
+
+
+def _cost(command: Sequence[str], folder: Path, code: int) -> Cost:
     environment = {**os.environ, "MLFLOW_DISABLE_TELEMETRY": "true"}
     for name in ("MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE"):
         environment.pop(name, None)
-    results = []
-    for _ in range(repeats + warm):
-        watched = [sys.executable, "-c", _WATCHER, *command]
-        done = subprocess.run(
-            watched, cwd=folder, env=environment, capture_output=True, text=True, check=True
-        )
-        status, taken, peak = map(float, done.stdout.split())
-        if status != code:
-            raise RuntimeError(f"{command} ended with {status:.0f}: {done.stderr}")
-        results.append((taken, peak * (1 if sys.platform == "darwin" else 1024) / 1e9))
-    times, peaks = zip(*results[warm:], strict=True)
-    return Cost(statistics.median(times), max(peaks))
+    watched = [sys.executable, "-c", _WATCHER, *command]
+    done = subprocess.run(watched, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+    status, taken, peak = map(float, done.stdout.split())
+    if status != code:
+        raise RuntimeError(f"{command} ended with {status:.0f}: {done.stderr}")
+    return Cost(taken, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import mobility
-from experiments.bench.measure import RUN, Row, cost, seconds
+from experiments.bench.measure import RUN, Row, costs, seconds
 from experiments.dense_elimination import stationary
 from mobility.cli.config import build_pipeline, compose
 from mobility.dynamics.fixed_point import solve_fixed_point
@@ -40,9 +40,8 @@ def rows(folder: Path) -> Iterator[Row]:
     ):
         taken = _work(folder, change)
         yield Row(name, f"{taken:.2f} s; base {base:.2f} s", taken / base, at_most=1.2 * factor)
-    short, long = (
-        cost([*RUN, *_BARE, f"time.days={days}"], folder, repeats=1, warm=False).gigabytes for days in (3, 30)
-    )
+    commands = ([*RUN, *_BARE, f"time.days={days}"] for days in (3, 30))
+    short, long = (cost.gigabytes for cost in costs(folder, *commands, repeats=1, warm=False))
     yield Row(
         "Memory, 30 days against 3", f"{long * 1000:.0f} MB; {short * 1000:.0f} MB", long / short, at_most=1.2
     )

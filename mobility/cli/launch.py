@@ -1,5 +1,6 @@
 """Handing the command line to Hydra, and putting its complaints in plain words."""
 
+import argparse
 import os
 import re
 import sys
@@ -39,7 +40,7 @@ def launch(arguments: Sequence[str]) -> None:
     broken: Exception | None = None
     try:
         if flags or re.search("hydra|experiment", " ".join(overrides)):
-            hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
+            _hydra_main()
         else:
             # This cannot be a sweep, which Hydra's own entry would compose the config twice to find out.
             print_summary(build_pipeline(compose(overrides)).run(new_run_folder()))
@@ -51,6 +52,12 @@ def launch(arguments: Sequence[str]) -> None:
         finish_sweep(*SweepStart.opened.pop(), broken=broken)
     elif broken:
         raise broken
+
+
+def _hydra_main() -> None:
+    # From Python 3.14 argparse refuses a help text that is no string, as one of Hydra's is.
+    argparse.ArgumentParser._check_help = lambda *_: None  # type: ignore[attr-defined, unused-ignore]
+    hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
 
 
 def _separate(arguments: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -1,0 +1,24 @@
+import argparse
+import sys
+
+from mobility.cli.launch import launch
+
+
+def test_hydra_starts_where_argparse_checks_help_texts(monkeypatch, capsys):
+    """Python 3.14 does so. Earlier versions get a stand-in for its check."""
+    container, add_argument = argparse._ActionsContainer, argparse._ActionsContainer.add_argument
+
+    def check_help(self, action):
+        assert isinstance(action.help, str | None)
+
+    def add_and_check(self, *names, **options):
+        self._check_help(action := add_argument(self, *names, **options))
+        return action
+
+    if sys.version_info < (3, 14):
+        monkeypatch.setattr(container, "_check_help", check_help, raising=False)
+        monkeypatch.setattr(container, "add_argument", add_and_check)
+    monkeypatch.setattr(argparse.ArgumentParser, "_check_help", container._check_help, raising=False)
+    monkeypatch.setattr(sys, "argv", ["mobility"])
+    launch(["--cfg", "job", "gravity.beta=2.5"])
+    assert "beta: 2.5" in capsys.readouterr().out

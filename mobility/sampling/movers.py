@@ -14,7 +14,7 @@ from mobility.support.threads import Team
 # Below this many movers, waking a thread costs more than it saves.
 _LEAST_SHARE = 8192
 # Small shares stay in the processor's cache and even out the threads' loads, but each keeps a count for every edge.
-_GOOD_SHARE, _MOVERS_PER_EDGE = 65_536, 32
+_GOOD_SHARE, _MOVERS_PER_EDGE = 125_000, 32
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,10 @@ def main() -> None:
             importlib.import_module(f"mobility.cli.{first}").main(rest)
         elif {"-h", "--help"} & {first, *rest}:
             print(usage())
+        elif "--version" in (first, *rest):
+            from importlib.metadata import version
+
+            print(f"markov-mobility {version('markov-mobility')}")
         else:
             from mobility.cli.launch import launch
 

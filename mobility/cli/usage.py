@@ -32,6 +32,7 @@ Usage:
   mobility -m key=a,b,c [...]                    a sweep over every combination
   mobility [group=option ...] --cfg job          show every key and its value
   mobility <command> --help
+  mobility --version
 
 Examples:
   mobility overlay=corridors modules.G.inward=morning_peak

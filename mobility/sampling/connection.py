@@ -1,6 +1,7 @@
 """Connecting to a Dask scheduler, or starting a cluster on this machine."""
 
 import logging
+import multiprocessing
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -40,14 +41,9 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
 
 @contextmanager
 def _local_cluster(workers: int | None) -> Iterator[Any]:
-    # Dask sets its workers' variables in our own environment, where they would slow every later subprocess.
-    added = {*dask.config.get(_WORKER_ENVIRONMENT), "PYTHONHASHSEED"} - os.environ.keys()
-    try:
-        with (
-            # With this set, each step's arrays come fresh from the system, which doubles a task's time.
-            dask.config.set({f"{_WORKER_ENVIRONMENT}.MALLOC_TRIM_THRESHOLD_": None}),
-            Team(workers) as team,
-            _library.LocalCluster(
+    with Team(workers) as team, _worker_settings():
+        try:
+            cluster = _library.LocalCluster(
                 n_workers=team.size,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -55,9 +51,29 @@ def _local_cluster(workers: int | None) -> Iterator[Any]:
                 # Even with no dashboard the scheduler serves a health page, which must stay on this machine.
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 silence_logs=logging.ERROR,
-            ) as cluster,
-        ):
+            )
+        except RuntimeError as error:
+            raise MobilityError(
+                f"Dask could not start its workers ({error}). They import the main script, so it must start "
+                'the run under `if __name__ == "__main__":`. Or use sampler=local.'
+            ) from error
+        with cluster:
             yield cluster
+
+
+@contextmanager
+def _worker_settings() -> Iterator[None]:
+    """What new workers inherit, and this process as it was afterwards."""
+    # Dask sets its workers' variables in our own environment, where every later subprocess would get them.
+    added = {*dask.config.get(_WORKER_ENVIRONMENT), "PYTHONHASHSEED"} - os.environ.keys()
+    # In a joblib job the method is "loky", which a new process does not know.
+    start_method = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
+    try:
+        # With this set, each step's arrays come fresh from the system, which doubles a task's time.
+        with dask.config.set({f"{_WORKER_ENVIRONMENT}.MALLOC_TRIM_THRESHOLD_": None}):
+            yield
     finally:
+        multiprocessing.set_start_method(start_method, force=True)
         for name in added:
             os.environ.pop(name, None)

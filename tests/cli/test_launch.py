@@ -1,7 +1,9 @@
 import argparse
 import sys
+import tomllib
 
 from mobility.cli.launch import launch
+from tests.conftest import ROOT
 
 
 def test_hydra_starts_where_argparse_checks_help_texts(monkeypatch, capsys):
@@ -22,3 +24,8 @@ def test_hydra_starts_where_argparse_checks_help_texts(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["mobility"])
     launch(["--cfg", "job", "gravity.beta=2.5"])
     assert "beta: 2.5" in capsys.readouterr().out
+
+
+def test_the_version_is_our_own(cli):
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert cli("--version").stdout == f"markov-mobility {version}\n"

@@ -1,5 +1,8 @@
+import json
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from collections import Counter
@@ -89,3 +92,20 @@ def test_no_hop_is_lost_or_doubled_when_a_worker_is_killed(pipeline, local, tmp_
     assert 21 <= parts_at_kill[0] < 72
     assert len(list((run.path / "trajectories").iterdir())) == 72
     assert_same(run, local)
+
+
+def test_jobs_of_a_joblib_sweep_start_their_own_clusters(cli, local, tmp_path):
+    settings = [*SPLIT, "sampler.workers=1", "report=none", "tracking=none", "hydra.sweep.dir=sweep"]
+    cli("-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "seed=0", *settings)
+    assert_same(m.load_run(tmp_path / "sweep/0"), local)
+
+
+def test_a_script_with_no_main_guard_is_told_so(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import mobility\nmobility.Pipeline(sampler=mobility.DaskSampler(K=100, workers=1)).run('run')"
+    )
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 1
+    assert 'if __name__ == "__main__"' in json.loads((tmp_path / "run/run.json").read_text())["error"]

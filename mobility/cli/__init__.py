@@ -26,9 +26,9 @@ def main() -> None:
         elif {"-h", "--help"} & {first, *rest}:
             print(usage())
         elif "--version" in (first, *rest):
-            from importlib.metadata import version
+            from mobility.storage.provenance import versions
 
-            print(f"markov-mobility {version('markov-mobility')}")
+            print(f"markov-mobility {versions()['markov-mobility']}")
         else:
             from mobility.cli.launch import launch
 

@@ -18,7 +18,7 @@ from mobility.report.basemap import Tiles
 from mobility.report.gallery import SECTIONS
 from mobility.report.scene import Scene
 from mobility.report.style import counted, number
-from mobility.storage.run import Run
+from mobility.storage.run import Run, region_name
 from mobility.support.clock import format_time
 from mobility.support.files import replacing
 
@@ -38,7 +38,7 @@ def write_page(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> None:
     )
     text = templates.get_template("page.html").render(
         name=run.name,
-        region=run.config["region"].get("name"),
+        region=region_name(run.config),
         period=_period(run),
         headlines=_headlines(run),
         metrics=run.metrics,

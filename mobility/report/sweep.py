@@ -10,6 +10,8 @@ from mobility.storage.sweep import Sweep
 from mobility.support.files import inert_in_spreadsheets, replacing
 
 SHOWN = (
+    "heldout_cpc",
+    "heldout_log_likelihood",
     "rmse",
     "verification_p_value",
     "peak_core_share",

@@ -18,6 +18,8 @@ from mobility.storage.run import Run, load_run
 from mobility.storage.sweep import Sweep, short_label
 
 PANELS = {
+    "heldout_cpc": "CPC on the test days",
+    "heldout_log_likelihood": "Log-likelihood on the test days (nats a trip)",
     "rmse": "RMSE",
     "peak_core_share": "Peak core share",
     "morning_net_inflow": "Morning net inflow (share)",
@@ -56,10 +58,12 @@ def draw_sweep(sweep: Sweep, table: Any) -> None:
 
 
 def _panels(table: Any) -> tuple[Figure, dict[str, Any]]:
-    figure = Figure((12, 6), layout="constrained")
     shown = [metric for metric in PANELS if metric in table]
+    rows = -(-len(shown) // 3)
+    figure = Figure((12, 3 * rows), layout="constrained")
     return figure, {
-        metric: figure.add_subplot(2, 3, place, title=PANELS[metric]) for place, metric in enumerate(shown, 1)
+        metric: figure.add_subplot(rows, 3, place, title=PANELS[metric])
+        for place, metric in enumerate(shown, 1)
     }
 
 

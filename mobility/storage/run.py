@@ -35,6 +35,15 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
+def region_name(config: dict[str, Any]) -> str | None:
+    """A saved network brings its own cells, so the default region says nothing of where it lies."""
+    region, overlay = config["region"], config["overlay"]
+    if (region.get("_target_"), overlay.get("_target_")) == ("mobility.Atlanta", "mobility.FileOverlay"):
+        return Path(overlay["path"]).stem
+    name: str | None = region.get("name")
+    return name
+
+
 def load_run(path: str | Path) -> Run:
     """Open the folder of a complete run."""
     run = Run(Path(path).expanduser())
@@ -61,7 +70,7 @@ class Run:
     @property
     def name(self) -> str:
         """The run's name, or else its region's, or else its folder's."""
-        return str(self.config.get("name") or self.config["region"].get("name") or self.path.name)
+        return str(self.config.get("name") or region_name(self.config) or self.path.name)
 
     @property
     def metrics(self) -> dict[str, float]:

@@ -107,6 +107,7 @@ def test_a_saved_network_gives_the_same_chain_without_its_region_or_grid(pipelin
     assert np.array_equal(first.chain.probability, again.chain.probability)
     for name in ("nodes", "edges", "cells", "od"):
         assert first.table(name).equals(again.table(name))
+    assert again.name == "a", "named after the saved network, not the unused Atlanta"
     cells = again.network.cells
     assert cells.locate(cells.lat, cells.lng).tolist() == list(range(len(cells)))
 

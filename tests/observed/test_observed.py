@@ -238,3 +238,13 @@ def test_the_region_is_the_touched_cells_with_any_buffer(on_trips, commutes, sta
     buffered = on_trips(commutes, "region.buffer_km=1.5").model()
     assert set(buffered.chain.cells) == {near for cell in touched for near in h3.grid_disk(cell, 1)}
     assert set(buffered.chain.cells[buffered.fixed_point > 0]) == touched
+
+
+def test_a_sweep_shows_each_jobs_scores(cli, commutes, write, places, tmp_path):
+    data = f"data.path={write(commutes)}", f"data.places={places}", "data.test=2024-03-20"
+    usual = "dynamics=observed", "region=data", "grid.resolution=7", "time.step_minutes=60"
+    quick = "report=none", "tracking=none", "hydra.sweep.dir=sweep"
+    printed = cli("-m", *usual, *data, *quick, "dynamics.shrinkage=0,100").stdout
+    scores = pd.read_parquet(tmp_path / "sweep/summary.parquet")["heldout_cpc"]
+    assert scores.nunique() == 2
+    assert all(f" {score:.4g} " in printed for score in scores)

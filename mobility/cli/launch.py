@@ -1,19 +1,18 @@
 """Handing the command line to Hydra, and putting its complaints in plain words."""
 
-import argparse
 import os
 import re
 import sys
 from collections.abc import Sequence
 from itertools import pairwise
 
-import hydra
 import yaml
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from mobility.cli.config import build_pipeline, compose, new_run_folder
+from mobility.cli.hydra_entry import hydra_main
 from mobility.cli.job import run_job
 from mobility.cli.overrides import as_typed
 from mobility.cli.summary import print_summary
@@ -40,7 +39,7 @@ def launch(arguments: Sequence[str]) -> None:
     broken: Exception | None = None
     try:
         if flags or re.search("hydra|experiment", " ".join(overrides)):
-            _hydra_main()
+            hydra_main(run_job)
         else:
             # This cannot be a sweep, which Hydra's own entry would compose the config twice to find out.
             print_summary(build_pipeline(compose(overrides)).run(new_run_folder()))
@@ -52,12 +51,6 @@ def launch(arguments: Sequence[str]) -> None:
         finish_sweep(*SweepStart.opened.pop(), broken=broken)
     elif broken:
         raise broken
-
-
-def _hydra_main() -> None:
-    # From Python 3.14 argparse refuses a help text that is no string, as one of Hydra's is.
-    argparse.ArgumentParser._check_help = lambda *_: None  # type: ignore[attr-defined, unused-ignore]
-    hydra.main(str(CONF), "config", version_base="1.3")(run_job)()
 
 
 def _separate(arguments: Sequence[str]) -> tuple[list[str], list[str]]:

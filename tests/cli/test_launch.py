@@ -29,3 +29,9 @@ def test_hydra_starts_where_argparse_checks_help_texts(monkeypatch, capsys):
 def test_the_version_is_our_own(cli):
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert cli("--version").stdout == f"markov-mobility {version}\n"
+
+
+def test_a_sweep_with_an_unknown_option_is_refused_before_any_job(cli, tmp_path):
+    done = cli("-m", "overlay=grid,nope,complete", "seed=0,1", "tracking=none", ok=False)
+    assert "overlay=nope: no such option" in done.stderr
+    assert not list(tmp_path.rglob("run.json"))

@@ -13,6 +13,7 @@ from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.timeline import Time
 from mobility.network.network import Network
 from mobility.support.arrays import Floats
+from mobility.support.defaults import defaults
 from mobility.support.errors import InputError, suggest
 
 FORMAT_VERSION = 1
@@ -36,11 +37,13 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 def region_name(config: dict[str, Any]) -> str | None:
-    """A saved network brings its own cells, so the default region says nothing of where it lies."""
-    region, overlay = config["region"], config["overlay"]
-    if (region.get("_target_"), overlay.get("_target_")) == ("mobility.Atlanta", "mobility.FileOverlay"):
-        return Path(overlay["path"]).stem
-    name: str | None = region.get("name")
+    """A saved network brings its own cells, so the default name says nothing of where it lies."""
+    name: str | None = config["region"].get("name")
+    if (
+        name == defaults("region/atlanta")["name"]
+        and config["overlay"].get("_target_") == "mobility.FileOverlay"
+    ):
+        return Path(config["overlay"]["path"]).stem
     return name
 
 

@@ -108,6 +108,8 @@ def test_a_saved_network_gives_the_same_chain_without_its_region_or_grid(pipelin
     for name in ("nodes", "edges", "cells", "od"):
         assert first.table(name).equals(again.table(name))
     assert again.name == "a", "named after the saved network, not the unused Atlanta"
+    named = pipeline("overlay=file", f"overlay.path={first.path}", "sampler.K=10", "region.name=Taveuni")
+    assert named.run(tmp_path / "c").name == "Taveuni"
     cells = again.network.cells
     assert cells.locate(cells.lat, cells.lng).tolist() == list(range(len(cells)))
 

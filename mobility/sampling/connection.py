@@ -11,7 +11,7 @@ import dask.config
 import distributed
 
 from mobility.support.errors import ConfigError, MobilityError
-from mobility.support.threads import Team
+from mobility.support.threads import usable_cores
 
 _WAIT_FOR_WORKERS_SECONDS = 600
 _WORKER_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
@@ -41,10 +41,10 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
 
 @contextmanager
 def _local_cluster(workers: int | None) -> Iterator[Any]:
-    with Team(workers) as team, _worker_settings():
+    with _worker_settings():
         try:
             cluster = _library.LocalCluster(
-                n_workers=team.size,
+                n_workers=workers or usable_cores(),
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=None,

@@ -11,7 +11,7 @@ from mobility.space.area import project_polygons
 from mobility.space.cells import Cells
 from mobility.space.geodesy import LocalMap
 from mobility.space.polygons import find_column, plain, read_polygons
-from mobility.support.arrays import Floats
+from mobility.support.arrays import Floats, totals
 from mobility.support.errors import InputError, listing
 from mobility.support.tables import read_table, to_numbers
 
@@ -84,9 +84,7 @@ def share_by_area(polygons: Any, values: Floats, cells: Cells) -> Floats:
         inside[partly] = shapely.area(shapely.intersection(shapes[partly], ground.shape))
         counted = inside + beyond
     kept = values * np.minimum(counted / shapely.area(shapes), 1)
-    weights = np.bincount(
-        cell, overlap * (kept / np.where(covered > 0, covered, 1))[shape], len(cells)
-    ).astype(float)
+    weights = totals(cell, overlap * (kept / np.where(covered > 0, covered, 1))[shape], len(cells))
     stranded = (covered == 0) & (kept > 0)
     np.add.at(weights, tree.nearest(shapes[stranded]), kept[stranded])
     return weights
@@ -144,4 +142,4 @@ def _by_id(ids: Any, values: Floats, cells: Cells, path: Path) -> Floats:
         )
     if not listed.all():
         log.warning("%s does not list %d of the region's cells, which get 0.", path.name, (listed == 0).sum())
-    return np.bincount(found[found >= 0], values[found >= 0], len(cells)).astype(float)
+    return totals(found[found >= 0], values[found >= 0], len(cells))

@@ -9,13 +9,18 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
+def usable_cores() -> int:
+    """Numba's count, which joblib lowers inside its workers."""
+    import numba
+
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
 class Team(ThreadPoolExecutor):
-    """A pool of `size` threads. The default is numba's count, which joblib lowers inside its workers."""
+    """A pool of `size` threads, by default one for each usable core."""
 
     def __init__(self, size: int | None = None) -> None:
-        import numba
-
-        self.size: int = size or vars(numba.config)["NUMBA_NUM_THREADS"]
+        self.size = size or usable_cores()
         super().__init__(self.size)
 
     def start(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Callable[[], list[_Result]]:

@@ -16,7 +16,9 @@ def test_a_slow_item_holds_up_no_other():
     last_done = threading.Event()
 
     def work(item):
-        return last_done.wait(60) if item == 0 else item < 9 or last_done.set() is None
+        if item == 9:
+            last_done.set()
+        return last_done.wait(60) if item == 0 else True
 
     with Team(2) as team:
         assert team.run(work, range(10)) == [True] * 10

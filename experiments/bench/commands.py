@@ -15,14 +15,14 @@ _JOBS = 9
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    for name, arguments, refused in (
-        ("`--help`", ["--help"], False),
-        ("`--cfg job`", ["--cfg", "job"], False),
-        ("A refused config", ["modules.G.inward=nope"], True),
-        ("The same with `hydra.run.dir`", ["modules.G.inward=nope", "hydra.run.dir=refused"], True),
+    for name, arguments, code in (
+        ("`--help`", ["--help"], 0),
+        ("`--cfg job`", ["--cfg", "job"], 0),
+        ("A refused config", ["modules.G.inward=nope"], 1),
+        ("The same with `hydra.run.dir`", ["modules.G.inward=nope", "hydra.run.dir=refused"], 1),
     ):
         yardstick = [sys.executable, "-c", "import hydra, numpy"]
-        light, ours = costs(folder, yardstick, [*RUN, *arguments], repeats=9, refused=refused)
+        light, ours = costs(folder, yardstick, [*RUN, *arguments], repeats=9, codes=(0, code))
         measured = f"{ours.seconds:.2f} s; importing hydra and numpy {light.seconds:.2f} s"
         yield Row(name, measured, ours.seconds / light.seconds, at_most=3)
 

@@ -4,11 +4,14 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from timeit import timeit
+from typing import TypeVar
 
+_Result = TypeVar("_Result")
 RUN = [sys.executable, str(Path(__file__).resolve().parents[2] / "run.py")]
 # A child's peak memory starts from its parent's, so a small process in between does the measuring.
 _WATCHER = """
@@ -44,31 +47,32 @@ class Cost:
 
 
 def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
-    """The median time of each call after one to warm up. They take turns, so that drift hits all alike."""
-    times: list[list[float]] = [[] for _ in calls]
-    for _ in range(repeats + 1):
-        for call, taken in zip(calls, times, strict=True):
-            began = time.perf_counter()
-            call()
-            taken.append(time.perf_counter() - began)
-    return [statistics.median(taken[1:]) for taken in times]
+    """The median time of each call."""
+    timings = _by_turns(
+        [partial(timeit, call, "gc.enable()", number=1) for call in calls], repeats, warm=True
+    )
+    return [statistics.median(times) for times in timings]
 
 
 def costs(
-    folder: Path, *commands: Sequence[str], repeats: int = 3, warm: bool = True, refused: bool = False
+    folder: Path, *commands: Sequence[str], repeats: int = 3, warm: bool = True, codes: Sequence[int] = ()
 ) -> list[Cost]:
-    """The median wall time and peak resident memory of each command. They take turns, like the calls above.
-
-    With `refused`, all commands but the first must end with an error.
-    """
-    rounds = [
-        [_cost(command, folder, int(refused and place > 0)) for place, command in enumerate(commands)]
-        for _ in range(repeats + warm)
-    ]
+    """The median wall time and peak resident memory of each command. `codes` are their exit codes, if not all 0."""
+    expected = zip(commands, codes or [0] * len(commands), strict=True)
     return [
         Cost(statistics.median(run.seconds for run in runs), max(run.gigabytes for run in runs))
-        for runs in zip(*rounds[warm:], strict=True)
+        for runs in _by_turns(
+            [partial(_cost, command, folder, code) for command, code in expected], repeats, warm
+        )
     ]
+
+
+def _by_turns(
+    measures: Sequence[Callable[[], _Result]], repeats: int, warm: bool
+) -> list[tuple[_Result, ...]]:
+    """Each measure's results, with `warm` after a round to warm up. They take turns, so that drift hits all alike."""
+    rounds = [[measure() for measure in measures] for _ in range(repeats + warm)]
+    return list(zip(*rounds[warm:], strict=True))
 
 
 def _cost(command: Sequence[str], folder: Path, code: int) -> Cost:

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run setup test check ui bench lock
+.PHONY: run setup test check ui bench lock hold-release
 
 run: $(READY)
 	$(BIN)/python run.py overlay=corridors modules.G.inward=morning_peak $(ARGS)
@@ -36,3 +36,6 @@ lock: $(READY)
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group dev --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file requirements.lock
+
+hold-release: $(READY)
+	$(BIN)/python -m tests.releases.record $(COMMIT)

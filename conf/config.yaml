@@ -18,6 +18,7 @@ defaults:
   - tracking: mlflow
   - data: trips
   - dynamics: prescribed
+  - movers: memoryless
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mobility.support.arrays import Floats
+from mobility.compute.arrays import Floats
 
 _BLOCK = 64
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mobility.analysis.verification import METRICS
 from mobility.cli.config import build_pipeline, compose
-from mobility.support.arrays import Floats
+from mobility.compute.arrays import Floats
+from mobility.verification.verdict import METRICS
 
 PUBLISHED = {
     120_000: (12.4853, 3.7399e-3, 0.12611, 8.7402e-3, 0.09497, 2.7420e-3, 5.1578e-3),

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mobility.cli.config import build_pipeline, compose
 from mobility.pipeline import Pipeline
-from mobility.storage.run import Run
+from mobility.runs.run import Run
 
 TRUTH = {"gravity.alpha": 0.8, "gravity.beta": 1.3, "schedules.morning_peak.peak": 3.5}
 CALIBRATED = ["dynamics=calibrated", "overlay=complete", "dynamics.masses=cell_and_step"]

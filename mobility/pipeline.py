@@ -1,48 +1,42 @@
-"""Region → grid → network → daily chain → hops → OD table → analysis → run folder → report, MLflow."""
+"""Region → grid → network → daily chain → movers → hops → verdict, measures → run folder → report, MLflow."""
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
-import numpy as np
-
-from mobility.analysis.day import day_curves, day_metrics, entropy
-from mobility.analysis.verification import METRICS, Verification
-from mobility.dynamics.model import Dynamics, Gravity, Model, Scenario
-from mobility.dynamics.modules import Module, default_modules
+import mobility
+from mobility import runs
+from mobility.config import checks
+from mobility.config.defaults import defaults
+from mobility.config.recording import describe
+from mobility.dynamics.model import Dynamics, Gravity, Scenario
+from mobility.dynamics.modules import Module, with_default_modules
 from mobility.dynamics.prescribed import Prescribed
-from mobility.dynamics.schedule import ScheduleLibrary
+from mobility.dynamics.schedule import ScheduleLibrary, ScheduleLike
 from mobility.dynamics.timeline import Time
 from mobility.measures import BasicMeasures
+from mobility.movers.kinds import Memoryless, MoverKind
+from mobility.movers.sampler import LocalSampler, Sampler
 from mobility.network.network import Overlay
 from mobility.network.overlays import Corridors
-from mobility.sampling.plan import Plan
-from mobility.sampling.sampler import LocalSampler, Sampler
+from mobility.runs.names import new_folder
 from mobility.space.grid import Grid
 from mobility.space.hexagons import H3Grid
 from mobility.space.regions import Atlanta, Region
-from mobility.storage.run import Run, load_run
-from mobility.storage.tracking import Tracking
-from mobility.storage.writer import save_results, writing
-from mobility.support import checks
-from mobility.support.arrays import Floats, Ints
-from mobility.support.defaults import defaults
-from mobility.support.errors import ConfigError, SolverError, suggest
-from mobility.support.limits import require_disk
-from mobility.support.settings import describe
+from mobility.tracking.tracker import Tracking
+from mobility.trips.data import on_clock
+from mobility.verification.verdict import Verification
 
-log = logging.getLogger(__name__)
-_BYTES_PER_OD_ROW, _BYTES_PER_POPULATION_ROW = 60, 14
+if TYPE_CHECKING:
+    from mobility.model import Model
+    from mobility.runs.run import Run
 
 
-class Finisher(Protocol):
-    """A stage that reads a run folder and adds to it."""
+class Output(Protocol):
+    """A stage that reads a run and adds to it: the measures, or the report."""
 
     def check(self, time: Time) -> None:
         """Refuse settings that do not fit the run's steps, before any work is done."""
@@ -50,90 +44,152 @@ class Finisher(Protocol):
     def write(self, run: Run) -> None: ...
 
 
-class Measures(Finisher, Protocol):
+class Measures(Output, Protocol):
     def check_work(self, model: Model, time: Time) -> None:
         """Refuse what does not fit this model, before anything is sampled."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pipeline:
-    """One experiment. `modules` and `schedules` are laid over the built-in ones."""
+    """One experiment. Its defaults are those of the `mobility` command, but with no report and no MLflow.
+
+    Parameters
+    ----------
+    region
+        The ground to model, such as a `FileRegion` or a `DataRegion`.
+    grid
+        How the region is cut into cells.
+    overlay
+        Which cells are joined by edges.
+    modules
+        Modules by name, laid over the built-in A to G.
+    schedules
+        Named schedules, laid over the built-in ones.
+    gravity
+        The exponents of mass and of distance.
+    time
+        The start, length and step of the run, and its time zone.
+    dynamics
+        Where the matrices come from: `Prescribed`, `Observed`, `Calibrated` or `Census`.
+    movers
+        Who moves: `Memoryless` movers, or `Residents` who go home.
+    sampler
+        How many movers are drawn, and on what machine.
+    verification
+        The test of the sampled movers against their law. None leaves it out.
+    measures
+        `BasicMeasures` or `ElapsedMeasures`. None leaves them out.
+    report
+        A `Report`, for figures and the page.
+    tracking
+        A `Tracking`, to log the run to MLflow.
+    seed
+        The movers' random seed, from 0 to 2**64 - 1.
+    name
+        What the report and MLflow call the run. None takes the region's name.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> run = mobility.Pipeline(sampler=mobility.LocalSampler(K=100)).run()
+    >>> len(run.trajectories())
+    4800
+    """
 
     region: Region = field(default_factory=Atlanta)
     grid: Grid = field(default_factory=H3Grid)
     overlay: Overlay = field(default_factory=Corridors)
     modules: Mapping[str, Module] = field(default_factory=dict)
-    schedules: Mapping[str, Any] = field(default_factory=dict)
+    schedules: Mapping[str, ScheduleLike] = field(default_factory=dict)
     gravity: Gravity = field(default_factory=Gravity)
     time: Time = field(default_factory=Time)
     dynamics: Dynamics = field(default_factory=Prescribed)
+    movers: MoverKind = field(default_factory=Memoryless)
     sampler: Sampler = field(default_factory=LocalSampler)
     verification: Verification | None = field(default_factory=Verification)
     measures: Measures | None = field(default_factory=BasicMeasures)
-    report: Finisher | None = None
+    report: Output | None = None
     tracking: Tracking | None = None
     seed: int = defaults("config")["seed"]
     name: str | None = None
 
     def __post_init__(self) -> None:
-        for name, module in self.modules.items():
-            if not isinstance(module, Module):
-                problem = (
-                    f"not a module; one of your own needs a _target_. {suggest(name, default_modules())}"
-                )
-                raise ConfigError(f"modules.{name}", module, problem)
+        for key, (method, example) in _STAGES.items():
+            if getattr(self, key) is not None or key not in OPTIONAL_STAGES:
+                checks.stage(key, getattr(self, key), method, example)
         checks.store(
             self,
-            modules={**default_modules(), **self.modules},
+            region=on_clock(self.region, self.time),
+            dynamics=on_clock(self.dynamics, self.time),
+            sampler=self.sampler.for_dynamics(self.dynamics),
+            modules=with_default_modules(self.modules),
             schedules=ScheduleLibrary(self.schedules).specs,
             seed=checks.integer("seed", self.seed, least=0, most=2**64 - 1),
             name=None if self.name is None else str(self.name),
         )
-        _ = self._scenario.schedules, self._window
-        for stage in self._finishers.values():
+        _ = self._scenario().schedules, self._window()
+        self.movers.check(self.time, self.dynamics)
+        for stage in self._outputs().values():
             stage.check(self.time)
 
     def model(self) -> Model:
-        """The network and its daily chain, with nothing sampled or written."""
-        return self.dynamics.build(self._scenario)
+        """The network and its daily chain, with nothing sampled or written.
 
-    def run(self, folder: str | Path) -> Run:
-        """Run every stage into a new folder."""
-        folder, timeline = Path(folder).expanduser(), self.time.timeline
-        self.sampler.require_room(self.sampler.K or 1, len(timeline), folder)
-        with writing(folder, describe(self)) as out:
-            from mobility.storage.steps import write_steps
+        Examples
+        --------
+        >>> import mobility
+        >>> mobility.Pipeline().model().chain.size
+        99
+        """
+        scenario = self._scenario()
+        population = self.movers.populate(self.dynamics.build(scenario), scenario, self.dynamics)
+        chosen_start = self.dynamics.chosen_start(population.model.network.cells)
+        return mobility.Model(population, self.time, self.sampler, chosen_start, self.seed, self._window())
 
+    def run(self, folder: str | Path | None = None) -> Run:
+        """Run every stage, and return the finished run.
+
+        Parameters
+        ----------
+        folder
+            A new folder for the run's files. None makes one under `outputs/`, named after the time.
+
+        Examples
+        --------
+        >>> import mobility
+        >>> mobility.Pipeline(sampler=mobility.LocalSampler(K=100)).run("outputs/small").path.name
+        'small'
+        """
+        path = new_folder() if folder is None else Path(folder).expanduser()
+        self.sampler.require_room(self.sampler.K or 1, len(self.time.timeline), path)
+        with runs.writing(path, describe(self)) as out:
             with out.stage("model"):
                 model = self.model()
-                movers = self._movers(model, folder)
+                out.require_room(model.chain, self.sampler, model.movers, len(self.time.timeline))
                 if self.measures:
                     self.measures.check_work(model, self.time)
             with out.stage("fixed_point"):
-                plan = self._plan(model, movers, self._start(model, folder))
+                plan = model.plan
             with out.stage("save_model"):
-                out.save_model(model, plan)
-                _save_day(model, plan, folder)
-            with out.stage("sampling"), closing(self.sampler.sample(plan, folder / "trajectories")) as steps:
-                journeys = write_steps(folder, plan, steps)
+                out.save_model(model.network, plan, model.results())
+            with out.stage("sampling"):
+                journeys = out.save_hops(self.sampler, plan)
             with out.stage("verification"):
-                self._verify(plan, journeys, folder)
-            trajectories = (
-                (self.sampler.trajectory_url() or "trajectories") if self.sampler.trajectories else None
-            )
-            unfinished = out.save_record(movers=movers, trajectories=trajectories)
-            for name, stage in self._finishers.items():
+                if self.verification:
+                    out.save(self.verification.results(plan, journeys, threads=self.sampler.threads))
+            for name, stage in self._outputs().items():
                 with out.stage(name):
-                    stage.write(unfinished)
-        run = load_run(folder)
+                    stage.write(out.run())
+        run = runs.load_run(path)
         if self.tracking:
             self.tracking.log_or_warn(run)
+        if self.verification:
+            self.verification.enforce(run.metrics, run.path)
         return run
 
-    @cached_property
     def _scenario(self) -> Scenario:
         return Scenario(
-            region=self.region,
+            region=self.movers.widen(self.region),
             grid=self.grid,
             overlay=self.overlay,
             modules=self.modules,
@@ -142,102 +198,27 @@ class Pipeline:
             time=self.time,
         )
 
-    @cached_property
     def _window(self) -> range | None:
         return self.verification.window(self.time) if self.verification else None
 
-    @property
-    def _finishers(self) -> dict[str, Finisher]:
-        return {
-            name: stage for name, stage in (("measures", self.measures), ("report", self.report)) if stage
-        }
-
-    def _movers(self, model: Model, folder: Path) -> int:
-        """K, once it is clear that the run will fit."""
-        if self.sampler.K is None and model.population is None:
-            raise ConfigError(
-                "sampler.K", None, "these dynamics know no population. Give a number of movers."
-            )
-        movers = self.sampler.K or max(1, round(model.population or 1))
-        chain, steps = model.chain, len(self.time.timeline)
-        self.sampler.require_room(movers, steps, folder)
-        each_step = (
-            min(movers, len(chain.origin)) * _BYTES_PER_OD_ROW + chain.size * _BYTES_PER_POPULATION_ROW
-        )
-        needed = steps * each_step + chain.probability.nbytes
-        require_disk(
-            folder, needed, f"The tables for {steps:,} steps", "Lower time.days, or use larger cells."
-        )
-        return movers
-
-    def _start(self, model: Model, folder: Path) -> Floats:
-        """The population at the run's first step. The fixed point is saved on the way."""
-        chosen = self.dynamics.chosen_start(model.network.cells)
-        try:
-            midnight = _save_fixed_point(model, folder)
-        except SolverError as error:
-            if chosen is None:
-                raise
-            log.warning("The run goes on without fixed_point.parquet. %s", error)
-            return chosen
-        return model.chain.evolve(midnight, range(self.time.timeline.slots[0])) if chosen is None else chosen
-
-    def _plan(self, model: Model, movers: int, start: Floats) -> Plan:
-        cells, chain = model.network.cells, model.chain
-        return Plan(
-            chain=chain,
-            distance_km=cells.distance_km(chain.origin, chain.destination),
-            diameter_km=self.sampler.cell_diameter_km or cells.diameter_km,
-            speed=self.sampler.speed,
-            timeline=self.time.timeline,
-            start=start,
-            movers=movers,
-            seed=self.seed,
-            window=self._window,
-        )
-
-    def _verify(self, plan: Plan, journeys: Ints | None, folder: Path) -> None:
-        import pandas as pd
-
-        if self.verification and plan.window and journeys is not None:
-            slots = plan.timeline.slots[plan.window]
-            verdict = self.verification.verify(
-                plan.chain, slots, journeys, seed=self.seed, threads=self.sampler.threads
-            )
-            table = pd.DataFrame({"metric": METRICS, **verdict.columns()})
-            save_results(folder, tables={"verification": table}, metrics=verdict.metrics())
+    def _outputs(self) -> dict[str, Output]:
+        stages = {"measures": self.measures, "report": self.report}
+        return {name: stage for name, stage in stages.items() if stage}
 
 
-def _save_fixed_point(model: Model, folder: Path) -> Floats:
-    import pandas as pd
-
-    from mobility.dynamics.fixed_point import solve_fixed_point
-    from mobility.dynamics.forgetting import second_eigenvalue
-
-    chain, metrics = model.chain, {}
-    if model.fixed_point is None:
-        solution = solve_fixed_point(chain)
-        mass, metrics["fixed_point_error"] = solution.mass, solution.error
-    else:
-        mass = model.fixed_point
-    metrics["fixed_point_residual"] = float(np.abs(chain.evolve(mass) - mass).sum())
-    metrics["fixed_point_entropy"] = entropy(mass)
-    if (memory := second_eigenvalue(chain, mass)) is not None:
-        metrics["second_eigenvalue"] = memory
-        metrics["forgetting_rate_per_day"] = abs(float(np.log(max(memory, 1e-16))))
-    table = pd.DataFrame({"cell": pd.Categorical(chain.cells), "mass": mass})
-    save_results(folder, tables={"fixed_point": table}, metrics=metrics)
-    return mass
-
-
-def _save_day(model: Model, plan: Plan, folder: Path) -> None:
-    network, chain = model.network, model.chain
-    day = chain.day_from(plan.start, int(plan.timeline.slots[0]))
-    curves = day_curves(chain, network.cells.is_core, day, plan.mean_length_m())
-    sizes = {
-        "cells": chain.size,
-        "edges": len(network.origin),
-        "hubs": network.is_hub.sum(),
-        "movers": plan.movers,
-    }
-    save_results(folder, tables={"day": curves}, metrics={**sizes, **day_metrics(curves, chain)})
+OPTIONAL_STAGES = ("verification", "measures", "report", "tracking")
+# What each stage must have, and one that has it. A class of the user's need not inherit from ours.
+_STAGES = {
+    "region": ("cells", 'PlaceRegion(name="Berlin")'),
+    "grid": ("locate", "H3Grid(resolution=7)"),
+    "overlay": ("build", "Corridors()"),
+    "gravity": ("beta", "Gravity(beta=2)"),
+    "time": ("timeline", "Time(days=2)"),
+    "dynamics": ("build", "Prescribed()"),
+    "movers": ("populate", "Residents()"),
+    "sampler": ("sample", "LocalSampler(K=10_000)"),
+    "verification": ("window", "Verification()"),
+    "measures": ("write", "BasicMeasures()"),
+    "report": ("write", "Report()"),
+    "tracking": ("log", "Tracking()"),
+}

@@ -42,4 +42,4 @@ def test_an_installed_copy_runs_in_an_empty_folder(tmp_path, missing, source):
     done = subprocess.run(command, cwd=tmp_path / "empty", capture_output=True, text=True)
     assert "Verdict: PASS" in done.stdout, done.stderr
     assert list((tmp_path / "empty/outputs").glob("*/*/report.html"))
-    assert list((own / "mobility/sampling/__pycache__").glob("*.nbi")), "the compiled kernels are cached"
+    assert list((own / "mobility/movers/__pycache__").glob("*.nbi")), "the compiled kernels are cached"

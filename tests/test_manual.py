@@ -16,8 +16,8 @@ import mobility
 from mobility.cli import main
 from mobility.cli.config import build_pipeline
 from mobility.cli.usage import COMMANDS
-from mobility.support.defaults import CONF
-from mobility.support.settings import describe
+from mobility.config.defaults import CONF
+from mobility.config.recording import describe
 from tests.conftest import ROOT
 from tests.helpers import dense
 

@@ -13,13 +13,13 @@ from scipy import sparse
 
 import mobility
 from experiments.bench.measure import Row, seconds
+from mobility.compute.threads import ThreadPool
 from mobility.dynamics.fixed_point import solve_fixed_point
-from mobility.sampling.connection import connected
-from mobility.sampling.movers import Hops, Movers
-from mobility.sampling.plan import Plan
-from mobility.sampling.trajectories import WRITE_OPTIONS, hop_table
-from mobility.storage.steps import write_steps
-from mobility.support.threads import Team
+from mobility.movers.connection import connected
+from mobility.movers.hops import Hops, Movers
+from mobility.movers.plan import Plan
+from mobility.movers.trajectories import WRITE_OPTIONS, hop_table
+from mobility.runs.steps import write_steps
 
 MOVERS, STEPS = 1_000_000, 48
 
@@ -37,7 +37,7 @@ def rows(folder: Path) -> Iterator[Row]:
         diameter_km=cells.diameter_km,
         speed=mobility.Speed(),
         timeline=mobility.Time().timeline,
-        start=solve_fixed_point(chain).mass,
+        start=solve_fixed_point(chain).shares,
         movers=MOVERS,
         seed=0,
     )
@@ -50,8 +50,8 @@ def rows(folder: Path) -> Iterator[Row]:
     def draws() -> None:
         """Like QuantEcon, this keeps every draw in a new array."""
         edges, unused = np.empty((STEPS, MOVERS), np.uint32), np.empty(0, np.float32)
-        with Team() as team:
-            movers = Movers(plan, range(MOVERS), team, (starts.astype(np.uint32), None))
+        with ThreadPool() as pool:
+            movers = Movers(plan, range(MOVERS), pool, (starts.astype(np.uint32), None))
             for step in range(STEPS):
                 movers.advance(step, Hops(step, 0, edges[step], unused, unused), attributes=False)
 
@@ -69,8 +69,8 @@ def rows(folder: Path) -> Iterator[Row]:
     one, two = seconds(partial(sample, threads=1), partial(sample, threads=2), repeats=7)
     yield Row("The same, two threads against one", f"{two:.2f} s; {one:.2f} s", one / two, at_least=1.7)
 
-    with Team() as team:
-        movers = Movers(plan, range(MOVERS), team)
+    with ThreadPool() as pool:
+        movers = Movers(plan, range(MOVERS), pool)
         tables = [hop_table(plan, [movers.advance(step)]) for step in range(STEPS)]
 
     def write_alone() -> None:

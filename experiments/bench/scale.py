@@ -58,12 +58,12 @@ def rows(folder: Path) -> Iterator[Row]:
     medium, fine = (
         mobility.Pipeline(grid=mobility.H3Grid(resolution=level)).model().chain for level in (8, 9)
     )
-    error = np.abs(solve_fixed_point(medium).mass - stationary(medium.evolve(np.eye(medium.size)))).sum()
+    error = np.abs(solve_fixed_point(medium).shares - stationary(medium.evolve(np.eye(medium.size)))).sum()
     yield Row(
         f"Fixed point on {medium.size:,} cells against dense elimination", "", error, " in L1", at_most=1e-8
     )
     starts = [np.ones(fine.size), np.eye(1, fine.size)[0], np.random.default_rng(0).random(fine.size) ** 20]
-    masses = np.array([solve_fixed_point(fine, start=start).mass for start in starts])
+    masses = np.array([solve_fixed_point(fine, start=start).shares for start in starts])
     measured = (
         f"{seconds(lambda: solve_fixed_point(fine), repeats=1)[0]:.1f} s; least entry {masses.min():.0e}"
     )

@@ -8,7 +8,7 @@ import sys
 
 from mobility.cli.messages import fail, show_notes
 from mobility.cli.usage import COMMANDS, usage
-from mobility.support.errors import MobilityError
+from mobility.errors import MobilityError
 
 
 def main() -> None:
@@ -22,11 +22,11 @@ def main() -> None:
     first, *rest = sys.argv[1:] or [""]
     try:
         if first in COMMANDS:
-            importlib.import_module(f"mobility.cli.{first}").main(rest)
+            importlib.import_module(f"mobility.cli.commands.{first}").main(rest)
         elif {"-h", "--help"} & {first, *rest}:
             print(usage())
         elif "--version" in (first, *rest):
-            from mobility.storage.provenance import versions
+            from mobility.runs.provenance import versions
 
             print(f"markov-mobility {versions()['markov-mobility']}")
         else:

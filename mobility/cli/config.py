@@ -12,12 +12,12 @@ from hydra.core.utils import setup_globals
 from omegaconf import DictConfig, OmegaConf
 
 from mobility.cli.overrides import as_typed
+from mobility.config.defaults import CONF, defaults
+from mobility.config.recording import flatten
 from mobility.dynamics.schedule import built_in_schedules
+from mobility.errors import ConfigError, suggest
+from mobility.files.text import AsTypedLoader
 from mobility.pipeline import Pipeline
-from mobility.support.defaults import CONF, defaults
-from mobility.support.errors import ConfigError, suggest
-from mobility.support.settings import flatten
-from mobility.support.text import AsTypedLoader
 
 # OmegaConf has no setting for its loader, which reads 15:00 as 900 and 01001 as 513.
 omegaconf._utils.get_yaml_loader = lambda: AsTypedLoader

@@ -8,7 +8,7 @@ import hydra
 from hydra.plugins.sweeper import Sweeper
 from omegaconf import DictConfig
 
-from mobility.support.defaults import CONF
+from mobility.config.defaults import CONF
 
 _NUMBER = re.compile(r"(?<==)-?[\d.]+(e[-+]?\d+)?$")
 _validate_all = Sweeper.validate_batch_is_legal

@@ -12,7 +12,7 @@ from mobility.cli.config import build_pipeline
 from mobility.cli.messages import fail, show_notes
 from mobility.cli.summary import print_summary
 from mobility.cli.sweep import run_sweep_job
-from mobility.support.errors import MobilityError
+from mobility.errors import MobilityError
 
 
 def run_job(config: DictConfig) -> None:

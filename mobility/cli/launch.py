@@ -18,9 +18,9 @@ from mobility.cli.overrides import as_typed
 from mobility.cli.summary import print_summary
 from mobility.cli.sweep import SweepStart, finish_sweep
 from mobility.cli.usage import COMMANDS
-from mobility.support.defaults import CONF
-from mobility.support.errors import ConfigError, MobilityError, suggest
-from mobility.support.settings import flatten
+from mobility.config.defaults import CONF
+from mobility.config.recording import flatten
+from mobility.errors import ConfigError, MobilityError, suggest
 
 _FLAGS_WITH_VALUES = {"--cfg", "--package", "--info", "--config-dir", "--config-path", "--config-name"}
 _FLAGS_WITH_VALUES |= {"-c", "-p", "-i", "-cd", "-cp", "-cn"}

@@ -3,11 +3,11 @@
 from dataclasses import fields
 from typing import Any
 
+from mobility.passwords import without_password
 from mobility.report.stage import Report
-from mobility.storage.run import Run
-from mobility.storage.store import resolve_uri
-from mobility.storage.tracking import Tracking, logged_as
-from mobility.support.settings import without_password
+from mobility.runs.run import Run
+from mobility.tracking.store import resolve_uri
+from mobility.tracking.tracker import Tracking, logged_as
 
 
 def redraw(run: Run, **changes: Any) -> None:

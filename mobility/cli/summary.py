@@ -1,8 +1,8 @@
 """The closing summary of a run."""
 
-from mobility.analysis.verification import METRICS, SIGNIFICANCE
-from mobility.storage.run import Run
-from mobility.storage.tracking import logged_as
+from mobility.runs.run import Run
+from mobility.tracking.tracker import logged_as
+from mobility.verification.verdict import METRICS, SIGNIFICANCE
 
 
 def print_summary(run: Run) -> None:

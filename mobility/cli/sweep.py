@@ -16,15 +16,16 @@ from omegaconf import DictConfig
 
 from mobility.cli.config import build_pipeline
 from mobility.cli.refresh import relog
+from mobility.config.recording import describe
+from mobility.errors import InputError, MobilityError
+from mobility.passwords import without_password
 from mobility.pipeline import Pipeline
-from mobility.storage import sweep_tracking
-from mobility.storage.provenance import input_files
-from mobility.storage.run import load_run
-from mobility.storage.store import resolve_uri
-from mobility.storage.sweep import Job, Sweep
-from mobility.storage.tracking import Tracking, TrackingError
-from mobility.support.errors import InputError, MobilityError
-from mobility.support.settings import describe, without_password
+from mobility.runs.provenance import input_files
+from mobility.runs.run import load_run
+from mobility.runs.sweep import Job, Sweep
+from mobility.tracking import sweeps as sweep_tracking
+from mobility.tracking.store import resolve_uri
+from mobility.tracking.tracker import Tracking, TrackingError
 
 log = logging.getLogger(__name__)
 _PARENT_FILE = ".parent.json"
@@ -101,7 +102,9 @@ def run_sweep_job(config: DictConfig, hydra: Any) -> None:
 def _run_or_keep(pipeline: Pipeline, job: Job) -> str:
     with suppress(InputError):
         earlier, config = load_run(job.folder), describe(pipeline)
-        if _essence(earlier.config, earlier.record["inputs"]) == _essence(config, input_files(config)):
+        # Keys that were added since that run take their defaults.
+        before = describe(build_pipeline(earlier.config))
+        if _essence(before, earlier.record["inputs"]) == _essence(config, input_files(config)):
             return "already complete"
         _set_aside(job)
     metrics = pipeline.run(job.folder).metrics

@@ -1,6 +1,6 @@
 """The text of `--help`. Hydra's own would load every option's file first."""
 
-from mobility.support.defaults import CONF
+from mobility.config.defaults import CONF
 
 COMMANDS = {
     "ui": "serve the MLflow UI on this machine",

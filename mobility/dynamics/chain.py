@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from mobility.support.arrays import Bools, Floats, Ints, Strings, freeze
-from mobility.support.clock import DAY
+from mobility.compute.arrays import Bools, Floats, Ints, Strings, freeze
+from mobility.config.clock import DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,7 @@ class DailyChain:
 
     Edges are in order of origin and then destination, and include a stay for every cell. `length_m` and
     `duration_min` (T, E) are observed means for a hop, NaN where the model's own rule applies.
+    `unobserved` (T, E) is the share of an edge's hops that no data shows, and that only close the day.
     """
 
     cells: Strings
@@ -25,6 +26,7 @@ class DailyChain:
     offset_seconds: int = 0
     length_m: Floats | None = None
     duration_min: Floats | None = None
+    unobserved: Floats | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -59,10 +61,8 @@ class DailyChain:
         return np.searchsorted(self.origin, np.arange(self.size + 1))
 
     @cached_property
-    def matrices(self) -> tuple[Any, ...]:
+    def matrices(self) -> tuple[sparse.csc_array, ...]:
         """Each M_t as a column-stochastic scipy sparse array. They share the chain's memory."""
-        from scipy import sparse
-
         pattern = self.destination.astype(np.int32), self.first_edge.astype(np.int32)
         return tuple(sparse.csc_array((row, *pattern), shape=(self.size,) * 2) for row in self.probability)
 
@@ -79,6 +79,11 @@ class DailyChain:
             day[slot] = population
             population = self.matrices[slot] @ population
         return day
+
+    def trips(self, day: Floats) -> Floats:
+        """Expected trips (T, E) of the population `day` (T, N). Stays and unobserved moves are none."""
+        flows = day[:, self.origin] * self.probability * ~self.is_stay
+        return flows if self.unobserved is None else flows * (1 - self.unobserved)
 
 
 def with_stays(count: int, origin: Ints, destination: Ints) -> tuple[Ints, Ints]:

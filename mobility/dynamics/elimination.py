@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mobility.support.arrays import Floats, Ints, kernel
+from mobility.compute.arrays import Floats, Ints
+from mobility.compute.kernels import kernel
 
 TINY = 1e-280
 
@@ -87,12 +88,12 @@ def _eliminate(start: Ints, later: Ints, out: Floats, back: Floats) -> Floats:
                     entry += 1
                 out[entry] += back[a] * out[b]
                 back[entry] += back[b] * out[a]
-    mass = np.zeros(size)
-    mass[-1] = 1
+    shares = np.zeros(size)
+    shares[-1] = 1
     for state in range(size - 2, -1, -1):
         for a in range(start[state], start[state + 1]):
-            mass[state] += mass[later[a]] * back[a]
-        mass[state] /= exits[state]
-        if mass[state] > 1e20:
-            mass[state:] /= mass[state]
-    return np.asarray(mass / mass.sum())
+            shares[state] += shares[later[a]] * back[a]
+        shares[state] /= exits[state]
+        if shares[state] > 1e20:
+            shares[state:] /= shares[state]
+    return np.asarray(shares / shares.sum())

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from mobility.compute.arrays import Bools, Floats
+from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.elimination import TINY, Elimination
-from mobility.support.arrays import Bools, Floats
-from mobility.support.errors import SolverError, listing
-from mobility.support.progress import track
+from mobility.errors import SolverError, listing
 
 DIRECT_LIMIT = 400
 TOLERANCE = 1e-11
@@ -23,9 +23,9 @@ class NoUniqueFixedPoint(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
-    """`mass` (N) at 00:00, with |Q p - p| and an estimate of |p - p*|, both in L1."""
+    """`shares` (N) at 00:00, with |Q p - p| and an estimate of |p - p*|, both in L1."""
 
-    mass: Floats
+    shares: Floats
     residual: float
     error: float
 
@@ -36,17 +36,19 @@ def solve_fixed_point(
     """Small chains by elimination on Q. Large ones, or any given a `start`, by iterated aggregation."""
     recurrent = recurrent_states(chain)
     if chain.size <= DIRECT_LIMIT and start is None:
-        mass = _solve_directly(chain, recurrent[0])
+        shares = _solve_directly(chain, recurrent[0])
         error = float(np.finfo(float).eps * (chain.size + chain.steps))
     else:
-        mass, error = _iterate(chain, recurrent, np.ones(chain.size) if start is None else start, max_rounds)
-    residual = float(np.abs(chain.evolve(mass) - mass).sum())
+        shares, error = _iterate(
+            chain, recurrent, np.ones(chain.size) if start is None else start, max_rounds
+        )
+    residual = float(np.abs(chain.evolve(shares) - shares).sum())
     if not max(error, residual) <= 100 * TOLERANCE:
         raise SolverError(
             f"The periodic fixed point did not converge: residual {residual:.1e}, estimated error {error:.1e}. "
             "Use larger cells, milder schedules or a smaller gravity.beta, or start from dynamics.initial=uniform."
         )
-    return FixedPoint(mass, residual, max(error, residual))
+    return FixedPoint(shares, residual, max(error, residual))
 
 
 def recurrent_states(chain: DailyChain) -> Bools:
@@ -74,18 +76,26 @@ def recurrent_states(chain: DailyChain) -> Bools:
     return np.broadcast_to(group == closed[0], (chain.steps, chain.size))
 
 
+def separate_parts(chain: DailyChain, inhabited: Bools) -> int:
+    """How many groups of cells have travel within them, but none with any other. Lone cells do not count."""
+    used = chain.probability.any(axis=0) & ~chain.is_stay & inhabited[chain.origin]
+    ends = chain.origin[used], chain.destination[used]
+    graph = sparse.coo_array((np.ones(used.sum(), bool), ends), shape=(chain.size,) * 2)
+    return max(1, len(np.unique(connected_components(graph.tocsr(), connection="weak")[1][ends[0]])))
+
+
 def _solve_directly(chain: DailyChain, recurrent: Bools) -> Floats:
     daily = chain.evolve(np.eye(chain.size)[:, recurrent])[recurrent]
     destination, origin = np.nonzero(daily)
-    mass = np.zeros(chain.size)
-    mass[recurrent] = Elimination(len(daily), origin, destination).stationary(daily[destination, origin])
-    return mass
+    shares = np.zeros(chain.size)
+    shares[recurrent] = Elimination(len(daily), origin, destination).stationary(daily[destination, origin])
+    return shares
 
 
-def lump_day(chain: DailyChain, mass: Floats, recurrent: Bools | bool) -> tuple[Floats, Floats]:
-    """From `mass` at 00:00: the share of each cell's day-long total that is there at 00:00, and each edge's
+def lump_day(chain: DailyChain, shares: Floats, recurrent: Bools | bool) -> tuple[Floats, Floats]:
+    """From `shares` at 00:00: the share of each cell's day-long total that is there at 00:00, and each edge's
     day-long flow over its origin's total."""
-    day = np.maximum(chain.day_from(mass), TINY) * recurrent
+    day = np.maximum(chain.day_from(shares), TINY) * recurrent
     total = np.maximum(day.sum(axis=0), TINY)
     flow = np.zeros(len(chain.origin))
     for population, probability in zip(day, chain.probability, strict=True):
@@ -96,7 +106,7 @@ def lump_day(chain: DailyChain, mass: Floats, recurrent: Bools | bool) -> tuple[
 class _Aggregation:
     """Lumps each cell's 24 hours into one state, and solves the lumped chain exactly.
 
-    That chain has the network's sparsity. It moves mass between distant parts at once, which is what makes
+    That chain has the network's sparsity. It moves people between distant parts at once, which is what makes
     power iteration slow; only the shape of each cell's day is left to the iteration.
     """
 
@@ -108,9 +118,9 @@ class _Aggregation:
         ends = number[chain.origin[self._edges]], number[chain.destination[self._edges]]
         self._elimination = Elimination(int(self._cells.sum()), *ends)
 
-    def improve(self, mass: Floats) -> Floats:
-        at_midnight, rates = lump_day(self._chain, mass, self._recurrent)
-        lumped = np.zeros(len(mass))
+    def improve(self, shares: Floats) -> Floats:
+        at_midnight, rates = lump_day(self._chain, shares, self._recurrent)
+        lumped = np.zeros(len(shares))
         lumped[self._cells] = self._elimination.stationary(rates[self._edges])
         improved = self._chain.evolve(at_midnight * lumped)
         return np.asarray(improved / improved.sum())
@@ -119,15 +129,15 @@ class _Aggregation:
 def _iterate(chain: DailyChain, recurrent: Bools, start: Floats, max_rounds: int) -> tuple[Floats, float]:
     """Aggregation with Anderson acceleration, on logarithms so that no entry can turn negative."""
     aggregation, support = _Aggregation(chain, recurrent), recurrent[0]
-    mass = np.maximum(start / start.sum(), TINY) * support
-    mass = chain.evolve(mass / mass.sum())
+    shares = np.maximum(start / start.sum(), TINY) * support
+    shares = chain.evolve(shares / shares.sum())
     results: list[Floats] = []
     changes: list[Floats] = []
     error = np.inf
     for _ in track(range(max_rounds), "Fixed point"):
-        improved = aggregation.improve(mass)
+        improved = aggregation.improve(shares)
         result = np.log(np.maximum(improved[support], TINY))
-        change = result - np.log(np.maximum(mass[support], TINY))
+        change = result - np.log(np.maximum(shares[support], TINY))
         results, changes = [*results[-_HISTORY:], result], [*changes[-_HISTORY:], change]
         if np.abs(change).max() > 1:
             results, changes = results[-1:], changes[-1:]
@@ -137,8 +147,8 @@ def _iterate(chain: DailyChain, recurrent: Bools, start: Floats, max_rounds: int
         following = np.zeros(chain.size)
         following[support] = np.exp(result - result.max())
         following /= following.sum()
-        error = float(max(np.abs(following - mass).sum(), np.abs(improved - mass).sum()))
-        mass = following
+        error = float(max(np.abs(following - shares).sum(), np.abs(improved - shares).sum()))
+        shares = following
         if error < TOLERANCE:
             break
-    return mass, error
+    return shares, error

@@ -1,20 +1,20 @@
 """Modules A to G. Each states its effects on stays, masses or edges, and `prescribed.py` combines them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
+from mobility import space
+from mobility.compute.arrays import Bools, Floats
+from mobility.config import checks
+from mobility.config.defaults import defaults
 from mobility.dynamics.schedule import Schedule, ScheduleLibrary, ScheduleLike
+from mobility.errors import ConfigError, suggest
+from mobility.files.sources import Source, require_source
 from mobility.network.network import PRIMARY, SECONDARY, Network
-from mobility.support import checks
-from mobility.support.arrays import Bools, Floats
-from mobility.support.defaults import defaults
-from mobility.support.errors import ConfigError
-from mobility.support.text import existing_path
 
 Quantity = Literal["stay", "stay_factor", "mass", "edge"]
 Schedules = dict[str, Schedule]
@@ -33,6 +33,9 @@ class Effect:
     where: Bools
     schedule: Schedule = Schedule(1.0)  # noqa: RUF009
     weights: Floats | None = None
+
+    def __post_init__(self) -> None:
+        checks.store(self, quantity=checks.choice("Effect.quantity", self.quantity, get_args(Quantity)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,11 +60,12 @@ class Module(ABC):
     def resolve(self, key: str, library: ScheduleLibrary) -> Schedules:
         """This module's schedules, checked. A bare list of ramps starts from the usual schedule's base."""
         checks.flag(f"{key}.enabled", self.enabled)
-        usual: dict[str, Any] = {field.name: field.default for field in fields(self)}
+        usual = {field.name: field.default for field in fields(self)}
         resolved = {}
         for name in self.schedule_keys:
             value = getattr(self, name)
-            base = library.resolve(f"{key}.{name}", usual[name]).base if isinstance(usual[name], str) else 1.0
+            default = usual.get(name)
+            base = library.resolve(f"{key}.{name}", default).base if isinstance(default, str) else 1.0
             resolved[name] = schedule = library.resolve(f"{key}.{name}", value, base=base)
             if self.sets_stay and (highest := max(schedule.heights, default=0)) > 1:
                 problem = f"reaches {highest:g}, but this is a stay probability. Keep it within [0, 1]."
@@ -102,7 +106,7 @@ class NodeMass(Module):
 
     core: ScheduleLike = _B["core"]
     periphery: ScheduleLike = _B["periphery"]
-    weights: str | Path | None = None
+    weights: Source | None = None
     column: str | None = None
     crs: str | int | None = None
     weight_floor: float = _B["weight_floor"]
@@ -112,17 +116,17 @@ class NodeMass(Module):
     def __post_init__(self) -> None:
         checks.number("modules.B.weight_floor", self.weight_floor, least=0, most=1)
         if self.weights is not None:
-            existing_path("modules.B.weights", self.weights)
+            require_source("modules.B.weights", self.weights)
 
     def effects(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
         yield from _by_zone("mass", True, network.cells.is_core, schedules)
         if self.weights is not None:
-            from mobility.space.weights import raise_to_floor, read_weights
-
-            path = Path(self.weights).expanduser()
-            weights = read_weights(path, network.cells, "modules.B.", column=self.column, crs=self.crs)
+            source = require_source("modules.B.weights", self.weights)
+            weights = space.read_weights(
+                source, network.cells, "modules.B.", column=self.column, crs=self.crs
+            )
             yield Effect(
-                "mass", np.ones(len(weights), bool), weights=raise_to_floor(weights, self.weight_floor)
+                "mass", np.ones(len(weights), bool), weights=space.raise_to_floor(weights, self.weight_floor)
             )
 
 
@@ -226,3 +230,18 @@ class DirectionalBias(Module):
 def default_modules() -> dict[str, Module]:
     kinds = (StayProbability, NodeMass, HubStay, HubMass, FeederScaling, MetroScaling, DirectionalBias)
     return {letter: kind() for letter, kind in zip("ABCDEFG", kinds, strict=True)}
+
+
+def with_default_modules(modules: Mapping[str, Module]) -> dict[str, Module]:
+    """The user's modules laid over A to G."""
+    usual = default_modules()
+    if not isinstance(modules, Mapping):
+        raise ConfigError("modules", modules, 'give them by name, as in {"G": mobility.DirectionalBias()}.')
+    for name, module in modules.items():
+        if not isinstance(module, Module):
+            problem = f"not a module; one of your own needs a _target_. {suggest(name, usual)}"
+            raise ConfigError(f"modules.{name}", module, problem)
+        if name not in usual and (letter := str(name).strip().upper()) in usual:
+            problem = f"would act on top of module {letter}. Write {letter} to replace that, or choose another name."
+            raise ConfigError(f"modules.{name}", type(module).__name__, problem)
+    return {**usual, **modules}

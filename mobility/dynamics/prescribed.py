@@ -1,132 +1,31 @@
-"""The paper's chain: gravity weights on the network, shaped by the modules."""
+"""The settings of the paper's dynamics."""
 
-import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from mobility.dynamics.chain import DailyChain, with_stays
-from mobility.dynamics.model import Dynamics, Gravity, Model, Scenario
-from mobility.dynamics.modules import Effect
-from mobility.dynamics.timeline import Time
-from mobility.network.network import Network
-from mobility.support.arrays import Floats, Ints
-from mobility.support.clock import format_time
-from mobility.support.errors import ConfigError, listing
-from mobility.support.limits import require_memory
-
-log = logging.getLogger(__name__)
-_PLAUSIBLE_KMH = (2, 120)
+from mobility import dynamics
+from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prescribed(Dynamics):
-    def build(self, scenario: Scenario) -> Model:
-        network = scenario.network()
-        _warn_of_pace(network, scenario.time)
-        chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time)
-        return Model(network, chain, tables={"schedules": _schedule_table(scenario)})
+    """The paper's chain: gravity weights on the network, shaped by the modules and their schedules.
 
+    Parameters
+    ----------
+    initial
+        Where movers start: "fixed_point", "uniform", or a table of cells or polygons with people in each.
+    initial_column
+        The column of that table that holds the people.
+    initial_crs
+        The coordinate system of that table's polygons, in place of their own, such as "EPSG:3857".
 
-def build_chain(network: Network, effects: Sequence[Effect], gravity: Gravity, time: Time) -> DailyChain:
-    """M_t[i, j] = (1 - s_j) w_ij / Σ_i w_ij, with w_ij = m_i^α d_ij^-β ω_ij φ_ij, and M_t[j, j] = s_j."""
-    cells, seconds = network.cells, time.slot_seconds
-    require_memory(
-        len(seconds) * (len(network.origin) * 24 + len(cells) * 56),
-        f"{len(seconds):,} matrices on {len(network.origin):,} edges",
-        "Use a longer time.step_minutes, larger cells or a sparser overlay.",
-    )
-    stay = stay_probabilities(effects, seconds, len(cells))
-    if stay.max() > 1:
-        step, cell = np.unravel_index(stay.argmax(), stay.shape)
-        where = (
-            f"cell {cells.ids[cell]} a stay probability of {stay.max():.3g} at {format_time(seconds[step])}"
-        )
-        raise ConfigError(
-            "modules.C.mode", "scale", f"the factors give {where}. Lower them to keep it within [0, 1]."
-        )
-    # Logarithms, because d^-β underflows for large β.
-    log_weight = log_factors(effects, "edge", seconds, len(network.origin))
-    log_weight -= gravity.beta * np.log(network.distance_km)
-    if gravity.alpha:
-        log_weight += (
-            gravity.alpha * log_factors(effects, "mass", seconds, len(cells))[:, network.destination]
-        )
+    Examples
+    --------
+    >>> import mobility
+    >>> model = mobility.Pipeline(dynamics=mobility.Prescribed(initial="uniform")).model()
+    >>> round(float(model.day_population[0, 0]) * 99, 12)
+    1.0
+    """
 
-    origin, destination = with_stays(len(cells), network.origin, network.destination)
-    moves, first_edge = origin != destination, np.searchsorted(origin, np.arange(len(cells)))
-    probability = np.full((len(seconds), len(origin)), -np.inf)
-    probability[:, moves] = log_weight
-    shut_in = np.zeros(len(cells), bool)
-    for row, row_stay in zip(probability, stay, strict=True):
-        largest = np.maximum.reduceat(row, first_edge)
-        no_exit = np.isneginf(largest)
-        shut_in |= no_exit & (row_stay < 1)
-        np.exp(row - np.where(no_exit, 0, largest)[origin], out=row)
-        row *= ((1 - row_stay) / np.maximum(np.add.reduceat(row, first_edge), 1))[origin]
-        row[~moves] = np.where(no_exit, 1, row_stay)
-    if shut_in.any() and len(cells) > 1:
-        log.warning(
-            "At some steps no edge out of %s has any weight, so movers stay there.",
-            listing(cells.ids[shut_in]),
-        )
-    return DailyChain(cells.ids, origin, destination, probability, time.offset_seconds)
-
-
-def stay_probabilities(effects: Sequence[Effect], seconds: Ints, count: int) -> Floats:
-    """s_j(t), shape (T, N). Effects apply in order, so a later one may inherit from an earlier."""
-    stay = np.zeros((len(seconds), count))
-    for effect in effects:
-        if effect.quantity == "stay":
-            stay[:, effect.where] = _values(effect, seconds, stay[:, effect.where])
-        elif effect.quantity == "stay_factor":
-            stay[:, effect.where] *= _values(effect, seconds)
-    return stay
-
-
-def log_factors(effects: Sequence[Effect], quantity: str, seconds: Ints, count: int) -> Floats:
-    """The logarithm (T, count) of the product of all effects on "mass" or on "edge"."""
-    total = np.zeros((len(seconds), count))
-    with np.errstate(divide="ignore"):
-        for effect in effects:
-            if effect.quantity == quantity:
-                total[:, effect.where] += np.log(_values(effect, seconds))
-    return total
-
-
-def _values(effect: Effect, seconds: Ints, inherited: Floats | float = 1.0) -> Floats:
-    values = effect.schedule.at(seconds[:, None], inherited)
-    return values if effect.weights is None else values * effect.weights[..., effect.where]
-
-
-def _warn_of_pace(network: Network, time: Time) -> None:
-    if not len(network.origin):
-        return
-    km = float(np.median(network.distance_km))
-    kmh = km / time.step_minutes * 60
-    if not _PLAUSIBLE_KMH[0] <= kmh <= _PLAUSIBLE_KMH[1]:
-        remedy = "larger cells or a shorter" if kmh < _PLAUSIBLE_KMH[0] else "smaller cells or a longer"
-        log.warning(
-            "Cell size and step length do not fit: a mover goes one edge a step, and %.3g km in %g minutes is "
-            "%.3g km/h. Use %s time.step_minutes.",
-            *(km, time.step_minutes, kmh, remedy),
-        )
-
-
-def _schedule_table(scenario: Scenario) -> object:
-    """Every schedule in force at each step. An inherited value is shown as module A's for the same zone."""
-    import pandas as pd
-
-    seconds = scenario.time.slot_seconds
-    clock = [format_time(second) for second in seconds]
-    stay = scenario.schedules.get("A", {})
-    rows = []
-    for name, module in scenario.modules.items():
-        for key, schedule in scenario.schedules[name].items() if module.enabled else ():
-            inherited: Floats | float = 1.0
-            if module.sets_stay and key in stay:
-                inherited = stay[key].at(seconds if scenario.modules["A"].enabled else seconds * 0 - 1)
-            values = schedule.at(seconds, inherited)
-            rows += [(name, key, step, clock[step], value) for step, value in enumerate(values)]
-    return pd.DataFrame(rows, columns=["module", "key", "step", "time_of_day", "value"])
+    def build(self, scenario: Scenario) -> ChainModel:
+        return dynamics.prescribed_model(scenario)

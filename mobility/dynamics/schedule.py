@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mobility.support import checks
-from mobility.support.arrays import Floats, Ints
-from mobility.support.clock import format_time, parse_time
-from mobility.support.defaults import CONF, defaults
-from mobility.support.errors import ConfigError, suggest
-from mobility.support.text import existing_path, read_yaml
+from mobility.compute.arrays import Floats, Ints
+from mobility.config import checks
+from mobility.config.clock import format_time, parse_time
+from mobility.config.defaults import CONF, defaults
+from mobility.errors import ConfigError, suggest
+from mobility.files.text import existing_path, read_yaml
 
 _FIELDS = ("base", "peak", "ramps")
 _RAMP_EXAMPLE = "[[06:00,11:00,5],[15:00,20:00,1]]"
@@ -62,6 +62,8 @@ class ScheduleLibrary:
     """The named schedules, with a user's `changes` laid over the built-in ones."""
 
     def __init__(self, changes: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(changes, Mapping | None):
+            raise ConfigError("schedules", changes, 'give them by name, as in {"morning_peak": {"peak": 4}}.')
         specs: dict[str, Any] = built_in_schedules()
         for name, change in (changes or {}).items():
             if isinstance(change, Mapping) and name in specs:

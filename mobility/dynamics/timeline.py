@@ -1,18 +1,17 @@
 """When a run's steps happen, and which of the day's matrices each one uses."""
 
 import datetime
-import zoneinfo
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mobility.support import checks
-from mobility.support.arrays import Floats, Ints
-from mobility.support.clock import DAY, format_time, parse_time
-from mobility.support.defaults import defaults
-from mobility.support.errors import ConfigError, suggest
+from mobility.compute.arrays import Floats, Ints
+from mobility.config import checks
+from mobility.config.clock import DAY, format_time, parse_time, time_zone
+from mobility.config.defaults import defaults
+from mobility.errors import ConfigError
 
 MAX_STEPS = 1_000_000
 _DEFAULT = defaults("config")["time"]
@@ -43,17 +42,19 @@ class Time:
 
     def __post_init__(self) -> None:
         seconds = 60 * checks.number("time.step_minutes", self.step_minutes, above=0)
-        if abs(seconds - round(seconds)) > 1e-9 or not round(seconds) or DAY % round(seconds):
+        if not 0.5 < seconds <= DAY or abs(seconds - round(seconds)) > 1e-9 or DAY % round(seconds):
             raise ConfigError(
                 "time.step_minutes",
                 self.step_minutes,
                 "does not divide the day. Use 5, 10, 15, 20, 30 or 60, say.",
             )
         steps = checks.number("time.days", self.days, above=0) * self.steps_per_day
-        if abs(steps - round(steps)) > 1e-6 or not 1 <= round(steps) <= MAX_STEPS:
+        if not 0.5 < steps < MAX_STEPS + 0.5 or abs(steps - round(steps)) > 1e-6:
             raise ConfigError(
                 "time.days", self.days, f"give a whole number of steps, from 1 to {MAX_STEPS:,}."
             )
+        if not 1678 <= self.first.year <= self.first.year + self.days / 365 < 9999:
+            raise ConfigError("time.start", self.start, "the run must lie between the years 1678 and 9998.")
         _ = self.timeline
 
     @property
@@ -73,7 +74,7 @@ class Time:
         try:
             midnight = datetime.datetime.combine(datetime.date.fromisoformat(day), datetime.time())
             return midnight + datetime.timedelta(seconds=parse_time("time.start", clock or 0))
-        except ValueError:
+        except (ValueError, OverflowError):
             problem = "give a local date and time such as 2025-06-01 or 2025-06-01T06:00; the zone goes in time.zone."
             raise ConfigError("time.start", self.start, problem) from None
 
@@ -102,11 +103,7 @@ class Time:
         return Timeline(times, slots[:-1], minutes, self.zone)
 
     def _in_utc(self, local: NDArray[np.datetime64], slots: Ints) -> tuple[NDArray[np.datetime64], Ints]:
-        try:
-            zone = zoneinfo.ZoneInfo(str(self.zone))
-        except (KeyError, ValueError, OSError):
-            known = suggest(self.zone, zoneinfo.available_timezones(), most=3)
-            raise ConfigError("time.zone", self.zone, f"no such time zone. {known}") from None
+        zone = time_zone("time.zone", self.zone)
         slot_at = {}
         for clock, slot in zip(local.tolist(), slots.tolist(), strict=True):
             early, late = (int(clock.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mobility.export import rows
-from mobility.sampling.plan import STATISTICS
-from mobility.storage.run import Run
+from mobility.movers.plan import STATISTICS
+from mobility.runs.run import Run
 
 _DECIMALS = 4
 _ID_DIGITS = 6

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mobility.storage.run import Run
-from mobility.support.clock import format_time
-from mobility.support.errors import LimitError
-from mobility.support.limits import require_memory
+from mobility.compute.limits import require_memory
+from mobility.config.clock import format_time
+from mobility.errors import LimitError
+from mobility.runs.run import Run
 
 MOST_BYTES = 2e9
 _REMEDY = "Use the sparse matrices.npz in the run folder, or run.chain.matrices."

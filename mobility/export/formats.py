@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from mobility.config import checks
+from mobility.errors import ConfigError, MobilityError
 from mobility.export import authors, dense, geometry, graph, manifest, points
 from mobility.export.rows import Movers
-from mobility.storage.run import Run
-from mobility.support import checks
-from mobility.support.errors import ConfigError, MobilityError
-from mobility.support.files import replacing
+from mobility.files.atomic import replacing
+from mobility.runs.run import Run
 
 
 @dataclass(frozen=True)

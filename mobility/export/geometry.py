@@ -8,8 +8,8 @@ import numpy as np
 
 from mobility.export.graph import edge_table, node_table
 from mobility.export.rows import CellColumns
+from mobility.runs.run import Run
 from mobility.space.geodesy import unwrap
-from mobility.storage.run import Run
 
 
 def cells(run: Run) -> Any:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mobility.analysis.flows import hop_flows
-from mobility.storage.run import Run
-from mobility.support.limits import require_memory
+from mobility.compute.limits import require_memory
+from mobility.measures.flows import hop_flows
+from mobility.runs.run import Run
 
 _BYTES_PER_EDGE = 3000
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from mobility.compute.limits import require_memory
+from mobility.errors import InputError
+from mobility.files.atomic import write_json
 from mobility.network.network import Network
-from mobility.storage.run import Run
-from mobility.support.errors import InputError
-from mobility.support.files import write_json
-from mobility.support.limits import require_memory
+from mobility.runs.run import Run
 
 _GEOMETRIC_TOLERANCE_KM = 0.5
 _BYTES_PER_EDGE = 4000

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from mobility.compute.arrays import Ints
+from mobility.compute.limits import require_memory
+from mobility.errors import MobilityError
 from mobility.export import rows
-from mobility.storage.run import Run
-from mobility.support.arrays import Ints
-from mobility.support.errors import MobilityError
-from mobility.support.limits import require_memory
+from mobility.runs.run import Run
 
 _DEGREE_DECIMALS = 7
 _BYTES_PER_POINT_IN_MEMORY = 1000

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mobility.storage.run import Run
-from mobility.support import checks
-from mobility.support.arrays import Ints
-from mobility.support.errors import ConfigError, InputError
-from mobility.support.files import inert_in_spreadsheets
-from mobility.support.limits import require_disk
-from mobility.support.progress import track
+from mobility.compute.arrays import Ints
+from mobility.compute.limits import require_disk
+from mobility.compute.progress import track
+from mobility.config import checks
+from mobility.errors import ConfigError, InputError
+from mobility.files.spreadsheets import inert_in_spreadsheets
+from mobility.runs.run import Run
 
 Movers = range | Sequence[int] | None
 _BYTES_PER_ROW = 80
@@ -68,7 +68,7 @@ class CellColumns:
         self.inert_ids = pa.array([inert_in_spreadsheets(cell) for cell in ids])
 
     def indices(self, column: Any) -> Ints:
-        from mobility.support.parquet import indices_of
+        from mobility.files.parquet import indices_of
 
         return indices_of(column, self._ids)
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mobility.analysis import topology
-from mobility.analysis.flows import Links, hop_flows
+from mobility.compute.arrays import Floats, Ints, totals
+from mobility.config.clock import format_time
+from mobility.files.parquet import labels
+from mobility.measures import topology
+from mobility.measures.flows import Links, hop_flows
 from mobility.measures.measure import Metrics
-from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints, totals
-from mobility.support.clock import format_time
-from mobility.support.parquet import labels
+from mobility.runs.run import Run
 
 
 def _steps(run: Run, rows: int) -> Iterator[tuple[dict[str, Any], Floats]]:

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mobility.config import checks
+from mobility.config.defaults import defaults
 from mobility.measures import request
 from mobility.measures.measure import frame
-from mobility.storage.run import Run
-from mobility.support import checks
-from mobility.support.defaults import defaults
 
 if TYPE_CHECKING:
     from mobility.measures.over_window import Window
+    from mobility.runs.run import Run
 
 _START, _END, _PATHS = (defaults("measures/elapsed")[key] for key in ("start", "end", "paths"))
 

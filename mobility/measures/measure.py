@@ -1,11 +1,14 @@
 """What every measure is: a table that comes piece by piece, and metrics that sum it up."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from __future__ import annotations
 
-from mobility.storage.run import Run
-from mobility.storage.writer import save_results
-from mobility.support.files import replacing
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from mobility.results import Results
+
+if TYPE_CHECKING:
+    from mobility.runs.run import Run
 
 Metrics = dict[str, float]
 # Yields at least one Arrow table, and has filled the metrics that it was given when it ends.
@@ -19,13 +22,8 @@ def frame(measure: Measure) -> Any:
 
 
 def save(run: Run, name: str, measure: Measure) -> None:
-    from mobility.support.parquet import TableStream
-
     metrics: Metrics = {}
-    with replacing(run.path / f"{name}.parquet") as partial, TableStream(partial) as stream:
-        for piece in measure(metrics):
-            stream.append(piece)
-    save_results(run.path, metrics=metrics)
+    run.folder.save(Results(tables={name: measure(metrics)}, metrics=metrics))
 
 
 def quotient(part: float, whole: float) -> float:

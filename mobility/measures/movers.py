@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from mobility.analysis.diaries import Diaries
+from mobility.compute.arrays import Bools
+from mobility.compute.progress import track
 from mobility.dynamics.timeline import Time
+from mobility.errors import InputError
+from mobility.files.parquet import indices_of
+from mobility.measures.diaries import Diaries
 from mobility.measures.measure import Metrics
-from mobility.storage.run import Run
-from mobility.support.arrays import Bools
-from mobility.support.errors import InputError
-from mobility.support.parquet import indices_of
-from mobility.support.progress import track
+from mobility.runs.run import Run
 
 log = logging.getLogger(__name__)
 STATE_BYTES = 300_000_000

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mobility.analysis.arrival import Arrivals, FirstArrival
-from mobility.analysis.direct import fit_direct_distance
-from mobility.analysis.flows import ElapsedFlows, elapsed_flows
-from mobility.analysis.paths import likeliest_paths
+from mobility.compute.arrays import Floats, Ints, totals
+from mobility.compute.progress import track
+from mobility.compute.threads import ThreadPool
+from mobility.files.parquet import labels
+from mobility.measures.arrival import Arrivals, FirstArrival
+from mobility.measures.direct import fit_direct_distance
+from mobility.measures.flows import ElapsedFlows, elapsed_flows
+from mobility.measures.likeliest_paths import likeliest_paths
 from mobility.measures.measure import Metrics, quotient
-from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints, totals
-from mobility.support.parquet import labels
-from mobility.support.progress import track
-from mobility.support.threads import Team
+from mobility.runs.run import Run
 
 log = logging.getLogger(__name__)
 _PAIRS_AT_ONCE = 500_000
@@ -47,9 +47,9 @@ class Window:
     def _arrivals(self, *, only_return: bool = False) -> Iterator[tuple[Ints, Arrivals]]:
         """For each block, the origin of each row, and the rows."""
         from_origin = partial(self._arrival, only_return=only_return)
-        with Team(self._run.config["sampler"].get("threads")) as team:
+        with ThreadPool(self._run.config["sampler"].get("threads")) as pool:
             for block in track(self._blocks, "First arrival"):
-                found = team.run(from_origin, block.tolist())
+                found = pool.run(from_origin, block.tolist())
                 columns = zip(*(vars(arrivals).values() for arrivals in found), strict=True)
                 origin = np.repeat(block, [len(arrivals.destination) for arrivals in found])
                 yield origin, Arrivals(*map(np.concatenate, columns))

@@ -1,16 +1,21 @@
 """Checking the window, origins and pair that a user asks for."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mobility.dynamics.chain import DailyChain
+from mobility.compute.arrays import Ints
+from mobility.config import checks
+from mobility.config.clock import DAY, format_time
 from mobility.dynamics.timeline import Time
+from mobility.errors import ConfigError, LimitError
 from mobility.space.cells import Cells
-from mobility.support import checks
-from mobility.support.arrays import Ints
-from mobility.support.clock import DAY, format_time
-from mobility.support.errors import ConfigError, LimitError
+
+if TYPE_CHECKING:
+    from mobility.dynamics.chain import DailyChain
 
 MOST_PAIRS = 25_000_000
 MOST_WORK = 1e12
@@ -56,7 +61,7 @@ def origin_cells(cells: Cells, origins: Sequence[str] | None) -> Ints:
 
 def require_feasible(cells: Cells, chain: DailyChain, slots: Ints, origins: Ints) -> None:
     """On a dense network or over a long window, first arrival can take hours for few pairs."""
-    from mobility.analysis.arrival import arrival_work
+    from mobility.measures.arrival import arrival_work
 
     if (work := arrival_work(chain, slots, origins)) > MOST_WORK:
         cause = f"first arrival from {len(origins):,} origins would follow about {work:.1e} edges"

@@ -1,21 +1,25 @@
 """`measures=basic` and `measures=elapsed`: the stages that add measures to a run folder."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
-from mobility.dynamics.model import Model
+from mobility.compute.arrays import Ints
+from mobility.config import checks
+from mobility.config.clock import format_time
+from mobility.config.defaults import defaults
 from mobility.dynamics.timeline import Time
 from mobility.measures import request
 from mobility.measures.measure import Measure, save
-from mobility.storage.run import Run
-from mobility.storage.writer import save_results
-from mobility.support import checks
-from mobility.support.arrays import Ints
-from mobility.support.clock import format_time
-from mobility.support.defaults import defaults
-from mobility.support.files import write_json
+from mobility.results import Results
+
+if TYPE_CHECKING:
+    from mobility.model import Model
+    from mobility.runs.run import Run
 
 log = logging.getLogger(__name__)
 _BASIC, _ELAPSED = defaults("measures/basic"), defaults("measures/elapsed")
@@ -126,13 +130,11 @@ class ElapsedMeasures(BasicMeasures):
 
 def _begin_window(run: Run, slots: Ints) -> None:
     """Remove what belongs to an earlier window, and only then record the new one."""
-    stale = {metric for metrics in _OF_A_WINDOW.values() for metric in metrics}
-    for name in _OF_A_WINDOW:
-        (run.path / f"{name}.parquet").unlink(missing_ok=True)
-    if stale & (metrics := run.metrics).keys():
-        write_json(run.path / "metrics.json", {name: metrics[name] for name in metrics if name not in stale})
+    run.folder.discard(
+        tables=_OF_A_WINDOW, metrics=[name for names in _OF_A_WINDOW.values() for name in names]
+    )
     start, end = request.window_seconds(run.time, slots)
     run.record["measures"] = {"start": format_time(start), "end": format_time(end)}
-    write_json(run.path / "run.json", run.record)
+    run.folder.save_record(run.record)
     # MLflow's parameters never change, so the window of later measures can show only as metrics.
-    save_results(run.path, metrics={"measures_start_hour": start / 3600, "measures_end_hour": end / 3600})
+    run.folder.save(Results(metrics={"measures_start_hour": start / 3600, "measures_end_hour": end / 3600}))

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mobility.compute.arrays import Ints
 from mobility.space.cells import Cells
 from mobility.space.geodesy import to_millimetre
-from mobility.support.arrays import Ints
 
 # The paper's distances for Atlanta, which other regions take in proportion to their size.
 RING_EDGES_KM = (0, 10, 20, 30, 40, 55)

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from mobility.compute.arrays import Bools, Floats, Ints, freeze
+from mobility.errors import InputError
 from mobility.space.cells import Cells
 from mobility.space.grid import Grid
 from mobility.space.regions import Region
-from mobility.support.arrays import Bools, Floats, Ints, freeze
-from mobility.support.errors import InputError
 
 PRIMARY, SECONDARY = 1, 2
 

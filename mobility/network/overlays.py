@@ -6,16 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from mobility.compute.arrays import Ints
+from mobility.compute.limits import require_memory
+from mobility.config import checks
+from mobility.config.defaults import defaults
+from mobility.errors import ConfigError
 from mobility.network import hubs as hub_rules
 from mobility.network.network import PRIMARY, SECONDARY, Network
 from mobility.space.cells import Cells
 from mobility.space.grid import Grid
 from mobility.space.regions import Region
-from mobility.support import checks
-from mobility.support.arrays import Ints
-from mobility.support.defaults import defaults
-from mobility.support.errors import ConfigError
-from mobility.support.limits import require_memory
 
 _DEFAULT = defaults("overlay/corridors")
 _NEUTRAL_KM = 0.5

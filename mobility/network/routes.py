@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from mobility.compute.arrays import Floats, Ints
 from mobility.space.cells import Cells
-from mobility.support.arrays import Floats, Ints
 
 
 def both_ways(pairs: Ints) -> Ints:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from mobility.errors import InputError
+from mobility.files.text import existing_path, read_text
 from mobility.network.network import SECONDARY, Network
 from mobility.space.grid import Grid
 from mobility.space.hexagons import H3Grid
 from mobility.space.regions import Region
-from mobility.support.errors import InputError
-from mobility.support.text import existing_path, read_text
 
 
 @dataclass(frozen=True, kw_only=True)

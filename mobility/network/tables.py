@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
+from mobility.compute.arrays import Floats, Ints, Strings
+from mobility.errors import InputError, listing
+from mobility.files.parquet import labels
 from mobility.network.network import Network
 from mobility.space.cells import Cells
-from mobility.support.arrays import Floats, Ints, Strings
-from mobility.support.errors import InputError, listing
-from mobility.support.parquet import labels
 
 FORMAT_VERSION = 1
 _METADATA_KEY = b"markov-mobility"

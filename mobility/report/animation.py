@@ -10,16 +10,16 @@ import pandas as pd
 import shapely
 from matplotlib.colors import to_hex
 
+from mobility.compute.arrays import Floats, Ints
+from mobility.errors import InputError
 from mobility.report import reading
 from mobility.report.basemap import Tiles
 from mobility.report.flows import Flows
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene, border_rings, padded_rings
 from mobility.report.style import COLORS, number
+from mobility.runs.run import Run
 from mobility.space.geodesy import unwrap
-from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints
-from mobility.support.errors import InputError
 
 MOST_FRAMES, MOST_CELL_FRAMES, MOST_ARROWS, MOST_ARROW_FRAMES = 288, 1_000_000, 5_000, 250_000
 _MERCATOR_RADIUS_M, _MERCATOR_LAST_LATITUDE = 6_378_137, 85.05

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from mobility.support.errors import ConfigError, suggest
+from mobility.errors import ConfigError, suggest
 
 _KEY = "report.basemap"
 _REMEDY = "Give a provider such as OpenStreetMap.Mapnik, or an address with {z}, {x} and {y}."

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from mobility.analysis.verification import SIGNIFICANCE
+from mobility.config.clock import DAY
 from mobility.report.scene import Scene
 from mobility.report.style import BLUE, COLORS, GREY, INK, VERMILION, add_axes, number, one_line, titled
-from mobility.support.clock import DAY
+from mobility.verification.verdict import SIGNIFICANCE
 
 _METRIC_NAMES = {
     "l1": "L1",

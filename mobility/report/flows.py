@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mobility.analysis.flows import Links, hop_flows
-from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints, positions, totals
+from mobility.compute.arrays import Floats, Ints, positions, totals
+from mobility.measures.flows import Links, hop_flows
+from mobility.runs.run import Run
 
 
 @dataclass(frozen=True, eq=False)

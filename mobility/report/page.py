@@ -12,15 +12,14 @@ import jinja2
 import yaml
 from PIL import Image
 
-from mobility.analysis.verification import SIGNIFICANCE
+from mobility.config.clock import format_time
 from mobility.report.animation import page_data
 from mobility.report.basemap import Tiles
 from mobility.report.gallery import SECTIONS
 from mobility.report.scene import Scene
 from mobility.report.style import counted, number
-from mobility.storage.run import Run, region_name
-from mobility.support.clock import format_time
-from mobility.support.files import replacing
+from mobility.runs.run import Run, region_name
+from mobility.verification.verdict import SIGNIFICANCE
 
 _ASSETS = Path(__file__).parent / "assets"
 _BOKEH_BUNDLES = ("bokeh.min.js", "bokeh-api.min.js")
@@ -51,7 +50,7 @@ def write_page(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> None:
         data=data,
         libraries=_bokeh_scripts(),
     )
-    with replacing(run.path / "report.html") as partial:
+    with run.folder.writing("report.html") as partial:
         partial.write_text(text, encoding="utf-8")
 
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
-from mobility.storage.run import Run
-from mobility.support.arrays import Ints
-from mobility.support.parquet import indices_of
+from mobility.compute.arrays import Ints
+from mobility.files.parquet import indices_of
+from mobility.runs.run import Run
 
 Columns = dict[str, Any]
 _CELL_COLUMNS = ("cell", "origin", "destination")

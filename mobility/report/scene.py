@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mobility.compute.arrays import Floats, Ints
+from mobility.config.clock import DAY, format_time
 from mobility.network.network import PRIMARY, SECONDARY
 from mobility.report.flows import Flows, LinkFlows
 from mobility.report.style import GREEN, GREY, ORANGE, PURPLE, one_line
+from mobility.runs.run import Run
 from mobility.space.cells import Cells
 from mobility.space.geodesy import LocalMap
-from mobility.storage.run import Run
-from mobility.support.arrays import Floats, Ints
-from mobility.support.clock import DAY, format_time
 
 MOST_LINKS = 40_000
 _DENSE_LINKS_PER_CELL, _LEGIBLE_LINKS_PER_CELL = 6, 3

@@ -1,14 +1,19 @@
 """The report's settings. Drawing libraries load only when there is something to draw."""
 
+from __future__ import annotations
+
 import gc
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from mobility.config import checks
+from mobility.config.clock import parse_time
+from mobility.config.defaults import defaults
 from mobility.dynamics.timeline import Time
 from mobility.report.basemap import find_tiles
-from mobility.storage.run import Run
-from mobility.support import checks
-from mobility.support.clock import parse_time
-from mobility.support.defaults import defaults
+
+if TYPE_CHECKING:
+    from mobility.runs.run import Run
 
 _DEFAULT = defaults("report/full")
 

@@ -16,7 +16,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 from PIL import Image
 
-from mobility.support.files import replacing
+from mobility.files.atomic import replacing
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mobility.files.atomic import replacing
+from mobility.files.spreadsheets import inert_in_spreadsheets
 from mobility.report.sweep_figures import draw_sweep
-from mobility.storage.sweep import Sweep
-from mobility.support.files import inert_in_spreadsheets, replacing
+from mobility.runs.sweep import Sweep
 
 SHOWN = (
     "heldout_cpc",

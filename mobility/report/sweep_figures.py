@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from mobility.report.style import line_style, number, save, styled
+from mobility.runs.run import Run, load_run
+from mobility.runs.sweep import Sweep, short_label
 from mobility.space.geodesy import LocalMap
-from mobility.storage.run import Run, load_run
-from mobility.storage.sweep import Sweep, short_label
 
 PANELS = {
     "heldout_cpc": "CPC on the test days",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mobility.compute.arrays import Bools, Floats
+from mobility.errors import LimitError
 from mobility.space.geodesy import LocalMap, great_circle_km, mean_point
-from mobility.support.arrays import Bools, Floats
-from mobility.support.errors import LimitError
 
 MAX_RADIUS_KM = 9000
 # Sides are straight in longitude and latitude, so they are cut this fine before projection bends them.

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from mobility.compute.arrays import Bools, Floats, Ints, Strings, freeze
+from mobility.errors import ConfigError, listing
 from mobility.space.geodesy import great_circle_km, mean_point, to_millimetre
-from mobility.support.arrays import Bools, Floats, Ints, Strings, freeze
-from mobility.support.errors import ConfigError, listing
 
 if TYPE_CHECKING:
     from mobility.space.area import Area

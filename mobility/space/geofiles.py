@@ -14,8 +14,8 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from mobility.support.errors import ConfigError, InputError, MobilityError, listing, suggest
-from mobility.support.text import read_text
+from mobility.errors import ConfigError, InputError, MobilityError, listing, suggest
+from mobility.files.text import read_text
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 _FORMATS = "GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT"

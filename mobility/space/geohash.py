@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mobility.compute.arrays import Floats
+from mobility.config import checks
+from mobility.config.defaults import defaults
 from mobility.space.geodesy import KM_PER_DEGREE, great_circle_km
 from mobility.space.grid import Grid
-from mobility.support import checks
-from mobility.support.arrays import Floats
-from mobility.support.defaults import defaults
 
 if TYPE_CHECKING:
     from mobility.space.area import Area

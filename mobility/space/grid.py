@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from mobility.compute.arrays import Floats
+from mobility.config import checks
+from mobility.config.defaults import defaults
+from mobility.errors import InputError, LimitError
 from mobility.space.cells import Cells
 from mobility.space.geodesy import LocalMap
-from mobility.support import checks
-from mobility.support.arrays import Floats
-from mobility.support.defaults import defaults
-from mobility.support.errors import InputError, LimitError
 
 if TYPE_CHECKING:
     from mobility.space.area import Area

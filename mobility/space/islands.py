@@ -6,8 +6,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from mobility.compute.arrays import Floats, Ints
 from mobility.space.geodesy import great_circle_km, to_millimetre, unit_vectors
-from mobility.support.arrays import Floats, Ints
 
 _TIED_NEIGHBORS = 4
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mobility.config.defaults import defaults
+from mobility.errors import ConfigError, MobilityError
+from mobility.files.atomic import write_json
 from mobility.space.regions import FileRegion, Region
-from mobility.support.defaults import defaults
-from mobility.support.errors import ConfigError, MobilityError
-from mobility.support.files import write_json
 
 if TYPE_CHECKING:
     from mobility.space.area import Area

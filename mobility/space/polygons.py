@@ -10,8 +10,8 @@ import numpy as np
 import pyproj
 import shapely
 
+from mobility.errors import ConfigError, InputError, listing, suggest
 from mobility.space.geofiles import read_features
-from mobility.support.errors import ConfigError, InputError, listing, suggest
 
 log = logging.getLogger(__name__)
 _POLYGONAL = ("Polygon", "MultiPolygon")

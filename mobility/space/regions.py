@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mobility.config import checks
+from mobility.config.defaults import defaults
+from mobility.errors import ConfigError
+from mobility.files.text import existing_path
 from mobility.space.cells import Cells
 from mobility.space.grid import Grid
-from mobility.support import checks
-from mobility.support.defaults import defaults
-from mobility.support.errors import ConfigError
-from mobility.support.text import existing_path
 
 if TYPE_CHECKING:
     from mobility.space.area import Area

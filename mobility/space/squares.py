@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from mobility.compute.arrays import Floats, Ints
+from mobility.config import checks
+from mobility.config.defaults import defaults
+from mobility.errors import ConfigError
 from mobility.space.geodesy import LocalMap, unwrap
 from mobility.space.grid import Grid
-from mobility.support import checks
-from mobility.support.arrays import Floats, Ints
-from mobility.support.defaults import defaults
-from mobility.support.errors import ConfigError
 
 if TYPE_CHECKING:
     from mobility.space.area import Area

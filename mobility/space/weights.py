@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mobility.compute.arrays import Floats, totals
+from mobility.errors import InputError, listing
+from mobility.files.tables import read_table, to_numbers
 from mobility.space.area import project_polygons
 from mobility.space.cells import Cells
 from mobility.space.geodesy import LocalMap
 from mobility.space.polygons import find_column, plain, read_polygons
-from mobility.support.arrays import Floats, totals
-from mobility.support.errors import InputError, listing
-from mobility.support.tables import read_table, to_numbers
 
 log = logging.getLogger(__name__)
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls")

@@ -58,9 +58,9 @@ def test_sixteen_jobs_serially_and_with_joblib(cli, tmp_path):
 
 def test_joblib_workers_share_the_cores(cli, tmp_path):
     (tmp_path / "probe.py").write_text(
-        "import dataclasses, mobility\nfrom mobility.support.threads import Team\n"
+        "import dataclasses, mobility\nfrom mobility.compute.threads import ThreadPool\n"
         "@dataclasses.dataclass(frozen=True)\nclass Probe:\n    def check(self, time): pass\n"
-        "    def write(self, run): (run.path / 'threads').write_text(str(Team().size))\n"
+        "    def write(self, run): (run.path / 'threads').write_text(str(ThreadPool().size))\n"
     )
     probe = ["~report", "+report={_target_:probe.Probe}"]
     cli(

@@ -4,13 +4,13 @@ import pytest
 import mobility as m
 from experiments.dense_elimination import stationary
 from mobility.dynamics.fixed_point import solve_fixed_point
-from mobility.dynamics.forgetting import second_eigenvalue
+from mobility.dynamics.mixing import second_eigenvalue
 from tests.helpers import chain_of, dense, product
 
 
 def test_two_cells_have_the_closed_form():
     chain = chain_of([[[0.9, 0.3], [0.1, 0.7]]] * 2)
-    mass = solve_fixed_point(chain).mass
+    mass = solve_fixed_point(chain).shares
     assert mass == pytest.approx([0.75, 0.25], abs=1e-15)
     assert second_eigenvalue(chain, mass) == pytest.approx(0.6**2)
 
@@ -22,7 +22,7 @@ def test_two_wells_that_barely_touch_keep_their_relative_accuracy(start):
     matrix = np.diag(up, -1) + np.diag(down, 1)
     matrix += np.diag(1 - matrix.sum(axis=0))
     exact = np.cumprod(np.r_[1, up / down])
-    assert solve_fixed_point(chain_of([matrix] * 3), start=start).mass == pytest.approx(
+    assert solve_fixed_point(chain_of([matrix] * 3), start=start).shares == pytest.approx(
         exact / exact.sum(), rel=1e-9, abs=0
     )
 
@@ -34,11 +34,11 @@ def test_iteration_agrees_with_dense_elimination(pipeline, change):
     chain = pipeline("grid.resolution=7", change).model().chain
     daily = chain.evolve(np.eye(chain.size))
     solution = solve_fixed_point(chain)
-    error = np.abs(solution.mass - stationary(daily)).sum()
+    error = np.abs(solution.shares - stationary(daily)).sum()
     assert error < 1e-10
     assert error < 10 * solution.error + 1e-13
     slowest = np.sort(np.abs(np.linalg.eigvals(daily)))[-2]
-    assert 1 - second_eigenvalue(chain, solution.mass) == pytest.approx(1 - slowest, rel=1e-3)
+    assert 1 - second_eigenvalue(chain, solution.shares) == pytest.approx(1 - slowest, rel=1e-3)
 
 
 def test_the_yardstick_is_itself_right():
@@ -50,7 +50,7 @@ def test_starting_vectors_agree_on_33_000_cells():
     chain = m.Pipeline(grid=m.H3Grid(resolution=9)).model().chain
     corner = np.zeros(chain.size)
     corner[0] = 1
-    first, second = (solve_fixed_point(chain, start=start).mass for start in (np.ones(chain.size), corner))
+    first, second = (solve_fixed_point(chain, start=start).shares for start in (np.ones(chain.size), corner))
     assert np.abs(first - second).sum() < 1e-9
     assert min(first.min(), second.min()) > 0
 
@@ -63,7 +63,7 @@ def test_a_solver_that_has_not_converged_fails():
 @pytest.mark.parametrize("start", [None, np.ones(3)])
 def test_cells_that_empty_for_good_get_no_mass(start):
     chain = chain_of([[[0.5, 0, 0], [0.5, 0.5, 1], [0, 0.5, 0]], [[1, 0, 0], [0, 0.2, 0.5], [0, 0.8, 0.5]]])
-    mass = solve_fixed_point(chain, start=start).mass
+    mass = solve_fixed_point(chain, start=start).shares
     assert mass[0] == 0
     assert product(dense(chain)) @ mass == pytest.approx(mass)
 

@@ -145,7 +145,7 @@ def test_any_model_is_a_proper_chain_with_a_fixed_point(region, grid, overlay, g
     graph.add_edges_from(zip(model.network.origin.tolist(), model.network.destination.tolist(), strict=True))
     assert set(graph.edges) == set(graph.reverse().edges)
     assert nx.is_strongly_connected(graph)
-    mass = solve_fixed_point(model.chain).mass
+    mass = solve_fixed_point(model.chain).shares
     assert mass.min() >= 0
     assert model.chain.day_from(mass).sum(axis=1) == pytest.approx(1, abs=1e-12)
     assert np.abs(product(matrices) @ mass - mass).sum() < 1e-12

@@ -14,11 +14,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from mobility import GridOverlay, LocalSampler, MobilityError, Pipeline, load_run
-from mobility.cli.export import main
+from mobility.cli.commands.export import main
 from mobility.export import export, to_movingpandas
 from mobility.export.formats import FORMATS
+from mobility.movers import trajectories
 from mobility.network.tables import StoredShapes
-from mobility.sampling import trajectories
 
 
 def visits(run, mover):

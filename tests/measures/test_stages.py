@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from mobility import MobilityError, Time, Tracking, load_run, measures
-from mobility.cli.measures import main
+from mobility.cli.commands.measures import main
 from mobility.measures import BasicMeasures, ElapsedMeasures, over_window, request
 from tests.helpers import dense, product
 

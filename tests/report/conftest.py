@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from mobility.report.stage import Report
-from mobility.storage.run import load_run
+from mobility.runs.run import load_run
 
 
 @pytest.fixture(scope="session")

@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 from mobility.dynamics.timeline import Time
+from mobility.errors import ConfigError
 from mobility.report.basemap import find_tiles
 from mobility.report.stage import Report
-from mobility.support.errors import ConfigError
 
 
 @pytest.mark.parametrize(

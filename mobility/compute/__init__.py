@@ -1,0 +1,1 @@
+"""Arrays, compiled kernels, threads, progress and the limits of the machine."""

@@ -1,0 +1,37 @@
+"""Array types, and small array helpers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Strings = NDArray[np.str_]
+
+
+def totals(group: Ints, values: Floats, count: int = 0) -> Floats:
+    """Sums in at least `count` groups. Unlike bincount's, they are floats even when there is nothing to add."""
+    return np.bincount(group, values, count).astype(float, copy=False)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """top / bottom, and 0 where bottom is 0."""
+    result = np.zeros(np.broadcast_shapes(top.shape, bottom.shape))
+    return np.divide(top, bottom, out=result, where=bottom > 0)
+
+
+def positions(ordered: Ints, wanted: Ints) -> Ints:
+    """Where each wanted value stands in a sorted array, or -1."""
+    place = np.searchsorted(ordered, wanted)
+    return np.where(np.append(ordered, -1)[place] == wanted, place, -1)
+
+
+def freeze(holder: object) -> None:
+    """Make the arrays of a frozen dataclass read-only, leaving the caller's own arrays writable."""
+    for name, value in vars(holder).items():
+        if isinstance(value, np.ndarray):
+            view = value.view()
+            view.flags.writeable = False
+            object.__setattr__(holder, name, view)

@@ -1,0 +1,34 @@
+"""Refusal, from estimates, of work that this machine cannot hold."""
+
+import shutil
+from pathlib import Path
+
+import psutil
+
+from mobility.errors import LimitError
+
+_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+
+
+def machine_memory() -> int:
+    limits = [path.read_text().strip() for path in _CONTAINER_LIMITS if path.exists()]
+    return min([psutil.virtual_memory().total, *(int(limit) for limit in limits if limit.isdigit())])
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    memory = machine_memory()
+    if needed > 0.8 * memory:
+        raise LimitError(
+            f"{what} would need about {needed / 1e9:,.1f} GB of memory, "
+            f"and this machine has {memory / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+def require_disk(folder: Path, needed: float, what: str, remedy: str) -> None:
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    free = shutil.disk_usage(existing).free
+    if needed > free:
+        raise LimitError(
+            f"{what} would need about {needed / 1e9:,.2f} GB of disk, "
+            f"and {existing} has {free / 1e9:,.2f} GB free. {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""Settings: their checks, their defaults, and how they are recorded."""

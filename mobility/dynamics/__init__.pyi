@@ -1,0 +1,1 @@
+from .prescribed_chain import prescribed_model as prescribed_model

@@ -1,0 +1,66 @@
+"""The errors a user can cause. The command line prints these without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+from mobility.passwords import without_password
+
+
+class MobilityError(Exception):
+    """A failure whose message names its cause and remedy."""
+
+    def __str__(self) -> str:
+        return without_password(super().__str__())
+
+
+class ConfigError(MobilityError, ValueError):
+    """A setting has a value that cannot be used."""
+
+    def __init__(self, key: str, value: object, problem: str) -> None:
+        super().__init__(key, value, problem)
+
+    def __str__(self) -> str:
+        key, value, problem = self.args
+        shown = "null" if value is None else str(list(value) if isinstance(value, tuple) else value)
+        shown = without_password(shown)
+        return f"{key}={shown if len(shown) <= 200 else shown[:200] + '…'}: {without_password(problem)}"
+
+
+class InputError(MobilityError, ValueError):
+    """A file or folder cannot be read, or does not hold what it should."""
+
+
+class LimitError(MobilityError):
+    """A request is larger than the program's limits or this machine."""
+
+
+class SolverError(MobilityError):
+    """An equation has no unique solution, or the solver did not reach it."""
+
+
+class VerdictError(MobilityError):
+    """Under `verification.strict`, the verdict was FAIL. The run in `folder` is complete all the same."""
+
+    def __init__(self, folder: Path, p_value: float) -> None:
+        super().__init__(folder, p_value)
+        self.folder = folder
+
+    def __str__(self) -> str:
+        return (
+            f"The verdict is FAIL (p = {self.args[1]:.3f}), and verification.strict is set. The run's files are "
+            f"in {self.folder}. A correct run fails now and then by chance, so try another seed."
+        )
+
+
+def suggest(word: object, known: Iterable[object], *, most: int = 30) -> str:
+    """The closest known name, if one is close, and then the known names."""
+    names = sorted(str(name) for name in known)
+    close = difflib.get_close_matches(str(word), names, n=1)
+    return (f"Did you mean {close[0]}? " if close else "") + f"Known: {listing(names, most=most)}."
+
+
+def listing(items: Iterable[object], *, most: int = 5) -> str:
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest if names else "none"

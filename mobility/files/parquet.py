@@ -1,0 +1,67 @@
+"""Shared pieces of Parquet writing."""
+
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from mobility.compute.arrays import Ints
+
+_ROWS_PER_GROUP = 250_000
+
+
+def labels(indices: Ints, ids: Any) -> Any:
+    """Cell indices as a dictionary-encoded column of the Arrow strings `ids`."""
+    return pa.DictionaryArray.from_arrays(indices.astype(np.int32, copy=False), ids, safe=False)
+
+
+def indices_of(cells: Any, ids: Any) -> Ints:
+    """The place among `ids` of each cell in a column, or -1: the inverse of `labels`."""
+    if pa.types.is_dictionary(cells.type):
+        return np.asarray(indices_of(cells.dictionary, ids)[cells.indices.to_numpy()])
+    return np.asarray(pc.index_in(cells.cast(pa.string()), ids).fill_null(-1).to_numpy())
+
+
+def repeated_time(time: np.datetime64, count: int, zone: str | None) -> Any:
+    """A column that holds one time. With a zone, `time` is UTC."""
+    return pa.array(np.full(count, time.astype("datetime64[us]").astype(np.int64))).view(
+        pa.timestamp("us", zone)
+    )
+
+
+class TableStream:
+    """Appends tables to one Parquet file, holding about one row group in memory."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._writer: Any = None
+        self._waiting: list[Any] = []
+        self._rows = 0
+
+    def append(self, table: Any) -> None:
+        self._waiting.append(table)
+        self._rows += len(table)
+        if self._rows >= _ROWS_PER_GROUP or len(self._waiting) >= 200:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._waiting:
+            table = pa.concat_tables(self._waiting)
+            if self._writer is None:
+                repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+                self._writer = pq.ParquetWriter(self._path, table.schema, use_dictionary=repeating)
+            self._writer.write_table(table)
+            self._waiting, self._rows = [], 0
+
+    def __enter__(self) -> "TableStream":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if error is None:
+            self._flush()
+        if self._writer is not None:
+            self._writer.close()

@@ -1,0 +1,86 @@
+"""Text files and YAML, read the same way however they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mobility.errors import ConfigError, InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing_path(key: str, value: object) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip():
+        raise ConfigError(key, value, f"give the path of a file, as in {key}=path/to/file.")
+    path = Path(value).expanduser()
+    if not path.exists():
+        raise ConfigError(key, value, f"no such file. Check the path; relative ones start at {Path.cwd()}.")
+    return path
+
+
+def detect_encoding(head: bytes) -> str | None:
+    """The Unicode encoding of a file that starts with `head`, or None for a legacy code page."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def read_text(path: Path, *, encoding: str | None = None) -> str:
+    """A file's text with plain newlines. Without `encoding`, what is not Unicode is read as Windows-1252."""
+    try:
+        raw = path.read_bytes()
+        found = detect_encoding(raw) or encoding
+        text = raw.decode(found) if found else raw.decode("cp1252", errors="replace")
+    except (OSError, UnicodeDecodeError, LookupError) as error:
+        raise InputError(f"{path} cannot be read as text ({error}). Save it again as UTF-8.") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\x00")
+
+
+class AsTypedLoader(yaml.CSafeLoader):
+    """YAML in which `15:00`, `01001`, `9e0123`, `NO` and dates stay the text that was typed."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        for key in keys:
+            if keys.count(key) > 1:
+                raise yaml.MarkedYAMLError(
+                    problem=f"the key {key} stands twice", problem_mark=node.start_mark
+                )
+        return super().construct_mapping(node, deep)
+
+
+AsTypedLoader.yaml_implicit_resolvers = {}
+for _tag, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9_]*)",
+    "float": r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?[0-9]+[eE]([-+][0-9]+|[1-9][0-9]?)"
+    r"|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
+    "merge": r"<<",
+}.items():
+    AsTypedLoader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
+
+
+def read_yaml(path: Path) -> Any:
+    try:
+        return yaml.load(read_text(path).expandtabs(2).replace("\xa0", " "), Loader=AsTypedLoader)
+    except yaml.YAMLError as error:
+        raise InputError(
+            f"{path} is not valid YAML: {' '.join(str(error).split())}. Mend that line."
+        ) from error

@@ -1,0 +1,2 @@
+from .calibrated_fit import calibrated_model as calibrated_model
+from .observed_fit import empirical_model as empirical_model

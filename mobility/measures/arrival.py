@@ -1,0 +1,117 @@
+"""First arrival: paths that leave a cell in a window's first step, and end at their first visit to a target.
+
+Each target has its own copy of the walk, from which whatever reaches the target or the origin is taken out.
+Nothing is subtracted, so the smallest probabilities keep their precision and impossible ones are exactly 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.kernels import kernel
+from mobility.dynamics.chain import DailyChain
+
+_TARGETS_AT_ONCE = 32
+_SAMPLED_ORIGINS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """The cells that one origin can reach, in order of id. The origin itself stands for the return."""
+
+    destination: Ints
+    probability: Floats
+    mean_length_m: Floats
+    is_single_hop: Bools
+
+
+class FirstArrival:
+    """The steps `slots` of a chain whose hops have the mean lengths `length_m` (T, E)."""
+
+    def __init__(self, chain: DailyChain, slots: Ints, length_m: Floats) -> None:
+        used, self._first, self._destination = _usable_edges(chain, slots)
+        self._steps = len(slots)
+        self._probability = np.ascontiguousarray(chain.probability[slots][:, used], float)
+        self._length_m = np.ascontiguousarray(length_m[slots][:, used], float)
+
+    def __call__(self, origin: int, *, only_return: bool = False) -> Arrivals:
+        cells, within = _reach(self._first, self._destination, origin, self._steps)
+        targets = 1 if only_return else len(cells)
+        probability, length_m = _walk(
+            self._first, self._destination, self._probability, self._length_m, cells, within, targets
+        )
+        found = np.flatnonzero(probability)
+        found = found[np.argsort(cells[found])]
+        is_single_hop = (found > 0) & (found < within[1])
+        return Arrivals(cells[found], probability[found], length_m[found] / probability[found], is_single_hop)
+
+
+def arrival_work(chain: DailyChain, slots: Ints, origins: Ints) -> float:
+    """About how many times an edge is followed for all targets of these origins."""
+    _, first, destination = _usable_edges(chain, slots)
+    sample, total = origins[:: max(1, len(origins) // _SAMPLED_ORIGINS)], 0.0
+    for origin in sample.tolist():
+        cells, within = _reach(first, destination, origin, len(slots))
+        edges = np.cumsum(np.diff(first)[cells])
+        total += len(cells) * float(edges[within[:-1] - 1].sum())
+    return total * len(origins) / len(sample)
+
+
+def _usable_edges(chain: DailyChain, slots: Ints) -> tuple[Ints, Ints, Ints]:
+    """The edges that can be taken in these steps, where each cell's start among them, and their ends."""
+    used = np.flatnonzero(chain.probability[slots].any(axis=0))
+    first = np.searchsorted(chain.origin[used], np.arange(chain.size + 1))
+    return used, first, chain.destination[used].astype(np.int64)
+
+
+@kernel
+def _reach(first: Ints, destination: Ints, origin: int, steps: int) -> tuple[Ints, Ints]:
+    """Cells in order of hops from `origin`, and how many of them lie within 0, 1, … `steps` hops."""
+    seen, cells = np.zeros(len(first) - 1, np.bool_), np.empty(len(first) - 1, np.int64)
+    within = np.ones(steps + 1, np.int64)
+    seen[origin], cells[0] = True, origin
+    done, count = 0, 1
+    for step in range(steps):
+        for place in range(done, within[step]):
+            for edge in range(first[cells[place]], first[cells[place] + 1]):
+                if not seen[destination[edge]]:
+                    seen[destination[edge]], cells[count] = True, destination[edge]
+                    count += 1
+        done, within[step + 1] = within[step], count
+    return cells[:count], within
+
+
+@kernel
+def _walk(
+    first: Ints, destination: Ints, chance: Floats, length_m: Floats, cells: Ints, within: Ints, targets: int
+) -> tuple[Floats, Floats]:
+    """For the first `targets` of `cells`: the probability of arrival, and that times the mean length."""
+    place_of = np.empty(len(first) - 1, np.int64)
+    for place in range(len(cells)):
+        place_of[cells[place]] = place
+    arrived, travelled = np.zeros(targets), np.zeros(targets)
+    for low in range(0, targets, _TARGETS_AT_ONCE):
+        width = min(_TARGETS_AT_ONCE, targets - low)
+        mass, next_mass = np.zeros((len(cells), width)), np.zeros((len(cells), width))
+        metres, next_metres = np.zeros((len(cells), width)), np.zeros((len(cells), width))
+        mass[0] = 1.0
+        for step in range(len(chance)):
+            for place in range(within[step]):
+                cell, here, so_far = cells[place], mass[place], metres[place]
+                for edge in range(first[cell], first[cell + 1]):
+                    p, to = chance[step, edge], place_of[destination[edge]]
+                    if p == 0 or (to == 0 and place == 0):  # Whoever stays at the origin has not left.
+                        continue
+                    hop, there, in_all = length_m[step, edge], next_mass[to], next_metres[to]
+                    for k in range(width):
+                        there[k] += p * here[k]
+                        in_all[k] += p * (so_far[k] + hop * here[k])
+            for k in range(width):
+                arrived[low + k] += next_mass[low + k, k]
+                travelled[low + k] += next_metres[low + k, k]
+                next_mass[low + k, k] = next_metres[low + k, k] = next_mass[0, k] = next_metres[0, k] = 0.0
+            mass[: within[step]] = 0.0
+            metres[: within[step]] = 0.0
+            mass, next_mass, metres, next_metres = next_mass, mass, next_metres, metres
+    return arrived, travelled

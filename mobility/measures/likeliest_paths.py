@@ -1,0 +1,58 @@
+"""The most probable of the first-arrival paths between two cells."""
+
+import heapq
+import math
+
+import numpy as np
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.dynamics.chain import DailyChain
+
+
+def likeliest_paths(
+    chain: DailyChain, slots: Ints, origin: int, target: int, count: int
+) -> tuple[list[tuple[tuple[int, ...], float]], float]:
+    """Up to `count` paths with their probabilities, best first, and the probability of all paths together.
+
+    A path has one cell for each step boundary. The best way on from every cell and step is known exactly, so
+    each path is the best completion of a turn that an earlier path did not take.
+    """
+    best, total = _prospects(chain, slots, origin, target)
+    # Each turn holds minus the log probability of its best completion, its cells, and their probability.
+    turns: list[tuple[float, tuple[int, ...], float]] = [(0.0, (origin,), 1.0)]
+    found: list[tuple[tuple[int, ...], float]] = []
+    while total > 0 and turns and len(found) < count:
+        _, path, probability = heapq.heappop(turns)
+        while len(path) == 1 or path[-1] != target:
+            step, edges = len(path) - 1, slice(*chain.first_edge[path[-1] : path[-1] + 2])
+            chances = (probability * chain.probability[slots[step], edges]).tolist()
+            onward = sorted(
+                (-math.log(chance) - best[step, cell], (*path, cell), chance)
+                for cell, chance in zip(chain.destination[edges].tolist(), chances, strict=True)
+                if chance > 0 and best[step, cell] > -np.inf
+            )
+            if not onward:  # Too improbable for a float, as is every later path.
+                return found, total
+            _, path, probability = onward[0]
+            for turn in onward[1 : count - len(found)]:
+                heapq.heappush(turns, turn)
+        found.append((path, probability))
+    return sorted(found, key=lambda entry: (-entry[1], entry[0])), total
+
+
+def _prospects(chain: DailyChain, slots: Ints, origin: int, target: int) -> tuple[Floats, float]:
+    """The log probability (T, N) of the best way on from where each step ends, and the sum of all paths."""
+    best = np.empty((len(slots), chain.size))
+    single, summed = np.full(chain.size, -np.inf), np.zeros(chain.size)
+    for step in reversed(range(len(slots))):
+        single[origin], summed[origin] = -np.inf, 0
+        if step > 0 or origin != target:  # Staying in the first step is no return.
+            single[target], summed[target] = 0, 1
+        best[step] = single
+        probability = chain.probability[slots[step]]
+        with np.errstate(divide="ignore"):
+            single = np.maximum.reduceat(
+                np.log(probability) + single[chain.destination], chain.first_edge[:-1]
+            )
+        summed = np.add.reduceat(probability * summed[chain.destination], chain.first_edge[:-1])
+    return best, float(summed[origin])

@@ -1,0 +1,195 @@
+"""A pipeline's model: all that can be known of a run with nothing sampled or written."""
+
+import logging
+from collections.abc import Mapping
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Floats
+from mobility.config.clock import format_time
+from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.day import day_curves, day_metrics, entropy
+from mobility.dynamics.fixed_point import separate_parts, solve_fixed_point
+from mobility.dynamics.mixing import second_eigenvalue
+from mobility.dynamics.timeline import Time
+from mobility.errors import ConfigError, SolverError
+from mobility.movers.kinds import Population
+from mobility.movers.plan import Plan
+from mobility.movers.sampler import Sampler
+from mobility.network.network import Network
+from mobility.results import Results, Table
+from mobility.runs.display import facts_html
+from mobility.space.layers import cell_layer
+
+log = logging.getLogger(__name__)
+
+
+class Model:
+    """A network and its daily chain, as `Pipeline.model()` gives them. Everything here is exact.
+
+    Attributes
+    ----------
+    network
+        The cells and the directed edges between them.
+    chain
+        The day's matrices. `chain.matrices[t]` is a sparse array over `chain.cells`.
+    time
+        The pipeline's `Time`.
+    population
+        How many people the data holds, or None if the dynamics know of none.
+    metrics, tables, files
+        What the dynamics found, such as scores and fitted parameters, by name.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> model = mobility.Pipeline().model()
+    >>> round(float(model.fixed_point.sum()), 12)
+    1.0
+    """
+
+    def __init__(
+        self,
+        population: Population,
+        time: Time,
+        sampler: Sampler,
+        chosen_start: Floats | None,
+        seed: int,
+        window: range | None,
+    ) -> None:
+        built = population.model
+        self.network: Network = built.network
+        self.chain: DailyChain = built.chain
+        self.time: Time = time
+        self.population: float | None = built.population
+        self.metrics: Mapping[str, float] = built.metrics
+        self.tables: Mapping[str, Table] = built.tables
+        self.files: Mapping[str, str] = built.files
+        self._population, self._sampler, self._chosen_start = population, sampler, chosen_start
+        self._seed, self._window = seed, window
+
+    def __repr__(self) -> str:
+        return f"<Model: {', '.join(f'{value} {name.lower()}' for name, value in self._facts().items())}>"
+
+    def _repr_html_(self) -> str:
+        return facts_html("Model", self._facts(), metrics=self.metrics)
+
+    @property
+    def movers(self) -> int:
+        """How many movers a run would have: `sampler.K`, or else the population."""
+        if self._sampler.K is None and self.population is None:
+            raise ConfigError(
+                "sampler.K", None, "these dynamics know no population. Give a number of movers."
+            )
+        return self._sampler.K or max(1, round(self.population or 1))
+
+    @property
+    def fixed_point(self) -> Floats:
+        """The share of movers in each cell at 00:00 that a whole day leaves unchanged."""
+        return self._solution[0]
+
+    @cached_property
+    def day_population(self) -> Floats:
+        """Expected shares (steps, cells) at the start of each step of the day."""
+        return self.chain.day_from(self.plan.start, int(self.time.timeline.slots[0]))
+
+    @cached_property
+    def mean_length_m(self) -> Floats:
+        """The expected length (steps, edges) of a hop along each of the chain's edges, in metres."""
+        return np.broadcast_to(self.plan.mean_length_m(), self.chain.probability.shape)
+
+    def cells(self) -> gpd.GeoDataFrame:
+        """The cells' outlines, with the expected movers in each on average over the day.
+
+        Examples
+        --------
+        >>> import mobility
+        >>> round(mobility.Pipeline().model().cells()["mean_population"].sum())
+        120000
+        """
+        return cell_layer(
+            self.network.cells, self.network.is_hub, self.network.potential, self._mean_movers()
+        )
+
+    def flows(self) -> pd.DataFrame:
+        """The expected movers on each edge between two cells, in each step of the day.
+
+        Examples
+        --------
+        >>> import mobility
+        >>> list(mobility.Pipeline().model().flows().columns)
+        ['step', 'time_of_day', 'origin', 'destination', 'flow']
+        """
+        chain = self.chain
+        flow = chain.trips(self.movers * self.day_population)
+        step, edge = np.nonzero(flow)
+        clock = [format_time(second) for second in chain.slot_seconds]
+        return pd.DataFrame(
+            {
+                "step": step,
+                "time_of_day": pd.Categorical.from_codes(step, pd.Index(clock)),
+                "origin": pd.Categorical.from_codes(chain.origin[edge], pd.Index(chain.cells)),
+                "destination": pd.Categorical.from_codes(chain.destination[edge], pd.Index(chain.cells)),
+                "flow": flow[step, edge],
+            }
+        )
+
+    @cached_property
+    def plan(self) -> Plan:
+        """What the sampler is asked to draw."""
+        start = self._chosen_start
+        if start is None:
+            start = self.chain.evolve(self.fixed_point, range(self.time.timeline.slots[0]))
+        return self._population.plan(
+            self._sampler, self.time, movers=self.movers, start=start, seed=self._seed, window=self._window
+        )
+
+    def results(self) -> Results:
+        """The tables and metrics that a run saves before it samples."""
+        chain, network = self.chain, self.network
+        curves = day_curves(chain, network.cells.is_core, self.day_population, self.mean_length_m)
+        metrics = {
+            "cells": chain.size,
+            "edges": len(network.origin),
+            "hubs": int(network.is_hub.sum()),
+            "movers": self.movers,
+            "separate_parts": separate_parts(chain, self.day_population.any(axis=0)),
+            **day_metrics(curves, chain),
+        }
+        return (
+            self._fixed_point_results()
+            | Results(tables=self.tables, metrics=self.metrics, files=self.files)
+            | Results(tables={"day": curves}, metrics=metrics)
+            | self._population.results(self.plan)
+        )
+
+    @cached_property
+    def _solution(self) -> tuple[Floats, dict[str, float]]:
+        if (known := self._population.model.fixed_point) is not None:
+            return known, {}
+        solution = solve_fixed_point(self.chain)
+        return solution.shares, {"fixed_point_error": solution.error}
+
+    def _fixed_point_results(self) -> Results:
+        try:
+            shares, metrics = self._solution
+        except SolverError as error:  # Only a run with a start of its own gets this far.
+            log.warning("The run goes on without fixed_point.parquet. %s", error)
+            return Results()
+        residual = float(np.abs(self.chain.evolve(shares) - shares).sum())
+        metrics = {**metrics, "fixed_point_residual": residual, "fixed_point_entropy": entropy(shares)}
+        if (modulus := second_eigenvalue(self.chain, shares)) is not None:
+            metrics["second_eigenvalue"] = modulus
+            metrics["forgetting_rate_per_day"] = abs(float(np.log(max(modulus, 1e-16))))
+        table = pd.DataFrame({"cell": pd.Categorical(self.chain.cells), "mass": shares})
+        return Results(tables={"fixed_point": table}, metrics=metrics)
+
+    def _mean_movers(self) -> Floats:
+        return np.asarray(self.movers * self.day_population.mean(axis=0))
+
+    def _facts(self) -> dict[str, str]:
+        sizes = {"Cells": self.chain.size, "Edges": len(self.network.origin), "Steps a day": self.chain.steps}
+        return {name: f"{size:,}" for name, size in sizes.items()}

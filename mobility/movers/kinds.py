@@ -1,0 +1,68 @@
+"""Who moves on the chain: what every kind of mover must say, and the paper's memoryless movers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from mobility.compute.arrays import Floats
+from mobility.dynamics.model import ChainModel, Dynamics, Scenario
+from mobility.dynamics.timeline import Time
+from mobility.movers.plan import Plan
+from mobility.movers.sampler import Sampler
+from mobility.results import Results
+from mobility.space.regions import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Movers on a chain. A kind that has a law of its own extends this."""
+
+    model: ChainModel
+
+    def plan(
+        self, sampler: Sampler, time: Time, *, movers: int, start: Floats, seed: int, window: range | None
+    ) -> Plan:
+        """What to sample. `start` (N) is the chain's own shares at the run's first step."""
+        cells, chain = self.model.network.cells, self.model.chain
+        return Plan(
+            chain=chain,
+            distance_km=cells.distance_km(chain.origin, chain.destination),
+            diameter_km=sampler.cell_diameter_km or cells.diameter_km,
+            speed=sampler.speed,
+            timeline=time.timeline,
+            start=start,
+            movers=movers,
+            seed=seed,
+            window=window,
+        )
+
+    def results(self, plan: Plan) -> Results:
+        """The tables and metrics that this kind adds to a run."""
+        return Results()
+
+
+@dataclass(frozen=True, kw_only=True)
+class MoverKind(ABC):
+    def check(self, time: Time, dynamics: Dynamics) -> None:  # noqa: B027
+        """Refuse settings that do not fit, before any work is done."""
+
+    def widen(self, region: Region) -> Region:
+        """The region with any cells that these movers need besides."""
+        return region
+
+    @abstractmethod
+    def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Memoryless(MoverKind):
+    """The paper's movers, whose next hop depends only on where they are and on the time of day.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> mobility.Pipeline().movers
+    Memoryless()
+    """
+
+    def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population:
+        return Population(model)

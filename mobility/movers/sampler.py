@@ -1,0 +1,98 @@
+"""The settings that all samplers share, and the sampler that runs on this machine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Self
+
+from mobility.compute.limits import require_disk, require_memory
+from mobility.compute.threads import ThreadPool
+from mobility.config import checks
+from mobility.config.defaults import defaults
+from mobility.dynamics.model import Dynamics
+from mobility.movers.plan import Plan, Speed, StepSummary
+
+_DEFAULT = defaults("sampler/local")
+BYTES_PER_MOVER = 64
+BYTES_PER_HOP = 13
+
+
+class _NotGiven(int):
+    """The default K, which gives way to a population that the dynamics know."""
+
+
+_USUAL_K = _NotGiven(_DEFAULT["K"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler(ABC):
+    """`K` of None is the population that the dynamics report. `threads` of None is every core."""
+
+    K: int | None = _USUAL_K
+    threads: int | None = None
+    trajectories: bool = _DEFAULT["trajectories"]
+    cell_diameter_km: float | None = None
+    speed: Speed = field(default_factory=Speed)
+
+    def __post_init__(self) -> None:
+        checks.flag("sampler.trajectories", self.trajectories)
+        if self.K is not None and not isinstance(self.K, _NotGiven):
+            checks.store(self, K=checks.integer("sampler.K", self.K, least=1))
+        if self.threads is not None:
+            checks.store(self, threads=checks.integer("sampler.threads", self.threads, least=1, most=1024))
+        if self.cell_diameter_km is not None:
+            checks.number("sampler.cell_diameter_km", self.cell_diameter_km, above=0)
+
+    def for_dynamics(self, dynamics: Dynamics) -> Self:
+        if not isinstance(self.K, _NotGiven):
+            return self
+        return replace(self, K=None if getattr(dynamics, "knows_population", False) else int(self.K))
+
+    @abstractmethod
+    def sample(self, plan: Plan, trajectories: Path) -> Generator[StepSummary]:
+        """Yield a summary of each step in order, and write the hops under `trajectories` if they are wanted."""
+
+    def trajectory_url(self) -> str | None:
+        """Where the trajectories go, if not to the run folder."""
+        return None
+
+    def require_room(self, movers: int, steps: int, folder: Path) -> None:
+        if self.trajectories and self.trajectory_url() is None:
+            require_disk(
+                folder,
+                movers * steps * BYTES_PER_HOP,
+                f"Trajectories for sampler.K={movers} over {steps:,} steps",
+                "Lower sampler.K or time.days, or set sampler.trajectories=false.",
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalSampler(Sampler):
+    def require_room(self, movers: int, steps: int, folder: Path) -> None:
+        require_memory(
+            movers * BYTES_PER_MOVER, f"sampler.K={movers}", "Lower it, or use sampler=dask on a cluster."
+        )
+        super().require_room(movers, steps, folder)
+
+    def sample(self, plan: Plan, trajectories: Path) -> Generator[StepSummary]:
+        from mobility.movers.hops import Movers
+        from mobility.movers.trajectories import TrajectoryWriter
+
+        with ThreadPool(self.threads) as pool, ExitStack() as stack:
+            writer = (
+                stack.enter_context(TrajectoryWriter(plan, trajectories, pool.size))
+                if self.trajectories
+                else None
+            )
+            movers, hops, ready = Movers(plan, range(plan.movers), pool), None, list[StepSummary]()
+            for step in range(len(plan.timeline)):
+                hops = movers.advance(step, None if writer else hops)
+                summary = movers.start_summary(step)
+                # The other threads sum up this step while the caller stores the one before.
+                if writer:
+                    writer.append(hops)
+                yield from ready
+                ready = [summary()]
+            yield from ready

@@ -1,0 +1,1 @@
+from .tables import read_network as read_network

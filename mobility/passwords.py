@@ -1,0 +1,24 @@
+"""Taking passwords out of addresses, before they are saved or shown."""
+
+import re
+
+# A user name may be empty or hold an @, and a password may hold @, : or /. A port and a path are neither.
+_LOGIN = r"(://[^/:\s]*):(?!\d+/)[^{}]*@"
+_SECRET_NAME = (
+    r"[\w.-]*(?:password|passwd|pwd|secret|token|signature|credential)[\w.-]*|pass|sig|odbc_connect"
+)
+_SECRET_OPTION = re.compile(rf"(?<=[?&;])(?:{_SECRET_NAME})=(?:[^&\s]*&|[^&\s]*[^&\s'\")\]])?", re.IGNORECASE)
+
+
+def without_password(text: str) -> str:
+    """The text with no password in any address that it holds, whether before the @ or as an option."""
+    if "://" not in text:
+        return text
+    is_one_address = re.match(r"[\w+:]+://", text) and text.count("://") == 1
+    text = re.sub(_LOGIN.format(r"\n" if is_one_address else r"\s"), r"\1@", text).replace("://@", "://")
+    text, removed = _SECRET_OPTION.subn("", text)
+    return re.sub(r"[?&;](?=$|[\s'\")\]])", "", text) if removed else text
+
+
+def has_password(text: str) -> bool:
+    return without_password(text) != text

@@ -1,0 +1,1 @@
+from .gallery import draw_figures as draw_figures

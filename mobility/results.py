@@ -1,0 +1,33 @@
+"""What a stage hands to the run folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+# A large table comes piece by piece.
+Table: TypeAlias = "pd.DataFrame | Iterable[pa.Table]"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Results:
+    """Each table is saved as `<name>.parquet`, and each of `files` is text under its own name.
+
+    Tables are written first, so one that comes piece by piece may fill in `metrics` as it goes.
+    """
+
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)
+
+    def __or__(self, other: Results) -> Results:
+        return Results(
+            tables={**self.tables, **other.tables},
+            metrics={**self.metrics, **other.metrics},
+            files={**self.files, **other.files},
+        )

@@ -1,0 +1,3 @@
+from .remote import remote_dataset as remote_dataset
+from .run import load_run as load_run
+from .writer import writing as writing

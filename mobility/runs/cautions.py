@@ -1,0 +1,42 @@
+"""What a user must know of a finished run, whatever its verdict."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from mobility.dynamics.pace import pace_warning
+
+LARGE_SHARE_DROPPED, LARGE_BALANCING = 0.05, 0.1
+# Shrinkage trades a little of the common part for a likelihood that is finite.
+_CPC_TOLERANCE = 0.02
+
+
+def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
+    chosen = metrics.get("trips_read", 0) - metrics.get("trips_on_other_days", 0)
+    rows = metrics.get("rows_read", 0) - metrics.get("rows_on_other_days", 0)
+    # A row whose count cannot be read holds no trips, so rows can show a loss that trips do not.
+    shares = {"trips": metrics.get("trips_dropped", 0) / (chosen or 1)}
+    shares["rows"] = metrics.get("rows_dropped", 0) / (rows or 1)
+    if large := [unit for unit, share in shares.items() if share >= LARGE_SHARE_DROPPED]:
+        yield f"{shares[large[0]]:.0%} of the {large[0]} were dropped. rows.parquet says why."
+    if (change := metrics.get("balance_change", 0)) >= LARGE_BALANCING:
+        yield f"Balancing the day changed the flows by {change:.0%}, since many trips have no return in the data."
+    if (share := metrics.get("unobserved_share", 0)) >= LARGE_BALANCING:
+        yield (
+            f"Many trips have no return in the data, so {share:.0%} of all moves were added to close the day. "
+            "They are marked as unobserved."
+        )
+    baselines = {
+        name[9:-4]: cpc
+        for name, cpc in metrics.items()
+        if name.startswith("baseline_") and name.endswith("_cpc")
+    }
+    best = max(baselines, key=baselines.__getitem__, default=None)
+    if best and metrics.get("heldout_cpc", 1) < (1 - _CPC_TOLERANCE) * baselines[best]:
+        yield (
+            f"On the test days the chain's CPC of {metrics['heldout_cpc']:.3f} is under the {baselines[best]:.3f} "
+            f"of a simple baseline, the {best.replace('_', ' ')}. scores.parquet has them all."
+        )
+    if (parts := metrics.get("separate_parts", 1)) > 1:
+        yield f"The chain falls into {parts:,.0f} separate parts, between which no mover ever travels."
+    if warning := pace_warning(metrics.get("hop_speed_kmh", math.nan)):
+        yield warning

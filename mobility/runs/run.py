@@ -1,0 +1,318 @@
+"""Reading a run folder."""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+
+from mobility import runs, space
+from mobility.compute.arrays import Floats
+from mobility.config.defaults import defaults
+from mobility.config.recording import Config
+from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.timeline import Time
+from mobility.errors import InputError, MobilityError, suggest
+from mobility.network.network import Network
+from mobility.network.tables import read_network
+from mobility.runs import names
+from mobility.runs.cautions import cautions
+from mobility.runs.display import facts_html
+from mobility.runs.folder import RunFolder, damage, read_json, read_record
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+_UNREADABLE = (OSError, EOFError, ValueError, LookupError, pa.ArrowException, zipfile.BadZipFile, zlib.error)
+
+
+def region_name(config: Config) -> str | None:
+    """A saved network brings its own cells, so the default name says nothing of where it lies."""
+    name: str | None = config["region"].get("name")
+    if (
+        name == defaults("region/atlanta")["name"]
+        and config["overlay"].get("_target_") == "mobility.FileOverlay"
+    ):
+        return Path(config["overlay"]["path"]).stem
+    return name
+
+
+def load_run(path: str | Path) -> Run:
+    """Open the folder of a complete run. Nothing that the folder names is imported or called.
+
+    Parameters
+    ----------
+    path
+        The run's folder.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> _ = mobility.Pipeline(sampler=mobility.LocalSampler(K=100)).run("outputs/opened")
+    >>> mobility.load_run("outputs/opened").movers
+    100
+    """
+    run = Run(Path(path).expanduser())
+    if run.record["status"] != "complete":
+        cause = run.record.get("error", "it is still running, or was killed")
+        raise InputError(f"The run in {path} is not complete ({cause}). Run it again.")
+    return run
+
+
+class Run:
+    """A run folder, as `Pipeline.run` and `load_run` give it. Its tables are read when first used.
+
+    Parameters
+    ----------
+    path
+        The run's folder.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> run = mobility.Pipeline(sampler=mobility.LocalSampler(K=100)).run()
+    >>> int(run.od["trip_count"].sum())
+    4800
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path: Path = path.resolve()
+        self.record: Config = read_record(path)
+        self.folder: RunFolder = RunFolder(self.path)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        metrics, kind = self.metrics, "residents" if self.has_residents else "memoryless movers"
+        facts = {
+            "Network": f"{metrics['cells']:,.0f} cells and {metrics['edges']:,.0f} directed edges",
+            "Movers": f"{self.movers:,} {kind}, for {len(self.time.timeline):,} steps",
+            "Tables": ", ".join(self._table_names()),
+            "Folder": str(self.path),
+        }
+        if "verification_passed" in metrics:
+            verdict = "PASS" if metrics["verification_passed"] else "FAIL"
+            facts["Verdict"] = (
+                f"{verdict} (p = {metrics['verification_p_value']:.3f}); it tests the sampler alone"
+            )
+        return facts_html(self.name, facts, metrics=metrics, warnings=self.warnings)
+
+    @property
+    def config(self) -> Config:
+        """The run's settings, as nested dictionaries."""
+        return dict(self.record["config"])
+
+    @property
+    def name(self) -> str:
+        """The run's name, or else its region's, or else its folder's."""
+        return str(self.config.get("name") or region_name(self.config) or self.path.name)
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The run's figures by name, the same as in MLflow."""
+        return read_json(self.path / names.METRICS)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What casts doubt on the results whatever the verdict, such as many trips dropped or a poor score."""
+        return list(cautions(self.metrics))
+
+    @property
+    def movers(self) -> int:
+        """How many movers were sampled."""
+        return int(self.record["movers"])
+
+    @property
+    def has_residents(self) -> bool:
+        """Whether the movers have homes."""
+        return self.config.get("movers", {}).get("_target_") == "mobility.Residents"
+
+    @cached_property
+    def time(self) -> Time:
+        """The run's start, length, step and time zone."""
+        return Time(**{key: self.config["time"][key] for key in ("start", "days", "step_minutes", "zone")})
+
+    def has(self, name: str) -> bool:
+        """Whether the run has a table.
+
+        Parameters
+        ----------
+        name
+            The table's file name without `.parquet`.
+        """
+        return (self.path / names.table(name)).exists()
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any of the run's tables.
+
+        Parameters
+        ----------
+        name
+            The table's file name without `.parquet`, such as "day".
+        """
+        if not self.has(name) and names.table(name) not in names.IN_EVERY_RUN:
+            raise InputError(
+                f"The run in {self.path} has no table {name}. {suggest(name, self._table_names())}"
+            )
+        with self.reading(names.table(name)):
+            return pd.read_parquet(self.path / names.table(name))
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """A row for each cell."""
+        return self.table("nodes")
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """A row for each directed edge between two cells."""
+        return self.table("edges")
+
+    @cached_property
+    def fixed_point(self) -> pd.DataFrame:
+        """Each cell's share of the movers at 00:00."""
+        return self.table("fixed_point")
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        """The expected and the sampled movers in each cell at each step boundary."""
+        return self.table("population")
+
+    @cached_property
+    def od(self) -> pd.DataFrame:
+        """The sampled hops by step, origin and destination, stays included."""
+        return self.table("od")
+
+    def cells(self) -> gpd.GeoDataFrame:
+        """The cells' outlines, with the expected movers in each on average over the day."""
+        network, present = self.network, self.movers * self.day_population.mean(axis=0)
+        return space.cell_layer(network.cells, network.is_hub, network.potential, present)
+
+    @property
+    def has_trajectories(self) -> bool:
+        """Whether each mover's hops were kept."""
+        return self.record["trajectories"] is not None
+
+    def trajectory_dataset(self) -> ds.Dataset:
+        """The hops as a pyarrow dataset, in order of step and then mover, for reading piece by piece."""
+        location = self.record["trajectories"]
+        if location is None:
+            raise InputError(
+                f"The run in {self.path} kept no trajectories. Rerun it with sampler.trajectories=true."
+            )
+        if "://" in location:
+            return runs.remote_dataset(location)
+        if not (parts := sorted((self.path / location).glob(names.PART))):
+            raise InputError(
+                f"The trajectories are gone from {self.path / location}. Restore them, or rerun the run."
+            )
+        for part in parts:
+            _require_whole(part)
+        with self.reading():
+            return ds.dataset([str(part) for part in parts], format="parquet")
+
+    def trajectories(self, movers: range | list[int] | None = None) -> pd.DataFrame:
+        """The hops, in memory.
+
+        Parameters
+        ----------
+        movers
+            The `pep_id`s to keep, which count from 0. None keeps all.
+        """
+        wanted = None if movers is None else ds.field("pep_id").isin(list(movers))
+        with self.reading():
+            return self.trajectory_dataset().to_table(filter=wanted).to_pandas()
+
+    @cached_property
+    def network(self) -> Network:
+        """The cells and the edges between them."""
+        for name in ("nodes", "edges", "cells"):
+            _require_whole(self.path / names.table(name))
+        return read_network(self.path)
+
+    @cached_property
+    def chain(self) -> DailyChain:
+        """The day's matrices."""
+        with self._matrices() as saved:
+            arrays = (saved[name] for name in ("cells", "origin", "destination", "probability"))
+            cells, origin, destination, probability = arrays
+            offset, unobserved = self.time.offset_seconds, saved.get("unobserved")
+            return DailyChain(cells, origin, destination, probability, offset, unobserved=unobserved)
+
+    @cached_property
+    def mean_length_m(self) -> Floats:
+        """The expected length (steps, edges) of a hop along each of the chain's edges, in metres."""
+        with self._matrices() as saved:
+            return np.broadcast_to(saved["mean_length_m"], self.chain.probability.shape)
+
+    @cached_property
+    def day_population(self) -> Floats:
+        """Expected shares (steps, cells) at the start of each step of the day, over the run's first 24 hours."""
+        with self._matrices() as saved:
+            return self.chain.day_from(saved["start"], int(self.time.timeline.slots[0]))
+
+    def damaged(self) -> list[str]:
+        """The names of the run's files that are gone, cut short or changed."""
+        suspects = [*names.IN_EVERY_RUN, *(names.table(name) for name in self._table_names())]
+        if self.record["trajectories"] == names.TRAJECTORIES:
+            parts = sorted((self.path / names.TRAJECTORIES).glob(names.PART))
+            suspects += [f"{names.TRAJECTORIES}/{part.name}" for part in parts] or [names.TRAJECTORIES]
+        strangers = set(self.folder.foreign(*suspects)) - set(names.IN_EVERY_RUN)
+        broken = [name for name in suspects if name not in strangers and not _is_whole(self.path / name)]
+        return sorted({*self.folder.damaged(), *broken})
+
+    @contextmanager
+    def reading(self, name: str | None = None) -> Iterator[None]:
+        """A block in which a failure to read becomes an error that names the damaged file.
+
+        Parameters
+        ----------
+        name
+            The file being read. With None, the folder is searched for damage.
+        """
+        try:
+            yield
+        except MobilityError:
+            raise
+        except _UNREADABLE as error:
+            if not (suspects := [name] if name else self.damaged()):
+                raise
+            raise damage(self.path / suspects[0], error) from error
+
+    @contextmanager
+    def _matrices(self) -> Iterator[np.lib.npyio.NpzFile]:
+        path = self.path / names.MATRICES
+        with self.reading(names.MATRICES), path.open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
+            yield saved
+
+    def _table_names(self) -> list[str]:
+        return sorted(path.stem for path in self.path.glob(names.table("[!.]*")))
+
+
+def _is_whole(path: Path) -> bool:
+    """Parquet and zip files keep their index at the end, so one that is cut short has none."""
+    try:
+        if path.suffix == ".parquet":
+            pq.read_metadata(path)
+        elif path.suffix == ".json":
+            read_json(path)
+        else:
+            return zipfile.is_zipfile(path)
+    except _UNREADABLE:
+        return False
+    return True
+
+
+def _require_whole(path: Path) -> None:
+    if not _is_whole(path):
+        raise damage(path, "it is cut short, or is not Parquet")

@@ -1,0 +1,188 @@
+"""Writing a run folder, which is marked complete only when everything is in it."""
+
+import datetime
+import logging
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from mobility.compute.arrays import Ints
+from mobility.compute.limits import require_disk
+from mobility.config.recording import Config
+from mobility.config.yaml_text import dump_yaml
+from mobility.dynamics.chain import DailyChain
+from mobility.errors import InputError, MobilityError, listing
+from mobility.movers.plan import Plan
+from mobility.movers.sampler import Sampler
+from mobility.network.network import Network
+from mobility.network.tables import write_network
+from mobility.passwords import without_password
+from mobility.results import Results
+from mobility.runs import names, provenance
+from mobility.runs.folder import FORMAT_VERSION, RunFolder, read_record
+from mobility.runs.run import Run
+from mobility.runs.steps import write_steps
+
+_BYTES_PER_OD_ROW, _BYTES_PER_POPULATION_ROW = 60, 14
+
+
+class RunWriter(logging.Handler):
+    """Fills a folder. As a logging handler it keeps the run's warnings as notes in `run.json`."""
+
+    def __init__(self, folder: RunFolder, config: Config) -> None:
+        super().__init__(logging.INFO)
+        self.folder = folder
+        self.record: Config = {
+            "format_version": FORMAT_VERSION,
+            "status": "running",
+            "id": uuid.uuid4().hex,
+            "started": datetime.datetime.now(datetime.UTC).isoformat(),
+            "config": config,
+            "inputs": provenance.input_files(config),
+            "versions": provenance.versions(),
+            "stage_seconds": {},
+            "notes": [],
+        }
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.record["notes"].append(without_password(record.getMessage()))
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.record["stage_seconds"][name] = round(time.perf_counter() - began, 4)
+
+    def require_room(self, chain: DailyChain, sampler: Sampler, movers: int, steps: int) -> None:
+        sampler.require_room(movers, steps, self.folder.path)
+        od_rows = min(movers, len(chain.origin))
+        each_step = od_rows * _BYTES_PER_OD_ROW + chain.size * _BYTES_PER_POPULATION_ROW
+        require_disk(
+            self.folder.path,
+            steps * each_step + chain.probability.nbytes,
+            f"The tables for {steps:,} steps",
+            "Lower time.days, or use larger cells.",
+        )
+
+    def save(self, results: Results) -> None:
+        self.folder.save(results)
+
+    def save_model(self, network: Network, plan: Plan, results: Results) -> None:
+        chain = plan.chain
+        with self.folder.filling(*map(names.table, ("nodes", "edges", "cells"))):
+            write_network(network, self.folder.path)
+        with self.folder.writing(names.MATRICES) as partial:
+            np.savez(
+                partial,
+                allow_pickle=False,
+                cells=chain.cells,
+                origin=chain.origin.astype(np.int32),
+                destination=chain.destination.astype(np.int32),
+                probability=chain.probability,
+                mean_length_m=plan.mean_length_m(),
+                start=plan.start,
+                **({} if chain.unobserved is None else {"unobserved": chain.unobserved}),
+            )
+        self.save(results)
+
+    def save_hops(self, sampler: Sampler, plan: Plan) -> Ints | None:
+        """Sample straight into the folder. Returns the journeys over the plan's window, if it has one."""
+        with (
+            self.folder.filling(f"{names.TRAJECTORIES}/{names.PART}"),
+            self.folder.writing(names.table("od")) as od,
+            self.folder.writing(names.table("population")) as population,
+            closing(sampler.sample(plan, self.folder.path / names.TRAJECTORIES)) as steps,
+        ):
+            journeys = write_steps(plan, steps, od, population)
+        location = without_password(sampler.trajectory_url() or names.TRAJECTORIES)
+        self.update(movers=plan.movers, trajectories=location if sampler.trajectories else None)
+        return journeys
+
+    def update(self, **changes: object) -> None:
+        self.record.update(changes)
+        self.folder.save_record(self.record)
+
+    def run(self) -> Run:
+        """The run so far, for the stages that read it."""
+        run = Run(self.folder.path)
+        run.record = self.record  # Shared, so that what a later stage records is kept.
+        return run
+
+    def fail(self, error: BaseException) -> None:
+        try:
+            self.update(status="failed", error=without_password(str(error)) or type(error).__name__)
+        except OSError:
+            # A full disk has no room for a new record, but the old one can change in place.
+            with suppress(OSError), (self.folder.path / names.RECORD).open("r+b") as file:
+                text = file.read().replace(b'"status": "running",', b'"status": "failed", ', 1)
+                file.seek(0)
+                file.write(text)
+
+
+@contextmanager
+def writing(path: Path, config: Config) -> Iterator[RunWriter]:
+    """Claim a folder that is new, or holds an unfinished run, and mark it complete or failed at the end."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        _require_free(path)
+        with (folder := RunFolder(path)).locked():
+            _require_free(path)  # Again, in case another run finished meanwhile.
+            writer = RunWriter(folder, config)
+            _clear(folder, writer.record["inputs"])
+            with _recording(writer):
+                yield writer
+    except OSError as error:
+        raise MobilityError(
+            f"The run in {path} stopped: {error}. Check free space and permissions, or choose another hydra.run.dir."
+        ) from error
+
+
+@contextmanager
+def _recording(writer: RunWriter) -> Iterator[None]:
+    logger = logging.getLogger("mobility")
+    # Any handler silences Python's last resort, which is what shows warnings in a plain script.
+    handlers = (
+        [writer] if logger.hasHandlers() or logging.lastResort is None else [writer, logging.lastResort]
+    )
+    logger.handlers += handlers
+    try:
+        writer.update()
+        writer.folder.write_text(names.CONFIG, dump_yaml(writer.record["config"]))
+        yield
+        writer.update(status="complete", finished=datetime.datetime.now(datetime.UTC).isoformat())
+    except BaseException as error:
+        writer.fail(error)
+        raise
+    finally:
+        for handler in handlers:
+            logger.removeHandler(handler)
+
+
+def _require_free(path: Path) -> None:
+    """A complete run is never touched, and a first attempt does not settle among other people's files."""
+    if not (path / names.RECORD).exists():
+        others = [file.name for file in path.iterdir() if file.name[0] != "." and file.name != names.JOB]
+        if others:
+            raise InputError(f"{path} is not empty ({listing(sorted(others))}). Choose a new hydra.run.dir.")
+    elif read_record(path)["status"] == "complete":
+        raise InputError(f"{path} holds a complete run. Choose a new hydra.run.dir, or delete that folder.")
+
+
+def _clear(folder: RunFolder, inputs: Config) -> None:
+    """Remove what an unfinished run left, unless the new run reads it."""
+    root, read = folder.path.resolve(), set()
+    for entry in (entry for entry in inputs.values() if "path" in entry):
+        place = Path(entry["path"]).resolve()
+        files = ((place if place.is_dir() else place.parent) / name for name in entry["sha256"])
+        read |= {file.relative_to(root).as_posix() for file in files if root in file.parents}
+    if needed := sorted(read - set(folder.foreign(*read))):
+        raise InputError(
+            f"This run reads {listing(needed)} in {folder.path}, and would replace it. Choose another hydra.run.dir."
+        )
+    folder.sweep_up()
+    folder.remove("*", keep=(names.RECORD, names.JOB))
+    folder.require_free(names.CONFIG, *names.IN_EVERY_RUN)

@@ -1,1 +1,0 @@
-"""Movers, their hops and the summaries of those hops."""

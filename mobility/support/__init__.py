@@ -1,1 +1,0 @@
-"""Errors, checks and file reading that every other package shares."""

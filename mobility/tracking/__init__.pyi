@@ -1,0 +1,1 @@
+from .store import connect as connect

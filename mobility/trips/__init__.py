@@ -1,0 +1,5 @@
+"""Users' files of trips, read into one table of counts."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

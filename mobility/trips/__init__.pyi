@@ -1,0 +1,1 @@
+from .reading import read_trips as read_trips

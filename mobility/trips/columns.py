@@ -1,0 +1,135 @@
+"""Recognising columns by their usual names."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from mobility.errors import ConfigError, InputError, listing, suggest
+
+_END = {
+    "origin": "origin|orig|start|from|source|src|pickup|pu|departure|entry|boarding|o",
+    "destination": "destination|dest|dst|end|to|target|dropoff|do|arrival|exit|alighting|d",
+}
+_PLACE = (
+    "(?:station|stop|zone|place|location|terminal|complex|cell|h3|geohash|hex|census|tract|community|area|taz"
+    "|node|region|district|county|city|geo|fips)*(?:id|code|name|number|no|index)?"
+)
+_LAT, _LNG = "(?:lat|latitude|y)", "(?:lng|lon|long|longitude|x)"
+_START = "(?:trip|tpep|lpep)?(?:start|started|pickup|departure|depart|origin|begin)"
+_STOP = "(?:trip|tpep|lpep)?(?:end|ended|stop|dropoff|arrival|destination)"
+_MOMENT = "(?:at|time|datetime|timestamp)(?:local|utc)?"
+_MEAN = "(?:mean|avg|average)?(?:trip|travel)?"
+LENGTH_UNITS = {"m": "m|meters|metres", "km": "km|kilometers|kilometres", "mi": "mi|miles"}
+DURATION_UNITS = {"s": "s|sec|secs|seconds", "min": "min|mins|minutes", "h": "h|hours"}
+
+
+def _coordinate(end: str, axis: str) -> tuple[str]:
+    return (f"(?:{_END[end]})(?:station|stop|centroid|location)?{axis}|{axis}(?:{_END[end]})",)
+
+
+# For each role, patterns of the bare name, the likeliest first.
+_USUAL = {
+    **{f"{end}_lat": _coordinate(end, _LAT) for end in _END},
+    **{f"{end}_lng": _coordinate(end, _LNG) for end in _END},
+    "time": (
+        _START + _MOMENT,
+        "(?:transit|local)?(?:timestamp|datetime)",
+        "time(?:ofday|bin|slot)?|start|departure",
+    ),
+    "date": (f"{_START}date", "(?:trip|service|travel)?date", "day"),
+    "hour": (f"(?:{_START})?(?:hour|hr)(?:ofday)?",),
+    "end_time": (_STOP + _MOMENT, f"{_STOP}date"),
+    "count": (
+        "(?:trip|od|flow)counts?|(?:n|num|numberof|total)?(?:trips|journeys|rides)|ridership",
+        "counts?|flows?|volume|n",
+    ),
+    "length": (f"{_MEAN}(?:length|distance|dist)(?:{'|'.join(LENGTH_UNITS.values())})?|trip(?:miles|km)",),
+    "duration": (
+        f"{_MEAN}(?:duration|traveltime)(?:{'|'.join(DURATION_UNITS.values())})?|trip(?:seconds|minutes)",
+    ),
+    "place_lat": (_PLACE + _LAT,),
+    "place_lng": (_PLACE + _LNG,),
+}
+
+
+def bare(name: object) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+
+
+def unit_in(name: str, units: Mapping[str, str]) -> str | None:
+    """The unit with which a column's name ends."""
+    quantity = "length|distance|dist|duration|time|trip"
+    last_word = re.split(r"[\W_]+", name.lower().strip(" )]"))[-1]
+    for unit, words in units.items():
+        if re.search(f"(?:{quantity})(?:{words})$", bare(name)) or re.fullmatch(words, last_word):
+            return unit
+    return None
+
+
+@dataclass(frozen=True)
+class Header:
+    """A file's column names, with the user's choices for them."""
+
+    path: Path
+    names: tuple[str, ...]
+    chosen: Mapping[str, str | None]
+
+    def find(self, role: str) -> str | None:
+        """The column that the user chose for a role, or else the one with a usual name, or else None."""
+        if role in self.chosen:
+            return self._chosen(role)
+        taken = {bare(name) for name in self.chosen.values()}
+        for pattern in _USUAL.get(role, ()):
+            found = [
+                name for name in self.names if bare(name) not in taken and re.fullmatch(pattern, bare(name))
+            ]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.path}: the {role} may be {' or '.join(found)}. Choose with data.columns.{role}."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def missing(self, what: str, roles: Iterable[str]) -> InputError:
+        keys = " and ".join(f"data.columns.{role}" for role in roles)
+        return InputError(
+            f"{self.path} needs {what}, and its columns are {listing(self.names, most=30)}. Set {keys}."
+        )
+
+    def end_pairs(self) -> list[tuple[str, str]]:
+        """Each (origin, destination) pair of columns that may hold ids or names."""
+        found: dict[str, dict[str, str]] = {}
+        for end, words in _END.items():
+            pattern = re.compile(f"(?:{words})({_PLACE})|({_PLACE})(?:{words})")
+            found[end] = {
+                name: match[1] or match[2] or ""
+                for name in self.names
+                if (match := pattern.fullmatch(bare(name))) and bare(name) != "id"
+            }
+            if end in self.chosen and (name := self._chosen(end)):
+                found[end] = {name: found[end].get(name, "")}
+        origins, destinations = found.values()
+        pairs = [(o, d) for o in origins for d in destinations if o != d]
+        alike = [(o, d) for o, d in pairs if origins[o] == destinations[d]]
+        return alike or (pairs if len(pairs) == 1 else [])
+
+    def place_keys(self) -> list[str]:
+        """The columns of a table of places that may hold what the trips call them."""
+        if name := self.find("place"):
+            return [name]
+        return [name for name in self.names if re.fullmatch(_PLACE, bare(name))] or list(self.names)
+
+    def _chosen(self, role: str) -> str | None:
+        wanted = str(self.chosen[role])
+        for name in (*(name for name in self.names if name == wanted), *self.names):
+            if bare(name) == bare(wanted):
+                return name
+        if wanted.lower() == "none":
+            return None
+        raise ConfigError(
+            f"data.columns.{role}", wanted, f"{self.path} has no such column. {suggest(wanted, self.names)}"
+        )

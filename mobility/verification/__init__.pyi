@@ -1,0 +1,1 @@
+from .noise import noise_sums as noise_sums

@@ -13,6 +13,7 @@ from .dynamics.prescribed import Prescribed as Prescribed
 from .dynamics.timeline import Time as Time
 from .errors import MobilityError as MobilityError
 from .fitting.calibrated import Calibrated as Calibrated
+from .fitting.census import Census as Census
 from .fitting.fitted_cells import FittedCells as FittedCells
 from .fitting.observed import Observed as Observed
 from .measures import BasicMeasures as BasicMeasures
@@ -21,6 +22,7 @@ from .model import Model as Model
 from .movers.cluster import DaskSampler as DaskSampler
 from .movers.kinds import Memoryless as Memoryless
 from .movers.plan import Speed as Speed
+from .movers.residents import Residents as Residents
 from .movers.sampler import LocalSampler as LocalSampler
 from .network.overlays import CompleteOverlay as CompleteOverlay
 from .network.overlays import Corridors as Corridors
@@ -39,6 +41,7 @@ from .space.regions import BoxRegion as BoxRegion
 from .space.regions import CircleRegion as CircleRegion
 from .space.regions import FileRegion as FileRegion
 from .space.squares import SquareGrid as SquareGrid
+from .space.zones import ZoneGrid as ZoneGrid
 from .tracking.tracker import Tracking as Tracking
 from .trips.data import TripData as TripData
 from .trips.region import DataRegion as DataRegion

@@ -1,41 +1,54 @@
 PYTHON ?= python3
-BIN := .venv/bin
-READY := .venv/.ready
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+# A run installs the optional packages only if its settings call for one.
+NEEDS_EXTRA := $(strip $(foreach word,dask =place submitit optuna .omx,$(findstring $(word),$(ARGS))))
 
-.PHONY: run setup test check ui bench lock hold-release
+# Installing compiles no bytecode, so Python must be free to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 
-run: $(READY)
+.PHONY: run ui setup test quick test-lowest check docs bench lock hold-release
+.PRECIOUS: $(VENV)/.has-%
+
+run: $(VENV)/.has-$(if $(NEEDS_EXTRA),full,run)
 	$(BIN)/python run.py overlay=corridors modules.G.inward=morning_peak $(ARGS)
 
-setup: $(READY)
+ui: $(VENV)/.has-full
+	$(BIN)/python run.py ui $(ARGS)
 
-$(READY): pyproject.toml requirements.lock
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-deps $(PIP_FLAGS) --requirement requirements.lock
-	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
-	$(BIN)/python -m compileall -q mobility
-	touch $@
+setup: $(VENV)/.has-dev
 
-test: $(READY)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+test: setup
+	$(PYTEST) $(ARGS)
 
-check: $(READY)
+quick: setup
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-lowest: VENV := .venv-lowest
+test-lowest:
+	$(MAKE) VENV=$(VENV) $(VENV)/.has-lowest
+	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+check: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-ui: $(READY)
-	$(BIN)/python run.py ui $(ARGS)
+docs: setup
+	$(BIN)/mkdocs build --strict $(ARGS)
 
-bench: $(READY)
+bench: setup
 	$(BIN)/python -m experiments.bench $(ARGS)
 
-lock: $(READY)
-	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group dev --universal --python-version 3.11 \
-		--no-header --no-annotate --output-file requirements.lock
+lock: $(VENV)/.has-run
+	$(BIN)/python -m scripts.lock $(ARGS)
 
-hold-release: $(READY)
+hold-release: setup
 	$(BIN)/python -m tests.releases.record $(COMMIT)
+
+$(VENV)/.has-%: requirements/%.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	@$(PYTHON) scripts/install.py $(VENV) $<
+	@touch $@

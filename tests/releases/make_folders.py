@@ -19,7 +19,8 @@ TOWN = f"region=circle region.center=[45.76,4.84] region.radius_km=18 {SMALL}"
 TRIPS = f"region=data grid.resolution=7 data.path=trips.csv data.places=stations.csv {SMALL}"
 TRIPS += " data.test=[2025-03-06,2025-03-06] report=none"
 RUNS = {
-    "prescribed": f"{TOWN} overlay.ring_hubs=[2,2] overlay.ring_edges_km=[0,9,20] overlay.ring_separation_km=[5,5] modules.G.inward=morning_peak measures=elapsed report.dpi=50",
+    "prescribed": f"{TOWN} overlay.ring_hubs=[2,2] overlay.ring_edges_km=[0,9,20] "
+    "overlay.ring_separation_km=[5,5] modules.G.inward=morning_peak measures=elapsed report.dpi=50",
     "squares": f"{TOWN} grid=square overlay=grid time.days=2 time.start=2025-03-29 time.zone=Europe/Paris "
     "seed=7 report=none tracking=none",
     "saved_network": f"{SMALL} overlay=file overlay.path=outputs/prescribed report=none tracking=none",

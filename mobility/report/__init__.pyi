@@ -1,1 +1,2 @@
-from .gallery import draw_figures as draw_figures
+from .sweep import headline as headline
+from .sweep import write_summary as write_summary

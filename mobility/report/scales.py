@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from mobility.compute.arrays import Floats
-from mobility.report.style import number
+from mobility.report.figures.style import number
 
 # ColorBrewer ramps, safe for colour-blind readers. Darker is more; the palest end is cut off where a thin
 # arrow would vanish against the map.

@@ -10,8 +10,8 @@ import shapely
 from mobility.compute.arrays import Floats, Ints
 from mobility.config.clock import DAY, format_time
 from mobility.network.network import PRIMARY, SECONDARY
+from mobility.report.figures.style import GREEN, GREY, ORANGE, PURPLE, one_line
 from mobility.report.flows import Flows, LinkFlows
-from mobility.report.style import GREEN, GREY, ORANGE, PURPLE, one_line
 from mobility.runs.run import Run
 from mobility.space.cells import Cells
 from mobility.space.geodesy import LocalMap

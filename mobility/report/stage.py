@@ -45,10 +45,10 @@ class Report:
         return second // time.step_seconds % time.steps_per_day
 
     def write(self, run: Run) -> None:
-        from mobility.report.gallery import draw_figures
-        from mobility.report.page import write_page
+        from mobility.report.figures.gallery import draw_figures
+        from mobility.report.figures.style import styled
+        from mobility.report.page.run_page import write_page
         from mobility.report.scene import Scene
-        from mobility.report.style import styled
 
         scene = Scene(run, self.slot(run.time))
         with styled():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mobility.files.atomic import replacing
 from mobility.files.spreadsheets import inert_in_spreadsheets
-from mobility.report.sweep_figures import draw_sweep
+from mobility.report.figures.sweep_figures import draw_sweep
 from mobility.runs.sweep import Sweep
 
 SHOWN = (

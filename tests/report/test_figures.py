@@ -8,10 +8,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.text import Text
 from PIL import Image
 
-from mobility.report import charts, gallery, measure_figures, model_maps, reading
+from mobility.report import reading
+from mobility.report.figures import charts, gallery, measure_figures, model_maps
+from mobility.report.figures.style import save, styled
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene
-from mobility.report.style import save, styled
 
 PICTURES = [picture for pictures in gallery.SECTIONS.values() for picture in pictures]
 NINE = 18

@@ -10,9 +10,9 @@ import pyproj
 import pytest
 from PIL import Image
 
-from mobility.report import animation
 from mobility.report.basemap import find_tiles
-from mobility.report.page import write_page
+from mobility.report.page import animation
+from mobility.report.page.run_page import write_page
 from mobility.report.scene import Scene
 
 LAYERS = ("population", "network", "inward", "outward", "net")

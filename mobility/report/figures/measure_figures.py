@@ -9,11 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from mobility.config.clock import format_time, parse_time
 from mobility.report import reading
-from mobility.report.charts import balance_chart, chart, legend_above, log_axis
+from mobility.report.figures.charts import balance_chart, chart, legend_above, log_axis
+from mobility.report.figures.sheet import MapSheet
+from mobility.report.figures.style import BLUE, COLORS, INK, VERMILION, counted, number, one_line
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene
-from mobility.report.sheet import MapSheet
-from mobility.report.style import BLUE, COLORS, INK, VERMILION, counted, number, one_line
 
 _MOST_ARROWS, _MOST_POINTS, _MOST_PATHS = 60, 20_000, 6
 

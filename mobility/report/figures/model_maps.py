@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mobility.report.figures.sheet import MapSheet
+from mobility.report.figures.style import BLUE, INK, VERMILION, counted, number
 from mobility.report.reading import by_cell
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene
-from mobility.report.sheet import MapSheet
-from mobility.report.style import BLUE, INK, VERMILION, counted, number
 
 
 def base_grid(scene: Scene) -> Any:

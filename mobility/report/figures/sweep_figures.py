@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from mobility.report.style import line_style, number, save, styled
+from mobility.report.figures.style import line_style, number, save, styled
 from mobility.runs.run import Run, load_run
 from mobility.runs.sweep import Sweep, short_label
 from mobility.space.geodesy import LocalMap

@@ -14,10 +14,10 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.errors import InputError
 from mobility.report import reading
 from mobility.report.basemap import Tiles
+from mobility.report.figures.style import COLORS, number
 from mobility.report.flows import Flows
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene, border_rings, padded_rings
-from mobility.report.style import COLORS, number
 from mobility.runs.run import Run
 from mobility.space.geodesy import unwrap
 

@@ -13,11 +13,11 @@ import yaml
 from PIL import Image
 
 from mobility.config.clock import format_time
-from mobility.report.animation import page_data
 from mobility.report.basemap import Tiles
-from mobility.report.gallery import SECTIONS
+from mobility.report.figures.gallery import SECTIONS
+from mobility.report.figures.style import counted, number
+from mobility.report.page.animation import page_data
 from mobility.report.scene import Scene
-from mobility.report.style import counted, number
 from mobility.runs.run import Run, region_name
 from mobility.verification.verdict import SIGNIFICANCE
 

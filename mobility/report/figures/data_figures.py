@@ -4,9 +4,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mobility.report import reading
-from mobility.report.charts import chart, day_axis, legend_above, log_axis, plot_day
+from mobility.report.figures.charts import chart, day_axis, legend_above, log_axis, plot_day
+from mobility.report.figures.style import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    add_axes,
+    counted,
+    number,
+    one_line,
+    titled,
+)
 from mobility.report.scene import Scene
-from mobility.report.style import BLUE, GREY, INK, VERMILION, add_axes, counted, number, one_line, titled
 
 _FLOWS = ("observed", "modelled")
 

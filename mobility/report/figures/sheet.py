@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.report.figures.style import BORDER, GREY, INK, LAND, add_axes, number, titled
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene
-from mobility.report.style import BORDER, GREY, INK, LAND, add_axes, number, titled
 
 _WIDTH, _MARGIN, _HEAD, _BAR_ROOM, _SCALE_BAR_ROOM = 6.5, 0.15, 0.6, 1.0, 0.32  # inches
 _CLOSE_UP_WIDTH, _CLOSE_UP_CELLS = 3.4, 15

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from mobility.report import charts, data_figures, measure_figures, model_maps
+from mobility.report.figures import charts, data_figures, measure_figures, model_maps
+from mobility.report.figures.style import render, write_png
 from mobility.report.scene import Scene
-from mobility.report.style import render, write_png
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from mobility.config.clock import DAY
+from mobility.report.figures.style import (
+    BLUE,
+    COLORS,
+    GREY,
+    INK,
+    VERMILION,
+    add_axes,
+    number,
+    one_line,
+    titled,
+)
 from mobility.report.scene import Scene
-from mobility.report.style import BLUE, COLORS, GREY, INK, VERMILION, add_axes, number, one_line, titled
 from mobility.verification.verdict import SIGNIFICANCE
 
 _METRIC_NAMES = {

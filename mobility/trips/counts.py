@@ -9,8 +9,10 @@ import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints, positions, totals
 from mobility.config.clock import DAY
+from mobility.dynamics.commuters import Commuters
 from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError, InputError, listing
+from mobility.results import Results
 from mobility.space.cells import Cells
 from mobility.trips.data import TripData
 from mobility.trips.table import OTHER_DAYS, Ledger, Trips
@@ -82,7 +84,11 @@ class Counts:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Observations:
-    """`length_m` and `duration_min` go with the entries of `train`, which are the data's rows."""
+    """The trips on a region's cells. Each (day, step, origin, destination) stands once in `train`, in that order.
+
+    `length_m` and `duration_min` are the means of its entries, NaN where unknown, over `length_trips` and
+    `duration_trips` trips. `timing_assumed` says that a profile spread the trips over the day.
+    """
 
     train: Counts
     test: Counts | None
@@ -90,6 +96,14 @@ class Observations:
     duration_min: Floats | None
     stays_counted: bool
     ledger: Ledger
+    length_trips: Floats | None = None
+    duration_trips: Floats | None = None
+    timing_assumed: bool = False
+    commuters: Commuters | None = None
+
+    def results(self) -> Results:
+        """The account of the rows, for the run's tables and metrics."""
+        return Results(tables={"rows": self.ledger.table()}, metrics=self.ledger.metrics())
 
     @property
     def people(self) -> float:
@@ -145,6 +159,8 @@ def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observati
         length_m=None if length is None else length[rows],
         # A hop takes at most a step, and a bicycle kept for days would swamp the mean.
         duration_min=None if duration is None else np.minimum(duration[rows], time.step_minutes),
+        length_trips=trips.count[rows],
+        duration_trips=trips.count[rows],
         stays_counted=counted,
         ledger=ledger,
     )

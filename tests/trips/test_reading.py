@@ -8,7 +8,6 @@ import pytest
 import shapely
 
 from mobility.errors import ConfigError, InputError
-from mobility.trips import reading
 from mobility.trips.data import TripData
 from mobility.trips.reading import read_trips
 
@@ -169,7 +168,7 @@ def test_a_duration_takes_its_unit_from_its_name_or_from_the_times(write, places
 
 def test_the_file_is_read_once_for_region_and_dynamics(on_trips, commutes, monkeypatch):
     calls = []
-    monkeypatch.setattr(reading, "read_trips", lambda data: calls.append(data) or read_trips(data))
+    monkeypatch.setattr("mobility.trips.read_trips", lambda data: calls.append(data) or read_trips(data))
     assert on_trips(commutes, "dynamics.shrinkage=0").model().chain.size == 4
     assert len(calls) == 1
 

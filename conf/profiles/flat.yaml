@@ -1,0 +1,2 @@
+# The same number of trips at every hour.
+trips: [1]

@@ -42,6 +42,7 @@ def build_pipeline(config: DictConfig | Mapping[str, Any]) -> Pipeline:
     plain: Any = (
         OmegaConf.to_container(config, resolve=True) if isinstance(config, DictConfig) else dict(config)
     )
+    plain.pop("objective", None)
     # Whatever reads trips has already taken `data` by interpolation.
     data = plain.pop("data", None)
     if (

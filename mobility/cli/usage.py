@@ -3,10 +3,12 @@
 from mobility.config.defaults import CONF
 
 COMMANDS = {
+    "inspect": "show how a table of trips would be read",
     "ui": "serve the MLflow UI on this machine",
     "rerun": "run a finished run again, from its folder or MLflow run id",
     "log": "log a run or a sweep to MLflow afterwards",
     "report": "draw the figures and report of a run folder",
+    "compare": "set two runs side by side, from their folders or MLflow run ids",
     "export": "write a run in the formats of other tools",
     "measures": "compute measures for a run folder",
 }

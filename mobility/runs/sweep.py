@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
-import json
 import uuid
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
-from mobility.errors import InputError
-from mobility.files.atomic import write_json
-from mobility.runs.folder import FORMAT_VERSION, RunFolder
+import pandas as pd
+
+from mobility.config.recording import Config
+from mobility.errors import InputError, listing
+from mobility.files.owned import JOURNAL, OwnedFolder
+from mobility.runs import names
+from mobility.runs.folder import FORMAT_VERSION, RunFolder, damage, read_json
 from mobility.runs.run import Run, load_run
 
+HYDRA_CONFIG, SEARCH_RESULTS, BEST_CONFIGS = (
+    "multirun.yaml",
+    "optimization_results.yaml",
+    "experiment/best*.yaml",
+)
+_FIGURES = [
+    f"{names.FIGURES}/{name}.png" for name in ("metrics_by_*", "surface", "core_share", "fixed_points")
+]
+SUMMARY_FILES = (names.SUMMARY_CSV, names.SUMMARY_PARQUET, names.REPORT, *_FIGURES)
+# The first release kept no journal of its files. These are all the names that it wrote.
+_FIRST_FILES = (
+    names.SWEEP,
+    HYDRA_CONFIG,
+    ".parent.json",
+    names.SUMMARY_CSV,
+    names.SUMMARY_PARQUET,
+    *_FIGURES,
+)
 _VAGUE = ("enabled", "core", "periphery", "base", "start", "end", "path")
 
 
@@ -29,76 +49,143 @@ def short_label(values: Mapping[str, object]) -> str:
 
 @dataclass(frozen=True)
 class Job:
-    """`varied` holds this job's value of each swept key, as typed. `error` is None once it has succeeded."""
+    """`varied` holds this job's value of each swept key, as typed. `error` is None once its run is complete.
+
+    `failed_strictly` is a FAIL under `verification.strict`, which leaves the run complete all the same.
+    """
 
     folder: Path
     number: int
     attempt: str
     varied: Mapping[str, str]
     error: str | None = "It was killed, or is still running."
+    failed_strictly: bool = False
+
+    @classmethod
+    def open(cls, folder: Path) -> Job:
+        kinds = {"number": int, "attempt": str, "varied": dict, "error": str | None}
+        saved = _read(folder / names.JOB, kinds)
+        return cls(folder, **{key: saved[key] for key in (*kinds, "failed_strictly") if key in saved})
 
     @property
     def name(self) -> str:
         return short_label(self.varied) or f"job {self.number}"
 
     def save(self) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        RunFolder(self.folder).write_json(
-            "job.json", {key: value for key, value in asdict(self).items() if key != "folder"}, amend=True
-        )
+        require_job_folder(self.folder)
+        RunFolder(self.folder).write_json(names.JOB, _saved(self), amend=True)
 
     def run(self) -> Run:
         return load_run(self.folder)
 
 
+def require_job_folder(folder: Path) -> None:
+    """A job may use a folder that is new, or that an earlier job or run of ours used."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(
+            f"{folder} is a file, where a job's folder should go. Choose another hydra.sweep.dir."
+        )
+    others = sorted(path.name for path in folder.glob("[!.]*") if path.suffix != ".log")
+    if others and not _is_ours(folder):
+        raise InputError(
+            f"{folder} holds {listing(others)}, which this program did not write, and a job needs that folder. "
+            "Move it away, or choose another hydra.sweep.dir."
+        )
+
+
+def _is_ours(folder: Path) -> bool:
+    if (folder / JOURNAL).exists() or all(
+        (folder / name).exists() for name in (names.RECORD, names.MATRICES)
+    ):
+        return True
+    try:
+        return bool(Job.open(folder))
+    except InputError:
+        return False
+
+
 @dataclass(frozen=True)
 class Sweep:
-    """`id` lasts through resumptions. `attempt` is new each time, which tells today's jobs from earlier ones."""
+    """`id` lasts through resumptions. `attempt` is new each time, which tells today's jobs from earlier ones.
+
+    `tracking` holds the `uri` and `experiment` to log to, and `parent` the sweep's MLflow id there. `objective`
+    names the metrics that the jobs return, and `best` the numbers of the best jobs once a search has ended.
+    """
 
     folder: Path
     id: str
     attempt: str
     name: str
     keys: list[str]
-    tracking: Mapping[str, Any] | None
+    tracking: Mapping[str, str] | None
+    parent: str | None = None
+    objective: list[str] = field(default_factory=list)
+    best: list[int] = field(default_factory=list)
 
     @classmethod
-    def begin(cls, folder: Path, name: str, keys: Iterable[str], tracking: Mapping[str, Any] | None) -> Sweep:
-        if (folder / "run.json").exists():
+    def begin(
+        cls,
+        folder: Path,
+        name: str,
+        keys: Iterable[str],
+        tracking: Mapping[str, str] | None,
+        *,
+        objective: Iterable[str] = (),
+    ) -> Sweep:
+        """Start or resume a sweep, unless it would have to replace somebody's files."""
+        if (folder / names.RECORD).exists():
             raise InputError(f"{folder} holds a single run. Choose another hydra.sweep.dir.")
-        identity = cls.open(folder).id if (folder / "sweep.json").exists() else uuid.uuid4().hex
-        sweep = cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking)
-        folder.mkdir(parents=True, exist_ok=True)
-        fields = {key: value for key, value in asdict(sweep).items() if key != "folder"}
-        write_json(folder / "sweep.json", {"format_version": FORMAT_VERSION, **fields})
+        identity = cls.open(folder).id if (folder / names.SWEEP).exists() else uuid.uuid4().hex
+        sweep = cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking, objective=list(objective))
+        searched = (SEARCH_RESULTS, BEST_CONFIGS) if sweep.objective else ()
+        subfolders = (names.FIGURES, *(["experiment"] if searched else []))
+        in_the_way = [name for name in subfolders if not (folder / name).is_dir()]
+        sweep.files.require_free(HYDRA_CONFIG, *SUMMARY_FILES, *searched, *in_the_way)
+        sweep.save()
+        sweep.files.remove(".parent.json", SEARCH_RESULTS, BEST_CONFIGS)
         return sweep
 
     @classmethod
     def open(cls, folder: Path) -> Sweep:
-        fields = json.loads((folder / "sweep.json").read_text(encoding="utf-8"))
-        if fields.pop("format_version") > FORMAT_VERSION:
-            raise InputError(f"{folder} holds a sweep of a later format. Upgrade markov-mobility to open it.")
-        return cls(folder.resolve(), **fields)
+        kinds = {"id": str, "attempt": str, "name": str, "keys": list, "tracking": dict | None}
+        saved = _read(folder / names.SWEEP, {"format_version": int, **kinds})
+        known = (*kinds, "parent", "objective", "best")
+        return cls(folder.resolve(), **{key: saved[key] for key in known if key in saved})
+
+    @property
+    def files(self) -> OwnedFolder:
+        """The way to write or remove anything in the sweep's own folder."""
+        is_begun = (self.folder / names.SWEEP).exists()
+        return OwnedFolder(self.folder, before_journals=_FIRST_FILES if is_begun else ())
+
+    def save(self) -> None:
+        self.files.write_json(names.SWEEP, {"format_version": FORMAT_VERSION, **_saved(self)}, amend=True)
 
     def jobs(self) -> list[Job]:
-        found = (
-            Job(path.parent, **json.loads(path.read_text(encoding="utf-8")))
-            for path in self.folder.rglob("job.json")
-        )
+        found = (Job.open(path.parent) for path in self.folder.rglob(names.JOB) if _is_ours(path.parent))
         return sorted((job for job in found if job.attempt == self.attempt), key=lambda job: job.number)
 
-    def table(self) -> Any:
+    def table(self) -> pd.DataFrame:
         """One row a job: the swept keys as typed, its status, its metrics and its folder."""
-        import pandas as pd
-
         rows = []
         for job in self.jobs():
-            outcome = (
-                {"status": "failed", "error": job.error}
-                if job.error
-                else {"status": "complete", "error": None}
-            )
+            outcome = {"status": "failed" if job.error else "complete", "error": job.error}
             metrics = {} if job.error else job.run().metrics
             folder = job.folder.relative_to(self.folder).as_posix()
             rows.append({"job": job.number, **job.varied, **outcome, **metrics, "folder": folder})
         return pd.DataFrame(rows)
+
+
+def _saved(record: Job | Sweep) -> Config:
+    return {key: value for key, value in asdict(record).items() if key != "folder"}
+
+
+def _read(path: Path, kinds: Mapping[str, object]) -> Config:
+    saved = read_json(path)
+    if isinstance(version := saved.get("format_version"), int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path.parent} holds a sweep of a later format. Upgrade markov-mobility to open it."
+        )
+    if lacking := [key for key, kind in kinds.items() if not isinstance(saved.get(key, ...), kind)]:  # type: ignore[arg-type]
+        raise damage(path, f"it lacks {listing(lacking)}")
+    return saved

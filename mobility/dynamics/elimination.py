@@ -28,9 +28,7 @@ class Elimination:
         first, second = self._rank[origin].astype(np.int64), self._rank[destination].astype(np.int64)
         low, high = np.minimum(first, second), np.maximum(first, second)
         upper = sparse.csr_array((np.ones(len(low)), (low, high)), shape=(size, size))
-        self._start, self._later = _fill_pattern(
-            upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
-        )
+        self._start, self._later = _filled(upper)
         keys = np.repeat(np.arange(size), np.diff(self._start)) * size + self._later
         self._entry = (first > second).astype(np.int64), np.searchsorted(keys, low * size + high)
 
@@ -38,47 +36,61 @@ class Elimination:
         """The vector, of sum 1, that balances a rate for each edge."""
         table = np.zeros((2, len(self._later)))
         table[self._entry] = rates[self._moves]
-        return np.asarray(_eliminate(self._start, self._later, table[0], table[1])[self._rank])
+        exits, shares = np.ones(len(self._rank)), np.zeros(len(self._rank))
+        _eliminate(self._start, self._later, table[0], table[1], exits, shares)
+        return np.asarray((shares / np.cumsum(shares)[-1])[self._rank])
+
+
+def _filled(upper: sparse.csr_array) -> tuple[Ints, Ints]:
+    """For each state, the later states it touches once the earlier ones are eliminated, as rows of a pattern."""
+    size, pattern = upper.shape[0], (upper.indptr.astype(np.int64), upper.indices.astype(np.int64))
+    start, later = np.zeros(size + 1, np.int64), np.empty(4 * (upper.nnz + size), np.int64)
+    while not _fill(*pattern, start, later, *np.full((3, size), -1, np.int64)):
+        later = np.empty(4 * len(later), np.int64)
+    rows = sparse.csr_array((np.ones(start[-1], bool), later[: start[-1]], start), shape=upper.shape)
+    return start, rows.sorted_indices().indices.astype(np.int64)
+
+
+# The kernels are plain loops over arrays that they are given, since anything else is slow to compile.
 
 
 @kernel
-def _fill_pattern(start: Ints, neighbors: Ints) -> tuple[Ints, Ints]:
-    """For each state, the later states it touches once the earlier ones are eliminated."""
+def _fill(
+    start: Ints, neighbors: Ints, filled_start: Ints, filled: Ints, first_child: Ints, sibling: Ints, seen: Ints
+) -> bool:
+    """Follows the elimination tree. Returns False if `filled` is too short."""
     size = len(start) - 1
-    filled_start = np.zeros(size + 1, np.int64)
-    filled = np.empty(len(neighbors) + size, np.int64)
-    first_child, sibling, seen = np.full(size, -1), np.full(size, -1), np.full(size, -1)
     for state in range(size):
-        end = filled_start[state]
+        end, parent, child = filled_start[state], size, first_child[state]
         if end + size > len(filled):
-            filled = np.concatenate((filled, filled))
+            return False
         seen[state] = state
-        others, child = neighbors[start[state] : start[state + 1]], first_child[state]
+        source, first, last = neighbors, start[state], start[state + 1]
         while True:
-            for other in others:
+            for place in range(first, last):
+                other = source[place]
                 if seen[other] != state:
-                    seen[other] = state
-                    filled[end] = other
+                    seen[other], filled[end] = state, other
                     end += 1
+                    parent = other if other < parent else parent
             if child < 0:
                 break
-            others, child = filled[filled_start[child] : filled_start[child + 1]], sibling[child]
-        filled[filled_start[state] : end].sort()
+            source, first, last, child = filled, filled_start[child], filled_start[child + 1], sibling[child]
         filled_start[state + 1] = end
-        if end > filled_start[state]:
-            parent = filled[filled_start[state]]
+        if parent < size:
             sibling[state], first_child[parent] = first_child[parent], state
-    return filled_start, filled[: filled_start[size]]
+    return True
 
 
 @kernel
-def _eliminate(start: Ints, later: Ints, out: Floats, back: Floats) -> Floats:
+def _eliminate(start: Ints, later: Ints, out: Floats, back: Floats, exits: Floats, shares: Floats) -> None:
     """`out` and `back` are the rates from each state to its `later` states and from them; both are used up."""
     size = len(start) - 1
-    exits = np.ones(size)
     for state in range(size - 1):
-        end = start[state + 1]
-        exits[state] = max(out[start[state] : end].sum(), TINY)
+        end, leaving = start[state + 1], 0.0
+        for a in range(start[state], end):
+            leaving += out[a]
+        exits[state] = leaving if leaving > TINY else TINY
         for a in range(start[state], end):
             out[a] /= exits[state]
         for a in range(start[state], end):
@@ -88,12 +100,11 @@ def _eliminate(start: Ints, later: Ints, out: Floats, back: Floats) -> Floats:
                     entry += 1
                 out[entry] += back[a] * out[b]
                 back[entry] += back[b] * out[a]
-    shares = np.zeros(size)
-    shares[-1] = 1
+    shares[size - 1] = 1
     for state in range(size - 2, -1, -1):
         for a in range(start[state], start[state + 1]):
             shares[state] += shares[later[a]] * back[a]
         shares[state] /= exits[state]
-        if shares[state] > 1e20:
-            shares[state:] /= shares[state]
-    return np.asarray(shares / shares.sum())
+        if (largest := shares[state]) > 1e20:
+            for other in range(state, size):
+                shares[other] /= largest

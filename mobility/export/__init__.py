@@ -1,7 +1,5 @@
 """A run in the formats of other tools. docs/exports.md describes them."""
 
-from mobility.export.formats import export
-from mobility.export.graph import to_networkx
-from mobility.export.points import to_movingpandas
+import lazy_loader
 
-__all__ = ["export", "to_movingpandas", "to_networkx"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from types import TracebackType
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,22 +11,23 @@ import pyarrow.parquet as pq
 
 from mobility.compute.arrays import Ints
 
+Column: TypeAlias = "pa.Array[pa.Scalar[pa.DataType]]"
 _ROWS_PER_GROUP = 250_000
 
 
-def labels(indices: Ints, ids: Any) -> Any:
+def labels(indices: Ints, ids: Column) -> Column:
     """Cell indices as a dictionary-encoded column of the Arrow strings `ids`."""
     return pa.DictionaryArray.from_arrays(indices.astype(np.int32, copy=False), ids, safe=False)
 
 
-def indices_of(cells: Any, ids: Any) -> Ints:
+def indices_of(cells: Column, ids: Column) -> Ints:
     """The place among `ids` of each cell in a column, or -1: the inverse of `labels`."""
-    if pa.types.is_dictionary(cells.type):
+    if isinstance(cells, pa.DictionaryArray):
         return np.asarray(indices_of(cells.dictionary, ids)[cells.indices.to_numpy()])
     return np.asarray(pc.index_in(cells.cast(pa.string()), ids).fill_null(-1).to_numpy())
 
 
-def repeated_time(time: np.datetime64, count: int, zone: str | None) -> Any:
+def repeated_time(time: np.datetime64, count: int, zone: str | None) -> Column:
     """A column that holds one time. With a zone, `time` is UTC."""
     return pa.array(np.full(count, time.astype("datetime64[us]").astype(np.int64))).view(
         pa.timestamp("us", zone)
@@ -38,11 +39,11 @@ class TableStream:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._writer: Any = None
-        self._waiting: list[Any] = []
+        self._writer: pq.ParquetWriter | None = None
+        self._waiting: list[pa.Table] = []
         self._rows = 0
 
-    def append(self, table: Any) -> None:
+    def append(self, table: pa.Table) -> None:
         self._waiting.append(table)
         self._rows += len(table)
         if self._rows >= _ROWS_PER_GROUP or len(self._waiting) >= 200:

@@ -42,3 +42,8 @@ FIRST_RUN_FILES = (
     *(f"{FIGURES}/{name}.png" for name in _FIRST_FIGURES.split()),
     *(f"{group}/fitted.yaml" for group in ("experiment", "region", "grid", "overlay")),
 )
+_FIRST_EXPORTS = """
+pep_od.csv pep_raw.csv manifest.json cells.geojson edges.geojson cells.parquet edges.parquet network.graphml
+skmob_trajectories.csv skmob_flows.csv skmob_tessellation.geojson positionfixes.csv dense.npz
+"""
+FIRST_EXPORTS = tuple(_FIRST_EXPORTS.split())

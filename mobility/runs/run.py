@@ -233,6 +233,18 @@ class Run:
         with self.reading():
             return self.trajectory_dataset().to_table(filter=wanted).to_pandas()
 
+    def trips(self, movers: range | list[int] | None = None) -> pd.DataFrame:
+        """One row for each move between two cells, with its times and a point in each cell.
+
+        A mover always has the same point in a cell. docs/exports.md gives the columns.
+
+        Parameters
+        ----------
+        movers
+            The `pep_id`s to keep, which count from 0. None keeps all.
+        """
+        return runs.trip_table(self, movers)
+
     @cached_property
     def network(self) -> Network:
         """The cells and the edges between them."""

@@ -11,7 +11,8 @@ import pytest
 import shapely
 
 from mobility import MobilityError
-from mobility.export import dense, export, to_networkx
+from mobility.export import export, to_networkx
+from mobility.export.formats import dense
 from tests.helpers import product
 
 ONE_CELL = ("region=circle", "region.center=[33.7,-84.4]", "region.radius_km=0.1", "grid.containment=overlap")

@@ -7,6 +7,7 @@ import numpy as np
 from mobility.compute.limits import require_memory
 from mobility.config.clock import format_time
 from mobility.errors import LimitError
+from mobility.export.spec import Format
 from mobility.runs.run import Run
 
 MOST_BYTES = 2e9
@@ -33,3 +34,6 @@ def write_dense(run: Run, path: Path) -> None:
             daily_mean=matrices.mean(axis=0),
             Q=chain.evolve(np.eye(chain.size)),
         )
+
+
+FORMATS = {"dense": Format("dense.npz", "each M_t, their daily mean and Q, for small grids", write_dense)}

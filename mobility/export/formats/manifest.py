@@ -1,13 +1,14 @@
 """The network as a manifest of the paper's authors, which `overlay=file` reads back."""
 
 from pathlib import Path
-from typing import Any
 
+import h3
 import numpy as np
 
 from mobility.compute.limits import require_memory
 from mobility.errors import InputError
-from mobility.files.atomic import write_json
+from mobility.export.spec import Format
+from mobility.files.atomic import dump_json
 from mobility.network.network import Network
 from mobility.runs.run import Run
 
@@ -16,8 +17,6 @@ _BYTES_PER_EDGE = 4000
 
 
 def write_manifest(run: Run, path: Path) -> None:
-    import h3
-
     network, cells = run.network, run.network.cells
     ids, center, count = cells.ids.tolist(), cells.center, len(network.origin)
     if not all(map(_is_h3, ids)):
@@ -53,16 +52,14 @@ def write_manifest(run: Run, path: Path) -> None:
         "nodes": dict(zip(ids, _records(nodes), strict=True)),
         "edges": {"AM": edges, "PM": edges, "preferred": {"AM": [], "PM": []}},
     }
-    write_json(path, manifest)
+    dump_json(path, manifest)
 
 
 def _is_h3(cell: str) -> bool:
-    import h3
-
     return len(cell) == 15 and bool(h3.is_valid_cell(cell))
 
 
-def _edges(network: Network) -> list[dict[str, Any]]:
+def _edges(network: Network) -> list[dict[str, object]]:
     cells, count = network.cells, len(network.origin)
     origin, destination = cells.ids[network.origin], cells.ids[network.destination]
     closer_km = cells.km_from_center[network.origin] - cells.km_from_center[network.destination]
@@ -86,6 +83,9 @@ def _edges(network: Network) -> list[dict[str, Any]]:
     )
 
 
-def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
+def _records(columns: dict[str, object]) -> list[dict[str, object]]:
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+FORMATS = {"manifest": Format("manifest.json", "the network as the authors' manifest", write_manifest)}

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from mobility.compute.progress import track
 from mobility.export import rows
+from mobility.export.spec import Format
 from mobility.movers.plan import STATISTICS
+from mobility.runs.hops import MoverIds, chosen_movers, hop_count, read_hops
 from mobility.runs.run import Run
 
 _DECIMALS = 4
@@ -23,13 +27,11 @@ def write_od(run: Run, path: Path) -> None:
     rows.write_csv(run, path, pieces)
 
 
-def write_hops(run: Run, path: Path, movers: rows.Movers) -> None:
-    import pyarrow.compute as pc
+def write_hops(run: Run, path: Path, movers: MoverIds) -> None:
+    chosen, cells = chosen_movers(run, movers), rows.CellColumns(run)
 
-    chosen, cells = rows.chosen_movers(run, movers), rows.CellColumns(run)
-
-    def pieces() -> Iterator[dict[str, Any]]:
-        for hops in rows.hops(run, chosen):
+    def pieces() -> Iterator[rows.Columns]:
+        for hops in track(read_hops(run, chosen), "Exporting"):
             number = pc.utf8_lpad(pc.add(hops["pep_id"], 1).cast("string"), _ID_DIGITS, "0")
             yield {
                 "PEP_ID": pc.binary_join_element_wise("P", number, ""),
@@ -37,13 +39,11 @@ def write_hops(run: Run, path: Path, movers: rows.Movers) -> None:
                 **_rounded(hops, "length_m", "travel_time_min"),
             }
 
-    rows.require_room(path, rows.hop_count(run, chosen))
+    rows.require_room(path, hop_count(run, chosen))
     rows.write_csv(run, path, pieces())
 
 
-def _where_and_when(batch: Any, cells: rows.CellColumns) -> dict[str, Any]:
-    import pyarrow as pa
-
+def _where_and_when(batch: pa.RecordBatch, cells: rows.CellColumns) -> rows.Columns:
     # A batch holds few different times, and formatting one is slow.
     times = batch["time"].dictionary_encode()
     clocks = times.dictionary.to_pylist()
@@ -55,8 +55,12 @@ def _where_and_when(batch: Any, cells: rows.CellColumns) -> dict[str, Any]:
     }
 
 
-def _rounded(batch: Any, *names: str) -> dict[str, Any]:
-    import pyarrow as pa
-
+def _rounded(batch: pa.RecordBatch, *names: str) -> rows.Columns:
     values = {name: batch[name].to_numpy(zero_copy_only=False).astype(float) for name in names}
     return {name: pa.array(np.round(values[name], _DECIMALS), from_pandas=True) for name in names}
+
+
+FORMATS = {
+    "pep_od": Format("pep_od.csv", "OD rows in the columns of the paper's authors", write_od),
+    "pep_raw": Format("pep_raw.csv", "hops in the authors' columns", write_hops, by_mover=True),
+}

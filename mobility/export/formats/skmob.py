@@ -1,0 +1,47 @@
+"""Points, flows and tiles for scikit-mobility."""
+
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from mobility.export import rows
+from mobility.export.geo import write_geojson
+from mobility.export.point_rows import write_points
+from mobility.export.spec import Format
+from mobility.runs.run import Run
+from mobility.space.layers import layer
+
+
+def write_flows(run: Run, path: Path) -> None:
+    """The sampled hops of the whole run, summed by pair."""
+    chain, cells = run.chain, rows.CellColumns(run)
+    edges = chain.origin.astype(np.int64) * chain.size + chain.destination
+    flow = np.zeros(len(edges), int)
+    for od in rows.od_rows(run):
+        pairs = cells.indices(od["origin"]).astype(np.int64) * chain.size + cells.indices(od["destination"])
+        np.add.at(flow, np.searchsorted(edges, pairs), od["trip_count"].to_numpy())
+    ends = {end: cells.inert_ids.take(getattr(chain, end)[flow > 0]) for end in ("origin", "destination")}
+    rows.write_csv(run, path, [{**ends, "flow": flow[flow > 0]}])
+
+
+def tiles(run: Run) -> gpd.GeoDataFrame:
+    """The ids are spelt as in the CSV of flows, which scikit-mobility joins to them."""
+    ids = pd.DataFrame({"tile_ID": rows.CellColumns(run).inert_ids.to_pylist()})
+    return layer(ids, run.network.cells.outlines)
+
+
+FORMATS = {
+    "skmob_trajectories": Format(
+        "skmob_trajectories.csv",
+        "points for scikit-mobility",
+        partial(write_points, ("uid", "lat", "lng", "datetime")),
+        by_mover=True,
+    ),
+    "skmob_flows": Format("skmob_flows.csv", "flows for scikit-mobility", write_flows),
+    "skmob_tessellation": Format(
+        "skmob_tessellation.geojson", "the tiles of those flows", partial(write_geojson, tiles)
+    ),
+}

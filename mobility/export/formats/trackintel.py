@@ -1,0 +1,72 @@
+"""Positionfixes, staypoints and trips for trackintel. The trips name their staypoints by id."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from mobility.compute.arrays import Ints
+from mobility.export import rows
+from mobility.export.point_rows import write_points
+from mobility.export.spec import Format
+from mobility.runs.hops import MoverIds
+from mobility.runs.itineraries import ACTIVITIES, Stays, expected_trips, on_the_clock, stays
+from mobility.runs.run import Run
+
+
+def write_staypoints(run: Run, path: Path, movers: MoverIds) -> None:
+    pieces = (
+        {
+            "id": _ids(run, group),
+            "user_id": group.mover,
+            "started_at": rows.time_text(on_the_clock(run, group.began)),
+            "finished_at": rows.time_text(on_the_clock(run, group.ended)),
+            "geom": shapely.to_wkt(shapely.points(group.lng, group.lat), rows.DEGREE_DECIMALS),
+            "purpose": np.array(ACTIVITIES)[group.activity],
+            "is_activity": np.ones(len(group.mover), bool),
+        }
+        for group in stays(run, movers)
+    )
+    rows.require_room(path, expected_trips(run, movers), 120)
+    rows.write_csv(run, path, pieces)
+
+
+def write_trips(run: Run, path: Path, movers: MoverIds) -> None:
+    def pieces() -> Iterator[rows.Columns]:
+        for group in stays(run, movers):
+            before, ids = group.before_trips, _ids(run, group)
+            ends = np.column_stack([group.lng, group.lat])[np.column_stack([before, before + 1])]
+            shapes = shapely.multipoints(ends) if len(before) else np.array([], object)
+            yield {
+                "id": ids[before],
+                "user_id": group.mover[before],
+                "started_at": rows.time_text(on_the_clock(run, group.ended[before])),
+                "finished_at": rows.time_text(on_the_clock(run, group.began[before + 1])),
+                "origin_staypoint_id": ids[before],
+                "destination_staypoint_id": ids[before + 1],
+                "geom": np.asarray(shapely.to_wkt(shapes, rows.DEGREE_DECIMALS), str),
+            }
+
+    rows.require_room(path, expected_trips(run, movers), 160)
+    rows.write_csv(run, path, pieces(), quoted=True)
+
+
+def _ids(run: Run, group: Stays) -> Ints:
+    """The same whichever movers are exported."""
+    return group.mover * (len(run.time.timeline) + 1) + group.number
+
+
+FORMATS = {
+    "trackintel": Format(
+        "positionfixes.csv",
+        "positionfixes for trackintel",
+        partial(write_points, ("user_id", "latitude", "longitude", "tracked_at")),
+        by_mover=True,
+    ),
+    "trackintel_staypoints": Format(
+        "staypoints.csv", "staypoints for trackintel", write_staypoints, by_mover=True
+    ),
+    "trackintel_trips": Format("trackintel_trips.csv", "the trips between them", write_trips, by_mover=True),
+}

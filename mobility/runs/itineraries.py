@@ -1,0 +1,149 @@
+"""Hops as people would tell them: trips between points at times of the clock, and the stays in between."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.limits import require_memory
+from mobility.compute.progress import track
+from mobility.files.parquet import indices_of
+from mobility.runs.hops import MoverIds, chosen_movers, hop_count, read_hops
+from mobility.runs.scatter import Scatter, uniform
+
+if TYPE_CHECKING:
+    from mobility.runs.run import Run
+
+ACTIVITIES = ("other", "home", "work")
+_HOPS_AT_ONCE, _BYTES_PER_TRIP = 5_000_000, 250
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stays:
+    """The stays of some movers, in order of mover and time. `began` and `ended` are seconds from the run's start.
+
+    A mover has one more stay than moves. `length_m` and `is_unobserved` are of the move that ends a stay.
+    """
+
+    mover: Ints
+    number: Ints
+    cell: Ints
+    activity: Ints
+    lat: Floats
+    lng: Floats
+    began: Ints
+    ended: Ints
+    length_m: Floats
+    is_unobserved: Bools
+
+    @property
+    def before_moves(self) -> Ints:
+        """The stays that a move ends. It leads to the next stay."""
+        return np.flatnonzero(self.number[1:] > 0)
+
+    @property
+    def before_trips(self) -> Ints:
+        """The same, without the moves that only close the day."""
+        return self.before_moves[~self.is_unobserved[self.before_moves]]
+
+
+def stays(run: Run, movers: MoverIds) -> Iterator[Stays]:
+    """A group of movers at a time, so that memory does not grow with their number."""
+    chosen, scatter = chosen_movers(run, movers), Scatter(run.network.cells, run.config["seed"])
+    anchors = _anchors(run)
+    groups = np.array_split(chosen, min(len(chosen), -(-hop_count(run, chosen) // _HOPS_AT_ONCE)))
+    for group in track(groups, "Reading trips", len(groups)):
+        yield _stays(run, group, scatter, anchors)
+
+
+def expected_trips(run: Run, movers: MoverIds) -> float:
+    return hop_count(run, chosen_movers(run, movers)) * float(run.table("day")["moving_share"].mean())
+
+
+def trip_table(run: Run, movers: MoverIds) -> pd.DataFrame:
+    needed = expected_trips(run, movers) * _BYTES_PER_TRIP
+    require_memory(needed, "These trips", "Pick some movers, as in movers=range(1000), or export them.")
+    return pd.concat([trips_of(run, group) for group in stays(run, movers)], ignore_index=True)
+
+
+def trips_of(run: Run, group: Stays) -> pd.DataFrame:
+    before = group.before_trips
+    ends, mover = {"origin": before, "destination": before + 1}, group.mover[before]
+    ids, activities = pd.Index(run.chain.cells), pd.Index(ACTIVITIES)
+    table = {
+        "pep_id": mover,
+        "trip": np.arange(len(mover)) - np.searchsorted(mover, mover),
+        "departure_time": on_the_clock(run, group.ended[before]),
+        "arrival_time": on_the_clock(run, group.began[before + 1]),
+        **{end: pd.Categorical.from_codes(group.cell[stay], ids) for end, stay in ends.items()},
+        **{
+            f"{end}_{axis}": getattr(group, axis)[stay]
+            for end, stay in ends.items()
+            for axis in ("lat", "lng")
+        },
+        "length_m": group.length_m[before],
+        "travel_time_min": (group.began[before + 1] - group.ended[before]) / 60,
+    }
+    if run.has_residents:
+        for end, stay in ends.items():
+            table[f"{end}_activity"] = pd.Categorical.from_codes(group.activity[stay], activities)
+    return pd.DataFrame(table)
+
+
+def on_the_clock(run: Run, seconds: Ints) -> pd.DatetimeIndex:
+    """Seconds from the run's start as times, in the run's zone if it has one."""
+    times = pd.DatetimeIndex(run.time.timeline.times[0] + seconds.astype("timedelta64[s]"))
+    return times if run.time.zone is None else times.tz_localize("UTC").tz_convert(run.time.zone)
+
+
+def _anchors(run: Run) -> dict[str, Ints]:
+    """Each mover's cell for the activities that have one, or -1."""
+    if not run.has_residents:
+        return {}
+    homes, ids = run.table("homes").sort_values("pep_id"), pd.Index(run.chain.cells)
+    return {name: ids.get_indexer(pd.Index(homes[name])) for name in ("work", "home") if name in homes}
+
+
+def _stays(run: Run, group: Ints, scatter: Scatter, anchors: dict[str, Ints]) -> Stays:
+    timeline, moves = run.time.timeline, _moves(run, group)
+    mover, step, cell = (moves[name].to_numpy() for name in ("pep_id", "step", "cell"))
+    boundaries, is_first = (timeline.times - timeline.times[0]).astype(np.int64), step < 0
+    allowed = np.round(60 * timeline.minutes[step]).astype(np.int64)
+    seconds = np.clip(np.round(60 * moves["travel_time_min"].to_numpy()), 1, allowed).astype(np.int64)
+    wait = uniform(run.config["seed"], 0, mover, step) * (allowed - seconds)
+    departure, is_last = boundaries[step] + wait.astype(np.int64), np.roll(is_first, -1)
+    activity = np.zeros(len(mover), np.int8)
+    for name, cells in anchors.items():
+        activity[cells[mover] == cell] = ACTIVITIES.index(name)
+    lat, lng = scatter.points(mover, cell)
+    return Stays(
+        mover=mover,
+        number=np.arange(len(mover)) - np.searchsorted(mover, mover),
+        cell=cell,
+        activity=activity,
+        lat=lat,
+        lng=lng,
+        began=np.where(is_first, 0, departure + seconds),
+        ended=np.where(is_last, boundaries[-1], np.roll(departure, -1)),
+        length_m=np.roll(moves["length_m"].to_numpy(), -1),
+        is_unobserved=np.roll(moves["is_unobserved"].to_numpy(), -1),
+    )
+
+
+def _moves(run: Run, group: Ints) -> pd.DataFrame:
+    """Each arrival in a cell, in order of mover and step. Where a mover starts is an arrival in step -1."""
+    ids, pieces = pa.array(run.chain.cells), []
+    for hops in read_hops(run, group):
+        origin, destination = (indices_of(hops[end], ids) for end in ("origin", "destination"))
+        kept = ("pep_id", "step", "length_m", "travel_time_min", "is_unobserved")
+        rows = hops.select([name for name in kept if name in hops.schema.names]).to_pandas()
+        rows = rows if "is_unobserved" in rows else rows.assign(is_unobserved=False)
+        pieces.append(rows.assign(cell=origin, step=-1)[rows["step"] == 0])
+        pieces.append(rows.assign(cell=destination)[origin != destination])
+    return pd.concat(pieces).sort_values(["pep_id", "step"], ignore_index=True)

@@ -1,0 +1,147 @@
+"""Trips and the formats made from them, against the hops and the other tools' own readers."""
+
+import h3
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import shapely
+from scipy import stats
+
+from mobility import MobilityError
+from mobility.cli.commands.export import main
+from mobility.export import export
+from mobility.runs import itineraries
+from mobility.runs.scatter import Scatter
+
+
+def moves_of(run):
+    hops = run.trajectories().astype({"origin": str, "destination": str})
+    return hops[hops["origin"] != hops["destination"]].sort_values(["pep_id", "step"], ignore_index=True)
+
+
+@pytest.mark.parametrize("which", ["run", "clocks_go_back"])
+def test_a_trip_is_a_hop_between_two_cells_within_its_step(which, request):
+    run = request.getfixturevalue(which)
+    trips, moves = run.trips(), moves_of(run)
+    for name in ("pep_id", "origin", "destination", "length_m"):
+        assert trips[name].tolist() == moves[name].tolist()
+    assert trips["trip"].tolist() == moves.groupby("pep_id").cumcount().tolist()
+    assert (trips["departure_time"] >= moves["time"]).all()
+    assert (trips["arrival_time"] <= moves["time"] + pd.Timedelta(minutes=30)).all()
+    minutes = (trips["arrival_time"] - trips["departure_time"]).dt.total_seconds() / 60
+    assert minutes.to_numpy() == pytest.approx(moves["travel_time_min"].to_numpy(), abs=1 / 60)
+    for end in ("origin", "destination"):
+        points = trips[[f"{end}_lat", f"{end}_lng"]].to_numpy()
+        # An outline's sides are straight in degrees, and H3's own are great circles.
+        assert np.mean([h3.latlng_to_cell(*point, 6) for point in points] == trips[end]) > 0.995
+    assert (trips.groupby(["pep_id", "origin"], observed=True)["origin_lat"].nunique() == 1).all()
+    assert trips["origin_lat"].nunique() == len(trips[["pep_id", "origin"]].drop_duplicates())
+
+
+def test_trips_do_not_depend_on_which_movers_are_read(run, monkeypatch):
+    whole = run.trips()
+    monkeypatch.setattr(itineraries, "_HOPS_AT_ONCE", 500)
+    assert run.trips().equals(whole)
+    assert run.trips([31, 4]).equals(whole[whole["pep_id"].isin([4, 31])].reset_index(drop=True))
+
+
+def test_points_are_even_over_a_shape_with_a_hole():
+    class Cells(list):
+        outlines = np.array([shapely.box(0, 0, 0.4, 0.1).difference(shapely.box(0.1, 0.02, 0.2, 0.08))])
+        lat = lng = np.zeros(1)
+
+    lat, lng = Scatter(Cells([0]), seed=0).points(np.arange(20_000), np.zeros(20_000, int))
+    assert shapely.intersects_xy(Cells.outlines[0], lng, lat).all()
+    counts = np.histogram(lng, [0, 0.1, 0.2, 0.3, 0.4])[0]
+    assert stats.chisquare(counts, 20_000 * np.array([1, 0.4, 1, 1]) / 3.4).pvalue > 0.01
+
+
+def test_the_csv_holds_the_trips(clocks_go_back):
+    table, trips = pd.read_csv(export(clocks_go_back, "trips")), clocks_go_back.trips()
+    assert list(table.columns) == list(trips.columns)
+    assert (pd.to_datetime(table["departure_time"]) == trips["departure_time"]).all()
+    assert table["destination"].tolist() == trips["destination"].tolist()
+    assert table["origin_lng"].to_numpy() == pytest.approx(trips["origin_lng"].to_numpy(), abs=1e-7)
+
+
+def seconds_after_midnight(times):
+    return (times - pd.Timestamp("2025-06-01")).dt.total_seconds().tolist()
+
+
+def test_matsim_tools_reads_the_plans(run, tmp_path):
+    import matsim
+
+    main([str(run.path), "matsim", "--to", str(tmp_path / "plans.xml.gz"), "--mode", "pt"])
+    plans, trips = matsim.plan_reader_dataframe(str(tmp_path / "plans.xml.gz")), run.trips()
+    assert len(plans.persons) == len(plans.plans) == 40
+    assert len(plans.activities) == len(trips) + 40
+    assert set(plans.legs["mode"]) == {"pt"}
+    left = plans.activities.dropna(subset="end_time")
+    assert pd.to_timedelta(left["end_time"]).dt.total_seconds().tolist() == seconds_after_midnight(
+        trips["departure_time"]
+    )
+    atlanta_utm = pyproj.Transformer.from_crs(32616, 4326)
+    lat, _ = atlanta_utm.transform(left["x"].astype(float), left["y"].astype(float))
+    assert lat == pytest.approx(trips["origin_lat"].to_numpy(), abs=1e-5)
+
+
+def test_sumolib_reads_the_person_trips_in_order_of_departure(run):
+    import sumolib
+
+    people, trips = list(sumolib.xml.parse(str(export(run, "sumo")), "person")), run.trips()
+    trips = trips.sort_values("departure_time", kind="stable")
+    assert [person.id for person in people] == [f"{t.pep_id}_{t.trip}" for t in trips.itertuples()]
+    assert [float(person.depart) for person in people] == seconds_after_midnight(trips["departure_time"])
+    ends = np.array([person.personTrip[0].toLonLat.split(",") for person in people], float)
+    assert ends == pytest.approx(trips[["destination_lng", "destination_lat"]].to_numpy(), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_trackintel_joins_trips_to_staypoints(clocks_go_back):
+    import trackintel
+
+    def path(name):
+        return export(clocks_go_back, f"trackintel_{name}")
+
+    stays = trackintel.read_staypoints_csv(path("staypoints"), index_col="id", crs="EPSG:4326")
+    trips = trackintel.read_trips_csv(path("trips"), index_col="id", crs="EPSG:4326", geom_col="geom")
+    assert len(trips) == len(moves_of(clocks_go_back)) == len(stays) - 40
+    left, reached = (stays.loc[trips[f"{end}_staypoint_id"]] for end in ("origin", "destination"))
+    assert left["finished_at"].tolist() == trips["started_at"].tolist()
+    assert reached["started_at"].tolist() == trips["finished_at"].tolist()
+    assert shapely.equals(shapely.get_geometry(trips.geometry.array, 1), reached.geometry.array).all()
+    lasting = [(rows["finished_at"] - rows["started_at"]).sum() for rows in (stays, trips)]
+    assert lasting[0] + lasting[1] == 40 * pd.Timedelta(hours=25)
+
+
+def test_movers_who_never_leave_have_no_trips(small_run):
+    still = ("modules.A.core=1", "modules.A.periphery=1", "modules.C.enabled=false", "dynamics.initial=uniform")
+    run = small_run(*still)
+    assert run.trips().empty
+    for name in ("trips", "trackintel_trips"):
+        assert pd.read_csv(export(run, name)).empty
+    assert export(run, "matsim").read_text().count("<activity") == 40
+    assert "<person" not in export(run, "sumo").read_text()
+
+
+def test_an_export_replaces_only_an_export(run, tmp_path):
+    target = tmp_path / "mine.csv"
+    target.write_text("precious")
+    with pytest.raises(MobilityError, match="--overwrite"):
+        export(run, "trips", target)
+    assert target.read_text() == "precious"
+    main([str(run.path), "trips", "--to", str(target), "--overwrite"])
+    assert export(run, "pep_od", target).read_text().startswith("start_h3")
+    target.write_text(target.read_text() + "my own row")
+    with pytest.raises(MobilityError, match="has changed since"):
+        export(run, "pep_od", target)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [("matsim", {"crs": 4326}, "projected"), ("trips", {"mode": "car"}, "It is for matsim, sumo")],
+)
+def test_options_that_do_not_fit_are_refused(run, name, options, message):
+    with pytest.raises(MobilityError, match=message):
+        export(run, name, **options)

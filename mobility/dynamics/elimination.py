@@ -56,7 +56,13 @@ def _filled(upper: sparse.csr_array) -> tuple[Ints, Ints]:
 
 @kernel
 def _fill(
-    start: Ints, neighbors: Ints, filled_start: Ints, filled: Ints, first_child: Ints, sibling: Ints, seen: Ints
+    start: Ints,
+    neighbors: Ints,
+    filled_start: Ints,
+    filled: Ints,
+    first_child: Ints,
+    sibling: Ints,
+    seen: Ints,
 ) -> bool:
     """Follows the elimination tree. Returns False if `filled` is too short."""
     size = len(start) - 1
@@ -105,6 +111,7 @@ def _eliminate(start: Ints, later: Ints, out: Floats, back: Floats, exits: Float
         for a in range(start[state], start[state + 1]):
             shares[state] += shares[later[a]] * back[a]
         shares[state] /= exits[state]
-        if (largest := shares[state]) > 1e20:
+        largest = shares[state]
+        if largest > 1e20:
             for other in range(state, size):
                 shares[other] /= largest

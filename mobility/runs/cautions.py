@@ -8,6 +8,7 @@ from mobility.dynamics.pace import pace_warning
 LARGE_SHARE_DROPPED, LARGE_BALANCING = 0.05, 0.1
 # Shrinkage trades a little of the common part for a likelihood that is finite.
 _CPC_TOLERANCE = 0.02
+_ENDS_HOME, _FLOW_GAP = 0.95, 0.005
 
 
 def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
@@ -38,5 +39,11 @@ def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
         )
     if (parts := metrics.get("separate_parts", 1)) > 1:
         yield f"The chain falls into {parts:,.0f} separate parts, between which no mover ever travels."
+    if (share := metrics.get("residents_added", 0) / metrics.get("residents", 1)) >= LARGE_SHARE_DROPPED:
+        yield f"The flows need more people than live in some cells, so {share:.0%} of the residents were added."
+    if (share := metrics.get("ends_home", 1)) < _ENDS_HOME:
+        yield f"Only {share:.0%} of travellers end the day at home. stranded_flows.parquet has the flows that prevent it."
+    if (gap := metrics.get("flow_gap", 0)) > _FLOW_GAP:
+        yield f"The residents' expected trips differ from the chain's by {gap:.1%}, since no days from home fit them better."
     if warning := pace_warning(metrics.get("hop_speed_kmh", math.nan)):
         yield warning

@@ -116,7 +116,12 @@ def test_trackintel_joins_trips_to_staypoints(clocks_go_back):
 
 
 def test_movers_who_never_leave_have_no_trips(small_run):
-    still = ("modules.A.core=1", "modules.A.periphery=1", "modules.C.enabled=false", "dynamics.initial=uniform")
+    still = (
+        "modules.A.core=1",
+        "modules.A.periphery=1",
+        "modules.C.enabled=false",
+        "dynamics.initial=uniform",
+    )
     run = small_run(*still)
     assert run.trips().empty
     for name in ("trips", "trackintel_trips"):

@@ -1,9 +1,11 @@
 """The network as a manifest of the paper's authors, which `overlay=file` reads back."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import h3
 import numpy as np
+from numpy.typing import NDArray
 
 from mobility.compute.limits import require_memory
 from mobility.errors import InputError
@@ -83,7 +85,7 @@ def _edges(network: Network) -> list[dict[str, object]]:
     )
 
 
-def _records(columns: dict[str, object]) -> list[dict[str, object]]:
+def _records(columns: Mapping[str, NDArray[np.generic]]) -> list[dict[str, object]]:
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
 

@@ -25,6 +25,7 @@ defaults:
 _target_: mobility.Pipeline
 name: null # shown in the report and in MLflow
 seed: 0 # the movers' seed; overlay.seed places the hubs
+objective: null # the metric that a job returns to a search; see docs/experiments.md
 
 gravity:
   _target_: mobility.Gravity

@@ -1,5 +1,6 @@
 """A progress bar that stays silent when standard error is not a terminal."""
 
+import importlib
 import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
@@ -11,6 +12,6 @@ def track(items: Iterable[_Item], description: str, total: int | None = None) ->
     if not sys.stderr.isatty():
         yield from items
         return
-    from rich import console, progress
-
+    # Loading rich takes longer than refusing a bad config does.
+    console, progress = (importlib.import_module(f"rich.{name}") for name in ("console", "progress"))
     yield from progress.track(items, description, total, console=console.Console(stderr=True), transient=True)

@@ -32,7 +32,7 @@ def describe(settings: object, *, absolute_paths: bool = False) -> Config:
 
 def remember(built: object, node: Mapping[str, object]) -> None:
     """Keep the `_target_` and arguments from which an object was built, since a plain class may not show them."""
-    if not dataclasses.is_dataclass(built) and not inspect.isroutine(built) and not inspect.isclass(built):
+    if not _is_made_of_fields(built) and not inspect.isroutine(built) and not inspect.isclass(built):
         with suppress(AttributeError, TypeError):
             object.__setattr__(built, _BUILT_FROM, dict(node))
 
@@ -75,12 +75,18 @@ def _arguments(value: object) -> Mapping[str, object]:
     if inspect.isroutine(value) or inspect.isclass(value):
         return {"_target_": _target(value), "_partial_": True}
     names = []
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and _is_made_of_fields(value):
         names = [field.name for field in dataclasses.fields(value) if field.init]
     else:
         with suppress(TypeError, ValueError):  # A plain class usually keeps each argument under its own name.
             names = [name for name in inspect.signature(type(value)).parameters if hasattr(value, name)]
     return {"_target_": _target(type(value)), **{name: getattr(value, name) for name in names}}
+
+
+def _is_made_of_fields(value: object) -> bool:
+    """A plain subclass of `Module` or `Grid` counts as a dataclass too, but has arguments of its own."""
+    owner = next(kind for kind in type(value).__mro__ if "__init__" in vars(kind))
+    return "__dataclass_fields__" in vars(owner)
 
 
 def _target(kind: object) -> str:

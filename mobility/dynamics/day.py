@@ -7,7 +7,8 @@ from mobility.compute.arrays import Bools, Floats
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
 
-MORNING = (6 * 3600, 12 * 3600)
+NOON = 12 * 3600
+MORNING = (6 * 3600, NOON)
 CURVES = ("core_share", "core_inflow", "core_outflow", "core_net_inflow", "moving_share", "mean_distance_km")
 
 
@@ -43,6 +44,7 @@ def day_metrics(curves: pd.DataFrame, chain: DailyChain) -> dict[str, float]:
     return {
         "peak_core_share": float(curves["core_share"][peak]),
         "peak_core_hour": float(seconds[peak] / 3600),
+        "noon_core_share": float(curves["core_share"][np.searchsorted(seconds, NOON, side="right") - 1]),
         "morning_net_inflow": float(curves["core_net_inflow"][morning].sum()),
         "mean_daily_distance_km": float(curves["mean_distance_km"].sum()),
     }

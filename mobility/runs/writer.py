@@ -166,6 +166,9 @@ def _require_free(path: Path) -> None:
     """A complete run is never touched, and a first attempt does not settle among other people's files."""
     if not (path / names.RECORD).exists():
         others = [file.name for file in path.iterdir() if file.name[0] != "." and file.name != names.JOB]
+        others = [
+            name for name in others if not name.endswith(".log")
+        ]  # Hydra opens its log before we start.
         if others:
             raise InputError(f"{path} is not empty ({listing(sorted(others))}). Choose a new hydra.run.dir.")
     elif read_record(path)["status"] == "complete":

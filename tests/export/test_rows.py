@@ -17,6 +17,7 @@ from mobility import GridOverlay, LocalSampler, MobilityError, Pipeline, load_ru
 from mobility.cli.commands.export import main
 from mobility.export import export, to_movingpandas
 from mobility.export.formats import FORMATS
+from mobility.files.owned import JOURNAL
 from mobility.movers import trajectories
 from mobility.network.tables import StoredShapes
 
@@ -141,7 +142,7 @@ def test_a_failed_export_leaves_the_earlier_file(run, tmp_path):
     pq.write_table(pq.read_table(part)[:100], part)
     with pytest.raises(MobilityError, match="hold 100 of 1,920 hops"):
         export(copy, "pep_raw", tmp_path / "out")
-    assert list(path.parent.iterdir()) == [path] and path.read_bytes() == before
+    assert sorted(path.parent.iterdir()) == [path.parent / JOURNAL, path] and path.read_bytes() == before
 
 
 def test_the_command_writes_every_format(run, cli, tmp_path):

@@ -1,30 +1,5 @@
-"""Flows, time-elapsed measures and trajectory statistics of a run. docs/measures.md defines them."""
+"""Flows, time-elapsed measures and trajectory statistics. The functions compute afresh, and write nothing."""
 
-from mobility.measures.functions import (
-    accumulation,
-    core_flows,
-    degrees,
-    edge_flows,
-    elapsed_accumulation,
-    elapsed_flows,
-    first_arrival,
-    paths,
-    return_to_origin,
-    trajectory_statistics,
-)
-from mobility.measures.stages import BasicMeasures, ElapsedMeasures
+import lazy_loader
 
-__all__ = [
-    "BasicMeasures",
-    "ElapsedMeasures",
-    "accumulation",
-    "core_flows",
-    "degrees",
-    "edge_flows",
-    "elapsed_accumulation",
-    "elapsed_flows",
-    "first_arrival",
-    "paths",
-    "return_to_origin",
-    "trajectory_statistics",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

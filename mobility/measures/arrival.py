@@ -4,13 +4,18 @@ Each target has its own copy of the walk, from which whatever reaches the target
 Nothing is subtracted, so the smallest probabilities keep their precision and impossible ones are exactly 0.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
+from mobility.compute.progress import track
+from mobility.compute.threads import ThreadPool
 from mobility.dynamics.chain import DailyChain
+from mobility.measures.request import Request
 
 _TARGETS_AT_ONCE = 32
 _SAMPLED_ORIGINS = 64
@@ -45,6 +50,17 @@ class FirstArrival:
         found = found[np.argsort(cells[found])]
         is_single_hop = (found > 0) & (found < within[1])
         return Arrivals(cells[found], probability[found], length_m[found] / probability[found], is_single_hop)
+
+
+def arrivals_by_block(request: Request, *, only_return: bool = False) -> Iterator[tuple[Ints, Arrivals]]:
+    """For each block of origins, the origin of each row, and the rows."""
+    arrival = FirstArrival(request.source.chain, request.slots, request.source.mean_length_m)
+    with ThreadPool(request.threads) as pool:
+        for block in track(request.origin_blocks(), "First arrival"):
+            found = pool.run(partial(arrival, only_return=only_return), block.tolist())
+            columns = zip(*(vars(arrivals).values() for arrivals in found), strict=True)
+            origin = np.repeat(block, [len(arrivals.destination) for arrivals in found])
+            yield origin, Arrivals(*map(np.concatenate, columns))
 
 
 def arrival_work(chain: DailyChain, slots: Ints, origins: Ints) -> float:
@@ -93,25 +109,25 @@ def _walk(
     arrived, travelled = np.zeros(targets), np.zeros(targets)
     for low in range(0, targets, _TARGETS_AT_ONCE):
         width = min(_TARGETS_AT_ONCE, targets - low)
-        mass, next_mass = np.zeros((len(cells), width)), np.zeros((len(cells), width))
+        share, next_share = np.zeros((len(cells), width)), np.zeros((len(cells), width))
         metres, next_metres = np.zeros((len(cells), width)), np.zeros((len(cells), width))
-        mass[0] = 1.0
+        share[0] = 1.0
         for step in range(len(chance)):
             for place in range(within[step]):
-                cell, here, so_far = cells[place], mass[place], metres[place]
+                cell, here, so_far = cells[place], share[place], metres[place]
                 for edge in range(first[cell], first[cell + 1]):
                     p, to = chance[step, edge], place_of[destination[edge]]
                     if p == 0 or (to == 0 and place == 0):  # Whoever stays at the origin has not left.
                         continue
-                    hop, there, in_all = length_m[step, edge], next_mass[to], next_metres[to]
+                    hop, there, in_all = length_m[step, edge], next_share[to], next_metres[to]
                     for k in range(width):
                         there[k] += p * here[k]
                         in_all[k] += p * (so_far[k] + hop * here[k])
             for k in range(width):
-                arrived[low + k] += next_mass[low + k, k]
+                arrived[low + k] += next_share[low + k, k]
                 travelled[low + k] += next_metres[low + k, k]
-                next_mass[low + k, k] = next_metres[low + k, k] = next_mass[0, k] = next_metres[0, k] = 0.0
-            mass[: within[step]] = 0.0
+                next_share[low + k, k] = next_metres[low + k, k] = next_share[0, k] = next_metres[0, k] = 0.0
+            share[: within[step]] = 0.0
             metres[: within[step]] = 0.0
-            mass, next_mass, metres, next_metres = next_mass, mass, next_metres, metres
+            share, next_share, metres, next_metres = next_share, share, next_metres, metres
     return arrived, travelled

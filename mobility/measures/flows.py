@@ -1,18 +1,30 @@
-"""Expected flows within one step, and from the start to the end of several."""
+"""Expected flows within one step."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
-from mobility.compute.arrays import Floats, Ints, totals
+from mobility.compute.arrays import Floats, totals
+from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
+from mobility.files.parquet import labels
+from mobility.measures.request import RunOrModel
 from mobility.network.network import Network
 
 
 def hop_flows(chain: DailyChain, slot: int, population: Floats) -> Floats:
     """How many of `population` (N) take each edge between different cells, in the network's order."""
     return np.asarray((population[chain.origin] * chain.probability[slot])[~chain.is_stay])
+
+
+def flows_by_step(source: RunOrModel, rows: int) -> Iterator[tuple[dict[str, object], Floats]]:
+    """For each step, columns of `rows` rows that name it, and the movers on each of the network's edges."""
+    times = pa.array([format_time(second) for second in source.chain.slot_seconds])
+    for slot, shares in enumerate(source.day_population):
+        step = np.full(rows, slot)
+        when = {"step": step, "time_of_day": labels(step, times)}
+        yield when, hop_flows(source.chain, slot, source.movers * shares)
 
 
 class Links:
@@ -33,31 +45,3 @@ class Links:
             totals(self._link, directed * self._is_inward, count),
             totals(self._link, directed * ~self._is_inward, count),
         )
-
-
-@dataclass(frozen=True, eq=False)
-class ElapsedFlows:
-    """For pairs of cells, the `flow` from `origin` to `destination` and the flow `back`."""
-
-    origin: Ints
-    destination: Ints
-    flow: Floats
-    back: Floats
-
-
-def elapsed_flows(chain: DailyChain, slots: Ints, population: Floats, origins: Ints) -> ElapsedFlows:
-    """The columns and the rows of C = A diag(population) that belong to `origins`, where either is not 0."""
-    from scipy import sparse
-
-    chosen = sparse.eye_array(chain.size, format="csc")[:, origins]
-    columns: Any = chosen
-    rows: Any = chosen.T
-    for early, late in zip(slots, slots[::-1], strict=True):
-        columns, rows = chain.matrices[early] @ columns, rows @ chain.matrices[late]
-    # One complex array lines up the two patterns.
-    both = (columns.T * population[origins, None] + 1j * (rows * population[None, :])).tocsr()
-    both.eliminate_zeros()
-    both.sort_indices()
-    return ElapsedFlows(
-        np.repeat(origins, np.diff(both.indptr)), both.indices, both.data.real, both.data.imag
-    )

@@ -1,29 +1,84 @@
-"""What every measure is: a table that comes piece by piece, and metrics that sum it up."""
+"""What every measure is: a table that comes piece by piece, metrics that sum it up, and a plot."""
 
-from __future__ import annotations
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
 
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+import numpy as np
+import pandas as pd
+import pyarrow as pa
 
-from mobility.results import Results
-
-if TYPE_CHECKING:
-    from mobility.runs.run import Run
+from mobility.compute.arrays import Floats, Ints
+from mobility.files.parquet import labels
+from mobility.measures.request import Request
 
 Metrics = dict[str, float]
-# Yields at least one Arrow table, and has filled the metrics that it was given when it ends.
-Measure = Callable[[Metrics], Iterator[Any]]
 
 
-def frame(measure: Measure) -> Any:
-    import pyarrow as pa
+@dataclass(frozen=True, kw_only=True)
+class CellMap:
+    """A map that shades each cell by a column. Of a table with steps, it shows the report's step.
 
-    return pa.concat_tables(measure({})).to_pandas()
+    `facts` may name metrics in braces. A `signed` column has one colour for gains and another for losses.
+    """
+
+    column: str
+    title: str
+    facts: str
+    label: str
+    caption: str
+    signed: bool = False
 
 
-def save(run: Run, name: str, measure: Measure) -> None:
-    metrics: Metrics = {}
-    run.folder.save(Results(tables={name: measure(metrics)}, metrics=metrics))
+@dataclass(frozen=True, kw_only=True)
+class DayCurves:
+    """Curves through the day, each the sum of a column in every step. `columns` gives them by their labels."""
+
+    columns: Mapping[str, str]
+    title: str
+    facts: str
+    caption: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """`tabulate` yields at least one piece of the table `name`, and has filled in `metrics` when it ends.
+
+    Its `scope` says when a run saves it: "day" always, "window" with `measures=elapsed`, "pair" when that has
+    a pair too, and "trajectories" with `measures.trajectories`. `check` refuses a request before any work.
+    """
+
+    name: str
+    scope: Literal["day", "window", "pair", "trajectories"]
+    tabulate: Callable[[Request, Metrics], Iterator[pa.Table]]
+    metrics: tuple[str, ...]
+    check: Callable[[Request], object] = lambda request: None
+    plot: CellMap | DayCurves | None = None
+
+    @property
+    def is_time_elapsed(self) -> bool:
+        return self.scope in ("window", "pair")
+
+    def frame(self, request: Request) -> pd.DataFrame:
+        self.check(request)
+        if self.is_time_elapsed:
+            request.warn_of_memory()
+        return pa.concat_tables(self.tabulate(request, {})).to_pandas()
+
+
+def piece(**columns: object) -> pa.Table:
+    """Rows of a table, from NumPy or Arrow arrays of one length."""
+    return pa.table(columns)  # type: ignore[arg-type]  # The stubs leave NumPy's arrays out.
+
+
+def cell_columns(request: Request, **indices: Ints) -> dict[str, object]:
+    """Columns of cell ids, from the cells' indices."""
+    ids = pa.array(request.source.chain.cells)
+    return {name: labels(cells, ids) for name, cells in indices.items()}
+
+
+def with_nulls(values: Floats) -> object:
+    return pa.array(values, mask=np.isnan(values))
 
 
 def quotient(part: float, whole: float) -> float:

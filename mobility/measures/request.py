@@ -1,25 +1,97 @@
-"""Checking the window, origins and pair that a user asks for."""
+"""What is to be measured, and checks of the window, origins and pair that a user asks for."""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from mobility.compute.arrays import Ints
 from mobility.config import checks
 from mobility.config.clock import DAY, format_time
-from mobility.dynamics.timeline import Time
+from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, LimitError
-from mobility.space.cells import Cells
 
 if TYPE_CHECKING:
+    from mobility.compute.arrays import Floats, Ints
     from mobility.dynamics.chain import DailyChain
+    from mobility.dynamics.timeline import Time
+    from mobility.network.network import Network
+    from mobility.space.cells import Cells
 
+log = logging.getLogger(__name__)
+START, END, PATHS = (defaults("measures/elapsed")[key] for key in ("start", "end", "paths"))
 MOST_PAIRS = 25_000_000
-MOST_WORK = 1e12
 MOST_PATHS = 10_000
+_PAIRS_AT_ONCE = 500_000
+
+
+class RunOrModel(Protocol):
+    """What a `Run` and a `Model` have in common."""
+
+    @property
+    def time(self) -> Time: ...
+    @property
+    def network(self) -> Network: ...
+    @property
+    def chain(self) -> DailyChain: ...
+    @property
+    def movers(self) -> int: ...
+    @property
+    def has_residents(self) -> bool: ...
+    @property
+    def day_population(self) -> Floats: ...
+    @property
+    def mean_length_m(self) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A run or model, seen from `start` to `end`. Each property checks its part when a measure first needs it."""
+
+    source: RunOrModel
+    start: str | None = None
+    end: str | None = None
+    origin_ids: Sequence[str] | None = None
+    pair_ids: Sequence[str] | None = None
+    paths: int = PATHS
+    threads: int | None = None
+
+    @property
+    def cells(self) -> Cells:
+        return self.source.network.cells
+
+    @cached_property
+    def slots(self) -> Ints:
+        return window_slots(self.source.time, self.start, self.end)
+
+    @cached_property
+    def population(self) -> Floats:
+        """The expected movers in each cell when the window starts."""
+        return np.asarray(self.source.movers * self.source.day_population[self.slots[0]])
+
+    @cached_property
+    def origins(self) -> Ints:
+        return origin_cells(self.cells, self.origin_ids)
+
+    @cached_property
+    def pair(self) -> Ints:
+        return self.cells.require("measures.pair", checked_pair(self.pair_ids))
+
+    def origin_blocks(self) -> list[Ints]:
+        """The origins, so few at a time that all their pairs fit in memory."""
+        width = max(1, _PAIRS_AT_ONCE // len(self.cells))
+        return [self.origins[first : first + width] for first in range(0, len(self.origins), width)]
+
+    def warn_of_memory(self) -> None:
+        if self.source.has_residents:
+            log.warning(
+                "The time-elapsed measures assume movers with no memory. They describe this chain's flows, and "
+                "not its residents, who head home. For those, see presence.parquet and the trajectory statistics."
+            )
 
 
 def window_slots(time: Time, start: object, end: object) -> Ints:
@@ -38,7 +110,7 @@ def window_seconds(time: Time, slots: Ints) -> tuple[int, int]:
     return start, (start + len(slots) * time.step_seconds) % DAY or DAY
 
 
-def pair_ids(value: object) -> tuple[str, str]:
+def checked_pair(value: object) -> tuple[str, str]:
     pair = checks.items("measures.pair", value, example="[origin,destination]", length=2)
     if not all(isinstance(cell, str | int) for cell in pair):
         raise ConfigError("measures.pair", value, "give two cell ids, in quotes if they look like numbers.")
@@ -55,22 +127,11 @@ def origin_cells(cells: Cells, origins: Sequence[str] | None) -> Ints:
     )
     if (pairs := len(chosen) * len(cells)) > MOST_PAIRS:
         cause = f"{len(chosen):,} origins on {len(cells):,} cells make {pairs:,} pairs"
-        raise _too_large(cells, f"{cause}, and the limit is {MOST_PAIRS:,}", MOST_PAIRS // len(cells))
+        raise too_large(cells, f"{cause}, and the limit is {MOST_PAIRS:,}", MOST_PAIRS // len(cells))
     return chosen
 
 
-def require_feasible(cells: Cells, chain: DailyChain, slots: Ints, origins: Ints) -> None:
-    """On a dense network or over a long window, first arrival can take hours for few pairs."""
-    from mobility.measures.arrival import arrival_work
-
-    if (work := arrival_work(chain, slots, origins)) > MOST_WORK:
-        cause = f"first arrival from {len(origins):,} origins would follow about {work:.1e} edges"
-        raise _too_large(
-            cells, f"{cause}, and the limit is {MOST_WORK:.0e}", int(len(origins) * MOST_WORK / work)
-        )
-
-
-def _too_large(cells: Cells, cause: str, most_origins: int) -> LimitError:
+def too_large(cells: Cells, cause: str, most_origins: int) -> LimitError:
     if not most_origins:
         return LimitError(f"Time-elapsed measures: {cause}. Shorten the window, or use larger cells.")
     return LimitError(

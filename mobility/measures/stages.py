@@ -4,44 +4,44 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from mobility.compute.arrays import Ints
 from mobility.config import checks
 from mobility.config.clock import format_time
 from mobility.config.defaults import defaults
-from mobility.dynamics.timeline import Time
-from mobility.measures import request
-from mobility.measures.measure import Measure, save
+from mobility.measures.catalog import all_measures
+from mobility.measures.request import MOST_PATHS, Request, checked_pair, window_seconds, window_slots
 from mobility.results import Results
 
 if TYPE_CHECKING:
-    from mobility.model import Model
+    from mobility.dynamics.timeline import Time
+    from mobility.measures.measure import Measure, Metrics
+    from mobility.measures.request import RunOrModel
     from mobility.runs.run import Run
 
 log = logging.getLogger(__name__)
 _BASIC, _ELAPSED = defaults("measures/basic"), defaults("measures/elapsed")
-# The tables that hold for one window only, each with its metrics.
-_OF_A_WINDOW = {
-    "elapsed_flows": ("elapsed_flow", "net_elapsed_flow"),
-    "elapsed_accumulation": ("peak_elapsed_accumulation",),
-    "first_arrival": (
-        "first_arrival_pairs",
-        "mean_first_arrival_length_m",
-        "mean_effective_distance",
-        "direct_distance_intercept_km",
-        "direct_distance_slope",
-    ),
-    "return_to_origin": ("return_probability", "mean_return_length_m"),
-    "paths": ("pair_probability", "top_path_share"),
-}
 
 
 @dataclass(frozen=True, kw_only=True)
 class BasicMeasures:
-    """Flows in each step of the day, and network diagnostics. Their metrics cover `start` to `end`."""
+    """Flows in each step of the day, and the shape of the network.
+
+    Parameters
+    ----------
+    start, end
+        The times of day that the metrics cover, such as "06:00". None is the start or the end of the day.
+    trajectories
+        Whether to add statistics of the sampled trajectories.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> morning = mobility.BasicMeasures(start="06:00", end="12:00")
+    >>> mobility.Pipeline(measures=morning, sampler=mobility.LocalSampler(K=100)).run().has("edge_flows")
+    True
+    """
 
     start: str | None = _BASIC["start"]
     end: str | None = _BASIC["end"]
@@ -51,41 +51,68 @@ class BasicMeasures:
         checks.flag("measures.trajectories", self.trajectories)
 
     def check(self, time: Time) -> None:
-        request.window_slots(time, self.start, self.end)
+        """Refuse a window that does not fit the run's steps."""
+        window_slots(time, self.start, self.end)
 
-    def check_work(self, model: Model, time: Time) -> None:
+    def check_work(self, model: RunOrModel, time: Time) -> None:
         """Refuse what does not fit this model, before anything is sampled."""
+        self.check(time)
+        request = self._request(model)
+        for measure in self._chosen(sampled=False):
+            measure.check(request)
 
     def write(self, run: Run) -> None:
-        slots = request.window_slots(run.time, self.start, self.end)
-        measures = self._measures(run, slots)  # Whatever is refused leaves the folder as it was.
-        _begin_window(run, slots)
-        for name, measure in measures.items():
-            save(run, name, measure)
-
-    def _measures(self, run: Run, slots: Ints) -> dict[str, Measure]:
-        from mobility.measures import by_step
-
-        measures: dict[str, Measure] = {
-            "accumulation": partial(by_step.accumulation, run, slots),
-            "edge_flows": partial(by_step.edge_flows, run, slots),
-            "degrees": partial(by_step.degrees, run),
-        }
-        if self.trajectories and run.has_trajectories:
-            from mobility.measures.movers import trajectory_statistics
-
-            run.trajectory_dataset()  # Refuses now if the files are gone.
-            measures["trajectory_statistics"] = partial(trajectory_statistics, run)
-        elif self.trajectories:
+        """Save the measures in the run's folder, in place of those of an earlier window."""
+        request = replace(self._request(run), threads=run.config["sampler"].get("threads"))
+        if self.trajectories and not run.has_trajectories:
             log.warning("There are no trajectory statistics, since the run has sampler.trajectories=false.")
-        return measures
+        chosen = self._chosen(sampled=self.trajectories and run.has_trajectories)
+        for measure in chosen:  # Whatever is refused leaves the folder as it was.
+            measure.check(request)
+        if any(measure.is_time_elapsed for measure in chosen):
+            request.warn_of_memory()
+        _begin_window(run, *window_seconds(run.time, request.slots))
+        for measure in chosen:
+            metrics: Metrics = {}
+            with run.reading():
+                run.folder.save(
+                    Results(tables={measure.name: measure.tabulate(request, metrics)}, metrics=metrics)
+                )
+
+    def _request(self, source: RunOrModel) -> Request:
+        return Request(source, self.start, self.end)
+
+    def _scopes(self) -> list[str]:
+        return ["day"]
+
+    def _chosen(self, *, sampled: bool) -> list[Measure]:
+        scopes = self._scopes() + ["trajectories"] * sampled
+        return [measure for scope in scopes for measure in all_measures() if measure.scope == scope]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ElapsedMeasures(BasicMeasures):
-    """The basic measures, and what happens from `start` to `end` to movers from `origins`, or from all cells.
+    """The basic measures, and what happens to movers from the start of a window to its end.
 
-    With a `pair` of cells, also that many of its most probable `paths`.
+    Parameters
+    ----------
+    start, end
+        Times of day on step boundaries, such as "06:00". The window crosses midnight if `end` is the earlier.
+    trajectories
+        Whether to add statistics of the sampled trajectories.
+    origins
+        The ids of the cells to start from. None is every cell.
+    pair
+        The ids of an origin and a destination, whose most probable paths are then listed.
+    paths
+        How many paths of that pair to list, at most 10,000.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> evening = mobility.ElapsedMeasures(start="16:00", end="19:00", trajectories=False)
+    >>> mobility.Pipeline(measures=evening, sampler=mobility.LocalSampler(K=100)).run().has("first_arrival")
+    True
     """
 
     start: str | None = _ELAPSED["start"]
@@ -100,40 +127,24 @@ class ElapsedMeasures(BasicMeasures):
         checks.store(
             self,
             origins=None if self.origins is None else checks.cell_ids("measures.origins", self.origins),
-            pair=None if self.pair is None else request.pair_ids(self.pair),
-            paths=checks.integer("measures.paths", self.paths, least=1, most=request.MOST_PATHS),
+            pair=None if self.pair is None else checked_pair(self.pair),
+            paths=checks.integer("measures.paths", self.paths, least=1, most=MOST_PATHS),
         )
 
-    def check_work(self, model: Model, time: Time) -> None:
-        cells, slots = model.network.cells, request.window_slots(time, self.start, self.end)
-        cells.require("measures.pair", self.pair or ())
-        request.require_feasible(cells, model.chain, slots, request.origin_cells(cells, self.origins))
+    def _request(self, source: RunOrModel) -> Request:
+        return Request(source, self.start, self.end, self.origins, self.pair, self.paths)
 
-    def _measures(self, run: Run, slots: Ints) -> dict[str, Measure]:
-        from mobility.measures.over_window import Window, paths
-
-        cells = run.network.cells
-        window = Window(run, slots, request.origin_cells(cells, self.origins))
-        request.require_feasible(cells, run.chain, slots, window.origins)
-        measures = super()._measures(run, slots) | {
-            "elapsed_flows": window.elapsed_flows,
-            "elapsed_accumulation": window.elapsed_accumulation,
-            "first_arrival": window.first_arrival,
-            "return_to_origin": window.return_to_origin,
-        }
-        if self.pair:
-            measures["paths"] = partial(
-                paths, run, slots, cells.require("measures.pair", self.pair), self.paths
-            )
-        return measures
+    def _scopes(self) -> list[str]:
+        return ["day", "window", "pair"] if self.pair else ["day", "window"]
 
 
-def _begin_window(run: Run, slots: Ints) -> None:
-    """Remove what belongs to an earlier window, and only then record the new one."""
+def _begin_window(run: Run, start: int, end: int) -> None:
+    """Remove what belongs to an earlier window, and only then record the new one, given in seconds."""
+    stale = [measure for measure in all_measures() if measure.is_time_elapsed]
     run.folder.discard(
-        tables=_OF_A_WINDOW, metrics=[name for names in _OF_A_WINDOW.values() for name in names]
+        tables=[measure.name for measure in stale],
+        metrics=[name for measure in stale for name in measure.metrics],
     )
-    start, end = request.window_seconds(run.time, slots)
     run.record["measures"] = {"start": format_time(start), "end": format_time(end)}
     run.folder.save_record(run.record)
     # MLflow's parameters never change, so the window of later measures can show only as metrics.

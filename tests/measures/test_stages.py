@@ -1,5 +1,6 @@
 """The measures in a run folder: during a run, and later by command."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -8,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mobility import MobilityError, Time, Tracking, load_run, measures
-from mobility.cli.commands.measures import main
-from mobility.measures import BasicMeasures, ElapsedMeasures, over_window, request
+from mobility import MobilityError, Report, Time, Tracking, load_run, measures
+from mobility.measures import BasicMeasures, ElapsedMeasures, catalog, request
+from mobility.measures.catalog import first_arrival
 from tests.helpers import dense, product
+from tests.releases.interface import command
 
 CENTER, NEAR = "8644c1aafffffff", "8644c1a87ffffff"
 SMALL = ("sampler.K=200", "verification=none")
@@ -77,8 +79,26 @@ def test_metrics_sum_up_the_tables(elapsed):
     assert {name: metrics[name] for name in expected} == pytest.approx(expected)
 
 
+def test_a_model_gives_the_tables_of_its_run(elapsed, pipeline):
+    model = pipeline(*SMALL).model()
+    for name in (*BASIC, *ELAPSED):
+        pd.testing.assert_frame_equal(
+            getattr(measures, name)(model), elapsed.table(name), check_categorical=False, check_exact=True
+        )
+    with pytest.raises(MobilityError, match="need sampled movers"):
+        measures.trajectory_statistics(model)
+
+
+def test_each_measure_declares_the_metrics_that_it_fills(elapsed):
+    asked = request.Request(elapsed, "06:00", "09:00", pair_ids=(CENTER, NEAR))
+    for measure in catalog.all_measures():
+        metrics = {}
+        assert list(measure.tabulate(asked, metrics))
+        assert sorted(metrics) == sorted(measure.metrics)
+
+
 def test_origins_and_blocks_change_no_row(elapsed, monkeypatch):
-    monkeypatch.setattr(over_window, "_PAIRS_AT_ONCE", 99)
+    monkeypatch.setattr(request, "_PAIRS_AT_ONCE", 99)
     for name in ELAPSED:
         whole = elapsed.table(name)
         wanted = whole[whole.iloc[:, 0].isin([CENTER, NEAR])].reset_index(drop=True)
@@ -86,10 +106,9 @@ def test_origins_and_blocks_change_no_row(elapsed, monkeypatch):
         pd.testing.assert_frame_equal(picked, wanted, check_categorical=False)
 
 
-def test_a_later_window_across_midnight_replaces_the_earlier(folder, cli):
-    assert (
-        "23:00 to 01:00"
-        in cli("measures", folder, "--start", "23:00", "--end", "1", "--origins", CENTER).stdout
+def test_a_later_window_across_midnight_replaces_the_earlier(folder):
+    assert "23:00 to 01:00" in command(
+        "measures", folder, "--start", "23:00", "--end", "1", "--origins", CENTER
     )
     run = load_run(folder)
     center = run.network.cells.center
@@ -100,24 +119,26 @@ def test_a_later_window_across_midnight_replaces_the_earlier(folder, cli):
 
 
 def test_basic_leaves_nothing_of_an_earlier_window(folder, pipeline, tmp_path):
-    main([str(folder), "--basic"])
+    command("measures", folder, "--basic")
     run, fresh = load_run(folder), pipeline(*SMALL, "measures.trajectories=true").run(tmp_path / "fresh")
     assert contents(folder).keys() == contents(fresh.path).keys()
     assert run.metrics == fresh.metrics
     assert run.record["measures"] == {"start": "00:00", "end": "24:00"}
 
 
+@pytest.mark.slow
 def test_the_report_and_mlflow_follow(folder, tmp_path):
     tracking = Tracking(uri=str(tmp_path / "mlflow.db"), experiment="later")
     run_id = tracking.log(load_run(folder))
-    (folder / "report.html").write_text("of the earlier window")
-    main([str(folder), "--start", "17:00", "--end", "18:00"])
+    Report(dpi=50).write(load_run(folder))
+    earlier = (folder / "figures/elapsed_flows.png").read_bytes()
+    command("measures", folder, "--start", "17:00", "--end", "18:00")
     with tracking.session() as session:
         assert (
             session.client.get_run(run_id).data.metrics["elapsed_flow"]
             == load_run(folder).metrics["elapsed_flow"]
         )
-    assert "<html" in (folder / "report.html").read_text(encoding="utf-8")
+    assert (folder / "figures/elapsed_flows.png").read_bytes() != earlier
 
 
 @pytest.mark.parametrize(
@@ -130,13 +151,15 @@ def test_the_report_and_mlflow_follow(folder, tmp_path):
         (["--pair", CENTER, NEAR, "--paths", "0"], "measures.paths=0"),
     ],
 )
-def test_a_refusal_changes_nothing(folder, arguments, message):
+def test_a_refusal_changes_nothing(folder, arguments, message, capsys):
     before = contents(folder)
-    with pytest.raises(MobilityError, match=message):
-        main([str(folder), *arguments])
+    with pytest.raises(AssertionError):
+        command("measures", folder, *arguments)
+    assert re.search(message, capsys.readouterr().err)
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 def test_too_many_pairs_are_refused_before_sampling(pipeline, tmp_path):
     large = ["region.buffer_km=25", "grid.resolution=8", "measures=elapsed"]
     model = pipeline(*large).model()
@@ -155,14 +178,13 @@ def test_too_much_work_is_refused(elapsed, pipeline, monkeypatch):
     ).model()
     with pytest.raises(MobilityError, match=r"would follow about .* Pick at most \d+ origins"):
         ElapsedMeasures(start="06:00", end="20:00").check_work(model, Time(step_minutes=120))
-    monkeypatch.setattr(request, "MOST_WORK", 1e6)
+    monkeypatch.setattr(first_arrival, "MOST_WORK", 1e6)
     with pytest.raises(MobilityError, match=r"Pick at most \d+ origins"):
         measures.first_arrival(elapsed)
     assert len(measures.first_arrival(elapsed, origins=[CENTER])) > 50
 
 
-def test_a_pair_out_of_reach_has_no_paths(elapsed, caplog, monkeypatch):
-    monkeypatch.setattr(over_window.log, "handlers", [caplog.handler])
+def test_a_pair_out_of_reach_has_no_paths(elapsed, caplog):
     assert measures.paths(elapsed, CENTER, "8644c100fffffff", end="06:30").empty
     assert "No path leads" in caplog.text
 
@@ -206,7 +228,7 @@ def test_none(pipeline, tmp_path):
     assert len(measures.degrees(run)) == 99
 
 
-def test_importing_loads_no_heavy_library():
-    script = "import sys, mobility.measures, mobility.export; print(*sys.modules)"
+def test_the_settings_load_no_heavy_library():
+    script = "import sys, mobility; mobility.Pipeline(measures=mobility.ElapsedMeasures()); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"pandas", "pyarrow", "scipy", "numba", "shapely"} & set(loaded.split())

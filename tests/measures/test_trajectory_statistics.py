@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from mobility import MobilityError, measures
-from mobility.measures import movers
+from mobility.measures.catalog import trajectory_statistics
 from mobility.space.geodesy import great_circle_km, mean_point
 
 SMALL = ("sampler.K=60", "verification=none", "measures.trajectories=true")
@@ -59,9 +59,9 @@ def test_histograms_and_means(pipeline, tmp_path, settings, days):
 def test_order_and_groups_of_movers_do_not_matter(pipeline, tmp_path, monkeypatch):
     run = pipeline(*SMALL).run(tmp_path / "run")
     hops = run.trajectory_dataset().to_table()
-    (part,) = (run.path / "trajectories").iterdir()
+    (part,) = (run.path / "trajectories").glob("*.parquet")
     pq.write_table(hops.sort_by([("pep_id", "descending"), ("step", "ascending")]), part, row_group_size=100)
-    monkeypatch.setattr(movers, "STATE_BYTES", 2000)
+    monkeypatch.setattr(trajectory_statistics, "STATE_BYTES", 2000)
     assert measures.trajectory_statistics(run).equals(run.table("trajectory_statistics"))
 
     pq.write_table(hops.filter(ds.field("step") != 20), part)

@@ -1,12 +1,71 @@
 """The most probable of the first-arrival paths between two cells."""
 
 import heapq
+import logging
 import math
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from mobility.compute.arrays import Floats, Ints
+from mobility.config import checks
 from mobility.dynamics.chain import DailyChain
+from mobility.measures.measure import Measure, Metrics, cell_columns, piece, quotient
+from mobility.measures.request import END, MOST_PATHS, PATHS, START, Request, RunOrModel
+
+log = logging.getLogger(__name__)
+
+
+def paths(
+    run: RunOrModel, origin: str, destination: str, *, start: str = START, end: str = END, count: int = PATHS
+) -> pd.DataFrame:
+    """The most probable first-arrival paths, each with its share of the pair's probability.
+
+    Parameters
+    ----------
+    run
+        A `Run` or a `Model`.
+    origin, destination
+        The ids of the two cells.
+    start, end
+        Times of day on step boundaries, such as "06:00". The window crosses midnight if `end` is the earlier.
+    count
+        How many paths to list, at most 10,000.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `origin, destination, rank, path, probability, share`. A path has one cell for each step boundary.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> model = mobility.Pipeline().model()
+    >>> found = mobility.measures.paths(model, "8644c1aafffffff", "8644c1a87ffffff", count=3)
+    >>> found["rank"].tolist()
+    [1, 2, 3]
+    """
+    count = checks.integer("count", count, least=1, most=MOST_PATHS)
+    return MEASURE.frame(Request(run, start, end, pair_ids=(origin, destination), paths=count))
+
+
+def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+    chain, (origin, target) = request.source.chain, request.pair.tolist()
+    found, total = likeliest_paths(chain, request.slots, origin, target, request.paths)
+    if not found:
+        ends = chain.cells[request.pair]
+        log.warning("No path leads from %s to %s in the window. Lengthen it, or pick closer cells.", *ends)
+    probability, rows = np.array([probability for _, probability in found]), len(found)
+    yield piece(
+        **cell_columns(request, origin=np.full(rows, origin), destination=np.full(rows, target)),
+        rank=np.arange(1, rows + 1),
+        path=pa.array([chain.cells[list(path)].tolist() for path, _ in found], pa.list_(pa.string())),
+        probability=probability,
+        share=probability / total,
+    )
+    metrics.update(pair_probability=total, top_path_share=quotient(probability.max(initial=0), total))
 
 
 def likeliest_paths(
@@ -56,3 +115,12 @@ def _prospects(chain: DailyChain, slots: Ints, origin: int, target: int) -> tupl
             )
         summed = np.add.reduceat(probability * summed[chain.destination], chain.first_edge[:-1])
     return best, float(summed[origin])
+
+
+MEASURE = Measure(
+    name="paths",
+    scope="pair",
+    tabulate=_tabulate,
+    metrics=("pair_probability", "top_path_share"),
+    check=lambda request: request.pair,
+)

@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from mobility.measures import topology
+from mobility.measures.catalog import degrees
 
 GRAPHS = {
     "one cell": nx.empty_graph(1),
@@ -20,12 +20,12 @@ def test_degrees_and_diameter_are_those_of_networkx(name):
     truth = GRAPHS[name]
     edges = np.array(truth.edges, int).reshape(-1, 2)
     edges = np.vstack([edges, edges[::2, ::-1]])  # Half of them one-way.
-    graph = topology.undirected(len(truth), *edges.T)
-    assert topology.degrees(graph).tolist() == [truth.degree[cell] for cell in range(len(truth))]
+    graph = degrees.undirected(len(truth), *edges.T)
+    assert degrees.neighbor_counts(graph).tolist() == [truth.degree[cell] for cell in range(len(truth))]
     parts = (truth.subgraph(cells) for cells in nx.connected_components(truth))
-    assert topology.hop_diameter(graph) == max(map(nx.diameter, parts))
+    assert degrees.hop_diameter(graph) == max(map(nx.diameter, parts))
 
 
 def test_a_complete_network_needs_no_search(monkeypatch):
-    monkeypatch.delattr(topology, "dijkstra")
-    assert topology.hop_diameter(topology.undirected(300, *np.triu_indices(300, 1))) == 1
+    monkeypatch.delattr(degrees, "dijkstra")
+    assert degrees.hop_diameter(degrees.undirected(300, *np.triu_indices(300, 1))) == 1

@@ -1,0 +1,12 @@
+from .catalog.accumulation import accumulation as accumulation
+from .catalog.core_flows import core_flows as core_flows
+from .catalog.degrees import degrees as degrees
+from .catalog.edge_flows import edge_flows as edge_flows
+from .catalog.elapsed_accumulation import elapsed_accumulation as elapsed_accumulation
+from .catalog.elapsed_flows import elapsed_flows as elapsed_flows
+from .catalog.first_arrival import first_arrival as first_arrival
+from .catalog.paths import paths as paths
+from .catalog.return_to_origin import return_to_origin as return_to_origin
+from .catalog.trajectory_statistics import trajectory_statistics as trajectory_statistics
+from .stages import BasicMeasures as BasicMeasures
+from .stages import ElapsedMeasures as ElapsedMeasures

@@ -4,17 +4,24 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from experiments.bench.checkout import PYTHON, clone, cold_seconds, first_run
 from experiments.bench.measure import RUN, Row, costs
 
-LIBRARIES = (
-    "hydra, numpy, scipy.sparse.csgraph, scipy.sparse.linalg, scipy.spatial, pandas, pyarrow.parquet, "
-    "pyarrow.dataset, numba, h3, shapely, pyproj, mlflow, matplotlib.figure, matplotlib.backends.backend_agg, "
-    "PIL.Image, jinja2"
+NUMERIC = (
+    "numpy, scipy.sparse.csgraph, scipy.sparse.linalg, scipy.spatial, pandas, pyarrow.parquet, pyarrow.dataset, "
+    "numba, h3, shapely, pyproj"
 )
+LIBRARIES = f"{NUMERIC}, hydra, mlflow, matplotlib.figure, matplotlib.backends.backend_agg, PIL.Image, jinja2"
 _JOBS = 9
 
 
 def rows(folder: Path) -> Iterator[Row]:
+    installing = [PYTHON, "scripts/install.py", ".venv", "requirements/run.txt"]
+    uv = cold_seconds(clone("HEAD", folder / "installed"), *installing)
+    taken, size = first_run(clone("HEAD", folder / "fresh"))
+    measured = f"{taken:.0f} s and {size:.1f} GB; installing its packages with uv {uv:.0f} s"
+    yield Row("The first `make run` on a fresh clone", measured, taken / uv)
+
     for name, arguments, code in (
         ("`--help`", ["--help"], 0),
         ("`--cfg job`", ["--cfg", "job"], 0),
@@ -26,9 +33,12 @@ def rows(folder: Path) -> Iterator[Row]:
         measured = f"{ours.seconds:.2f} s; importing hydra and numpy {light.seconds:.2f} s"
         yield Row(name, measured, ours.seconds / light.seconds, at_most=3)
 
-    imports, default = costs(folder, [sys.executable, "-c", f"import {LIBRARIES}"], RUN, repeats=5)
+    yardsticks = ([sys.executable, "-c", f"import {names}"] for names in (NUMERIC, LIBRARIES))
+    numeric, imports, default = costs(folder, *yardsticks, RUN, repeats=5)
     measured = f"{default.seconds:.1f} s; importing its libraries {imports.seconds:.1f} s"
     yield Row("The default command", measured, default.seconds / imports.seconds, at_most=2.5)
+    measured = f"importing the numeric libraries alone {numeric.seconds:.1f} s"
+    yield Row("The same", measured, default.seconds / numeric.seconds)
     yield Row("Its memory", "", default.gigabytes * 1000, " MB", at_most=800)
 
     bare = [*RUN, "report=none", "sampler.trajectories=false"]

@@ -36,7 +36,7 @@ class Row:
         if self.at_least is not None:
             target, met = f"≥ {self.at_least:g}{self.unit}", "yes" if self.figure >= self.at_least else "NO"
         if self.at_most is not None:
-            target, met = f"≤ {self.at_most:g}{self.unit}", "yes" if self.figure <= self.at_most else "NO"
+            target, met = f"≤ {self.at_most:.4g}{self.unit}", "yes" if self.figure <= self.at_most else "NO"
         return f"| {self.work} | {self.measured} | {self.figure:.3g}{self.unit} | {target} | {met} |"
 
 

@@ -1,12 +1,12 @@
 from . import measures as measures
+from .dynamics.effects import Effect as Effect
+from .dynamics.effects import Module as Module
 from .dynamics.model import Gravity as Gravity
 from .dynamics.modules import DirectionalBias as DirectionalBias
-from .dynamics.modules import Effect as Effect
 from .dynamics.modules import FeederScaling as FeederScaling
 from .dynamics.modules import HubMass as HubMass
 from .dynamics.modules import HubStay as HubStay
 from .dynamics.modules import MetroScaling as MetroScaling
-from .dynamics.modules import Module as Module
 from .dynamics.modules import NodeMass as NodeMass
 from .dynamics.modules import StayProbability as StayProbability
 from .dynamics.prescribed import Prescribed as Prescribed

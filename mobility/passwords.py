@@ -2,8 +2,9 @@
 
 import re
 
-# A user name may be empty or hold an @, and a password may hold @, : or /. A port and a path are neither.
-_LOGIN = r"(://[^/:\s]*):(?!\d+/)[^{}]*@"
+# A user name may be empty or hold an @, and a password may hold @, : or /. A host, port and path
+# can look the same, and are told apart by a dot in the host.
+_LOGIN = r"(://(?!(?:[\w-]+\.[\w.-]+|localhost):\d+/)[^/:\s]*):[^{}]*@"
 _SECRET_NAME = (
     r"[\w.-]*(?:password|passwd|pwd|secret|token|signature|credential)[\w.-]*|pass|sig|odbc_connect"
 )

@@ -41,9 +41,9 @@ def test_full_boundary_gives_the_same_cells(pipeline, default_run, shared, tmp_p
 
 @pytest.mark.parametrize("movers", PUBLISHED)
 def test_the_papers_table(movers):
-    assert mean_metrics(movers, ["+experiment=paper"]) == pytest.approx(PUBLISHED[movers], rel=0.10)
+    assert mean_metrics(movers, ["+experiment=paper"]) == pytest.approx(PUBLISHED[movers], rel=0.04)
 
 
 @pytest.mark.parametrize("movers", PUBLISHED)
 def test_the_papers_table_on_the_authors_network(shared, movers):
-    assert mean_metrics(movers, on_manifest(shared)) == pytest.approx(PUBLISHED[movers], rel=0.05)
+    assert mean_metrics(movers, on_manifest(shared)) == pytest.approx(PUBLISHED[movers], rel=0.04)

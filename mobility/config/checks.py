@@ -4,7 +4,6 @@ import math
 import numbers
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from mobility.errors import ConfigError, suggest
 
@@ -61,7 +60,7 @@ def choice(key: str, value: object, options: Sequence[str]) -> str:
     raise ConfigError(key, value, f"not an option. {suggest(value, options)}")
 
 
-def items(key: str, value: object, *, example: str, length: int | None = None) -> tuple[Any, ...]:
+def items(key: str, value: object, *, example: str, length: int | None = None) -> tuple[object, ...]:
     if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
         result = tuple(value)
         if length in (None, len(result)):

@@ -8,16 +8,14 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mobility import files
+from mobility.config.defaults import Config as Config
 from mobility.files.sources import is_in_memory
 from mobility.passwords import without_password
 
-# The content of a JSON or YAML file, which nothing has checked yet.
-Config = dict[str, Any]
 IN_MEMORY = "_in_memory_"
 _PATH_KEYS = ("path", "weights")
 _BUILT_FROM = "_built_from_config"

@@ -16,7 +16,7 @@ from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.dynamics.commuters import Commuters
-from mobility.dynamics.modules import Effect, Module, Schedules
+from mobility.dynamics.effects import Effect, Module, Schedules
 from mobility.dynamics.schedule import ScheduleLibrary
 from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError
@@ -83,7 +83,7 @@ class Scenario:
 
     def effects(self, network: Network) -> list[Effect]:
         return [
-            effect
+            effect.checked(f"modules.{name}", network, self.time.steps_per_day)
             for name, module in self.modules.items()
             for effect in (module.effects if module.enabled else module.effects_when_off)(
                 network, self.schedules[name]

@@ -1,76 +1,21 @@
-"""Modules A to G. Each states its effects on stays, masses or edges, and `prescribed.py` combines them."""
+"""Modules A to G. Each states its effects on stays, masses or edges, and `prescribed_chain.py` combines them."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
-from typing import ClassVar, Literal, get_args
+from dataclasses import dataclass
 
 import numpy as np
 
 from mobility import space
-from mobility.compute.arrays import Bools, Floats
+from mobility.compute.arrays import Bools
 from mobility.config import checks
 from mobility.config.defaults import defaults
-from mobility.dynamics.schedule import Schedule, ScheduleLibrary, ScheduleLike
+from mobility.dynamics.effects import Effect, Module, Quantity, Schedules
+from mobility.dynamics.schedule import Schedule, ScheduleLike
 from mobility.errors import ConfigError, suggest
 from mobility.files.sources import Source, require_source
 from mobility.network.network import PRIMARY, SECONDARY, Network
 
-Quantity = Literal["stay", "stay_factor", "mass", "edge"]
-Schedules = dict[str, Schedule]
 _A, _B, _C, _D, _E, _F, _G = (defaults(f"modules/{letter}/default") for letter in "ABCDEFG")
-
-
-@dataclass(frozen=True, eq=False)
-class Effect:
-    """A schedule, times optional `weights`, acting on the cells or edges that `where` marks.
-
-    "stay" sets the stay probability; the others multiply it, a cell's mass, or an edge's weight.
-    `weights` has one value for each cell or edge, or one row of them for each step.
-    """
-
-    quantity: Quantity
-    where: Bools
-    schedule: Schedule = Schedule(1.0)  # noqa: RUF009
-    weights: Floats | None = None
-
-    def __post_init__(self) -> None:
-        checks.store(self, quantity=checks.choice("Effect.quantity", self.quantity, get_args(Quantity)))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Module(ABC):
-    """A new module names its schedule fields in `schedule_keys`, and yields its effects."""
-
-    enabled: bool = _A["enabled"]
-
-    schedule_keys: ClassVar[tuple[str, ...]] = ()
-
-    @abstractmethod
-    def effects(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
-        """`schedules` holds the resolved schedule of each of `schedule_keys`."""
-
-    def effects_when_off(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
-        return ()
-
-    @property
-    def sets_stay(self) -> bool:
-        return False
-
-    def resolve(self, key: str, library: ScheduleLibrary) -> Schedules:
-        """This module's schedules, checked. A bare list of ramps starts from the usual schedule's base."""
-        checks.flag(f"{key}.enabled", self.enabled)
-        usual = {field.name: field.default for field in fields(self)}
-        resolved = {}
-        for name in self.schedule_keys:
-            value = getattr(self, name)
-            default = usual.get(name)
-            base = library.resolve(f"{key}.{name}", default).base if isinstance(default, str) else 1.0
-            resolved[name] = schedule = library.resolve(f"{key}.{name}", value, base=base)
-            if self.sets_stay and (highest := max(schedule.heights, default=0)) > 1:
-                problem = f"reaches {highest:g}, but this is a stay probability. Keep it within [0, 1]."
-                raise ConfigError(f"{key}.{name}", value, problem)
-        return resolved
 
 
 def _by_zone(
@@ -82,7 +27,25 @@ def _by_zone(
 
 @dataclass(frozen=True, kw_only=True)
 class StayProbability(Module):
-    """Module A. Switched off, it holds each schedule's base value all day."""
+    """Module A: the chance that a mover stays in its cell for a step.
+
+    Parameters
+    ----------
+    enabled
+        False holds each schedule's base value all day.
+    core
+        The probability, from 0 to 1, in the core. A schedule: a name, a number, a list of ramps or a YAML
+        file.
+    periphery
+        The same for all other cells.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> module = mobility.StayProbability(core=0.9)
+    >>> mobility.Pipeline(modules={"A": module}).model().chain.steps
+    48
+    """
 
     core: ScheduleLike = _A["core"]
     periphery: ScheduleLike = _A["periphery"]
@@ -102,7 +65,34 @@ class StayProbability(Module):
 
 @dataclass(frozen=True, kw_only=True)
 class NodeMass(Module):
-    """Module B. `weights` is a table of cells, or polygons, whose `column` multiplies the schedules."""
+    """Module B: how strongly each cell attracts movers, which is its mass in the gravity law.
+
+    Parameters
+    ----------
+    enabled
+        False switches the module off.
+    core
+        The mass of a cell in the core, with no unit. A schedule: a name, a number, a list of ramps or a
+        YAML file.
+    periphery
+        The same for all other cells.
+    weights
+        A table of cells or points, or polygons, with people or jobs that multiply those masses. It is a
+        path or a table in memory.
+    column
+        The column of `weights` that holds the numbers.
+    crs
+        The coordinate system of `weights`, in place of its own, such as "EPSG:3857".
+    weight_floor
+        The least weight of a cell, as a share of the mean.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> module = mobility.NodeMass(core=5)
+    >>> mobility.Pipeline(modules={"B": module}).model().chain.steps
+    48
+    """
 
     core: ScheduleLike = _B["core"]
     periphery: ScheduleLike = _B["periphery"]
@@ -132,7 +122,27 @@ class NodeMass(Module):
 
 @dataclass(frozen=True, kw_only=True)
 class HubStay(Module):
-    """Module C. It replaces module A's value at hubs, or with mode "scale" multiplies it."""
+    """Module C: the chance of staying at a hub.
+
+    Parameters
+    ----------
+    enabled
+        False switches the module off.
+    mode
+        "replace" sets the probability in place of module A's. "scale" multiplies module A's.
+    core
+        The probability or factor at hubs in the core. A schedule: a name, a number, a list of ramps or a
+        YAML file.
+    periphery
+        The same for all other hubs.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> module = mobility.HubStay(mode="scale", core=0.5, periphery=0.5)
+    >>> mobility.Pipeline(modules={"C": module}).model().chain.steps
+    48
+    """
 
     mode: str = _C["mode"]
     core: ScheduleLike = _C["core"]
@@ -155,7 +165,24 @@ class HubStay(Module):
 
 @dataclass(frozen=True, kw_only=True)
 class HubMass(Module):
-    """Module D."""
+    """Module D: a factor on the mass of hubs.
+
+    Parameters
+    ----------
+    enabled
+        False switches the module off.
+    core
+        The factor for hubs in the core. A schedule: a name, a number, a list of ramps or a YAML file.
+    periphery
+        The same for all other hubs.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> module = mobility.HubMass(periphery=3)
+    >>> mobility.Pipeline(modules={"D": module}).model().chain.steps
+    48
+    """
 
     core: ScheduleLike = _D["core"]
     periphery: ScheduleLike = _D["periphery"]
@@ -168,7 +195,37 @@ class HubMass(Module):
 
 @dataclass(frozen=True, kw_only=True)
 class FeederScaling(Module):
-    """Module E: schedules for feeders by where they start, and the static weight ω of each role."""
+    """Module E: factors on feeders through the day, and a fixed weight for each kind of edge.
+
+    Parameters
+    ----------
+    enabled
+        False switches the module off.
+    primary_core
+        The factor on primary feeders that start in the core. A schedule: a name, a number, a list of ramps
+        or a YAML file.
+    primary_periphery
+        The same for those that start elsewhere.
+    secondary_core
+        The factor on secondary feeders that start in the core.
+    secondary_periphery
+        The same for those that start elsewhere.
+    backbone_weight
+        The weight of backbone edges. An edge of several kinds takes the largest weight.
+    feeder_weight
+        The weight of feeders, in both directions.
+    metro_weight
+        The weight of metro links.
+    local_weight
+        The weight of all other edges.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> module = mobility.FeederScaling(metro_weight=2)
+    >>> mobility.Pipeline(modules={"E": module}).model().chain.steps
+    48
+    """
 
     primary_core: ScheduleLike = _E["primary_core"]
     primary_periphery: ScheduleLike = _E["primary_periphery"]
@@ -201,7 +258,25 @@ class FeederScaling(Module):
 
 @dataclass(frozen=True, kw_only=True)
 class MetroScaling(Module):
-    """Module F, by where the edge starts."""
+    """Module F: a factor on metro links.
+
+    Parameters
+    ----------
+    enabled
+        False switches the module off.
+    core
+        The factor on links that start in the core. A schedule: a name, a number, a list of ramps or a YAML
+        file.
+    periphery
+        The same for links that start elsewhere.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> module = mobility.MetroScaling(enabled=False)
+    >>> mobility.Pipeline(modules={"F": module}).model().chain.steps
+    48
+    """
 
     core: ScheduleLike = _F["core"]
     periphery: ScheduleLike = _F["periphery"]
@@ -214,7 +289,26 @@ class MetroScaling(Module):
 
 @dataclass(frozen=True, kw_only=True)
 class DirectionalBias(Module):
-    """Module G."""
+    """Module G: a factor on each edge by its direction, which makes the tides of the day.
+
+    Parameters
+    ----------
+    enabled
+        False switches the module off.
+    inward
+        The factor on edges toward the centre. A schedule: a name, a number, a list of ramps or a YAML file.
+    outward
+        The factor on edges away from it.
+    neutral
+        The factor on all other edges.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> module = mobility.DirectionalBias(inward=[["07:00", "09:00", 4], ["16:00", "18:00", 1]])
+    >>> mobility.Pipeline(modules={"G": module}).model().chain.steps
+    48
+    """
 
     inward: ScheduleLike = _G["inward"]
     outward: ScheduleLike = _G["outward"]

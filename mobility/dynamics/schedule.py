@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.config.clock import format_time, parse_time
-from mobility.config.defaults import CONF, defaults
+from mobility.config.defaults import CONF, Config, defaults
 from mobility.errors import ConfigError, suggest
 from mobility.files.text import existing_path, read_yaml
 
@@ -49,10 +49,10 @@ class Schedule:
         return [height for height in (self.base, *(ramp.to for ramp in self.ramps)) if height is not None]
 
 
-ScheduleLike = str | float | Path | Sequence[Any] | Mapping[str, Any] | Schedule
+ScheduleLike = str | float | Path | Sequence[object] | Mapping[str, object] | Schedule
 
 
-def built_in_schedules() -> dict[str, dict[str, Any]]:
+def built_in_schedules() -> dict[str, Config]:
     return {
         path.stem: defaults(f"schedules/{path.stem}") for path in sorted((CONF / "schedules").glob("*.yaml"))
     }
@@ -61,13 +61,14 @@ def built_in_schedules() -> dict[str, dict[str, Any]]:
 class ScheduleLibrary:
     """The named schedules, with a user's `changes` laid over the built-in ones."""
 
-    def __init__(self, changes: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, changes: Mapping[str, ScheduleLike] | None = None) -> None:
         if not isinstance(changes, Mapping | None):
             raise ConfigError("schedules", changes, 'give them by name, as in {"morning_peak": {"peak": 4}}.')
-        specs: dict[str, Any] = built_in_schedules()
+        built_in = built_in_schedules()
+        specs: dict[str, ScheduleLike] = dict(built_in)
         for name, change in (changes or {}).items():
-            if isinstance(change, Mapping) and name in specs:
-                change = {**specs[name], **change}
+            if isinstance(change, Mapping) and name in built_in:
+                change = {**built_in[name], **change}
             elif isinstance(change, Mapping) and not {"base", "ramps"} & set(change):
                 problem = f"no such schedule, and a new one needs a base or ramps. {suggest(name, specs)}"
                 raise ConfigError(f"schedules.{name}", change, problem)
@@ -90,7 +91,7 @@ class ScheduleLibrary:
             )
         return self._parse(key, value, base)
 
-    def _parse(self, key: str, spec: Any, base: float | None) -> Schedule:
+    def _parse(self, key: str, spec: object, base: float | None) -> Schedule:
         if isinstance(spec, str | Path):
             key, spec = f"{key} ({spec})", read_yaml(existing_path(key, spec))
         if spec is None:
@@ -123,7 +124,7 @@ class ScheduleLibrary:
         return Schedule(named["base"], tuple(ramps))
 
 
-def _fields(key: str, spec: Mapping[Any, Any], known: Sequence[str]) -> dict[str, Any]:
+def _fields(key: str, spec: Mapping[object, object], known: Sequence[str]) -> dict[str, object]:
     fields = {str(name).strip().lower(): value for name, value in spec.items()}
     for name, value in fields.items():
         if name not in known:
@@ -137,7 +138,7 @@ def _height(key: str, value: object) -> float:
     return checks.number(key, value, least=0)
 
 
-def _ramp(key: str, ramp: Any, named: Mapping[str, float | None]) -> Ramp:
+def _ramp(key: str, ramp: object, named: Mapping[str, float | None]) -> Ramp:
     if isinstance(ramp, Mapping):
         fields = _fields(key, ramp, Ramp._fields)
         ramp = [fields.get(name) for name in Ramp._fields]

@@ -33,7 +33,27 @@ class Timeline:
 
 @dataclass(frozen=True, kw_only=True)
 class Time:
-    """A step starts whenever the local clock shows a step boundary, so a change of clocks skips or repeats some."""
+    """When a run takes place.
+
+    A step starts whenever the local clock shows a step boundary, so a change of clocks skips or repeats some.
+
+    Parameters
+    ----------
+    start
+        A local date, or a date and time such as "2025-06-01T06:00".
+    days
+        The run's length in days. It must be a whole number of steps.
+    step_minutes
+        The length of a step in minutes. It must divide the day.
+    zone
+        A time zone such as "Europe/Berlin". None is a clock that never changes.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> len(mobility.Time(start="2025-03-30", step_minutes=60, zone="Europe/Berlin").timeline)
+    23
+    """
 
     start: str | datetime.date = _DEFAULT["start"]
     days: float = _DEFAULT["days"]

@@ -1,13 +1,14 @@
 """A pipeline's model: all that can be known of a run with nothing sampled or written."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from mobility import measures
 from mobility.compute.arrays import Floats
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
@@ -16,6 +17,7 @@ from mobility.dynamics.fixed_point import separate_parts, solve_fixed_point
 from mobility.dynamics.mixing import second_eigenvalue
 from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError, SolverError
+from mobility.measures.request import END, START
 from mobility.movers.kinds import Population
 from mobility.movers.plan import Plan
 from mobility.movers.sampler import Sampler
@@ -87,6 +89,11 @@ class Model:
         return self._sampler.K or max(1, round(self.population or 1))
 
     @property
+    def has_residents(self) -> bool:
+        """Whether the movers have homes."""
+        return type(self._population) is not Population
+
+    @property
     def fixed_point(self) -> Floats:
         """The share of movers in each cell at 00:00 that a whole day leaves unchanged."""
         return self._solution[0]
@@ -136,6 +143,27 @@ class Model:
                 "flow": flow[step, edge],
             }
         )
+
+    def first_arrival(
+        self, *, start: str = START, end: str = END, origins: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The probability and mean length of first reaching each cell from each origin, within a window.
+
+        Parameters
+        ----------
+        start, end
+            The window, as times of day such as "06:00".
+        origins
+            The ids of the cells to start from. None is every cell.
+
+        Examples
+        --------
+        >>> import mobility
+        >>> table = mobility.Pipeline().model().first_arrival(start="07:00", end="08:00")
+        >>> bool(table["probability"].between(0, 1).all())
+        True
+        """
+        return measures.first_arrival(self, start=start, end=end, origins=origins)
 
     @cached_property
     def plan(self) -> Plan:

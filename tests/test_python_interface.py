@@ -60,6 +60,7 @@ def test_a_model_knows_what_the_run_will_expect_and_writes_nothing(default_run, 
     assert len(both) > 11_000
     noise = (both["trip_count"] - both["flow"]) / np.sqrt(both["flow"])
     assert noise.std() == pytest.approx(1, abs=0.05)
+    assert model.first_arrival().equals(m.measures.first_arrival(default_run))
     assert model.cells().equals(default_run.cells())
     assert not list(tmp_path.iterdir())
 

@@ -1,38 +1,33 @@
 """Dates and times in a table, as seconds on the local clock."""
 
-import calendar
-import datetime
+from __future__ import annotations
+
 import logging
-import re
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from mobility.compute.arrays import Floats
+from mobility.compute.arrays import Floats, Ints
 from mobility.config.clock import DAY
 from mobility.errors import InputError
+from mobility.files.distinct import distinct
+from mobility.trips.time_dates import Dates
+from mobility.trips.time_numbers import LEAST_UNIX, SPREADSHEET_EPOCH, in_unit, settle_unit, unit_in_name
+from mobility.trips.time_text import Ranges, are_ranges, read_written, tidy, to_floats
 
 log = logging.getLogger(__name__)
-_EPOCH = datetime.date(1970, 1, 1)
-_EXCEL_EPOCH = (datetime.date(1899, 12, 30) - _EPOCH).days
-_HALF = r"(?P<half>[ap])\.?m\.?"
-_ZONE = r"(?P<zone>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
-_STAMP = (
-    r"^(?:(?P<date>.*?)(?:t|_|,?\s+(?:at\s+)?))??(?P<hour>\d\d?)[:h](?P<minute>\d\d)"
-    rf"(?::(?P<second>\d\d)(?:[.,]\d+)?)?\s*(?:{_HALF})?\s*{_ZONE}$"
-)
-_HOUR = rf"^(?P<hour>\d\d?)(?:[.,]0+|h|(?::00)?\s*[-–]\s*\d\d?(?::\d\d)?)?\s*(?:{_HALF})?$"
-_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d)(?:\.0)?)")
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ENOUGH_VALUES = 3000
+_FEW_VALUES = 5000
+_ISO = r"(?:19[7-9]|2[01]\d)\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?"
 
 
 class Parts(NamedTuple):
-    """Days since 1970, seconds since midnight, and seconds ahead of UTC; each NaN where it is not given."""
+    """Days since 1970, seconds since midnight, and seconds ahead of UTC; each NaN where it is not given.
+
+    A timetable's 25:00 keeps its date, so `second` may exceed a day.
+    """
 
     day: Floats
     second: Floats
@@ -40,135 +35,190 @@ class Parts(NamedTuple):
 
 
 class Clock:
-    """Reads the times of one data set. `all_dates` yields its columns of dates anew, piece by piece."""
+    """Reads the times of one data set, by `data.date_order`, `time.zone` and `data.time_unit`.
 
-    def __init__(self, source: str, order: str, zone: str | None, all_dates: Callable[[], Iterable[Any]]):
-        self._source, self._zone, self._all_dates = source, zone, all_dates
-        self._order, self._order_given = order, order != "auto"
+    `all_dates` yields its columns of dates and times anew, piece by piece. It is asked only to settle a doubt.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        order: str,
+        zone: str | None,
+        all_dates: Callable[[], Iterable[pd.Series]],
+        unit: str = "auto",
+    ) -> None:
+        self._source, self._zone, self._all_dates, self._unit = source, zone, all_dates, unit
+        self._dates = Dates(source, order, self._written_dates)
         self._offsets: set[float] = set()
+        self._units: dict[str, str] = {}
+        self._has_ranges: dict[str, bool] = {}
+        self._parsed: dict[tuple[str, str], dict[str, tuple[float, ...]]] = {}
 
-    def parts(self, series: Any) -> Parts:
-        if pd.api.types.is_datetime64_any_dtype(series):
-            local = _seconds(series.dt.tz_localize(None))
-            offset = local - _seconds(series.dt.tz_convert(None)) if series.dt.tz else local * np.nan
-            return Parts(local // DAY, local % DAY, offset)
-        if pd.api.types.is_timedelta64_dtype(series):
-            second = series.dt.total_seconds().to_numpy()
-            return Parts(second * np.nan, second, second * np.nan)
-        codes, text = _distinct(series)
-        return Parts(*(np.append(part, np.nan)[codes] for part in self._parse(text)))
+    def parts(self, series: pd.Series, role: str = "time") -> Parts:
+        """`role` is date, time, hour or end_time. It says what a bare number is likely to be."""
+        if series.dtype.kind in "mM":
+            return _typed_parts(series)
+        codes, parts = self.distinct_parts(series, role)
+        return Parts(*(part[codes] for part in parts))
+
+    def distinct_parts(self, series: pd.Series, role: str = "time") -> tuple[Ints, Parts]:
+        """Each row's place among the distinct values, and the parts of those."""
+        if series.dtype.kind in "mM":
+            codes, values = pd.factorize(series, use_na_sentinel=False)
+            return codes, _typed_parts(pd.Series(values))
+        (codes, text), column = distinct(series), str(series.name)
+        if not 0 < len(text) <= _FEW_VALUES:
+            return codes, self._parse(text, column, role)
+        known = self._parsed.setdefault((column, role), {})
+        if len(known) > _FEW_VALUES:
+            known.clear()
+        if new := [value for value in text.tolist() if value not in known]:
+            parts = self._parse(pd.Series(new, dtype="str"), column, role)
+            known.update(zip(new, zip(*parts, strict=True), strict=True))
+        return codes, Parts(*np.array([known[value] for value in text.tolist()]).T.copy())
 
     def local(self, parts: Parts) -> Floats:
         """Seconds since 1970 on the local clock: that of `zone` if there is one, or else as written."""
-        seconds, zoned = parts.day * DAY + parts.second, np.isfinite(parts.offset + parts.day + parts.second)
+        late = parts.second >= DAY
+        seconds = parts.day * DAY + (
+            np.where(late, parts.second - DAY, parts.second) if late.any() else parts.second
+        )
+        if np.isnan(parts.offset).all():
+            return np.asarray(seconds)
+        zoned = np.isfinite(parts.offset + seconds)
         if self._zone and zoned.any():
-            instants = pd.Series((seconds - parts.offset)[zoned].astype("datetime64[s]"))
-            seconds[zoned] = _seconds(
-                instants.dt.tz_localize("UTC").dt.tz_convert(self._zone).dt.tz_localize(None)
-            )
+            instants = pd.DatetimeIndex((seconds - parts.offset)[zoned].astype("datetime64[s]"), tz="UTC")
+            seconds[zoned] = _seconds(instants.tz_convert(self._zone).tz_localize(None))
         elif zoned.any():
             if not self._offsets and not parts.offset[zoned].any():
                 log.warning("The times are in UTC. Set time.zone to count days and hours on the local clock.")
-            self._offsets.update(np.unique(parts.offset[zoned]).tolist())
+            self._offsets.update(pd.unique(parts.offset[zoned]).tolist())
             if max(self._offsets) - min(self._offsets) > 3600:  # More than summer time explains.
                 raise InputError(
                     f"{self._source} has times from several zones. Set time.zone to the local one."
                 )
         return np.asarray(seconds)
 
-    def _parse(self, text: Any) -> Parts:
-        stamp, hour_only = _extract(text, _STAMP), _extract(text, _HOUR)
-        hour = _number(stamp["hour"].where(stamp["hour"] != "", hour_only["hour"]))
-        half = (stamp["half"] + hour_only["half"]).to_numpy()
-        minute, second, zone_hour, zone_minute = (
-            np.nan_to_num(_number(stamp[name])) for name in ("minute", "second", "zone_hour", "zone_minute")
+    def elapsed(self, start: Parts, end: Parts) -> Floats:
+        """The seconds that passed, whatever the clocks did. An end without a date is the next such time."""
+        began = start.day * DAY + start.second
+        ended = np.where(
+            np.isnan(end.day), began + (end.second - start.second) % DAY, end.day * DAY + end.second
         )
-        hour = np.where((half != "") & (hour <= 12), hour % 12 + 12 * (half == "p"), hour)
-        seconds = hour * 3600 + minute * 60 + np.minimum(second, 59)
-        seconds[(seconds > DAY) | (minute > 59) | (second > 60)] = np.nan
-        offset = (zone_hour * 3600 + zone_minute * 60) * np.where(stamp["sign"] == "-", -1, 1)
-        offset[((stamp["sign"] == "") & (stamp["zone"] == "")).to_numpy()] = np.nan
+        if not self._zone:
+            return np.asarray(ended - began - np.nan_to_num(end.offset - start.offset))
+        # An hour that the clocks repeat has two readings. The shortest trip that is not negative is taken.
+        first, last = self._instants(began, start.offset), self._instants(ended, end.offset)
+        spans = np.array([stop - go for stop in last for go in first])
+        shortest = np.where(spans >= 0, spans, np.inf).min(axis=0)
+        return np.where(np.isfinite(shortest), shortest, spans[0])
 
-        plain = _number(text.where(text.str.fullmatch(r"\d+([.,]\d+)?"), "").str.replace(",", "."))
-        unix = np.where(plain > 1e11, plain / 1000, plain)
-        is_unix = (unix > 1e8) & (unix < 4e9) & ~text.str.fullmatch(r"(19|20)\d{10}").to_numpy()
-        is_serial, is_fraction = (plain > 20_000) & (plain < 80_000), (plain > 0) & (plain < 1)
-        counted = np.where(is_unix, np.floor(unix), np.round((plain + _EXCEL_EPOCH) * DAY))
-        numeric = is_unix | is_serial | is_fraction
+    def _instants(self, written: Floats, offset: Floats) -> list[Floats]:
+        """Seconds since 1970 in UTC, with a repeated hour read as its first and as its second pass."""
+        naive = np.isfinite(written) & np.isnan(offset)
+        clock = pd.DatetimeIndex(written[naive].astype("datetime64[s]"))
+        readings = [written - offset, written - offset]
+        for reading, summer in zip(readings, (True, False), strict=True):
+            ambiguous = np.full(len(clock), summer)
+            zoned = clock.tz_localize(self._zone, ambiguous=ambiguous, nonexistent=pd.Timedelta(hours=1))
+            reading[naive] = _seconds(zoned.tz_convert(None))
+        return readings
 
-        codes, dates = pd.factorize(stamp["date"].where(stamp["hour"] != "", text).where(~numeric, ""))
-        day = np.array([self._day(date) for date in dates], float)[codes]
-        seconds[np.isnan(day) & (stamp["date"] != "").to_numpy()] = np.nan
-        day[day < _EXCEL_EPOCH + 3] = np.nan  # A spreadsheet's date for a time of day by itself.
-        return Parts(
-            np.where(is_unix | is_serial, counted // DAY, day),
-            np.where(numeric, counted % DAY, seconds),
-            np.where(is_unix, 0, offset),
-        )
+    def _parse(self, text: pd.Series[str], column: str, role: str) -> Parts:
+        if len(text) > _FEW_VALUES and text.str.fullmatch(_ISO).all():
+            stamps = pd.to_datetime(text, format="ISO8601", errors="coerce")
+            if stamps.notna().all():
+                return _typed_parts(stamps)
+        text = tidy(text)
+        number = to_floats(_bare_numbers(text))
+        counted = np.isfinite(number)
+        parts = Parts(*np.full((3, len(text)), np.nan))
+        if counted.any():
+            values = _bare_numbers(text)[counted]
+            for part, found in zip(parts, self._numbered(values, number[counted], column, role), strict=True):
+                part[counted] = found
+        if not counted.all():
+            values = text[~counted].reset_index(drop=True)
+            for part, found in zip(parts, self._written(values, column), strict=True):
+                part[~counted] = found
+        return parts
 
-    def _day(self, text: str) -> float:
-        words = re.findall(r"[^\W\d]{3,}", text)
-        months = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
-        numbers = [int(number) for number in re.findall(r"\d{1,9}", text)]
-        if match := _YEAR_FIRST.fullmatch(text):
-            year, month, day = (int(group) for group in match.groups() if group)
-        elif _YEAR_LAST.fullmatch(text):
-            first, second, year = numbers
-            day, month = (first, second) if self._day_first(first, second, text) else (second, first)
-        elif len(months) == 1 and len(numbers) == 2:
-            month, (day, year) = months[0], numbers[::-1] if numbers[0] > 31 else numbers
-        else:
-            return np.nan
-        year += 0 if year > 99 else 2000 if year < 70 else 1900
-        if 1899 <= year <= 2200 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]:
-            return (datetime.date(year, month, day) - _EPOCH).days
-        return np.nan
-
-    def _day_first(self, first: int, second: int, text: str) -> bool:
-        if first == second:
-            return True
-        if self._order == "auto":
-            self._order = self._settle_order(text)
-        if not self._order_given and _order_shown(first, second) not in (None, self._order):
-            raise InputError(
-                f"{self._source} has dates with the day first and dates with the month first, such as "
-                f"{text}. Write them one way, or set data.date_order to dmy or mdy to drop the others."
+    def _numbered(self, text: pd.Series[str], number: Floats, column: str, role: str) -> Parts:
+        is_unix = (number > LEAST_UNIX) | (self._unit == "unix" and role in ("time", "end_time"))
+        day, second = in_unit(np.where(is_unix, number, np.nan), "unix")
+        if not is_unix.all():
+            unit = "spreadsheet" if role == "date" else self._unit_of(column, role, set(text[~is_unix]))
+            has_seconds = unit == "hhmmss" or (
+                unit == "hhmm" and text[~is_unix].str.fullmatch(r"\d{5,6}").any()
             )
-        return self._order == "dmy"
+            if has_seconds:  # The small hours, in a later piece, have fewer digits.
+                self._units[column], unit = "hhmmss", "hhmm"
+            day[~is_unix], second[~is_unix] = in_unit(number[~is_unix], unit, has_seconds=has_seconds)
+        return Parts(day, second, np.where(is_unix, 0.0, np.nan))
 
-    def _settle_order(self, example: str) -> str:
+    def _unit_of(self, column: str, role: str, values: set[str]) -> str:
+        if column not in self._units:
+            unit = self._unit if self._unit != "auto" else unit_in_name(column)
+            if (
+                unit is None
+                and role == "hour"
+                and all(value.isdigit() and int(value) <= 24 for value in values)
+            ):
+                return "h"
+            for text in self._column(column) if unit is None else ():
+                values.update(value for value in _bare_numbers(text) if value and float(value) <= LEAST_UNIX)
+                if len(values) > _ENOUGH_VALUES:
+                    break
+            self._units[column] = unit or settle_unit(values, source=self._source, column=column)
+        return self._units[column]
+
+    def _written(self, text: pd.Series[str], column: str) -> Parts:
+        ranges = Ranges(text)
+        if column not in self._has_ranges and (doubtful := ranges.doubtful()):
+            for more in self._column(column) if len({start for _, start, _ in doubtful}) < 3 else ():
+                doubtful |= Ranges(more).doubtful()
+            self._has_ranges[column] = are_ranges(doubtful)
+        date, second, offset = read_written(ranges.starts(doubtful_too=self._has_ranges.get(column, False)))
+        codes, dates = pd.factorize(date)
+        day = np.array([self._dates.day(value) for value in dates], float)[codes]
+        second[np.isnan(day) & (date != "").to_numpy()] = np.nan
+        day[day < SPREADSHEET_EPOCH + 3] = np.nan  # A spreadsheet's date for a time of day by itself.
+        next_day = np.isfinite(day) & (
+            second == DAY
+        )  # A timestamp's 24:00 is the midnight that ends its day.
+        return Parts(day + next_day, np.where(next_day, 0, second), offset)
+
+    def _column(self, name: str | None) -> Iterator[pd.Series[str]]:
+        """The distinct values of each piece of one column, or of all."""
         for series in self._all_dates():
-            found = _extract(_distinct(series)[1], r"^(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?\d\d")
-            for first, second in found[found["first"] != ""].drop_duplicates().itertuples(index=False):
-                if order := _order_shown(int(first), int(second)):
-                    return order
-        raise InputError(
-            f"{self._source}: {example} may have its day or its month first, and no other date shows which. "
-            "Set data.date_order to dmy or mdy."
+            if name in (None, str(series.name)) and series.dtype.kind not in "mM":
+                yield tidy(distinct(series)[1])
+
+    def _written_dates(self) -> Iterator[Iterable[str]]:
+        for text in self._column(None):
+            yield text.str.replace(r"^(\d+[-/.] ?\d+[-/.] ?\d+)?.*$", r"\1", regex=True).unique()
+
+
+def _bare_numbers(text: pd.Series[str]) -> pd.Series[str]:
+    """Blank where a value is no number, or is a date such as 20240713."""
+    is_number = text.str.fullmatch(r"\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?") & ~text.str.fullmatch(r"\d{8}(?:\.0)?")
+    return text.where(is_number, "").str.replace(",", ".", regex=False)
+
+
+def _typed_parts(series: pd.Series) -> Parts:
+    if series.dtype.kind == "m":
+        second = series.dt.total_seconds().to_numpy(float)
+        return Parts(
+            second * np.nan, np.where((second >= 0) & (second < 2 * DAY), second, np.nan), second * np.nan
         )
+    stamps = pd.DatetimeIndex(series)
+    local = _seconds(stamps.tz_localize(None))
+    offset = local - _seconds(stamps.tz_convert(None)) if stamps.tz else local * np.nan
+    day = np.floor(local / DAY)
+    return Parts(day, local - day * DAY, offset)
 
 
-def _order_shown(first: int, second: int) -> str | None:
-    return "dmy" if second <= 12 < first <= 31 else "mdy" if first <= 12 < second <= 31 else None
-
-
-def _distinct(series: Any) -> tuple[Any, Any]:
-    codes, values = pd.factorize(series)
-    text = pd.Series(values).astype("str").str.lower().str.replace("[\u00a0\u202f ]+", " ", regex=True)
-    return codes, text.str.strip()
-
-
-def _extract(text: Any, pattern: str) -> Any:
-    """Named groups as columns, "" where there is no match. Arrow does this far faster than pandas."""
-    groups = pc.extract_regex(pa.array(text.to_numpy(dtype=object), pa.string()), pattern)
-    columns = zip(groups.type, groups.flatten(), strict=True)
-    return pa.table({field.name: column.fill_null("") for field, column in columns}).to_pandas()
-
-
-def _number(digits: Any) -> Floats:
-    return np.array(pc.cast(pa.array(digits.where(digits != "", "nan")), pa.float64()), float)
-
-
-def _seconds(naive: Any) -> Floats:
+def _seconds(naive: pd.DatetimeIndex) -> Floats:
     whole = naive.to_numpy().astype("datetime64[s]")
     return np.where(np.isnat(whole), np.nan, whole.astype(np.int64))

@@ -1,0 +1,66 @@
+"""A column as its distinct values, so that each is trimmed and parsed once however many rows hold it."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mobility.compute.arrays import Ints
+
+PADDING = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff\x1a"
+
+
+def distinct(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:
+    """Each row's place among the column's values, and those values as text. A missing value is ""."""
+    codes: Ints
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        codes, values = series.cat.codes.to_numpy(), series.cat.categories
+    else:
+        try:
+            codes, values = pd.factorize(series)
+        except TypeError:  # Such as lists in a column.
+            codes, values = pd.factorize(series.map(str))
+    if isinstance(values.dtype, pd.StringDtype):
+        text = pd.Series(values, dtype="str")
+    else:
+        text = pd.Series([cell_text(value) for value in values], dtype="str")
+    if len(codes) and codes.min() < 0:
+        codes = np.where(codes < 0, len(text), codes.astype(np.int64))
+        text = pd.concat([text, pd.Series([""], dtype="str")], ignore_index=True)
+    used = np.zeros(len(text), bool)
+    used[codes] = True
+    if used.all():
+        return codes, text
+    return (np.cumsum(used) - 1)[codes], text[used].reset_index(drop=True)
+
+
+def cell_text(value: object) -> str:
+    """A typed value as it would stand in a CSV file."""
+    if isinstance(value, float | np.floating):
+        return str(int(value)) if value.is_integer() and abs(value) < 2**63 else str(value)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return "" if value is None else str(value)
+
+
+def trimmed(
+    column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]",
+) -> "pa.DictionaryArray[pa.Int32Type, pa.StringScalar]":
+    """Text without padding and with "" for null, as a dictionary that holds each value once."""
+    text = pc.dictionary_encode(column).combine_chunks()
+    values, codes = text.dictionary.cast(pa.string()), text.indices.cast(pa.int32())
+    clean = pc.utf8_trim(values, PADDING).fill_null("")
+    if codes.null_count:
+        clean, codes = pa.concat_arrays([clean, pa.array([""])]), codes.fill_null(len(values))
+    elif clean.equals(values):
+        return pa.DictionaryArray.from_arrays(codes, values, safe=False)
+    merged = clean.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(merged.indices.take(codes), merged.dictionary, safe=False)
+
+
+def categorical(text: "pa.DictionaryArray[pa.Int32Type, pa.StringScalar]") -> pd.Categorical:
+    values = pd.CategoricalDtype(pd.Index(text.dictionary.to_pandas(), dtype="str"))
+    return pd.Categorical.from_codes(text.indices.to_numpy(), dtype=values, validate=False)

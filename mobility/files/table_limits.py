@@ -1,0 +1,44 @@
+"""Sizes beyond which a file is no ordinary table, and is refused before it fills the memory."""
+
+from mobility.errors import LimitError
+
+MOST_COLUMNS = 50_000
+MOST_ROW_BYTES = 64_000_000
+MOST_SHEET_CELLS = 100_000_000
+MOST_WORKBOOK_BYTES = 4_000_000_000
+# Real tables pack 5 to 30 times. Small ones may pack far more, as a matrix of zeros does.
+MOST_PACKING = 200
+ANY_PACKING_BYTES = 1_000_000_000
+
+
+def require_columns(name: str, count: int) -> None:
+    if count > MOST_COLUMNS:
+        raise LimitError(
+            f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. "
+            "Check that its rows are on separate lines, or give one row for each pair of places."
+        )
+
+
+def require_row(name: str, size: int) -> None:
+    if size > MOST_ROW_BYTES:
+        raise LimitError(
+            f"{name} has a row or cell over the limit of {MOST_ROW_BYTES / 1e6:,.0f} MB. "
+            "Check that it is a table, with each row on a line and each quote closed."
+        )
+
+
+def require_packing(name: str, packed: int, unpacked: float) -> None:
+    if unpacked > max(ANY_PACKING_BYTES, MOST_PACKING * packed):
+        raise LimitError(
+            f"{name} would unpack to about {unpacked / 1e9:,.1f} GB, and the limit is "
+            f"{ANY_PACKING_BYTES / 1e9:,.0f} GB or {MOST_PACKING} times its size. If you trust it, unpack it first."
+        )
+
+
+def require_workbook(name: str, *, unpacked: int = 0, cells: int = 0) -> None:
+    if unpacked > MOST_WORKBOOK_BYTES or cells > MOST_SHEET_CELLS:
+        size = f"spans {cells:,} cells" if cells else f"unpacks to {unpacked / 1e9:,.1f} GB"
+        raise LimitError(
+            f"{name} {size}, and the limits are {MOST_SHEET_CELLS:,} cells a sheet and "
+            f"{MOST_WORKBOOK_BYTES / 1e9:,.0f} GB. Clear any stray cell far from the table, or save it as CSV."
+        )

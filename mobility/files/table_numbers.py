@@ -96,7 +96,7 @@ class NumberReader:
         if len(foreign := others[others.str.fullmatch(_SPELLING[_OTHER[mark]])]):
             problem = (
                 f"does not have the mark that {self._key} gives"
-                if self._given
+                if self._given and self._key
                 else "mixes decimal points and decimal commas"
             )
             raise InputError(

@@ -38,7 +38,8 @@ def settle_unit(values: Collection[str], *, source: str, column: str) -> str:
     if not fitting:
         raise InputError(
             f"{source}: the column {column} runs from {text[0]} to {text[-1]}, which are not the hours, minutes or "
-            "seconds of one day. Write its times as 08:30, or set data.time_unit to h, min, s, hhmm, unix or spreadsheet."
+            "seconds of one day. Write its times as 08:30, or set data.time_unit to h, min, s, hhmm, unix or "
+            "spreadsheet."
         )
     example = next((value for value in text[::-1] if "." in value.rstrip("0").rstrip(".")), text[-1])
     options = " or ".join(f"{_shown(example, unit)} (data.time_unit={unit})" for unit in fitting)

@@ -32,6 +32,7 @@ from .pipeline import Pipeline as Pipeline
 from .report.stage import Report as Report
 from .runs.run import Run as Run
 from .runs.run import load_run as load_run
+from .space.file_region import FileRegion as FileRegion
 from .space.geohash import GeohashGrid as GeohashGrid
 from .space.grid import Grid as Grid
 from .space.hexagons import H3Grid as H3Grid
@@ -39,7 +40,6 @@ from .space.place import PlaceRegion as PlaceRegion
 from .space.regions import Atlanta as Atlanta
 from .space.regions import BoxRegion as BoxRegion
 from .space.regions import CircleRegion as CircleRegion
-from .space.regions import FileRegion as FileRegion
 from .space.squares import SquareGrid as SquareGrid
 from .space.zones import ZoneGrid as ZoneGrid
 from .tracking.tracker import Tracking as Tracking

@@ -1,5 +1,5 @@
 _target_: mobility.FileRegion
-path: null # GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT
+path: null # GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet, WKT, or a table of cells or points
 where: null # features to keep: name:Kenya, or {name: [Kenya, Uganda]}
 layer: null
 crs: null # in place of the file's own, such as EPSG:3857

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mobility.compute.arrays import Bools, Floats, Ints, freeze
 from mobility.errors import InputError
@@ -51,7 +52,7 @@ class Network:
 
     @classmethod
     def from_edges(
-        cls, cells: Cells, *, source: str, is_hub: Bools, potential: Floats, **edges: Any
+        cls, cells: Cells, *, source: str, is_hub: Bools, potential: Floats, **edges: ArrayLike
     ) -> "Network":
         """A network from the columns of a file, whose edges may be in any order but must each stand once."""
         origin, destination = (np.asarray(edges[end], np.int64) for end in ("origin", "destination"))
@@ -69,8 +70,8 @@ class Network:
                 ends = f"{cells.ids[origin[bad[0]]]} → {cells.ids[destination[bad[0]]]}"
                 raise InputError(f"{source}: the edge {ends} {fault}. Mend or remove it.")
         kinds = {"direction": np.int8, "is_backbone": bool, "is_metro": bool, "feeder": np.int8}
-        roles: dict[str, Any] = {name: np.asarray(edges[name], kind)[order] for name, kind in kinds.items()}
-        return cls(cells, is_hub.astype(bool), potential, origin[order], destination[order], **roles)
+        roles = [np.asarray(edges[name], kind)[order] for name, kind in kinds.items()]
+        return cls(cells, is_hub.astype(bool), potential, origin[order], destination[order], *roles)
 
     @cached_property
     def distance_km(self) -> Floats:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+import mobility.network
 from mobility.compute.arrays import Ints
 from mobility.compute.limits import require_memory
 from mobility.config import checks
@@ -33,20 +34,32 @@ class _Oriented:
 
     def _network(self, cells: Cells, pairs: Ints) -> Network:
         """Open `pairs` both ways, and give each edge its direction."""
-        from mobility.network.routes import both_ways, hops_to
-
-        edges = both_ways(pairs)
+        routes = mobility.network.routes
+        edges = routes.both_ways(pairs)
         if self.potential == "geometric":
             return Network.plain(
                 cells, edges[:, 0], edges[:, 1], cells.km_from_center, neutral_within=_NEUTRAL_KM
             )
-        graph = both_ways(cells.adjacent) if self.potential == "base" else edges
-        return Network.plain(cells, edges[:, 0], edges[:, 1], hops_to(len(cells), graph, cells.center))
+        graph = routes.both_ways(cells.adjacent) if self.potential == "base" else edges
+        return Network.plain(cells, edges[:, 0], edges[:, 1], routes.hops_to(len(cells), graph, cells.center))
 
 
 @dataclass(frozen=True, kw_only=True)
 class GridOverlay(_Oriented):
-    """The base graph alone."""
+    """An edge between every two neighbouring cells, and no others.
+
+    Parameters
+    ----------
+    potential
+        How far from the centre a cell counts as, which gives each edge its direction: "base" in hops between
+        neighbours, "overlay" in hops on this network, or "geometric" in kilometres.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> int(mobility.GridOverlay().build(mobility.Atlanta(), mobility.H3Grid()).is_hub.sum())
+    0
+    """
 
     def build(self, region: Region, grid: Grid) -> Network:
         cells = region.cells(grid)
@@ -55,7 +68,20 @@ class GridOverlay(_Oriented):
 
 @dataclass(frozen=True, kw_only=True)
 class CompleteOverlay(_Oriented):
-    """An edge between every two cells."""
+    """An edge between every two cells.
+
+    Parameters
+    ----------
+    potential
+        How far from the centre a cell counts as, which gives each edge its direction: "base" in hops between
+        neighbours, "overlay" in hops on this network, or "geometric" in kilometres.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> len(mobility.CompleteOverlay().build(mobility.Atlanta(), mobility.H3Grid()).origin) == 99 * 98
+    True
+    """
 
     def build(self, region: Region, grid: Grid) -> Network:
         cells = region.cells(grid)
@@ -69,7 +95,36 @@ class CompleteOverlay(_Oriented):
 
 @dataclass(frozen=True, kw_only=True)
 class Corridors(_Oriented):
-    """Hubs, a backbone to the centre, feeders and metro links. Distances left as None scale with the region."""
+    """Hubs, a backbone to the centre, feeders and metro links. Distances left as None scale with the region.
+
+    Parameters
+    ----------
+    feeders
+        "single" joins each cell to its nearest hub, and "dual" to the second nearest too.
+    local
+        Whether all neighbouring cells are joined as well.
+    seed
+        The random seed for choosing hubs.
+    hubs
+        The ids of the hubs, in place of choosing them ring by ring.
+    ring_hubs
+        The most hubs in each ring around the centre, from the inside out.
+    ring_edges_km
+        The radii that bound the rings, in kilometres: one more than there are rings.
+    ring_separation_km
+        The least distance between two hubs of each ring, in kilometres.
+    min_separation_km
+        The least distance between any two hubs, in kilometres.
+    potential
+        How far from the centre a cell counts as, which gives each edge its direction: "base" in hops between
+        neighbours, "overlay" in hops on this network, or "geometric" in kilometres.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> int(mobility.Corridors(ring_hubs=[1, 2, 2, 0, 0]).build(mobility.Atlanta(), mobility.H3Grid()).is_hub.sum())
+    5
+    """
 
     feeders: str = _DEFAULT["feeders"]
     local: bool = _DEFAULT["local"]
@@ -107,12 +162,10 @@ class Corridors(_Oriented):
             checks.store(self, **{name: tuple(checks.number(key, km, least=0) for km in values)})
 
     def build(self, region: Region, grid: Grid) -> Network:
-        from mobility.network.routes import both_ways, feeders, paths_to
-
-        cells = region.cells(grid)
+        routes, cells = mobility.network.routes, region.cells(grid)
         hubs = self._hubs(cells)
-        backbone = paths_to(len(cells), both_ways(cells.adjacent), hubs, cells.center)
-        primary, secondary = feeders(cells, hubs, dual=self.feeders == "dual")
+        backbone = routes.paths_to(len(cells), routes.both_ways(cells.adjacent), hubs, cells.center)
+        primary, secondary = routes.feeders(cells, hubs, dual=self.feeders == "dual")
         metro = hub_rules.metro_links(cells, hubs)
         local = cells.adjacent if self.local else cells.adjacent[:0]
         network = self._network(cells, np.vstack([backbone, primary, secondary, metro, local]))
@@ -120,8 +173,8 @@ class Corridors(_Oriented):
         return replace(
             network,
             is_hub=np.isin(np.arange(len(cells)), hubs),
-            is_backbone=network.contains(both_ways(backbone)),
-            is_metro=network.contains(both_ways(metro)),
+            is_backbone=network.contains(routes.both_ways(backbone)),
+            is_metro=network.contains(routes.both_ways(metro)),
             feeder=feeder.astype(np.int8),
         )
 

@@ -1,43 +1,25 @@
 """A network as three Parquet tables: nodes, edges, and the shapes of the cells."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
-from mobility.compute.arrays import Floats, Ints, Strings
+from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
 from mobility.files.parquet import labels
 from mobility.network.network import Network
 from mobility.space.cells import Cells
+from mobility.space.outlines import Outlines
 
 FORMAT_VERSION = 1
 _METADATA_KEY = b"markov-mobility"
 
 
-@dataclass(frozen=True, eq=False)
-class StoredShapes:
-    """Cell outlines read from a file, so that a saved network needs no grid."""
-
-    ids: Strings
-    polygons: Any
-
-    def outlines(self, ids: Sequence[str]) -> Any:
-        return self.polygons[np.searchsorted(self.ids, ids)]
-
-    def locate(self, lat: Floats, lng: Floats) -> list[str]:
-        tree = shapely.STRtree(self.polygons)
-        found = np.full(len(lat), len(self.ids))
-        for turn in (-360, 0, 360):
-            point, cell = tree.query(shapely.points(lng + turn, lat), predicate="intersects")
-            np.minimum.at(found, point, cell)
-        return list(np.append(self.ids, "")[found].tolist())
+StoredShapes = Outlines
 
 
 def write_network(network: Network, folder: Path) -> None:
@@ -66,6 +48,8 @@ def write_network(network: Network, folder: Path) -> None:
         "outline": pa.array(shapely.to_wkb(cells.outlines), pa.binary()),
         "later_neighbors": pa.ListArray.from_arrays(first_neighbor, ids.take(cells.adjacent[:, 1])),
     }
+    if cells.are_zones:
+        shapes["diameter_km"] = pa.array(cells.diameters_km)
     facts = {
         "format_version": FORMAT_VERSION,
         "center": cells.ids[cells.center],
@@ -93,7 +77,7 @@ def _read(folder: Path) -> Network:
         raise InputError(f"{folder} holds a network of a later format. Upgrade markov-mobility to open it.")
     ids = np.array(shapes["cell"].to_pylist())
 
-    def indices(column: Any) -> Ints:
+    def indices(column: pa.Array | pa.ChunkedArray) -> Ints:
         names = np.array(column.to_pylist(), dtype=str)
         if len(unknown := np.setdiff1d(names, ids)):
             raise InputError(
@@ -108,15 +92,17 @@ def _read(folder: Path) -> Network:
         )
     nodes = nodes.take(np.argsort(order))
     neighbors = shapes["later_neighbors"].combine_chunks()
+    are_zones = "diameter_km" in shapes.column_names
     cells = Cells(
         ids=ids,
         lat=nodes["lat"].to_numpy(),
         lng=nodes["lng"].to_numpy(),
         diameter_km=facts["diameter_km"],
         adjacent=np.column_stack([neighbors.value_parent_indices().to_numpy(), indices(neighbors.flatten())]),
-        shapes=StoredShapes(ids, shapely.from_wkb(shapes["outline"].to_numpy())),
+        shapes=Outlines(ids, shapely.from_wkb(shapes["outline"].to_numpy()), may_overlap=are_zones),
         center=int(np.searchsorted(ids, facts["center"])),
         is_core=nodes["is_center"].to_numpy().astype(bool),
+        zone_diameters_km=shapes["diameter_km"].to_numpy() if are_zones else None,
     )
     return Network.from_edges(
         cells,

@@ -1,46 +1,51 @@
 """A region's ground: one valid shape on a local map, where 180° and the poles are ordinary places."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from mobility.compute.arrays import Bools, Floats
 from mobility.errors import LimitError
-from mobility.space.geodesy import LocalMap, great_circle_km, mean_point
+from mobility.space.geodesy import LocalMap, great_circle_km, map_around
+from mobility.space.projections import Geometries
 
 MAX_RADIUS_KM = 9000
 # Sides are straight in longitude and latitude, so they are cut this fine before projection bends them.
 _SEGMENT_DEGREES = 0.02
+_HULL_MARGIN_KM = 0.001
 
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    shape: Any
+    shape: BaseGeometry
     map: LocalMap
 
     def __post_init__(self) -> None:
         shapely.prepare(self.shape)
 
     @classmethod
-    def from_polygons(cls, polygons: Sequence[Any]) -> "Area":
+    def from_polygons(cls, polygons: Geometries | list[BaseGeometry]) -> "Area":
         """The union of valid shapely polygons in (longitude, latitude)."""
         parts = shapely.get_parts(polygons)
         middles = shapely.get_coordinates(shapely.centroid(parts))
         weights = shapely.area(parts) * np.cos(np.radians(middles[:, 1]))
-        lat, lng = mean_point(middles[:, 1], middles[:, 0], weights)
-        # Rounded, so that the same ground gives the same map whichever way its file was written.
-        local = LocalMap(round(lat, 2), round(lng, 2))
+        local = map_around(middles[:, 1], middles[:, 0], weights)
         corners = shapely.get_coordinates(shapely.segmentize(parts, 1.0))
-        _require_within_reach(great_circle_km(lat, lng, corners[:, 1], corners[:, 0]).max())
+        _require_within_reach(great_circle_km(local.lat, local.lng, corners[:, 1], corners[:, 0]).max())
         return cls(shapely.union_all(project_polygons(parts, local)), local)
 
     @classmethod
     def circle(cls, lat: float, lng: float, radius_km: float) -> "Area":
         _require_within_reach(radius_km)
         return cls(shapely.Point(0, 0).buffer(radius_km, quad_segs=256), LocalMap(lat, lng))
+
+    @classmethod
+    def hull(cls, lat: Floats, lng: Floats) -> "Area":
+        local = map_around(lat, lng)
+        hull = shapely.MultiPoint(np.column_stack(local.to_xy(lat, lng))).convex_hull
+        return cls(hull.buffer(_HULL_MARGIN_KM), local)
 
     def buffered(self, km: float) -> "Area":
         if not km:
@@ -55,6 +60,9 @@ class Area:
     def contains(self, lat: Floats, lng: Floats) -> Bools:
         return np.asarray(shapely.intersects_xy(self.shape, *self.map.to_xy(lat, lng)))
 
+    def touches(self, outlines: Geometries) -> Bools:
+        return np.asarray(shapely.intersects(self.shape, self.map.project(shapely.segmentize(outlines, 0.1))))
+
     def near(self, lat: Floats, lng: Floats, km: float) -> Bools:
         """True for every point within `km` on the ground, and for some a little farther."""
         from_middle = great_circle_km(self.map.lat, self.map.lng, lat, lng)
@@ -64,7 +72,7 @@ class Area:
         return np.asarray(shapely.dwithin(self.shape, points, 1.01 * km * angle / np.sin(angle)))
 
 
-def project_polygons(polygons: Any, local: LocalMap) -> Any:
+def project_polygons(polygons: Geometries, local: LocalMap) -> Geometries:
     projected = local.project(shapely.segmentize(polygons, _SEGMENT_DEGREES))
     return shapely.make_valid(projected, method="structure", keep_collapsed=False)
 

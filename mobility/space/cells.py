@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -14,24 +14,60 @@ from mobility.errors import ConfigError, listing
 from mobility.space.geodesy import great_circle_km, mean_point, to_millimetre
 
 if TYPE_CHECKING:
+    from mobility.files.sources import Source
     from mobility.space.area import Area
+    from mobility.space.projections import Geometries
+    from mobility.space.sites import Sites
 
 CORE_SHARE = 0.03
+_SAME_PLACE_KM = 0.001
+# The mean distance between two random points of a circle, in diameters.
+_MEAN_CHORD = 64 / (45 * np.pi)
 
 
 class Shapes(Protocol):
-    def outlines(self, ids: Sequence[str]) -> Any:
+    def outlines(self, ids: Sequence[str]) -> Geometries:
         """An array of shapely polygons in (longitude, latitude); one astride 180° runs past it."""
 
     def locate(self, lat: Floats, lng: Floats) -> list[str]:
         """The id of the cell that holds each point."""
 
 
+class Located(Protocol):
+    @property
+    def sites(self) -> Sites: ...
+
+
+class TripSettings(Protocol):
+    """What regions and grids need to know of a `TripData`."""
+
+    @property
+    def path(self) -> Source | None: ...
+    @property
+    def places(self) -> Source | None: ...
+    @property
+    def places_crs(self) -> str | int | None: ...
+    @property
+    def encoding(self) -> str | None: ...
+    @property
+    def columns(self) -> Mapping[str, str | None]: ...
+    @property
+    def spread(self) -> Source: ...
+    @property
+    def spread_column(self) -> str | None: ...
+    def read(self) -> Located: ...
+
+
+def keeps_polygons_whole(data: TripSettings | None) -> bool:
+    return data is not None and isinstance(data.spread, str) and data.spread == "point"
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """N cells in order of id. `adjacent` (P, 2) is the base graph: pairs i < j, bridges included.
 
-    `ground` is the area that the cells stand for, where it is known.
+    `ground` is the area that the cells stand for, where it is known. The user's own zones have a diameter each,
+    and `diameter_km` is then their median. `places` says what the ids in the user's other files refer to.
     """
 
     ids: Strings
@@ -43,6 +79,8 @@ class Cells:
     center: int
     is_core: Bools
     ground: Area | None = None
+    zone_diameters_km: Floats | None = None
+    places: TripSettings | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -50,17 +88,27 @@ class Cells:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def are_zones(self) -> bool:
+        return self.zone_diameters_km is not None
+
+    @property
+    def diameters_km(self) -> Floats:
+        return np.full(len(self), self.diameter_km) if self.zone_diameters_km is None else self.zone_diameters_km
+
     @cached_property
-    def outlines(self) -> Any:
+    def outlines(self) -> Geometries:
         return self.shapes.outlines(self.ids.tolist())
 
     @cached_property
     def _positions(self) -> dict[str, int]:
-        return {cell.lower(): position for position, cell in enumerate(self.ids.tolist())}
+        exact = {cell: position for position, cell in enumerate(self.ids.tolist())}
+        return {cell.lower(): position for cell, position in exact.items()} | exact
 
     def find(self, ids: Sequence[str]) -> Ints:
         """The index of each id, in any letter case, or -1 for one that is not here."""
-        return np.array([self._positions.get(cell.lower(), -1) for cell in ids], dtype=np.int64)
+        known = self._positions
+        return np.array([known.get(cell if cell in known else cell.lower(), -1) for cell in ids], dtype=np.int64)
 
     def require(self, key: str, ids: Sequence[str]) -> Ints:
         """The indices of cells that the setting `key` names."""
@@ -79,7 +127,12 @@ class Cells:
         return self.find(self.shapes.locate(lat, lng))
 
     def distance_km(self, first: Ints | int, second: Ints | int) -> Floats:
-        return great_circle_km(self.lat[first], self.lng[first], self.lat[second], self.lng[second])
+        """Between centres. Two zones that share one are as far apart as two random points within them."""
+        km = great_circle_km(self.lat[first], self.lng[first], self.lat[second], self.lng[second])
+        if self.zone_diameters_km is None:
+            return km
+        within = _MEAN_CHORD * (self.zone_diameters_km[first] + self.zone_diameters_km[second]) / 2
+        return np.where((km < _SAME_PLACE_KM) & np.not_equal(first, second), within, km)
 
     @cached_property
     def km_from_center(self) -> Floats:

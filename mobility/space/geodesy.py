@@ -1,13 +1,21 @@
 """Distances on the sphere, and a flat map in kilometres around a point."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mobility import space
 from mobility.compute.arrays import Floats
+
+if TYPE_CHECKING:
+    import pyproj
+
+    from mobility.space.projections import Shaped
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
@@ -50,10 +58,8 @@ class LocalMap:
     lng: float
 
     @cached_property
-    def _projection(self) -> Any:
-        import pyproj
-
-        return pyproj.Proj(proj="aeqd", lat_0=self.lat, lon_0=self.lng, ellps="WGS84", units="km")
+    def _projection(self) -> pyproj.Proj:
+        return space.projections.azimuthal_equidistant(self.lat, self.lng)
 
     def to_xy(self, lat: Floats, lng: Floats) -> tuple[Floats, Floats]:
         x, y = self._projection(lng, lat)
@@ -63,10 +69,11 @@ class LocalMap:
         lng, lat = self._projection(x, y, inverse=True)
         return np.atleast_1d(lat), np.atleast_1d(lng)
 
-    def project(self, geometry: Any) -> Any:
+    def project(self, geometry: Shaped) -> Shaped:
         """Shapely geometry, or an array of it, from (longitude, latitude) to this map."""
-        import shapely
+        return space.projections.moved(geometry, lambda lng, lat: self.to_xy(lat, lng))
 
-        return shapely.transform(
-            geometry, lambda points: np.column_stack(self.to_xy(points[:, 1], points[:, 0]))
-        )
+
+def map_around(lat: Floats, lng: Floats, weights: Floats | None = None) -> LocalMap:
+    """Its middle is rounded, so that the same ground gives the same map whichever way its file was written."""
+    return LocalMap(*(round(degrees, 2) for degrees in mean_point(lat, lng, weights)))

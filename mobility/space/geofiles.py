@@ -6,23 +6,99 @@ import re
 import tempfile
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyogrio
 import shapely
 
 from mobility.errors import ConfigError, InputError, MobilityError, listing, suggest
-from mobility.files.text import read_text
+from mobility.files.sources import InMemory, source_name
+from mobility.files.text import detect_encoding, read_text
+from mobility.space.ids import bare
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 _FORMATS = "GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT"
+_TABLES = (".csv", ".tsv", ".tab", ".dat", ".gz", ".bz2", ".xz", ".zst", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_GEOMETRY_COLUMNS = ("geometry", "geom", "thegeom", "wkt", "geometrywkt")
+_GEOMETRY_TEXT = r"(?i)[\s\ufeff]*($|[{<]|SRID=|(MULTI)?(POLYGON|POINT|LINESTRING)\s*[ZM]*\s*(\(|EMPTY)|GEOMETRYCOLLECTION)"
 
 
-def read_features(path: Path, prefix: str, *, layer: str | None, encoding: str | None) -> Any:
+def holds_geometry(source: Path | InMemory) -> bool:
+    """Whether this is a format of geometry, and not a plain table."""
+    if isinstance(source, pa.Table):
+        return any(b"geoarrow" in b"".join((field.metadata or {}).values()) for field in source.schema)
+    if not isinstance(source, Path):
+        return isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry)
+    suffix = source.suffix.lower()
+    if source.is_dir():
+        return suffix != ".parquet"
+    if suffix == ".zip" and zipfile.is_zipfile(source):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(source) as archive:
+            names = [name.lower() for name in archive.namelist()]
+            return any(name.endswith(_IN_ARCHIVES) for name in names) or not any(
+                name.endswith((*_TABLES, ".txt")) for name in names
+            )
+    if suffix in (".parquet", ".pq"):
+        with suppress(pa.ArrowException, OSError):  # The reader says what is wrong with it.
+            return b"geo" in (pq.read_schema(source).metadata or {})
+    if suffix in (".txt", ""):
+        with source.open("rb") as file:
+            head = file.read(400)
+        return bool(re.match(_GEOMETRY_TEXT, head.decode(detect_encoding(head) or "cp1252", errors="ignore")))
+    return suffix not in _TABLES
+
+
+def with_geometry(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A table with a column of WKT, WKB or shapely objects as a GeoDataFrame, and any other as it is."""
+
+    def shape(value: object) -> object:
+        if isinstance(value, bytes):
+            return shapely.from_wkb(value)
+        return shapely.from_wkt(value) if isinstance(value, str) and value else None
+
+    for column in table.columns:
+        if bare(column) in _GEOMETRY_COLUMNS:
+            try:
+                shapes = [one if isinstance(one, shapely.Geometry) else shape(one) for one in table[column]]
+            except shapely.errors.ShapelyError as error:
+                raise InputError(f"{name}: {column} is not WKT throughout ({error}). Mend or rename it.") from error
+            return gpd.GeoDataFrame(table.drop(columns=column), geometry=np.array(shapes, dtype=object), crs=4326)
+    return table
+
+
+def read_features(
+    source: Path | InMemory, prefix: str, *, layer: str | None, encoding: str | None
+) -> pd.DataFrame:
     """A GeoDataFrame as the file has it. `prefix` is how the keys of these options start, for messages."""
+    features = _open(source, prefix, layer, encoding) if isinstance(source, Path) else _from_memory(source)
+    if not len(features) or not isinstance(features, gpd.GeoDataFrame) or not features.active_geometry_name:
+        raise InputError(f"{source_name(source)} holds no features with geometry. Give a file of polygons.")
+    columns = pd.DataFrame(features).drop(columns=[features.active_geometry_name, "geometry"], errors="ignore")
+    # An index that has a name, or holds text, is often the ids.
+    has_ids = features.index.name not in (None, *columns) or pd.api.types.is_string_dtype(features.index)
+    if has_ids and (label := str(features.index.name or "id")) not in columns:
+        columns.insert(0, label, features.index.to_numpy())
+    columns = columns.reset_index(drop=True).rename(columns=str)
+    return gpd.GeoDataFrame(columns, geometry=features.geometry.to_numpy().copy(), crs=features.crs)
+
+
+def _from_memory(source: InMemory) -> pd.DataFrame:
+    if isinstance(source, pa.Table):
+        return gpd.GeoDataFrame.from_arrow(source)
+    if isinstance(source, shapely.MultiPoint | shapely.GeometryCollection):
+        return gpd.GeoDataFrame(geometry=shapely.get_parts(source), crs=4326)
+    if isinstance(source, shapely.Geometry):
+        return gpd.GeoDataFrame(geometry=[source], crs=4326)
+    return gpd.GeoDataFrame(geometry=source) if isinstance(source, gpd.GeoSeries) else source
+
+
+def _open(path: Path, prefix: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Download or export it again.")
     try:
@@ -39,7 +115,7 @@ def read_features(path: Path, prefix: str, *, layer: str | None, encoding: str |
         ) from error
 
 
-def _read(path: Path, prefix: str, layer: str | None, encoding: str | None) -> Any:
+def _read(path: Path, prefix: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
     suffix = path.suffix.lower()
     if suffix in (".parquet", ".geoparquet", ".pq"):
         return gpd.read_parquet(path)
@@ -56,14 +132,15 @@ def _read(path: Path, prefix: str, layer: str | None, encoding: str | None) -> A
             # GDAL would give the features that are cut off no geometry, and say nothing.
             if 2 * int.from_bytes(file.read(28)[24:]) > path.stat().st_size:
                 raise ValueError("it is shorter than its header says")
-    layers = [name for name, kind in pyogrio.list_layers(path) if kind and not re.search("Point|Line", kind)]
+    drawn = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
+    layers = [name for name, kind in drawn.items() if layer or not re.search("Point|Line", kind)] or list(drawn)
     chosen = _choose(layers, layer, path, prefix) if layers else None
     return pyogrio.read_dataframe(
         path, layer=chosen, encoding=encoding if suffix == ".shp" else None, on_invalid="fix"
     )
 
 
-def _read_folder(folder: Path, shown: Path, prefix: str, layer: str | None, encoding: str | None) -> Any:
+def _read_folder(folder: Path, shown: Path, prefix: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
     files = [file for file in sorted(folder.rglob("*")) if not file.name.startswith(".")]
     for suffix in _IN_ARCHIVES:
         if found := {file.stem: file for file in files if file.suffix.lower() == suffix}:
@@ -84,7 +161,7 @@ def _choose(layers: list[str], wanted: str | None, path: Path, prefix: str) -> s
     raise ConfigError(f"{prefix}layer", wanted, f"not a layer of {path}. {suggest(wanted, layers)}")
 
 
-def _read_text(path: Path, layer: str | None, encoding: str | None) -> Any:
+def _read_text(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
     """GDAL reads only UTF-8, so text formats are decoded here first."""
     with path.open("rb") as file:
         declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", file.read(200))

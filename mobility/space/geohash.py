@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mobility import space
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
@@ -16,6 +17,7 @@ from mobility.space.grid import Grid
 
 if TYPE_CHECKING:
     from mobility.space.area import Area
+    from mobility.space.projections import Geometries
 
 ALPHABET = "0123456789bcdefghjkmnpqrstuvwxyz"
 _BITS = {letter: f"{value:05b}" for value, letter in enumerate(ALPHABET)}
@@ -48,7 +50,23 @@ def _boxes(ids: Sequence[str]) -> tuple[Floats, Floats, Floats, Floats]:
 
 @dataclass(frozen=True, kw_only=True)
 class GeohashGrid(Grid):
-    """`resolution` is the number of characters in a geohash."""
+    """The rectangles of the geohash system.
+
+    Parameters
+    ----------
+    resolution
+        The number of characters in a geohash, from 1 to 12. At 5, a cell is 4.9 km from south to north.
+    containment
+        Which cells belong to a region: "center" or "overlap".
+    islands
+        What becomes of groups of cells that touch no others: "bridge", "largest" or "error".
+
+    Examples
+    --------
+    >>> import mobility
+    >>> str(mobility.Atlanta().cells(mobility.GeohashGrid(resolution=4)).ids[0])
+    'djgq'
+    """
 
     resolution: int = defaults("grid/geohash")["resolution"]
 
@@ -83,10 +101,8 @@ class GeohashGrid(Grid):
         west, south, east, north = _boxes(ids)
         return float(great_circle_km(south, west, north, east).max())
 
-    def outlines(self, ids: Sequence[str]) -> Any:
-        import shapely
-
-        return shapely.box(*_boxes(ids))
+    def outlines(self, ids: Sequence[str]) -> Geometries:
+        return space.boxes(*_boxes(ids))
 
     def locate(self, lat: Floats, lng: Floats) -> list[str]:
         rows, columns = _extent(self.resolution)

@@ -6,10 +6,11 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from mobility import space
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
@@ -19,6 +20,7 @@ from mobility.space.geodesy import LocalMap
 
 if TYPE_CHECKING:
     from mobility.space.area import Area
+    from mobility.space.projections import Geometries
 
 MAX_CELLS = 500_000
 log = logging.getLogger(__name__)
@@ -26,7 +28,22 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class Grid(ABC):
-    """A tessellation. A new one supplies the abstract methods, and inherits containment and islands."""
+    """A way of cutting ground into cells. A subclass supplies the abstract methods, and inherits the rest.
+
+    Parameters
+    ----------
+    containment
+        Which cells belong to a region: "center" if their centre lies in it, or "overlap" if any part does.
+    islands
+        What becomes of groups of cells that touch no others: "bridge" joins each to the rest, "largest" keeps
+        only the largest, and "error" refuses them.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> len(mobility.Atlanta().cells(mobility.H3Grid(containment="overlap"))) > 99
+    True
+    """
 
     containment: str = defaults("grid/h3")["containment"]
     islands: str = defaults("grid/h3")["islands"]
@@ -58,10 +75,10 @@ class Grid(ABC):
 
     @abstractmethod
     def diameter_km(self, ids: Sequence[str]) -> float:
-        """The greatest distance within a cell."""
+        """How far it is across a typical cell, which bounds the lengths of hops."""
 
     @abstractmethod
-    def outlines(self, ids: Sequence[str]) -> Any:
+    def outlines(self, ids: Sequence[str]) -> Geometries:
         """An array of shapely polygons in (longitude, latitude); one astride 180° runs past it."""
 
     @abstractmethod
@@ -74,16 +91,13 @@ class Grid(ABC):
 
     def tile(self, area: Area) -> Cells:
         """The cells of an area, joined into one base graph."""
-        import shapely
-
         grid = self.anchored(area.map)
         self.require_at_most(area.km2 / grid.cell_km2(area.map.lat))
         ids = np.array(sorted(set(grid.candidates(area))), dtype=str)
         if len(ids) and self.containment == "center":
             ids = ids[area.contains(*grid.centers(ids.tolist()))]
         elif len(ids):
-            outlines = shapely.segmentize(grid.outlines(ids.tolist()), 0.1)
-            ids = ids[shapely.intersects(area.shape, area.map.project(outlines))]
+            ids = ids[area.touches(grid.outlines(ids.tolist()))]
         if not len(ids):
             raise InputError(
                 f"The region ({area.km2:.3g} km²) is too small to hold the centre of any cell at {self._size} "
@@ -95,8 +109,6 @@ class Grid(ABC):
 
     def connect(self, ids: Sequence[str]) -> Cells:
         """The given cells of an anchored grid, with islands handled as `islands` says."""
-        from mobility.space import islands
-
         ids = sorted(set(ids))
         self.require_at_most(len(ids))
         position = {cell: index for index, cell in enumerate(ids)}
@@ -108,7 +120,7 @@ class Grid(ABC):
         ]
         adjacent = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         lat, lng = self.centers(ids)
-        island = islands.label(len(ids), adjacent)
+        island = space.islands.label(len(ids), adjacent)
         sizes = np.bincount(island)
         if len(sizes) > 1:
             found = f"The {len(ids):,} cells form {len(sizes):,} islands"
@@ -120,7 +132,7 @@ class Grid(ABC):
                 log.warning("%s; kept the largest, of %s cells.", found, f"{sizes.max():,}")
                 return self.connect(np.array(ids)[island == sizes.argmax()].tolist())
             log.warning("%s; bridged each to the rest at the nearest pair of cells.", found)
-            adjacent = np.vstack([adjacent, islands.bridges(lat, lng, island)])
+            adjacent = np.vstack([adjacent, space.islands.bridges(lat, lng, island)])
         cells = Cells(
             np.array(ids),
             lat,

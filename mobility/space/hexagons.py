@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from mobility import space
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
-from mobility.space.geodesy import unwrap
 from mobility.space.grid import Grid
 
 if TYPE_CHECKING:
     from mobility.space.area import Area
+    from mobility.space.projections import Geometries
 
 # No descendant of a cell reaches farther from its centre than this many average edges.
 _REACH_IN_EDGES = 1.4
@@ -23,6 +22,24 @@ _REACH_IN_EDGES = 1.4
 
 @dataclass(frozen=True, kw_only=True)
 class H3Grid(Grid):
+    """Hexagons of the H3 system.
+
+    Parameters
+    ----------
+    resolution
+        From 0 to 15. On average over the globe, a cell is 7.4 km across at 6, and 2.6 times smaller at each level.
+    containment
+        Which cells belong to a region: "center" or "overlap".
+    islands
+        What becomes of groups of cells that touch no others: "bridge", "largest" or "error".
+
+    Examples
+    --------
+    >>> import mobility
+    >>> len(mobility.Atlanta().cells(mobility.H3Grid(resolution=6)))
+    99
+    """
+
     resolution: int = defaults("grid/h3")["resolution"]
 
     def __post_init__(self) -> None:
@@ -30,53 +47,31 @@ class H3Grid(Grid):
         checks.store(self, resolution=checks.integer("grid.resolution", self.resolution, least=0, most=15))
 
     def cell_km2(self, lat: float) -> float:
-        import h3
-
-        return float(h3.average_hexagon_area(self.resolution))
+        return space.hexagon_geometry.mean_km2(self.resolution)
 
     def candidates(self, area: Area) -> list[str]:
         """Descends from the base cells, since h3's own polygon fill goes wrong at 180° and the poles."""
-        import h3
-
-        ids: list[str] = h3.get_res0_cells()
+        ids = space.hexagon_geometry.base_cells()
         for level in range(self.resolution + 1):
             if level:
                 self.require_at_most(len(ids) * 7, slack=6)
-                ids = [child for cell in ids for child in h3.cell_to_children(cell)]
-            near = area.near(*self.centers(ids), _REACH_IN_EDGES * h3.average_hexagon_edge_length(level))
+                ids = space.hexagon_geometry.children(ids)
+            near = area.near(*self.centers(ids), _REACH_IN_EDGES * space.hexagon_geometry.mean_edge_km(level))
             ids = [cell for cell, keep in zip(ids, near, strict=True) if keep]
         return ids
 
     def centers(self, ids: Sequence[str]) -> tuple[Floats, Floats]:
-        import h3
-
-        lat, lng = np.array([h3.cell_to_latlng(cell) for cell in ids]).reshape(-1, 2).T.copy()
-        return lat, lng
+        return space.hexagon_geometry.centers(ids)
 
     def neighbors(self, cell: str) -> list[str]:
-        import h3
-
-        return [other for other in h3.grid_disk(cell, 1) if other != cell]
+        return space.hexagon_geometry.neighbors(cell)
 
     def diameter_km(self, ids: Sequence[str]) -> float:
-        import h3
+        """The mean over the globe at this resolution. The cells of one place may be up to a quarter off it."""
+        return 2 * space.hexagon_geometry.mean_edge_km(self.resolution)
 
-        return float(2 * h3.average_hexagon_edge_length(self.resolution))
-
-    def outlines(self, ids: Sequence[str]) -> Any:
-        import h3
-        import shapely
-
-        rings = [h3.cell_to_boundary(cell) for cell in ids]
-        owner = np.repeat(np.arange(len(ids)), [len(ring) for ring in rings])
-        lat, lng = np.array([corner for ring in rings for corner in ring]).T
-        return shapely.polygons(
-            shapely.linearrings(unwrap(lng, self.centers(ids)[1][owner]), lat, indices=owner)
-        )
+    def outlines(self, ids: Sequence[str]) -> Geometries:
+        return space.hexagon_geometry.outlines(ids)
 
     def locate(self, lat: Floats, lng: Floats) -> list[str]:
-        import h3
-
-        return [
-            h3.latlng_to_cell(a, b, self.resolution) for a, b in zip(lat.tolist(), lng.tolist(), strict=True)
-        ]
+        return space.hexagon_geometry.locate(lat, lng, self.resolution)

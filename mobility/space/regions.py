@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from mobility import space
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
-from mobility.files.text import existing_path
-from mobility.space.cells import Cells
+from mobility.files.sources import InMemory, Source, require_source
+from mobility.space.cells import Cells, TripSettings
 from mobility.space.grid import Grid
+from mobility.space.zones import ZoneGrid
+from mobility.space.geodesy import map_around
 
 if TYPE_CHECKING:
     from mobility.space.area import Area
+    from mobility.space.sites import Sites
 
 _ATLANTA = defaults("region/atlanta")
 # The city limits to seven points, as (longitude, latitude).
@@ -35,12 +40,32 @@ _ATLANTA_LIMITS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Region(ABC):
-    """A piece of ground. `center` is a (latitude, longitude), and `core` a list of cell ids."""
+    """A piece of ground. A subclass supplies `area`.
+
+    Parameters
+    ----------
+    name
+        What the report calls the region.
+    buffer_km
+        Ground to add all round, in kilometres.
+    center
+        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
+    core
+        The ids of the cells that make up the core. None takes the 3% nearest the centre.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> len(mobility.Atlanta(buffer_km=0).cells(mobility.H3Grid())) < 99
+    True
+    """
 
     name: str | None = None
     buffer_km: float = defaults("region/file")["buffer_km"]
     center: tuple[float, float] | None = None
     core: Sequence[str] | None = None
+    # Set by the pipeline, and no part of what is recorded.
+    _trips: TripSettings | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         checks.store(
@@ -57,10 +82,39 @@ class Region(ABC):
 
     def cells(self, grid: Grid) -> Cells:
         area = self.area().buffered(self.buffer_km)
+        return self.mark_center(self.with_zones(grid).tile(area), area)
+
+    def including(self, *sources: Source | None, prefix: str = "", crs: str | int | None = None) -> Self:
+        """This region with the cells of these files of weights. Only a region that follows the data grows."""
+        return self
+
+    def knowing(self, data: TripSettings) -> Self:
+        """This region, with cells that know the places to which the ids in the user's files refer."""
+        region = copy.copy(self)
+        checks.store(region, _trips=data)
+        return region
+
+    def with_zones(self, grid: Grid) -> Grid:
+        """The grid, told of the trips' places if it is of zones."""
+        if isinstance(grid, ZoneGrid) and self._trips is not None and self._trips.places is not None:
+            return replace(grid, data=self._trips)
+        return grid
+
+    def with_places(self, cells: Cells) -> Cells:
+        return cells if self._trips is None else replace(cells, places=self._trips)
+
+    def cells_named(self, ids: set[str], grid: Grid, sites: Sites) -> Cells:
+        """These cells of an anchored grid, which hold the sites, and with `buffer_km` those around them."""
+        if not self.buffer_km:
+            # The centre need not lie in one of the cells, which may be few and far apart.
+            hull = space.Area.hull(sites.lat, sites.lng) if self.center else None
+            return self.mark_center(grid.connect(sorted(ids)), hull)
+        area = space.Area.from_polygons(grid.outlines(sorted(ids))).buffered(self.buffer_km)
         return self.mark_center(grid.tile(area), area)
 
     def mark_center(self, cells: Cells, area: Area | None = None) -> Cells:
         """The cells with this region's centre and core."""
+        cells = self.with_places(cells)
         if self.center is None:
             return cells.centered(cells.center, self.core)
         lat, lng = np.array(self.center)[:, None]
@@ -78,57 +132,58 @@ class Region(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Atlanta(Region):
-    """The paper's study area."""
+    """The paper's study area: the city of Atlanta and 20 km around it.
+
+    Parameters
+    ----------
+    name
+        What the report calls the region.
+    buffer_km
+        Ground to add all round, in kilometres.
+    center
+        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
+    core
+        The ids of the cells that make up the core. None takes the 3% nearest the centre.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> len(mobility.Atlanta().cells(mobility.H3Grid()))
+    99
+    """
 
     name: str | None = _ATLANTA["name"]
     buffer_km: float = _ATLANTA["buffer_km"]
     center: tuple[float, float] | None = _ATLANTA["center"]
 
     def area(self) -> Area:
-        import shapely
-
-        from mobility.space.area import Area
-
-        return Area.from_polygons([shapely.Polygon(_ATLANTA_LIMITS)])
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileRegion(Region):
-    """The union of a boundary file's polygons, or of those whose attributes match `where`."""
-
-    path: str | Path
-    where: Mapping[str, Any] | str | None = None
-    layer: str | None = None
-    crs: str | int | None = None
-    swap_axes: bool = defaults("region/file")["swap_axes"]
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        stem = existing_path("region.path", self.path).stem
-        checks.flag("region.swap_axes", self.swap_axes)
-        if not isinstance(self.where, Mapping | str | None):
-            raise ConfigError("region.where", self.where, "give column:value, as in region.where=name:Kenya.")
-        checks.store(self, name=self.name or stem)
-
-    def area(self) -> Area:
-        from mobility.space.area import Area
-        from mobility.space.polygons import read_polygons
-
-        features = read_polygons(
-            Path(self.path).expanduser(),
-            "region.",
-            where=self.where,
-            layer=self.layer,
-            crs=self.crs,
-            swap_axes=self.swap_axes,
-            encoding=self.encoding,
-        )
-        return Area.from_polygons(features.geometry.to_numpy())
+        return space.Area.from_polygons(space.polygons_from(np.array([_ATLANTA_LIMITS])))
 
 
 @dataclass(frozen=True, kw_only=True)
 class CircleRegion(Region):
+    """The ground within some distance of `center`, which must be given.
+
+    Parameters
+    ----------
+    radius_km
+        The distance, in kilometres.
+    name
+        What the report calls the region.
+    buffer_km
+        Ground to add all round, in kilometres.
+    center
+        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
+    core
+        The ids of the cells that make up the core. None takes the 3% nearest the centre.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> round(mobility.CircleRegion(center=(48.14, 11.58), radius_km=10).area().km2)
+    314
+    """
+
     radius_km: float = defaults("region/circle")["radius_km"]
 
     def __post_init__(self) -> None:
@@ -137,14 +192,32 @@ class CircleRegion(Region):
         checks.store(self, radius_km=checks.number("region.radius_km", self.radius_km, above=0))
 
     def area(self) -> Area:
-        from mobility.space.area import Area
-
-        return Area.circle(*checks.point("region.center", self.center), self.radius_km)
+        return space.Area.circle(*checks.point("region.center", self.center), self.radius_km)
 
 
 @dataclass(frozen=True, kw_only=True)
 class BoxRegion(Region):
-    """`bounds` are west, south, east and north in degrees. West may exceed east, across 180°."""
+    """The ground between two meridians and two parallels.
+
+    Parameters
+    ----------
+    bounds
+        West, south, east and north, in degrees. West may exceed east, across 180°.
+    name
+        What the report calls the region.
+    buffer_km
+        Ground to add all round, in kilometres.
+    center
+        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
+    core
+        The ids of the cells that make up the core. None takes the 3% nearest the centre.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> round(mobility.BoxRegion(bounds=[13.1, 52.3, 13.8, 52.7]).area().km2, -2)
+    2100.0
+    """
 
     bounds: Sequence[float]
 
@@ -161,9 +234,5 @@ class BoxRegion(Region):
         checks.store(self, bounds=(west, south, east, north))
 
     def area(self) -> Area:
-        import shapely
-
-        from mobility.space.area import Area
-
-        west, south, east, north = self.bounds
-        return Area.from_polygons([shapely.box(west, south, west + (east - west) % 360, north)])
+        west, south, east, north = np.array(self.bounds)[:, None]
+        return space.Area.from_polygons(space.boxes(west, south, west + (east - west) % 360, north))

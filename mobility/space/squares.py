@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from mobility import space
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.config.defaults import defaults
@@ -18,6 +19,7 @@ from mobility.space.grid import Grid
 
 if TYPE_CHECKING:
     from mobility.space.area import Area
+    from mobility.space.projections import Geometries
 
 _DEFAULT = defaults("grid/square")
 
@@ -33,7 +35,26 @@ def _place(cell: str) -> tuple[int, int]:
 
 @dataclass(frozen=True, kw_only=True)
 class SquareGrid(Grid):
-    """Cell `e0003s0001` is three squares east and one south of the square centred on `origin`."""
+    """Squares of a true size. Cell `e0003s0001` is three squares east and one south of that at `origin`.
+
+    Parameters
+    ----------
+    size_km
+        The side of a square, in kilometres.
+    origin
+        The (latitude, longitude) of one square's centre, in degrees. None takes the middle of the region.
+    containment
+        Which cells belong to a region: "center" or "overlap".
+    islands
+        What becomes of groups of cells that touch no others: "bridge", "largest" or "error".
+
+    Examples
+    --------
+    >>> import mobility
+    >>> region = mobility.CircleRegion(center=(48.14, 11.58), radius_km=2.5)
+    >>> region.cells(mobility.SquareGrid(size_km=2)).ids.tolist()
+    ['e0000n0000', 'e0000n0001', 'e0000s0001', 'e0001n0000', 'w0001n0000']
+    """
 
     size_km: float = _DEFAULT["size_km"]
     origin: tuple[float, float] | None = _DEFAULT["origin"]
@@ -86,14 +107,12 @@ class SquareGrid(Grid):
     def diameter_km(self, ids: Sequence[str]) -> float:
         return float(np.sqrt(2) * self.size_km)
 
-    def outlines(self, ids: Sequence[str]) -> Any:
-        import shapely
-
+    def outlines(self, ids: Sequence[str]) -> Geometries:
         x, y = (
             self._middles(ids)[:, :, None] + np.array([[[-1, 1, 1, -1]], [[-1, -1, 1, 1]]]) * self.size_km / 2
         )
         lat, lng = self._map.to_lat_lng(x, y)
-        return shapely.polygons(np.stack([unwrap(lng, self.centers(ids)[1][:, None]), lat], axis=-1))
+        return space.polygons_from(np.stack([unwrap(lng, self.centers(ids)[1][:, None]), lat], axis=-1))
 
     def locate(self, lat: Floats, lng: Floats) -> list[str]:
         places = np.floor(np.column_stack(self._map.to_xy(lat, lng)) / self.size_km + 0.5).astype(np.int64)

@@ -1,50 +1,106 @@
-"""A number for each cell, from a table of cells or from polygons shared out by area."""
+"""A number for each cell, from a file of cells, zones, points or polygons."""
 
 import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+import h3
 import numpy as np
-import shapely
+import pandas as pd
 
-from mobility.compute.arrays import Floats, totals
+from mobility.compute.arrays import Floats, Ints, totals
 from mobility.errors import InputError, listing
-from mobility.files.tables import read_table, to_numbers
-from mobility.space.area import project_polygons
-from mobility.space.cells import Cells
-from mobility.space.geodesy import LocalMap
-from mobility.space.polygons import find_column, plain, read_polygons
+from mobility.files.sources import InMemory, require_source, source_name
+from mobility.space.cell_ids import cell_kind, cell_sites, h3_cell
+from mobility.space.cells import Cells, TripSettings, keeps_polygons_whole
+from mobility.space.ids import IdIndex, as_written, bare, distinct_ids, folded, likely_id
+from mobility.space.known_places import places_of
+from mobility.space.overlaps import area_shares
+from mobility.space.site_table import SiteTable, axis_columns, placed, read_rows
+from mobility.space.sites import Sites
+from mobility.space.spreading import same_zones
+from mobility.space.weight_columns import id_candidates, read_values
 
 log = logging.getLogger(__name__)
-_TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls")
-_CELL_COLUMNS = ("cell", "cell_id", "h3", "h3_index", "hex_id", "geohash", "tile_id", "id")
-_VALUE_COLUMNS = ("weight", "mass", "population", "pop", "pob", "residents", "count", "value")
+
+
+@dataclass(frozen=True, eq=False)
+class _Located:
+    """Each of the `rows` is at `sites[site]`, or nowhere if that is -1. `ids` is the column that said so."""
+
+    rows: pd.DataFrame
+    site: Ints
+    sites: Sites
+    ids: str | None = None
+    has_own_shapes: bool = False
 
 
 def read_weights(
-    path: Path, cells: Cells, prefix: str, *, column: str | None, crs: str | int | None
+    source: Path | InMemory,
+    cells: Cells,
+    prefix: str,
+    *,
+    column: str | None = None,
+    crs: str | int | None = None,
+    usual: Sequence[str] = (),
+    column_key: str | None = None,
+    follow_spread: bool = True,
 ) -> Floats:
-    """`prefix` is how the keys `column` and `crs` start, for messages."""
-    is_table = _is_table(path)
-    table = read_table(path) if is_table else read_polygons(path, prefix, crs=crs)
-    ids = _cell_column(table, cells, path) if is_table else "geometry"
-    values = _values(table.drop(columns=ids), column, f"{prefix}column", path)
-    weights = (
-        _by_id(table[ids], values, cells, path)
-        if is_table
-        else share_by_area(table[ids].to_numpy(), values, cells)
-    )
+    """The file's numbers on the cells, with their total kept but for what lies outside the region.
+
+    `prefix` is how the keys `column` and `crs` start, for messages. `usual` are the columns that need no key.
+    """
+    name, rows = source_name(source), read_rows(source, prefix)
+    key = column_key or f"{prefix}column"
+    if by_id := _cell_column(rows, cells, name, column):
+        ids, cell = by_id
+        values = read_values(rows.drop(columns=[ids, *axis_columns(rows, name)]), column, usual, key, name)
+        _require_once(rows[ids][cell >= 0], name)
+        if unlisted := len(cells) - len(np.unique(cell[cell >= 0])):
+            log.warning("%s does not list %d of the region's cells, which get 0.", Path(name).name, unlisted)
+        weights = totals(cell[cell >= 0], values[cell >= 0], len(cells))
+    elif found := _locate(rows, name, prefix, crs, cells.places, _h3_resolution(cells), column):
+        values = read_values(found.rows.drop(columns=found.ids or []), column, usual, key, name)
+        known = found.site >= 0
+        if found.ids:
+            _require_once(found.rows[found.ids][known], name)
+        within = spread_weights(cells) if follow_spread and found.sites.is_polygon.any() else None
+        weights = _spread(found, totals(found.site[known], values[known], len(found.sites)), cells, within)
+    else:
+        raise _unplaced(rows, cells, name)
     if not weights.sum():
-        raise InputError(
-            f"{path} gives no weight to any of the region's cells. Check that it covers the region."
-        )
+        raise InputError(f"{name} gives no weight to any of the region's cells. Check that it covers the region.")
     if weights.sum() < values.sum() * (1 - 1e-9):
-        log.warning(
-            "%.3g%% of the total in %s lies outside the region.",
-            100 - 100 * weights.sum() / values.sum(),
-            path.name,
-        )
+        outside = 100 - 100 * weights.sum() / values.sum()
+        log.warning("%.3g%% of the total in %s lies outside the region.", outside, Path(name).name)
     return weights
+
+
+def weighted_sites(
+    source: Path | InMemory, prefix: str, crs: str | int | None, places: TripSettings | None, finest: int
+) -> tuple[Sites, bool] | None:
+    """Where a file of weights has rows, and whether it drew them itself. None if only the cells can tell."""
+    found = _locate(read_rows(source, prefix), source_name(source), prefix, crs, places, finest, None)
+    return found and (found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes)
+
+
+def row_sites(table: pd.DataFrame, cells: Cells, name: str, prefix: str) -> tuple[Ints, Sites]:
+    """The site of each row of a table that may name a place many times, or -1, and the sites."""
+    if by_id := _cell_column(table, cells, name, None):
+        return by_id[1], Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None))
+    if found := _locate(table, name, prefix, None, cells.places, _h3_resolution(cells), None):
+        return found.site, found.sites
+    raise _unplaced(table, cells, name)
+
+
+def spread_weights(cells: Cells) -> Floats | None:
+    """The weights of `data.spread` on the cells, if it is a file."""
+    data = cells.places
+    if data is None or (isinstance(data.spread, str) and data.spread in ("area", "point")):
+        return None
+    source = require_source("data.spread", data.spread)
+    return read_weights(source, cells, "data.spread_", column=data.spread_column, follow_spread=False)
 
 
 def raise_to_floor(weights: Floats, share_of_mean: float) -> Floats:
@@ -59,87 +115,97 @@ def raise_to_floor(weights: Floats, share_of_mean: float) -> Floats:
     return weights.clip(min=floor)
 
 
-def share_by_area(polygons: Any, values: Floats, cells: Cells) -> Floats:
-    """Each polygon's value is spread evenly over it, and what is in the region goes to the cells by overlap.
+def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None) -> tuple[str, Ints] | None:
+    """The column that names the cells themselves, and each row's cell."""
+    # Two systems of zones may use the same numbers, so where a file says where its rows are, that is checked.
+    if hasattr(rows, "crs") or (cells.are_zones and axis_columns(rows, name)):
+        return None
+    index = IdIndex(cells.ids.tolist())
+    found = {column: index.rows(rows[column]) for column in id_candidates(rows, values)}
+    hits = {column: cell[cell >= 0] for column, cell in found.items() if (cell >= 0).any()}
+    if not hits:
+        return None
+    best = max(hits, key=lambda column: (likely_id(column), len(hits[column]), len(np.unique(hits[column]))))
+    return None if _mixes_resolutions(rows[best]) and not cells.are_zones else (best, found[best])
 
-    The region's fringe that no cell covers still counts, so a region's own districts keep their total.
-    """
-    ground = cells.ground
-    local = ground.map if ground else LocalMap(cells.lat[cells.center], cells.lng[cells.center])
-    shapes, outlines = project_polygons(polygons, local), project_polygons(cells.outlines, local)
-    tree = shapely.STRtree(outlines)
-    shape, cell = tree.query(shapes, predicate="intersects")
-    pieces = outlines[cell]
-    shapely.prepare(shapes)
-    cut = ~shapely.contains(shapes[shape], pieces)
-    pieces[cut] = shapely.intersection(shapes[shape[cut]], pieces[cut])
-    overlap = shapely.area(pieces)
-    counted = covered = np.bincount(shape, overlap, len(shapes))
-    if ground:
-        astride = ~shapely.contains(ground.shape, pieces)
-        beyond = np.bincount(
-            shape[astride], shapely.area(shapely.difference(pieces[astride], ground.shape)), len(shapes)
+
+def _mixes_resolutions(ids: pd.Series) -> bool:
+    return len({h3.get_resolution(cell) for cell in map(h3_cell, map(folded, ids)) if cell}) > 1
+
+
+def _locate(
+    rows: pd.DataFrame,
+    name: str,
+    prefix: str,
+    crs: str | int | None,
+    places: TripSettings | None,
+    finest: int,
+    values: str | None,
+) -> _Located | None:
+    kinds = {}
+    if not hasattr(rows, "crs"):
+        columns = id_candidates(rows, values)
+        kinds = {cell_kind(distinct_ids(rows[one].head(1000))[1], one): one for one in reversed(columns)}
+        if "h3" in kinds:
+            return _Located(rows.drop(columns=axis_columns(rows, name)), *cell_sites(rows[kinds["h3"]], "h3", finest=finest), kinds["h3"])
+    if hasattr(rows, "crs") or axis_columns(rows, name):
+        return _of_own_places(rows, name, prefix, crs, values)
+    if places is not None and places.places is not None and (found := _join(rows, places_of(places), values)):
+        return found
+    if "geohash" in kinds:
+        return _Located(rows, *cell_sites(rows[kinds["geohash"]], "geohash"), kinds["geohash"])
+    return None
+
+
+def _of_own_places(rows: pd.DataFrame, name: str, prefix: str, crs: str | int | None, values: str | None) -> _Located:
+    table = placed(rows, name, prefix, crs=crs)
+    assert table is not None
+    known = np.isfinite(table.rows.lat)
+    site = np.where(known, np.cumsum(known) - 1, -1)
+    return _Located(table.attributes, site, table.rows.take(known), has_own_shapes=True)
+
+
+def _join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _Located | None:
+    theirs = id_candidates(places.attributes[places.id_columns()], None)
+    joins = {(ours, one): places.count_found(rows[ours], one) for ours in id_candidates(rows, values) for one in theirs}
+    if not any(joins.values()):
+        return None
+    ours, column = max(joins, key=lambda join: (joins[join] > 0, likely_id(join[0]), joins[join], bare(join[0]) == bare(join[1])))
+    log.info("Joined the column %s to %s of %s.", ours, column, Path(places.name).name)
+    return _Located(rows, *places.join(rows[ours], column), ours)
+
+
+def _spread(found: _Located, values: Floats, cells: Cells, within: Floats | None) -> Floats:
+    sites = found.sites
+    if found.has_own_shapes and cells.are_zones:
+        for column in id_candidates(found.rows, None):
+            named = replace(sites, ids=np.array(found.rows[column][found.site >= 0].map(as_written), dtype=str))
+            if same_zones(named, cells) is not None:
+                return np.asarray(values @ named.shares(cells))
+    if not found.has_own_shapes:
+        whole = keeps_polygons_whole(cells.places)
+        return np.asarray(values @ (sites.as_points() if whole else sites).shares(cells, within))
+    polygon = sites.is_polygon
+    weights = values[~polygon] @ sites.take(~polygon).shares(cells)
+    if polygon.any():
+        weights = weights + values[polygon] @ area_shares(sites.shapes[polygon], cells, within)
+    return np.asarray(weights)
+
+
+def _unplaced(rows: pd.DataFrame, cells: Cells, name: str) -> InputError:
+    return InputError(
+            f"No column of {name} ({listing(rows.columns)}) holds coordinates, or ids of the region's cells, such "
+            f"as {cells.ids[cells.center]}. Use the same grid and resolution, and a header row; for ids of zones, "
+            "give their places as data.places."
         )
-        inside, partly = shapely.area(shapes), ~shapely.contains(ground.shape, shapes)
-        inside[partly] = shapely.area(shapely.intersection(shapes[partly], ground.shape))
-        counted = inside + beyond
-    kept = values * np.minimum(counted / shapely.area(shapes), 1)
-    weights = totals(cell, overlap * (kept / np.where(covered > 0, covered, 1))[shape], len(cells))
-    stranded = (covered == 0) & (kept > 0)
-    np.add.at(weights, tree.nearest(shapes[stranded]), kept[stranded])
-    return weights
 
 
-def _is_table(path: Path) -> bool:
-    if path.suffix.lower() in (".parquet", ".pq"):
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        try:
-            return b"geo" not in (pq.read_schema(path).metadata or {})
-        except pa.ArrowException:
-            return True  # The table reader says what is wrong with it.
-    return path.suffix.lower() in _TABLES
+def _require_once(ids: pd.Series, name: str) -> None:
+    written = ids.astype(object).map(as_written)
+    if len(twice := written[written.duplicated()].unique()):
+        raise InputError(f"{name} lists {listing(twice)} more than once. Keep one row for each.")
 
 
-def _cell_column(table: Any, cells: Cells, path: Path) -> Any:
-    hits = {
-        name: int((cells.find([plain(value) for value in table[name]]) >= 0).sum()) for name in table.columns
-    }
-    if not any(hits.values()):
-        raise InputError(
-            f"No column of {path} ({listing(table.columns)}) holds ids of the region's cells, such as "
-            f"{cells.ids[cells.center]}. Use the same grid and resolution, and a header row."
-        )
-    return max(hits, key=lambda name: (plain(name) in _CELL_COLUMNS and hits[name] > 0, hits[name]))
-
-
-def _values(table: Any, column: str | None, key: str, path: Path) -> Floats:
-    if column is None:
-        usual = [name for name in table.columns if plain(name) in _VALUE_COLUMNS] or list(table.columns)
-        if len(usual) != 1:
-            raise InputError(
-                f"Which column of {path} holds the weights? Set {key} to one of: {listing(usual, most=30)}."
-            )
-        column = usual[0]
-        log.info("Read the weights in %s from its column %s.", path.name, column)
-    series = table[find_column(table, column, key, path)]
-    values = to_numbers(series, source=str(path))
-    if len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
-        raise InputError(
-            f"{path}: {column} is {series.iloc[bad[0]]!r} in record {bad[0] + 1} ({len(bad)} such). "
-            "Give each a number of at least 0."
-        )
-    return np.asarray(values)
-
-
-def _by_id(ids: Any, values: Floats, cells: Cells, path: Path) -> Floats:
-    found = cells.find([plain(value) for value in ids])
-    listed = np.bincount(found[found >= 0], minlength=len(cells))
-    if (listed > 1).any():
-        raise InputError(
-            f"{path} lists {listing(cells.ids[listed > 1])} more than once. Keep one row for each cell."
-        )
-    if not listed.all():
-        log.warning("%s does not list %d of the region's cells, which get 0.", path.name, (listed == 0).sum())
-    return totals(found[found >= 0], values[found >= 0], len(cells))
+def _h3_resolution(cells: Cells) -> int:
+    cell = "" if cells.are_zones else h3_cell(str(cells.ids[0]))
+    return int(h3.get_resolution(cell)) if cell else 15

@@ -1,0 +1,42 @@
+"""Finding a table's columns by name, and its rows by `where`."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from mobility.compute.arrays import Bools
+from mobility.errors import ConfigError, suggest
+from mobility.space.ids import bare, folded
+
+
+def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str:
+    columns = [column for column in table.columns if column != "geometry"]
+    for spelling in (str, folded, bare):
+        for column in columns:
+            if spelling(column) == spelling(wanted):
+                return column
+    raise ConfigError(key, wanted, f"{name} has no such column. {suggest(wanted, columns)}")
+
+
+def matching(table: pd.DataFrame, where: Mapping[str, object] | str, key: str, name: str) -> Bools:
+    """The rows that have one of the wanted values in each of the named columns."""
+    if isinstance(where, str):
+        column, colon, value = where.replace("\uff1a", ":", 1).partition(":")
+        if not colon:
+            columns = table.columns.drop("geometry", errors="ignore")
+            raise ConfigError(key, where, f"give column:value. {suggest(where, columns)}")
+        where = {column: value}
+    keep = pd.Series(True, table.index)
+    for column, wanted in where.items():
+        series = table[find_column(table, column, key, name)][keep]
+        found = series.astype(object).map(folded)
+        values = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+        if not values:
+            raise ConfigError(key, where, f"give at least one value for {column}.")
+        for one in values:
+            if not (found == folded(one)).any():
+                known = suggest(one, series.dropna().unique(), most=8)
+                hint = "If those look garbled, set region.encoding."
+                raise ConfigError(key, f"{column}:{one}", f"no feature of {name} has that value. {known} {hint}")
+        keep[keep] = found.isin([folded(one) for one in values])
+    return keep.to_numpy(bool)

@@ -1,0 +1,99 @@
+"""Users' ids and names: how they are written, and how those of two files are matched."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Ints
+
+_TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
+# A US census code starts with those of the units that hold it: block, block group, tract, county, state.
+_CENSUS_CODE = re.compile(r"[0-9]{15}|[0-9]{11,12}")
+_CENSUS_LENGTHS = (12, 11, 5, 2)
+PLACE_WORD = (
+    "(?:station|stop|zone|zona|place|location|terminal|complex|cell|h3|geohash|hex|census|tract|community|area|taz"
+    "|node|region|district|county|city|geo|fips|tile|ward|block|[lm]soa)"
+)
+_SERIAL = "(?:object|ogcf|f|g)id[0-9]*|index"
+# Patterns of a bare name, the likeliest first.
+_ID_NAMES = (
+    f"(?:stop|zone|taz|geo|tile|cell|station|location)(?:id|no|code)?[0-9]*|{PLACE_WORD}*(?:id|code|number|no)",
+    f"(?:home|work|residence)?{PLACE_WORD}+(?:index)?[0-9]*|(?!(?:{_SERIAL})$).*(?:id|code|cd|fips)[0-9]*",
+    ".*(?:name|nm|nom|nombre)(?:long)?[0-9]*",
+    _SERIAL,
+)
+
+
+def as_written(value: object) -> str:
+    """The id as text, trimmed, with 7.0 as 7 and "" for a blank."""
+    if value is None or value is pd.NA or (isinstance(value, float | np.floating) and np.isnan(value)):
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    return str(value).strip()
+
+
+def folded(value: object) -> str:
+    """The id as it is compared: without letter case or extra spaces. Leading zeros count."""
+    text = as_written(value)
+    if text.isascii() and text.isdigit():
+        return text
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY).split())
+    # The Census Bureau's own tables write a tract as 1400000US13121000100.
+    return re.sub(r"^(\d+)[.,]0$|^\d{7}us(\d+)$", r"\1\2", text)
+
+
+def bare(name: object) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", folded(name))
+
+
+def name_rank(column: str) -> int:
+    """How much a column's name says that it holds ids: 0 is the most."""
+    return [*(bool(re.fullmatch(pattern, bare(column))) for pattern in _ID_NAMES), True].index(True)
+
+
+def likely_id(column: str) -> bool:
+    return name_rank(column) < len(_ID_NAMES)
+
+
+def is_serial(column: str) -> bool:
+    """Whether the name is one that GIS programs give to their row numbers."""
+    return bool(re.fullmatch(_SERIAL, bare(column)))
+
+
+def distinct_ids(series: pd.Series) -> tuple[Ints, list[str]]:
+    """Each row's code, and the distinct ids as written."""
+    codes, values = pd.factorize(series, use_na_sentinel=False)
+    return codes, [as_written(value) for value in values]
+
+
+class IdIndex:
+    """Finds ids in a list: as written, or else in any letter case, or else as the census unit that holds them."""
+
+    def __init__(self, ids: Iterable[str]) -> None:
+        self._exact = {name: position for position, name in enumerate(ids) if name}
+        self._folded: dict[str, int] = {}
+        for name, position in self._exact.items():
+            key = folded(name)
+            self._folded[key] = -1 if key in self._folded else position  # Ab is neither ab nor AB.
+
+    def find(self, ids: Iterable[str]) -> Ints:
+        """The position of each id, or -1."""
+        return np.array([self._position(name) for name in ids], dtype=np.int64)
+
+    def rows(self, series: pd.Series) -> Ints:
+        codes, ids = distinct_ids(series)
+        return self.find(ids)[codes]
+
+    def _position(self, name: str) -> int:
+        if name in self._exact:
+            return self._exact[name]
+        key = folded(name)
+        if len(key) == 14 and key not in self._folded:
+            key = f"0{key}"  # A block of a state below 10, read as a number.
+        wider = [key[:length] for length in _CENSUS_LENGTHS] if _CENSUS_CODE.fullmatch(key) else []
+        return next((self._folded[code] for code in (key, *wider) if code in self._folded), -1)

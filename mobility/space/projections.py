@@ -1,0 +1,44 @@
+"""Moving coordinates and shapes between degrees and flat maps."""
+
+from collections.abc import Callable
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
+
+from mobility.compute.arrays import Floats
+from mobility.errors import ConfigError, InputError
+
+Geometries: TypeAlias = NDArray[np.object_]
+Shaped = TypeVar("Shaped", BaseGeometry, Geometries)
+
+
+def azimuthal_equidistant(lat: float, lng: float) -> pyproj.Proj:
+    return pyproj.Proj(proj="aeqd", lat_0=lat, lon_0=lng, ellps="WGS84", units="km")
+
+
+def moved(shapes: Shaped, move: Callable[[Floats, Floats], tuple[Floats, Floats]]) -> Shaped:
+    """The shapes with each corner (x, y) put at `move(x, y)`."""
+    return shapely.transform(shapes, lambda points: np.column_stack(move(points[:, 0], points[:, 1])))
+
+
+def parse_crs(given: str | int, prefix: str) -> pyproj.CRS:
+    try:
+        return pyproj.CRS.from_user_input(given)
+    except pyproj.exceptions.CRSError:
+        raise ConfigError(f"{prefix}crs", given, "not a known CRS. Give a code such as EPSG:3857.") from None
+
+
+def in_degrees(shapes: Geometries, crs: pyproj.CRS, name: str, prefix: str) -> Geometries:
+    if crs.is_projected:
+        # Sides that are straight on that map are curves in degrees.
+        shapes = shapely.segmentize(shapes, 2000 / crs.axis_info[0].unit_conversion_factor)
+    shapes = moved(shapes, pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform)
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(
+            f"The coordinates in {name} lie outside its CRS, {crs.name}. Set {prefix}crs to the right one."
+        )
+    return shapes

@@ -1,0 +1,170 @@
+"""The outlines, sizes and neighbours of a set of zones."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.errors import ConfigError
+from mobility.space.area import Area, project_polygons
+from mobility.space.cells import Cells
+from mobility.space.geodesy import LocalMap, map_around, unwrap
+from mobility.space.outlines import Outlines
+from mobility.space.projections import Geometries, moved
+from mobility.space.sites import Sites
+
+# Neighbours that were drawn or simplified one at a time leave a hairline between them.
+_TOUCHING_KM = 0.002
+# A point's outline reaches this much of the way to its third nearest neighbour, which fills a lattice.
+_REACH = 0.75
+_LONE_RADIUS_KM = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneLayout:
+    """Zones in order of id. Polygons are their own outlines, and a point gets the ground nearest to it."""
+
+    sites: Sites
+
+    @classmethod
+    def of(cls, sites: Sites) -> ZoneLayout:
+        return cls(sites.take(np.unique(sites.ids, return_index=True)[1]))
+
+    @classmethod
+    def from_text(cls, text: str) -> ZoneLayout:
+        try:
+            ids, lat, lng, shapes = zip(*map(json.loads, text.strip().split("\n")), strict=True)
+            polygons = shapely.from_wkt(np.array(shapes, dtype=object))
+            return cls.of(Sites(np.array(lat, float), np.array(lng, float), np.array(ids, str), polygons))
+        except (ValueError, TypeError, shapely.errors.ShapelyError):
+            problem = 'give a line for each zone, such as ["A", 48.1, 11.5, null], or use grid.path.'
+            raise ConfigError("grid.listed", text, problem) from None
+
+    def as_text(self) -> str:
+        sites = self.sites
+        shapes = shapely.to_wkt(sites.shapes, rounding_precision=-1)
+        rows = zip(sites.ids.tolist(), sites.lat.tolist(), sites.lng.tolist(), shapes, strict=True)
+        return "".join(f"{json.dumps(row)}\n" for row in rows)
+
+    def index(self, ids: Sequence[str]) -> Ints:
+        return np.searchsorted(self.sites.ids, ids)
+
+    def only(self, ids: Sequence[str]) -> ZoneLayout:
+        return self if len(set(ids)) == len(self.sites) else self.of(self.sites.take(self.index(ids)))
+
+    def within(self, area: Area, *, by_overlap: bool) -> Bools:
+        inside, polygon = area.contains(self.sites.lat, self.sites.lng), self.sites.is_polygon
+        if by_overlap:
+            # Shrunk, so that a zone which only borders on the area stays out.
+            shapes = shapely.buffer(project_polygons(self.sites.shapes[polygon], area.map), -_TOUCHING_KM)
+            inside[polygon] |= shapely.intersects(area.shape, shapes)
+        return inside
+
+    def holding(self, sites: Sites) -> set[str]:
+        """The zones that get a share of the sites."""
+        zones, sizes = self.sites, self.diameters_km
+        cells = Cells(zones.ids, zones.lat, zones.lng, 0, np.zeros((0, 2), int), self.shapes, 0, sizes < 0, None, sizes)
+        return set(zones.ids[sites.shares(cells).indices].tolist())
+
+    @cached_property
+    def shapes(self) -> Outlines:
+        polygons, point = self.sites.shapes.copy(), ~self.sites.is_polygon
+        for index in np.flatnonzero(point):
+            polygons[index] = self._in_degrees(self._flat[index], self.sites.lng[index])
+        return Outlines(self.sites.ids, polygons, may_overlap=True)
+
+    @cached_property
+    def diameters_km(self) -> Floats:
+        """That of a circle with the zone's area, which a far islet or a long spit does not inflate."""
+        return np.asarray(2 * np.sqrt(shapely.area(self._flat) / np.pi))
+
+    @cached_property
+    def neighbors(self) -> list[Ints]:
+        """Polygons that touch, and the ends of each side of the Delaunay triangulation that has a point at one."""
+        polygon = self.sites.is_polygon
+        pairs = np.zeros((0, 2), np.int64)
+        if polygon.any():
+            flat = np.where(polygon, self._flat, shapely.points(self._xy))
+            pairs = shapely.STRtree(flat).query(flat, predicate="dwithin", distance=_TOUCHING_KM).T
+        if not polygon.all():
+            sides = self._triangulation()
+            sides = sides[~polygon[sides].all(axis=1)]
+            pairs = np.vstack([pairs, sides, sides[:, ::-1]])
+        pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+        return np.split(pairs[:, 1], np.searchsorted(pairs[:, 0], np.arange(1, len(polygon))))
+
+    @cached_property
+    def _map(self) -> LocalMap:
+        return map_around(self.sites.lat, self.sites.lng)
+
+    @cached_property
+    def _xy(self) -> Floats:
+        return np.column_stack(self._map.to_xy(self.sites.lat, self.sites.lng))
+
+    @cached_property
+    def _spots(self) -> tuple[Floats, list[Ints]]:
+        """The distinct centres, to a decimetre, and the zones at each."""
+        spots, spot = np.unique(np.round(self._xy, 4) + 0.0, axis=0, return_inverse=True)
+        return spots, np.split(np.argsort(spot.ravel(), kind="stable"), np.cumsum(np.bincount(spot.ravel()))[:-1])
+
+    def _triangulation(self) -> Ints:
+        """Zones that share a centre are neighbours of each other, and share their other neighbours."""
+        spots, zones = self._spots
+        sides = shapely.delaunay_triangles(shapely.multipoints(spots), only_edges=True)
+        ends = KDTree(spots).query(shapely.get_coordinates(sides))[1]
+        joined = [*np.reshape(ends, (-1, 2)).tolist(), *([spot, spot] for spot in range(len(spots)))]
+        return np.array([(i, j) for here, there in joined for i in zones[here] for j in zones[there]])
+
+    @cached_property
+    def _flat(self) -> Geometries:
+        """The outlines on the local map."""
+        polygon = self.sites.is_polygon
+        flat = project_polygons(self.sites.shapes, self._map)
+        if polygon.all():
+            return flat
+        tree = shapely.STRtree(flat.copy())
+        for spot, ground, here in zip(self._spots[0], self._nearest_ground(), self._spots[1], strict=True):
+            if not len(points := here[~polygon[here]]):
+                continue
+            met, middle = tree.geometries[tree.query(ground, predicate="intersects")], shapely.Point(spot)
+            if len(hosts := met[shapely.dwithin(met, middle, _TOUCHING_KM)]):  # A school within its district.
+                ground = ground.intersection(middle.buffer(0.1 * np.sqrt(shapely.area(hosts).min())))
+            elif len(met):
+                ground = ground.difference(shapely.union_all(met))
+            flat[points] = _sectors(ground, spot, len(points))
+        return flat
+
+    def _nearest_ground(self) -> Geometries:
+        """Each centre's Voronoi cell, cut to a circle so that those on the rim end."""
+        spots = self._spots[0]
+        if len(spots) == 1:
+            return np.asarray(shapely.buffer(shapely.points(spots), _LONE_RADIUS_KM))
+        reach = _REACH * np.ravel(KDTree(spots).query(spots, k=[min(4, len(spots))])[0])
+        circles = shapely.buffer(shapely.points(spots), reach)
+        frame = shapely.box(*shapely.total_bounds(circles))
+        nearest = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(spots), extend_to=frame, ordered=True))
+        return np.asarray(shapely.intersection(shapely.make_valid(nearest), circles))
+
+    def _in_degrees(self, shape: shapely.Polygon, around: float) -> shapely.Geometry:
+        def back(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+            lat, lng = self._map.to_lat_lng(x, y)
+            return unwrap(lng, around), lat
+
+        return shapely.make_valid(moved(shape, back), method="structure", keep_collapsed=False)
+
+
+def _sectors(ground: shapely.Polygon, middle: Floats, count: int) -> list[shapely.Geometry]:
+    """The ground cut like a cake, for zones that share a centre."""
+    if count == 1:
+        return [ground]
+    far = 2 * np.hypot(*(shapely.get_coordinates(ground) - middle).T).max()
+    angles = 2 * np.pi * (np.arange(count)[:, None] + np.linspace(0, 1, 5)) / count
+    arcs = middle + far * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return [ground.intersection(shapely.Polygon([middle, *arc])) for arc in arcs]

@@ -41,11 +41,15 @@ class FileOverlay:
         else:
             network = mobility.network.read_manifest(path)
         cells = region.with_places(network.cells) if isinstance(region, Region) else network.cells
-        return replace(network, cells=cells if region.core is None else cells.centered(cells.center, region.core))
+        return replace(
+            network, cells=cells if region.core is None else cells.centered(cells.center, region.core)
+        )
 
 
 def region_name(config: Config) -> str | None:
     """What a run's region is called. A saved network may lie anywhere, so it takes the default name's place."""
     name: str | None = config["region"].get("name")
     saved = config["overlay"].get("_target_") == f"mobility.{FileOverlay.__name__}"
-    return Path(config["overlay"]["path"]).stem if saved and name == defaults("region/atlanta")["name"] else name
+    return (
+        Path(config["overlay"]["path"]).stem if saved and name == defaults("region/atlanta")["name"] else name
+    )

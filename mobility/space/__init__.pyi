@@ -13,6 +13,7 @@ from .region_files import read_ground as read_ground
 from .site_table import read_site_table as read_site_table
 from .sites import Sites as Sites
 from .spreading import cover as cover
+from .weights import has_column as has_column
 from .weights import raise_to_floor as raise_to_floor
 from .weights import read_weights as read_weights
 from .weights import row_sites as row_sites

@@ -37,6 +37,8 @@ def matching(table: pd.DataFrame, where: Mapping[str, object] | str, key: str, n
             if not (found == folded(one)).any():
                 known = suggest(one, series.dropna().unique(), most=8)
                 hint = "If those look garbled, set region.encoding."
-                raise ConfigError(key, f"{column}:{one}", f"no feature of {name} has that value. {known} {hint}")
+                raise ConfigError(
+                    key, f"{column}:{one}", f"no feature of {name} has that value. {known} {hint}"
+                )
         keep[keep] = found.isin([folded(one) for one in values])
     return keep.to_numpy(bool)

@@ -47,7 +47,8 @@ def cell_sites(series: pd.Series, kind: str, *, finest: int = 15) -> tuple[Ints,
     keys = [folded(key) for key in written]
     if kind == "h3":
         keys = [
-            cell and h3.cell_to_parent(cell, min(finest, h3.get_resolution(cell))) for cell in map(h3_cell, keys)
+            cell and h3.cell_to_parent(cell, min(finest, h3.get_resolution(cell)))
+            for cell in map(h3_cell, keys)
         ]
     else:
         keys = [key if _GEOHASH.fullmatch(key) else "" for key in keys]

@@ -94,7 +94,9 @@ class Cells:
 
     @property
     def diameters_km(self) -> Floats:
-        return np.full(len(self), self.diameter_km) if self.zone_diameters_km is None else self.zone_diameters_km
+        return (
+            np.full(len(self), self.diameter_km) if self.zone_diameters_km is None else self.zone_diameters_km
+        )
 
     @cached_property
     def outlines(self) -> Geometries:
@@ -108,7 +110,9 @@ class Cells:
     def find(self, ids: Sequence[str]) -> Ints:
         """The index of each id, in any letter case, or -1 for one that is not here."""
         known = self._positions
-        return np.array([known.get(cell if cell in known else cell.lower(), -1) for cell in ids], dtype=np.int64)
+        return np.array(
+            [known.get(cell if cell in known else cell.lower(), -1) for cell in ids], dtype=np.int64
+        )
 
     def require(self, key: str, ids: Sequence[str]) -> Ints:
         """The indices of cells that the setting `key` names."""

@@ -91,14 +91,21 @@ class FileRegion(Region):
         grid = grid.anchored(map_around(ground.lat, ground.lng))
         ids = grid.layout.holding(ground) if isinstance(grid, ZoneGrid) else space.cover(ground, grid)
         if not ids:
-            raise InputError(f"No point of {source_name(self.path)} lies in any of the zones. Set region=data.")
+            raise InputError(
+                f"No point of {source_name(self.path)} lies in any of the zones. Set region=data."
+            )
         return self.cells_named(ids, grid, ground)
 
     @cached_property
     def _ground(self) -> Area | Sites:
         source = require_source("region.path", self.path)
         return space.read_ground(
-            source, where=self.where, layer=self.layer, crs=self.crs, swap_axes=self.swap_axes, encoding=self.encoding
+            source,
+            where=self.where,
+            layer=self.layer,
+            crs=self.crs,
+            swap_axes=self.swap_axes,
+            encoding=self.encoding,
         )
 
     def _as_zones(self, grid: ZoneGrid) -> Cells:
@@ -115,4 +122,6 @@ class FileRegion(Region):
         )
         zones = table.zones(grid.column, "grid.column")
         grid = grid.laid_on(zones)
-        return self.mark_center(grid.connect(grid.ids), space.Area.hull(zones.lat, zones.lng) if self.center else None)
+        return self.mark_center(
+            grid.connect(grid.ids), space.Area.hull(zones.lat, zones.lng) if self.center else None
+        )

@@ -24,9 +24,25 @@ from mobility.space.ids import bare
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 _FORMATS = "GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT"
-_TABLES = (".csv", ".tsv", ".tab", ".dat", ".gz", ".bz2", ".xz", ".zst", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_TABLES = (
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".dat",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".zst",
+    ".xlsx",
+    ".xlsm",
+    ".xlsb",
+    ".xls",
+    ".ods",
+)
 _GEOMETRY_COLUMNS = ("geometry", "geom", "thegeom", "wkt", "geometrywkt")
-_GEOMETRY_TEXT = r"(?i)[\s\ufeff]*($|[{<]|SRID=|(MULTI)?(POLYGON|POINT|LINESTRING)\s*[ZM]*\s*(\(|EMPTY)|GEOMETRYCOLLECTION)"
+_GEOMETRY_TEXT = (
+    r"(?i)[\s\ufeff]*($|[{<]|SRID=|(MULTI|GEOMETRY)?(POLYGON|POINT|LINESTRING|COLLECTION)[\sZM]*(\(|EMPTY))"
+)
 
 
 def holds_geometry(source: Path | InMemory) -> bool:
@@ -67,8 +83,12 @@ def with_geometry(table: pd.DataFrame, name: str) -> pd.DataFrame:
             try:
                 shapes = [one if isinstance(one, shapely.Geometry) else shape(one) for one in table[column]]
             except shapely.errors.ShapelyError as error:
-                raise InputError(f"{name}: {column} is not WKT throughout ({error}). Mend or rename it.") from error
-            return gpd.GeoDataFrame(table.drop(columns=column), geometry=np.array(shapes, dtype=object), crs=4326)
+                raise InputError(
+                    f"{name}: {column} is not WKT throughout ({error}). Mend or rename it."
+                ) from error
+            return gpd.GeoDataFrame(
+                table.drop(columns=column), geometry=np.array(shapes, dtype=object), crs=4326
+            )
     return table
 
 
@@ -79,7 +99,9 @@ def read_features(
     features = _open(source, prefix, layer, encoding) if isinstance(source, Path) else _from_memory(source)
     if not len(features) or not isinstance(features, gpd.GeoDataFrame) or not features.active_geometry_name:
         raise InputError(f"{source_name(source)} holds no features with geometry. Give a file of polygons.")
-    columns = pd.DataFrame(features).drop(columns=[features.active_geometry_name, "geometry"], errors="ignore")
+    columns = pd.DataFrame(features).drop(
+        columns=[features.active_geometry_name, "geometry"], errors="ignore"
+    )
     # An index that has a name, or holds text, is often the ids.
     has_ids = features.index.name not in (None, *columns) or pd.api.types.is_string_dtype(features.index)
     if has_ids and (label := str(features.index.name or "id")) not in columns:
@@ -133,14 +155,18 @@ def _read(path: Path, prefix: str, layer: str | None, encoding: str | None) -> p
             if 2 * int.from_bytes(file.read(28)[24:]) > path.stat().st_size:
                 raise ValueError("it is shorter than its header says")
     drawn = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
-    layers = [name for name, kind in drawn.items() if layer or not re.search("Point|Line", kind)] or list(drawn)
+    layers = [name for name, kind in drawn.items() if layer or not re.search("Point|Line", kind)] or list(
+        drawn
+    )
     chosen = _choose(layers, layer, path, prefix) if layers else None
     return pyogrio.read_dataframe(
         path, layer=chosen, encoding=encoding if suffix == ".shp" else None, on_invalid="fix"
     )
 
 
-def _read_folder(folder: Path, shown: Path, prefix: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
+def _read_folder(
+    folder: Path, shown: Path, prefix: str, layer: str | None, encoding: str | None
+) -> pd.DataFrame:
     files = [file for file in sorted(folder.rglob("*")) if not file.name.startswith(".")]
     for suffix in _IN_ARCHIVES:
         if found := {file.stem: file for file in files if file.suffix.lower() == suffix}:

@@ -10,7 +10,9 @@ from mobility.space.sites import Sites
 
 def places_of(data: TripSettings) -> SiteTable:
     source = require_source("data.places", data.places)
-    return read_site_table(source, "data.places_", crs=data.places_crs, encoding=data.encoding, axes=data.columns)
+    return read_site_table(
+        source, "data.places_", crs=data.places_crs, encoding=data.encoding, axes=data.columns
+    )
 
 
 def zones_of(data: TripSettings, column: str | None) -> Sites:

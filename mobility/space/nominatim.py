@@ -54,7 +54,9 @@ def _search(place: str, server: str) -> tuple[str, object]:
                 if result.get("geojson", {}).get("type") in ("Polygon", "MultiPolygon"):
                     return str(result["display_name"]), result["geojson"]
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        problem = f"no usable answer from {server} ({type(error).__name__}). Check the network, or use region=file."
+        problem = (
+            f"no usable answer from {server} ({type(error).__name__}). Check the network, or use region=file."
+        )
         raise ConfigError("region.name", place, problem) from error
     if status >= 400:
         cause = "is limiting the rate of requests" if status == 429 else "refused the request"

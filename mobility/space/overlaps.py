@@ -37,7 +37,9 @@ def area_shares(polygons: Geometries, cells: Cells, weights: Floats | None = Non
     km2, count = shapely.area(pieces), len(shapes)
     if ground:
         astride = ~shapely.contains(ground.shape, pieces)
-        beyond = totals(shape[astride], shapely.area(shapely.difference(pieces[astride], ground.shape)), count)
+        beyond = totals(
+            shape[astride], shapely.area(shapely.difference(pieces[astride], ground.shape)), count
+        )
         inside, partly = shapely.area(shapes), ~shapely.contains(ground.shape, shapes)
         inside[partly] = shapely.area(shapely.intersection(shapes[partly], ground.shape))
         kept = np.minimum((inside + beyond) / shapely.area(shapes), 1)

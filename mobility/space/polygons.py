@@ -70,7 +70,9 @@ def _usable(features: gpd.GeoDataFrame, name: str, keep_points: bool) -> gpd.Geo
     return features.loc[keep]
 
 
-def _source_crs(stated: pyproj.CRS | None, given: str | int | None, shapes: Geometries, name: str, prefix: str) -> pyproj.CRS:
+def _source_crs(
+    stated: pyproj.CRS | None, given: str | int | None, shapes: Geometries, name: str, prefix: str
+) -> pyproj.CRS:
     crs = stated if given is None else parse_crs(given, prefix)
     if crs is not None and crs.is_projected:
         return crs
@@ -89,10 +91,14 @@ def _source_crs(stated: pyproj.CRS | None, given: str | int | None, shapes: Geom
             f"{prefix}crs=EPSG:3857 for Web Mercator."
         )
     if x <= 90 and (north < -60 or south > 84):
-        log.warning("%s lies near a pole (%s). Are latitude and longitude swapped? %s", Path(name).name, span, swap)
+        log.warning(
+            "%s lies near a pole (%s). Are latitude and longitude swapped? %s", Path(name).name, span, swap
+        )
     if crs is None or not crs.is_geographic:
         log.warning(
-            "%s names no CRS (no .prj); read as longitude and latitude. Set %scrs if not.", Path(name).name, prefix
+            "%s names no CRS (no .prj); read as longitude and latitude. Set %scrs if not.",
+            Path(name).name,
+            prefix,
         )
         return pyproj.CRS(4326)
     return crs

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -15,11 +14,10 @@ from mobility import space
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
-from mobility.files.sources import InMemory, Source, require_source
+from mobility.files.sources import Source
 from mobility.space.cells import Cells, TripSettings
 from mobility.space.grid import Grid
 from mobility.space.zones import ZoneGrid
-from mobility.space.geodesy import map_around
 
 if TYPE_CHECKING:
     from mobility.space.area import Area

@@ -19,7 +19,16 @@ from mobility.space.cell_ids import cell_kind, cell_sites
 from mobility.space.geodesy import great_circle_km
 from mobility.space.geofiles import holds_geometry, read_features, with_geometry
 from mobility.space.gtfs import read_stops
-from mobility.space.ids import IdIndex, as_written, bare, distinct_ids, name_rank, PLACE_WORD, likely_id, is_serial
+from mobility.space.ids import (
+    PLACE_WORD,
+    IdIndex,
+    as_written,
+    bare,
+    distinct_ids,
+    is_serial,
+    likely_id,
+    name_rank,
+)
 from mobility.space.polygons import in_longitude_latitude
 from mobility.space.projections import in_degrees, parse_crs
 from mobility.space.sites import Sites
@@ -77,17 +86,27 @@ class SiteTable:
         for found in sorted(self.id_columns(), key=is_serial):
             ids, named = self.attributes[found].map(as_written), likely_id(found)
             if (ids != "").all() and (named or (ids.is_unique and not ids.str.fullmatch(r"[-\d.]+").all())):
-                log.info("The zones of %s are named by its column %s (%s chooses another).", self.name, found, key)
+                log.info(
+                    "The zones of %s are named by its column %s (%s chooses another).", self.name, found, key
+                )
                 return self._every_zone(found)
-        log.warning("%s has no column of ids, so its zones are numbered from 1. %s chooses one.", self.name, key)
-        return replace(self, rows=replace(self.rows, ids=np.arange(1, len(self.rows) + 1).astype(str))).located()
+        log.warning(
+            "%s has no column of ids, so its zones are numbered from 1. %s chooses one.", self.name, key
+        )
+        return replace(
+            self, rows=replace(self.rows, ids=np.arange(1, len(self.rows) + 1).astype(str))
+        ).located()
 
     def _every_zone(self, column: str) -> Sites:
         usable = np.isfinite(self.rows.lat) & (self.attributes[column].map(as_written) != "").to_numpy(bool)
         if not usable.any():
-            raise InputError(f"The column {column} of {self.name} is blank. Choose the column that holds the ids.")
+            raise InputError(
+                f"The column {column} of {self.name} is blank. Choose the column that holds the ids."
+            )
         if not usable.all():
-            log.warning("Left out %d row(s) of %s that have no %s or no place.", (~usable).sum(), self.name, column)
+            log.warning(
+                "Left out %d row(s) of %s that have no %s or no place.", (~usable).sum(), self.name, column
+            )
         return self.sites(column)
 
     def _indexed(self, column: str) -> tuple[Sites, IdIndex]:
@@ -136,7 +155,11 @@ def read_site_table(
         table = table[matching(table, where, f"{prefix}where", name)]
     found = placed(table, name, prefix, crs=crs, swap_axes=swap_axes, axes=axes)
     if found is None:
-        remedy = "Name them lat and lng." if axes is None else "Set data.columns.place_lat and data.columns.place_lng."
+        remedy = (
+            "Name them lat and lng."
+            if axes is None
+            else "Set data.columns.place_lat and data.columns.place_lng."
+        )
         raise InputError(
             f"{name} needs a latitude and a longitude for each place, and its columns are "
             f"{listing(table.columns, most=30)}. {remedy}"
@@ -202,15 +225,23 @@ def axis_columns(table: pd.DataFrame, name: str, chosen: Mapping[str, str | None
     return columns if len(columns) == 2 else []
 
 
-def _points(lat: Floats, lng: Floats, columns: list[str], name: str, prefix: str, crs: str | int | None) -> Sites:
+def _points(
+    lat: Floats, lng: Floats, columns: list[str], name: str, prefix: str, crs: str | int | None
+) -> Sites:
     known = np.isfinite(lat + lng)
     lat, lng = np.where(known, lat, np.nan), np.where(known, lng, np.nan)
     beyond = (np.abs(lat) > 90) | (np.abs(lng) > 180)
     if crs is not None and parse_crs(crs, prefix).is_projected:
-        points = in_degrees(np.asarray(shapely.points(lng[known], lat[known])), parse_crs(crs, prefix), name, prefix)
+        points = in_degrees(
+            np.asarray(shapely.points(lng[known], lat[known])), parse_crs(crs, prefix), name, prefix
+        )
         lng[known], lat[known] = shapely.get_coordinates(points).T
     elif 2 * beyond.sum() > len(lat):
-        swap = "set data.columns.place_lat and data.columns.place_lng" if prefix.startswith("data.") else "rename them"
+        swap = (
+            "set data.columns.place_lat and data.columns.place_lng"
+            if prefix.startswith("data.")
+            else "rename them"
+        )
         raise InputError(
             f"{name}: {columns[0]} and {columns[1]} are not degrees of latitude and longitude. Set {prefix}crs to "
             f"the CRS that they are in, or if they are swapped, {swap}."

@@ -74,9 +74,13 @@ def cover(sites: Sites, grid: Grid, *, every_polygon: bool = False) -> set[str]:
     area = Area.from_polygons(sites.shapes[spread])
     grid.require_at_most(area.km2 / grid.cell_km2(area.map.lat))
     near = sorted(set(grid.candidates(area)))
-    shapes, outlines = (project_polygons(each, area.map) for each in (sites.shapes[spread], grid.outlines(near)))
+    shapes, outlines = (
+        project_polygons(each, area.map) for each in (sites.shapes[spread], grid.outlines(near))
+    )
     shape, cell, pieces = overlap(shapes, outlines)
-    real = shapely.area(pieces) > SLIVER * np.minimum(shapely.area(shapes)[shape], shapely.area(outlines)[cell])
+    real = shapely.area(pieces) > SLIVER * np.minimum(
+        shapely.area(shapes)[shape], shapely.area(outlines)[cell]
+    )
     return {*ids, *np.array(near)[cell[real]].tolist()}
 
 

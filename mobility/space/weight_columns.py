@@ -16,7 +16,13 @@ from mobility.space.ids import as_written, bare, folded
 log = logging.getLogger(__name__)
 _PEOPLE = ("residents", "population", "pop", "pob", "inhabitants")
 _JOBS = ("jobs", "employment", "emp")
-_GENERAL = ("weight", "mass", "count", "value", "c000")  # C000 is the total of LODES's files of homes and jobs.
+_GENERAL = (
+    "weight",
+    "mass",
+    "count",
+    "value",
+    "c000",
+)  # C000 is the total of LODES's files of homes and jobs.
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null")
 
 
@@ -57,5 +63,7 @@ def _usual_column(rows: pd.DataFrame, usual: Sequence[str], key: str, name: str)
         raise InputError(f"{name} has no column of numbers. Add one, such as {(*usual, 'weight')[0]}.")
     if len(found) > 1 or bare(found[0]) in other:
         what = usual[0] if usual else "weights"
-        raise InputError(f"Which column of {name} holds the {what}? Set {key} to one of: {listing(found, most=30)}.")
+        raise InputError(
+            f"Which column of {name} holds the {what}? Set {key} to one of: {listing(found, most=30)}."
+        )
     return found[0]

@@ -70,11 +70,18 @@ def read_weights(
     else:
         raise _unplaced(rows, cells, name)
     if not weights.sum():
-        raise InputError(f"{name} gives no weight to any of the region's cells. Check that it covers the region.")
+        raise InputError(
+            f"{name} gives no weight to any of the region's cells. Check that it covers the region."
+        )
     if weights.sum() < values.sum() * (1 - 1e-9):
         outside = 100 - 100 * weights.sum() / values.sum()
         log.warning("%.3g%% of the total in %s lies outside the region.", outside, Path(name).name)
     return weights
+
+
+def has_column(source: Path | InMemory, prefix: str, names: Sequence[str]) -> bool:
+    """Whether a file of weights has a column under one of these names."""
+    return any(bare(column) in names for column in read_rows(source, prefix).columns)
 
 
 def weighted_sites(
@@ -147,7 +154,11 @@ def _locate(
         columns = id_candidates(rows, values)
         kinds = {cell_kind(distinct_ids(rows[one].head(1000))[1], one): one for one in reversed(columns)}
         if "h3" in kinds:
-            return _Located(rows.drop(columns=axis_columns(rows, name)), *cell_sites(rows[kinds["h3"]], "h3", finest=finest), kinds["h3"])
+            return _Located(
+                rows.drop(columns=axis_columns(rows, name)),
+                *cell_sites(rows[kinds["h3"]], "h3", finest=finest),
+                kinds["h3"],
+            )
     if hasattr(rows, "crs") or axis_columns(rows, name):
         return _of_own_places(rows, name, prefix, crs, values)
     if places is not None and places.places is not None and (found := _join(rows, places_of(places), values)):
@@ -157,7 +168,9 @@ def _locate(
     return None
 
 
-def _of_own_places(rows: pd.DataFrame, name: str, prefix: str, crs: str | int | None, values: str | None) -> _Located:
+def _of_own_places(
+    rows: pd.DataFrame, name: str, prefix: str, crs: str | int | None, values: str | None
+) -> _Located:
     table = placed(rows, name, prefix, crs=crs)
     assert table is not None
     known = np.isfinite(table.rows.lat)
@@ -167,10 +180,17 @@ def _of_own_places(rows: pd.DataFrame, name: str, prefix: str, crs: str | int | 
 
 def _join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _Located | None:
     theirs = id_candidates(places.attributes[places.id_columns()], None)
-    joins = {(ours, one): places.count_found(rows[ours], one) for ours in id_candidates(rows, values) for one in theirs}
+    joins = {
+        (ours, one): places.count_found(rows[ours], one)
+        for ours in id_candidates(rows, values)
+        for one in theirs
+    }
     if not any(joins.values()):
         return None
-    ours, column = max(joins, key=lambda join: (joins[join] > 0, likely_id(join[0]), joins[join], bare(join[0]) == bare(join[1])))
+    ours, column = max(
+        joins,
+        key=lambda join: (joins[join] > 0, likely_id(join[0]), joins[join], bare(join[0]) == bare(join[1])),
+    )
     log.info("Joined the column %s to %s of %s.", ours, column, Path(places.name).name)
     return _Located(rows, *places.join(rows[ours], column), ours)
 
@@ -179,7 +199,9 @@ def _spread(found: _Located, values: Floats, cells: Cells, within: Floats | None
     sites = found.sites
     if found.has_own_shapes and cells.are_zones:
         for column in id_candidates(found.rows, None):
-            named = replace(sites, ids=np.array(found.rows[column][found.site >= 0].map(as_written), dtype=str))
+            named = replace(
+                sites, ids=np.array(found.rows[column][found.site >= 0].map(as_written), dtype=str)
+            )
             if same_zones(named, cells) is not None:
                 return np.asarray(values @ named.shares(cells))
     if not found.has_own_shapes:
@@ -194,10 +216,10 @@ def _spread(found: _Located, values: Floats, cells: Cells, within: Floats | None
 
 def _unplaced(rows: pd.DataFrame, cells: Cells, name: str) -> InputError:
     return InputError(
-            f"No column of {name} ({listing(rows.columns)}) holds coordinates, or ids of the region's cells, such "
-            f"as {cells.ids[cells.center]}. Use the same grid and resolution, and a header row; for ids of zones, "
-            "give their places as data.places."
-        )
+        f"No column of {name} ({listing(rows.columns)}) holds coordinates, or ids of the region's cells, such "
+        f"as {cells.ids[cells.center]}. Use the same grid and resolution, and a header row; for ids of zones, "
+        "give their places as data.places."
+    )
 
 
 def _require_once(ids: pd.Series, name: str) -> None:

@@ -70,7 +70,9 @@ class ZoneLayout:
     def holding(self, sites: Sites) -> set[str]:
         """The zones that get a share of the sites."""
         zones, sizes = self.sites, self.diameters_km
-        cells = Cells(zones.ids, zones.lat, zones.lng, 0, np.zeros((0, 2), int), self.shapes, 0, sizes < 0, None, sizes)
+        cells = Cells(
+            zones.ids, zones.lat, zones.lng, 0, np.zeros((0, 2), int), self.shapes, 0, sizes < 0, None, sizes
+        )
         return set(zones.ids[sites.shares(cells).indices].tolist())
 
     @cached_property
@@ -112,7 +114,9 @@ class ZoneLayout:
     def _spots(self) -> tuple[Floats, list[Ints]]:
         """The distinct centres, to a decimetre, and the zones at each."""
         spots, spot = np.unique(np.round(self._xy, 4) + 0.0, axis=0, return_inverse=True)
-        return spots, np.split(np.argsort(spot.ravel(), kind="stable"), np.cumsum(np.bincount(spot.ravel()))[:-1])
+        return spots, np.split(
+            np.argsort(spot.ravel(), kind="stable"), np.cumsum(np.bincount(spot.ravel()))[:-1]
+        )
 
     def _triangulation(self) -> Ints:
         """Zones that share a centre are neighbours of each other, and share their other neighbours."""
@@ -149,7 +153,9 @@ class ZoneLayout:
         reach = _REACH * np.ravel(KDTree(spots).query(spots, k=[min(4, len(spots))])[0])
         circles = shapely.buffer(shapely.points(spots), reach)
         frame = shapely.box(*shapely.total_bounds(circles))
-        nearest = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(spots), extend_to=frame, ordered=True))
+        nearest = shapely.get_parts(
+            shapely.voronoi_polygons(shapely.multipoints(spots), extend_to=frame, ordered=True)
+        )
         return np.asarray(shapely.intersection(shapely.make_valid(nearest), circles))
 
     def _in_degrees(self, shape: shapely.Polygon, around: float) -> shapely.Geometry:

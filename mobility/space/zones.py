@@ -70,14 +70,18 @@ class ZoneGrid(Grid):
         if self.path is not None:
             require_source("grid.path", self.path)
         elif self.crs is not None:
-            raise ConfigError("grid.crs", self.crs, "applies to grid.path. Set region.crs or data.places_crs.")
+            raise ConfigError(
+                "grid.crs", self.crs, "applies to grid.path. Set region.crs or data.places_crs."
+            )
         if self.data is not None and not hasattr(self.data, "places"):
             raise ConfigError("grid.data", self.data, "give a TripData, or give the zones as grid.path.")
         checks.store(self, column=None if self.column is None else str(self.column))
 
     @property
     def has_zones(self) -> bool:
-        return self.path is not None or self.listed is not None or getattr(self.data, "places", None) is not None
+        return (
+            self.path is not None or self.listed is not None or getattr(self.data, "places", None) is not None
+        )
 
     @property
     def ids(self) -> list[str]:
@@ -101,7 +105,9 @@ class ZoneGrid(Grid):
             return space.ZoneLayout.from_text(str(self.listed))
         if self.data is None or self.data.places is None:
             raise ConfigError(
-                "grid", "zones", "there are no zones. Give polygons or points as data.places, grid.path or region=file."
+                "grid",
+                "zones",
+                "there are no zones. Give polygons or points as data.places, grid.path or region=file.",
             )
         return space.ZoneLayout.of(space.zones_of(self.data, self.column))
 

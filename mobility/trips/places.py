@@ -44,15 +44,23 @@ class Places:
         if chosen and chosen.lower() != "none":
             self._columns = [find_column(table.attributes, chosen, "data.columns.place", table.name)]
         else:
-            self._columns = list(filter(likely_id, table.attributes.columns)) or list(table.attributes.columns)
+            self._columns = list(filter(likely_id, table.attributes.columns)) or list(
+                table.attributes.columns
+            )
 
     def best_join(
         self, trips: pd.DataFrame, pairs: Sequence[tuple[str, str]], source: object
     ) -> tuple[str, str, str]:
         """The origin, destination and place columns that find the most ends."""
         ends = {name for pair in pairs for name in pair}
-        found = {(end, place): self._table.count_found(trips[end], place) for end in ends for place in self._columns}
-        joins = {(o, d, place): found[o, place] + found[d, place] for o, d in pairs for place in self._columns}
+        found = {
+            (end, place): self._table.count_found(trips[end], place)
+            for end in ends
+            for place in self._columns
+        }
+        joins = {
+            (o, d, place): found[o, place] + found[d, place] for o, d in pairs for place in self._columns
+        }
         if not any(joins.values()):
             column = pairs[0][0]
             raise InputError(

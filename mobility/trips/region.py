@@ -13,7 +13,7 @@ from mobility import space
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError
-from mobility.files.sources import InMemory, Source, require_source
+from mobility.files.sources import InMemory, Source, is_in_memory, require_source
 from mobility.space.cells import Cells, keeps_polygons_whole
 from mobility.space.geodesy import map_around
 from mobility.space.grid import Grid
@@ -70,13 +70,21 @@ class DataRegion(Region):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.data, TripData | None):
-            raise ConfigError("region.data", self.data, "give a TripData; on the command line, set data.path instead.")
+            raise ConfigError(
+                "region.data", self.data, "give a TripData; on the command line, set data.path instead."
+            )
         given = [] if self.data is None else [self.data.path, self.data.places]
-        names = [Path(path).name.partition(".")[0].strip("*?-_ ") for path in given if isinstance(path, str | Path)]
+        names = [
+            Path(path).name.partition(".")[0].strip("*?-_ ") for path in given if isinstance(path, str | Path)
+        ]
         checks.store(self, name=self.name or next(filter(None, names[:1]), "trips"), _trips=self.data)
 
     def including(self, *sources: Source | None, prefix: str = "", crs: str | int | None = None) -> Self:
-        added = [_Included(require_source(prefix.rstrip("._"), one), prefix, crs) for one in sources if one is not None]
+        added = [
+            _Included(require_source(prefix.rstrip("._"), one), prefix, crs)
+            for one in sources
+            if one is not None
+        ]
         region = copy.copy(self)
         checks.store(region, _included=(*self._included, *added))
         return region
@@ -99,8 +107,10 @@ class DataRegion(Region):
     def _parts(self, grid: Grid) -> list[tuple[Sites, bool]]:
         """The sites of each file, and whether they are polygons of weights, which are always shared by area."""
         data, finest = self._trips, grid.resolution if isinstance(grid, H3Grid) else 15
-        parts = [] if data is None or data.path is None else [(data.read().sites, False)]
-        found = (space.weighted_sites(one.source, one.prefix, one.crs, data, finest) for one in self._included)
+        parts = [] if data is None or data.path is None else [(_sites(data), False)]
+        found = (
+            space.weighted_sites(one.source, one.prefix, one.crs, data, finest) for one in self._included
+        )
         parts += [part for part in found if part and len(part[0])]
         if not parts and isinstance(grid, ZoneGrid):
             return [(grid.layout.sites, False)]
@@ -185,23 +195,34 @@ class PointsRegion(Region):
         return self.cells_named(ids, grid, space.Sites.at(lat, lng))
 
 
+def _sites(data: TripData) -> Sites:
+    trips = data.read()
+    return getattr(trips, "sites", None) or space.Sites.at(trips.lat, trips.lng)
+
+
 def with_places(region: Region, *stages: object) -> Region:
     """The region, told of the `data` of the first stage that has any, its own first."""
     for stage in (region, *stages):
         data = getattr(stage, "data", None)
-        if isinstance(region, Region) and isinstance(data, TripData) and (data.path is not None or data.places is not None):
+        if (
+            isinstance(region, Region)
+            and isinstance(data, TripData)
+            and (data.path is not None or data.places is not None)
+        ):
             return region.knowing(data)
     return region
 
 
 def without_data(region: Region, grid: Grid, cells: Cells) -> tuple[Region, Grid]:
     """A region and a grid that give these cells again, and need neither the trips nor their places."""
-    center = None if region.center is None else (float(cells.lat[cells.center]), float(cells.lng[cells.center]))
+    center = (
+        None if region.center is None else (float(cells.lat[cells.center]), float(cells.lng[cells.center]))
+    )
     grid = cells.shapes if isinstance(cells.shapes, Grid) else grid
     if isinstance(cells.shapes, ZoneGrid):
         listed = ZoneGrid(listed=cells.shapes.layout.as_text(), islands=grid.islands)
         return DataRegion(name=region.name, center=center, core=region.core), listed
-    if isinstance(region, DataRegion):
+    if isinstance(region, DataRegion) or is_in_memory(getattr(region, "path", None)):
         lines = "".join(f"{lat:.7f} {lng:.7f}\n" for lat, lng in zip(cells.lat, cells.lng, strict=True))
         region = PointsRegion(coordinates=lines, name=region.name, center=center, core=region.core)
     return region, replace(grid, data=None) if isinstance(grid, ZoneGrid) else grid

@@ -39,7 +39,11 @@ def site_shares(sites: Sites, cells: Cells, data: TripData) -> sparse.csr_array:
         log.info(
             "%s of the data's %s zones are larger than the cells, so their trips are spread %s. "
             "grid=zones keeps them whole, and data.spread=point puts each at its middle.",
-            *(f"{spread:,}", f"{len(sites):,}", "by area" if weights is None else "by the weights of data.spread"),
+            *(
+                f"{spread:,}",
+                f"{len(sites):,}",
+                "by area" if weights is None else "by the weights of data.spread",
+            ),
         )
     return shares
 
@@ -62,7 +66,9 @@ def spread_pairs(
     row = np.repeat(np.arange(len(origin)), entries)
     first, second = start[origin[row]], start[destination[row]]
     if width.max(initial=0) > 1:
-        along_first, along_second = np.divmod(np.arange(len(row)) - (np.cumsum(entries) - entries)[row], ends[row])
+        along_first, along_second = np.divmod(
+            np.arange(len(row)) - (np.cumsum(entries) - entries)[row], ends[row]
+        )
         first, second = first + along_first, second + along_second
     if staying is None:
         return row, shares.indices[first], shares.indices[second], shares.data[first] * shares.data[second]

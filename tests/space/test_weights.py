@@ -62,7 +62,7 @@ def test_a_table_gives_the_starting_population(pipeline, tmp_path):
         (CELLS.ids[:2], [1, -2], "-2.*record 2"),
         (CELLS.ids[:2], [1, "many"], "many.*record 2"),
         (CELLS.ids[:2], [0, 0], "no weight"),
-        (["8744c1a12ffffff"], [1], "same grid and resolution"),
+        (["ward 7"], [1], "same grid and resolution"),
     ],
 )
 def test_bad_tables_are_refused(tmp_path, ids, weights, message):

@@ -29,6 +29,7 @@ from mobility.space.hexagons import H3Grid
 from mobility.space.regions import Atlanta, Region
 from mobility.tracking.tracker import Tracking
 from mobility.trips.data import on_clock
+from mobility.trips.region import with_places
 from mobility.verification.verdict import Verification
 
 if TYPE_CHECKING:
@@ -121,6 +122,7 @@ class Pipeline:
         checks.store(
             self,
             region=on_clock(self.region, self.time),
+            grid=on_clock(self.grid, self.time),
             dynamics=on_clock(self.dynamics, self.time),
             sampler=self.sampler.for_dynamics(self.dynamics),
             modules=with_default_modules(self.modules),
@@ -190,7 +192,7 @@ class Pipeline:
 
     def _scenario(self) -> Scenario:
         return Scenario(
-            region=self.movers.widen(self.region),
+            region=with_places(self.movers.widen(self.region), self.dynamics, self.grid),
             grid=self.grid,
             overlay=self.overlay,
             modules=self.modules,

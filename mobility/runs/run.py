@@ -18,12 +18,12 @@ import pyarrow.parquet as pq
 
 from mobility import runs, space
 from mobility.compute.arrays import Floats
-from mobility.config.defaults import defaults
 from mobility.config.recording import Config
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.timeline import Time
 from mobility.errors import InputError, MobilityError, suggest
 from mobility.network.network import Network
+from mobility.network.saved import region_name
 from mobility.network.tables import read_network
 from mobility.runs import names
 from mobility.runs.cautions import cautions
@@ -34,17 +34,6 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 _UNREADABLE = (OSError, EOFError, ValueError, LookupError, pa.ArrowException, zipfile.BadZipFile, zlib.error)
-
-
-def region_name(config: Config) -> str | None:
-    """A saved network brings its own cells, so the default name says nothing of where it lies."""
-    name: str | None = config["region"].get("name")
-    if (
-        name == defaults("region/atlanta")["name"]
-        and config["overlay"].get("_target_") == "mobility.FileOverlay"
-    ):
-        return Path(config["overlay"]["path"]).stem
-    return name
 
 
 def load_run(path: str | Path) -> Run:

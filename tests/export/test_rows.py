@@ -19,7 +19,7 @@ from mobility.export import export, to_movingpandas
 from mobility.export.formats import FORMATS
 from mobility.files.owned import JOURNAL
 from mobility.movers import trajectories
-from mobility.network.tables import StoredShapes
+from mobility.space.outlines import Outlines
 
 
 def visits(run, mover):
@@ -114,7 +114,7 @@ class Renamed:
         network = GridOverlay().build(region, grid)
         ids = np.array([*self.NAMES, *(f"c{cell}" for cell in network.cells.ids[4:])])
         return replace(
-            network, cells=replace(network.cells, ids=ids, shapes=StoredShapes(ids, network.cells.outlines))
+            network, cells=replace(network.cells, ids=ids, shapes=Outlines(ids, network.cells.outlines))
         )
 
 

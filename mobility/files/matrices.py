@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError, listing
-from mobility.files.distinct import PADDING, categorical, cell_text, distinct, trimmed
+from mobility.files.distinct import PADDING, cell_text, distinct
 from mobility.files.matrix import AxisLabels, Matrix, MatrixTable, ends_named, require_matrix
 from mobility.files.omx import read_omx
 from mobility.files.sources import Source, source_name
 from mobility.files.table import Table, column_name, readable
-from mobility.files.table_cells import Block, Cells
+from mobility.files.table_cells import Block, Cells, stacked
 from mobility.files.table_layout import Rows, is_number
 from mobility.files.table_numbers import NumberReader
 from mobility.files.table_options import TableOptions
@@ -73,8 +73,8 @@ def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
     for block in blocks():
         table = block([corner.column, *places])
         zones = np.array([column_name(zone) for zone in table.column(0).to_pylist()], object)
-        text = _stacked(table.columns[1:])
-        values = reader.read(text, lambda: (_stacked(other(places).columns) for other in blocks()))
+        text = _stacked(table.remove_column(0))
+        values = reader.read(text, lambda: (_stacked(other(places)) for other in blocks()))
         values[text.isin(_NO_TRIPS).to_numpy()] = 0
         filled = (text != "").to_numpy().reshape(len(places), -1)
         used = filled.any(axis=0)
@@ -95,10 +95,8 @@ def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
     )
 
 
-def _stacked(columns: "Sequence[pa.ChunkedArray[pa.Scalar[pa.DataType]]]") -> pd.Series:
-    """Many columns of text as one, so that each distinct value is parsed once for them all."""
-    chunks = [chunk for column in columns for chunk in column.cast(pa.string()).chunks]
-    return pd.Series(categorical(trimmed(pa.chunked_array(chunks, pa.string()))), name="of trips")
+def _stacked(text: pa.Table) -> pd.Series:
+    return pd.Series(stacked(text), name="of trips")
 
 
 def _find_corner(top: Rows, options: TableOptions) -> _Corner | None:

@@ -45,6 +45,7 @@ class Table(ABC):
         self.name, self.columns, self.separator = name, tuple(columns), separator
         self.notes: list[str] = []
         self.incomplete: list[str] = []
+        self.crs: object = None  # That of its geometry, where a source states one.
         self._numbers = NumberReader(name, options, separator)
 
     @cached_property

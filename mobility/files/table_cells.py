@@ -8,12 +8,11 @@ from typing import Protocol, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from mobility.compute.arrays import Bools
 from mobility.compute.threads import ThreadPool, usable_cores
 from mobility.errors import listing
-from mobility.files.distinct import PADDING, categorical, trimmed
+from mobility.files.distinct import categorical, trimmed
 from mobility.files.table import Table
 from mobility.files.table_layout import Rows, find_layout
 from mobility.files.table_options import TableOptions
@@ -60,25 +59,42 @@ class CellTable(Table):
         return ahead(lambda block: self._piece(block, columns), blocks)
 
     def _piece(self, block: Block, columns: Sequence[str]) -> pd.DataFrame:
-        text = self._text(block, columns)
-        filler = _filler_rows(text)
-        if filler.any():
-            if len(columns) < len(
-                self.columns
-            ):  # A row with anything in another column must be accounted for.
-                filler = _filler_rows(self._text(block, self.columns))
-            text = text.filter(pa.array(~filler))
-            if len(columns) <= WIDE:  # The values of the rows that went must leave the dictionaries too.
-                text = pa.table([trimmed(column.cast(pa.string())) for column in text.columns], list(columns))
+        piece, filler = self._parsed(block, columns)
+        if not filler.any():
+            return piece
+        if len(columns) < len(self.columns):  # A row with anything in another column must be accounted for.
+            filler = self._parsed(block, self.columns)[1]
+        piece = piece[~filler].reset_index(drop=True)
         if len(columns) > WIDE:
-            return text.to_pandas(use_threads=False)
-        return pd.DataFrame({name: categorical(text[name].combine_chunks()) for name in columns}, copy=False)
+            return piece
+        return pd.DataFrame({name: piece[name].cat.remove_unused_categories() for name in columns})
 
-    def _text(self, block: Block, columns: Sequence[str]) -> pa.Table:
-        raw = block([self._places[name] for name in columns]).columns
+    def _parsed(self, block: Block, columns: Sequence[str]) -> tuple[pd.DataFrame, Bools]:
+        """The rows, and which of them are blank or repeat the header."""
+        raw = block([self._places[name] for name in columns])
         if len(columns) > WIDE:
-            return pa.table([pc.utf8_trim(column, PADDING) for column in raw], list(columns))
-        return pa.table([trimmed(column) for column in raw], list(columns))
+            cells = np.asarray(stacked(raw), object).reshape(len(columns), -1).T
+            filler = (cells == "").all(axis=1) | (cells == np.array(columns, object)).all(axis=1)
+            return pd.DataFrame(cells, columns=list(columns), dtype=object), filler
+        text = dict(zip(columns, map(trimmed, raw.columns), strict=True))
+        filler = np.zeros(len(raw), bool)
+        for values in ([""] * len(columns), columns):
+            codes = [
+                text[name].dictionary.index(value).as_py()
+                for name, value in zip(columns, values, strict=True)
+            ]
+            if min(codes, default=-1) >= 0:
+                alike = [
+                    text[name].indices.to_numpy() == code for name, code in zip(columns, codes, strict=True)
+                ]
+                filler |= np.all(alike, axis=0)
+        return pd.DataFrame({name: categorical(text[name]) for name in columns}, copy=False), filler
+
+
+def stacked(text: pa.Table) -> pd.Categorical:
+    """Many columns end to end, so that each distinct value is trimmed and parsed once for them all."""
+    chunks = [chunk for column in text.columns for chunk in column.chunks]
+    return categorical(trimmed(pa.chunked_array(chunks, text.column(0).type)))
 
 
 def ahead(work: Callable[[Block], _Result], blocks: Iterable[Block]) -> Iterator[_Result]:
@@ -97,21 +113,3 @@ def text_columns(rows: Rows, places: Sequence[int]) -> pa.Table:
     """Some columns of rows, which are blank where a row is too short."""
     columns = [pa.array([row[at] if at < len(row) else "" for row in rows], pa.string()) for at in places]
     return pa.table(columns, [str(at) for at in places])
-
-
-def _filler_rows(text: pa.Table) -> Bools:
-    """The rows that are blank, or repeat the header."""
-    filler = np.zeros(len(text), bool)
-    for values in ([""] * text.num_columns, text.column_names):
-        alike = np.ones(len(text), bool)
-        for column, value in zip(text.itercolumns(), values, strict=True):
-            cells = column.combine_chunks()
-            if isinstance(cells, pa.DictionaryArray):
-                code = cells.dictionary.index(value).as_py()
-                alike &= code >= 0 and cells.indices.to_numpy() == code
-            else:
-                alike &= pc.equal(cells, pa.scalar(value)).to_numpy(zero_copy_only=False)
-            if not alike.any():
-                break
-        filler |= alike
-    return filler

@@ -25,7 +25,7 @@ from mobility.files.text_lines import TextLines
 from mobility.files.text_quotes import close_quotes, has_plain_quotes
 
 log = logging.getLogger(__name__)
-BLOCK_BYTES = 1 << 24
+BLOCK_BYTES = 1 << 23
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ("\t", ";", ",", "|")
 _LINE_END = re.compile(rb"\r\n?|\n")

@@ -1,5 +1,6 @@
 """Tables whose columns have types: Parquet and Feather files, and DataFrames and Arrow tables in memory."""
 
+import json
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -21,6 +22,8 @@ class ArrowTable(Table):
     def __init__(self, name: str, dataset: ds.Dataset, options: TableOptions) -> None:
         super().__init__(name, _names(name, dataset.schema.names, options), options)
         self._dataset, self._stored = dataset, dict(zip(self.columns, dataset.schema.names, strict=True))
+        if geo := json.loads((dataset.schema.metadata or {}).get(b"geo", "{}")):  # GeoParquet.
+            self.crs = geo["columns"][geo["primary_column"]].get("crs")
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         stored = [self._stored[name] for name in columns]
@@ -44,10 +47,11 @@ class FrameTable(Table):
         if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
             frame = frame.rename_axis("time")
         levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
-        self.crs: object = getattr(frame, "crs", None) if "geometry" in map(str, frame.dtypes) else None
         self._frame = pd.DataFrame(frame.reset_index(level=levels) if levels else frame)
         super().__init__(name, _names(name, list(self._frame.columns), options), options)
         self._frame = self._frame.set_axis(list(self.columns), axis=1)
+        geometries = (column for _, column in frame.items() if column.dtype.name == "geometry")
+        self.crs = next((getattr(column.array, "crs", None) for column in geometries), None)
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         size = HEAD_ROWS if head else PIECE_ROWS

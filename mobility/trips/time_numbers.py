@@ -16,6 +16,7 @@ LEAST_UNIX = 1e8  # 1973
 # Timetables count on past midnight, to about 30 o'clock.
 _LONG_DAY = 30 * 3600
 _SECONDS = {"h": 3600, "min": 60, "s": 1}
+_TO_HHMMSS = {"hh.mm": 10_000, "hhmm": 100, "hhmmss": 1}
 _NAMED = {"s": "s|secs?|seconds?", "min": "mins?|minutes?", "hhmm": "hhmm(?:ss)?", "h": "h|hours?"}
 _SPREADSHEET_DAYS = (32_874, 54_789)  # 1990 to 2050
 
@@ -26,13 +27,15 @@ def unit_in_name(column: str) -> str | None:
     return units[0] if len(units) == 1 and units != ["h"] else None  # Hour columns often hold 800 and 1700.
 
 
-def settle_unit(values: Collection[str], *, source: str, column: str) -> str:
+def settle_unit(values: Collection[str], *, source: str, column: str, of_hours: bool) -> str:
     """The one unit in which a column's distinct values are plausible times."""
     text = np.array(sorted(values, key=float))
     number = text.astype(float)
-    if np.median(number) < 24 and np.sum(number > 48) <= 2:  # Codes such as 99 stand for an unknown hour.
-        text, number = text[number <= 48], number[number <= 48]
-    fitting = _fitting_units(text, number)
+    # A few values among hours, such as 99, stand for an unknown one.
+    stray = (number > 48) & (of_hours | np.isin(number, (98, 99, 999, 9999)) | (np.sum(number <= 24) >= 12))
+    if stray.sum() <= 2 and np.median(number) < 48:
+        text, number = text[~stray], number[~stray]
+    fitting = [unit for unit in _fitting_units(text, number) if not (of_hours and unit == "min")]
     if len(fitting) == 1:
         return fitting[0]
     if not fitting:
@@ -48,7 +51,14 @@ def settle_unit(values: Collection[str], *, source: str, column: str) -> str:
     )
 
 
-def in_unit(number: Floats, unit: str, *, has_seconds: bool = False) -> tuple[Floats, Floats]:
+def clock_form(values: Collection[str]) -> str:
+    """Which kind of hhmm a whole column has: 830, 83000 or 8.30."""
+    if max(map(float, values)) < 48 and any("." in value for value in values):
+        return "hh.mm"
+    return "hhmmss" if any(re.fullmatch(r"\d{5,6}", value) for value in values) else "hhmm"
+
+
+def in_unit(number: Floats, unit: str) -> tuple[Floats, Floats]:
     """Days since 1970, and seconds since midnight; each NaN where the number does not give it."""
     if unit in ("unix", "spreadsheet"):
         if unit == "unix":  # In seconds, or thousandths, millionths or billionths of one.
@@ -61,9 +71,8 @@ def in_unit(number: Floats, unit: str, *, has_seconds: bool = False) -> tuple[Fl
             )
         timed = dated | ((number < 2) & (unit == "spreadsheet"))
         return np.where(dated, seconds // DAY, np.nan), np.where(timed, seconds % DAY, np.nan)
-    if unit == "hhmm":
-        dotted = np.nanmax(number, initial=0) < 48 and bool(np.any(number % 1 > 0))
-        digits = np.round(number * (10_000 if dotted else 1 if has_seconds else 100))
+    if unit in _TO_HHMMSS:
+        digits = np.round(number * _TO_HHMMSS[unit])
         hour, minute, second = digits // 10_000, digits // 100 % 100, digits % 100
         seconds = np.where((minute < 60) & (second < 60), hour * 3600 + minute * 60 + second, np.nan)
     else:
@@ -81,7 +90,7 @@ def _fitting_units(text: Collection[str], number: Floats) -> list[str]:
         minutes = [value.partition(".")[2] for value in text if "." in value]
         dotted = all(len(part) == 2 and part < "60" for part in minutes) and set(minutes) - {"00", "25", "50"}
         return ["h", "hhmm"] if dotted else ["h"]
-    clock = in_unit(number, "hhmm", has_seconds=top >= 10_000)[1]
+    clock = in_unit(number, clock_form(text))[1]
     fitting = ["hhmm"] if whole and np.all(clock <= _LONG_DAY) else []
     # A count of minutes or seconds would soon end in 60 to 99, and has no leading zero.
     if fitting and (len(number) >= 12 or any(re.match(r"0\d\d", value) for value in text)):
@@ -96,9 +105,8 @@ def _fitting_units(text: Collection[str], number: Floats) -> list[str]:
 
 
 def _shown(value: str, unit: str) -> str:
-    day, second = (
-        part[0] for part in in_unit(np.array([float(value)]), unit, has_seconds=float(value) >= 10_000)
-    )
+    form = clock_form([value]) if unit == "hhmm" else unit
+    (day,), (second,) = in_unit(np.array([float(value)]), form)
     if np.isfinite(day):
         return str(EPOCH + datetime.timedelta(days=day))
     return f"{int(second) // 3600:02}:{int(second) // 60 % 60:02}"

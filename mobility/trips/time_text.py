@@ -61,6 +61,10 @@ def read_written(text: pd.Series[str]) -> Written:
     return Written(date, seconds, offset)
 
 
+def has_ranges(text: pd.Series[str]) -> bool:
+    return bool(pc.any(pc.match_substring_regex(_as_arrow(text), _RANGE)).as_py())
+
+
 class Ranges:
     """The values that have the form of a range. 08:00-09:00 may also be 08:00 at nine hours behind UTC."""
 
@@ -115,9 +119,14 @@ def to_floats(digits: pd.Series[str]) -> Floats:
     return np.array(pc.cast(pa.array(digits.where(digits != "", "nan"), pa.string()), pa.float64()), float)
 
 
+def _as_arrow(text: pd.Series[str]) -> pa.StringArray:
+    values = pa.array(text, pa.string())
+    return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+
+
 def _extract(text: pd.Series[str], pattern: str) -> pd.DataFrame:
     """Named groups as columns, "" where there is no match. Arrow does this far faster than pandas."""
-    groups = pc.extract_regex(pa.table({"text": text})["text"].cast(pa.string()).combine_chunks(), pattern)
+    groups = pc.extract_regex(_as_arrow(text), pattern)
     columns = zip(groups.type, groups.flatten(), strict=True)
     return pa.table({field.name: column.fill_null("") for field, column in columns}).to_pandas(
         use_threads=False

@@ -14,8 +14,15 @@ from mobility.config.clock import DAY
 from mobility.errors import InputError
 from mobility.files.distinct import distinct
 from mobility.trips.time_dates import Dates
-from mobility.trips.time_numbers import LEAST_UNIX, SPREADSHEET_EPOCH, in_unit, settle_unit, unit_in_name
-from mobility.trips.time_text import Ranges, are_ranges, read_written, tidy, to_floats
+from mobility.trips.time_numbers import (
+    LEAST_UNIX,
+    SPREADSHEET_EPOCH,
+    clock_form,
+    in_unit,
+    settle_unit,
+    unit_in_name,
+)
+from mobility.trips.time_text import Ranges, are_ranges, has_ranges, read_written, tidy, to_floats
 
 log = logging.getLogger(__name__)
 _ENOUGH_VALUES = 3000
@@ -149,12 +156,7 @@ class Clock:
         day, second = in_unit(np.where(is_unix, number, np.nan), "unix")
         if not is_unix.all():
             unit = "spreadsheet" if role == "date" else self._unit_of(column, role, set(text[~is_unix]))
-            has_seconds = unit == "hhmmss" or (
-                unit == "hhmm" and text[~is_unix].str.fullmatch(r"\d{5,6}").any()
-            )
-            if has_seconds:  # The small hours, in a later piece, have fewer digits.
-                self._units[column], unit = "hhmmss", "hhmm"
-            day[~is_unix], second[~is_unix] = in_unit(number[~is_unix], unit, has_seconds=has_seconds)
+            day[~is_unix], second[~is_unix] = in_unit(number[~is_unix], unit)
         return Parts(day, second, np.where(is_unix, 0.0, np.nan))
 
     def _unit_of(self, column: str, role: str, values: set[str]) -> str:
@@ -166,20 +168,16 @@ class Clock:
                 and all(value.isdigit() and int(value) <= 24 for value in values)
             ):
                 return "h"
-            for text in self._column(column) if unit is None else ():
+            for text in self._column(column) if unit in (None, "hhmm") else ():
                 values.update(value for value in _bare_numbers(text) if value and float(value) <= LEAST_UNIX)
                 if len(values) > _ENOUGH_VALUES:
                     break
-            self._units[column] = unit or settle_unit(values, source=self._source, column=column)
+            unit = unit or settle_unit(values, source=self._source, column=column, of_hours=role == "hour")
+            self._units[column] = clock_form(values) if unit == "hhmm" else unit
         return self._units[column]
 
     def _written(self, text: pd.Series[str], column: str) -> Parts:
-        ranges = Ranges(text)
-        if column not in self._has_ranges and (doubtful := ranges.doubtful()):
-            for more in self._column(column) if len({start for _, start, _ in doubtful}) < 3 else ():
-                doubtful |= Ranges(more).doubtful()
-            self._has_ranges[column] = are_ranges(doubtful)
-        date, second, offset = read_written(ranges.starts(doubtful_too=self._has_ranges.get(column, False)))
+        date, second, offset = read_written(self._range_starts(text, column) if has_ranges(text) else text)
         codes, dates = pd.factorize(date)
         day = np.array([self._dates.day(value) for value in dates], float)[codes]
         second[np.isnan(day) & (date != "").to_numpy()] = np.nan
@@ -188,6 +186,14 @@ class Clock:
             second == DAY
         )  # A timestamp's 24:00 is the midnight that ends its day.
         return Parts(day + next_day, np.where(next_day, 0, second), offset)
+
+    def _range_starts(self, text: pd.Series[str], column: str) -> pd.Series[str]:
+        ranges = Ranges(text)
+        if column not in self._has_ranges and (doubtful := ranges.doubtful()):
+            for more in self._column(column) if len({start for _, start, _ in doubtful}) < 3 else ():
+                doubtful |= Ranges(more).doubtful()
+            self._has_ranges[column] = are_ranges(doubtful)
+        return ranges.starts(doubtful_too=self._has_ranges.get(column, False))
 
     def _column(self, name: str | None) -> Iterator[pd.Series[str]]:
         """The distinct values of each piece of one column, or of all."""

@@ -90,9 +90,7 @@ def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
         raise InputError(
             f"{cells.name} ends in the middle of a row of its matrix. Download or export it again."
         )
-    return Matrix(
-        cells.name, rows, columns, np.concatenate(parts)[:, kept], _labels(cells.top, corner), notes
-    )
+    return Matrix(cells.name, rows, columns, np.concatenate(parts)[:, kept], _labels(cells, corner), notes)
 
 
 def _stacked(text: pa.Table) -> pd.Series:
@@ -128,8 +126,9 @@ def _holds_trips(body: Rows, column: int) -> bool:
     return 2 * sum(is_number(re.sub(r"[\s'\u2019<]", "", cell)) for cell in cells) >= len(cells)
 
 
-def _labels(top: Rows, corner: _Corner) -> AxisLabels:
+def _labels(cells: Cells, corner: _Corner) -> AxisLabels:
     """The words around the corner, by the axis that each stands over, beside, or points along."""
+    top = cells.top
     above = [row for row in top[: corner.row] if any(row)][-1:]
     below = top[corner.row + 1]
     of_columns = [cell for row in above for cell in row[corner.first :] if _is_label(cell)]
@@ -149,7 +148,9 @@ def _labels(top: Rows, corner: _Corner) -> AxisLabels:
     if any(map(ends_named, (*of_rows, *of_columns))):
         for cell in (cell for row in above for cell in row[: corner.first] if _is_label(cell)):
             (of_columns if _RIGHTWARD.search(cell) else of_rows).append(cell)
-    return AxisLabels(of_rows, of_columns)
+    return AxisLabels(
+        of_rows, of_columns, [cells.title, *(cell for row in top[: corner.row] for cell in row)]
+    )
 
 
 def _is_label(cell: str) -> bool:

@@ -32,10 +32,11 @@ _TOTAL = re.compile(
 
 
 class AxisLabels(NamedTuple):
-    """What the file writes of its rows, and of its columns."""
+    """What the file writes of its rows, of its columns, and of the whole."""
 
     rows: Sequence[str]
     columns: Sequence[str]
+    titles: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -73,15 +74,19 @@ class Matrix:
             columns=columns[~column_is_total].tolist(),
             values=self.values[np.ix_(~row_is_total, ~column_is_total)],
             # A column named Exits adds up each row, so it says what the rows are.
-            labels=AxisLabels(
-                [*self.labels.rows, *columns[column_is_total]], [*self.labels.columns, *rows[row_is_total]]
+            labels=self.labels._replace(
+                rows=[*self.labels.rows, *columns[column_is_total]],
+                columns=[*self.labels.columns, *rows[row_is_total]],
             ),
             notes=[*self.notes, f"Rows and columns of totals are left out: {left_out}."],
         )
 
 
 class MatrixTable(Table):
-    """The columns origin, destination and count, for each cell that is neither blank nor 0."""
+    """The columns origin, destination and count, for each cell that is neither blank nor 0.
+
+    `labels` has all the words that stand around the matrix.
+    """
 
     def __init__(self, matrix: Matrix, options: TableOptions) -> None:
         super().__init__(matrix.name, ("origin", "destination", "count"), options)
@@ -92,6 +97,7 @@ class MatrixTable(Table):
                     "Keep one matrix to a file or sheet, and name each zone once."
                 )
         self._matrix, self.rows_are = matrix, _what_rows_are(matrix, options.rows)
+        self.labels = " ".join(dict.fromkeys(word for words in matrix.labels for word in words if word))
         size = f"{len(matrix.rows):,} by {len(matrix.columns):,}"
         self.notes += [f"This is a matrix of {size} zones, whose rows are {self.rows_are}.", *matrix.notes]
 

@@ -45,7 +45,7 @@ def read_omx(path: Path, options: TableOptions) -> Matrix:
         if len(lookups) > 1:
             notes.append(f"Zones are named by {row_key}, of the lists {listing(lookups)}.")
     sides = ([said, row_key], [column_key]) if row_key != column_key else ([said], [])
-    return Matrix(name, rows, columns, values, AxisLabels(*sides), notes)
+    return Matrix(name, rows, columns, values, AxisLabels(*sides, [chosen]), notes)
 
 
 def _zones(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> tuple[str, list[str]]:

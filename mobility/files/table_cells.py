@@ -29,6 +29,7 @@ class Cells(Protocol):
     """Rows of text. `top` has the first of them, trimmed, and `cut_off` the last if it was found incomplete."""
 
     name: str
+    title: str
     separator: str | None
     top: Rows
     cut_off: list[str]

@@ -45,6 +45,7 @@ class TextCells:
     def __init__(self, path: Path, encoding: str | None) -> None:
         csv.field_size_limit(max(csv.field_size_limit(), 2 * MOST_ROW_BYTES))
         self.name, self._lines = str(path), TextLines(path, encoding)
+        self.title = ""
         self.cut_off: list[str] = []
         self._warned = False
         start = b"".join(islice(self._lines.blocks(_HEAD_BYTES), 2))

@@ -2,8 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import yaml
 
@@ -55,7 +55,7 @@ def read_text(path: Path, *, encoding: str | None = None) -> str:
 class AsTypedLoader(yaml.CSafeLoader):
     """YAML in which `15:00`, `01001`, `9e0123`, `NO` and dates stay the text that was typed."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, object]:
         keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
         for key in keys:
             if keys.count(key) > 1:
@@ -77,7 +77,7 @@ for _tag, _pattern in {
     AsTypedLoader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
 
 
-def read_yaml(path: Path) -> Any:
+def read_yaml(path: Path) -> object:
     try:
         return yaml.load(read_text(path).expandtabs(2).replace("\xa0", " "), Loader=AsTypedLoader)
     except yaml.YAMLError as error:

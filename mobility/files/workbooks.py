@@ -38,6 +38,7 @@ class SheetCells:
                 self._sheet = book.get_sheet_by_name(chosen_sheet(path, book.sheet_names, options.sheet))
             self.name = f"{path} (sheet {self._sheet.name})" if len(book.sheet_names) > 1 else str(path)
         self.separator: str | None = None
+        self.title = self._sheet.name
         self.cut_off: list[str] = []
         self._mark = "," if options.decimal == "comma" else "."
         self.top: Rows = list(islice(self._rows(), TOP_ROWS))

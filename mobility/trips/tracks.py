@@ -55,10 +55,10 @@ class TrackSteps(FrameTable):
     """A row for each person and step. `dropped` counts the fixes that were not used, by the reason."""
 
     def __init__(
-        self, name: str, steps: pd.DataFrame, roles: dict[str, str], dropped: dict[str, int]
+        self, name: str, steps: pd.DataFrame, roles: dict[str, str], fixes: int, dropped: dict[str, int]
     ) -> None:
         super().__init__(name, steps, TableOptions())
-        self.roles, self.dropped = roles, dropped
+        self.roles, self.dropped, self.fixes_used = roles, dropped, fixes - sum(dropped.values())
 
 
 def track_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str] | None:
@@ -118,7 +118,7 @@ def track_steps(
             "Check data.columns.person, time, lat and lng, or raise data.max_gap_minutes."
         )
     steps = _steps(fixes.take(np.flatnonzero(~alone)), starts[~alone], step_seconds)
-    result = TrackSteps(name, steps, roles[0], dict(dropped))
+    result = TrackSteps(name, steps, roles[0], total, dict(dropped))
     people = len(np.unique(fixes.person))
     result.notes.append(
         f"Tracks: {', '.join(f'{role}={column}' for role, column in roles[0].items())}. {total:,} fixes of "

@@ -93,7 +93,7 @@ def test_a_number_with_two_readings_names_both_and_the_key(values, message, unit
 
 
 def test_a_unit_comes_from_the_whole_column_or_its_name():
-    assert shown(["0", "20"], later=["61200"]) == ["00:00", "00:00"]
+    assert shown(["0", "20"], later=["28800"]) == ["00:00", "00:00"]
     assert shown(["800", "1200"], name="depart_min") == ["13:20", "20:00"]
     assert shown(["8", "17", "99"], "hour")[:2] == ["08:00", "17:00"]
 

@@ -12,11 +12,8 @@ _ENDS_HOME, _FLOW_GAP = 0.95, 0.005
 
 
 def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
-    chosen = metrics.get("trips_read", 0) - metrics.get("trips_on_other_days", 0)
-    rows = metrics.get("rows_read", 0) - metrics.get("rows_on_other_days", 0)
     # A row whose count cannot be read holds no trips, so rows can show a loss that trips do not.
-    shares = {"trips": metrics.get("trips_dropped", 0) / (chosen or 1)}
-    shares["rows"] = metrics.get("rows_dropped", 0) / (rows or 1)
+    shares = {unit: _share_lost(metrics, unit) for unit in ("trips", "rows")}
     if large := [unit for unit, share in shares.items() if share >= LARGE_SHARE_DROPPED]:
         yield f"{shares[large[0]]:.0%} of the {large[0]} were dropped. rows.parquet says why."
     if (change := metrics.get("balance_change", 0)) >= LARGE_BALANCING:
@@ -47,3 +44,11 @@ def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
         yield f"The residents' expected trips differ from the chain's by {gap:.1%}, since no days from home fit them better."
     if warning := pace_warning(metrics.get("hop_speed_kmh", math.nan)):
         yield warning
+
+
+def _share_lost(metrics: Mapping[str, float], unit: str) -> float:
+    """Of those that the user asked for: other days and what `data.where` leaves out are no loss."""
+    read, other, dropped, filtered = (
+        metrics.get(f"{unit}_{fate}", 0) for fate in ("read", "on_other_days", "dropped", "filtered")
+    )
+    return (dropped - filtered) / (read - other - filtered or 1)

@@ -32,6 +32,7 @@ def test_each_doubt_is_told(metrics, words):
 
 def test_a_sound_run_has_none(default_run):
     assert default_run.warnings == []
+    assert not list(cautions({**READ, "trips_dropped": 90, "trips_filtered": 90}))
     assert not list(cautions({**READ, "trips_dropped": 1, "heldout_cpc": 0.7, "baseline_gravity_cpc": 0.6}))
 
 

@@ -1,1 +1,2 @@
-from .reading import read_trips as read_trips
+from .cache import read_once as read_once
+from .diaries import read_diaries as read_diaries

@@ -3,8 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 from mobility.errors import ConfigError, InputError, listing, suggest
 
@@ -19,8 +18,13 @@ _PLACE = (
 _LAT, _LNG = "(?:lat|latitude|y)", "(?:lng|lon|long|longitude|x)"
 _START = "(?:trip|tpep|lpep)?(?:start|started|pickup|departure|depart|origin|begin)"
 _STOP = "(?:trip|tpep|lpep)?(?:end|ended|stop|dropoff|arrival|destination)"
+_ARRIVAL = "(?:arr|arrive|arrived|finish|finished|alighting|exit|tapoff|tapout)"
 _MOMENT = "(?:at|time|datetime|timestamp)(?:local|utc)?"
 _MEAN = "(?:mean|avg|average)?(?:trip|travel)?"
+QUALIFIERS = (
+    "(?:estimated|est|average|avg|mean|total|tot|sum|daily|hourly|weekday|monthly|annual|observed|weighted"
+    "|expanded|number|num|no|nb|n|of|per|day|person|passenger|vehicle|all)*"
+)
 LENGTH_UNITS = {"m": "m|meters|metres", "km": "km|kilometers|kilometres", "mi": "mi|miles"}
 DURATION_UNITS = {"s": "s|sec|secs|seconds", "min": "min|mins|minutes", "h": "h|hours"}
 
@@ -37,14 +41,18 @@ _USUAL = {
         _START + _MOMENT,
         "(?:transit|local)?(?:timestamp|datetime)",
         "time(?:ofday|bin|slot)?|start|departure",
+        "depart|dept?(?:time)?",
     ),
     "date": (f"{_START}date", "(?:trip|service|travel)?date", "day"),
     "hour": (f"(?:{_START})?(?:hour|hr)(?:ofday)?",),
-    "end_time": (_STOP + _MOMENT, f"{_STOP}date"),
+    "period": ("(?:time|day|departure)?(?:period|band)|daypart|tod",),
+    "end_time": (_STOP + _MOMENT, f"{_STOP}date", f"{_ARRIVAL}{_MOMENT}"),
     "count": (
         "(?:trip|od|flow)counts?|(?:n|num|numberof|total)?(?:trips|journeys|rides)|ridership",
         "counts?|flows?|volume|n",
+        f"{QUALIFIERS}(?:trips|journeys|rides|ridership|flows?|volume|tripcounts?){QUALIFIERS}",
     ),
+    "person": ("(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid",),
     "length": (f"{_MEAN}(?:length|distance|dist)(?:{'|'.join(LENGTH_UNITS.values())})?|trip(?:miles|km)",),
     "duration": (
         f"{_MEAN}(?:duration|traveltime)(?:{'|'.join(DURATION_UNITS.values())})?|trip(?:seconds|minutes)",
@@ -73,14 +81,14 @@ def unit_in(name: str, units: Mapping[str, str]) -> str | None:
 class Header:
     """A file's column names, with the user's choices for them."""
 
-    path: Path
+    source: object
     names: tuple[str, ...]
     chosen: Mapping[str, str | None]
 
     def find(self, role: str) -> str | None:
         """The column that the user chose for a role, or else the one with a usual name, or else None."""
         if role in self.chosen:
-            return self._chosen(role)
+            return self.named(str(self.chosen[role]), f"data.columns.{role}")
         taken = {bare(name) for name in self.chosen.values()}
         for pattern in _USUAL.get(role, ()):
             found = [
@@ -88,7 +96,7 @@ class Header:
             ]
             if len(found) > 1:
                 raise InputError(
-                    f"{self.path}: the {role} may be {' or '.join(found)}. Choose with data.columns.{role}."
+                    f"{self.source}: the {role} may be {' or '.join(found)}. Choose with data.columns.{role}."
                 )
             if found:
                 return found[0]
@@ -97,8 +105,13 @@ class Header:
     def missing(self, what: str, roles: Iterable[str]) -> InputError:
         keys = " and ".join(f"data.columns.{role}" for role in roles)
         return InputError(
-            f"{self.path} needs {what}, and its columns are {listing(self.names, most=30)}. Set {keys}."
+            f"{self.source} needs {what}, and its columns are {listing(self.names, most=30)}. Set {keys}."
         )
+
+    def without(self, names: Iterable[str]) -> "Header":
+        """The header without columns that have another role, unless the user chose them."""
+        gone = {name for name in names if bare(name) not in map(bare, self.chosen.values())}
+        return replace(self, names=tuple(name for name in self.names if name not in gone))
 
     def end_pairs(self) -> list[tuple[str, str]]:
         """Each (origin, destination) pair of columns that may hold ids or names."""
@@ -110,7 +123,7 @@ class Header:
                 for name in self.names
                 if (match := pattern.fullmatch(bare(name))) and bare(name) != "id"
             }
-            if end in self.chosen and (name := self._chosen(end)):
+            if end in self.chosen and (name := self.find(end)):
                 found[end] = {name: found[end].get(name, "")}
         origins, destinations = found.values()
         pairs = [(o, d) for o in origins for d in destinations if o != d]
@@ -123,13 +136,11 @@ class Header:
             return [name]
         return [name for name in self.names if re.fullmatch(_PLACE, bare(name))] or list(self.names)
 
-    def _chosen(self, role: str) -> str | None:
-        wanted = str(self.chosen[role])
+    def named(self, wanted: str, key: str) -> str | None:
+        """The column that the setting `key` names, or None for the name "none"."""
         for name in (*(name for name in self.names if name == wanted), *self.names):
             if bare(name) == bare(wanted):
                 return name
         if wanted.lower() == "none":
             return None
-        raise ConfigError(
-            f"data.columns.{role}", wanted, f"{self.path} has no such column. {suggest(wanted, self.names)}"
-        )
+        raise ConfigError(key, wanted, f"{self.source} has no such column. {suggest(wanted, self.names)}")

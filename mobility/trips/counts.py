@@ -2,20 +2,26 @@
 
 import copy
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints, positions, totals
-from mobility.config.clock import DAY
 from mobility.dynamics.commuters import Commuters
 from mobility.dynamics.timeline import Time
-from mobility.errors import ConfigError, InputError, listing
+from mobility.errors import ConfigError, InputError
 from mobility.results import Results
 from mobility.space.cells import Cells
+from mobility.trips.commuting import commuters_of, out_and_back
 from mobility.trips.data import TripData
-from mobility.trips.table import OTHER_DAYS, Ledger, Trips
+from mobility.trips.entries import Entries, Mean
+from mobility.trips.ledger import OTHER_DAYS, OUTSIDE, USED, Ledger
+from mobility.trips.sites import site_shares, spread_pairs
+from mobility.trips.steps import choose_steps, stays_are_counted
+from mobility.trips.table import Trips
 
 log = logging.getLogger(__name__)
 
@@ -38,12 +44,12 @@ class Counts:
 
     @cached_property
     def pair(self) -> Ints:
-        return self.origin * self.size + self.destination
+        return self.origin.astype(np.int64) * self.size + self.destination
 
     @cached_property
     def key(self) -> Ints:
         """One number for each step and pair."""
-        return self.step * self.size**2 + self.pair
+        return self.step.astype(np.int64) * self.size**2 + self.pair
 
     @property
     def daily(self) -> Floats:
@@ -71,7 +77,7 @@ class Counts:
     def on_edges(self, pairs: Ints) -> Floats:
         """Totals (T, E) on the edges with these sorted pair numbers. Trips elsewhere are left out."""
         edge = positions(pairs, self.pair)
-        place = (self.step * len(pairs) + edge)[edge >= 0]
+        place = (self.step.astype(np.int64) * len(pairs) + edge)[edge >= 0]
         return totals(place, self.trips[edge >= 0], self.steps * len(pairs)).reshape(self.steps, len(pairs))
 
     def at_least(self, least: float) -> "Counts":
@@ -103,7 +109,8 @@ class Observations:
 
     def results(self) -> Results:
         """The account of the rows, for the run's tables and metrics."""
-        return Results(tables={"rows": self.ledger.table()}, metrics=self.ledger.metrics())
+        assumed = {"timing_assumed": 1} if self.timing_assumed else {}
+        return Results(tables={"rows": self.ledger.table()}, metrics=self.ledger.metrics() | assumed)
 
     @property
     def people(self) -> float:
@@ -113,55 +120,43 @@ class Observations:
 
 
 def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observations:
-    """The trips on a region's cells and a run's steps."""
-    counted = _stays_are_counted(trips, data, time)
-    if trips.site_km > 1.2 * cells.diameter_km:
-        log.warning(
-            "The data's cells are %.3g km across and the grid's %.3g km, so a data cell's trips all fall in "
-            "the grid cell at its centre. Use the data's own resolution.",
-            *(trips.site_km, cells.diameter_km),
-        )
-    cell = cells.locate(trips.lat, trips.lng)
-    origin, destination = cell[trips.origin], cell[trips.destination]
-    inside, ledger = (origin >= 0) & (destination >= 0), copy.deepcopy(trips.ledger)
-    ledger.enter("outside the region", ~inside, trips.count)
-    ledger.enter("used", inside, trips.count)
-    day, step = trips.day, (trips.time - time.offset_seconds) % DAY // time.step_seconds
+    """The trips on a region's cells and a run's steps. It goes day by day, to need little memory."""
+    counted = stays_are_counted(trips, data, time)
+    steps, shares = choose_steps(trips, data, time), site_shares(trips.sites, cells, data)
+    ledger, commuters = copy.deepcopy(trips.ledger), None
+    by_day, seen = {}, {}
+    for day, entries in trips.by_day.items():
+        timed = replace(entries.capped(time.step_minutes), slot=steps.slots[entries.slot])
+        # A step with no rows was not observed, since even those who stay have one.
+        seen[day] = np.bincount(timed.slot, minlength=time.steps_per_day) > 0 if counted else True
+        summed = _on_cells(timed, shares, ledger, counted)
+        if steps.timing is not None:
+            commuters, summed = commuters_of(summed, steps.timing), out_and_back(summed)
+        by_day[day] = steps.spread(summed, len(trips.by_day))
 
-    def counts(chosen: Bools, which: str) -> Counts:
-        if not (chosen & inside & (origin != destination)).any():
-            raise InputError(_why_no_moves(trips, cells, which, bool((chosen & inside).any())))
-        dates, date = np.unique(day[chosen], return_inverse=True)
-        days = np.full(time.steps_per_day, float(len(dates)))
-        if counted:  # A step with no rows was not observed, since even those who stay have one.
-            seen = np.unique(day[chosen] * len(days) + step[chosen]) % len(days)
-            days = np.maximum(np.bincount(seen, minlength=len(days)), 1.0)
-        else:
-            _warn_of_thin_days(dates, totals(date, trips.count[chosen]), which)
-        rows = Counts(
-            size=len(cells),
-            days=days,
-            day=day,
-            step=step,
-            origin=origin,
-            destination=destination,
-            trips=trips.count,
-        )
-        return rows.where(chosen & inside)
+    def counts(days: Ints, which: str) -> tuple[Counts, dict[str, Mean]]:
+        parts = [by_day.pop(day) for day in days.tolist()]
+        if not any((part.origin != part.destination).any() for part in parts):
+            raise InputError(_why_no_moves(trips, cells, which, any(map(len, parts))))
+        observed = sum((seen[day] for day in days.tolist()), np.zeros(time.steps_per_day))
+        return _counts(parts, days, np.maximum(observed, 1), len(cells))
 
-    in_train, in_test = data.split(day)
-    train, test = counts(in_train, "training"), counts(in_test, "test") if data.test else None
-    _tell(ledger, train, test)
-    length, duration, rows = trips.length_m, trips.duration_min, in_train & inside
+    days = np.array(list(by_day))
+    in_train, in_test = data.split(days)
+    train, means = counts(days[in_train], "training")
+    test = counts(days[in_test], "test")[0] if data.test else None
+    _tell(ledger, trips, int(in_train.sum()), int(in_test.sum()))
+    length, duration = means.get("length"), means.get("duration")
     return Observations(
         train=train,
         test=test,
-        length_m=None if length is None else length[rows],
-        # A hop takes at most a step, and a bicycle kept for days would swamp the mean.
-        duration_min=None if duration is None else np.minimum(duration[rows], time.step_minutes),
-        length_trips=trips.count[rows],
-        duration_trips=trips.count[rows],
+        length_m=length and length.value,
+        length_trips=length and length.trips,
+        duration_min=duration and duration.value,
+        duration_trips=duration and duration.trips,
         stays_counted=counted,
+        timing_assumed=steps.timing_assumed,
+        commuters=commuters,
         ledger=ledger,
     )
 
@@ -182,35 +177,40 @@ def suppress(train: Counts, least: float) -> tuple[Counts, dict[str, float]]:
     return kept, {"suppressed_share": float(share)}
 
 
-def _stays_are_counted(trips: Trips, data: TripData, time: Time) -> bool:
-    minutes = f"{trips.step_seconds / 60:g}"
-    remedy = "If its bins are in fact shorter, set data.step_minutes."
-    if time.step_seconds % trips.step_seconds:
-        relation = "finer than" if time.step_seconds < trips.step_seconds else "not a multiple of"
-        problem = f"{relation} the data's {minutes}-minute bins. Use {minutes} or a multiple. {remedy}"
-        raise ConfigError("time.step_minutes", time.step_minutes, problem)
-    counted = trips.seem_to_count_stays if data.stays == "auto" else data.stays == "counted"
-    if counted and time.step_seconds != trips.step_seconds:
-        raise ConfigError(
-            "time.step_minutes",
-            time.step_minutes,
-            f"the data counts everyone, stays included, once in {minutes} minutes, so longer steps would "
-            f"count people twice. Use {minutes}, or set data.stays=reconstructed to read only its trips.",
-        )
-    if counted:
-        log.info("Rows within a cell are read as everyone who stayed (else set data.stays=reconstructed).")
-    else:
-        log.info("The rows are read as trips only, so stays are reconstructed (else set data.stays=counted).")
-    return counted
+def _on_cells(entries: Entries, shares: sparse.csr_array, ledger: Ledger, counted: bool) -> Entries:
+    """Entries between sites, summed between cells. The ledger hears what lay inside the region and what not."""
+    inside = np.asarray(shares.sum(axis=1))
+    inside[np.abs(inside - 1) < 1e-9] = 1
+    staying = entries.origin == entries.destination if counted else None
+    part = inside[entries.origin] * np.where(
+        False if staying is None else staying, 1, inside[entries.destination]
+    )
+    ledger.enter(OUTSIDE, int(entries.rows[part == 0].sum()), float((entries.trips * (1 - part)).sum()))
+    ledger.enter(USED, int(entries.rows[part > 0].sum()), float((entries.trips * part).sum()))
+    if (shares.data == 1).all():
+        cell = np.append(shares.indices, 0)[shares.indptr[:-1]]
+        entries = entries if part.all() else entries.take(part > 0)
+        return replace(entries, origin=cell[entries.origin], destination=cell[entries.destination]).summed()
+    entries = entries.summed()
+    staying = entries.origin == entries.destination if counted else None
+    row, origin, destination, part = spread_pairs(shares, entries.origin, entries.destination, staying)
+    return replace(entries.take(row, part), origin=origin, destination=destination).summed()
 
 
-def _warn_of_thin_days(dates: Ints, trips: Floats, which: str) -> None:
-    if (thin := trips < 0.05 * np.average(trips, weights=trips)).any():
-        log.warning(
-            "Hardly any trips fall on %s, yet each counts as one of the %s days and lowers the mean day. "
-            "data.train and data.test choose the days.",
-            *(listing(dates[thin].astype("datetime64[D]")), which),
-        )
+def _counts(
+    parts: Sequence[Entries], days: Ints, observed: Floats, size: int
+) -> tuple[Counts, dict[str, Mean]]:
+    whole = Entries.joined(parts)
+    counts = Counts(
+        size=size,
+        days=observed,
+        day=np.repeat(days.astype(np.int32), [len(part) for part in parts]),
+        step=whole.slot.astype(np.int32),
+        origin=whole.origin.astype(np.int32),
+        destination=whole.destination.astype(np.int32),
+        trips=whole.trips.astype(float, copy=False),
+    )
+    return counts, {name: mean for name, mean in whole.means.items() if mean.trips.any()}
 
 
 def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> str:
@@ -224,13 +224,16 @@ def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> s
     )
 
 
-def _tell(ledger: Ledger, train: Counts, test: Counts | None) -> None:
-    if "outside the region" in ledger.rows:
-        log.warning("Dropped %s.", ledger.describe("outside the region"))
-    tally = ledger.metrics()
+def _tell(ledger: Ledger, trips: Trips, training_days: int, test_days: int) -> None:
+    if OUTSIDE in ledger.rows:
+        log.warning("Dropped %s.", ledger.describe(OUTSIDE))
+    tally = {name: f"{number:,.0f}" for name, number in ledger.metrics().items()}
+    noun = "commuters" if trips.kind == "commuting" else "trips"
+    days = (
+        f", on {training_days} training and {test_days} test days; {tally['rows_on_other_days']} {OTHER_DAYS}"
+    )
     log.info(
-        "Read %s rows (%s trips): %s used, on %d training and %d test days; %s %s; %s dropped.",
-        *(f"{tally[name]:,.0f}" for name in ("rows_read", "trips_read", "rows_used")),
-        *(len(np.unique(counts.day)) if counts else 0 for counts in (train, test)),
-        *(f"{tally['rows_on_other_days']:,}", OTHER_DAYS, f"{tally['rows_dropped']:,}"),
+        "Read %s rows (%s %s): %s used%s; %s dropped.",
+        *(tally["rows_read"], tally["trips_read"], noun, tally["rows_used"]),
+        *(days if trips.is_dated else "", tally["rows_dropped"]),
     )

@@ -6,7 +6,6 @@ import codecs
 import copy
 import datetime
 import glob
-import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
 from pathlib import Path
@@ -44,7 +43,6 @@ _OPTIONS = {
     "duration_unit": ("auto", "s", "min", "h"),
 }
 _Settings = TypeVar("_Settings")
-_IN_USE: weakref.WeakValueDictionary[str, Trips] = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,6 +175,11 @@ class TripData:
             if first <= test_last and test_first <= last:
                 raise ConfigError("data.test", self.test, "overlaps data.train. Test on other days.")
 
+    @property
+    def source(self) -> Source:
+        """`path`, which only a region or a census can do without."""
+        return existing_path("data.path", None) if self.path is None else self.path
+
     def files(self) -> list[Path]:
         """The files that `path` names. There are none for a table in memory."""
         if is_in_memory(self.path):
@@ -191,21 +194,24 @@ class TripData:
             found = [file for file in path.iterdir() if file.suffix.lower() in TABLE_SUFFIXES]
         else:
             return [path]
-        places = Path(self.places).expanduser().resolve() if isinstance(self.places, str | Path) else None
-        found = [file for file in found if file.resolve() != places and not file.name.startswith((".", "~$"))]
+        others = self.other_files()
+        found = [
+            file for file in found if file.resolve() not in others and not file.name.startswith((".", "~$"))
+        ]
         if not found:
             raise ConfigError(
                 "data.path", self.path, f"holds no table. Relative paths start at {Path.cwd()}."
             )
         return sorted(found)
 
+    def other_files(self) -> list[Path]:
+        """The files of places and weights, which may lie in the folder of the trips."""
+        named = (self.places, self.spread)
+        return [Path(name).expanduser().resolve() for name in named if isinstance(name, str | Path)]
+
     def read(self) -> Trips:
         """The usable rows of the chosen days, with an account of all the others."""
-        files = self.files() + ([Path(self.places).expanduser()] if self.places else [])
-        key = repr((self, [(file.resolve(), file.stat().st_mtime_ns) for file in files]))
-        table = _IN_USE.get(key) or trips.read_trips(self)
-        _IN_USE[key] = table
-        return table
+        return trips.read_once(self)
 
     def split(self, day: Ints) -> tuple[Bools, Bools]:
         """Which days, counted from 1970-01-01, are for training, and which for testing."""
@@ -232,8 +238,7 @@ def on_clock(settings: _Settings, time: Time) -> _Settings:
 def require_data(key: str, value: object) -> TripData:
     if not isinstance(value, TripData):
         raise ConfigError(key, value, "give a TripData; on the command line, set data.path instead.")
-    if value.path is None:
-        existing_path("data.path", None)
+    _ = value.source
     return value
 
 

@@ -18,6 +18,8 @@ _USUAL_LABELS = {
     "evening": "ev|eve|evening",
     "night": "nt|night|overnight",
 }
+_SPAN = re.compile(r"(\d\d?)(?:[:h]([0-5]\d)?)?\s*(?:[-–_]|to)\s*(\d\d?)(?:[:h]([0-5]\d)?)?")
+_ONE_HOUR = re.compile(r"(?:h|hr|hour)[ _]?(\d\d?)|(\d\d?)(?:h|:00(?::00)?)")
 _FILLERS = r"peak|period|trips?|counts?|flows?|volumes?|demand|ridership|matrix|od"
 
 
@@ -40,18 +42,28 @@ def period_hours(periods: object, key: str = "data.periods") -> dict[str, Hours]
 
 
 def hours_of(label: str, periods: object) -> Hours | None:
-    """The hours of the period that a column, sheet or value names: one of `periods`, or else a usual one."""
-    given = {} if periods is None else period_hours(periods)
-    for simplify in (_words, _without_fillers):
-        for name, hours in given.items():
+    """The hours of a column, sheet or value that names a period, or spells its hours as in 07:00-10:00.
+
+    The names are those of `periods`, or the usual ones if it is None. AM and morning are one name.
+    """
+    known = period_hours(periods)
+    for simplify in (_words, _without_fillers, _usual_name):
+        for name, hours in known.items():
             if simplify(name) == simplify(label) != "":
                 return hours
-    for name, pattern in _USUAL_LABELS.items():
-        if re.fullmatch(pattern, _without_fillers(label)):
-            return next(
-                (given[own] for own in given if re.fullmatch(pattern, _without_fillers(own))), None
-            ) or (None if given else period_hours(None)[name])
+    text = re.sub(rf"^(?:{_FILLERS})[\W_]*", "", label.casefold().strip())
+    if match := _SPAN.fullmatch(text):
+        start, end = (3600 * int(match[at]) + 60 * int(match[at + 1] or 0) for at in (1, 3))
+        end += 60 * (match[4] == "59")
+        return (start, end) if start < DAY >= end != start else None
+    if (match := _ONE_HOUR.fullmatch(text)) and (hour := int(match[1] or match[2])) < 24:
+        return 3600 * hour, 3600 * (hour + 1)
     return None
+
+
+def is_period(label: str, periods: object) -> bool:
+    """A usual name is a period even where `periods` leaves it out, so that it is asked for and not passed over."""
+    return bool(hours_of(label, periods) or _usual_name(label))
 
 
 def show_hours(hours: Hours) -> str:
@@ -65,3 +77,8 @@ def _words(label: str) -> str:
 def _without_fillers(label: str) -> str:
     words = _words(label).replace("interpeak", "ip")
     return re.sub(f"^(?:{_FILLERS})+|(?:{_FILLERS})+$", "", words)
+
+
+def _usual_name(label: str) -> str:
+    word = _without_fillers(label)
+    return next((name for name, pattern in _USUAL_LABELS.items() if re.fullmatch(pattern, word)), "")

@@ -1,94 +1,104 @@
-"""Trips as they were read, and the account of every row."""
+"""Trips as they were read: first those of every day, and then those of the chosen days."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.arrays import Floats, Ints, totals
 from mobility.config.clock import DAY
+from mobility.space.sites import Sites
+from mobility.trips.entries import Entries
+from mobility.trips.ledger import Ledger
+from mobility.trips.periods import Hours
 
-OTHER_DAYS = "on other days"
-
-
-@dataclass
-class Ledger:
-    """Rows and trips by what became of them. A row whose count is unusable holds no trips."""
-
-    rows: dict[str, int] = field(default_factory=dict)
-    trips: dict[str, float] = field(default_factory=dict)
-    examples: dict[str, str] = field(default_factory=dict)
-
-    def enter(self, fate: str, which: Bools, count: Floats) -> None:
-        if which.any():
-            self.rows[fate] = self.rows.get(fate, 0) + int(which.sum())
-            self.trips[fate] = self.trips.get(fate, 0) + float(np.fmax(count[which], 0).sum())
-
-    def describe(self, fate: str) -> str:
-        example = f", such as {self.examples[fate]}" if fate in self.examples else ""
-        return f"{self.rows[fate]:,} rows ({self.trips[fate]:,.0f} trips): {fate}{example}"
-
-    def metrics(self) -> dict[str, float]:
-        metrics: dict[str, float] = {}
-        for name, tally in (("rows", self.rows), ("trips", self.trips)):
-            metrics[f"{name}_read"] = sum(tally.values())
-            metrics[f"{name}_used"] = tally.get("used", 0)
-            metrics[f"{name}_on_other_days"] = tally.get(OTHER_DAYS, 0)
-            metrics[f"{name}_dropped"] = sum(
-                n for fate, n in tally.items() if fate not in ("used", OTHER_DAYS)
-            )
-        return metrics
-
-    def table(self) -> Any:
-        import pandas as pd
-
-        return pd.DataFrame(
-            {"fate": list(self.rows), "rows": self.rows.values(), "trips": self.trips.values()}
-        )
+# A level of logging, and what to say.
+Note = tuple[int, str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trips:
-    """The usable rows of the chosen days. `origin` and `destination` index the sites `lat` and `lng`.
+    """The usable rows by day, counted from 1970. A table without dates has the one day 0.
 
-    `time` is seconds since 1970 on the local clock, and `step_seconds` the length of the data's time bins.
-    `site_km` is the diameter of the data's own cells, or 0. `ledger` holds the rows that are not here.
+    The entries' ends index `sites`. Their slots number the `periods` if there are any, and are otherwise
+    seconds of the local day, in bins of `step_seconds`. `ledger` holds the rows that are not here.
+    In a table of the `kind` "commuting", origins are homes, destinations workplaces, and trips people.
     """
 
-    lat: Floats
-    lng: Floats
-    time: Ints
-    origin: Ints
-    destination: Ints
-    count: Floats
-    length_m: Floats | None
-    duration_min: Floats | None
+    kind: str
+    sites: Sites
+    by_day: Mapping[int, Entries]
+    is_dated: bool
     step_seconds: int
-    site_km: float
-    has_counts: bool
+    periods: Mapping[str, Hours] | None
+    columns: Mapping[str, str]
     ledger: Ledger
+    notes: tuple[Note, ...]
 
     @property
-    def day(self) -> Ints:
-        return self.time // DAY
+    def has_clock(self) -> bool:
+        return self.step_seconds < DAY
+
+    @property
+    def days(self) -> Ints:
+        return np.array(list(self.by_day) if self.is_dated else [], np.int64)
+
+    @property
+    def day_trips(self) -> Floats:
+        return np.array([self.by_day[day].total for day in self.days.tolist()])
+
+    @property
+    def lat(self) -> Floats:
+        return self.sites.lat
+
+    @property
+    def lng(self) -> Floats:
+        return self.sites.lng
 
     @cached_property
     def seem_to_count_stays(self) -> bool:
         """If stays are counted, all who reach a site in one bin are in its rows of the next."""
-        staying = self.count[self.origin == self.destination].sum() / self.count.sum()
+        days = self.by_day.values()
+        staying = sum(float(day.trips[day.origin == day.destination].sum(dtype=float)) for day in days)
         if not staying:
             return False
-        bins, sites = self.time // self.step_seconds, len(self.lat)
-        present = np.unique(bins)
-        followed, preceded = np.isin(bins + 1, present), np.isin(bins - 1, present)
+        sites = len(self.sites)
+        (reached, arrivals), (left, departures) = self._by_bin("destination"), self._by_bin("origin")
+        present = np.unique(left // sites)
+        followed, preceded = np.isin(reached // sites + 1, present), np.isin(left // sites - 1, present)
         if not followed.any():
             return False
-        keys = np.concatenate(
-            [((bins + 1) * sites + self.destination)[followed], (bins * sites + self.origin)[preceded]]
-        )
-        signed = np.concatenate([self.count[followed], -self.count[preceded]])
+        keys = np.concatenate([reached[followed] + sites, left[preceded]])
+        signed = np.concatenate([arrivals[followed], -departures[preceded]])
         gaps = np.bincount(np.unique(keys, return_inverse=True)[1], signed)
         # Panels of phones lose and gain people, but there most rows are stays.
-        tolerance = 0.1 if self.has_counts and staying > 0.5 else 0.01
+        tolerance = 0.1 if "count" in self.columns and 2 * staying > departures.sum() else 0.01
         return bool(np.abs(gaps).sum() <= tolerance * np.abs(signed).sum())
+
+    def _by_bin(self, end: str) -> tuple[Ints, Floats]:
+        """Numbers for (bin, site), which may repeat, and the trips that start or end there."""
+        keys, sums, size = [], [], DAY // self.step_seconds * len(self.sites)
+        for day, entries in self.by_day.items():
+            key = entries.slot.astype(np.int64) // self.step_seconds * len(self.sites) + getattr(entries, end)
+            trips = entries.trips.astype(float)
+            if size < len(entries):
+                trips = totals(key, trips)
+                key = np.flatnonzero(trips)
+                trips = trips[key]
+            keys.append((day - next(iter(self.by_day))) * size + key)
+            sums.append(trips)
+        return np.concatenate(keys), np.concatenate(sums)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reading:
+    """One pass over the files. The ledger of `trips` holds the rows that have no day, and `ledgers` the others.
+
+    It serves any choice of days if it `has_every_day`, and any run's steps unless it was summed by `steps`.
+    """
+
+    trips: Trips
+    ledgers: Mapping[int, Ledger]
+    has_every_day: bool
+    steps: tuple[int, int] | None

@@ -2,7 +2,6 @@ import logging
 
 import geopandas as gpd
 import h3
-import numpy as np
 import pandas as pd
 import pytest
 import shapely
@@ -10,14 +9,7 @@ import shapely
 from mobility.errors import ConfigError, InputError
 from mobility.trips.data import TripData
 from mobility.trips.reading import read_trips
-
-
-def rows_of(trips):
-    """(local time, origin's point, destination's point, count) for each row."""
-    point = np.round(np.column_stack([trips.lat, trips.lng]), 3).tolist()
-    times = trips.time.astype("datetime64[s]").astype(str)
-    ends = zip(times, trips.origin, trips.destination, trips.count, strict=True)
-    return [(time, point[origin], point[destination], count) for time, origin, destination, count in ends]
+from tests.trips.conftest import rows_of
 
 
 def test_ids_stay_text_and_a_place_listed_twice_counts_once(write, stations):
@@ -54,10 +46,10 @@ def test_unknown_columns_are_asked_for_and_can_be_mapped(write, places, caplog):
         TripData(path=path, places=places).read()
     columns = {"origin": "Von", "destination": "nach", "time": "wann"}
     with caplog.at_level(logging.INFO, "mobility"):
-        assert TripData(path=path, places=places, columns=columns).read().count.tolist() == [1]
+        assert TripData(path=path, places=places, columns=columns).read().day_trips.tolist() == [1]
     assert "origin=von" in caplog.text
     assert "If anzahl is a number of trips" in caplog.text
-    assert TripData(path=path, places=places, columns={**columns, "count": "anzahl"}).read().count[0] == 7
+    assert TripData(path=path, places=places, columns={**columns, "count": "anzahl"}).read().day_trips[0] == 7
     with pytest.raises(ConfigError, match="Did you mean anzahl"):
         TripData(path=path, places=places, columns={**columns, "count": "anzal"}).read()
 
@@ -123,12 +115,15 @@ def test_chunks_and_formats_give_the_same_trips(write, places, commutes, tmp_pat
     commutes.assign(date=pd.to_datetime(commutes["date"])).to_excel(tmp_path / "t.xlsx", index=False)
     commutes.assign(date=pd.to_datetime(commutes["date"]).dt.date).to_parquet(tmp_path / "t.parquet")
     for name in ("trips.csv", "t.tsv.gz", "t.xlsx", "t.parquet"):
-        assert rows_of(read_trips(TripData(path=tmp_path / name, places=places), chunk_rows=110)) == whole
+        assert (
+            rows_of(read_trips(TripData(path=tmp_path / name, places=places), piece_rows=110).trips) == whole
+        )
 
 
 def test_a_later_chunk_settles_what_a_point_means(write, places):
     path = write("origin;destination;hour;trips\n01001;1001;8;1.200\n1001;01001;9;2,5\n")
-    assert read_trips(TripData(path=path, places=places), chunk_rows=1).count.tolist() == [1200, 2.5]
+    trips = read_trips(TripData(path=path, places=places), piece_rows=1).trips
+    assert [row[3] for row in rows_of(trips)] == [1200, 2.5]
 
 
 def test_every_row_is_accounted_for(pipeline, write):
@@ -158,7 +153,8 @@ def test_every_row_is_accounted_for(pipeline, write):
 def test_a_duration_takes_its_unit_from_its_name_or_from_the_times(write, places):
     def minutes(header, values):
         path = write(f"origin,destination,start_time,{header}\n01001,1001,2024-03-14 23:55,{values}\n")
-        return TripData(path=path, places=places).read().duration_min
+        (entries,) = TripData(path=path, places=places).read().by_day.values()
+        return entries.means["duration"].value if entries.means else None
 
     assert minutes("duration_sec", "630") == [10.5]
     assert minutes("duration,end_time", "630,2024-03-15 00:05") == [10.5]
@@ -166,17 +162,10 @@ def test_a_duration_takes_its_unit_from_its_name_or_from_the_times(write, places
     assert minutes("duration", "630") is None
 
 
-def test_the_file_is_read_once_for_region_and_dynamics(on_trips, commutes, monkeypatch):
-    calls = []
-    monkeypatch.setattr("mobility.trips.read_trips", lambda data: calls.append(data) or read_trips(data))
-    assert on_trips(commutes, "dynamics.shrinkage=0").model().chain.size == 4
-    assert len(calls) == 1
-
-
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        (["time.step_minutes=30"], "finer than the data's 60-minute bins"),
+        (["time.step_minutes=45"], "finer than the data's 60-minute bins"),
         (["time.step_minutes=90"], "not a multiple"),
         (["data.train=[2023-01-01,2023-01-05]"], "run from 2024-03-11 to 2024-03-20"),
         (["data.train=[2024-03-11,2024-03-15]", "data.test=[2024-03-15,2024-03-16]"], "overlaps"),

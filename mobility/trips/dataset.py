@@ -1,0 +1,139 @@
+"""The tables that make up one data set, each taken once, with the clock and the places that they share."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mobility.errors import InputError, MobilityError, listing
+from mobility.files.sources import Source, require_source, source_name
+from mobility.files.table import PIECE_ROWS, Table
+from mobility.trips.columns import Header
+from mobility.trips.data import TripData
+from mobility.trips.departures import Periods, clock_columns
+from mobility.trips.layout import Layout
+from mobility.trips.places import Places
+from mobility.trips.rows import Rows, read_rows
+from mobility.trips.shapes import open_sheets, passed_over, sources
+from mobility.trips.table import Note
+from mobility.trips.times import Clock
+from mobility.trips.where import Where
+
+_MAY_BE_PROSE = (".txt", ".dat")
+_FIRST_ROWS = 100
+
+
+class DataSet:
+    """`notes` gathers what is left out, as the tables are opened."""
+
+    def __init__(self, data: TripData, piece_rows: int = PIECE_ROWS) -> None:
+        self.data, self.sources, self._piece_rows = data, sources(data), piece_rows
+        self.name = source_name(data.source)
+        self.periods, self.where = Periods(data.periods), Where(data.where)
+        self.notes: list[Note] = []
+        self._clock = Clock(self.name, data.date_order, data.zone, self._all_dates, data.time_unit)
+        self._places = cache(lambda path: Places(path or require_source("data.places", data.places), data))
+        self._by_first_rows: dict[int, list[Source]] = {}
+
+    def layouts(self) -> Iterator[Layout]:
+        """One file is open at a time, since a folder may hold thousands."""
+        if others := passed_over(self.data):
+            self._warn(
+                f"{self.name} also holds {listing(others, most=12)}, which is not read. To read such files, name "
+                "them with a pattern, as in 'data.path=folder/**/*.csv'."
+            )
+        first = None
+        for source in self.sources:
+            layouts = self._open_unless_prose(source)
+            if len(self.sources) > 1 and layouts and self._is_copy(source, layouts):
+                continue
+            for layout in layouts:
+                first = first or layout
+                if layout.timing != first.timing:
+                    raise InputError(
+                        f"{first.table.name} has {first.timing}, but {layout.table.name} has {layout.timing}. "
+                        "Name files of one kind with a pattern, as in 'data.path=folder/trips*.csv'."
+                    )
+                yield layout
+
+    def rows(self, layout: Layout, also: Sequence[str] = ()) -> Iterator[Rows]:
+        return read_rows(layout, self.periods, self.where, self._piece_rows, also)
+
+    def _open(self, source: Source) -> list[Layout]:
+        sheets = open_sheets(source, self.data, one_of_several=len(self.sources) > 1)
+        return [
+            Layout(sheet, self.data, self._clock, self.periods, self._places)
+            for sheet in sheets
+            if len(sheet.table.head) or self._has_rows(sheet.table)
+        ]
+
+    def _has_rows(self, table: Table) -> bool:
+        if any(len(piece) for piece in table.pieces(table.columns[:1])):
+            return True
+        self._warn(f"{table.name} has no whole row.")
+        return False
+
+    def _open_unless_prose(self, source: Source) -> list[Layout]:
+        try:
+            return self._open(source)
+        except MobilityError as error:
+            if len(self.sources) == 1 or Path(str(source)).suffix.lower() not in _MAY_BE_PROSE:
+                raise
+            self._warn(f"{source} is left out, since it does not read as trips: {error}")
+            return []
+
+    def _is_copy(self, source: Source, layouts: list[Layout]) -> bool:
+        """A download often lies beside its archive, or its conversion to another format."""
+        alike = self._by_first_rows.setdefault(self._digest(layouts, whole=False), [])
+        for other in alike:
+            if self._digest(self._open(other), whole=True) == self._digest(layouts, whole=True):
+                self._warn(f"{source} holds the same trips as {other}, so only that one is read.")
+                return True
+            self._warn(
+                f"{source} begins with the same rows as {other}. Both are read, so check that they should be."
+            )
+        alike.append(source)
+        return False
+
+    def _digest(self, layouts: list[Layout], *, whole: bool) -> int:
+        total = 0
+        for layout in layouts:
+            first = islice(read_rows(layout, self.periods, self.where, _FIRST_ROWS), 1)
+            for rows in self.rows(layout) if whole else first:
+                points = [
+                    np.append(axis, np.nan)[codes]
+                    for codes, sites in rows.ends
+                    for axis in (sites.lat, sites.lng)
+                ]
+                values = pd.DataFrame(
+                    dict(enumerate([rows.day, *rows.slots, *rows.counts, *points])), dtype=float
+                )
+                total += int(pd.util.hash_pandas_object(values, index=False).to_numpy().sum())
+        return total % 2**64
+
+    def _all_dates(self) -> Iterator[pd.Series]:
+        for source in self.sources:
+            try:
+                sheets = list(open_sheets(source, self.data))
+            except MobilityError:  # It is refused, or left out, when its turn comes.
+                continue
+            for table in (sheet.table for sheet in sheets):
+                header = Header(table.name, table.columns, self.data.columns)
+                names = [
+                    name
+                    for name in (
+                        *clock_columns(header).values(),
+                        header.find("end_time"),
+                        header.find("period"),
+                    )
+                    if name
+                ]
+                for piece in table.pieces(names) if names else ():
+                    yield from (piece[name] for name in names)
+
+    def _warn(self, text: str) -> None:
+        self.notes.append((logging.WARNING, text))

@@ -1,0 +1,148 @@
+"""One day's trips as columns of numbers, and their sums by time and pair."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mobility.compute.arrays import Bools, Floats, Ints, ratio
+
+
+class Mean(NamedTuple):
+    """Each entry's mean of a quantity, NaN if it is unknown, and the trips for which it was known."""
+
+    value: Floats
+    trips: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Entries:
+    """`trips` from `origin` to `destination` in a `slot` of the day, which stand for `rows` rows of a file.
+
+    A slot is a second of the day, a period's number or a step. `means` may hold "length" in metres and
+    "duration" in minutes. The columns have the narrowest types that hold them, so cast before calculating.
+    """
+
+    slot: Ints
+    origin: Ints
+    destination: Ints
+    trips: Floats
+    rows: Ints
+    means: Mapping[str, Mean] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.trips)
+
+    @property
+    def total(self) -> float:
+        return float(self.trips.sum(dtype=float))
+
+    @property
+    def nbytes(self) -> int:
+        columns = (self.slot, self.origin, self.destination, self.trips, self.rows)
+        return sum(column.nbytes for column in columns) + 16 * len(self) * len(self.means)
+
+    def take(self, which: Ints | Bools | slice, part: Floats | float | None = None) -> "Entries":
+        """Some entries, or a `part` of each of them."""
+
+        def share(trips: Floats) -> Floats:
+            return trips[which] if part is None else np.multiply(trips[which], part, dtype=float)
+
+        return Entries(
+            slot=self.slot[which],
+            origin=self.origin[which],
+            destination=self.destination[which],
+            trips=share(self.trips),
+            rows=self.rows[which],
+            means={name: Mean(mean.value[which], share(mean.trips)) for name, mean in self.means.items()},
+        )
+
+    def narrowed(self) -> "Entries":
+        """A copy in the least memory that loses nothing."""
+        with np.errstate(over="ignore"):
+            short = self.trips.astype(np.float32)
+        return Entries(
+            slot=_narrow(self.slot),
+            origin=_narrow(self.origin),
+            destination=_narrow(self.destination),
+            trips=short if np.array_equal(short, self.trips) else self.trips.copy(),
+            rows=_narrow(self.rows),
+            means={name: Mean(mean.value.copy(), mean.trips.copy()) for name, mean in self.means.items()},
+        )
+
+    def capped(self, minutes: float) -> "Entries":
+        """A hop takes at most a step, and a bicycle kept for hours would swamp the mean."""
+        if "duration" not in self.means:
+            return self
+        value, trips = self.means["duration"]
+        return replace(self, means={**self.means, "duration": Mean(np.minimum(value, minutes), trips)})
+
+    def summed(self) -> "Entries":
+        """One entry for each slot, origin and destination, in that order."""
+        if not len(self):
+            return self
+        order, is_first = _grouped(self.slot, self.origin, self.destination)
+        starts = np.flatnonzero(is_first)
+        if len(starts) == len(self):
+            return self.take(order).narrowed()
+        group = np.cumsum(is_first) - 1
+        means = {}
+        for name, mean in self.means.items():
+            trips = mean.trips[order]
+            known = np.bincount(group, trips)
+            # Weights that sum to 1 return a lone row's value to the last bit.
+            value = np.bincount(group, ratio(trips, known[group]) * np.nan_to_num(mean.value[order]))
+            means[name] = Mean(np.where(known > 0, value, np.nan), known)
+        first = order[starts]
+        return Entries(
+            slot=self.slot[first],
+            origin=self.origin[first],
+            destination=self.destination[first],
+            trips=np.bincount(group, self.trips[order]),
+            rows=np.bincount(group, self.rows[order]).astype(np.int64),
+            means=means,
+        ).narrowed()
+
+    @staticmethod
+    def joined(parts: Sequence["Entries"]) -> "Entries":
+        if len(parts) == 1:
+            return parts[0]
+        means = {}
+        for name in {name: None for part in parts for name in part.means}:
+            each = [
+                part.means.get(name) or Mean(np.full(len(part), np.nan), np.zeros(len(part)))
+                for part in parts
+            ]
+            means[name] = Mean(*map(np.concatenate, zip(*each, strict=True)))
+        names = ("slot", "origin", "destination", "trips", "rows")
+        return Entries(
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}, means=means
+        )
+
+
+def _narrow(whole: Ints) -> Ints:
+    return whole.astype(np.min_scalar_type(int(whole.max(initial=0))))
+
+
+def _grouped(slot: Ints, origin: Ints, destination: Ints) -> tuple[Ints, Bools]:
+    """The stable order of the entries, and where in it each new (slot, origin, destination) begins."""
+    present = np.zeros(int(slot.max()) + 1, bool)
+    present[slot] = True
+    ends, bits = int(max(origin.max(), destination.max())) + 1, len(slot).bit_length()
+    is_first = np.ones(len(slot), bool)
+    if (int(present.sum()) * ends * ends) << bits >= 2**63:
+        order = np.lexsort((destination, origin, slot))
+        is_first[1:] = np.any([np.diff(column[order]) != 0 for column in (slot, origin, destination)], axis=0)
+        return order, is_first
+    # Sorting numbers that carry their own position is several times faster than argsort or a hash table.
+    key = ((np.cumsum(present) - 1) * ends * ends)[slot]
+    key += np.multiply(origin, ends, dtype=np.int64)
+    key += destination
+    key <<= bits
+    key |= np.arange(len(key))
+    key.sort()
+    order = key & ((1 << bits) - 1)
+    key >>= bits
+    np.not_equal(key[1:], key[:-1], out=is_first[1:])
+    return order, is_first

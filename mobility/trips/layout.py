@@ -1,0 +1,178 @@
+"""What one table is: the role of each column, and the kind of its rows."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+from mobility.errors import ConfigError, InputError, listing
+from mobility.files.matrix import MatrixTable
+from mobility.trips.amounts import Amounts, may_count, speaks_of_trips
+from mobility.trips.columns import Header, bare
+from mobility.trips.commuting import names_commuting, speaks_of_commuting
+from mobility.trips.data import TripData
+from mobility.trips.departures import Departures, Periods
+from mobility.trips.ends import Ends
+from mobility.trips.lengths import Lengths
+from mobility.trips.places import Places
+from mobility.trips.shapes import Sheet
+from mobility.trips.spare import date_columns, number_columns, time_columns
+from mobility.trips.table import Note
+from mobility.trips.times import Clock
+
+_FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
+_OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
+
+
+class Layout:
+    """`kind` is "trips" or "commuting". `period` is that of all rows, and `columns` names the column of each role."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        data: TripData,
+        clock: Clock,
+        periods: Periods,
+        places: Callable[[Path | None], Places],
+    ) -> None:
+        self.table = table = sheet.table
+        self._data = data
+        whole = Header(table.name, table.columns, data.columns)
+        self.ends = Ends(table, whole, data, places, sheet.run)
+        header = whole.without(self.ends.columns.values())
+        commuting = data.kind == "commuting" or (
+            data.kind == "auto" and names_commuting(whole, self.ends.columns)
+        )
+        self.departures = Departures(
+            table, Header(table.name, (), {}) if commuting else header, clock, periods
+        )
+        header = header.without(self.departures.columns.values())
+        timed = self.departures.has_clock or "period" in self.departures.columns
+        self.amounts = Amounts(
+            table, header, data.periods, by_period=not (timed or commuting), listed=self.departures.has_clock
+        )
+        self.period = None if timed or commuting or self.amounts.by_period else sheet.period
+        self.lengths = Lengths(
+            table, header, data, clock, self.departures if self.departures.has_clock else None
+        )
+        count = {"count": " + ".join(self.amounts.columns)} if self.amounts.columns else {}
+        self.columns = {**self.ends.columns, **self.departures.columns, **count, **self.lengths.columns}
+        if self.ends.form == "places":
+            self.columns["place"] = self.ends.place_column
+        self.by_period = bool(self.period or self.amounts.by_period or "period" in self.columns)
+        mentioned = {*self.needed, *self.lengths.considered}
+        filters = {bare(name) for name in data.where or ()}
+        self._spare = [name for name in table.columns if name not in mentioned and bare(name) not in filters]
+        self._has_timing = bool(self.departures.columns or self.by_period)
+        if not commuting:
+            self._require_no_hidden_clock(whole)
+        self.kind = "commuting" if commuting else self._kind()
+        if not self.departures.has_clock:
+            self._require_no_hidden_count()
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns to read."""
+        parts: list[Mapping[str, str]] = [self.ends.columns, self.departures.columns, self.lengths.columns]
+        return [*(name for part in parts for name in part.values()), *self.amounts.columns]
+
+    @property
+    def timing(self) -> str:
+        """Tables must agree in this to be read together."""
+        dates = "dates" if self.departures.is_dated else "no dates"
+        if self.by_period:
+            return f"periods and {dates}"
+        if self.kind == "commuting":
+            return "commuters"
+        return f"times and {dates}" if self.departures.columns else "no times"
+
+    def notes(self, *, binned: bool) -> Iterator[Note]:
+        """What was chosen, and what was passed over. A row that is `binned` in time is likely to be a count."""
+        columns = ", ".join(f"{role}={name}" for role, name in self.columns.items())
+        one = "commuter" if self.kind == "commuting" else "trip"
+        each = "" if self.amounts.columns else f", and each row is one {one}"
+        form = _FORMS.get(self.ends.form, self.ends.form)
+        yield logging.INFO, f"Columns: {columns}. The ends are {form}{each}. data.columns.* overrides this."
+        if self.kind == "commuting":
+            yield (
+                logging.INFO,
+                "This is read as a commuting table: origin is the home, and destination the workplace.",
+            )
+        for note in (*self.table.notes, *self.lengths.notes):
+            yield logging.INFO, note
+        head, chosen = self.table.head, self._data.columns
+        times = time_columns(head, self._spare)
+        if times and not self.departures.has_clock:
+            yield logging.WARNING, f"The times in {listing(times)} are not used."
+        elif times and not {"duration", "end_time"} & {*self.columns, *chosen}:
+            yield logging.WARNING, f"If {listing(times)} is when the trips end, set data.columns.end_time."
+        numbers = sorted(
+            number_columns(head, [name for name in self._spare if name not in times]),
+            key=may_count,
+            reverse=True,
+        )
+        if numbers and "count" not in chosen:
+            likely = may_count(numbers[0]) or (binned and not self.amounts.columns)
+            counted = (
+                f"The count is {self.columns['count']}"
+                if self.amounts.columns
+                else f"Each row counts as one {one}"
+            )
+            yield (
+                logging.WARNING if likely and self.kind != "commuting" else logging.INFO,
+                f"{counted}. If {listing(numbers, most=12)} is a number of {one}s, set data.columns.count.",
+            )
+        if self._spare and self.amounts.columns and not self.departures.has_clock and self._repeats():
+            yield (
+                logging.WARNING,
+                f"Rows of the same pair are added up, whatever their {listing(self._spare, most=12)}. If some rows "
+                "are totals or of other days, choose with data.where; if a column says when, set data.columns.hour.",
+            )
+
+    def _kind(self) -> str:
+        if self._data.kind != "auto" or self._has_timing:
+            return "trips"
+        words = self.table.labels if isinstance(self.table, MatrixTable) else " ".join(self.amounts.columns)
+        if speaks_of_commuting(words):
+            return "commuting"
+        if speaks_of_trips(words) or any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns):
+            return "trips"
+        raise ConfigError(
+            "data.kind",
+            "auto",
+            f"{self.table.name} has no times, and its names do not tell what it counts. Set data.kind=commuting "
+            "if it is people by home and workplace, who go out and come back, or data.kind=trips if it is the "
+            "trips of a day. If a column does say when, set data.columns.time or data.columns.hour.",
+        )
+
+    def _require_no_hidden_clock(self, header: Header) -> None:
+        if self.departures.has_clock or self.by_period or "time" in header.chosen:
+            return
+        if times := time_columns(self.table.head, self._spare):
+            raise InputError(
+                f"{self.table.name} has no column that is known to say when its trips start, but {listing(times)} "
+                "holds times. Name one with data.columns.time, or set that to none to read the trips without a clock."
+            )
+        undated = not self.departures.is_dated and "date" not in header.chosen
+        if undated and (dates := date_columns(self.table.head, self._spare)):
+            raise InputError(
+                f"{self.table.name}: {listing(dates)} holds dates. Name the trips' own with data.columns.date, "
+                "or set that to none to add up all rows as one day."
+            )
+
+    def _require_no_hidden_count(self) -> None:
+        """A table in which no pair stands twice is hardly a list of single trips."""
+        if self.amounts.columns or "count" in self._data.columns or self._repeats():
+            return
+        if any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns):
+            return
+        if numbers := number_columns(self.table.head, self._spare):
+            raise InputError(
+                f"{self.table.name}: the count may be {listing(numbers, most=12)}. Choose with data.columns.count, "
+                "or set that to none if each row is one."
+            )
+
+    def _repeats(self) -> bool:
+        return bool(
+            self.table.head.duplicated([*self.ends.columns.values(), *self.departures.columns.values()]).any()
+        )

@@ -39,28 +39,23 @@ def distinct(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:
 def cell_text(value: object) -> str:
     """A typed value as it would stand in a CSV file."""
     if isinstance(value, float | np.floating):
-        return str(int(value)) if value.is_integer() and abs(value) < 2**63 else str(value)
+        return str(int(value)) if value.is_integer() and abs(float(value)) < 2**63 else str(value)
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None else str(value)
 
 
-def trimmed(
-    column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]",
-) -> "pa.DictionaryArray[pa.Int32Type, pa.StringScalar]":
-    """Text without padding and with "" for null, as a dictionary that holds each value once."""
+def categorical(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Categorical:
+    """Text without padding, and with "" for null."""
     text = pc.dictionary_encode(column).combine_chunks()
+    assert isinstance(text, pa.DictionaryArray)
     values, codes = text.dictionary.cast(pa.string()), text.indices.cast(pa.int32())
     clean = pc.utf8_trim(values, PADDING).fill_null("")
     if codes.null_count:
         clean, codes = pa.concat_arrays([clean, pa.array([""])]), codes.fill_null(len(values))
-    elif clean.equals(values):
-        return pa.DictionaryArray.from_arrays(codes, values, safe=False)
-    merged = clean.dictionary_encode()
-    return pa.DictionaryArray.from_arrays(merged.indices.take(codes), merged.dictionary, safe=False)
-
-
-def categorical(text: "pa.DictionaryArray[pa.Int32Type, pa.StringScalar]") -> pd.Categorical:
-    values = pd.CategoricalDtype(pd.Index(text.dictionary.to_pandas(), dtype="str"))
-    return pd.Categorical.from_codes(text.indices.to_numpy(), dtype=values, validate=False)
+    if not clean.equals(values):  # Values that differed only in their padding are one.
+        merged = clean.dictionary_encode()
+        clean, codes = merged.dictionary, merged.indices.take(codes)
+    kind = pd.CategoricalDtype(pd.Index(clean.to_pandas(), dtype="str"))
+    return pd.Categorical.from_codes(codes.to_numpy(), dtype=kind, validate=False)

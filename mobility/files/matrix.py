@@ -93,7 +93,7 @@ class MatrixTable(Table):
         for axis, zones in (("row", matrix.rows), ("column", matrix.columns)):
             if (twice := pd.Index(zones).duplicated()).any():
                 raise InputError(
-                    f"{matrix.name} has more than one {axis} for '{zones[twice.argmax()]}'. "
+                    f"{matrix.name} has more than one {axis} for '{zones[int(twice.argmax())]}'. "
                     "Keep one matrix to a file or sheet, and name each zone once."
                 )
         self._matrix, self.rows_are = matrix, _what_rows_are(matrix, options.rows)
@@ -104,7 +104,9 @@ class MatrixTable(Table):
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         matrix = self._matrix
         ends = ("origin", "destination") if self.rows_are == "origins" else ("destination", "origin")
-        zones = [pd.CategoricalDtype(pd.Index(names, dtype="str")) for names in (matrix.rows, matrix.columns)]
+        zones = [
+            pd.CategoricalDtype(pd.Index(list(names), dtype="str")) for names in (matrix.rows, matrix.columns)
+        ]
         step = (HEAD_ROWS if head else PIECE_ROWS) // len(matrix.columns) + 1
         for start in range(int(matrix.values.any(axis=1).argmax()), len(matrix.rows), step):
             row, column = np.nonzero(matrix.values[start : start + step])

@@ -7,8 +7,9 @@ import re
 import zipfile
 from collections.abc import Generator
 from contextlib import ExitStack
+from io import BufferedReader
 from pathlib import Path
-from typing import IO, Protocol
+from typing import Protocol
 
 import pyarrow as pa
 
@@ -38,7 +39,7 @@ def unpacked_blocks(path: Path, size: int) -> Generator[tuple[bytes, float], Non
             yield block, share
 
 
-def _unpacking(path: Path, file: IO[bytes], stack: ExitStack) -> _Readable:
+def _unpacking(path: Path, file: BufferedReader, stack: ExitStack) -> _Readable:
     """Told by content, since downloads are often misnamed."""
     mark = file.read(10)
     file.seek(0)

@@ -12,7 +12,7 @@ import pyarrow as pa
 from mobility.compute.arrays import Bools
 from mobility.compute.threads import ThreadPool, usable_cores
 from mobility.errors import listing
-from mobility.files.distinct import categorical, trimmed
+from mobility.files.distinct import categorical
 from mobility.files.table import Table
 from mobility.files.table_layout import Rows, find_layout
 from mobility.files.table_options import TableOptions
@@ -77,25 +77,19 @@ class CellTable(Table):
             cells = np.asarray(stacked(raw), object).reshape(len(columns), -1).T
             filler = (cells == "").all(axis=1) | (cells == np.array(columns, object)).all(axis=1)
             return pd.DataFrame(cells, columns=list(columns), dtype=object), filler
-        text = dict(zip(columns, map(trimmed, raw.columns), strict=True))
+        text = list(map(categorical, raw.columns))
         filler = np.zeros(len(raw), bool)
         for values in ([""] * len(columns), columns):
-            codes = [
-                text[name].dictionary.index(value).as_py()
-                for name, value in zip(columns, values, strict=True)
-            ]
-            if min(codes, default=-1) >= 0:
-                alike = [
-                    text[name].indices.to_numpy() == code for name, code in zip(columns, codes, strict=True)
-                ]
-                filler |= np.all(alike, axis=0)
-        return pd.DataFrame({name: categorical(text[name]) for name in columns}, copy=False), filler
+            pairs = list(zip(text, values, strict=True))
+            if pairs and all(value in column.categories for column, value in pairs):
+                filler |= np.all([column == value for column, value in pairs], axis=0)
+        return pd.DataFrame(dict(zip(columns, text, strict=True)), copy=False), filler
 
 
 def stacked(text: pa.Table) -> pd.Categorical:
     """Many columns end to end, so that each distinct value is trimmed and parsed once for them all."""
     chunks = [chunk for column in text.columns for chunk in column.chunks]
-    return categorical(trimmed(pa.chunked_array(chunks, text.column(0).type)))
+    return categorical(pa.chunked_array(chunks, text.column(0).type))
 
 
 def ahead(work: Callable[[Block], _Result], blocks: Iterable[Block]) -> Iterator[_Result]:

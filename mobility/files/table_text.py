@@ -9,8 +9,9 @@ import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import chain, islice, pairwise
+from itertools import islice
 from pathlib import Path
+from typing import IO, cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -72,23 +73,23 @@ class TextCells:
         texts = _without_lines(
             self._lines.blocks(_HEAD_BYTES if head else BLOCK_BYTES, progress=not head), skipped
         )
-        for text, following in pairwise(chain(_with_last_line(texts), [None])):
+        for text, final in _marking_the_last(texts):
             rows, rest = rest + text, b""
             regular = has_plain_quotes(rows, self._separator)
             if not regular:
                 rows, rest, strays = close_quotes(
-                    rows, self._separator, name=self.name, line=line, final=following is None
+                    rows, self._separator, name=self.name, line=line, final=final
                 )
                 self._warn_of_quotes(strays)
                 require_row(self.name, len(rest))
                 regular = not re.search(rb'(?:\A|[\n%b]) +"' % re.escape(self._separator.encode()), rows)
-            if following is None:
+            if final:
                 end = max(rows.rfind(b"\n"), rows.rfind(b"\r")) + 1
                 last = rows[end:] if rows.count(b'"', end) % 2 == 0 else b""
                 if not rest and self._is_cut(last.decode(), names, start):
                     rows, rest = rows[:end], last
                 self.cut_off[:] = [rest.decode().strip()] if rest else []
-            if rows.strip() or following is None:
+            if rows.strip() or final:
                 yield partial(self._parse, rows, line, len(names), width, regular)
             line += rows.count(b"\n") or rows.count(b"\r")
 
@@ -101,7 +102,7 @@ class TextCells:
             kind = pa.string() if len(places) > WIDE else pa.dictionary(pa.int32(), pa.string())
             try:
                 table = arrow_csv.read_csv(
-                    pa.BufferReader(rows),
+                    cast("IO[bytes]", pa.BufferReader(rows)),
                     arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(rows) + 1),
                     arrow_csv.ParseOptions(delimiter=self._separator, newlines_in_values=True),
                     arrow_csv.ConvertOptions(
@@ -159,16 +160,16 @@ def _without_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
         yield block
 
 
-def _with_last_line(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def _marking_the_last(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
     """At least one block. A last line without a line end joins the block before, so a small file is one piece."""
     held = next(blocks, b"")
     for block in blocks:
         if block.endswith((b"\n", b"\r")) and len(block) > 4096:
-            yield held
+            yield held, False
             held = block
         else:
             held += block
-    yield held
+    yield held, True
 
 
 def _separator(head: list[str]) -> str:

@@ -11,7 +11,7 @@ import shapely
 
 from mobility.compute.progress import track
 from mobility.errors import ConfigError
-from mobility.files.distinct import categorical, distinct, trimmed
+from mobility.files.distinct import categorical, distinct
 from mobility.files.table import HEAD_ROWS, PIECE_ROWS, Table, column_name
 from mobility.files.table_options import TableOptions
 
@@ -85,7 +85,7 @@ def _from_arrow(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Series:
     if isinstance(kind, pa.DictionaryType):
         return _from_arrow(column.cast(kind.value_type))
     if kind in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
-        return pd.Series(categorical(trimmed(column.cast(pa.string()))))
+        return pd.Series(categorical(column.cast(pa.string())))
     if pa.types.is_decimal(kind):
         return _from_arrow(column.cast(pa.float64() if kind.scale else pa.int64()))
     if pa.types.is_integer(kind) and column.null_count:  # As floats, 64-bit ids would lose their last digits.
@@ -96,12 +96,10 @@ def _from_arrow(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Series:
 
 def _from_pandas(series: pd.Series) -> pd.Series:
     if isinstance(series.dtype, pd.ArrowDtype | pd.StringDtype):
-        return _from_arrow(pa.table({"column": series})["column"])
+        return _from_arrow(pa.Table.from_pandas(series.to_frame("column"), preserve_index=False)["column"])
     if not isinstance(series.dtype, pd.CategoricalDtype) and series.dtype != object:
         return series
     if isinstance(next(iter(series.dropna()), None), shapely.Geometry | bytes):
         return series
     codes, text = distinct(series)
-    values = pa.DictionaryArray.from_arrays(codes, pa.array(text.to_numpy(object), pa.string()))
-    values = trimmed(pa.chunked_array([values.cast(pa.string())]))
-    return pd.Series(categorical(values))
+    return pd.Series(categorical(pa.chunked_array([text.tolist()], pa.string()))[codes])

@@ -53,7 +53,11 @@ def open_table(source: Source, options: TableOptions | None = None) -> Table:
             raise InputError(
                 f"{name} is an OMX file of matrices, and a table with named columns is needed here."
             )
-        return ArrowTable(name, ds.dataset(source, format=kind, partitioning="hive"), options)
+        return ArrowTable(
+            name,
+            ds.dataset(source, format="feather" if kind == "feather" else "parquet", partitioning="hive"),
+            options,
+        )
 
 
 def read_table(source: Source, *, encoding: str | None = None) -> pd.DataFrame:

@@ -68,7 +68,7 @@ def close_quotes(block: bytes, separator: str, *, name: str, line: int, final: b
 
 def _rows_follow(block: bytes, start: int, quote_end: int, separator: bytes) -> bool:
     """Whether the lines within a quote are rows like its first, with numbers in the same cells."""
-    shapes = []
+    shapes: list[list[bool]] = []
     while start < quote_end and len(shapes) <= _ROWS_TO_COMPARE:
         end = block.find(b"\n", start) + 1 or len(block)
         shapes.append([cell.strip(b' "-')[:1].isdigit() for cell in block[start:end].split(separator)])

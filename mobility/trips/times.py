@@ -72,8 +72,8 @@ class Clock:
     def distinct_parts(self, series: pd.Series, role: str = "time") -> tuple[Ints, Parts]:
         """Each row's place among the distinct values, and the parts of those."""
         if series.dtype.kind in "mM":
-            codes, values = pd.factorize(series, use_na_sentinel=False)
-            return codes, _typed_parts(pd.Series(values))
+            places, values = pd.factorize(series, use_na_sentinel=False)
+            return places, _typed_parts(pd.Series(values))
         (codes, text), column = distinct(series), str(series.name)
         if not 0 < len(text) <= _FEW_VALUES:
             return codes, self._parse(text, column, role)
@@ -119,13 +119,13 @@ class Clock:
         first, last = self._instants(began, start.offset), self._instants(ended, end.offset)
         spans = np.array([stop - go for stop in last for go in first])
         shortest = np.where(spans >= 0, spans, np.inf).min(axis=0)
-        return np.where(np.isfinite(shortest), shortest, spans[0])
+        return np.asarray(np.where(np.isfinite(shortest), shortest, spans[0]))
 
     def _instants(self, written: Floats, offset: Floats) -> list[Floats]:
         """Seconds since 1970 in UTC, with a repeated hour read as its first and as its second pass."""
         naive = np.isfinite(written) & np.isnan(offset)
         clock = pd.DatetimeIndex(written[naive].astype("datetime64[s]"))
-        readings = [written - offset, written - offset]
+        readings: list[Floats] = [written - offset, written - offset]
         for reading, summer in zip(readings, (True, False), strict=True):
             ambiguous = np.full(len(clock), summer)
             zoned = clock.tz_localize(self._zone, ambiguous=ambiguous, nonexistent=pd.Timedelta(hours=1))

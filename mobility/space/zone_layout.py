@@ -9,14 +9,16 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from scipy import sparse
 from scipy.spatial import KDTree
 
-from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.arrays import Bools, Floats, Ints, ratio
 from mobility.errors import ConfigError
 from mobility.space.area import Area, project_polygons
 from mobility.space.cells import Cells
 from mobility.space.geodesy import LocalMap, map_around, unwrap
 from mobility.space.outlines import Outlines
+from mobility.space.overlaps import area_shares
 from mobility.space.projections import Geometries, moved
 from mobility.space.sites import Sites
 
@@ -69,11 +71,27 @@ class ZoneLayout:
 
     def holding(self, sites: Sites) -> set[str]:
         """The zones that get a share of the sites."""
-        zones, sizes = self.sites, self.diameters_km
-        cells = Cells(
-            zones.ids, zones.lat, zones.lng, 0, np.zeros((0, 2), int), self.shapes, 0, sizes < 0, None, sizes
-        )
-        return set(zones.ids[sites.shares(cells).indices].tolist())
+        return set(self.sites.ids[sites.shares(self._as_cells()).indices].tolist())
+
+    def shares_of(self, cells: Cells) -> sparse.csr_array:
+        """The share of each cell (row) in each zone (column). A row sums to 1, or to 0 if it meets no zone.
+
+        A cell is shared by area, or equally among the points in it. Smaller zones go whole to larger ones.
+        """
+        if cells.are_zones:
+            return Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None)).shares(self._as_cells())
+        shares = area_shares(cells.outlines, self._as_cells())
+        if not self.sites.is_polygon.any():
+            held = self.sites.shares(cells).T
+            shares = held + sparse.diags_array(1.0 * (held.sum(axis=1) == 0)) @ shares
+        whole = shares.sum(axis=1)
+        return sparse.csr_array(sparse.diags_array(ratio(np.ones(len(whole)), whole)) @ shares)
+
+    def _as_cells(self) -> Cells:
+        """With no neighbours, centre or core, which sharing does not need."""
+        zones, sizes, pairs = self.sites, self.diameters_km, np.zeros((0, 2), int)
+        core = np.zeros(len(zones), bool)
+        return Cells(zones.ids, zones.lat, zones.lng, 0, pairs, self.shapes, 0, core, zone_diameters_km=sizes)
 
     @cached_property
     def shapes(self) -> Outlines:

@@ -1,0 +1,75 @@
+"""The periods of the day into which an exported table is summed."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import yaml
+
+from mobility.compute.arrays import Floats
+from mobility.config.clock import DAY, format_time
+from mobility.errors import ConfigError
+from mobility.files.text import AsTypedLoader
+from mobility.runs.run import Run
+from mobility.trips.periods import Hours, period_hours
+
+WHOLE_DAY = "day"
+
+
+@dataclass(frozen=True)
+class Periods:
+    """`column` is what a list calls them, or None if the whole day is one."""
+
+    hours: Mapping[str, Hours]
+    column: str | None
+
+    def shares_of_steps(self, run: Run) -> Floats:
+        """How much of each step of the day (column) lies in each period (row)."""
+        start, end = np.array(list(self.hours.values())).T[:, :, None]
+        end, first, length = (
+            np.where(end > start, end, end + DAY),
+            run.time.slot_seconds,
+            run.time.step_seconds,
+        )
+        days = (
+            np.minimum(end, first + day + length) - np.maximum(start, first + day) for day in (-DAY, 0, DAY)
+        )
+        return np.asarray(sum(np.maximum(seconds, 0) for seconds in days) / length)
+
+
+def chosen_periods(run: Run, periods: object) -> Periods:
+    """By a word, or by names and hours. None gives those of the run's own table, or else the whole day."""
+    periods = _own_periods(run) if periods is None else periods
+    word = periods.strip().lower() if isinstance(periods, str) else None
+    if word == WHOLE_DAY:
+        return Periods({WHOLE_DAY: (0, DAY)}, None)
+    if word in ("hours", "steps"):
+        length = 3600 if word == "hours" else run.time.step_seconds
+        starts = range(0 if word == "hours" else run.time.offset_seconds, DAY, length)
+        return Periods({format_time(start): (start, start + length) for start in starts}, "time")
+    if isinstance(periods, str):
+        periods = None if word == "usual" else _parse(periods)
+    return Periods(period_hours(periods, "periods"), "period")
+
+
+def _own_periods(run: Run) -> object:
+    if run.has("periods"):
+        return {name: [start, end] for name, start, end in run.table("periods").to_numpy()}
+    data = run.config["dynamics"].get("data") or {}
+    return data.get("periods") or WHOLE_DAY
+
+
+def _parse(text: str) -> object:
+    """As `data.periods` is typed, where YAML's space after a name's colon may be missing."""
+    braced = text if text.lstrip().startswith("{") else f"{{{text}}}"
+    spaced = re.sub(r"(\[[^\]]*\])|([{,][^{}\[\],:]+):", lambda found: found[1] or f"{found[2]}: ", braced)
+    with suppress(yaml.YAMLError):
+        periods = yaml.load(spaced, Loader=AsTypedLoader)
+        if isinstance(periods, dict) and None not in periods.values():
+            return periods
+    example = "{am: 07:00-10:00, pm: 16:00-19:00}"
+    raise ConfigError(
+        "periods", text, f"give day, hours, steps, usual, or names and hours such as '{example}'."
+    )

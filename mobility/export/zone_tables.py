@@ -1,0 +1,196 @@
+"""A run's trips as origin-destination matrices, by zone and period."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from scipy import sparse
+
+from mobility.compute.arrays import Floats, Ints, positions
+from mobility.config import checks
+from mobility.errors import ConfigError, InputError
+from mobility.export import rows
+from mobility.export.spec import Option
+from mobility.export.zone_periods import WHOLE_DAY, Periods, chosen_periods
+from mobility.files.sources import Source, require_source, source_name
+from mobility.runs.run import Run
+from mobility.space.site_table import read_site_table
+from mobility.space.sites import Sites
+from mobility.space.zone_layout import ZoneLayout
+
+log = logging.getLogger(__name__)
+ZONE_OPTIONS = (
+    Option("zones", "a file of polygons or points to sum the cells to; by default the run's own cells"),
+    Option("zones_column", "the column of that file that holds the ids"),
+    Option("zones_crs", "the coordinate system of that file, in place of its own"),
+)
+TABLE_OPTIONS = (
+    Option("flows", "expected (the default), sampled, or commuters"),
+    Option("periods", "day, hours, steps, usual, or such as '{am: 07:00-10:00}'; by default the data's own"),
+    *ZONE_OPTIONS,
+)
+# Enough for any count, and few enough to hide the rounding of a day's matrix products.
+_DIGITS = 11
+
+
+class ZoneChoices(TypedDict, total=False):
+    zones: Source | None
+    zones_column: str | None
+    zones_crs: str | int | None
+
+
+class TableChoices(ZoneChoices, total=False):
+    flows: str
+    periods: object
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    """The zones in the order of a matrix, and the share of each cell (row) in each of them (column)."""
+
+    sites: Sites
+    shares: sparse.csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneTables:
+    """`values` (steps, edges) lie on the chain's edges between `origin` and `destination`."""
+
+    zones: Zones
+    periods: Periods
+    in_periods: Floats
+    values: Floats
+    origin: Ints
+    destination: Ints
+    are_commuters: bool = False
+
+    def matrices(self) -> Iterator[tuple[str, sparse.csr_array]]:
+        """Each period's name and its matrix, with origins as rows."""
+        shares = self.zones.shares
+        for name, part in zip(self.periods.hours, self.in_periods, strict=True):
+            steps = np.flatnonzero(part)
+            by_cell = sparse.csr_array(
+                (part[steps] @ self.values[steps], (self.origin, self.destination)),
+                shape=(shares.shape[0],) * 2,
+            )
+            matrix = sparse.csr_array(shares.T @ by_cell @ shares)
+            matrix.eliminate_zeros()
+            matrix.sort_indices()
+            scale = 10.0 ** np.clip(_DIGITS - np.ceil(np.log10(matrix.data)), 0, 15)
+            matrix.data = np.round(matrix.data * scale) / scale
+            matrix.eliminate_zeros()
+            yield name, matrix
+
+
+def chosen_zones(
+    run: Run, zones: Source | None = None, zones_column: str | None = None, zones_crs: str | int | None = None
+) -> Zones:
+    cells = run.network.cells
+    if zones is None:
+        if zones_column is not None or zones_crs is not None:
+            raise ConfigError("zones", None, "give the file that --zones-column and --zones-crs describe.")
+        sites = Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None))
+        shares = sparse.csr_array(sparse.eye_array(len(cells)))
+    else:
+        table = read_site_table(require_source("zones", zones), "--zones-", crs=zones_crs)
+        layout = ZoneLayout.of(table.zones(zones_column, "--zones-column"))
+        sites, shares = layout.sites, layout.shares_of(cells)
+        if not shares.nnz:
+            raise InputError(
+                f"No cell of the run lies in a zone of {source_name(zones)}. Give zones of its region."
+            )
+    ids = sites.ids.tolist()
+    numbered = all(name.isascii() and name.isdigit() for name in ids)
+    order = np.array(sorted(range(len(ids)), key=lambda zone: int(ids[zone]) if numbered else zone))
+    return Zones(sites.take(order), shares[:, order])
+
+
+def zone_tables(
+    run: Run,
+    *,
+    flows: str = "expected",
+    periods: object = None,
+    zones: Source | None = None,
+    zones_column: str | None = None,
+    zones_crs: str | int | None = None,
+) -> ZoneTables:
+    flows = checks.choice("flows", flows, ("expected", "sampled", "commuters"))
+    chosen = chosen_zones(run, zones, zones_column, zones_crs)
+    if flows == "commuters":
+        tables = _commuters(run, chosen, periods)
+    else:
+        spans, chain = chosen_periods(run, periods), run.chain
+        values = _expected(run) if flows == "expected" else _sampled(run)
+        tables = ZoneTables(
+            chosen, spans, spans.shares_of_steps(run), values, chain.origin, chain.destination
+        )
+    _tell_what_is_left_out(tables)
+    return tables
+
+
+def _expected(run: Run) -> Floats:
+    """The day's trips of the model's own people if it knows how many they are, and else of the movers."""
+    metrics, chain = run.metrics, run.chain
+    people = metrics["residents"] if run.has_residents else metrics.get("population", run.movers)
+    trips = chain.trips(people * run.day_population)
+    if run.has("within_cells"):  # The data's trips that the chain cannot tell from stays.
+        within = run.table("within_cells")
+        stay = chain.is_stay.nonzero()[0][_indices(run, within["cell"])]
+        trips[within["step"].to_numpy(), stay] = within["trips"].to_numpy()
+    return trips
+
+
+def _sampled(run: Run) -> Floats:
+    """The movers' trips on the run's mean day."""
+    chain, timeline, columns = run.chain, run.time.timeline, rows.CellColumns(run)
+    edges, trips = (
+        chain.origin.astype(np.int64) * chain.size + chain.destination,
+        np.zeros(chain.probability.shape),
+    )
+    for batch in rows.od_rows(run):
+        times = batch["time"].cast(pa.timestamp("s")).to_numpy(zero_copy_only=False)
+        pair = columns.indices(batch["origin"]).astype(np.int64) * chain.size + columns.indices(
+            batch["destination"]
+        )
+        place = timeline.slots[np.searchsorted(timeline.times, times)], positions(edges, pair)
+        np.add.at(trips, place, batch["trip_count"].to_numpy())
+    days = np.maximum(np.bincount(timeline.slots, minlength=chain.steps), 1)
+    return np.asarray(trips * ~chain.is_stay / days[:, None])
+
+
+def _commuters(run: Run, zones: Zones, periods: object) -> ZoneTables:
+    if not run.has("commuters"):
+        problem = (
+            "only a run on a commuting table or on census data has them. Export expected or sampled flows."
+        )
+        raise ConfigError("flows", "commuters", problem)
+    if periods not in (None, WHOLE_DAY):
+        raise ConfigError(
+            "periods", periods, "commuters have no time of day. Leave it out, or export expected flows."
+        )
+    table, day = run.table("commuters"), chosen_periods(run, WHOLE_DAY)
+    ends = _indices(run, table["home"]), _indices(run, table["work"])
+    return ZoneTables(
+        zones, day, np.ones((1, 1)), table["people"].to_numpy(float)[None], *ends, are_commuters=True
+    )
+
+
+def _indices(run: Run, cells: pd.Series) -> Ints:
+    return pd.Index(run.chain.cells).get_indexer(pd.Index(cells))
+
+
+def _tell_what_is_left_out(tables: ZoneTables) -> None:
+    inside, total = tables.zones.shares.sum(axis=1), tables.values.sum()
+    kept = {
+        "have an end outside the zones": tables.values.sum(axis=0)
+        @ (inside[tables.origin] * inside[tables.destination]),
+        "set out in none of the periods": tables.values.sum(axis=1)
+        @ tables.in_periods.sum(axis=0).clip(max=1),
+    }
+    for fate, trips in kept.items():
+        if trips < total * (1 - 1e-9):
+            log.warning("%.3g%% of the trips %s, and are left out.", 100 - 100 * trips / total, fate)

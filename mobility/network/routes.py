@@ -16,7 +16,7 @@ def hops_to(count: int, edges: Ints, target: int) -> Floats:
     """Hops from each cell to `target` over symmetric `edges` (E, 2); infinite where there is no path."""
     ends = edges.T.astype(np.int32)
     graph = sparse.csr_array((np.ones(len(edges)), (ends[0], ends[1])), shape=(count, count))
-    return np.asarray(dijkstra(graph, indices=target, unweighted=True))
+    return np.asarray(dijkstra(graph, indices=[target], unweighted=True)[0])
 
 
 def paths_to(count: int, edges: Ints, sources: Ints, target: int) -> Ints:

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ import shapely
 
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
-from mobility.files.parquet import labels
+from mobility.files.parquet import Column, labels
 from mobility.network.network import Network
 from mobility.space.cells import Cells
 from mobility.space.outlines import Outlines
@@ -43,10 +44,12 @@ def write_network(network: Network, folder: Path) -> None:
         },
     }
     first_neighbor = np.searchsorted(cells.adjacent[:, 0], np.arange(len(cells) + 1)).astype(np.int32)
-    shapes = {
+    shapes: dict[str, Column] = {
         "cell": cell,
         "outline": pa.array(shapely.to_wkb(cells.outlines), pa.binary()),
-        "later_neighbors": pa.ListArray.from_arrays(first_neighbor, ids.take(cells.adjacent[:, 1])),
+        "later_neighbors": pa.ListArray.from_arrays(
+            first_neighbor.tolist(), pa.array(cells.ids[cells.adjacent[:, 1]], pa.string())
+        ),
     }
     if cells.are_zones:
         shapes["diameter_km"] = pa.array(cells.diameters_km)
@@ -77,7 +80,7 @@ def _read(folder: Path) -> Network:
         raise InputError(f"{folder} holds a network of a later format. Upgrade markov-mobility to open it.")
     ids = np.array(shapes["cell"].to_pylist())
 
-    def indices(column: pa.Array | pa.ChunkedArray) -> Ints:
+    def indices(column: Column) -> Ints:
         names = np.array(column.to_pylist(), dtype=str)
         if len(unknown := np.setdiff1d(names, ids)):
             raise InputError(
@@ -91,7 +94,7 @@ def _read(folder: Path) -> Network:
             f"{folder}/nodes.parquet must list each cell of cells.parquet once. Restore its rows."
         )
     nodes = nodes.take(np.argsort(order))
-    neighbors = shapes["later_neighbors"].combine_chunks()
+    neighbors = cast("pa.ListArray[pa.StringScalar]", shapes["later_neighbors"].combine_chunks())
     are_zones = "diameter_km" in shapes.column_names
     cells = Cells(
         ids=ids,

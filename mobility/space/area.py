@@ -69,7 +69,8 @@ class Area:
         # The map stretches sideways by angle / sin(angle), without bound toward the antipode.
         angle = np.clip((from_middle + km) / 6371, 1e-6, 3.1)
         points = shapely.points(*self.map.to_xy(lat, lng))
-        return np.asarray(shapely.dwithin(self.shape, points, 1.01 * km * angle / np.sin(angle)))
+        reach = 1.01 * km * angle / np.sin(angle)
+        return np.asarray(shapely.dwithin(self.shape, points, reach))  # type: ignore[call-overload]
 
 
 def project_polygons(polygons: Geometries, local: LocalMap) -> Geometries:

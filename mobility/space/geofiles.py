@@ -159,9 +159,7 @@ def _read(path: Path, prefix: str, layer: str | None, encoding: str | None) -> p
         drawn
     )
     chosen = _choose(layers, layer, path, prefix) if layers else None
-    return pyogrio.read_dataframe(
-        path, layer=chosen, encoding=encoding if suffix == ".shp" else None, on_invalid="fix"
-    )
+    return _read_layer(path, layer=chosen, encoding=encoding if suffix == ".shp" else None)
 
 
 def _read_folder(
@@ -197,16 +195,21 @@ def _read_text(path: Path, layer: str | None, encoding: str | None) -> pd.DataFr
     if not text:
         raise InputError(f"{path} is empty. Download or export it again.")
     if text[0] == "{":
-        return pyogrio.read_dataframe(io.BytesIO(text.encode()), on_invalid="fix")
+        return _read_layer(io.BytesIO(text.encode()))
     if text[0] == "<":
         content = re.sub(r"^<\?xml[^>]*\?>", "", text).strip().encode()
         # A KML's layers are only its folders.
         layers = [layer] if layer else range(len(pyogrio.list_layers(io.BytesIO(content))))
-        return pd.concat(
-            pyogrio.read_dataframe(io.BytesIO(content), layer=one, on_invalid="fix") for one in layers
-        )
+        return pd.concat([_read_layer(io.BytesIO(content), layer=one) for one in layers])
     srid = re.match(r"SRID=(\d+);", text, re.IGNORECASE)
     shapes = re.split(r"(?<=\))[\s;]*\n\s*(?=[A-Za-z])", re.sub(r"(?i)SRID=\d+;", "", text).rstrip(";"))
     return gpd.GeoDataFrame(
         geometry=shapely.from_wkt(shapes, on_invalid="raise"), crs=int(srid[1]) if srid else None
     )
+
+
+def _read_layer(
+    source: Path | io.BytesIO, *, layer: str | int | None = None, encoding: str | None = None
+) -> pd.DataFrame:
+    features: pd.DataFrame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding, on_invalid="fix")
+    return features

@@ -89,7 +89,9 @@ def weighted_sites(
 ) -> tuple[Sites, bool] | None:
     """Where a file of weights has rows, and whether it drew them itself. None if only the cells can tell."""
     found = _locate(read_rows(source, prefix), source_name(source), prefix, crs, places, finest, None)
-    return found and (found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes)
+    if found is None:
+        return None
+    return found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes
 
 
 def row_sites(table: pd.DataFrame, cells: Cells, name: str, prefix: str) -> tuple[Ints, Sites]:

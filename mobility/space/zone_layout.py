@@ -69,9 +69,20 @@ class ZoneLayout:
             inside[polygon] |= shapely.intersects(area.shape, shapes)
         return inside
 
-    def holding(self, sites: Sites) -> set[str]:
-        """The zones that get a share of the sites."""
-        return set(self.sites.ids[sites.shares(self._as_cells()).indices].tolist())
+    def holding(self, sites: Sites, *, every_polygon: bool = False) -> set[str]:
+        """The zones that get a share of the sites. `every_polygon` shares out small ones by area too."""
+        cells, ours, theirs = (
+            self._as_cells(),
+            self.sites.lat + 1j * self.sites.lng,
+            sites.lat + 1j * sites.lng,
+        )
+        held = np.isin(
+            ours, theirs[sites.ids == ""]
+        )  # A site with no id may be any of the zones on its spot.
+        held[sites.shares(cells).indices] = True
+        if every_polygon and (others := sites.is_polygon & ~np.isin(theirs, ours)).any():
+            held[area_shares(sites.shapes[others], cells).indices] = True
+        return set(self.sites.ids[held].tolist())
 
     def shares_of(self, cells: Cells) -> sparse.csr_array:
         """The share of each cell (row) in each zone (column). A row sums to 1, or to 0 if it meets no zone.
@@ -84,7 +95,7 @@ class ZoneLayout:
         if not self.sites.is_polygon.any():
             held = self.sites.shares(cells).T
             shares = held + sparse.diags_array(1.0 * (held.sum(axis=1) == 0)) @ shares
-        whole = shares.sum(axis=1)
+        whole = shares.sum(axis=1).astype(float)
         return sparse.csr_array(sparse.diags_array(ratio(np.ones(len(whole)), whole)) @ shares)
 
     def _as_cells(self) -> Cells:
@@ -111,7 +122,7 @@ class ZoneLayout:
         polygon = self.sites.is_polygon
         pairs = np.zeros((0, 2), np.int64)
         if polygon.any():
-            flat = np.where(polygon, self._flat, shapely.points(self._xy))
+            flat = np.where(polygon, self._flat, np.asarray(shapely.points(self._xy)))
             pairs = shapely.STRtree(flat).query(flat, predicate="dwithin", distance=_TOUCHING_KM).T
         if not polygon.all():
             sides = self._triangulation()

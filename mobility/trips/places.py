@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
 from mobility.files.sources import InMemory
 from mobility.space.attributes import find_column
-from mobility.space.cell_ids import cell_kind, cell_sites
+from mobility.space.cell_ids import cell_kind
 from mobility.space.ids import distinct_ids, folded, likely_id
 from mobility.space.site_table import read_site_table
 from mobility.space.sites import Sites
@@ -23,14 +22,6 @@ def distinct_keys(series: pd.Series) -> tuple[Ints, list[str]]:
     """Each row's code, -1 if it is missing, and the distinct ids as they are compared."""
     codes, values = pd.factorize(series)
     return codes, [folded(value) for value in values]
-
-
-def cell_centers(keys: Sequence[str], kind: str) -> tuple[Floats, float]:
-    return _points(*cell_sites(pd.Series(keys), kind)), 0.0
-
-
-def _points(codes: Ints, sites: Sites) -> Floats:
-    return np.column_stack([np.append(sites.lat, np.nan), np.append(sites.lng, np.nan)])[codes]
 
 
 class Places:
@@ -73,6 +64,3 @@ class Places:
     def sites(self, series: pd.Series, column: str) -> tuple[Ints, Sites]:
         """The site that each row names in this column of the places, or -1, and the sites."""
         return self._table.join(series, column)
-
-    def locate(self, keys: Sequence[str], column: str) -> Floats:
-        return _points(*self.sites(pd.Series(keys), column))

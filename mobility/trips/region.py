@@ -107,7 +107,7 @@ class DataRegion(Region):
     def _parts(self, grid: Grid) -> list[tuple[Sites, bool]]:
         """The sites of each file, and whether they are polygons of weights, which are always shared by area."""
         data, finest = self._trips, grid.resolution if isinstance(grid, H3Grid) else 15
-        parts = [] if data is None or data.path is None else [(_sites(data), False)]
+        parts = [] if data is None or data.path is None else [(data.read().sites, False)]
         found = (
             space.weighted_sites(one.source, one.prefix, one.crs, data, finest) for one in self._included
         )
@@ -124,8 +124,8 @@ class DataRegion(Region):
 
     def _zone_cells(self, grid: ZoneGrid) -> Cells:
         grid = grid if grid.has_zones else self._own_zones(grid)
-        parts = [sites for sites, _ in self._parts(grid)]
-        if not (ids := set().union(*map(grid.layout.holding, parts))):
+        held = (grid.layout.holding(sites, every_polygon=drawn) for sites, drawn in self._parts(grid))
+        if not (ids := set().union(*held)):
             raise InputError(
                 f"None of the data lies in any of the {len(grid.ids):,} zones. Check that they cover the same "
                 "place, and that latitude and longitude are not swapped."
@@ -193,11 +193,6 @@ class PointsRegion(Region):
         if not (ids := set(grid.locate(lat, lng)) - {""}):
             raise ConfigError("region.coordinates", self.coordinates, "none of them lies in a zone.")
         return self.cells_named(ids, grid, space.Sites.at(lat, lng))
-
-
-def _sites(data: TripData) -> Sites:
-    trips = data.read()
-    return getattr(trips, "sites", None) or space.Sites.at(trips.lat, trips.lng)
 
 
 def with_places(region: Region, *stages: object) -> Region:

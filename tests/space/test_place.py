@@ -1,5 +1,7 @@
 import json
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlparse
 
@@ -7,6 +9,7 @@ import pytest
 import shapely
 
 import mobility as m
+from mobility.space import nominatim as client
 
 
 def answer(shape, importance):
@@ -29,6 +32,7 @@ def answer(shape, importance):
 POINT, TOWN = answer(shapely.Point(4.85, 45.75), 0.9), answer(shapely.box(4.7, 45.6, 5.0, 45.9), 0.8)
 REPLIES = {
     "Lyon, France": (200, [POINT, TOWN]),
+    "Lyon": (200, [TOWN]),
     "nowhere": (200, []),
     "a statue": (200, [POINT]),
     "busy": (429, {}),
@@ -36,10 +40,13 @@ REPLIES = {
 
 
 @pytest.fixture
-def nominatim():
+def nominatim(monkeypatch):
+    monkeypatch.setattr(client, "PAUSE_SECONDS", 0)
+
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.queries.append(parse_qs(urlparse(self.path).query)["q"][0])
+            server.heard.append((time.monotonic(), self.headers["User-Agent"]))
             status, body = REPLIES[server.queries[-1]]
             self.send_response(status)
             self.end_headers()
@@ -47,7 +54,8 @@ def nominatim():
 
     server = HTTPServer(("127.0.0.1", 0), Handler)
     server.queries, server.url = [], f"http://127.0.0.1:{server.server_port}"
-    threading.Thread(target=server.serve_forever, daemon=True).start()
+    server.heard = []
+    threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
     yield server
     server.shutdown()
     server.server_close()
@@ -77,4 +85,21 @@ def test_other_replies_are_explained_and_not_kept(nominatim, tmp_path, name, mes
     with pytest.raises(m.MobilityError, match=message):
         m.PlaceRegion(name=name, server=nominatim.url, cache=tmp_path).area()
     assert nominatim.queries == [name]
-    assert not list(tmp_path.iterdir())
+    assert not list(tmp_path.glob("*.geojson"))
+
+
+@pytest.mark.slow
+def test_parallel_jobs_ask_once_for_a_place_a_second_apart_and_under_our_name(
+    nominatim, tmp_path, monkeypatch
+):
+    monkeypatch.undo()
+    regions = [
+        m.PlaceRegion(name=name, server=nominatim.url, cache=tmp_path)
+        for name in ["Lyon", "Lyon, France"] * 3
+    ]
+    with ThreadPoolExecutor(6) as pool:
+        assert len({area.km2 for area in pool.map(m.PlaceRegion.area, regions)}) == 1
+    assert sorted(nominatim.queries) == ["Lyon", "Lyon, France"]
+    (first, agent), (second, _) = nominatim.heard
+    assert second - first >= 1
+    assert agent.startswith("markov-mobility")

@@ -19,6 +19,7 @@ from mobility.export.zone_tables import (
     chosen_zones,
     zone_tables,
 )
+from mobility.files.parquet import Column
 from mobility.files.spreadsheets import inert_in_spreadsheets
 from mobility.runs.run import Run
 
@@ -68,7 +69,7 @@ def _pieces(
         )
 
 
-def _inert(texts: Iterable[str]) -> pa.Array:
+def _inert(texts: Iterable[str]) -> Column:
     return pa.array([inert_in_spreadsheets(str(text)) for text in texts], pa.string())
 
 

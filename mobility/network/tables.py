@@ -20,9 +20,6 @@ FORMAT_VERSION = 1
 _METADATA_KEY = b"markov-mobility"
 
 
-StoredShapes = Outlines
-
-
 def write_network(network: Network, folder: Path) -> None:
     cells = network.cells
     ids = pa.array(cells.ids)

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # A run installs the optional packages only if its settings call for one.
-NEEDS_EXTRA := $(strip $(foreach word,dask =place submitit optuna .omx,$(findstring $(word),$(ARGS))))
+NEEDS_EXTRA := $(strip $(foreach word,dask submitit optuna .omx,$(findstring $(word),$(ARGS))))
 
 # Installing compiles no bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE

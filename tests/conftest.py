@@ -59,7 +59,7 @@ def cli(tmp_path):
     return run
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def browser(missing):
     """Headless Chromium that can resolve no name, so it reaches only files and 127.0.0.1."""
     import shutil

@@ -1,37 +1,64 @@
 """Connecting to a Dask scheduler, or starting a cluster on this machine."""
 
+import hashlib
 import logging
 import multiprocessing
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from importlib.util import find_spec
+from pathlib import Path
 
 import dask.config
 import distributed
 
 from mobility.compute.threads import usable_cores
-from mobility.errors import ConfigError, MobilityError
+from mobility.errors import ConfigError, MobilityError, listing
+from mobility.movers.plan import Plan, StepSummary
+from mobility.movers.tasks import sample_on
 
 _WAIT_FOR_WORKERS_SECONDS = 600
 _WORKER_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
-_library: Any = distributed
+_INSTALL = (
+    "Install the same version of markov-mobility, with its dask extra, on the scheduler and every worker."
+)
+
+
+def sample_on_cluster(
+    plan: Plan,
+    url: str | None,
+    *,
+    scheduler: str | None,
+    workers: int | None,
+    share: int,
+    threads: int | None,
+    bins: int,
+) -> Generator[StepSummary]:
+    with connected(scheduler, workers) as client:
+        yield from sample_on(client, plan, url, share, threads, bins)
 
 
 @contextmanager
-def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+def connected(scheduler: str | None, workers: int | None) -> Iterator[distributed.Client]:
     with ExitStack() as stack:
         address = stack.enter_context(_local_cluster(workers)) if scheduler is None else scheduler
         try:
-            client = stack.enter_context(_library.Client(address, timeout=15, set_as_default=False))
+            client = stack.enter_context(distributed.Client(address, timeout=15, set_as_default=False))
             client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
         except (OSError, ValueError) as error:
             problem = (
                 f"no scheduler with workers answers there ({error}). Check the address, or leave it null."
             )
-            raise ConfigError("sampler.scheduler", scheduler, problem) from error
+            # A traceback would show the first error with any password in it.
+            raise ConfigError("sampler.scheduler", scheduler, problem) from None
+        if scheduler is not None:
+            _require_package(client, scheduler)
         try:
             yield client
+        except ModuleNotFoundError as error:  # From a worker that joined later, or lacks a library of ours.
+            raise ConfigError(
+                "sampler.scheduler", scheduler, f"the cluster lacks {error.name}. {_INSTALL}"
+            ) from error
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise MobilityError(
                 f"The cluster gave up on a task ({str(error)[:200]}). If workers run out of memory, "
@@ -39,11 +66,37 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
             ) from error
 
 
+def _require_package(client: distributed.Client, scheduler: str) -> None:
+    def sampler_digest() -> str | None:
+        """An inner function travels whole, so this one runs where the package is missing."""
+        if not (spec := find_spec("mobility")) or not spec.origin:
+            return None
+        files = sorted((Path(spec.origin).parent / "movers").rglob("*.py"), key=Path.as_posix)
+        return hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()
+
+    try:
+        found = {"the scheduler": client.run_on_scheduler(sampler_digest)}
+        found |= {f"the worker {address}": digest for address, digest in client.run(sampler_digest).items()}
+    except Exception as error:
+        problem = (
+            f"the cluster cannot run our code ({error}). Use the same versions of Python and Dask there."
+        )
+        raise ConfigError("sampler.scheduler", scheduler, problem) from None
+    ours = sampler_digest()
+    if lacking := [name for name, digest in found.items() if digest is None]:
+        raise ConfigError(
+            "sampler.scheduler", scheduler, f"this package is missing on {listing(lacking)}. {_INSTALL}"
+        )
+    if other := [name for name, digest in found.items() if digest != ours]:
+        problem = f"another version of this package is on {listing(other)}. {_INSTALL}"
+        raise ConfigError("sampler.scheduler", scheduler, problem)
+
+
 @contextmanager
-def _local_cluster(workers: int | None) -> Iterator[Any]:
+def _local_cluster(workers: int | None) -> Iterator[distributed.LocalCluster]:
     with _worker_settings():
         try:
-            cluster = _library.LocalCluster(
+            cluster = distributed.LocalCluster(
                 n_workers=workers or usable_cores(),
                 threads_per_worker=1,
                 host="127.0.0.1",

@@ -1,105 +1,143 @@
 """A run of consecutive movers, advanced one step at a time by a pool of threads."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.threads import ThreadPool
 from mobility.movers import draws, summaries
+from mobility.movers.philox import HOP_STREAM, START_STREAM, UNOBSERVED_STREAM, WORD, random_words
 from mobility.movers.plan import Plan, StepSummary
 
 # Below this many movers, waking a thread costs more than it saves.
 _LEAST_SHARE = 8192
 # Small shares stay in the processor's cache and even out the threads' loads, but each keeps a count for every edge.
-_GOOD_SHARE, _MOVERS_PER_EDGE = 125_000, 32
+_GOOD_SHARE, _MOVERS_PER_EDGE = 60_000, 32
 
 
 @dataclass(frozen=True, eq=False)
 class Hops:
-    """One step of the movers from `first_mover` on."""
+    """One step of the movers from `first_mover` on. `is_unobserved` is there if the chain has such moves."""
 
     step: int
     first_mover: int
     edge: Ints
     length_m: Floats
     minutes: Floats
+    is_unobserved: Bools | None = None
+
+    def __getitem__(self, rows: slice) -> "Hops":
+        marks = None if self.is_unobserved is None else self.is_unobserved[rows]
+        first = self.first_mover + rows.start
+        return Hops(self.step, first, self.edge[rows], self.length_m[rows], self.minutes[rows], marks)
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """All that some movers carry from one step to the next: their `state`, and where their journeys began."""
+
+    state: Ints
+    journey_starts: Ints | None = None
 
 
 class Movers:
-    """`cell` is where each mover is now, and `window_start` where it was when the plan's window began."""
+    """`state` has a column for each mover, as the plan's law defines it, and `cell` is its first row."""
 
-    def __init__(
-        self, plan: Plan, ids: range, pool: ThreadPool, state: tuple[Ints, Ints | None] | None = None
-    ) -> None:
+    def __init__(self, plan: Plan, ids: range, pool: ThreadPool, previous: Checkpoint | None = None) -> None:
         self._plan, self._first, self._pool = plan, ids.start, pool
-        self._seed = np.uint64(plan.seed)
-        self._pattern = plan.chain.first_edge.astype(np.uint32), plan.chain.destination.astype(np.uint32)
         self._shares = _shares(len(ids), len(plan.chain.origin), pool.size)
         self._starts = np.zeros((len(self._shares), len(plan.chain.origin) + 1), np.int64)
-        self._grouped = np.empty((2, len(ids)), np.float32)
-        self.cell: Ints = np.empty(len(ids), np.uint32) if state is None else state[0].copy()
-        self.window_start = None if state is None else state[1]
-        if state is None:
-            cumulative = np.cumsum(plan.start)
-            pool.run(
-                lambda share: draws.draw_starts(
-                    self.cell[share], cumulative, self._seed, self._first + share.start
-                ),
-                self._shares,
-            )
+        self._grouped = np.empty((len(ids), 2), np.float32)
+        every = plan.law.tested_every(plan)
+        self._tested = slice(-ids.start % every, None, every)
+        self._journey_starts = None if previous is None else previous.journey_starts
+        if previous is None:
+            self.state: Ints = np.empty((plan.law.state_rows, len(ids)), np.uint32)
+            pool.run(self._start, self._shares)
+        else:
+            self.state = previous.state.copy()
+
+    @property
+    def cell(self) -> Ints:
+        return np.asarray(self.state[0])
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.state, self._journey_starts)
 
     def advance(self, step: int, into: Hops | None = None, *, attributes: bool = True) -> Hops:
         """Make one hop each. The arrays of `into` are reused; without `attributes` only edges are drawn."""
         plan, count = self._plan, len(self.cell)
         if plan.window and step == plan.window.start:
-            self.window_start = self.cell.copy()
+            self._journey_starts = plan.law.journey_starts(self.state[:, self._tested])
         if into is None:
-            into = Hops(step, self._first, np.empty(count, np.uint32), *np.empty((2, count), np.float32))
-        hops = Hops(step, self._first, into.edge, into.length_m, into.minutes)
-        table = draws.alias_tables(plan.chain.probability[plan.timeline.slots[step]], plan.chain.first_edge)
-        rules = plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])
+            marks = None if plan.chain.unobserved is None else np.empty(count, bool)
+            lengths, minutes = np.empty((2, count), np.float32)
+            into = Hops(step, self._first, np.empty(count, np.uint32), lengths, minutes, marks)
+        hops, hop = replace(into, step=step), plan.law.hop(plan, step)
+        rules = (plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])) if attributes else None
 
         def work(part: int) -> None:
             share = self._shares[part]
-            edge, first = hops.edge[share], self._first + share.start
-            draws.draw_edges(self.cell[share], edge, *self._pattern, table, self._seed, first, step)
-            if attributes:
-                drawn, starts = (edge, hops.length_m[share], hops.minutes[share]), self._starts[part]
-                draws.draw_attributes(*drawn, starts[1:], *rules, self._seed, first, step)
-                summaries.group_by_edge(*drawn, share.start, starts, self._grouped)
+            own, words = hops[share], self._words(share, step, HOP_STREAM)
+            hop(self.state[:, share], words, own.edge)
+            if own.is_unobserved is not None and plan.chain.unobserved is not None:
+                limits = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
+                np.less(self._words(share, step, UNOBSERVED_STREAM)[0], limits[own.edge], own.is_unobserved)
+            if rules:
+                draws.draw_attributes(own.edge, words, own.length_m, own.minutes, *rules)
+                places = self._starts[part], np.zeros(len(plan.chain.origin), np.uint64)
+                summaries.group_by_edge(
+                    own.edge, own.length_m, own.minutes, share.start, *places, self._grouped
+                )
 
         self._pool.run(work, range(len(self._shares)))
         return hops
 
-    def start_summary(self, step: int) -> Callable[[], StepSummary]:
+    def start_summary(self, hops: Hops, *, medians: bool = True) -> Callable[[], StepSummary]:
         """Begin to sum up the latest hops. Call the result before the next `advance`."""
         counts = np.diff(self._starts).sum(axis=0)
         statistics = np.full((6, len(counts)), np.nan)
-        sizes = np.tile(counts, 2)
-        middles = np.cumsum(sizes) - sizes / 2
-        cuts = [*np.searchsorted(middles, [2 * share.start for share in self._shares]).tolist(), len(sizes)]
+        middles = np.cumsum(counts) - counts / 2
+        cuts = [*np.searchsorted(middles, [share.start for share in self._shares]).tolist(), len(counts)]
         summarize = self._pool.start(
-            lambda cut: summaries.summarize(self._grouped, self._starts, counts, *cut, statistics),
+            lambda cut: summaries.summarize(
+                self._grouped, self._starts, counts, range(*cut), statistics, medians=medians
+            ),
             pairwise(cuts),
         )
 
         def finish() -> StepSummary:
-            journeys = self._journeys(step)
+            marks = hops.is_unobserved
+            unobserved = None if marks is None else np.bincount(hops.edge[marks], minlength=len(counts))
+            journeys = self._journeys(hops.step)
             summarize()
-            return StepSummary(counts, statistics, journeys)
+            return StepSummary(counts, statistics, journeys, unobserved)
 
         return finish
 
+    def grouped(self) -> tuple[Floats, Ints]:
+        """The latest hops' lengths and times, and where each edge's lie, as `group_by_edge` leaves them."""
+        return self._grouped, self._starts
+
+    def _words(self, share: slice, step: int, stream: int) -> Ints:
+        return random_words(
+            self._plan.seed, self._first + share.start, share.stop - share.start, step, stream
+        )
+
+    def _start(self, share: slice) -> None:
+        words = self._words(share, 0, START_STREAM)
+        self._plan.law.start(self._plan, self.state[:, share], words, self._first + share.start)
+
     def _journeys(self, step: int) -> Ints | None:
         """After the window's last step: start * N + end, and how many movers made each journey."""
-        if not self._plan.window or step != self._plan.window[-1] or self.window_start is None:
+        if not self._plan.window or step != self._plan.window[-1] or self._journey_starts is None:
             return None
-        keys = self.window_start.astype(np.int64)
+        keys, self._journey_starts = self._journey_starts.astype(np.int64), None
         keys *= self._plan.chain.size
-        keys += self.cell
+        keys += self.cell[self._tested]
         return np.stack(np.unique(keys, return_counts=True))
 
 

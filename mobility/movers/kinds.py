@@ -23,10 +23,12 @@ class Population:
     ) -> Plan:
         """What to sample. `start` (N) is the chain's own shares at the run's first step."""
         cells, chain = self.model.network.cells, self.model.chain
+        diameters = cells.diameters_km
         return Plan(
             chain=chain,
             distance_km=cells.distance_km(chain.origin, chain.destination),
-            diameter_km=sampler.cell_diameter_km or cells.diameter_km,
+            diameter_km=sampler.cell_diameter_km
+            or (diameters[chain.origin] + diameters[chain.destination]) / 2,
             speed=sampler.speed,
             timeline=time.timeline,
             start=start,
@@ -35,7 +37,7 @@ class Population:
             window=window,
         )
 
-    def results(self, plan: Plan) -> Results:
+    def results(self, plan: Plan, threads: int | None = None) -> Results:
         """The tables and metrics that this kind adds to a run."""
         return Results()
 

@@ -5,22 +5,33 @@ The key is the seed and the counter is (mover, step, stream), so no draw depends
 
 import numpy as np
 
-from mobility.compute.arrays import Ints
+from mobility.compute.arrays import Floats, Ints
 from mobility.compute.kernels import kernel
 
-HOP_STREAM, START_STREAM = 0, 1
+HOP_STREAM, START_STREAM, UNOBSERVED_STREAM = 0, 1, 2
+WORD = 2.0**32
 
 # 32-bit words are held in 64-bit integers, which lets the compiler use vector multiplies.
 _LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
 _MULTIPLIER_0, _MULTIPLIER_1 = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEP_0, _KEY_STEP_1 = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
-BLOCK = 512
+
+
+def random_words(seed: int, first_mover: int, count: int, step: int, stream: int) -> Ints:
+    """Four random 32-bit words (4, count) for each of `count` consecutive movers."""
+    words = np.empty((4, count), np.uint32)
+    _fill(words, np.uint64(seed), np.uint64(first_mover), step, stream)
+    return words
+
+
+def uniforms(words: Ints) -> Floats:
+    """A number in [0, 1) with 52 random bits, from each mover's first two words."""
+    return np.asarray((words[0] + (words[1] >> 12) / 2.0**20) / WORD)
 
 
 @kernel
-def fill_words(words: Ints, seed: np.uint64, first_mover: np.uint64, step: int, stream: int) -> None:
-    """Fill `words` (4 * BLOCK): words[k * BLOCK + i] is word k for mover first_mover + i."""
-    for i in range(BLOCK):
+def _fill(words: Ints, seed: np.uint64, first_mover: np.uint64, step: int, stream: int) -> None:
+    for i in range(words.shape[1]):
         mover = first_mover + np.uint64(i)
         c0, c1, c2, c3 = mover & _LOW, mover >> _HALF, np.uint64(step) & _LOW, np.uint64(stream) & _LOW
         k0, k1 = seed & _LOW, seed >> _HALF
@@ -33,7 +44,7 @@ def fill_words(words: Ints, seed: np.uint64, first_mover: np.uint64, step: int, 
                 product_0,
             )
             k0, k1 = k0 + _KEY_STEP_0, k1 + _KEY_STEP_1
-        words[i] = c0 & _LOW
-        words[BLOCK + i] = c1 & _LOW
-        words[2 * BLOCK + i] = c2 & _LOW
-        words[3 * BLOCK + i] = c3 & _LOW
+        words[0, i] = c0 & _LOW
+        words[1, i] = c1 & _LOW
+        words[2, i] = c2 & _LOW
+        words[3, i] = c3 & _LOW

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mobility import movers
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.config.defaults import defaults
@@ -17,6 +19,7 @@ from mobility.errors import ConfigError
 
 if TYPE_CHECKING:
     from mobility.dynamics.chain import DailyChain
+    from mobility.movers.law import Law
 
 STATISTICS = tuple(
     f"{name}_{of}" for of in ("length_m", "travel_time_min") for name in ("mean", "median", "std")
@@ -27,7 +30,24 @@ _QUANTILES = 1 << 16
 
 @dataclass(frozen=True, kw_only=True)
 class Speed:
-    """A hop's speed: uniform, or normal and truncated, between `min_kmh` and `max_kmh`."""
+    """The speed of a hop, which gives its travel time where the data has none.
+
+    Parameters
+    ----------
+    distribution
+        "uniform", or "normal" for a normal distribution that is truncated to the same range.
+    min_kmh, max_kmh
+        The least and the greatest speed, in km/h.
+    mean_kmh, std_kmh
+        The normal distribution's mean and standard deviation before it is truncated, in km/h.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> walking = mobility.Speed(min_kmh=3, max_kmh=6)
+    >>> walking.quantiles().tolist()
+    [50.0, 100.0]
+    """
 
     distribution: str = _SPEED["distribution"]
     min_kmh: float = _SPEED["min_kmh"]
@@ -60,20 +80,27 @@ class Speed:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
-    """`movers` start from the shares `start` (N). `distance_km` (E) is between the centres of each edge's cells.
+    """`movers` start from the shares `start` (N), and hop along the chain's edges by their `law`.
 
-    With a `window` of steps, the sampler also counts movers by where they were at its start and end.
+    `distance_km` (E) is between the centres of each edge's cells, and `diameter_km` is the mean of their
+    diameters, for all edges or for each. With a `window` of steps, the sampler also counts movers by where
+    they were at its start and end.
     """
 
     chain: DailyChain
     distance_km: Floats
-    diameter_km: float
+    diameter_km: float | Floats
     speed: Speed
     timeline: Timeline
     start: Floats
     movers: int
     seed: int
     window: range | None = None
+    law: Law = field(default_factory=lambda: movers.MemorylessLaw())
+
+    def expected_movers(self) -> Iterator[Floats]:
+        """The expected movers (N) in each cell, at every boundary of the run's steps."""
+        return self.law.expected_movers(self)
 
     @cached_property
     def speeds(self) -> Floats:
@@ -82,11 +109,21 @@ class Plan:
     @cached_property
     def _envelope(self) -> Floats:
         """The paper's bounds on a hop's length, rounded inward to the precision in which lengths are stored."""
-        exact = 1000 * np.maximum(self.distance_km[:, None] + [-self.diameter_km, self.diameter_km], 0)
+        exact = 1000 * np.maximum(self.distance_km[:, None] + self._diameters_km * [-1, 1], 0)
         rounded = exact.astype(np.float32)
         outside = (rounded - exact) * [-1, 1] > 0
         inward = np.nextafter(rounded, np.array([np.inf, 0], np.float32))
-        return np.hstack([np.where(outside, inward, rounded), np.full_like(rounded, np.nan)])
+        return self._still(np.hstack([np.where(outside, inward, rounded), np.full_like(rounded, np.nan)]))
+
+    @property
+    def _diameters_km(self) -> Floats:
+        return np.reshape(self.diameter_km, (-1, 1))
+
+    def _still(self, by_edge: Floats) -> Floats:
+        """The values (E, ...) with 0 for each stay, where the law's movers do not move within their cell."""
+        if not self.law.stays_have_length:
+            by_edge[self.chain.is_stay] = 0
+        return by_edge
 
     def bounds(self, step: int) -> Floats:
         """Least and greatest length, then duration, of each edge (E, 4); even around any observed mean."""
@@ -96,12 +133,12 @@ class Plan:
         bounds = self._envelope.copy()
         if chain.length_m is not None:
             mean = chain.length_m[slot, :, None]
-            spread = np.minimum(mean, 1000 * self.diameter_km) * [-1, 1]
+            spread = np.minimum(mean, 1000 * self._diameters_km) * [-1, 1]
             bounds[:, :2] = np.where(np.isnan(mean), bounds[:, :2], mean + spread)
         if chain.duration_min is not None:
             mean = chain.duration_min[slot, :, None]
             bounds[:, 2:] = mean + np.clip(self.timeline.minutes[step] - mean, 0, mean / 2) * [-1, 1]
-        return bounds
+        return self._still(bounds)
 
     def mean_length_m(self) -> Floats:
         """The expected length of a hop, (1, E) or, with observed lengths, (T, E)."""
@@ -109,14 +146,16 @@ class Plan:
             np.maximum(self.distance_km - self.diameter_km, 0) + self.distance_km + self.diameter_km
         )
         observed = self.chain.length_m
-        return modelled[None] if observed is None else np.where(np.isnan(observed), modelled, observed)
+        means = modelled[None] if observed is None else np.where(np.isnan(observed), modelled, observed)
+        return self._still(means.T).T
 
 
 @dataclass(frozen=True, eq=False)
 class StepSummary:
     """One step's `counts` (E) and `statistics` (6, E), the latter in the order of STATISTICS.
 
-    At a window's last step, `journeys` (2, J) holds start * N + end, and the number of movers who made each.
+    At a window's last step, `journeys` (2, J) holds start * N + end, and the number of movers who made each;
+    the start is a cell for memoryless movers, and otherwise whatever state their law remembers.
     `unobserved` (E) is how many of the counts only close the day, if the chain has such moves.
     """
 

@@ -2,13 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
+from mobility import movers
 from mobility.compute.limits import require_disk, require_memory
-from mobility.compute.threads import ThreadPool
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.dynamics.model import Dynamics
@@ -70,6 +69,29 @@ class Sampler(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class LocalSampler(Sampler):
+    """Draws the movers on this machine.
+
+    Parameters
+    ----------
+    K
+        The number of movers. None is the population that the dynamics report, which is also the default
+        where they know one.
+    threads
+        How many threads to use; None is one for each core. The results are the same for any number.
+    trajectories
+        Whether every hop is kept. False keeps only the OD table.
+    cell_diameter_km
+        The diameter that bounds a hop's length, in km. None takes each cell's own from the grid.
+    speed
+        The `Speed` of hops.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> mobility.Pipeline(sampler=mobility.LocalSampler(K=500)).model().movers
+    500
+    """
+
     def require_room(self, movers: int, steps: int, folder: Path) -> None:
         require_memory(
             movers * BYTES_PER_MOVER, f"sampler.K={movers}", "Lower it, or use sampler=dask on a cluster."
@@ -77,22 +99,4 @@ class LocalSampler(Sampler):
         super().require_room(movers, steps, folder)
 
     def sample(self, plan: Plan, trajectories: Path) -> Generator[StepSummary]:
-        from mobility.movers.hops import Movers
-        from mobility.movers.trajectories import TrajectoryWriter
-
-        with ThreadPool(self.threads) as pool, ExitStack() as stack:
-            writer = (
-                stack.enter_context(TrajectoryWriter(plan, trajectories, pool.size))
-                if self.trajectories
-                else None
-            )
-            movers, hops, ready = Movers(plan, range(plan.movers), pool), None, list[StepSummary]()
-            for step in range(len(plan.timeline)):
-                hops = movers.advance(step, None if writer else hops)
-                summary = movers.start_summary(step)
-                # The other threads sum up this step while the caller stores the one before.
-                if writer:
-                    writer.append(hops)
-                yield from ready
-                ready = [summary()]
-            yield from ready
+        return movers.sample_locally(plan, trajectories if self.trajectories else None, self.threads)

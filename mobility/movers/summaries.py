@@ -3,97 +3,115 @@
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.compute.kernels import kernel
+from mobility.compute.kernels import kernel, summing_kernel
 
-_BINS = 1024
-_SORT_BELOW = 24
+_ONE = np.uint64(1)
+_LARGEST = np.int32(2**31 - 1)
 
 
 @kernel
 def group_by_edge(
-    edge: Ints, length_m: Floats, minutes: Floats, first: int, starts: Ints, grouped: Floats
+    edge: Ints, length_m: Floats, minutes: Floats, first: int, starts: Ints, place: Ints, grouped: Floats
 ) -> None:
-    """Copy hops into `grouped` (2, K) from `first` on; edge e's lie at starts[e]:starts[e + 1] afterwards.
+    """Copy hops into `grouped` (K, 2) from `first` on; edge e's lie at starts[e]:starts[e + 1] afterwards.
 
-    `starts` comes with each edge's count at e + 1. Movers keep their order, so that sums are repeatable.
+    `place` (E, uint64) comes as zeros. Movers keep their order, so that sums are repeatable.
     """
+    for i in range(len(edge)):
+        place[edge[i]] += _ONE
     starts[0] = first
-    starts[:] = np.cumsum(starts)
-    place = starts.astype(np.uint64)
-    lengths, times = grouped[0], grouped[1]
+    for e in range(len(place)):
+        starts[e + 1] = starts[e] + np.int64(place[e])
+        place[e] = starts[e]
     for i in range(len(edge)):
         target = place[edge[i]]
-        lengths[target], times[target] = length_m[i], minutes[i]
-        place[edge[i]] = target + np.uint64(1)
+        grouped[target, 0], grouped[target, 1] = length_m[i], minutes[i]
+        place[edge[i]] = target + _ONE
 
 
-@kernel
-def summarize(grouped: Floats, starts: Ints, counts: Ints, first: int, last: int, statistics: Floats) -> None:
-    """Fill `statistics` (6, E) with the mean, median and deviation of length, then of time.
+def summarize(
+    grouped: Floats, starts: Ints, counts: Ints, edges: range, statistics: Floats, *, medians: bool
+) -> None:
+    """Fill these edges' columns of `statistics` (6, E): the mean, median and deviation of length, then of time.
 
-    Group e is edge e's lengths and group E + e its times; this call does groups first:last. `starts` has a
-    row from `group_by_edge` for each share of the movers.
+    `starts` has a row from `group_by_edge` for each share of the movers.
     """
-    histogram = np.empty(_BINS + 1, np.int64)
-    gathered = np.empty(counts.max(), np.float32)
-    for group in range(first, last):
-        kind, edge = divmod(group, len(counts))
-        if counts[edge] == 0:
-            continue
-        total, low, high, filled = 0.0, np.float32(np.inf), np.float32(-np.inf), 0
+    gathered = np.empty((2, counts[edges.start : edges.stop].max(initial=0)), np.float32)
+    _summarize(
+        grouped.ravel(),
+        starts,
+        edges.start,
+        edges.stop,
+        gathered,
+        gathered.view(np.int32),
+        statistics,
+        medians,
+    )
+
+
+@summing_kernel
+def _summarize(
+    pairs: Floats,
+    starts: Ints,
+    first: int,
+    last: int,
+    values: Floats,
+    bits: Ints,
+    statistics: Floats,
+    medians: bool,
+) -> None:
+    for edge in range(first, last):
+        count = 0
         for share in range(len(starts)):
-            part, into = grouped[kind][starts[share, edge] : starts[share, edge + 1]], gathered[filled:]
-            for i in range(len(part)):
-                into[i] = value = part[i]
-                total += value
-                low, high = min(low, value), max(high, value)
-            filled += len(part)
-        values, mean, squares = gathered[:filled], total / filled, 0.0
-        for i in range(filled):
-            squares += (values[i] - mean) ** 2
-        statistics[3 * kind, edge] = mean
-        statistics[3 * kind + 1, edge] = _median(values, low, high, histogram)
-        statistics[3 * kind + 2, edge] = np.sqrt(squares / (filled - 1)) if filled > 1 else np.nan
+            size = starts[share, edge + 1] - starts[share, edge]
+            source, target = np.uint64(2 * starts[share, edge]), np.uint64(count)
+            for i in range(size):
+                pair = source + np.uint64(2 * i)
+                values[0, target + np.uint64(i)] = pairs[pair]
+                values[1, target + np.uint64(i)] = pairs[pair + _ONE]
+            count += size
+        for kind in range(2 if count else 0):
+            total = squares = 0.0
+            for i in range(count):
+                total += values[kind, i]
+            mean = total / count
+            for i in range(count):
+                squares += (values[kind, i] - mean) * (values[kind, i] - mean)
+            statistics[3 * kind, edge] = mean
+            if medians:
+                statistics[3 * kind + 1, edge] = _median(bits, kind, count)
+            if count > 1:
+                statistics[3 * kind + 2, edge] = (squares / (count - 1)) ** 0.5
 
 
 @kernel
-def _median(values: Floats, low: np.float32, high: np.float32, histogram: Ints) -> float:
-    """Narrows by histogram to the bin that holds the middle, which avoids quickselect's mispredicted branches.
+def _median(bits: Ints, row: int, count: int) -> float:
+    """The median of the first float32 values in a row, given as their bits, which sort alike as none is negative.
 
-    `values` is overwritten. `low` and `high` are its extremes.
+    It counts the values up to a guess, and guesses again. Counting needs no branch and moves nothing, so it
+    runs on vector instructions, and ten such passes cost less than one of quickselect.
     """
-    lower, upper = (len(values) - 1) // 2, len(values) // 2
-    while len(values) >= _SORT_BELOW and low < high:
-        bins = min(_BINS, len(values) // 2)
-        floor = np.float64(low)
-        scale = bins / (high - floor)
-        histogram[: bins + 1] = 0
-        for i in range(len(values)):
-            histogram[np.uint32((values[i] - floor) * scale)] += 1
-        chosen, before = 0, 0
-        while before + histogram[chosen] <= lower:
-            before += histogram[chosen]
-            chosen += 1
-        if before + histogram[chosen] <= upper:
-            # The two middle values lie on either side of the bin's upper end.
-            for i in range(len(values)):
-                if np.uint32((values[i] - floor) * scale) <= chosen:
-                    low = max(low, values[i])
-                else:
-                    high = min(high, values[i])
-            return float((np.float64(low) + high) / 2)
-        kept = 0
-        for i in range(len(values)):
-            if np.uint32((values[i] - floor) * scale) == chosen:
-                values[kept] = values[i]
-                kept += 1
-        values, lower, upper = values[:kept], lower - before, upper - before
-        low, high = values.min(), values.max()
-    if low < high:
-        for i in range(1, len(values)):
-            value, j = values[i], i
-            while j > 0 and values[j - 1] > value:
-                values[j] = values[j - 1]
-                j -= 1
-            values[j] = value
-    return float((np.float64(values[lower]) + values[upper]) / 2)
+    low, high = _LARGEST, np.int32(0)
+    for i in range(count):
+        low = bits[row, i] if bits[row, i] < low else low
+        high = bits[row, i] if bits[row, i] > high else high
+    # The middle values lie from low to high. `before` values are under low, and `through` are at most high.
+    before, through, guesses = 0, count, 0
+    while low < high:
+        guesses += 1
+        least, most = np.float64(np.int32(low).view(np.float32)), np.float64(np.int32(high).view(np.float32))
+        guess = np.float32(least + (most - least) * (count / 2 - before) / (through - before)).view(np.int32)
+        if guess >= high or (guesses > 6 and guesses % 2):  # Halving bounds the work on skewed values.
+            guess = np.int32(low + (high - low) // 2)
+        counted, under, over = np.int32(0), np.int32(0), _LARGEST
+        for i in range(count):
+            value = bits[row, i]
+            counted = np.int32(counted + (value <= guess))
+            lower, upper = value if value <= guess else np.int32(0), _LARGEST if value <= guess else value
+            under = lower if lower > under else under
+            over = upper if upper < over else over
+        if 2 * counted >= count:
+            high, through = under, counted
+        if 2 * counted <= count:
+            low, before = over, counted
+    return float((np.float64(np.int32(low).view(np.float32)) + np.int32(high).view(np.float32)) / 2)

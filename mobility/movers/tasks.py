@@ -7,114 +7,79 @@ Dask runs its tasks again, and they write the same parts again.
 import uuid
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import cycle
-from typing import Any
 
-import fsspec
-import pyarrow.parquet as pq
 from dask.delayed import delayed
+from distributed import Client, Future
 
 from mobility.compute.threads import ThreadPool
-from mobility.errors import ConfigError
-from mobility.movers.hops import Hops, Movers
+from mobility.movers.hops import Checkpoint, Movers
+from mobility.movers.part_store import PartStore
 from mobility.movers.partial import PartialSummary, finish, merge, partial_summary
 from mobility.movers.plan import Plan, StepSummary
-from mobility.movers.trajectories import WRITE_OPTIONS, hop_table, part_name
 
 _STEPS_AHEAD = 3
 _MERGE_FAN = 8
-_HIDDEN = ".partial-"
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    plan: Plan
+    store: PartStore | None
+    threads: int | None
+    bins: int
 
 
 def sample_on(
-    client: Any, plan: Plan, url: str | None, share: int, threads: int | None, bins: int
+    client: Client, plan: Plan, url: str | None, share: int, threads: int | None, bins: int
 ) -> Iterator[StepSummary]:
-    if url:
-        _claim(url)
+    store = PartStore.claim(url) if url else None
     shares = [range(first, min(first + share, plan.movers)) for first in range(0, plan.movers, share)]
     run = uuid.uuid4().hex
     # A task's result, unlike scattered data, comes back after the worker that held it dies.
-    shared = client.compute(delayed(plan, name=f"plan-{run}", traverse=False))
-    states: list[Any] = [None] * len(shares)
-    pending: deque[Any] = deque()
+    job = client.compute(delayed(_Job(plan, store, threads, bins), name=f"plan-{run}", traverse=False))
+    states: list[Future[tuple[Checkpoint, PartialSummary]] | None] = [None] * len(shares)
+    pending: deque[Future[StepSummary]] = deque()
     for step in range(len(plan.timeline)):
         states = [
-            client.submit(
-                _advance,
-                *(shared, ids, state, step, url, threads, bins),
-                key=("hop", run, step, ids.start),
-                **home,
-            )
-            for ids, state, home in zip(shares, states, _homes(client), strict=False)
+            client.submit(_advance, job, ids, state, step, key=("hop", run, step, ids.start), **placement)
+            for ids, state, placement in zip(shares, states, _placements(client), strict=False)
         ]
-        parts = [client.submit(_summary_of, state) for state in states]
-        while len(parts) > 1:
-            parts = [
-                client.submit(merge, parts[i : i + _MERGE_FAN]) for i in range(0, len(parts), _MERGE_FAN)
-            ]
-        pending.append(client.submit(finish, shared, step, parts[0], bins))
+        parts = client.map(_summary_of, states, key=f"summary-{run}-{step}", pure=False)
+        while len(parts) > _MERGE_FAN:
+            groups = [parts[i : i + _MERGE_FAN] for i in range(0, len(parts), _MERGE_FAN)]
+            parts = client.map(merge, groups, pure=False)
+        pending.append(client.submit(_finish, job, step, parts, pure=False))
         if len(pending) > _STEPS_AHEAD:
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
-    if url:
-        _check_parts(url, len(shares) * len(plan.timeline))
+    if store:
+        store.close(len(shares) * len(plan.timeline))
 
 
-def _homes(client: Any) -> Iterator[dict[str, Any]]:
+def _placements(client: Client) -> Iterator[dict[str, object]]:
     """The present workers in turn. Left to itself, Dask gives every share to the one that holds the plan."""
     places = sorted((turn, worker) for worker, count in client.nthreads().items() for turn in range(count))
     return cycle([{"workers": [worker], "allow_other_workers": True} for _, worker in places] or [{}])
 
 
 def _advance(
-    plan: Plan, ids: range, previous: Any, step: int, url: str | None, threads: int | None, bins: int
-) -> tuple[Any, PartialSummary]:
-    with ThreadPool(threads) as pool:
-        movers = Movers(plan, ids, pool, previous and previous[0])
+    job: _Job, ids: range, previous: tuple[Checkpoint, PartialSummary] | None, step: int
+) -> tuple[Checkpoint, PartialSummary]:
+    with ThreadPool(job.threads) as pool:
+        movers = Movers(job.plan, ids, pool, previous[0] if previous else None)
         hops = movers.advance(step)
-        summary = movers.start_summary(step)()
-    if url:
-        _write(plan, hops, url)
-    in_window = plan.window and step in plan.window
-    return (movers.cell, movers.window_start if in_window else None), partial_summary(
-        plan, hops, summary, bins
-    )
+        summary = partial_summary(job.plan, movers, hops, job.bins)
+    if job.store:
+        job.store.write(job.plan, hops)
+    return movers.checkpoint(), summary
 
 
-def _summary_of(result: tuple[Any, PartialSummary]) -> PartialSummary:
+def _summary_of(result: tuple[Checkpoint, PartialSummary]) -> PartialSummary:
     return result[1]
 
 
-def _write(plan: Plan, hops: Hops, url: str) -> None:
-    filesystem, folder = fsspec.url_to_fs(url)
-    hidden = f"{folder}/{_HIDDEN}{uuid.uuid4().hex}"
-    with filesystem.open(hidden, "wb") as file:
-        pq.write_table(hop_table(plan, [hops]), file, **WRITE_OPTIONS)
-    filesystem.mv(hidden, f"{folder}/{part_name(hops)}")
-
-
-def _claim(url: str) -> None:
-    try:
-        filesystem, folder = fsspec.url_to_fs(url)
-    except (ImportError, ValueError) as error:
-        raise ConfigError(
-            "sampler.url", url, f"{error}. Give a path, or a URL that fsspec can open."
-        ) from error
-    if filesystem.exists(folder) and filesystem.ls(folder):
-        raise ConfigError("sampler.url", url, "not empty, and may hold an earlier run. Give a new location.")
-    filesystem.makedirs(folder, exist_ok=True)
-
-
-def _check_parts(url: str, expected: int) -> None:
-    filesystem, folder = fsspec.url_to_fs(url)
-    filesystem.invalidate_cache()
-    names = filesystem.ls(folder, detail=False)
-    for name in names:
-        if f"/{_HIDDEN}" in name:  # Left by a worker that died while writing.
-            filesystem.rm(name)
-    if (found := sum(name.endswith(".parquet") for name in names)) != expected:
-        problem = (
-            f"holds {found:,} of {expected:,} parts. Give a location that the workers and this machine share."
-        )
-        raise ConfigError("sampler.url", url, problem)
+def _finish(job: _Job, step: int, parts: list[PartialSummary]) -> StepSummary:
+    return finish(job.plan, step, parts, job.bins)

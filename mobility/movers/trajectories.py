@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from types import TracebackType
-from typing import Any
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -18,14 +18,19 @@ from mobility.movers.plan import Plan
 ROWS_PER_PART = 1_000_000
 _STEPS_PER_PART = 1000
 _COUNTERS = ["pep_id", "step", "time"]
-# Random floats do not compress, and the other columns are already small.
-WRITE_OPTIONS: dict[str, Any] = {
-    "compression": {"origin": "snappy", "destination": "snappy"},
-    "use_dictionary": ["origin", "destination"],
-    "column_encoding": dict.fromkeys(_COUNTERS, "DELTA_BINARY_PACKED"),
-    "write_statistics": _COUNTERS,
-    "dictionary_pagesize_limit": 1 << 26,
-}
+
+
+def write_part(hops: pa.Table, file: Path | IO[bytes]) -> None:
+    pq.write_table(
+        hops,
+        file,
+        # Random floats do not compress, and the other columns are already small.
+        compression={"origin": "snappy", "destination": "snappy"},
+        use_dictionary=["origin", "destination"],
+        column_encoding=dict.fromkeys(_COUNTERS, "DELTA_BINARY_PACKED"),
+        write_statistics=_COUNTERS,
+        dictionary_pagesize_limit=1 << 26,
+    )
 
 
 def part_name(hops: Hops) -> str:
@@ -33,13 +38,13 @@ def part_name(hops: Hops) -> str:
     return f"part-{hops.step:07d}-{hops.first_mover:012d}.parquet"
 
 
-def hop_table(plan: Plan, batches: Sequence[Hops]) -> Any:
+def hop_table(plan: Plan, batches: Sequence[Hops]) -> pa.Table:
     ids = pa.array(plan.chain.cells)
     origin, destination = plan.chain.origin.astype(np.int32), plan.chain.destination.astype(np.int32)
     tables = []
     for hops in batches:
         count = len(hops.edge)
-        columns = {
+        columns: dict[str, pa.Array] = {
             "pep_id": pa.array(np.arange(hops.first_mover, hops.first_mover + count)),
             "step": pa.array(np.full(count, hops.step, np.int32)),
             "time": repeated_time(plan.timeline.times[hops.step], count, plan.timeline.zone),
@@ -48,6 +53,8 @@ def hop_table(plan: Plan, batches: Sequence[Hops]) -> Any:
             "length_m": pa.array(hops.length_m),
             "travel_time_min": pa.array(hops.minutes),
         }
+        if hops.is_unobserved is not None:
+            columns["is_unobserved"] = pa.array(hops.is_unobserved)
         schema = pa.schema(pa.field(name, column.type, nullable=False) for name, column in columns.items())
         tables.append(pa.table(columns, schema=schema))
     return pa.concat_tables(tables)
@@ -71,11 +78,7 @@ class TrajectoryWriter:
                 self._submit()
             return
         for start in range(0, len(hops.edge), ROWS_PER_PART):
-            rows = slice(start, start + ROWS_PER_PART)
-            first = hops.first_mover + start
-            self._waiting.append(
-                Hops(hops.step, first, hops.edge[rows], hops.length_m[rows], hops.minutes[rows])
-            )
+            self._waiting.append(hops[start : start + ROWS_PER_PART])
             self._submit()
 
     def _submit(self) -> None:
@@ -85,7 +88,7 @@ class TrajectoryWriter:
         self._waiting = []
 
     def _write(self, batches: list[Hops]) -> None:
-        pq.write_table(hop_table(self._plan, batches), self._folder / part_name(batches[0]), **WRITE_OPTIONS)
+        write_part(hop_table(self._plan, batches), self._folder / part_name(batches[0]))
 
     def __enter__(self) -> "TrajectoryWriter":
         return self

@@ -1,1 +1,2 @@
-from .noise import noise_sums as noise_sums
+from .comparison import compare_with_chain as compare_with_chain
+from .comparison import plan_results as plan_results

@@ -1,17 +1,65 @@
 """Kernels that compare one column of end-to-end counts with its probabilities, and draw pure noise for it."""
 
+import math
+
 import numpy as np
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
 from mobility.movers.draws import alias_tables
 
 # What is summed over columns: L1, squares and JS, the same three times the column's movers, and the deviance.
 SUMS = 7
-_LOG_2 = np.log(2.0)
+_LOG_2 = math.log(2.0)
 # Entries that expect fewer movers than this are drawn mover by mover, the rest as binomials.
 _BINOMIAL_FROM = 12.0
 _REMEMBERED = 8
+
+
+def observed_sums(start: Ints, q: Floats, counts: Ints, is_diagonal: Ints) -> Floats:
+    """SUMS over the sparse columns `start`. A column with no movers is the identity's, as in the paper."""
+    column = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    movers = np.bincount(column, counts, len(start) - 1).astype(np.int64)[column]
+    terms = np.column_stack([*_empty_terms(q), np.zeros(len(q))])
+    _add_terms(terms, np.where(movers > 0, counts, is_diagonal), np.maximum(movers, 1), q)
+    return np.array(
+        [*terms[:, :3].sum(axis=0), *(movers[:, None] * terms[:, :3]).sum(axis=0), terms[movers > 0, 3].sum()]
+    )
+
+
+def noise_sums(
+    start: Ints, q: Floats, movers: Ints, replicates: int, generator: np.random.Generator
+) -> Floats:
+    """SUMS (R, SUMS) over the sparse columns `start` that have movers, from multinomial draws of those."""
+    sums, terms = np.zeros((replicates, SUMS)), np.empty((replicates, 4))
+    for column in np.flatnonzero(movers):
+        _draw_column(terms, q[start[column] : start[column + 1]], int(movers[column]), generator)
+        sums[:, :3] += terms[:, :3]
+        sums[:, 3:6] += movers[column] * terms[:, :3]
+        sums[:, 6] += terms[:, 3]
+    return sums
+
+
+def _empty_terms(q: Floats) -> tuple[Floats, Floats, Floats]:
+    """What entries with no movers add to L1, squares and JS."""
+    return q, q**2, q * (_LOG_2 / 2)
+
+
+def _draw_column(terms: Floats, probabilities: Floats, movers: int, generator: np.random.Generator) -> None:
+    rising = np.sort(probabilities[probabilities > 0])
+    q = rising[::-1].copy()
+    head = min(int((q * movers >= _BINOMIAL_FROM).sum()), len(q) - 1)
+    # Each of the first entries' share of the movers that the ones before it left.
+    shares = np.minimum(q / np.cumsum(rising)[::-1], 1)[:head]
+    table = alias_tables(q[head:], np.array([0, len(q) - head]))
+    # Logarithms are the main cost, and the same few counts recur in every draw.
+    width = _REMEMBERED * 8 if head else _REMEMBERED
+    lowest = np.maximum((q * movers).astype(np.int64) - width // 2, 0)
+    memory = lowest, np.zeros((len(q), width), bool), np.empty((len(q), width, 4))
+    terms[:] = *(part.sum() for part in _empty_terms(q)), 0
+    _add_draws(
+        terms, q, movers, shares, table, np.zeros(len(q), np.int64), np.arange(len(q) + 1), *memory, generator
+    )
 
 
 @kernel
@@ -20,96 +68,67 @@ def _entry_terms(count: int, movers: int, q: float) -> tuple[float, float, float
     if count == 0:
         return 0.0, 0.0, 0.0, 0.0
     p = count / movers
-    js = p * np.log(2 * p / (p + q)) + (q * np.log(q / (p + q)) if q > 0 else 0.0)
-    return abs(p - q) - q, p * (p - 2 * q), js / 2, 2 * count * np.log(p / q) if q > 0 else np.inf
+    js = p * math.log(2 * p / (p + q)) + (q * math.log(q / (p + q)) if q > 0 else 0.0)
+    return abs(p - q) - q, p * (p - 2 * q), js / 2, 2 * count * math.log(p / q) if q > 0 else math.inf
 
 
 @kernel
-def _add_column(sums: Floats, movers: int, l1: float, squares: float, js: float, deviance: float) -> None:
-    sums[0] += l1
-    sums[1] += squares
-    sums[2] += js
-    sums[3] += movers * l1
-    sums[4] += movers * squares
-    sums[5] += movers * js
-    sums[6] += deviance
+def _add_terms(terms: Floats, counts: Ints, movers: Ints, q: Floats) -> None:
+    for entry in range(len(q)):
+        added = _entry_terms(counts[entry], movers[entry], q[entry])
+        for term in range(4):
+            terms[entry, term] += added[term]
 
 
 @kernel
-def observed_sums(start: Ints, q: Floats, counts: Ints, is_diagonal: Ints) -> Floats:
-    """SUMS over the sparse columns `start`. A column with no movers is the identity's, as in the paper."""
-    sums = np.zeros(SUMS)
-    for column in range(len(start) - 1):
-        entries = slice(start[column], start[column + 1])
-        movers = counts[entries].sum()
-        l1, squares, js, deviance = (
-            q[entries].sum(),
-            (q[entries] ** 2).sum(),
-            q[entries].sum() * _LOG_2 / 2,
-            0.0,
-        )
-        for entry in range(start[column], start[column + 1]):
-            terms = _entry_terms(counts[entry] if movers else is_diagonal[entry], max(movers, 1), q[entry])
-            l1, squares, js, deviance = l1 + terms[0], squares + terms[1], js + terms[2], deviance + terms[3]
-        _add_column(sums, movers, l1, squares, js, deviance if movers else 0.0)
-    return sums
-
-
-@kernel
-def add_noise(sums: Floats, probabilities: Floats, movers: int, generator: np.random.Generator) -> None:
-    """Add one column's share to each row of `sums` (R, SUMS), from a multinomial draw of its `movers`."""
-    q = np.sort(probabilities[probabilities > 0])[::-1].copy()
-    rest = np.cumsum(q[::-1])[::-1]
-    head = min(int((q * movers >= _BINOMIAL_FROM).sum()), len(q) - 1)
-    tail = len(q) - head
-    table = alias_tables(q[head:].copy(), np.array([0, tail]))
-    counts, touched = np.zeros(len(q), np.int64), np.arange(len(q) + 1)
-    # Logarithms are the main cost, and the same few counts recur in every draw.
-    width = _REMEMBERED * 8 if head else _REMEMBERED
-    lowest = np.maximum((q * movers).astype(np.int64) - width // 2, 0)
-    known = np.full((len(q), width, 4), np.nan)
-    empty = q.sum(), (q**2).sum(), q.sum() * _LOG_2 / 2, 0.0
-    for replicate in range(len(sums)):
+def _add_draws(
+    terms: Floats,
+    q: Floats,
+    movers: int,
+    shares: Floats,
+    table: Ints,
+    counts: Ints,
+    touched: Ints,
+    lowest: Ints,
+    is_known: Bools,
+    known: Floats,
+    generator: np.random.Generator,
+) -> None:
+    head, tail = len(shares), len(table)
+    for replicate in range(len(terms)):
         left, used = movers, head
         for entry in range(head):
-            counts[entry] = generator.binomial(left, min(q[entry] / rest[entry], 1.0)) if left else 0
+            counts[entry] = generator.binomial(left, shares[entry]) if left else 0
             left -= counts[entry]
         for _ in range(left):
             place = generator.random() * tail
-            slot = min(int(place), tail - 1)
+            slot = int(place) if place < tail else tail - 1
             alias = np.int64(table[slot, 1])
             entry = head + alias + (slot - alias) * ((place - slot) * 2.0**32 < table[slot, 0])
             touched[used] = entry
             used += counts[entry] == 0
             counts[entry] += 1
-        l1, squares, js, deviance = empty
+        l1 = squares = js = deviance = 0.0
         for k in range(used):
             entry = touched[k]
             offset = counts[entry] - lowest[entry]
-            if 0 <= offset < width and not np.isnan(known[entry, offset, 0]):
-                terms = (
+            in_range = 0 <= offset < known.shape[1]
+            if in_range and is_known[entry, offset]:
+                added = (
                     known[entry, offset, 0],
                     known[entry, offset, 1],
                     known[entry, offset, 2],
                     known[entry, offset, 3],
                 )
             else:
-                terms = _entry_terms(counts[entry], movers, q[entry])
-                if 0 <= offset < width:
+                added = _entry_terms(counts[entry], movers, q[entry])
+                if in_range:
+                    is_known[entry, offset] = True
                     for term in range(4):
-                        known[entry, offset, term] = terms[term]
-            l1, squares, js, deviance = l1 + terms[0], squares + terms[1], js + terms[2], deviance + terms[3]
+                        known[entry, offset, term] = added[term]
+            l1, squares, js, deviance = l1 + added[0], squares + added[1], js + added[2], deviance + added[3]
             counts[entry] = 0
-        _add_column(sums[replicate], movers, l1, squares, js, deviance)
-
-
-@kernel
-def noise_sums(
-    start: Ints, q: Floats, movers: Ints, replicates: int, generator: np.random.Generator
-) -> Floats:
-    """SUMS (R, SUMS) over the sparse columns `start` that have movers."""
-    sums = np.zeros((replicates, SUMS))
-    for column in range(len(movers)):
-        if movers[column]:
-            add_noise(sums, q[start[column] : start[column + 1]], movers[column], generator)
-    return sums
+        terms[replicate, 0] += l1
+        terms[replicate, 1] += squares
+        terms[replicate, 2] += js
+        terms[replicate, 3] += deviance

@@ -1,17 +1,16 @@
-"""Do the sampled movers follow the matrices? The paper's seven metrics, their noise, and a verdict."""
+"""Do the sampled movers follow their law? The paper's seven metrics, their noise, and a verdict."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mobility import verification
 from mobility.compute.arrays import Floats, Ints
-from mobility.compute.progress import track
-from mobility.compute.threads import ThreadPool
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.dynamics.timeline import Time
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 METRICS = ("l1", "rmse", "mean_column_l1", "mean_column_js", "weighted_l1", "weighted_rmse", "weighted_js")
 SIGNIFICANCE = 0.01
 _DEFAULT = defaults("verification/morning")
-_MOST_COLUMNS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,27 @@ class Verdict:
 
 @dataclass(frozen=True, kw_only=True)
 class Verification:
-    """Compares where movers were at `start` and at `end` with the product of the matrices in between."""
+    """Tests the sampler: where movers were at `start` and at `end` is compared with their law.
+
+    For memoryless movers that is the product of the matrices in between. For residents it depends on the home.
+
+    Parameters
+    ----------
+    start, end
+        The window's times of day, such as "06:00", on step boundaries.
+    day
+        Which of the run's passages through that window is tested, counting from 1.
+    replicates
+        The number of draws of pure sampling noise among which the run is ranked.
+    strict
+        Whether a FAIL raises an error once the run is complete, so that the command exits non-zero.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> mobility.Verification(start="16:00", end="19:00").window(mobility.Time())
+    range(32, 38)
+    """
 
     start: str = _DEFAULT["start"]
     end: str = _DEFAULT["end"]
@@ -75,15 +93,9 @@ class Verification:
         return time.run_window("verification", self.start, self.end, self.day)
 
     def results(self, plan: Plan, journeys: Ints | None, *, threads: int | None = None) -> Results:
-        import pandas as pd
-
         if not plan.window or journeys is None:
             return Results()
-        verdict = self.verify(
-            plan.chain, plan.timeline.slots[plan.window], journeys, seed=plan.seed, threads=threads
-        )
-        table = pd.DataFrame({"metric": METRICS, **verdict.columns()})
-        return Results(tables={"verification": table}, metrics=verdict.metrics())
+        return verification.plan_results(plan, journeys, self.replicates, threads)
 
     def enforce(self, metrics: Mapping[str, float], folder: Path) -> None:
         if self.strict and not metrics["verification_passed"]:
@@ -93,69 +105,4 @@ class Verification:
         self, chain: DailyChain, slots: Ints, journeys: Ints, *, seed: int, threads: int | None = None
     ) -> Verdict:
         """Test `journeys` (start * N + end, count) against the product of the matrices at `slots`."""
-        from scipy import sparse
-
-        from mobility.verification.noise import SUMS
-
-        start, end = np.divmod(journeys[0], chain.size)
-        counts = sparse.csc_array((journeys[1], (end, start)), shape=(chain.size,) * 2)
-        # Blocks depend on the chain alone, so the noise is the same on any number of threads.
-        width = min(_MOST_COLUMNS, -(-chain.size // 8))
-        firsts = range(0, chain.size, width)
-        matrices = [chain.matrices[slot] for slot in slots]
-
-        def block(first: int) -> Floats:
-            generator = np.random.default_rng([seed, first])
-            return _block_sums(matrices, counts[:, first : first + width], first, self.replicates, generator)
-
-        sums = np.zeros((1 + self.replicates, SUMS))
-        with ThreadPool(threads) as pool:
-            for part in track(pool.map(block, firsts), "Verifying", len(firsts)):
-                sums += part
-        values = _metrics(sums, chain.size, int(journeys[1].sum()))
-        return Verdict(values[0], values[1:], _p_value(np.column_stack([values, sums[:, -1]])))
-
-
-def _block_sums(
-    matrices: list[Any], counts: Any, first: int, replicates: int, generator: np.random.Generator
-) -> Floats:
-    """Sums over some columns: the observed ones in row 0, and pure noise in the other rows."""
-    from scipy import sparse
-
-    from mobility.verification.noise import noise_sums, observed_sums
-
-    product = identity = sparse.eye_array(*counts.shape, k=-first, format="csc")
-    for matrix in matrices:
-        product = matrix @ product
-    # One complex array lines up all three patterns: probabilities, counts and the diagonal.
-    joint = (product + 1j * (2 * counts + identity)).tocsc()
-    joint.sort_indices()
-    start, q = joint.indptr.astype(np.int64), joint.data.real.copy()
-    observed, is_diagonal = np.divmod(joint.data.imag.astype(np.int64), 2)
-    movers = counts.sum(axis=0).astype(np.int64)
-    in_empty = np.repeat(movers == 0, np.diff(start))
-    empty_start = np.concatenate([[0], np.cumsum(np.diff(start)[movers == 0])])
-    constant = observed_sums(empty_start, q[in_empty], observed[in_empty], is_diagonal[in_empty])
-    noise = noise_sums(start, q, movers, replicates, generator) + constant
-    return np.vstack([observed_sums(start, q, observed, is_diagonal), noise])
-
-
-def _metrics(sums: Floats, size: int, movers: int) -> Floats:
-    l1, squares, js, weighted_l1, weighted_squares, weighted_js = np.maximum(sums[:, :6], 0).T
-    rmse, weighted_rmse = np.sqrt(squares) / size, np.sqrt(weighted_squares / movers / size)
-    return np.column_stack(
-        [l1, rmse, l1 / size, js / size, weighted_l1 / movers, weighted_rmse, weighted_js / movers]
-    )
-
-
-def _p_value(statistics: Floats) -> float:
-    """The rank of row 0 by its largest standardised statistic.
-
-    All rows are standardised together, so under pure noise they are exchangeable and the test is exact.
-    """
-    if np.isinf(statistics[0]).any():
-        return 0.0  # Some mover made a journey that the matrices rule out.
-    mean = statistics.mean(axis=0)
-    spread = statistics.std(axis=0) + 1e-6 * (np.abs(mean) + 1e-6)
-    worst = ((statistics - mean) / spread).max(axis=1)
-    return float((worst >= worst[0] - 1e-6).mean())
+        return verification.compare_with_chain(chain, slots, journeys, self.replicates, seed, threads)

@@ -19,11 +19,8 @@ from mobility.movers import draws, philox, summaries
     ],
 )
 def test_philox_gives_its_authors_known_answers(counter, key, expected):
-    words = np.empty(4 * philox.BLOCK, np.uint32)
-    philox.fill_words(
-        words, np.uint64(key[0] | key[1] << 32), np.uint64(counter[0] | counter[1] << 32), *counter[2:]
-    )
-    assert tuple(words[:: philox.BLOCK]) == expected
+    words = philox.random_words(key[0] | key[1] << 32, counter[0] | counter[1] << 32, 1, *counter[2:])
+    assert tuple(words[:, 0]) == expected
 
 
 def test_alias_tables_imply_the_probabilities_and_never_a_zero():
@@ -56,9 +53,8 @@ def test_medians_are_exact(make):
     groups = [make(generator, n).astype(np.float32) for n in [*range(2, 200), 5000, 50001]]
     statistics = np.empty((6, len(groups)))
     starts = np.r_[0, np.cumsum([len(group) for group in groups])]
-    summaries.summarize(
-        np.tile(np.concatenate(groups), (2, 1)), starts[None], np.diff(starts), 0, 2 * len(groups), statistics
-    )
+    pairs = np.concatenate(groups)[:, None].repeat(2, axis=1)
+    summaries.summarize(pairs, starts[None], np.diff(starts), range(len(groups)), statistics, medians=True)
     groups = [group.astype(float) for group in groups]
     assert statistics[1].tolist() == statistics[4].tolist() == [np.median(group) for group in groups]
     assert statistics[0] == pytest.approx([group.mean() for group in groups], rel=1e-12)

@@ -1,0 +1,83 @@
+"""Reading `movers.homes`: a number for each zone, cell or polygon, or a row for each person."""
+
+import logging
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Floats, Ints, totals
+from mobility.errors import InputError, listing
+from mobility.files.sources import require_source, source_name
+from mobility.movers.residents import Residents
+from mobility.space.cells import Cells
+from mobility.space.ids import as_written, bare, folded
+from mobility.space.site_table import placed, read_rows
+from mobility.space.weight_columns import read_values
+from mobility.space.weights import read_weights, row_sites
+from mobility.trips.data import TripData
+
+log = logging.getLogger(__name__)
+_PREFIX = "movers.homes_"
+_COUNTS = ("residents", "population")
+_PERSON = r"(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
+_HOME = r"(?:home|residence).*"
+
+
+@dataclass(frozen=True, eq=False)
+class Homes:
+    """The `people` (N) who live in each cell and, from a file by person, each `person` and their `cell`, or -1."""
+
+    people: Floats
+    person: pd.Index | None = None
+    cell: Ints | None = None
+
+
+def read_homes(settings: Residents, cells: Cells, data: TripData | None) -> Homes | None:
+    if settings.homes is None:
+        return None
+    source = require_source("movers.homes", settings.homes)
+    rows, named = read_rows(source, _PREFIX), data and data.columns.get("person")
+    candidates = [name for name in rows.columns if name != settings.homes_column]
+    person = [name for name in candidates if named and bare(name) == bare(named)]
+    person += [name for name in candidates if re.fullmatch(_PERSON, bare(name))]
+    if person:
+        return _by_person(rows, person[0], settings, cells, source_name(source))
+    column, crs = settings.homes_column, settings.homes_crs
+    return Homes(read_weights(source, cells, _PREFIX, column=column, crs=crs, usual=_COUNTS))
+
+
+def _by_person(rows: pd.DataFrame, column: str, settings: Residents, cells: Cells, name: str) -> Homes:
+    person = pd.Index([folded(value) for value in rows[column]])
+    if person.has_duplicates:
+        twice = dict.fromkeys(as_written(value) or "a blank" for value in rows[column][person.duplicated()])
+        raise InputError(
+            f"{name} lists {listing(twice)} more than once under {column}. Keep one row for each person. If that "
+            "column counts people, name it as movers.homes_column."
+        )
+    weight: Floats = np.ones(len(rows))
+    if settings.homes_column is not None:
+        weight = read_values(rows, settings.homes_column, (), f"{_PREFIX}column", name)
+    log.info("Read %s as the homes of %s people.", Path(name).name, f"{len(rows):,}")
+    rows = rows.drop(columns=column)
+    # A person's row may also say where they work.
+    of_home = [one for one in rows.columns if re.fullmatch(_HOME, bare(one))]
+    if of_home and not hasattr(rows, "crs"):
+        rows = rows[of_home].rename(columns=lambda one: re.sub(r"(?i)^(home|residence)\W?_?(?=.)", "", one))
+    if table := placed(rows, name, _PREFIX, crs=settings.homes_crs):
+        is_known = np.isfinite(table.rows.lat)
+        site, sites = np.where(is_known, np.cumsum(is_known) - 1, -1), table.rows.take(is_known)
+    else:
+        site, sites = row_sites(rows, cells, name, _PREFIX)
+    people = totals(site[site >= 0], weight[site >= 0], len(sites)) @ sites.shares(cells)
+    if not people.sum():
+        raise InputError(f"Nobody in {name} lives in the region's cells. Check that it covers the region.")
+    if (lost := 1 - people.sum() / weight.sum()) > 1e-9:
+        log.warning(
+            "%.3g%% of the people in %s have no home in the region, and are left out.",
+            100 * lost,
+            Path(name).name,
+        )
+    return Homes(people, person, np.append(sites.holders(cells), -1)[site])

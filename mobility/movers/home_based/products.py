@@ -1,0 +1,144 @@
+"""Kernels for one step of the residents' forward and backward recursions, on LANES homes at once.
+
+Arrays (N + 1, LANES) have a column for each home and a row for each cell. The last row is for those who are at
+home and have not left it today. The weight of a trip is 1 with an end at home and otherwise `chaining`. That is
+`chaining` times 1 / `chaining` for each end at home, so a step is one sparse product with one entry a column
+scaled before it and one after.
+"""
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.compute.kernels import kernel, summing_kernel
+
+LANES = 64
+
+
+@kernel
+def _multiply(out: Floats, values: Floats, first: Ints, index: Ints, weight: Floats) -> None:
+    """out = a sparse matrix, by rows, times `values`. Four entries at a time spare most stores."""
+    for row in range(len(first) - 1):
+        for lane in range(LANES):
+            out[row, lane] = 0
+        entry, end = first[row], first[row + 1]
+        while entry + 4 <= end:
+            i0, i1, i2, i3 = index[entry], index[entry + 1], index[entry + 2], index[entry + 3]
+            w0, w1, w2, w3 = weight[entry], weight[entry + 1], weight[entry + 2], weight[entry + 3]
+            for lane in range(LANES):
+                near = w0 * values[i0, lane] + w1 * values[i1, lane]
+                out[row, lane] += near + (w2 * values[i2, lane] + w3 * values[i3, lane])
+            entry += 4
+        while entry < end:
+            i0, w0 = index[entry], weight[entry]
+            for lane in range(LANES):
+                out[row, lane] += w0 * values[i0, lane]
+            entry += 1
+
+
+@kernel
+def step_back(
+    later: Floats,
+    earlier: Floats,
+    scale: Floats,
+    home: Ints,
+    first: Ints,
+    destination: Ints,
+    weight: Floats,
+    stay: Floats,
+    chaining: float,
+) -> None:
+    """From the weight of all paths after a step to that before it, whose columns are multiplied by their `scale`."""
+    unleft = len(stay)
+    for lane in range(LANES):
+        scale[lane] = later[home[lane], lane]
+        later[home[lane], lane] /= chaining
+    _multiply(earlier, later, first, destination, weight)
+    for lane in range(LANES):
+        later[home[lane], lane] = scale[lane]
+        earlier[unleft, lane] = earlier[home[lane], lane] + stay[home[lane]] * later[unleft, lane]
+        earlier[home[lane], lane] /= chaining
+        scale[lane] = earlier[unleft, lane]
+    for cell in range(unleft):
+        staying = stay[cell]
+        for lane in range(LANES):
+            earlier[cell, lane] = total = chaining * earlier[cell, lane] + staying * later[cell, lane]
+            scale[lane] += total
+    for lane in range(LANES):
+        scale[lane] = 1 / scale[lane] if scale[lane] > 0 else 1.0
+    for cell in range(unleft + 1):
+        for lane in range(LANES):
+            earlier[cell, lane] *= scale[lane]
+
+
+@kernel
+def step_forward(
+    earlier: Floats,
+    later: Floats,
+    home: Ints,
+    first: Ints,
+    origin: Ints,
+    weight: Floats,
+    stay: Floats,
+    chaining: float,
+) -> None:
+    """From the weight of all paths up to a step to that after it. The moves are in order of destination."""
+    unleft = len(stay)
+    for lane in range(LANES):
+        later[unleft, lane] = returned = earlier[home[lane], lane]
+        earlier[home[lane], lane] = (returned + earlier[unleft, lane]) / chaining
+    _multiply(later, earlier, first, origin, weight)
+    for lane in range(LANES):
+        earlier[home[lane], lane] = later[unleft, lane]
+        later[unleft, lane] = stay[home[lane]] * earlier[unleft, lane]
+        later[home[lane], lane] /= chaining
+    for cell in range(unleft):
+        staying = stay[cell]
+        for lane in range(LANES):
+            later[cell, lane] = chaining * later[cell, lane] + staying * earlier[cell, lane]
+
+
+@kernel
+def normalize(before: Floats, after: Floats, people: Floats, factor: Floats) -> None:
+    """Scale each column of `before` so that its product with `after` sums to `people`. `factor` is scratch."""
+    for lane in range(LANES):
+        factor[lane] = 0
+    for cell in range(len(before)):
+        for lane in range(LANES):
+            factor[lane] += before[cell, lane] * after[cell, lane]
+    for lane in range(LANES):
+        factor[lane] = people[lane] / factor[lane] if factor[lane] > 0 else 0.0
+    for cell in range(len(before)):
+        for lane in range(LANES):
+            before[cell, lane] *= factor[lane]
+
+
+@summing_kernel
+def path_sums(
+    before: Floats,
+    after: Floats,
+    kept: Floats,
+    home: Ints,
+    first: Ints,
+    destination: Ints,
+    sums: Floats,
+    chaining: float,
+) -> None:
+    """For each move and then each stay, the weight of all paths through it but for its own. `kept` is scratch."""
+    unleft, moves = len(first) - 1, len(destination)
+    for cell in range(unleft):
+        total = 0.0
+        for lane in range(LANES):
+            total += before[cell, lane] * after[cell, lane]
+        sums[moves + cell] = total
+    for lane in range(LANES):
+        cell = home[lane]
+        sums[moves + cell] += before[unleft, lane] * after[unleft, lane]
+        kept[0, lane], kept[1, lane] = before[cell, lane], after[cell, lane]
+        before[cell, lane] = (before[cell, lane] + before[unleft, lane]) / chaining
+        after[cell, lane] /= chaining
+    for cell in range(unleft):
+        for move in range(first[cell], first[cell + 1]):
+            end, total = destination[move], 0.0
+            for lane in range(LANES):
+                total += before[cell, lane] * after[end, lane]
+            sums[move] = chaining * total
+    for lane in range(LANES):
+        before[home[lane], lane], after[home[lane], lane] = kept[0, lane], kept[1, lane]

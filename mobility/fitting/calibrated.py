@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mobility import fitting
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.dynamics.model import ChainModel, Scenario
@@ -17,7 +18,41 @@ _PARAMETER = re.compile(rf"gravity\.(alpha|beta)|modules\.\w+(\.\w+{_HEIGHT})?|s
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrated(FromTrips):
-    """The prescribed model, with the settings named in `fit` chosen by maximum likelihood."""
+    """The prescribed model, with the settings named in `fit` chosen by maximum likelihood.
+
+    Parameters
+    ----------
+    data
+        The trips.
+    fit
+        The settings to fit, such as "gravity.beta", "modules.G" or "modules.G.inward.base". Each starts from
+        its value in the pipeline.
+    masses
+        Free masses to add: "none", one for each "cell", or one for each "cell_and_step".
+    stay
+        Where stay probabilities come from: the "modules", or a "table" of the data's departures. "auto" takes
+        the modules if the data counts those who stay.
+    population
+        The number of people. None is the data's own, or the least that makes its trips possible.
+    max_rescaling
+        The largest share of the trips that balancing may change, if the data's own trips do not come back.
+        Beyond it the flows are kept, and unobserved moves close the day. "auto" is 0.2.
+    min_count
+        A step's flow between two cells is suppressed if the training days hold fewer trips of it.
+    initial
+        Where movers start: "fixed_point", "uniform", or a table of cells or polygons with people in each.
+    initial_column, initial_crs
+        The column of that table that holds the people, and the coordinate system of its polygons.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> truth = mobility.Pipeline(gravity=mobility.Gravity(beta=1.3), time=mobility.Time(step_minutes=180))
+    >>> data = mobility.TripData(path=truth.run().od)
+    >>> dynamics = mobility.Calibrated(data=data, fit=["gravity.beta"])
+    >>> round(mobility.Pipeline(dynamics=dynamics, time=truth.time).model().metrics["fit_gravity_beta"], 1)
+    1.3
+    """
 
     fit: Sequence[str] = tuple(_DEFAULT["fit"])
     masses: str = _DEFAULT["masses"]
@@ -45,6 +80,4 @@ class Calibrated(FromTrips):
         )
 
     def build(self, scenario: Scenario) -> ChainModel:
-        from mobility.fitting.calibrated_fit import calibrated_model
-
-        return calibrated_model(self, scenario)
+        return fitting.calibrated_model(self, scenario)

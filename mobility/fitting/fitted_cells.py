@@ -6,24 +6,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.config import checks
-from mobility.config.clock import DAY
 from mobility.dynamics.modules import Effect, Module, Schedules
 from mobility.dynamics.schedule import Schedule
-from mobility.errors import ConfigError, listing
+from mobility.fitting.cell_tables import FORMAT_VERSION, read_table_text, require_known_format, require_steps
 from mobility.network.network import Network
-from mobility.space.cells import Cells
 
-FORMAT_VERSION = 1
 NAME = "fitted"
 
 
 @dataclass(frozen=True, kw_only=True)
 class FittedCells(Module):
-    """Each table is text with a line for each cell: its id, and then one value or one for each step.
+    r"""What a calibrated run found for each cell, as its fitted config holds it.
 
-    `masses` multiply the other modules' masses. `attraction`, which stands in for them where α is 0, and
-    `balance` multiply the weight of every edge into a cell. `stay` replaces the stays of modules A and C.
+    Each table is text with a line for each cell: its id, and then one value or one for each step. An id with
+    spaces stands in double quotes. The values have no unit.
+
+    Parameters
+    ----------
+    enabled
+        False leaves the tables out.
+    format_version
+        The version of this format.
+    masses
+        Factors on the other modules' masses.
+    attraction
+        Factors on the weight of every edge into a cell, which stand in for masses where α is 0.
+    balance
+        More such factors, which make each cell's day end as it began.
+    stay
+        Stay probabilities, in place of those of modules A and C.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> cells = mobility.Pipeline().model().chain.cells
+    >>> fitted = mobility.FittedCells(stay="".join(f"{cell} 0.25\n" for cell in cells))
+    >>> float(mobility.Pipeline(modules={"fitted": fitted}).model().chain.matrices[0][0, 0])
+    0.25
     """
 
     format_version: int = FORMAT_VERSION
@@ -33,41 +52,21 @@ class FittedCells(Module):
     stay: str | None = None
 
     def __post_init__(self) -> None:
-        key = f"modules.{NAME}.format_version"
-        if checks.integer(key, self.format_version, least=1) > FORMAT_VERSION:
-            raise ConfigError(key, self.format_version, "from a later release. Upgrade markov-mobility.")
+        require_known_format(f"modules.{NAME}.format_version", self.format_version)
 
     def effects(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
-        everywhere = np.ones(len(network.cells), bool)
+        cells, everywhere = network.cells, np.ones(len(network.cells), bool)
         if self.masses is not None:
-            masses = self._table("masses", network.cells)
+            masses = read_table_text(f"modules.{NAME}.masses", self.masses, cells)
             yield Effect("mass", everywhere, _OnSteps(1.0, steps=len(masses)), masses)
-        for name in (name for name in ("attraction", "balance") if getattr(self, name) is not None):
-            factors = self._table(name, network.cells)[:, network.destination]
-            yield Effect(
-                "edge", np.ones(len(network.origin), bool), _OnSteps(1.0, steps=len(factors)), factors
-            )
+        for name, text in (("attraction", self.attraction), ("balance", self.balance)):
+            if text is not None:
+                factors = read_table_text(f"modules.{NAME}.{name}", text, cells)[:, network.destination]
+                every_edge = np.ones(len(network.origin), bool)
+                yield Effect("edge", every_edge, _OnSteps(1.0, steps=len(factors)), factors)
         if self.stay is not None:
-            stay = self._table("stay", network.cells, most=1)
+            stay = read_table_text(f"modules.{NAME}.stay", self.stay, cells, most=1)
             yield Effect("stay", everywhere, _OnSteps(1.0, steps=len(stay)), stay)
-
-    def _table(self, name: str, cells: Cells, most: float = np.finfo(float).max) -> Floats:
-        key, lines = (
-            f"modules.{NAME}.{name}",
-            [line.split() for line in str(getattr(self, name)).splitlines()],
-        )
-        rows = {line[0]: line[1:] for line in lines if line}
-        if missing := [cell for cell in cells.ids.tolist() if cell not in rows]:
-            problem = f"has no line for {listing(missing)}. Keep the fit's region and grid, or fit again."
-            raise ConfigError(key, "…", problem)
-        try:
-            table = np.array([rows[cell] for cell in cells.ids.tolist()], float).T
-        except ValueError:
-            table = np.zeros(0)
-        if not table.size or not ((table >= 0) & (table <= most)).all():
-            problem = "each line needs a cell and equally many numbers, none negative and no stay above 1."
-            raise ConfigError(key, "…", problem)
-        return table
 
 
 @dataclass(frozen=True)
@@ -77,13 +76,6 @@ class _OnSteps(Schedule):
     steps: int = 1
 
     def at(self, seconds: Ints, inherited: Floats | float = 1.0) -> Floats:
-        if self.steps not in (1, len(seconds)):
-            problem = f"the model was fitted at {DAY / 60 / self.steps:g}. Keep that step, or fit again."
-            raise ConfigError("time.step_minutes", f"{DAY / 60 / len(seconds):g}", problem)
+        if self.steps != 1:
+            require_steps(self.steps, len(seconds))
         return super().at(seconds, inherited)
-
-
-def table_text(cells: Cells, table: Floats) -> str:
-    """A table (1 or T, N) as `FittedCells` takes it."""
-    lines = zip(cells.ids, table.T, strict=True)
-    return "".join(f"{cell} {' '.join(f'{value:.10g}' for value in row)}\n" for cell, row in lines)

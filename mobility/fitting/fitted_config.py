@@ -1,23 +1,27 @@
 """The config files that rerun a fitted model without the data."""
 
+import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any
-
-import yaml
 
 from mobility.config.clock import format_time
 from mobility.config.defaults import CONF
-from mobility.config.recording import describe
+from mobility.config.recording import IN_MEMORY, Config, describe, flatten
+from mobility.config.yaml_text import dump_yaml
 from mobility.dynamics.model import Gravity, Scenario
-from mobility.dynamics.modules import Schedules
+from mobility.dynamics.modules import NodeMass, Schedules
 from mobility.dynamics.schedule import Schedule, ScheduleLibrary, built_in_schedules
+from mobility.errors import listing
+from mobility.files.sources import is_in_memory
+from mobility.fitting.cell_tables import read_table_text, table_text
 from mobility.fitting.fitted_cells import NAME, FittedCells
+from mobility.fitting.one_way import OneWay
 from mobility.fitting.parameters import heights, named_slots
-from mobility.space.cells import Cells
-from mobility.space.grid import Grid
-from mobility.trips.region import DataRegion, PointsRegion
+from mobility.network.network import Network
+from mobility.trips.region import without_data
 
+log = logging.getLogger(__name__)
 _HEADER = """\
 # @package _global_
 # A fitted model, which needs no trips. Add overrides, or -m for a sweep, to:
@@ -27,19 +31,17 @@ _HEADER = """\
 
 def fitted_config(
     scenario: Scenario,
-    cells: Cells,
+    network: Network,
     *,
     gravity: Gravity,
     schedules: Mapping[str, Schedules],
     per_cell: FittedCells,
+    one_way: OneWay | None,
     movers: int,
 ) -> dict[str, str]:
     """The text of each file, by its name in the run folder."""
-    region, grid = scenario.region, cells.shapes if isinstance(cells.shapes, Grid) else scenario.grid
-    if isinstance(region, DataRegion):
-        lines = "".join(f"{lat:.7f} {lng:.7f}\n" for lat, lng in zip(cells.lat, cells.lng, strict=True))
-        center = None if region.center is None else (cells.lat[cells.center], cells.lng[cells.center])
-        region = PointsRegion(coordinates=lines, name=region.name, center=center, core=region.core)
+    region, grid = without_data(scenario.region, scenario.grid, network.cells)
+    scenario, per_cell = _with_weights_inline(scenario, network, per_cell)
     modules, library = _modules(scenario, schedules)
     # These are options of their groups, so that a choice on the command line, such as overlay=grid, wins.
     options = {"region": region, "grid": grid, "overlay": scenario.overlay}
@@ -52,24 +54,42 @@ def fitted_config(
         "gravity": _settings(gravity),
         "schedules": library,
         "time": _settings(scenario.time),
-        "sampler": {"K": movers},
+        "sampler": {"K": None if one_way else movers},
+        **({"dynamics": _settings(one_way)} if one_way else {}),
         "modules": {**modules, NAME: _settings(per_cell)},
     }
-    files = {f"{group}/{NAME}.yaml": _yaml(_settings(option)) for group, option in options.items()}
-    return {f"experiment/{NAME}.yaml": _HEADER + _yaml(experiment), **files}
+    files = {f"{group}/{NAME}.yaml": _settings(option) for group, option in options.items()}
+    recorded = flatten({**experiment, **files})
+    if lost := [key.removesuffix(f".{IN_MEMORY}") for key, _ in recorded if key.endswith(IN_MEMORY)]:
+        log.warning("The fitted config cannot hold the data of %s. Give it a file there.", listing(lost))
+    texts = {name: dump_yaml(content) for name, content in files.items()}
+    return {f"experiment/{NAME}.yaml": _HEADER + dump_yaml(experiment), **texts}
 
 
-def _yaml(content: object) -> str:
-    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+def _with_weights_inline(
+    scenario: Scenario, network: Network, per_cell: FittedCells
+) -> tuple[Scenario, FittedCells]:
+    """Module B's weights join the fitted masses if they are in memory, or may be by the data's own places."""
+    modules, cells = dict(scenario.modules), network.cells
+    for name, module in scenario.modules.items():
+        if not isinstance(module, NodeMass) or module.weights is None:
+            continue
+        if is_in_memory(module.weights) or cells.places is not None:
+            modules[name] = replace(module, weights=None, column=None, crs=None)
+            for effect in module.effects(network, scenario.schedules[name]) if module.enabled else ():
+                if effect.weights is not None:
+                    masses = read_table_text("masses", per_cell.masses, cells) if per_cell.masses else 1
+                    per_cell = replace(per_cell, masses=table_text(cells, masses * effect.weights[None]))
+    return replace(scenario, modules=modules), per_cell
 
 
-def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[Config, Config]:
     """The modules' settings, and the named schedules that differ from the built-in ones.
 
     A schedule keeps its name if all who use it still agree on it, so that `schedules.<name>` has its effect.
     """
     built_in, usual = built_in_schedules(), ScheduleLibrary()
-    library: dict[str, Any] = {}
+    library: Config = {}
     modules = {name: _settings(module) for name, module in scenario.modules.items()}
     uses = [
         (settings, key, schedules[name][key]) for name, settings in modules.items() for key in schedules[name]
@@ -88,7 +108,7 @@ def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[di
     return modules, library
 
 
-def _schedule_spec(schedule: Schedule) -> dict[str, Any]:
+def _schedule_spec(schedule: Schedule) -> Config:
     values, slots = heights(schedule), named_slots(schedule)
     words = {slot: word for word in ("base", "peak") for slot in slots.get(word, ())}
     ramps = [
@@ -102,18 +122,3 @@ def _schedule_spec(schedule: Schedule) -> dict[str, Any]:
 
 
 _settings = partial(describe, absolute_paths=True)
-
-
-class _Dumper(yaml.SafeDumper):
-    """Tables as blocks, plain lists on one line, and quotes around text that starts like a number."""
-
-    def represent_data(self, data: Any) -> yaml.Node:
-        if isinstance(data, str):
-            style = "|" if "\n" in data else '"' if data[:1].isdigit() else None
-            return self.represent_scalar("tag:yaml.org,2002:str", data, style)
-        if isinstance(data, list) and not any(isinstance(item, list | dict) for item in data):
-            return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
-        return super().represent_data(data)
-
-    def ignore_aliases(self, data: Any) -> bool:
-        return True

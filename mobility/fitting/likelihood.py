@@ -6,7 +6,6 @@ weight plus an optional free `attraction` of the destination. Whether they leave
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -175,6 +174,6 @@ class Likelihood:
         weight = np.exp(log_weight - np.where(np.isfinite(largest), largest, 0))
         return ratio(weight, (weight @ self._from)[:, self._origin])
 
-    def _incidence(self, cell: Ints) -> Any:
+    def _incidence(self, cell: Ints) -> sparse.csr_array:
         shape = (len(cell), len(self.weights.network.cells))
         return sparse.csr_array((np.ones(len(cell)), (np.arange(len(cell)), cell)), shape=shape)

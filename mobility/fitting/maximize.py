@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from mobility.compute.arrays import Bools, Floats
+from mobility.compute.progress import track
 from mobility.errors import SolverError, listing
 from mobility.fitting.likelihood import Likelihood
 from mobility.fitting.parameters import ALPHA, Parameter
@@ -48,7 +49,7 @@ def maximize(likelihood: Likelihood, usual: Floats) -> Fit:
     values = np.where(free, values, [parameter.start for parameter in parameters])
     low, high = np.array([_bounds(parameter) for parameter in parameters]).reshape(-1, 2).T
     # The optimiser's scales date from its start, so it starts again until it has arrived.
-    for _ in range(6):
+    for _ in track(range(6), "Calibrating"):
         values, attraction = _climb(likelihood, values, attraction, usual, free, (low, high))
         _, gradient, pull = likelihood.value_and_gradients(values, attraction)
         pinned = free & (np.isclose(values, low, atol=1e-9) | np.isclose(values, high, rtol=1e-9))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mobility import fitting
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
@@ -9,6 +10,7 @@ from mobility.errors import ConfigError
 from mobility.trips.data import TripData, require_data
 
 OBSERVED = defaults("dynamics/observed")["dynamics"]
+_USUAL_RESCALING = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +18,7 @@ class FromTrips(Dynamics):
     data: TripData
     population: float | None = None
     min_count: float = OBSERVED["min_count"]
+    max_rescaling: float | str = OBSERVED["max_rescaling"]
 
     knows_population = True
 
@@ -23,28 +26,74 @@ class FromTrips(Dynamics):
         super().__post_init__()
         require_data("dynamics.data", self.data)
         checks.number("dynamics.min_count", self.min_count, least=0)
+        _auto_or_number("dynamics.max_rescaling", self.max_rescaling, "a share of the trips, such as 0.2")
         if self.population is not None:
             checks.number("dynamics.population", self.population, least=1)
+
+    def most_change(self, finished: bool) -> float:
+        """The share by which balancing may change the flows. A `finished` table is kept as it is."""
+        if self.max_rescaling == "auto":
+            return 0 if finished else _USUAL_RESCALING
+        return float(self.max_rescaling)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Observed(FromTrips):
-    """A chain estimated from the trips alone. The overlay, the modules and gravity play no part."""
+    """A chain estimated from the trips alone. The overlay, the modules and gravity play no part.
+
+    Parameters
+    ----------
+    data
+        The trips, or a commuting table.
+    population
+        The number of people. None is the data's own, or the least that makes its trips possible.
+    shrinkage
+        The weight of the gravity prior, in trips for each cell and step. "auto" cross-validates it, and 0 keeps
+        the raw counts.
+    balance
+        Whether each cell's day is made to end as it began.
+    max_rescaling
+        The largest share of the trips that balancing may change. Beyond it the flows are kept, and unobserved
+        moves close the day. "auto" is 0.2, or 0 for a table with neither clock nor dates.
+    min_count
+        A step's flow between two cells is suppressed if the training days hold fewer trips of it.
+    prior_edges
+        About how many edges the prior adds between near cells. "auto" reaches as far as the trips call for.
+    initial
+        Where movers start: "fixed_point", "uniform", or a table of cells or polygons with people in each.
+    initial_column, initial_crs
+        The column of that table that holds the people, and the coordinate system of its polygons.
+
+    Examples
+    --------
+    >>> import mobility, pandas as pd
+    >>> places = pd.DataFrame({"id": ["A", "B"], "lat": [48.1, 48.3], "lng": [11.5, 11.6]})
+    >>> trips = pd.DataFrame({"origin": ["A", "B"], "destination": ["B", "A"], "hour": [8, 17], "trips": 40})
+    >>> data = mobility.TripData(path=trips, places=places)
+    >>> dynamics = mobility.Observed(data=data, shrinkage=0)
+    >>> time = mobility.Time(step_minutes=60)
+    >>> mobility.Pipeline(region=mobility.DataRegion(data=data), dynamics=dynamics, time=time).model().population
+    40.0
+    """
 
     shrinkage: float | str = OBSERVED["shrinkage"]
     balance: bool = OBSERVED["balance"]
-    prior_edges: int = OBSERVED["prior_edges"]
+    prior_edges: int | str = OBSERVED["prior_edges"]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flag("dynamics.balance", self.balance)
-        checks.store(self, prior_edges=checks.integer("dynamics.prior_edges", self.prior_edges, least=0))
-        if isinstance(self.shrinkage, str) and self.shrinkage != "auto":
-            raise ConfigError("dynamics.shrinkage", self.shrinkage, "give auto, or a number of trips.")
-        if self.shrinkage != "auto":
-            checks.number("dynamics.shrinkage", self.shrinkage, least=0)
+        _auto_or_number("dynamics.shrinkage", self.shrinkage, "a number of trips")
+        _auto_or_number("dynamics.prior_edges", self.prior_edges, "a number of edges")
+        if self.prior_edges != "auto":
+            checks.store(self, prior_edges=checks.integer("dynamics.prior_edges", self.prior_edges, least=0))
 
     def build(self, scenario: Scenario) -> ChainModel:
-        from mobility.fitting.observed_fit import empirical_model
+        return fitting.empirical_model(self, scenario)
 
-        return empirical_model(self, scenario)
+
+def _auto_or_number(key: str, value: object, meaning: str) -> None:
+    if not isinstance(value, str):
+        checks.number(key, value, least=0)
+    elif value != "auto":
+        raise ConfigError(key, value, f"give auto, or {meaning}.")

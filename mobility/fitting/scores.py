@@ -1,22 +1,30 @@
 """How well a chain, and some simple rules, predict the trips of the test days."""
 
 import logging
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mobility.compute.arrays import Floats, positions, ratio, totals
+from mobility.compute.arrays import Floats, Ints, positions, ratio, totals
+from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
-from mobility.fitting.gravity import Pairs, fit_gravity
-from mobility.fitting.stock import by_cell
-from mobility.trips.counts import Counts, Observations
+from mobility.fitting.gravity import radiation
+from mobility.fitting.moves import Moves
+from mobility.fitting.pairs import Pairs
+from mobility.fitting.shrinkage import Margins
+from mobility.results import Results
 
 log = logging.getLogger(__name__)
 # Pairs with no observed trips and fewer modelled ones than this, a step, would only swell the comparison.
 _NEGLIGIBLE_TRIPS = 0.01
 # One impossible trip would make a mean -∞, and leaving it out would reward a model for ruling trips out.
 LEAST_CHANCE = 1e-9
+
+# For a step and some pairs: the trips a day that leave each cell (N), and each pair's share of its origin's.
+_Prediction = Callable[[int, Ints], tuple[Floats, Floats]]
 
 
 class Score(NamedTuple):
@@ -27,64 +35,109 @@ class Score(NamedTuple):
     impossible_share: float
 
 
-def score(actual: Counts, leaving: Floats, share: Floats) -> Score:
-    """Against pooled moves: `leaving` (T, N) trips a day, of which `share` go where each entry does."""
-    predicted, observed = leaving[actual.step, actual.origin] * share, actual.daily
-    return Score(
-        float(2 * np.minimum(predicted, observed).sum() / (leaving.sum() + observed.sum())),
-        float(np.average(np.log(np.maximum(share, LEAST_CHANCE)), weights=actual.trips)),
-        float(np.average(share == 0, weights=actual.trips)),
-    )
+def score(actual: Moves, predict: _Prediction) -> Score:
+    common = both = log_likelihood = impossible = 0.0
+    for step, (pair, trips) in track(enumerate(actual), "Scoring", len(actual.days)):
+        (leaving, share), observed = predict(step, pair), trips / actual.days[step]
+        common += np.minimum(leaving[pair // actual.size] * share, observed).sum()
+        both += leaving.sum() + observed.sum()
+        log_likelihood += (trips * np.log(np.maximum(share, LEAST_CHANCE))).sum()
+        impossible += trips[share == 0].sum()
+    return Score(float(2 * common / both), *(float(x / actual.total) for x in (log_likelihood, impossible)))
 
 
-def score_chain(chain: DailyChain, flows: Floats, actual: Counts) -> Score:
-    """`flows` (T, E) are the chain's expected trips between different cells."""
-    edge = positions(chain.origin * chain.size + chain.destination, actual.pair)
-    leave = by_cell(chain.probability * ~chain.is_stay, chain.origin, chain.size)
-    share = ratio(chain.probability[actual.step, edge] * (edge >= 0), leave[actual.step, actual.origin])
-    return score(actual, by_cell(flows, chain.origin, chain.size), share)
+class ExpectedTrips:
+    """The trips of a chain that has `midnight` (N) people at 00:00, a step at a time to need little memory."""
+
+    def __init__(self, chain: DailyChain, midnight: Floats) -> None:
+        self._chain, self._day = chain, chain.day_from(midnight)
+        self._numbers = chain.origin * chain.size + chain.destination
+
+    def predict(self, step: int, pair: Ints) -> tuple[Floats, Floats]:
+        chances, edge = self._chances(step), positions(self._numbers, pair)
+        leave = np.add.reduceat(chances, self._chain.first_edge[:-1])
+        return self._day[step] * leave, ratio(chances[edge] * (edge >= 0), leave[pair // self._chain.size])
+
+    def beside(self, actual: Moves, min_count: float) -> pd.DataFrame:
+        """The mean day's observed and modelled trips. Observed flows under `min_count` are not shown."""
+        pieces = [list(column) for column in zip(*self._comparisons(actual, min_count), strict=True)]
+        step = np.repeat(np.arange(self._chain.steps), [len(piece) for piece in pieces[0]])
+        origin, destination, observed, modelled = (np.concatenate(pieces.pop(0)) for _ in range(4))
+        cells = pd.Index(self._chain.cells)
+        columns = {
+            "step": step,
+            "origin": pd.Categorical.from_codes(origin, cells),
+            "destination": pd.Categorical.from_codes(destination, cells),
+            "observed": observed,
+            "modelled": modelled,
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def _comparisons(self, actual: Moves, min_count: float) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
+        size = self._chain.size
+        code = np.int16 if size < 2**15 - 1 else np.int32
+        for step, (pair, trips) in enumerate(actual):
+            pair, trips = pair[trips >= min_count], trips[trips >= min_count] / actual.days[step]
+            flow, edge = (
+                self._chances(step) * self._day[step][self._chain.origin],
+                positions(self._numbers, pair),
+            )
+            observed = totals(edge[edge >= 0], trips[edge >= 0], len(flow))
+            shown = np.flatnonzero((flow >= _NEGLIGIBLE_TRIPS) | (observed > 0))
+            off_chain = np.searchsorted(self._numbers[shown], pair[edge < 0])
+            origin, destination = np.divmod(np.insert(self._numbers[shown], off_chain, pair[edge < 0]), size)
+            yield (
+                origin.astype(code),
+                destination.astype(code),
+                np.insert(observed[shown], off_chain, trips[edge < 0]),
+                np.insert(flow[shown], off_chain, 0),
+            )
+
+    def _chances(self, step: int) -> Floats:
+        chain = self._chain
+        chances = chain.probability[step] * ~chain.is_stay
+        return chances if chain.unobserved is None else chances * (1 - chain.unobserved[step])
 
 
-def score_baselines(pairs: Pairs, train: Counts, actual: Counts) -> dict[str, Score]:
-    """Each rule is given the training days' true departures. `train` is pooled moves."""
-    departures = train.by_cell(train.origin)
-    by_pair = totals(positions(pairs.numbers, train.pair), train.trips, len(pairs.numbers))
-    edge, seen = positions(pairs.numbers, actual.pair), positions(train.key, actual.key)
-    shares = {
-        "uniform": np.full(len(edge), 1 / (train.size - 1)),
-        "gravity": np.append(fit_gravity(pairs, by_pair)[0], 0)[edge],
-        "radiation": np.append(radiation(pairs, by_pair), 0)[edge],
-        "training_mean": ratio(np.append(train.trips, 0)[seen], departures[actual.step, actual.origin]),
+def score_baselines(margins: Margins, train: Moves, test: Moves) -> dict[str, Score]:
+    """Each rule is given the training days' true departures. Gravity and radiation cover the margins' pairs."""
+    pairs = margins.pairs
+
+    def uniform(step: int, pair: Ints) -> Floats:
+        return np.full(len(pair), 1 / (train.size - 1))
+
+    def training_mean(step: int, pair: Ints) -> Floats:
+        seen, trips = train.at(step)
+        return ratio(np.append(trips, 0)[positions(seen, pair)], train.leaving[step][pair // train.size])
+
+    def predict(rule: Callable[[int, Ints], Floats], step: int, pair: Ints) -> tuple[Floats, Floats]:
+        return train.leaving[step] / train.days[step], rule(step, pair)
+
+    rules = {
+        "uniform": uniform,
+        "gravity": _static_rule(pairs, margins.gravity),
+        "radiation": _static_rule(pairs, radiation(pairs, margins.by_pair)),
+        "training_mean": training_mean,
     }
-    return {name: score(actual, departures / train.days[:, None], share) for name, share in shares.items()}
+    return {name: score(test, partial(predict, rule)) for name, rule in rules.items()}
 
 
-def radiation(pairs: Pairs, trips: Floats) -> Floats:
-    """P(i | j) ∝ m_i / ((m_j + s)(m_j + m_i + s)), with s the mass nearer to j, and trip ends as mass."""
-    mass = pairs.sum_by(pairs.origin, trips) + pairs.sum_by(pairs.destination, trips)
-    order = np.lexsort((np.round(pairs.distance_km, 6), pairs.origin))
-    target = mass[pairs.destination[order]]
-    before = np.cumsum(target) - target
-    nearer = mass[pairs.origin] + before - before[np.searchsorted(pairs.origin, pairs.origin)]
-    weight = np.empty(len(order))
-    weight[order] = ratio(target, nearer * (nearer + target))
-    return pairs.shares(weight)
+def _static_rule(pairs: Pairs, shares: Floats) -> Callable[[int, Ints], Floats]:
+    or_none = np.append(shares, 0)
+    return lambda step, pair: or_none[positions(pairs.numbers, pair)]
 
 
 def assess(
-    chain: DailyChain, midnight: Floats, seen: Observations, pairs: Pairs, min_count: float
-) -> tuple[dict[str, float], dict[str, Any]]:
-    """Metrics and tables for a chain that has `midnight` (N) people at 00:00."""
-    flows = chain.day_from(midnight)[:, chain.origin] * chain.probability * ~chain.is_stay
-    train = seen.train.moves().pooled()
-    actual = seen.test.moves().pooled() if seen.test else train
-    metrics = {**seen.ledger.metrics(), "training_cpc": score_chain(chain, flows, train).cpc}
-    tables = {
-        "rows": seen.ledger.table(),
-        "flow_comparison": _compare(chain, flows, actual.at_least(min_count)),
-    }
-    if seen.test:
-        scores = {"chain": score_chain(chain, flows, actual), **score_baselines(pairs, train, actual)}
+    expected: ExpectedTrips,
+    train: Moves,
+    test: Moves | None,
+    margins: Callable[[], Margins],
+    min_count: float,
+) -> Results:
+    """The scores, and the comparison of flows. `margins` gives the training trips on the baselines' pairs."""
+    metrics, tables = {"training_cpc": score(train, expected.predict).cpc}, {}
+    if test is not None:
+        scores = {"chain": score(test, expected.predict), **score_baselines(margins(), train, test)}
         for name, result in scores.items():
             prefix = "heldout" if name == "chain" else f"baseline_{name}"
             metrics |= {f"{prefix}_{measure}": value for measure, value in result._asdict().items()}
@@ -94,20 +147,5 @@ def assess(
                 "The chain cannot make %.2g%% of the test trips; each counts as %.1f nats.",
                 *(100 * impossible, np.log(LEAST_CHANCE)),
             )
-    return metrics, tables
-
-
-def _compare(chain: DailyChain, flows: Floats, actual: Counts) -> Any:
-    size, pair = chain.size, chain.origin * chain.size + chain.destination
-    notable = np.nonzero(flows >= _NEGLIGIBLE_TRIPS)
-    keys = np.union1d(notable[0] * size**2 + pair[notable[1]], actual.key)
-    step, edge = keys // size**2, positions(pair, keys % size**2)
-    return pd.DataFrame(
-        {
-            "step": step,
-            "origin": pd.Categorical.from_codes(keys // size % size, chain.cells),
-            "destination": pd.Categorical.from_codes(keys % size, chain.cells),
-            "observed": np.append(actual.daily, 0)[positions(actual.key, keys)],
-            "modelled": flows[step, edge] * (edge >= 0),
-        }
-    )
+    tables["flow_comparison"] = expected.beside(test or train, min_count)
+    return Results(tables=tables, metrics=metrics)

@@ -1,26 +1,22 @@
-"""Shrinking sparse counts toward a gravity prior, by strengths that the training days choose.
+"""Shrinking sparse counts toward a gravity prior.
 
 P(i | j, t) = (n_tji + κ q_tji) / (n_tj + κ), where q_tji ∝ m_i d_ji^-β f_ji h_ti. The factors f and h let
 a pair, or a destination at one step, depart from the gravity law as far as its own trips show. The
 counts n include a fraction of those of the steps before and after, since habits do not keep to the minute.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
-from mobility.compute.arrays import Floats, Ints, positions, ratio, totals
-from mobility.fitting.gravity import Pairs, fit_gravity
-from mobility.trips.counts import Counts
+from mobility.compute.arrays import Floats, Ints, positions, ratio
+from mobility.compute.kernels import summing_kernel
+from mobility.compute.progress import track
+from mobility.fitting.gravity import fit_gravity
+from mobility.fitting.moves import Moves
+from mobility.fitting.pairs import Pairs
 
-_FOLDS = 5
 _SWEEPS = 4
-_FACTOR_STRENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
-_NEIGHBOR_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 1.0)
-_STRENGTH_RANGE = (0.01, 1e6)
 
 
 @dataclass(frozen=True)
@@ -38,53 +34,67 @@ class Strengths:
 
 
 @dataclass(frozen=True, eq=False)
-class _Prior:
-    pairs: Pairs
+class Prior:
+    """q for a step and edge is affinity[edge] * attraction[destination, step] / total[origin, step]."""
+
     affinity: Floats
     attraction: Floats
     total: Floats
 
-    def at(self, step: Ints, edge: Ints) -> Floats:
-        weight = self.affinity[edge] * self.attraction[step, self.pairs.destination[edge]]
-        return ratio(weight, self.total[step, self.pairs.origin[edge]])
 
+class Margins:
+    """What the prior needs of some moves: their totals by pair (E), and by step and cell (T, N)."""
 
-class _Margins:
-    """What the prior needs of some moves: their totals by pair, and by step and cell."""
+    def __init__(self, pairs: Pairs, by_pair: Floats, leaving: Floats, arriving: Floats) -> None:
+        self.pairs, self.by_pair, self.leaving, self.arriving = pairs, by_pair, leaving, arriving
+        self.gravity, self.beta = fit_gravity(pairs, by_pair)
 
-    def __init__(self, pairs: Pairs, moves: Counts) -> None:
-        self.pairs = pairs
-        self.by_pair = totals(positions(pairs.numbers, moves.pair), moves.trips, len(pairs.numbers))
-        self.leaving, self.arriving = moves.by_cell(moves.origin), moves.by_cell(moves.destination)
-        self.gravity, self.beta = fit_gravity(pairs, self.by_pair)
+    @classmethod
+    def of(cls, pairs: Pairs, moves: Moves) -> "Margins":
+        return cls(pairs, moves.by_pair(pairs), moves.leaving, moves.arriving)
 
-    def prior(self, pair_strength: float, arrival_strength: float) -> _Prior:
+    def prior(self, pair_strength: float, arrival_strength: float) -> Prior:
         """Each factor is (observed + strength) / (expected without it + strength), found by turns."""
-        pairs, affinity, attraction = self.pairs, self.gravity, np.ones_like(self.arriving)
+        pairs, leaving, arriving = self.pairs, self.leaving.T.copy(), self.arriving.T.copy()
+        affinity, attraction, exposure = self.gravity, np.ones_like(arriving), np.empty(len(pairs))
         for _ in range(_SWEEPS):
             matrix = pairs.matrix(affinity)
-            expected = ratio(self.leaving, attraction @ matrix.T) @ matrix
-            attraction = (self.arriving + arrival_strength) / (expected + arrival_strength)
-            rate, exposure = ratio(self.leaving, attraction @ matrix.T), np.zeros(len(affinity))
-            for step_rate, step_attraction in zip(rate, attraction, strict=True):
-                exposure += step_rate[pairs.origin] * step_attraction[pairs.destination]
+            expected = matrix.T @ ratio(leaving, matrix @ attraction)
+            attraction = (arriving + arrival_strength) / (expected + arrival_strength)
+            rate = ratio(leaving, matrix @ attraction)
+            _sum_over_steps(exposure, rate, attraction, pairs.origin, pairs.destination)
             affinity = (
                 self.gravity * (self.by_pair + pair_strength) / (self.gravity * exposure + pair_strength)
             )
-        return _Prior(pairs, affinity, attraction, attraction @ pairs.matrix(affinity).T)
+        return Prior(affinity, attraction, pairs.matrix(affinity) @ attraction)
 
 
-def shrunk_destinations(pairs: Pairs, moves: Counts, strengths: Strengths) -> tuple[Floats, float]:
-    """P(destination | origin, step, leaves), shape (T, E), and the gravity law's β."""
-    margins = _Margins(pairs, moves)
-    prior, edges = margins.prior(strengths.pairs, strengths.arrivals), np.arange(len(pairs.numbers))
-    shares, leaving = moves.on_edges(pairs.numbers), margins.leaving
-    shares += strengths.neighbors * _before_and_after(shares)
-    leaving = leaving + strengths.neighbors * _before_and_after(leaving)
-    for step, row in enumerate(shares):
-        row += strengths.destinations * prior.at(np.array(step), edges)
-        row /= leaving[step, pairs.origin] + strengths.destinations
-    return shares, margins.beta
+@summing_kernel
+def _sum_over_steps(sums: Floats, rate: Floats, attraction: Floats, origin: Ints, destination: Ints) -> None:
+    for edge in range(len(sums)):
+        sent, drawn, total = rate[origin[edge]], attraction[destination[edge]], 0.0
+        for step in range(len(sent)):
+            total += sent[step] * drawn[step]
+        sums[edge] = total
+
+
+def shrunk_flows(margins: Margins, moves: Moves, strengths: Strengths, departures: Floats) -> Floats:
+    """The `departures` (T, N) shared among the margins' pairs, as flows (T, E)."""
+    pairs, prior = margins.pairs, margins.prior(strengths.pairs, strengths.arrivals)
+    attraction, pull = prior.attraction.T.copy(), ratio(np.array(strengths.destinations), prior.total.T)
+    counted = margins.leaving + strengths.neighbors * before_and_after(margins.leaving)
+    rate = departures / (counted + strengths.destinations)
+    flows = np.empty((len(departures), len(pairs)))
+    for step, row in enumerate(flows):
+        np.multiply(prior.affinity, attraction[step][pairs.destination], out=row)
+        row *= (pull[step] * rate[step])[pairs.origin]
+    for step, (pair, trips) in track(enumerate(moves), "Shrinking the counts", len(flows)):
+        edge, origin = positions(pairs.numbers, pair), pair // moves.size
+        for shift, weight in ((-1, strengths.neighbors), (0, 1), (1, strengths.neighbors)):
+            if weight:
+                other = (step + shift) % len(flows)
+                np.add.at(flows[other], edge, trips * (weight * rate[other])[origin])
+    return flows
 
 
 def shrunk_departures(leaving: Floats, strength: float) -> Floats:
@@ -97,88 +107,11 @@ def shrunk_departures(leaving: Floats, strength: float) -> Floats:
     return np.asarray(shrunk * size / shrunk.sum(axis=0))
 
 
-def choose_strengths(pairs: Pairs, moves: Counts, destinations: float | None) -> Strengths:
-    """The strengths under which each part of the training trips best predicts the rest. κ may be given."""
-    folds = [_Fold(pairs, kept, held) for kept, held in _splits(moves)]
-
-    @cache
-    def best_for(pair_strength: float, arrival_strength: float) -> tuple[float, float, float]:
-        priors = [fold.prior_at_held(pair_strength, arrival_strength) for fold in folds]
-
-        def with_neighbors(weight: float) -> tuple[float, float, float]:
-            def loss(strength: float) -> float:
-                return sum(
-                    f.destination_loss(q, strength, weight) for f, q in zip(folds, priors, strict=True)
-                )
-
-            strength = destinations or _least(loss)
-            return loss(strength), strength, weight
-
-        return min(map(with_neighbors, _NEIGHBOR_WEIGHTS))
-
-    for_pairs = for_arrivals = 3.0
-    for _ in range(2):
-        for_pairs = min(_FACTOR_STRENGTHS, key=lambda value: best_for(value, for_arrivals)[0])
-        for_arrivals = min(_FACTOR_STRENGTHS, key=lambda value: best_for(for_pairs, value)[0])
-    departures = _least(lambda strength: sum(fold.departure_loss(strength) for fold in folds))
-    _, strength, neighbors = best_for(for_pairs, for_arrivals)
-    return Strengths(strength, for_pairs, for_arrivals, departures, neighbors)
+def leave_shares(moves: Moves) -> Floats:
+    """Where stays are counted: the share (T, N) who leave, with one person added who has the cell's usual."""
+    usual = (moves.leaving.sum(axis=0) + 0.5) / (moves.present.sum(axis=0) + 1)
+    return np.asarray((moves.leaving + usual) / (moves.present + 1))
 
 
-class _Fold:
-    def __init__(self, pairs: Pairs, kept: Counts, held: Counts) -> None:
-        self._margins, self._held = _Margins(pairs, kept), held
-        self._edge, self._held_leaving = positions(pairs.numbers, held.pair), held.by_cell(held.origin)
-        before, self._seen, after = (
-            np.append(kept.trips, 0)[
-                positions(kept.key, replace(held, step=(held.step + shift) % held.steps).key)
-            ]
-            for shift in (-1, 0, 1)
-        )
-        self._seen_around = before + after
-        self._leaving = self._margins.leaving[held.step, held.origin]
-        self._leaving_around = _before_and_after(self._margins.leaving)[held.step, held.origin]
-
-    def prior_at_held(self, pair_strength: float, arrival_strength: float) -> Floats:
-        return self._margins.prior(pair_strength, arrival_strength).at(self._held.step, self._edge)
-
-    def destination_loss(self, prior: Floats, strength: float, neighbors: float) -> float:
-        share = self._seen + neighbors * self._seen_around + strength * prior
-        share /= self._leaving + neighbors * self._leaving_around + strength
-        return float(-self._held.trips @ np.log(share + 1e-300))
-
-    def departure_loss(self, strength: float) -> float:
-        departures = shrunk_departures(self._margins.leaving, strength)
-        return float(-(self._held_leaving * np.log(departures / departures.sum())).sum())
-
-
-def _splits(moves: Counts) -> Iterator[tuple[Counts, Counts]]:
-    """Whole days are held out. A single day's trips are dealt out at random, the same way each time."""
-    days, rank = np.unique(moves.day, return_inverse=True)
-    if len(days) > 1:
-        # Blocks of days, since every fifth weekday would be the same day of the week.
-        fold = rank * min(_FOLDS, len(days)) // len(days)
-        for number in np.unique(fold):
-            yield moves.where(fold != number).pooled(), moves.where(fold == number).pooled()
-        return
-    moves, generator = moves.pooled(), np.random.default_rng(0)
-    whole = np.ceil(moves.trips)
-    dealt = generator.multinomial(whole.astype(np.int64), np.full(_FOLDS, 1 / _FOLDS)).T * (
-        moves.trips / whole
-    )
-    for held in dealt:
-        yield (
-            replace(moves, trips=np.maximum(moves.trips - held, 0)),
-            replace(moves, trips=held).where(held > 0),
-        )
-
-
-def _before_and_after(by_step: Floats) -> Floats:
+def before_and_after(by_step: Floats) -> Floats:
     return np.roll(by_step, 1, axis=0) + np.roll(by_step, -1, axis=0)
-
-
-def _least(loss: Callable[[float], float]) -> float:
-    best = optimize.minimize_scalar(
-        lambda x: loss(float(np.exp(x))), bounds=np.log(_STRENGTH_RANGE), options={"xatol": 0.02}
-    )
-    return float(np.exp(best.x))

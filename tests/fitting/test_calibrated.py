@@ -16,7 +16,7 @@ NAMES += ["modules.D.periphery", "schedules.primary_feeder.peak", "modules.F.cor
 
 def problem(pipeline, names, *overrides):
     """The weights, their true values, and a way to draw the likelihood of 200 movers a cell and step."""
-    scenario = pipeline("time.step_minutes=90", *overrides)._scenario
+    scenario = pipeline("time.step_minutes=90", *overrides)._scenario()
     network = scenario.network()
     chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time)
     weights = Weights(scenario, network, choose_parameters(names, scenario))
@@ -161,7 +161,7 @@ def test_the_written_config_reruns_the_fit_without_the_data(on_trips, commutes, 
 
 
 def test_fitted_tables_refuse_another_step_cell_or_release(pipeline):
-    scenario = pipeline("grid.resolution=5")._scenario
+    scenario = pipeline("grid.resolution=5")._scenario()
     network = scenario.network()
     module = FittedCells(stay="".join(f"{cell} 0.5 0.25\n" for cell in network.cells.ids))
     with pytest.raises(ConfigError, match="fitted at 720"):

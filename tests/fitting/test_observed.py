@@ -4,34 +4,10 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
-from mobility.fitting.gravity import Pairs, fit_gravity
-from mobility.fitting.scores import radiation
-from mobility.fitting.stock import balance
-from mobility.space.hexagons import H3Grid
+from mobility.fitting.balancing import rescale
+from mobility.fitting.gravity import fit_gravity, radiation
+from tests.fitting.helpers import all_pairs, expected_flows, expected_trips, mean_day
 from tests.helpers import dense
-
-
-def expected_flows(model):
-    """Trips (T, destination, origin) between different cells."""
-    people = model.chain.day_from(model.fixed_point) * model.population
-    return dense(model.chain) * people[:, None, :] * (1 - np.eye(model.chain.size))
-
-
-def mean_day(trips, model, stations):
-    """The same from the rows, by pandas."""
-    cell = dict(
-        zip(stations["id"], model.network.cells.locate(stations["lat"], stations["lon"]), strict=True)
-    )
-    flows = np.zeros((24, 4, 4))
-    ends = trips["destination"].map(cell), trips["origin"].map(cell)
-    np.add.at(flows, (trips["hour"], *ends), trips["trips"] / trips["date"].nunique())
-    return flows * (1 - np.eye(4))
-
-
-def all_pairs(rings):
-    cells = H3Grid(resolution=7).connect(h3.grid_disk(h3.latlng_to_cell(52.5, 13.4, 7), rings))
-    return Pairs(cells, np.flatnonzero(1 - np.eye(len(cells))))
-
 
 THERE_AND_BACK = "origin,destination,hour,trips\n01001,1001,8,{}\n1001,01001,17,{}\n01001,01001,9,500\n"
 
@@ -40,7 +16,8 @@ THERE_AND_BACK = "origin,destination,hour,trips\n01001,1001,8,{}\n1001,01001,17,
 def test_the_stock_of_a_commute_by_hand(on_trips, population, people):
     # 9 go and 4 return, which balances at 6 each way. The 500 within a cell are not stays.
     model = on_trips(
-        THERE_AND_BACK.format(9, 4), "dynamics.shrinkage=0", f"dynamics.population={population}"
+        THERE_AND_BACK.format(9, 4),
+        *("dynamics.shrinkage=0", "dynamics.max_rescaling=0.4", f"dynamics.population={population}"),
     ).model()
     home = int(model.network.cells.locate(np.array([52.5]), np.array([13.4]))[0])
     flows = np.zeros((24, 2, 2))
@@ -49,6 +26,7 @@ def test_the_stock_of_a_commute_by_hand(on_trips, population, people):
     np.testing.assert_allclose(expected_flows(model), flows, atol=1e-9)
     assert model.metrics["imbalance_share"] == pytest.approx(5 / 13)
     assert model.metrics["balance_change"] == pytest.approx(5 / 13)
+    assert model.tables["within_cells"].to_numpy().tolist() == [[9, model.chain.cells[home], 500]]
 
 
 def test_a_key_overrides_the_reading_of_stays(on_trips):
@@ -84,7 +62,7 @@ def test_no_balanced_flows_are_closer_in_relative_entropy():
         constraints=optimize.LinearConstraint(net[1:], 0, 0),
         tol=1e-14,
     )
-    np.testing.assert_allclose(balance(pairs, flows[None])[0][0], best.x, rtol=1e-4)
+    np.testing.assert_allclose(flows * rescale(pairs, flows).factor, best.x, rtol=1e-4)
 
 
 @pytest.mark.parametrize("balanced", ["true", "false"])
@@ -95,14 +73,14 @@ def test_separate_towns_keep_their_own_people(on_trips, balanced):
 
 
 def test_trips_with_no_way_back_are_removed_aloud(on_trips, caplog):
-    model = on_trips(THERE_AND_BACK.format(6, 6) + "01001,NA,7,4\n", "dynamics.shrinkage=0").model()
+    model = on_trips(THERE_AND_BACK.format(6, 6) + "01001,NA,7,2\n", "dynamics.shrinkage=0").model()
     assert expected_flows(model).sum() == pytest.approx(12)
-    assert "25% of the trips have no way back" in caplog.text
+    assert "14% of the trips have no way back" in caplog.text
 
 
 def test_one_trip_is_enough_for_a_chain(on_trips):
     model = on_trips("origin,destination,hour\n01001,1001,8\n").model()
-    assert expected_flows(model).sum(axis=(1, 2)).argmax() == 8
+    assert expected_trips(model).sum(axis=(1, 2)).argmax() == 8
     np.testing.assert_allclose(model.chain.evolve(model.fixed_point), model.fixed_point, atol=1e-11)
 
 
@@ -151,11 +129,11 @@ def test_gravity_is_recovered_and_radiation_is_its_formula():
     np.testing.assert_allclose(shares, truth, rtol=2e-3)
 
     trips = generator.gamma(2, 1, len(truth))
-    mass = np.bincount(pairs.origin, trips) + np.bincount(pairs.destination, trips)
+    ends = np.bincount(pairs.origin, trips) + np.bincount(pairs.destination, trips)
     weights = []
     for j, i, km in zip(pairs.origin, pairs.destination, pairs.distance_km, strict=True):
-        within = mass[pairs.cells.distance_km(j, np.arange(19)) < km].sum()
-        weights.append(mass[i] / (within * (within + mass[i])))
+        within = ends[pairs.cells.distance_km(j, np.arange(19)) < km].sum()
+        weights.append(ends[i] / (within * (within + ends[i])))
     np.testing.assert_allclose(radiation(pairs, trips), pairs.shares(np.array(weights)))
 
 
@@ -240,6 +218,7 @@ def test_the_region_is_the_touched_cells_with_any_buffer(on_trips, commutes, sta
     assert set(buffered.chain.cells[buffered.fixed_point > 0]) == touched
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_each_jobs_scores(cli, commutes, write, places, tmp_path):
     data = f"data.path={write(commutes)}", f"data.places={places}", "data.test=2024-03-20"
     usual = "dynamics=observed", "region=data", "grid.resolution=7", "time.step_minutes=60"

@@ -1,0 +1,80 @@
+"""Rescaling a day's flows so that each cell sends as many trips as it receives."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import LinearOperator, cg
+
+from mobility.compute.arrays import Floats
+from mobility.fitting.pairs import Pairs
+
+log = logging.getLogger(__name__)
+_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaling:
+    """Each pair's `factor` (E) is u_origin / u_destination for the `potential` u (N), or 0 with no way back.
+
+    `change` is the sum of absolute changes, and `lost` the trips with no way back, as shares of all trips.
+    """
+
+    factor: Floats
+    potential: Floats
+    change: float
+    lost: float
+
+    def tell(self, surplus: float) -> None:
+        if self.lost:
+            log.warning("%.2g%% of the trips have no way back, and balancing removes them.", 100 * self.lost)
+        log.info(
+            "%.1f%% of trips left a surplus somewhere; balancing the day changed the flows by %.1f%%.",
+            *(100 * surplus, 100 * self.change),
+        )
+
+
+def surplus_share(pairs: Pairs, daily: Floats) -> float:
+    """The share of a day's trips (E) that pile up somewhere."""
+    return float(np.maximum(pairs.arriving(daily) - pairs.leaving(daily), 0).sum() / daily.sum())
+
+
+def rescale(pairs: Pairs, daily: Floats, most_change: float = np.inf) -> Rescaling | None:
+    """The balanced flows that are closest to a day's trips (E) in relative entropy.
+
+    None if there are none, or if they differ by more than the share `most_change`.
+    """
+    if surplus_share(pairs, daily) > most_change + _TOLERANCE:  # Every trip of the surplus has to change.
+        return None
+    group = connected_components(pairs.matrix(daily) > 0, connection="strong")[1]
+    returning = group[pairs.origin] == group[pairs.destination]
+    if not daily[returning].any() or (log_u := _potential(pairs, daily * returning)) is None:
+        return None
+    factor = np.exp((log_u[pairs.origin] - log_u[pairs.destination]) * returning) * returning
+    change, lost = daily @ np.abs(factor - 1) / daily.sum(), daily[~returning].sum() / daily.sum()
+    if change > most_change + _TOLERANCE:
+        return None
+    return Rescaling(factor, np.exp(log_u), float(change), float(lost))
+
+
+def _potential(pairs: Pairs, daily: Floats) -> Floats | None:
+    """Newton's method on Σ F exp(x_origin - x_destination), whose gradient is each cell's net outflow."""
+    x, flow = np.zeros(len(pairs.cells)), daily
+    for _ in range(200):
+        out, into = pairs.leaving(flow), pairs.arriving(flow)
+        if np.abs(out - into).sum() <= _TOLERANCE * flow.sum():
+            return x
+        step = _newton_step(pairs.matrix(flow), np.where(out + into > 0, out + into, 1), into - out)
+        change = (step[pairs.origin] - step[pairs.destination]) * (daily > 0)
+        damping = 1 / max(1, np.abs(change).max())
+        x, flow = x + damping * step, flow * np.exp(damping * change)
+    return None
+
+
+def _newton_step(flow: sparse.csr_array, degree: Floats, net: Floats) -> Floats:
+    # The Laplacian is singular, since only differences of x matter, so it is raised a little.
+    raised, back = degree * (1 + 1e-10), flow.T
+    hessian = LinearOperator(flow.shape, lambda x: raised * x - flow @ x - back @ x, dtype=float)
+    return np.asarray(cg(hessian, net, rtol=1e-4, maxiter=5000, M=sparse.diags_array(1 / degree))[0])

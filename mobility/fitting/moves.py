@@ -1,0 +1,108 @@
+"""Trips between different cells, added up over days."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mobility.compute.arrays import Bools, Floats, Ints, positions, totals
+from mobility.fitting.pairs import Pairs, distinct
+from mobility.trips.counts import Counts
+
+_ENTRIES_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """`table[step, origin * N + destination]` is the trips of all days, and `days` (T) how many saw each step.
+
+    `within` (T, N) is the trips that start and end in one cell, which are not in the table.
+    """
+
+    table: sparse.csr_array
+    within: Floats
+    days: Floats
+
+    @classmethod
+    def of(cls, counts: Counts, chosen: Bools | None = None) -> Moves:
+        """The sum of all entries, or of the `chosen` ones. It goes piece by piece, to need little memory."""
+        size, steps = counts.size, len(counts.days)
+        table, within = sparse.csr_array((steps, size**2)), np.zeros(steps * size)
+        index = np.int32 if size**2 < 2**31 else np.int64
+        for start in range(0, len(counts.trips), _ENTRIES_AT_ONCE):
+            piece = slice(start, start + _ENTRIES_AT_ONCE)
+            keep = slice(None) if chosen is None else np.flatnonzero(chosen[piece])
+            step, origin, destination = (
+                column[piece][keep].astype(index)
+                for column in (counts.step, counts.origin, counts.destination)
+            )
+            trips, stays = counts.trips[piece][keep].astype(float), origin == destination
+            within += totals(step[stays] * size + origin[stays], trips[stays], len(within))
+            trips[stays] = 0
+            table += sparse.coo_array((trips, (step, origin * size + destination)), table.shape).tocsr()
+        return cls(table, within.reshape(steps, size), counts.days)
+
+    @property
+    def size(self) -> int:
+        return int(self.within.shape[1])
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.table.data.sum())
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """The numbers of the pairs that have trips, in order."""
+        return distinct(self.table.indices)
+
+    @cached_property
+    def leaving(self) -> Floats:
+        """Departures (T, N)."""
+        return np.array([totals(pair // self.size, trips, self.size) for pair, trips in self])
+
+    @cached_property
+    def arriving(self) -> Floats:
+        """Arrivals (T, N)."""
+        return np.array([totals(pair % self.size, trips, self.size) for pair, trips in self])
+
+    @property
+    def present(self) -> Floats:
+        """Where stays are counted: the people (T, N) as each step starts."""
+        return self.leaving + self.within
+
+    def at(self, step: int) -> tuple[Ints, Floats]:
+        """One step's pairs, in order, and their trips."""
+        entries = slice(*self.table.indptr[step : step + 2])
+        return self.table.indices[entries].astype(np.int64), self.table.data[entries]
+
+    def __iter__(self) -> Iterator[tuple[Ints, Floats]]:
+        return map(self.at, range(len(self.days)))
+
+    def on(self, pairs: Pairs) -> Floats:
+        """The trips (T, E) on these pairs. Trips elsewhere are left out."""
+        flows = np.zeros((len(self.days), len(pairs)))
+        for row, (edge, trips) in zip(flows, self._edges(pairs), strict=True):
+            row[edge] = trips
+        return flows
+
+    def by_pair(self, pairs: Pairs) -> Floats:
+        """The trips (E) of all steps on these pairs."""
+        sums = np.zeros(len(pairs))
+        for edge, trips in self._edges(pairs):
+            sums[edge] += trips
+        return sums
+
+    def with_trips(self, trips: Floats) -> Moves:
+        """The same entries with other numbers, less those that become 0."""
+        table = sparse.csr_array((trips, self.table.indices, self.table.indptr), self.table.shape, copy=True)
+        table.eliminate_zeros()
+        return replace(self, table=table)
+
+    def _edges(self, pairs: Pairs) -> Iterator[tuple[Ints, Floats]]:
+        for pair, trips in self:
+            edge = positions(pairs.numbers, pair)
+            yield edge[edge >= 0], trips[edge >= 0]

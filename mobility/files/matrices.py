@@ -12,7 +12,7 @@ import pyarrow as pa
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError, listing
 from mobility.files.distinct import PADDING, cell_text, distinct
-from mobility.files.matrix import AxisLabels, Matrix, MatrixTable, ends_named, require_matrix
+from mobility.files.matrix import AxisLabels, Matrix, MatrixTable, ends_named, require_matrix, zone_key
 from mobility.files.omx import read_omx
 from mobility.files.sources import Source, source_name
 from mobility.files.table import Table, column_name, readable
@@ -51,7 +51,7 @@ def open_matrix(source: Source, options: TableOptions | None = None) -> Table | 
 
 def _are_zones(side: Sequence[str], top: Sequence[str], options: TableOptions) -> bool:
     """A user who says what the rows are has said that it is a matrix, so it need not be square."""
-    side, top = [name for name in side if name], [name for name in top if name]
+    side, top = ([zone_key(name) for name in names if name] for names in (side, top))
     shared = len(set(side) & set(top))
     if len(set(side)) < 0.45 * len(side) or len(set(top)) < 2 or not side:
         return False
@@ -63,7 +63,14 @@ def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
     if corner is None:
         return None
     names, reader = corner.names, NumberReader(cells.name, options, cells.separator)
-    places = range(corner.first, len(names))
+    body, side = (
+        cells.top[corner.row + 1 :],
+        {row[corner.column] for row in cells.top if corner.column < len(row)},
+    )
+    words = [
+        at for at in range(corner.first, len(names)) if names[at] not in side and not _holds_trips(body, at)
+    ]
+    places = [at for at in range(corner.first, len(names)) if at not in words]
 
     def blocks() -> Iterator[Block]:
         return cells.blocks(corner.row + 1, [name or "?" for name in names])
@@ -83,9 +90,10 @@ def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
         rows += zones[used].tolist()
         require_matrix(cells.name, len(rows), len(places))
         parts.append(values.reshape(len(places), -1).T[used])
-    kept = filled_columns | np.array(names[corner.first :], bool)
+    kept = filled_columns | np.array([bool(names[at]) for at in places])
     notes = [f"Lines without numbers are left out: {listing(remarks, most=3)}."] if remarks else []
-    columns = np.array(names[corner.first :], object)[kept].tolist()
+    notes += [f"Columns of text are left out: {listing(names[at] for at in words)}."] if words else []
+    columns = [names[at] for at in np.array(places)[kept]]
     if cells.cut_off:
         raise InputError(
             f"{cells.name} ends in the middle of a row of its matrix. Download or export it again."
@@ -116,7 +124,8 @@ def _find_corner(top: Rows, options: TableOptions) -> _Corner | None:
                 continue
             # In a list, the origin and destination have columns of their own.
             is_list = sum(len(ends_named(name)) == 1 for name in names[: first + 1] if len(name) > 1) > 1
-            if not is_list and all(_holds_trips(body, at) for at in range(first, min(len(names), 50))):
+            numeric = [_holds_trips(body, at) for at in range(first, min(len(names), 50))]
+            if not is_list and sum(numeric) >= max(2, 0.6 * len(numeric)):
                 return _Corner(row, column, first, names)
     return None
 

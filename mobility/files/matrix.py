@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -123,6 +124,11 @@ def require_matrix(name: str, rows: int, columns: int) -> None:
     )
 
 
+def zone_key(name: str) -> str:
+    """The same however the name is capitalised or its accents are stored."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def ends_named(label: str) -> list[str]:
     """Which of "origins" and "destinations" a label speaks of, in its own order."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
@@ -159,10 +165,10 @@ def _what_rows_are(matrix: Matrix, given: str) -> str:
 def _totals(names: Sequence[str], across: Sequence[str], values: Floats) -> Bools:
     """Rows that are named as totals, or that are no zone of the columns and hold the sums of the others."""
     is_total = np.array([_TOTAL.fullmatch(name) is not None for name in names])
-    zones = set(across) - {""}
-    if len(zones.intersection(names)) >= 2:
+    zones = set(map(zone_key, across)) - {""}
+    if len(zones.intersection(map(zone_key, names))) >= 2:
         for edge in (-1, 0):
-            if names[edge] not in zones and not is_total.any() and _is_sum(values, edge):
+            if zone_key(names[edge]) not in zones and not is_total.any() and _is_sum(values, edge):
                 is_total[edge] = True
     return is_total
 

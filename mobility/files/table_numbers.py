@@ -42,10 +42,10 @@ class NumberReader:
         codes, text = _spelt_plainly(series)
         mark = self._given or self._marks.get(series.name)
         if mark is None and text.str.contains(r"[0-9][.,]|[.,][0-9]").any():
-            mark = self._marks[series.name] = self.mark(whole_column())
+            mark = self._marks[series.name] = self._settle(whole_column())
         return self._values(text, mark or ".", series.name)[codes]
 
-    def mark(self, pieces: Iterable[pd.Series]) -> str:
+    def _settle(self, pieces: Iterable[pd.Series]) -> str:
         doubtful: dict[str, str] = {}
         long_whole = short_whole = padded = False
         name: object = None
@@ -109,19 +109,13 @@ class NumberReader:
         return np.where(np.isfinite(values), values, np.nan)
 
 
-def to_numbers(series: pd.Series, *, source: str, decimal: str | None = None) -> Floats:
+def to_numbers(series: pd.Series, *, source: str) -> Floats:
     """A whole column of `read_table` as floats, with NaN for blanks and for what is not a finite number.
 
     `source` names the file in messages.
     """
-    word = {".": "point", ",": "comma"}.get(decimal or "", "auto")
-    reader = NumberReader(source, TableOptions(section=None, decimal=word), series.attrs.get("separator"))
+    reader = NumberReader(source, TableOptions(section=None), series.attrs.get("separator"))
     return reader.read(series, lambda: [series])
-
-
-def decimal_mark(chunks: Iterable[pd.Series], *, source: str) -> str:
-    chunks = list(chunks)
-    return NumberReader(source, TableOptions(), chunks[0].attrs.get("separator")).mark(chunks)
 
 
 def plain_digits(text: "pd.Series[str]") -> "pd.Series[str]":

@@ -2,7 +2,6 @@
 
 import logging
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -13,26 +12,17 @@ from mobility.errors import ConfigError, InputError
 from mobility.files.omx import omx_matrices
 from mobility.files.packing import ZIP_MARK
 from mobility.files.sources import Source, source_name
-from mobility.files.table import PIECE_ROWS, Table, readable
+from mobility.files.table import Table, readable
 from mobility.files.table_cells import Cells, CellTable
-from mobility.files.table_numbers import decimal_mark, to_numbers
+from mobility.files.table_numbers import to_numbers
 from mobility.files.table_options import TableOptions
 from mobility.files.table_text import TextCells
 from mobility.files.table_typed import ArrowTable, FrameTable
 from mobility.files.workbooks import SheetCells, is_workbook, table_sheets
 
-__all__ = [
-    "decimal_mark",
-    "file_format",
-    "open_cells",
-    "open_table",
-    "read_table",
-    "sheet_names",
-    "to_numbers",
-]
+__all__ = ["file_format", "open_cells", "open_table", "read_table", "sheet_names", "to_numbers"]
 
 log = logging.getLogger(__name__)
-CHUNK_ROWS = PIECE_ROWS
 _MARKS = {b"PAR1": "parquet", b"ARROW1": "feather", b"\xd0\xcf\x11\xe0": "workbook", b"\x89HDF": "omx"}
 
 
@@ -66,17 +56,12 @@ def read_table(source: Source, *, encoding: str | None = None) -> pd.DataFrame:
     `encoding` is the code page of a file that is not Unicode; the default is Windows-1252.
     """
     table = open_table(source, TableOptions(encoding=encoding, section=None))
-    pieces = [_plain(piece, table) for piece in table.pieces()]
+    pieces = [_plain(piece) for piece in table.pieces()]
     for row in table.incomplete:
         log.warning("%s ends in the middle of a row, which is left out: %s", table.name, row[:120])
     whole = pd.concat(pieces, ignore_index=True) if len(pieces) > 1 else pieces[0]
     whole.attrs["separator"] = table.separator
     return whole
-
-
-def read_chunks(path: Path, *, encoding: str | None = None, rows: int = CHUNK_ROWS) -> Iterator[pd.DataFrame]:
-    table = open_table(path, TableOptions(encoding=encoding))
-    return (_plain(piece, table) for piece in table.pieces(rows=rows))
 
 
 def sheet_names(source: Source) -> list[str]:
@@ -116,8 +101,6 @@ def file_format(path: Path) -> str:
     return next((kind for mark, kind in _MARKS.items() if start.startswith(mark)), "text")
 
 
-def _plain(piece: pd.DataFrame, table: Table) -> pd.DataFrame:
-    text = {name: "str" for name, kind in piece.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}
-    plain = piece.astype(text) if text else piece
-    plain.attrs["separator"] = table.separator
-    return plain
+def _plain(piece: pd.DataFrame) -> pd.DataFrame:
+    text = {name: object for name, kind in piece.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}
+    return piece.astype(text).astype(dict.fromkeys(text, "str")) if text else piece

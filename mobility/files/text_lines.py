@@ -74,7 +74,7 @@ class TextLines:
         if broken and self._code_page:
             return self._code_page
         if broken > accents:
-            log.info("%s is not Unicode, and is read as Windows-1252.", self._path.name)
+            log.info("%s is not Unicode, and is read as Windows-1252 (see data.encoding).", self._path.name)
             return "cp1252"
         if broken:
             log.warning("%s is read as UTF-8, although %d of its bytes are not.", self._path.name, broken)

@@ -22,6 +22,10 @@ _DIMENSION = re.compile(rb'dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
+class SheetChoiceError(InputError):
+    """A file has several tables, and none was named."""
+
+
 class SheetCells:
     """The `Cells` of one sheet: the one that `options` names, or else the only one with a table."""
 
@@ -90,7 +94,7 @@ def several_sheets(path: Path, names: Sequence[str], options: TableOptions) -> I
     remedy = "Save the one you mean by itself."
     if options.section:
         remedy = f"Choose one, as in \"{options.section}.sheet='{names[0]}'\"."
-    return InputError(f"{path} has tables on several sheets ({listing(names, most=30)}). {remedy}")
+    return SheetChoiceError(f"{path} has tables on several sheets ({listing(names, most=30)}). {remedy}")
 
 
 def _visible(book: CalamineWorkbook) -> list[str]:

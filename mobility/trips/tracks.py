@@ -52,7 +52,7 @@ class _Fixes(NamedTuple):
 
 
 class TrackSteps(FrameTable):
-    """A row for each person and step. `dropped` counts the fixes that were not used, by the reason."""
+    """A row for each person and step, with the `fixes` that fall in it. `dropped` counts the others, by reason."""
 
     def __init__(
         self, name: str, steps: pd.DataFrame, roles: dict[str, str], fixes: int, dropped: dict[str, int]
@@ -235,7 +235,10 @@ def _steps(fixes: _Fixes, starts: Bools, step: int) -> pd.DataFrame:
     columns = {
         f"{end}_{axis}": getattr(fixes, axis)[at] for end, at in ends.items() for axis in ("lat", "lng")
     }
-    return pd.DataFrame({**columns, "time": began.astype("datetime64[s]"), "count": 1.0}, copy=False)
+    own = np.cumsum(starts) - 1
+    row_of_fix = np.clip(known_from - 1, (shift + opening)[own], (shift + opening + lengths - 1)[own]) - own
+    columns |= {"time": began.astype("datetime64[s]"), "count": 1.0}
+    return pd.DataFrame({**columns, "fixes": np.bincount(row_of_fix, minlength=len(track))}, copy=False)
 
 
 def _require_room(rows: int, what: str) -> None:

@@ -45,6 +45,7 @@ def saved(tmp_path):
         ("from,A,B,C,\n" + SUMMED.format(""), TRIPS),
         ("from;C;B;A\nA;3,0;1.200;-\nB;;5;40\nC;8;7;6\n", TRIPS),
         ("from,name,A,B,C\nA,Alt,0,1200,3\nB,Berg,40,5,0\nC,Cove,6,7,8\n", TRIPS),
+        ("from,A,B,C,remark\n" + BODY.replace("\n", ",checked\n"), TRIPS),
         (",,To,,\n,,A,B,C\nFrom,A,0,1200,3\n,B,40,5,0\n,C,6,7,8\n", TRIPS),
     ],
 )
@@ -82,6 +83,10 @@ def test_without_labels_the_axis_is_asked_for(saved, top):
 )
 def test_a_list_is_no_matrix(saved, text):
     assert open_matrix(saved(text)) is None
+
+
+def test_the_axes_may_differ_in_case(saved):
+    assert trips_of(saved("from,a,b,c\n" + BODY))["A", "b"] == 1200
 
 
 def test_cells_that_are_no_numbers_are_kept_to_be_counted(saved):

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import xlwt
 
 from mobility.errors import ConfigError, InputError, LimitError
 from mobility.files import table_limits, table_text
@@ -79,8 +80,13 @@ def test_workbooks_parquet_feather_and_zip(tmp_path):
         archive.writestr("t.csv", CLEAN)
         archive.writestr("README.txt", "About the places")
     pd.read_parquet(tmp_path / "t.parquet").to_feather(tmp_path / "t.feather")
+    old = xlwt.Workbook()
+    sheet = old.add_sheet("Places")
+    for (row, column), cell in np.ndenumerate(np.array(list(book.active.values), object)):
+        sheet.write(row, column, cell)
+    old.save(tmp_path / "t.xls")
     write_ods(tmp_path / "t.ods", [line.split(",") for line in CLEAN.splitlines()])
-    for name in ("t.xlsx", "t.parquet", "t.zip", "t.feather", "t.ods"):
+    for name in ("t.xlsx", "t.parquet", "t.zip", "t.feather", "t.ods", "t.xls"):
         assert_clean(tmp_path / name)
 
 

@@ -81,7 +81,9 @@ def test_irregular_fixes_match_a_walk_through_each_track():
                 ends = [[track[0][1], *(y for t, y in track if t <= at)][-1] for at in (start, start + 1800)]
                 expected[f"{start // 3600 % 24:02}:{start // 60 % 60:02}", *ends] += 1
     fixes = pd.DataFrame({"uid": person, "time": pd.to_datetime(second, unit="s"), "lat": lat, "lng": 9.0})
-    assert Counter(moves(steps_of(fixes, step=1800))) == expected
+    steps = steps_of(fixes, step=1800)
+    assert Counter(moves(steps)) == expected
+    assert steps.head["fixes"].sum() == steps.fixes_used == 150 - sum(steps.dropped.values())
 
 
 def test_the_hour_that_the_clocks_repeat_keeps_its_order():

@@ -23,6 +23,7 @@ from mobility.files.table_options import TableOptions
 from mobility.files.tables import file_format, open_cells, open_table, read_table
 
 _NO_TRIPS = ("", "-", "–", "—", ".")
+_SAY_NOTHING = (*_NO_TRIPS, "na", "n/a", "nan", "null", "x", "*", "..", ":")
 _TITLE_ROWS, _SIDE_COLUMNS = 30, 4
 _RIGHTWARD = re.compile(r"->|→|>>|►")
 
@@ -131,7 +132,9 @@ def _find_corner(top: Rows, options: TableOptions) -> _Corner | None:
 
 
 def _holds_trips(body: Rows, column: int) -> bool:
-    cells = [row[column] for row in body[:30] if column < len(row) and row[column] not in _NO_TRIPS]
+    cells = [
+        row[column] for row in body[:30] if column < len(row) and row[column].lower() not in _SAY_NOTHING
+    ]
     return 2 * sum(is_number(re.sub(r"[\s'\u2019<]", "", cell)) for cell in cells) >= len(cells)
 
 

@@ -26,6 +26,11 @@ def _write_stations(folder):
     counts = rows.to_frame(index=False).query("origin != destination")
     counts["trips"] = np.random.default_rng(0).poisson(3, len(counts))
     counts.to_parquet(folder / "od_hourly.parquet")
+    counts.to_csv(folder / "no_header.csv", index=False, header=False)
+    times = pd.date_range("2025-08-11", periods=49, freq="30min")
+    fixes = pd.MultiIndex.from_product([range(7), times], names=["person", "time"]).to_frame(index=False)
+    fixes[["lat", "lng"]] = places.to_numpy()[(fixes["person"] + fixes["time"].dt.hour // 6) % 7]
+    fixes.to_csv(folder / "tracks.csv", index=False)
 
 
 def _write_zones(folder):
@@ -45,3 +50,5 @@ def _write_zones(folder):
     daily = (matrix + matrix.T).rename_axis(index="origin", columns="destination")
     daily.to_csv(folder / "matrix.csv")
     daily.stack().rename("trips").to_csv(folder / "daily_trips.csv")
+    periods = pd.DataFrame({"AM": matrix.stack(), "PM": matrix.T.stack()})
+    periods.rename_axis(["origin", "destination"]).to_csv(folder / "periods.csv")

@@ -133,7 +133,7 @@ def _open(path: Path, prefix: str, layer: str | None, encoding: str | None) -> p
         cause = re.sub(r"/vsimem/\S+", "it", str(error).split(";")[0].strip())[:200]
         raise InputError(
             f"{path} cannot be read: it is truncated, damaged or of another format ({cause}). Give a whole {_FORMATS} "
-            "file; a shapefile needs its .shx and .dbf beside it."
+            "file; a shapefile needs its .shx and .dbf beside it, and text is best saved as UTF-8."
         ) from error
 
 

@@ -84,7 +84,7 @@ class SiteTable:
             stations = self.attributes[whole].drop(columns="parent_station")
             return SiteTable(self.name, stations, self.rows.take(whole)).zones(None, key)
         for found in sorted(self.id_columns(), key=is_serial):
-            ids, named = self.attributes[found].map(as_written), likely_id(found)
+            ids, named = self.attributes[found][np.isfinite(self.rows.lat)].map(as_written), likely_id(found)
             if (ids != "").all() and (named or (ids.is_unique and not ids.str.fullmatch(r"[-\d.]+").all())):
                 log.info(
                     "The zones of %s are named by its column %s (%s chooses another).", self.name, found, key

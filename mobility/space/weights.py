@@ -51,7 +51,7 @@ def read_weights(
 
     `prefix` is how the keys `column` and `crs` start, for messages. `usual` are the columns that need no key.
     """
-    name, rows = source_name(source), read_rows(source, prefix)
+    name, rows = source_name(source), _rows(source, prefix, cells.places)
     key = column_key or f"{prefix}column"
     if by_id := _cell_column(rows, cells, name, column):
         ids, cell = by_id
@@ -75,7 +75,11 @@ def read_weights(
         )
     if weights.sum() < values.sum() * (1 - 1e-9):
         outside = 100 - 100 * weights.sum() / values.sum()
-        log.warning("%.3g%% of the total in %s lies outside the region.", outside, Path(name).name)
+        log.warning(
+            "%.3g%% of the total in %s lies outside the region, or has no known place.",
+            outside,
+            Path(name).name,
+        )
     return weights
 
 
@@ -88,7 +92,7 @@ def weighted_sites(
     source: Path | InMemory, prefix: str, crs: str | int | None, places: TripSettings | None, finest: int
 ) -> tuple[Sites, bool] | None:
     """Where a file of weights has rows, and whether it drew them itself. None if only the cells can tell."""
-    found = _locate(read_rows(source, prefix), source_name(source), prefix, crs, places, finest, None)
+    found = _locate(_rows(source, prefix, places), source_name(source), prefix, crs, places, finest, None)
     if found is None:
         return None
     return found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes
@@ -122,6 +126,11 @@ def raise_to_floor(weights: Floats, share_of_mean: float) -> Floats:
             floor,
         )
     return weights.clip(min=floor)
+
+
+def _rows(source: Path | InMemory, prefix: str, places: TripSettings | None) -> pd.DataFrame:
+    """Names that are joined to `data.places` will be in its code page."""
+    return read_rows(source, prefix, encoding=None if places is None else places.encoding)
 
 
 def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None) -> tuple[str, Ints] | None:

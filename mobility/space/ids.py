@@ -57,7 +57,12 @@ def name_rank(column: str) -> int:
 
 
 def likely_id(column: str) -> bool:
-    return name_rank(column) < len(_ID_NAMES)
+    return name_rank(column) < len(_ID_NAMES) or names_a_place(column)
+
+
+def names_a_place(column: str) -> bool:
+    """Whether the name is wholly of the usual words, such as `id`, `zone_name` or `LocationID`."""
+    return bool(re.fullmatch(f"{PLACE_WORD}*(?:id|code|name|number|no|index)?", bare(column)))
 
 
 def is_serial(column: str) -> bool:

@@ -10,7 +10,7 @@ from mobility.errors import InputError, listing
 from mobility.files.sources import InMemory
 from mobility.space.attributes import find_column
 from mobility.space.cell_ids import cell_kind
-from mobility.space.ids import distinct_ids, folded, likely_id
+from mobility.space.ids import distinct_ids, folded, likely_id, names_a_place
 from mobility.space.site_table import read_site_table
 from mobility.space.sites import Sites
 from mobility.trips.data import TripData
@@ -34,10 +34,10 @@ class Places:
         chosen = data.columns.get("place")
         if chosen and chosen.lower() != "none":
             self._columns = [find_column(table.attributes, chosen, "data.columns.place", table.name)]
+        elif any(map(names_a_place, table.attributes.columns)):
+            self._columns = list(filter(likely_id, table.attributes.columns))
         else:
-            self._columns = list(filter(likely_id, table.attributes.columns)) or list(
-                table.attributes.columns
-            )
+            self._columns = list(table.attributes.columns)
 
     def best_join(
         self, trips: pd.DataFrame, pairs: Sequence[tuple[str, str]], source: object
@@ -59,7 +59,8 @@ class Places:
                 f"{self._table.name} under {listing(self._columns)}. Set data.columns.place, and check that no "
                 "leading zeros were lost."
             )
-        return max(joins, key=lambda join: joins[join])
+        # A column such as OBJECTID holds most small numbers by chance, so it must find far more to be chosen.
+        return max(joins, key=lambda join: joins[join] * (2 if names_a_place(join[2]) else 1))
 
     def sites(self, series: pd.Series, column: str) -> tuple[Ints, Sites]:
         """The site that each row names in this column of the places, or -1, and the sites."""

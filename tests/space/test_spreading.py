@@ -133,3 +133,9 @@ def test_porto_alegre_keeps_its_residents_and_jobs(shared):
     cells = m.FileRegion(path=path).cells(m.H3Grid(resolution=8))
     assert read(path, cells, usual=["residents", "population"]).sum() == 812_935
     assert read(path, cells, usual=["jobs"]).sum() == 337_921
+
+
+def test_row_numbers_do_not_outbid_the_column_of_ids():
+    places = pd.DataFrame({"OBJECTID": [1, 2, 3], "LocationID": [2, 1, 1], "lat": [48, 49, 49], "lng": 11})
+    trips = pd.DataFrame({"from": ["1", "2"], "to": ["2", "3"]})
+    assert Places(places, m.TripData(places=places)).best_join(trips, [("from", "to")], "")[2] == "LocationID"

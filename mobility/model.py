@@ -191,7 +191,7 @@ class Model:
             self._fixed_point_results()
             | Results(tables=self.tables, metrics=self.metrics, files=self.files)
             | Results(tables={"day": curves}, metrics=metrics)
-            | self._population.results(self.plan)
+            | self._population.results(self.plan, self._sampler.threads)
         )
 
     @cached_property

@@ -18,7 +18,7 @@ def write_steps(
     """Returns the journeys over the plan's window, if it has one."""
     chain, timeline, ids = plan.chain, plan.timeline, pa.array(plan.chain.cells)
     every_cell = labels(np.arange(chain.size), ids)
-    expected, journeys = plan.start * plan.movers, None
+    expected, journeys = plan.expected_movers(), None
 
     with TableStream(od_file) as od, TableStream(population_file) as population:
 
@@ -44,9 +44,8 @@ def write_steps(
             if summary.unobserved is not None:
                 columns["unobserved_count"] = summary.unobserved[used]
             od.append(pa.table(columns))
-            add_population(step, expected, chain.origin, summary.counts)
-            expected = chain.matrices[timeline.slots[step]] @ expected
+            add_population(step, next(expected), chain.origin, summary.counts)
             if summary.journeys is not None:
                 journeys = summary.journeys
-        add_population(len(timeline), expected, chain.destination, summary.counts)
+        add_population(len(timeline), next(expected), chain.destination, summary.counts)
     return journeys

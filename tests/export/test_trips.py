@@ -150,3 +150,16 @@ def test_an_export_replaces_only_an_export(run, tmp_path):
 def test_options_that_do_not_fit_are_refused(run, name, options, message):
     with pytest.raises(MobilityError, match=message):
         export(run, name, **options)
+
+
+def test_residents_trips_leave_from_one_home_point_and_add_up_to_their_day(small_run):
+    run = small_run("movers=residents", "dynamics=census", "time.days=2", "time.step_minutes=60")
+    trips, homes = run.trips(), run.table("homes").set_index("pep_id").astype(str)
+    from_home = trips[trips["origin_activity"] == "home"]
+    to_work = trips[trips["destination_activity"] == "work"]
+    assert len(from_home) == len(to_work) == 2 * trips["pep_id"].nunique() > 0
+    assert from_home["origin"].tolist() == homes.loc[from_home["pep_id"], "home"].tolist()
+    assert to_work["destination"].tolist() == homes.loc[to_work["pep_id"], "work"].tolist()
+    to_home = trips[trips["destination_activity"] == "home"]
+    assert to_home["destination_lat"].tolist() == from_home["origin_lat"].tolist()
+    assert (from_home.groupby("pep_id")["origin_lat"].nunique() == 1).all()

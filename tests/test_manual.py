@@ -22,6 +22,7 @@ SHORTER = {
     "+experiment=convergence": "sampler.K=500,1000 seed=0",
     "+experiment=gravity": "gravity.alpha=0,1 gravity.beta=1",
     "hydra/sweeper=optuna": "++hydra.sweeper.n_trials=2",
+    "+experiment=noon": "hydra.sweeper.n_trials=3",
 }
 # Drawing and logging are most of a small run's time, so they are left to the pages that are about them.
 DRAWN, LOGGED = {"README", "report"}, {"README", "experiments"}

@@ -1,12 +1,20 @@
 """The optional street map under the page's cells."""
 
+import re
 from dataclasses import dataclass
 from urllib.parse import urlsplit
+
+import lazy_loader
 
 from mobility.errors import ConfigError, suggest
 
 _KEY = "report.basemap"
 _REMEDY = "Give a provider such as OpenStreetMap.Mapnik, or an address with {z}, {x} and {y}."
+_xyzservices = lazy_loader.load("xyzservices")  # It reads a large catalogue.
+# A provider's key or token must stay, since the page fetches the tiles with it.
+_PASSWORD = re.compile(
+    r"(?<=://)[^{}]*:[^{}]*@|(?<=[?&])[\w.-]*(?:password|passwd|pwd|pass|secret)=[^&]*&?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -23,8 +31,7 @@ def find_tiles(basemap: object) -> Tiles | None:
         raise ConfigError(_KEY, basemap, f"this names no tiles. {_REMEDY}")
     if "://" in basemap:
         return _from_address(basemap)
-    from xyzservices import providers
-
+    providers = _xyzservices.providers
     try:
         provider = providers.query_name(basemap)
     except ValueError:
@@ -33,6 +40,11 @@ def find_tiles(basemap: object) -> Tiles | None:
     if provider.requires_token():
         raise ConfigError(_KEY, basemap, "this provider needs a key. Give its address, with your key in it.")
     return Tiles(provider.build_url(), provider.attribution)
+
+
+def without_login(address: str) -> str:
+    """Anyone who opens the page can read the address of its tiles."""
+    return _PASSWORD.sub("", address).rstrip("?&")
 
 
 def _from_address(address: str) -> Tiles:

@@ -1,32 +1,39 @@
-"""Taking what a picture needs from a run's tables, without holding a large one in memory."""
+"""Taking what a figure needs from a run's tables, without holding a large one in memory."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
-from mobility.compute.arrays import Ints
+from mobility.compute.arrays import Floats, Ints
 from mobility.files.parquet import indices_of
+from mobility.runs import names
 from mobility.runs.run import Run
 
-Columns = dict[str, Any]
+Columns = dict[str, NDArray[np.number]]
 _CELL_COLUMNS = ("cell", "origin", "destination")
-_ONE_BATCH_AT_A_TIME = {"batch_readahead": 0, "fragment_readahead": 1, "use_threads": False}
 
 
-def batches(run: Run, name: str, columns: Sequence[str], where: Any = None) -> Iterator[Columns]:
+def batches(
+    run: Run, name: str, columns: Sequence[str], where: ds.Expression | None = None
+) -> Iterator[Columns]:
     """A table piece by piece as numpy columns, with cells as indices. `where` is a pyarrow filter."""
-    return _batches(run, ds.dataset(run.path / f"{name}.parquet"), columns, where)
+    return _batches(run, ds.dataset(run.path / names.table(name)), columns, where)
 
 
-def _batches(run: Run, dataset: Any, columns: Sequence[str], where: Any) -> Iterator[Columns]:
+def _batches(
+    run: Run, dataset: ds.Dataset, columns: Sequence[str], where: ds.Expression | None
+) -> Iterator[Columns]:
     ids = pa.array(run.network.cells.ids)
-    for batch in dataset.to_batches(columns=list(columns), filter=where, **_ONE_BATCH_AT_A_TIME):
+    one_by_one = dataset.to_batches(
+        columns=list(columns), filter=where, batch_readahead=0, fragment_readahead=1, use_threads=False
+    )
+    for batch in one_by_one:
         if len(batch):
             yield {
                 name: indices_of(batch[name], ids)
@@ -41,7 +48,7 @@ def joined(pieces: Sequence[Columns], columns: Sequence[str]) -> Columns:
     return {name: np.concatenate([piece[name] for piece in pieces] or [np.empty(0, int)]) for name in columns}
 
 
-def by_cell(run: Run, name: str, column: str, where: Any = None) -> Any:
+def by_cell(run: Run, name: str, column: str, where: ds.Expression | None = None) -> Floats:
     """One value a cell, NaN for a cell that has no row."""
     values = np.full(len(run.network.cells), np.nan)
     for rows in batches(run, name, ("cell", column), where):
@@ -68,7 +75,11 @@ def by_step(run: Run, name: str, columns: Sequence[str], steps: Ints) -> Iterato
 
 
 def row_count(run: Run, name: str) -> int:
-    return int(pq.read_metadata(run.path / f"{name}.parquet").num_rows)
+    return int(pq.read_metadata(run.path / names.table(name)).num_rows)
+
+
+def column_names(run: Run, name: str) -> list[str]:
+    return list(pq.read_schema(run.path / names.table(name)).names)
 
 
 def largest(run: Run, name: str, columns: Sequence[str], *, by: str, most: int) -> Columns:
@@ -90,8 +101,8 @@ def sample(run: Run, name: str, columns: Sequence[str], *, about: int) -> Column
     return joined(kept, columns)
 
 
-def sums(run: Run, name: str, keys: Sequence[str], columns: Sequence[str]) -> Any:
-    """A DataFrame with the sums of `columns`, indexed by `keys`."""
+def sums(run: Run, name: str, keys: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+    """The sums of `columns`, indexed by `keys`."""
     total = pd.DataFrame(joined([], (*keys, *columns))).groupby(list(keys)).sum()
     for rows in batches(run, name, (*keys, *columns)):
         total = total.add(pd.DataFrame(rows).groupby(list(keys)).sum(), fill_value=0)

@@ -1,7 +1,8 @@
 """Colour scales, the same in the figures and on the page."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Literal
 
 import matplotlib
 import numpy as np
@@ -10,17 +11,21 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from mobility.compute.arrays import Floats
-from mobility.report.figures.style import number
+from mobility.report.text import number
 
 # ColorBrewer ramps, safe for colour-blind readers. Darker is more; the palest end is cut off where a thin
 # arrow would vanish against the map.
 _RAMPS = {
     "amount": ("YlGnBu", 0.03, 1.0),
-    "inward": ("Blues", 0.36, 1.0),
-    "outward": ("Oranges", 0.3, 1.0),
+    "inward": ("Blues", 0.45, 1.0),
+    "outward": ("Oranges", 0.38, 1.0),
+    "loss": ("Reds", 0.25, 0.95),
+    "gain": ("Blues", 0.3, 1.0),
     "balance": ("RdBu", 0.0, 1.0),
 }
+_TWO_SIDED = {"net": ("outward", "inward"), "change": ("loss", "gain")}
 _MOST_DECADES = 5
+_LETTERS_ON_A_BAR, _LETTERS_BETWEEN_LABELS = 44, 3
 
 
 @dataclass(frozen=True)
@@ -34,10 +39,12 @@ class Scale:
     has_floor: bool = False
 
     @classmethod
-    def linear(cls, values: ArrayLike) -> "Scale":
+    def linear(cls, values: ArrayLike, ramp: str = "amount") -> "Scale":
         finite = _finite(values)
         low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-        return cls("linear", low, high) if high - low > 1e-9 * abs(high) else cls("linear", 0, high or 1)
+        if high - low <= 1e-9 * abs(high):
+            low, high = 0, high or 1
+        return cls("linear", low, high, ramp)
 
     @classmethod
     def logarithmic(cls, values: ArrayLike, *, palest_share: float = 0) -> "Scale":
@@ -55,23 +62,24 @@ class Scale:
 
     @classmethod
     def root(cls, values: ArrayLike, ramp: str) -> "Scale":
-        """From zero, or evenly about zero for the signed ramps `net` and `balance`."""
+        """From zero, or evenly about zero for the signed ramps `net`, `change` and `balance`."""
         high = float(np.abs(_finite(values)).max(initial=0)) or 1
-        return cls("root", -high if ramp in ("net", "balance") else 0, high, ramp)
+        return cls("root", -high if ramp in (*_TWO_SIDED, "balance") else 0, high, ramp)
 
     def position(self, values: ArrayLike) -> Floats:
         """Where each value lies along the ramp, from 0 to 1."""
+        clipped = np.clip(np.asarray(values, float), self.low, self.high)
         low, high = self._stretch(np.array([self.low, self.high]))
-        return np.asarray((self._stretch(np.clip(values, self.low, self.high)) - low) / (high - low))
+        return np.asarray((self._stretch(clipped) - low) / (high - low))
 
     def strength(self, values: ArrayLike) -> Floats:
         """How far each value is from zero, from 0 to 1."""
         position = self.position(values)
         return np.abs(2 * position - 1) if self.low < 0 else position
 
-    def _stretch(self, values: Any) -> Any:
+    def _stretch(self, values: Floats) -> Floats:
         if self.kind == "root":
-            return np.sign(values) * np.sqrt(np.abs(values))
+            return np.asarray(np.sign(values) * np.sqrt(np.abs(values)))
         return np.log(values) if self.kind == "log" else values
 
     @property
@@ -80,27 +88,42 @@ class Scale:
         floor = f", palest up to {number(self.low)}" if self.has_floor else ""
         return {"linear": "", "root": " (square-root scale)", "log": f" (log scale{floor})"}[self.kind]
 
-    @property
+    @cached_property
     def colormap(self) -> ListedColormap:
-        if self.ramp == "net":
-            return ListedColormap(np.vstack([_colors("outward", 128)[::-1], _colors("inward", 128)]))
+        if self.ramp in _TWO_SIDED:
+            below, above = (_colors(ramp, 128) for ramp in _TWO_SIDED[self.ramp])
+            return ListedColormap(np.vstack([below[::-1], above]))
         return ListedColormap(_colors(self.ramp, 255))
 
     @property
     def ticks(self) -> list[float]:
-        """Round values, far enough apart to label."""
+        """Round values whose labels stand clear of each other along a level bar."""
         if self.kind == "linear":
-            even = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
-            return [float(tick) for tick in even if self.low <= tick <= self.high]
-        factors = (1,) if self.kind == "log" and self.high > 1000 * self.low else (5, 2, 1)
-        top = int(np.floor(np.log10(self.high)))
+            sets = (
+                MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(self.low, self.high) for most in (6, 4, 2)
+            )
+            inside = [[float(tick) for tick in ticks if self.low <= tick <= self.high] for ticks in sets]
+            return next(
+                (ticks for ticks in inside if len(ticks) > 1 and self._fit(ticks)), [self.low, self.high]
+            )
+        top = 10.0 ** np.floor(np.log10(self.high))
+        decades = [float(top / 10**power) for power in range(7)]
+        between = [factor * decade for decade in decades for factor in (5, 2, 1)]
         kept = [0.0] if self.kind == "root" else []
-        ticks = [factor * 10.0**power for power in range(top, top - 7, -1) for factor in factors]
-        for tick in [self.high // 10.0**top * 10.0**top, *ticks] if self.kind == "root" else ticks:
-            apart = np.abs(self.position(kept) - self.position(tick)).min(initial=1) > 0.125
-            if self.low <= tick <= self.high and apart:
-                kept.append(tick)
-        return sorted({*kept, *(-tick for tick in kept if tick and self.low < 0)})
+        if self.kind == "root":
+            candidates = [float(self.high // top * top), *between]
+        else:
+            candidates = decades if self.high > 200 * self.low else [*decades, *between]
+        for tick in candidates:
+            wider = sorted({*kept, tick, *([-tick] if self.low < 0 else [])})
+            if self.low <= tick <= self.high and self._fit(wider):
+                kept = wider
+        return kept
+
+    def _fit(self, ticks: list[float]) -> bool:
+        letters = np.array([len(number(tick)) for tick in ticks])
+        needed = (letters[1:] + letters[:-1]) / 2 + _LETTERS_BETWEEN_LABELS
+        return bool((np.diff(self.position(ticks)) * _LETTERS_ON_A_BAR >= np.maximum(needed, 5)).all())
 
 
 def _finite(values: ArrayLike) -> Floats:
@@ -108,6 +131,6 @@ def _finite(values: ArrayLike) -> Floats:
     return np.asarray(flat[np.isfinite(flat)])
 
 
-def _colors(ramp: str, count: int) -> Any:
+def _colors(ramp: str, count: int) -> Floats:
     name, first, last = _RAMPS[ramp]
-    return matplotlib.colormaps[name](np.linspace(first, last, count))
+    return np.asarray(matplotlib.colormaps[name](np.linspace(first, last, count)))

@@ -1,18 +1,22 @@
-"""A sweep's summary: one table, and the figures that compare its jobs."""
-
-from typing import Any
+"""A sweep's summary: one table, the figures that compare its jobs, and its page."""
 
 import numpy as np
 import pandas as pd
 
-from mobility.files.atomic import replacing
+from mobility.config.defaults import defaults
 from mobility.files.spreadsheets import inert_in_spreadsheets
-from mobility.report.figures.sweep_figures import draw_sweep
+from mobility.report.effects import Effects
+from mobility.report.figures import sweep_figures, sweep_jobs
+from mobility.report.page.document import scrubbed
+from mobility.report.page.sweep_page import sweep_page
+from mobility.report.publishing import is_free, publish
+from mobility.runs import names
 from mobility.runs.sweep import Sweep
 
 SHOWN = (
     "heldout_cpc",
     "heldout_log_likelihood",
+    "diary_presence",
     "rmse",
     "verification_p_value",
     "peak_core_share",
@@ -21,19 +25,29 @@ SHOWN = (
 )
 
 
-def write_summary(sweep: Sweep) -> tuple[Any, dict[str, float]]:
-    """Write `summary.csv`, `summary.parquet` and `figures/`, and return the table and the sweep's own metrics."""
-    table = sweep.table()
+def write_summary(sweep: Sweep) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Write the table, `figures/` and the page, and return the table and the sweep's own metrics."""
+    table, folder = sweep.table(), sweep.files
+    if table.empty:
+        table = pd.DataFrame(columns=["job", "status", "error", "folder"])
+    for column in table.columns.intersection([*sweep.keys, "error"]):
+        table[column] = table[column].map(scrubbed)
     for key in table.columns.intersection(sweep.keys):
         numbers = pd.to_numeric(table[key], errors="coerce")
         if np.isfinite(numbers).all() and not table[key].str.match(r"0\d").any():  # 01001 is an id.
             table[key] = numbers
-    with replacing(sweep.folder / "summary.parquet") as partial:
-        table.to_parquet(partial, index=False)
-    with replacing(sweep.folder / "summary.csv") as partial:
-        table.map(inert_in_spreadsheets).to_csv(partial, index=False)
+    if is_free(folder, names.SUMMARY_PARQUET):
+        with folder.writing(names.SUMMARY_PARQUET) as partial:
+            table.to_parquet(partial, index=False)
+    if is_free(folder, names.SUMMARY_CSV):
+        with folder.writing(names.SUMMARY_CSV) as partial:
+            table.map(inert_in_spreadsheets).to_csv(partial, index=False)
     complete = table[table["status"] == "complete"]
-    draw_sweep(sweep, complete)
+    effects = Effects(sweep, complete)
+    plates = [*sweep_figures.plates(effects), *sweep_jobs.plates(effects)] if len(complete) else []
+    illustrations = publish(folder, plates, defaults("report/full")["dpi"])
+    if is_free(folder, names.REPORT):
+        folder.write_text(names.REPORT, sweep_page(effects, table, illustrations))
     metrics = {"jobs": float(len(table)), "jobs_failed": float(len(table) - len(complete))}
     if "sampler.K" in sweep.keys and "rmse" in complete:
         fitted = complete[complete["rmse"] > 0]
@@ -44,8 +58,10 @@ def write_summary(sweep: Sweep) -> tuple[Any, dict[str, float]]:
     return table, metrics
 
 
-def headline(sweep: Sweep, table: Any, metrics: dict[str, float]) -> str:
-    columns = [name for name in (*sweep.keys, "status", *SHOWN) if name in table]
+def headline(sweep: Sweep, table: pd.DataFrame, metrics: dict[str, float]) -> str:
+    columns = [
+        name for name in dict.fromkeys([*sweep.keys, "status", *sweep.objective, *SHOWN]) if name in table
+    ]
     lines = [table[columns].to_string(index=False, max_rows=60, na_rep="", float_format="{:.4g}".format)]
     if "rmse_slope_in_K" in metrics:
         lines.append(

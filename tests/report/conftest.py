@@ -1,23 +1,81 @@
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from mobility.report.stage import Report
-from mobility.runs.run import load_run
+import mobility
+
+TINY = {"sampler": mobility.LocalSampler(K=500), "verification": None}
 
 
 @pytest.fixture(scope="session")
 def reported(default_run, tmp_path_factory):
     """A copy of the default run, with the default report."""
-    run = load_run(shutil.copytree(default_run.path, tmp_path_factory.mktemp("reported") / "run"))
-    Report().write(run)
+    run = mobility.load_run(shutil.copytree(default_run.path, tmp_path_factory.mktemp("reported") / "run"))
+    mobility.Report().write(run)
     return run
 
 
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """Makes a run with few movers, from the arguments of a Pipeline."""
+
+    def make(*, minutes=360, **stages):
+        stages = {**TINY, "measures": None, "time": mobility.Time(step_minutes=minutes), **stages}
+        return mobility.Pipeline(**stages).run(tmp_path_factory.mktemp("small") / "run")
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def _plain(small_run):
+    return small_run()
+
+
 @pytest.fixture
-def small_run(pipeline, tmp_path):
-    """Makes a run with few movers and no report."""
-    return lambda *overrides: pipeline("sampler.K=500", "verification=none", *overrides).run(tmp_path / "run")
+def plain_run(_plain, tmp_path):
+    """Atlanta in four steps, in a folder that the test may change."""
+    return mobility.load_run(shutil.copytree(_plain.path, tmp_path / "run"))
+
+
+@pytest.fixture(scope="session")
+def lone_run(small_run):
+    """One cell, one mover and one step."""
+    return small_run(
+        region=mobility.CircleRegion(center=(48.85, 2.35), radius_km=0.01),
+        grid=mobility.H3Grid(containment="overlap"),
+        sampler=mobility.LocalSampler(K=1),
+        minutes=1440,
+        verification=mobility.Verification(start="00:00", end="24:00"),
+        measures=mobility.ElapsedMeasures(start="00:00", end="24:00"),
+    )
+
+
+@pytest.fixture(scope="session")
+def line_run(small_run, tmp_path_factory):
+    """Observed trips between all of 14 stations along a bent line, with a test day."""
+    generator, count, along = np.random.default_rng(0), 4000, np.arange(14)
+    places = pd.DataFrame({"id": [f"s{stop:02d}" for stop in along]})
+    places["lat"], places["lng"] = 52.4 + 0.01 * np.minimum(along, 6), 13.2 + 0.016 * np.maximum(along - 6, 0)
+    trips = pd.DataFrame(generator.choice(places["id"], (count, 2)), columns=["origin", "destination"])
+    trips["time"] = pd.Timestamp("2024-03-04") + pd.to_timedelta(
+        generator.integers(3 * 86_400, size=count), "s"
+    )
+    folder = tmp_path_factory.mktemp("line")
+    trips.to_csv(folder / "trips.csv", index=False)
+    places.to_csv(folder / "places.csv", index=False)
+    data = mobility.TripData(
+        path=folder / "trips.csv",
+        places=folder / "places.csv",
+        test=("2024-03-06", "2024-03-06"),
+        step_minutes=360,
+    )
+    return small_run(
+        dynamics=mobility.Observed(data=data),
+        region=mobility.DataRegion(data=data),
+        grid=mobility.H3Grid(resolution=8),
+    )
 
 
 class Visit:
@@ -31,7 +89,8 @@ class Visit:
         page.goto(address)
         if len(page.frames) > 1:
             self.view = page.frames[1]
-        self.view.wait_for_function("window.mobilityMap")
+        if self.view.locator("#map").count():
+            self.view.wait_for_function("window.mobilityMap")
 
     @property
     def fetched(self):
@@ -39,6 +98,13 @@ class Visit:
 
     def text(self, selector):
         return self.view.locator(selector).text_content()
+
+    def rows(self, table):
+        """The texts of a table's cells, by the heading of their row."""
+        rows = self.view.locator(f"{table} tbody tr").evaluate_all(
+            "rows => rows.map(row => [...row.cells].map(cell => cell.textContent.trim()))"
+        )
+        return {row[0]: row[1:] for row in rows}
 
     def slide_to(self, clock):
         slider = self.view.locator("#time")
@@ -75,4 +141,6 @@ def visit(browser):
         return visits[-1]
 
     yield open_page
+    for each in visits:
+        each.page.close()
     assert [problem for each in visits for problem in each.problems] == []

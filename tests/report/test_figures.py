@@ -1,38 +1,41 @@
+import io
+import itertools
 import logging
 
 import matplotlib
 import numpy as np
-import pandas as pd
 import pytest
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import PathCollection, PolyCollection
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
+import mobility
 from mobility.report import reading
-from mobility.report.figures import charts, gallery, measure_figures, model_maps
-from mobility.report.figures.style import save, styled
+from mobility.report.figures import gallery, png
+from mobility.report.figures.marks import add_color_bar
+from mobility.report.figures.style import styled
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene
 
-PICTURES = [picture for pictures in gallery.SECTIONS.values() for picture in pictures]
 NINE = 18
+EVERY_RUN = {"base_grid", "overlay", "inward_flows", "outward_flows", "net_flows", "core_flows"}
+
+
+def figure_of(run, name, **settings):
+    return mobility.Report(dpi=50, **settings).figure(run, name)
 
 
 def texts(figure):
     return [text.get_text() for text in figure.findobj(Text)]
 
 
-def polygons(figure):
-    """The cells, and then the arrows if there are any."""
-    return [shapes for shapes in figure.axes[0].collections if isinstance(shapes, PolyCollection)]
+def shapes(figure, kind):
+    (found,) = (each for each in figure.axes[0].collections if type(each) is kind)
+    return found
 
 
-def drawn(run):
-    with styled():
-        gallery.draw_figures(Scene(run, 0), dpi=50)
-    return {path.stem for path in run.path.glob("figures/*")}
-
-
+@pytest.mark.slow
 def test_the_default_run_has_the_papers_figures(reported):
     maps = ["base_grid", "overlay", "fixed_point", "inward_flows", "outward_flows", "net_flows"]
     for name in (*maps, "core_flows", "schedules", "verification", "accumulation", "edge_flows", "degrees"):
@@ -54,13 +57,13 @@ def test_flows_agree_with_the_sampled_trips(default_run):
         sampled = np.array([trips.get(pair, 0) for pair in zip(ids[start], ids[end], strict=True)])
         assert (np.abs(sampled - expected) < 5 * np.sqrt(expected) + 2).all()
     moved = sum(count for (origin, destination), count in trips.items() if origin != destination)
-    assert flows.inward.sum() + flows.outward.sum() + flows.neutral == pytest.approx(moved, rel=0.01)
+    assert sum(flows.totals.values()) == pytest.approx(moved, rel=0.01)
 
 
-@pytest.mark.parametrize(("slot", "inward"), [(NINE, True), (36, False)])
-def test_net_arrows_point_at_the_centre_in_the_morning_and_away_in_the_evening(default_run, slot, inward):
-    figure = model_maps.net_flows(Scene(default_run, slot))
-    outlines = np.array([path.vertices for path in polygons(figure)[1].get_paths()])
+@pytest.mark.parametrize(("time", "inward"), [("09:00", True), ("18:00", False)])
+def test_net_arrows_point_at_the_centre_in_the_morning_and_away_in_the_evening(default_run, time, inward):
+    figure = figure_of(default_run, "net_flows", flow_time=time)
+    outlines = np.array([path.vertices for path in shapes(figure, PolyCollection).get_paths()])
     tail, tip = np.hypot(*outlines[:, [0, 6]].mean(axis=1).T), np.hypot(*outlines[:, 3].T)
     at_centre = np.minimum(tail, tip) < 1.5
     assert at_centre.sum() >= 4
@@ -68,8 +71,8 @@ def test_net_arrows_point_at_the_centre_in_the_morning_and_away_in_the_evening(d
 
 
 def test_the_darkest_cell_is_the_fullest_and_the_scale_bar_is_true(default_run):
-    figure = model_maps.fixed_point(Scene(default_run, NINE))
-    lightness = polygons(figure)[0].get_facecolor()[:, :3] @ [0.2126, 0.7152, 0.0722]
+    figure = figure_of(default_run, "fixed_point")
+    lightness = shapes(figure, PathCollection).get_facecolor()[:, :3] @ [0.2126, 0.7152, 0.0722]
     assert (np.diff(lightness[np.argsort(default_run.fixed_point["mass"])]) <= 0).all()
     (bar,) = figure.findobj(lambda artist: artist.get_gid() == "scale-bar")
     to_map = bar.get_transform() + figure.axes[0].transData.inverted()
@@ -81,88 +84,94 @@ def test_the_darkest_cell_is_the_fullest_and_the_scale_bar_is_true(default_run):
 
 def test_charts_hold_their_tables(default_run):
     scene = Scene(default_run, NINE)
-    curves = {line.get_label(): line.get_ydata()[:-1] for line in charts.core_flows(scene).axes[0].lines}
+    curves = {
+        line.get_label(): line.get_ydata()[:-1] for line in figure_of(default_run, "core_flows").axes[0].lines
+    }
     assert curves["Inflow"] == pytest.approx(120_000 * default_run.table("day")["core_inflow"].to_numpy())
     assert curves["Net inflow"] == pytest.approx(curves["Inflow"] - curves["Outflow"])
-    totals = {line.get_label(): line.get_ydata() for line in measure_figures.edge_flows(scene).axes[0].lines}
+    totals = {
+        line.get_label(): line.get_ydata() for line in figure_of(default_run, "edge_flows").axes[0].lines
+    }
     assert totals["Net inward"][NINE] == pytest.approx(scene.flows.net.sum())
-    panels = charts.schedules(scene).axes
+    panels = figure_of(default_run, "schedules").axes
     assert len(panels) == 7
     inward = next(line for line in panels[6].lines if line.get_label() == "inward")
     assert np.interp([6, 8.5, 11], *inward.get_data()) == pytest.approx([1, 3, 5])
 
 
 @pytest.mark.parametrize("name", ["</script><b>x", "$x^$", "=1+1", r"\$5 \alpha"])
-def test_a_name_is_drawn_as_typed(default_run, name, tmp_path, monkeypatch):
+def test_a_name_is_drawn_as_typed(default_run, name, monkeypatch):
     monkeypatch.setitem(default_run.record["config"], "name", name)
     with matplotlib.rc_context({"text.usetex": True}):
-        with styled():
-            figure = charts.verification(Scene(default_run, NINE))
-            save(figure, tmp_path / "figure.png", 50)
+        figure = figure_of(default_run, "verification")
         assert matplotlib.rcParams["text.usetex"]
     (subtitle,) = (text for text in figure.texts if text.get_text().startswith(name))
     assert not subtitle.get_parse_math() and not subtitle.get_usetex()
 
 
-def test_letters_that_no_font_has_give_one_note(default_run, tmp_path, monkeypatch, caplog):
+def test_letters_that_no_font_has_give_one_note(default_run, monkeypatch, caplog):
     monkeypatch.setitem(default_run.record["config"], "name", "\U00013000\U00013001")
     monkeypatch.setattr(logging.getLogger("mobility"), "propagate", True)
-    with styled():
-        save(charts.verification(Scene(default_run, NINE)), tmp_path / "figure.png", 50)
+    figure_of(default_run, "verification")
     assert caplog.text.count("no installed font") == 1
 
 
-def test_every_measure_is_drawn_and_its_figure_goes_with_its_table(small_run):
-    pair = "measures.pair=[8644c1377ffffff,8644c1aafffffff]"
-    run = small_run(
-        "measures=elapsed", pair, "measures.start=22:00", "measures.end=02:00", "verification=morning"
-    )
-    assert drawn(run) == {picture.draw.__name__ for picture in PICTURES} - {"flow_comparison", "scores"}
-    assert "Most probable paths, 22:00–02:00" in texts(measure_figures.paths(Scene(run, 0)))
-    (run.path / "paths.parquet").unlink()
-    (run.path / "figures/mine.png").touch()
-    for picture in PICTURES:
-        if picture.table not in ("nodes", "edges"):
-            (run.path / f"{picture.table}.parquet").unlink(missing_ok=True)
-    assert drawn(run) == {"mine", "base_grid", "overlay", "inward_flows", "outward_flows", "net_flows"}
+def test_a_figure_is_had_with_nothing_written(plain_run):
+    before = sorted(plain_run.path.rglob("*"))
+    assert set(mobility.Report().figure_names(plain_run)) == {*EVERY_RUN, "schedules", "fixed_point"}
+    with Image.open(io.BytesIO(figure_of(plain_run, "overlay")._repr_png_())) as shown:
+        assert shown.width == 780
+    with pytest.raises(mobility.MobilityError, match=r"no figure overlai\. Did you mean overlay"):
+        figure_of(plain_run, "overlai")
+    assert sorted(plain_run.path.rglob("*")) == before
 
 
-def test_an_observed_chain_is_drawn_against_its_trips(small_run, tmp_path):
-    generator, count = np.random.default_rng(0), 3000
-    places = generator.uniform([52.4, 13.2], [52.6, 13.6], (20, 2))
-    trips = pd.DataFrame(places[generator.integers(20, size=(count, 2))].reshape(count, 4))
-    trips.columns = ["origin_lat", "origin_lng", "destination_lat", "destination_lng"]
-    trips["time"] = pd.Timestamp("2024-03-04") + pd.to_timedelta(
-        generator.integers(3 * 86_400, size=count), "s"
-    )
-    trips.to_csv(tmp_path / "trips.csv", index=False)
-    data = f"data.path={tmp_path / 'trips.csv'}", "data.test=[2024-03-06,2024-03-06]"
-    run = small_run("dynamics=observed", "region=data", "grid.resolution=8", "time.step_minutes=240", *data)
-    names = drawn(run)
-    assert {"flow_comparison", "scores"} <= names and "schedules" not in names
-    labels = texts(model_maps.net_flows(Scene(run, 0)))
-    assert any("the 60 largest of 190 links" in text for text in labels)
+def test_a_png_holds_the_pixels_that_matplotlib_saves(plain_run):
+    figure = figure_of(plain_run, "fixed_point")
+    figure.savefig(theirs := io.BytesIO(), format="png", dpi=70)
+    ours = io.BytesIO(png.encode(png.render(figure, 70), 70))
+    with Image.open(ours) as first, Image.open(theirs) as second:
+        assert np.array_equal(first, second.convert("RGB")) and first.info["dpi"] == second.info["dpi"]
 
 
-def test_one_cell_and_one_mover_are_drawn(small_run):
-    circle = (
-        "region=circle",
-        "region.center=[48.85,2.35]",
-        "region.radius_km=0.01",
-        "grid.containment=overlap",
-    )
-    run = small_run(*circle, "sampler.K=1", "measures=elapsed", "verification=morning")
-    assert len(run.nodes) == 1
-    names = drawn(run)
-    assert {"base_grid", "net_flows", "verification", "trajectory_statistics"} <= names
-    assert "first_arrival" not in names
+@pytest.mark.slow
+def test_every_time_elapsed_measure_is_drawn(small_run):
+    pair = ("8644c1377ffffff", "8644c1aafffffff")
+    run = small_run(measures=mobility.ElapsedMeasures(start="22:00", end="02:00", pair=pair), minutes=30)
+    titles = {
+        "paths": "Most probable paths",
+        "elapsed_flows": "Net elapsed flow",
+        "elapsed_accumulation": "Elapsed accumulation",
+        "return_to_origin": "Return to origin",
+        "first_arrival": "First arrival",
+    }
+    for name, title in titles.items():
+        assert f"{title}, 22:00–02:00" in texts(figure_of(run, name))
+    assert len(figure_of(run, "trajectory_statistics").axes) == 5
+
+
+def test_an_observed_chain_is_drawn_against_its_trips(line_run):
+    assert "schedules" not in mobility.Report().figure_names(line_run)
+    observed = figure_of(line_run, "flow_comparison").axes[1].lines[0].get_ydata()[:-1]
+    assert observed.sum() == pytest.approx(line_run.table("flow_comparison")["observed"].sum())
+    assert f"{line_run.metrics['heldout_cpc']:.3g}" in texts(figure_of(line_run, "scores"))
+    assert len(shapes(figure_of(line_run, "desire_lines"), PolyCollection).get_paths()) == 30
+
+
+@pytest.mark.slow
+def test_one_cell_and_one_mover_are_drawn(lone_run):
+    plates = gallery.plates(Scene(lone_run, 0))
+    assert {plate.name for plate in plates} >= {*EVERY_RUN, "verification", "trajectory_statistics"}
+    for plate in plates:
+        assert figure_of(lone_run, plate.name).axes
 
 
 def test_a_fine_grid_gets_a_close_up_and_stays_whole_across_180_degrees(small_run):
-    circle = "region=circle", "region.center=[-16.8,179.95]", "region.radius_km=25"
-    run = small_run(*circle, "grid.resolution=8", "overlay=grid", "time.step_minutes=720")
-    figure = model_maps.base_grid(Scene(run, 0))
-    whole, close_up = (np.ptp(axes.get_ylim()) for axes in figure.axes)
+    region = mobility.CircleRegion(center=(-16.8, 179.95), radius_km=25)
+    run = small_run(
+        region=region, grid=mobility.H3Grid(resolution=8), overlay=mobility.GridOverlay(), minutes=720
+    )
+    whole, close_up = (np.ptp(axes.get_ylim()) for axes in figure_of(run, "base_grid").axes)
     assert 50 < whole < 55 and close_up < whole / 3
 
 
@@ -177,8 +186,14 @@ def test_streamed_reading_equals_reading_whole(default_run):
     ]
 
 
-@pytest.mark.parametrize("values", [[0, 0], [3, 3], [1e-45, 0.2], [np.nan], [], [0.3, 7000]])
-def test_a_scale_spans_its_ramp_whatever_the_values(values):
+@pytest.mark.parametrize(
+    "values", [[0, 0], [3, 3], [1e-45, 0.2], [np.nan], [], [0.3, 7000], [1e-4, 9e-4], [2, 9e6]]
+)
+def test_a_scale_spans_its_ramp_and_its_labels_stand_clear(values):
     for scale in (Scale.linear(values), Scale.logarithmic(values), Scale.root(values, "net")):
         assert scale.position([scale.low, scale.high]) == pytest.approx([0, 1])
-        assert len(scale.ticks) >= 2 and (np.diff(scale.position(scale.ticks)) > 0.1).all()
+        with styled():
+            add_color_bar(figure := Figure((4, 1)), 0.3, 0.1, scale, "")
+        boxes = [text.get_window_extent() for text in figure.texts if text.get_gid() == "tick"]
+        assert len(boxes) >= 2
+        assert min(right.x0 - left.x1 for left, right in itertools.pairwise(boxes)) > 0.12 * figure.dpi

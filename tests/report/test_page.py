@@ -10,16 +10,20 @@ import pyproj
 import pytest
 from PIL import Image
 
+import mobility
 from mobility.report.basemap import find_tiles
 from mobility.report.page import animation
-from mobility.report.page.run_page import write_page
+from mobility.report.page.run_page import run_page
 from mobility.report.scene import Scene
 
+pytestmark = pytest.mark.slow
 LAYERS = ("population", "network", "inward", "outward", "net")
 
 
 def page_of(run, basemap=None):
-    write_page(Scene(run, 0), trajectories=5, tiles=find_tiles(basemap))
+    """The page without its figures, which are slow to draw."""
+    data = animation.page_data(Scene(run, 0), trajectories=5, tiles=find_tiles(basemap))
+    run.folder.write_text("report.html", run_page(run, [], *data))
     return run.path / "report.html"
 
 
@@ -52,6 +56,7 @@ def test_the_default_page_works_offline(reported, visit):
     page = visit(path)
     assert page.text("#clock") == "09:00"
     assert f"passed (p = {reported.metrics['verification_p_value']:.3f})" in page.text("#verdict")
+    assert "tests the sampler alone" in page.text("#verdict") and not page.view.locator("#warnings").count()
     assert "step_minutes: 30" in page.text("#config")
     assert page.view.locator("#omissions").count() == 0
     widths = page.view.evaluate("[...document.images].map(image => image.naturalWidth)")
@@ -86,17 +91,17 @@ def test_the_default_page_works_offline(reported, visit):
     assert page.fetched == []
 
 
-def test_it_works_in_a_sandboxed_frame_as_mlflow_shows_it(reported, visit, tmp_path):
-    content = html.escape((reported.path / "report.html").read_text(encoding="utf-8"))
+def test_it_works_in_a_sandboxed_frame_as_mlflow_shows_it(plain_run, visit, tmp_path):
+    content = html.escape(page_of(plain_run).read_text(encoding="utf-8"))
     frame = f'<iframe sandbox="allow-scripts" width="1200" height="1050" srcdoc="{content}"></iframe>'
     (tmp_path / "viewer.html").write_text(f'<meta charset="utf-8">{frame}', encoding="utf-8")
-    assert_hover_matches(visit(tmp_path / "viewer.html"), reported, "01:00")
+    assert_hover_matches(visit(tmp_path / "viewer.html"), plain_run, "06:00")
 
 
 def test_a_thinned_page_says_so_and_keeps_exact_local_values(small_run, visit, monkeypatch):
     monkeypatch.setattr(animation, "MOST_CELL_FRAMES", 99 * 12)
     monkeypatch.setattr(animation, "MOST_ARROWS", 10)
-    run = small_run("time.start=2025-06-01T05:00", "time.zone=Asia/Kolkata", "time.days=3")
+    run = small_run(time=mobility.Time(start="2025-06-01T05:00", zone="Asia/Kolkata", days=3))
     shutil.rmtree(run.path / "trajectories")
     page = visit(page_of(run))
     for words in (
@@ -111,9 +116,9 @@ def test_a_thinned_page_says_so_and_keeps_exact_local_values(small_run, visit, m
     assert page.text("#date") == "Mon 2 Jun 2025 IST"
 
 
-def test_users_text_stays_text(small_run, visit):
+def test_users_text_stays_text(plain_run, visit):
     name, region = "</script><b>x {{ 7*7 }} $x^$ =1+1 é", "<!--<script><img src=x>"
-    run = small_run("time.step_minutes=360")
+    run = plain_run
     run.record["config"]["name"], run.record["config"]["region"]["name"] = name, region
     run.record["notes"].append(name)
     page = visit(page_of(run))
@@ -124,16 +129,9 @@ def test_users_text_stays_text(small_run, visit):
     assert page.fetched == []
 
 
-def test_one_cell_one_mover_and_one_step(small_run, visit):
-    circle = (
-        "region=circle",
-        "region.center=[48.85,2.35]",
-        "region.radius_km=0.01",
-        "grid.containment=overlap",
-    )
-    run = small_run(*circle, "sampler.K=1", "time.step_minutes=1440")
-    page = visit(page_of(run))
-    assert_hover_matches(page, run, "00:00")
+def test_one_cell_one_mover_and_one_step(lone_run, visit):
+    page = visit(page_of(lone_run))
+    assert_hover_matches(page, lone_run, "00:00")
     for layer in LAYERS[::-1]:
         page.view.check(f"[value={layer}]")
         assert "Centre" in page.text("#legend")
@@ -158,8 +156,7 @@ def tile_server():
 
 
 def test_a_basemap_lies_under_the_right_place_across_180_degrees(small_run, visit, tile_server):
-    circle = "region=circle", "region.center=[-16.8,179.95]", "region.radius_km=25"
-    run = small_run(*circle, "time.step_minutes=360")
+    run = small_run(region=mobility.CircleRegion(center=(-16.8, 179.95), radius_km=25))
     page = visit(page_of(run, tile_server + "/{z}/{x}/{y}.png"))
 
     def mercator(run, cell):

@@ -2,7 +2,6 @@ import subprocess
 import sys
 
 import pytest
-from PIL import Image
 
 from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError
@@ -26,20 +25,20 @@ def test_the_figures_show_the_step_that_holds_the_time(flow_time, time, starts):
 
 
 @pytest.mark.parametrize(
-    ("override", "words"),
+    ("key", "value", "words"),
     [
-        ("report.flow_time=25:00", "time of day"),
-        ("report.trajectories=-1", "from 0 to 100"),
-        ("report.dpi=0", "from 50"),
-        ("report.basemap=true", "OpenStreetMap.Mapnik"),
-        ("report.basemap=OpenStreetMap.Mapnick", "Did you mean OpenStreetMap.Mapnik"),
-        ("report.basemap=MapBox", "needs a key"),
-        ("report.basemap='http://127.0.0.1/tiles'", "not the address of map tiles"),
+        ("flow_time", "25:00", "time of day"),
+        ("trajectories", -1, "from 0 to 100"),
+        ("dpi", 0, "from 50"),
+        ("basemap", True, "OpenStreetMap.Mapnik"),
+        ("basemap", "OpenStreetMap.Mapnick", "Did you mean OpenStreetMap.Mapnik"),
+        ("basemap", "MapBox", "needs a key"),
+        ("basemap", "http://127.0.0.1/tiles", "not the address of map tiles"),
     ],
 )
-def test_a_bad_setting_is_refused_by_name(pipeline, override, words):
-    with pytest.raises(ConfigError, match=f"{override.split('=')[0]}=.*{words}"):
-        pipeline("report=full", override)
+def test_a_bad_setting_is_refused_by_name(key, value, words):
+    with pytest.raises(ConfigError, match=f"report.{key}=.*{words}"):
+        Report(**{key: value})
 
 
 def test_a_named_basemap_carries_its_credit():
@@ -53,11 +52,19 @@ def test_the_settings_load_no_drawing_library():
     assert not {"matplotlib", "bokeh", "pandas", "jinja2", "PIL"} & set(loaded.stdout.split())
 
 
-def test_the_command_draws_what_the_run_skipped(small_run, cli):
-    run = small_run("measures=none", "sampler.trajectories=false")
-    assert not (run.path / "report.html").exists() and not (run.path / "figures").exists()
-    assert str(run.path / "report.html") in cli("report", run.path, "--dpi", 60).stdout
-    assert "kept no trajectories" in (run.path / "report.html").read_text(encoding="utf-8")
-    with Image.open(run.path / "figures/net_flows.png") as image:
-        assert image.width == 6.5 * 60
-    assert "not a run folder" in cli("report", run.path / "figures", ok=False).stderr
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [
+        ("https://me:s3cret@127.0.0.1/{z}/{x}/{y}.png", "https://127.0.0.1/{z}/{x}/{y}.png"),
+        (
+            "https://127.0.0.1/{z}/{x}/{y}.png?password=s3cret&key=k",
+            "https://127.0.0.1/{z}/{x}/{y}.png?key=k",
+        ),
+        (
+            "https://127.0.0.1:81/{z}/{x}/{y}@2x.png?token=t",
+            "https://127.0.0.1:81/{z}/{x}/{y}@2x.png?token=t",
+        ),
+    ],
+)
+def test_a_tile_address_keeps_its_key_and_loses_its_password(given, kept):
+    assert Report(basemap=given).basemap == kept

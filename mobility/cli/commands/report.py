@@ -19,7 +19,8 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--dpi", type=int, help="the figures' dots per inch")
     options = parser.parse_args(arguments)
     run = load_run(options.folder)
-    redraw(run, **{key: value for key, value in vars(options).items() if value is not None})
-    relog(run)
+    with run.folder.locked():
+        redraw(run, **{key: value for key, value in vars(options).items() if value is not None})
+        relog(run)
     print(f"Figures: {run.path / 'figures'}")
     print(f"Report:  {run.path / 'report.html'}")

@@ -4,19 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mobility.report import reading
-from mobility.report.figures.charts import chart, day_axis, legend_above, log_axis, plot_day
-from mobility.report.figures.style import (
-    BLUE,
-    GREY,
-    INK,
-    VERMILION,
-    add_axes,
-    counted,
-    number,
-    one_line,
-    titled,
-)
+from mobility.report.colors import BLUE, GREY, INK, VERMILION
+from mobility.report.figures.frame import DASHED, chart, day_axis, legend_above, log_axis, plot_day
+from mobility.report.figures.style import add_axes, titled
 from mobility.report.scene import Scene
+from mobility.report.text import counted, number, one_line
 
 _FLOWS = ("observed", "modelled")
 
@@ -28,27 +20,26 @@ def flow_comparison(scene: Scene) -> Figure:
     seen = pairs[pairs["observed"] > 0]
     days = "test" if scene.run.has("scores") else "training"
     facts = f"the mean {days} day; {counted(len(seen), 'pair')} of cells with trips"
-    figure, (by_pair, by_step) = chart(
-        scene, "Modelled against observed flows", facts, 2, columns=2, height=2.4
-    )
+    title = "Modelled against observed flows"
+    figure, (by_pair, by_step) = chart(title, scene.subtitle(facts), 2, columns=2, height=2.4)
     by_pair.set(xlabel="Observed trips a day", ylabel="Modelled trips a day")
     if len(seen):
         low, high = seen["observed"].min() / 8, seen.to_numpy().max() * 1.5
-        style = {"markersize": 2.8, "mew": 0, "alpha": 0.5 if len(seen) > 300 else 1, "clip_on": False}
         inside = seen["modelled"] >= low
-        by_pair.plot(seen["observed"][inside], seen["modelled"][inside], "o", color=BLUE, **style)
-        if not inside.all():
-            below = seen["observed"][~inside]
-            by_pair.plot(
-                below, np.full(len(below), low), "v", color=VERMILION, label="Below the axis", **style
-            )
+        above, below = seen[inside], seen[~inside]
+        dots = by_pair.plot(above["observed"], above["modelled"], "o", color=BLUE)
+        if len(below):
+            floor = np.full(len(below), low)
+            dots += by_pair.plot(below["observed"], floor, "v", color=VERMILION, label="Below the axis")
+        for line in dots:
+            line.set(markersize=2.8, mew=0, alpha=0.5 if len(seen) > 300 else 1, clip_on=False)
         by_pair.plot([low, high], [low, high], color=GREY, linewidth=0.7, label="Equal")
         by_pair.set(xlim=(low, high), ylim=(low, high))
-        log_axis(by_pair, "x")
-        log_axis(by_pair, "y")
+        log_axis(by_pair.xaxis)
+        log_axis(by_pair.yaxis)
         legend_above(by_pair, markerscale=2)
-    plot_day(by_step, scene, steps["observed"], color=INK, label="Observed")
-    plot_day(by_step, scene, steps["modelled"], color=BLUE, linestyle=(0, (4, 1)), label="Modelled")
+    plot_day(by_step, scene.run.time, steps["observed"], "Observed", INK)
+    plot_day(by_step, scene.run.time, steps["modelled"], "Modelled", BLUE, DASHED)
     by_step.set(ylabel="Trips in a step", ylim=(0, None))
     day_axis(by_step, every=6)
     legend_above(by_step)
@@ -67,10 +58,11 @@ def scores(scene: Scene) -> Figure:
         "impossible_share": "Share of trips ruled out ↓",
     }
     for place, (column, title) in enumerate(panels.items()):
-        axes = add_axes(figure, 1.75 + 2.45 * place, 0.15, 2.05, height, title=title, xticks=[])
+        axes = add_axes(figure, 1.75 + 2.45 * place, 0.15, 2.05, height)
+        axes.set(title=title, xticks=[])
         values = table[column].to_numpy(float)
         lengths = np.where(np.isfinite(values), values, 0)
-        labels = ["" if np.isnan(value) else number(value).replace("inf", "∞") for value in values]
+        labels = ["" if np.isnan(value) else number(value) for value in values]
         axes.bar_label(axes.barh(rows, lengths, 0.62, color=BLUE), labels, padding=3, size=8)
         names = [one_line(str(name).replace("_", " "), 26) for name in table["model"]]
         axes.set_yticks(rows if place == 0 else [], names if place == 0 else [])

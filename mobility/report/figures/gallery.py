@@ -1,30 +1,55 @@
-"""Every figure: its file, the table that it needs, its place on the page and its caption."""
+"""Every figure of a run: the table that it needs, its place on the page and its caption."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 from matplotlib.figure import Figure
 
-from mobility.report.figures import charts, data_figures, measure_figures, model_maps
-from mobility.report.figures.style import render, write_png
+from mobility.errors import InputError, suggest
+from mobility.measures.catalog import all_measures
+from mobility.report import reading
+from mobility.report.figures import charts, data_figures, measure_figures, model_maps, resident_figures
+from mobility.report.figures.plate import Plate
+from mobility.report.figures.style import styled
 from mobility.report.scene import Scene
+from mobility.runs.run import Run
 
 
 @dataclass(frozen=True)
 class Picture:
-    """`draw` gives None if its table has nothing to show. The file takes the function's name."""
+    """It takes the name of `draw`. A run has it if `table` has rows and `when` holds."""
 
-    draw: Callable[[Scene], Figure | None]
+    draw: Callable[[Scene], Figure]
     table: str
     caption: str
-
-    @property
-    def file(self) -> str:
-        return f"{self.draw.__name__}.png"
+    when: Callable[[Scene], bool] = lambda _: True
 
 
 SECTIONS = {
+    "Residents' days": (
+        Picture(
+            resident_figures.sample_days,
+            "sample_days",
+            "Each row is one person's day, and each colour another cell. Memoryless movers make the same "
+            "trips in all, but do not go home.",
+        ),
+        Picture(
+            resident_figures.away_from_home,
+            "away_from_home",
+            "The share of all people who are outside their home cell at each time.",
+        ),
+        Picture(
+            resident_figures.trips_per_person, "trips_per_person", "How many trips people make in a day."
+        ),
+        Picture(
+            resident_figures.diary_scores,
+            "diary_scores",
+            "What the days are like. Where the run has diaries, presence is the common part of where each "
+            "home's people are, and the trips gap is the distance between the distributions of trips a person.",
+        ),
+        Picture(resident_figures.homes, "home_cells", "Where people start and end the day."),
+    ),
     "Against real trips": (
         Picture(
             data_figures.flow_comparison,
@@ -41,7 +66,7 @@ SECTIONS = {
         Picture(model_maps.base_grid, "nodes", "The cells, and the base graph that joins neighbours."),
         Picture(
             model_maps.overlay,
-            "edges",
+            "nodes",
             "The edges that movers can take. A backbone joins each hub to the centre, feeders lead to a hub "
             "and are darker at that end, and metro links join hubs.",
         ),
@@ -54,34 +79,23 @@ SECTIONS = {
             "The distribution p* that a day of steps leaves unchanged. It follows from the matrices alone.",
         ),
         Picture(
-            model_maps.net_flows, "edges", "Inward less outward flow. An arrow points the way that wins."
+            model_maps.net_flows, "nodes", "Inward less outward flow. An arrow points the way that wins."
         ),
+        Picture(model_maps.inward_flows, "nodes", "One step's flow toward the centre."),
+        Picture(model_maps.outward_flows, "nodes", "The same step's flow away from it, on the same scale."),
         Picture(
-            model_maps.inward_flows, "edges", "One step's flow on the edges that lead toward the centre."
+            model_maps.desire_lines,
+            "nodes",
+            "The same step's largest flows, straight from origin to destination. Each arrow keeps to its right.",
+            when=lambda scene: scene.is_tangled,
         ),
-        Picture(model_maps.outward_flows, "edges", "The same step's flow away from it, on the same scale."),
         Picture(charts.core_flows, "day", "Movers who cross the border of the core in each step."),
-        Picture(measure_figures.edge_flows, "edge_flows", "Movers on all inward and all outward edges."),
     ),
     "Measures": (
-        Picture(
-            measure_figures.accumulation, "accumulation", "Blue cells fill in this step; red ones empty."
-        ),
-        Picture(measure_figures.degrees, "degrees", "How many cells each cell is linked to."),
         Picture(
             measure_figures.elapsed_flows,
             "elapsed_flows",
             "From where movers start the window to where they end it, less the reverse.",
-        ),
-        Picture(
-            measure_figures.elapsed_accumulation,
-            "elapsed_accumulation",
-            "What each cell gains or loses over the whole window.",
-        ),
-        Picture(
-            measure_figures.return_to_origin,
-            "return_to_origin",
-            "The chance of leaving a cell in the window's first step and being back within the window.",
         ),
         Picture(
             measure_figures.paths, "paths", "The likeliest ways between two cells. Stays count as steps."
@@ -91,6 +105,7 @@ SECTIONS = {
             "first_arrival",
             "A point is a pair of cells. Effective distance is the mean length of the way over that of a "
             "direct hop, so detours lie above 1.",
+            when=lambda scene: len(scene.ground) > 1,
         ),
         Picture(
             measure_figures.trajectory_statistics,
@@ -109,16 +124,43 @@ SECTIONS = {
 }
 
 
-def draw_figures(scene: Scene, dpi: int) -> None:
-    """Fill `figures/`. A figure of ours whose table is gone is removed, and other files are left alone."""
-    folder = scene.run.path / "figures"
-    folder.mkdir(exist_ok=True)
-    with ThreadPoolExecutor(1) as writer:  # One figure is compressed while the next is drawn.
-        writing = []
-        for picture in (picture for pictures in SECTIONS.values() for picture in pictures):
-            if scene.run.has(picture.table) and (figure := picture.draw(scene)):
-                writing.append(writer.submit(write_png, render(figure, dpi), folder / picture.file, dpi))
-            else:
-                (folder / picture.file).unlink(missing_ok=True)
-        for file in writing:
-            file.result()
+def plates(scene: Scene) -> list[Plate]:
+    """The figures that this run has, in the page's order."""
+    run, found = scene.run, []
+    for section, pictures in SECTIONS.items():
+        if section == "Measures":
+            found += [
+                Plate(
+                    measure.name,
+                    section,
+                    measure.plot.caption,
+                    partial(measure_figures.stated_plot, measure, scene),
+                )
+                for measure in all_measures()
+                if measure.plot and _has_rows(run, measure.name)
+            ]
+        found += [
+            Plate(picture.draw.__name__, section, picture.caption, partial(picture.draw, scene))
+            for picture in pictures
+            if _has_rows(run, picture.table) and picture.when(scene)
+        ]
+    return found
+
+
+def _has_rows(run: Run, table: str) -> bool:
+    return run.has(table) and reading.row_count(run, table) > 0
+
+
+def figure_names(run: Run) -> list[str]:
+    with run.reading():
+        return [plate.name for plate in plates(Scene(run, 0))]
+
+
+def draw_figure(run: Run, name: str, slot: int) -> Figure:
+    with run.reading(), styled():
+        found = {plate.name: plate for plate in plates(Scene(run, slot))}
+        if name not in found:
+            raise InputError(f"The run in {run.path} has no figure {name}. {suggest(name, found)}")
+        figure = found[name].draw()
+        figure.draw_without_rendering()  # Ticks are made when first drawn, in the style that then holds.
+    return figure

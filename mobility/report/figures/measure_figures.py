@@ -1,6 +1,7 @@
 """A map or plot for each table of measures."""
 
-from typing import Any
+import math
+from collections import defaultdict
 
 import numpy as np
 import pyarrow.dataset as ds
@@ -8,12 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mobility.config.clock import format_time, parse_time
+from mobility.measures.measure import DayCurves, Measure
 from mobility.report import reading
-from mobility.report.figures.charts import balance_chart, chart, legend_above, log_axis
+from mobility.report.colors import BLUE, COLORS, INK, VERMILION
+from mobility.report.figures.charts import curve_chart
+from mobility.report.figures.frame import chart, legend_above, log_axis
+from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.sheet import MapSheet
-from mobility.report.figures.style import BLUE, COLORS, INK, VERMILION, counted, number, one_line
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene
+from mobility.report.text import counted, number, one_line
 
 _MOST_ARROWS, _MOST_POINTS, _MOST_PATHS = 60, 20_000, 6
 
@@ -26,109 +31,86 @@ def _window(scene: Scene) -> str:
     return f", {start}–{end}"
 
 
-def _cell_map(scene: Scene, title: str, facts: str, values: Any, scale: Scale, label: str) -> Any:
-    sheet = MapSheet(scene, title, facts)
-    sheet.shade(values, scale, label, missing="Not computed")
-    sheet.core()
-    sheet.center(4.5)
-    return sheet.finish()
+def stated_plot(measure: Measure, scene: Scene) -> Figure:
+    """The map or the curves that a measure asks for."""
+    run, plot = scene.run, measure.plot
+    assert plot is not None
+    title = plot.title + (_window(scene) if measure.is_time_elapsed else "")
+    facts = plot.facts.format_map(defaultdict(lambda: math.nan, run.metrics))
+    facts = "; ".join(
+        part for part in facts.split("; ") if "nan" not in part.split()
+    )  # A run may lack a metric.
+    if isinstance(plot, DayCurves):
+        totals = reading.sums(run, measure.name, ["step"], list(plot.columns.values()))
+        totals = totals.reindex(range(run.time.steps_per_day), fill_value=0)
+        return curve_chart(scene, title, facts, {label: totals[name] for label, name in plot.columns.items()})
+    has_steps = "step" in reading.column_names(run, measure.name)
+    values = reading.by_cell(
+        run, measure.name, plot.column, ds.field("step") == scene.slot if has_steps else None
+    )
+    title += f", {scene.step_label}" if has_steps else ""
+    scale = Scale.root(values, "balance") if plot.signed else Scale.linear(values)
+    return cell_map(scene.ground, title, scene.subtitle(facts), values, scale, plot.label)
 
 
-def edge_flows(scene: Scene) -> Figure:
-    totals = reading.sums(scene.run, "edge_flows", ["step"], ["inward", "outward", "net"])
-    totals = totals.reindex(range(scene.run.time.steps_per_day), fill_value=0)
-    curves = {"Inward": totals["inward"], "Outward": totals["outward"], "Net inward": totals["net"]}
-    return balance_chart(scene, "Inward and outward flow on all edges", "expected", curves)
-
-
-def accumulation(scene: Scene) -> Any:
-    gain = reading.by_cell(scene.run, "accumulation", "accumulation", ds.field("step") == scene.slot)
-    title, facts = f"Accumulation, {scene.step_label}", "expected inflow less outflow"
-    return _cell_map(scene, title, facts, gain, Scale.root(gain, "balance"), "Movers gained")
-
-
-def elapsed_accumulation(scene: Scene) -> Any:
-    gain = reading.by_cell(scene.run, "elapsed_accumulation", "accumulation")
-    title, facts = f"Elapsed accumulation{_window(scene)}", "expected inflow less outflow"
-    return _cell_map(scene, title, facts, gain, Scale.root(gain, "balance"), "Movers gained")
-
-
-def degrees(scene: Scene) -> Any:
-    degree, diameter = reading.by_cell(scene.run, "degrees", "degree"), scene.run.metrics.get("hop_diameter")
-    facts = f"mean {number(np.nanmean(degree))}"
-    facts += "" if diameter is None else f"; diameter {counted(diameter, 'hop')}"
-    return _cell_map(scene, "Degree in the network", facts, degree, Scale.linear(degree), "Degree")
-
-
-def return_to_origin(scene: Scene) -> Any:
-    chance = reading.by_cell(scene.run, "return_to_origin", "probability")
-    title, facts = f"Return to origin{_window(scene)}", "leaving in the first step and coming back"
-    return _cell_map(scene, title, facts, chance, Scale.linear(chance), "Probability")
-
-
-def elapsed_flows(scene: Scene) -> Any:
+def elapsed_flows(scene: Scene) -> Figure:
     columns = ("origin", "destination", "net_flow")
     rows = reading.largest(scene.run, "elapsed_flows", columns, by="net_flow", most=_MOST_ARROWS)
     gains = rows["net_flow"] > 0
     facts = f"the {counted(gains.sum(), 'largest pair')} of cells"
-    sheet = MapSheet(scene, f"Net elapsed flow{_window(scene)}", facts)
-    sheet.cells()
-    sheet.core()
     pairs, movers = np.column_stack([rows["origin"], rows["destination"]])[gains], rows["net_flow"][gains]
-    sheet.arrows(pairs, movers, Scale("linear", 0, float(movers.max(initial=0)) or 1, "inward"), "Net movers")
-    return sheet.finish()
+    title, scale = f"Net elapsed flow{_window(scene)}", Scale.linear([0, *movers], "inward")
+    return arrow_map(scene.ground, title, scene.subtitle(facts), pairs, movers, scale, "Net movers")
 
 
-def first_arrival(scene: Scene) -> Figure | None:
+def first_arrival(scene: Scene) -> Figure:
     columns = ("direct_km", "probability", "effective_distance", "is_single_hop", "origin", "destination")
     rows = reading.sample(scene.run, "first_arrival", columns, about=_MOST_POINTS)
     count, apart = reading.row_count(scene.run, "first_arrival"), rows["origin"] != rows["destination"]
-    if not apart.any():
-        return None
     facts = f"{counted(apart.sum(), 'pair')} of cells" + (", drawn at random" if count > _MOST_POINTS else "")
-    figure, panels = chart(scene, f"First arrival{_window(scene)}", facts, 2, columns=2)
+    figure, panels = chart(f"First arrival{_window(scene)}", scene.subtitle(facts), 2, columns=2)
     single = rows["is_single_hop"].astype(bool)
     groups = ((apart & ~single, "No single hop", "o", BLUE), (apart & single, "Single hop", "^", VERMILION))
     labels = {"probability": "Probability of arrival", "effective_distance": "Effective distance"}
     for axes, (column, label) in zip(panels, labels.items(), strict=True):
         for chosen, name, marker, color in groups:
-            style = {"color": color, "markersize": 2.6, "mew": 0, "alpha": 0.45 if apart.sum() > 300 else 1}
-            axes.plot(rows["direct_km"][chosen], rows[column][chosen], marker, label=name, **style)
+            (dots,) = axes.plot(rows["direct_km"][chosen], rows[column][chosen], marker, label=name)
+            dots.set(color=color, markersize=2.6, mew=0, alpha=0.45 if apart.sum() > 300 else 1)
         axes.set(xlabel="Direct distance (km)", ylabel=label, xlim=(0, None))
-    log_axis(panels[0], "y")
+    if rows["probability"][apart].any():
+        log_axis(panels[0].yaxis)
     panels[1].axhline(1, color=INK, linewidth=0.6)
     legend_above(panels[0], markerscale=2.2)
     return figure
 
 
-def paths(scene: Scene) -> Any:
+def paths(scene: Scene) -> Figure:
     table = scene.run.table("paths").sort_values("rank", kind="stable")
-    if table.empty:
-        return None
     origin, destination = table["origin"].iloc[0], table["destination"].iloc[0]
     shown = table[(table["origin"] == origin) & (table["destination"] == destination)][:_MOST_PATHS]
-    routes = [scene.cells.find(list(path)) for path in shown["path"]]
+    cells = scene.run.network.cells
+    routes = [cells.find(list(path)) for path in shown["path"]]
     facts = f"the first {len(shown)} carry {shown['share'].sum():.0%} of first arrivals; a dot is a stay"
     title = f"Most probable paths{_window(scene)}"
-    sheet = MapSheet(scene, title, facts, color_bar=False, around=np.concatenate(routes))
+    sheet = MapSheet(scene.ground, title, scene.subtitle(facts), around=np.concatenate(routes))
     sheet.cells()
     for place, (route, share) in enumerate(zip(routes, shown["share"], strict=True)):
         label = f"{number(100 * share)}%, {counted(len(route) - 1, 'step')}"
         shift = 5.5 * (place - (len(routes) - 1) / 2)
-        sheet.route(route, shift, label, color=COLORS[place], linewidth=1.2 + 3 * share)
-    sheet.markers(scene.cells.find([origin]), f"From {origin}", 9, "white")
-    sheet.markers(scene.cells.find([destination]), f"To {destination}", 8, INK, marker="s")
+        sheet.route(route, shift, label, COLORS[place], 1.2 + 3 * share)
+    sheet.markers(cells.find([origin]), f"From {one_line(origin, 20)}", 9, "white")
+    sheet.markers(cells.find([destination]), f"To {one_line(destination, 20)}", 8, INK, marker="s")
     return sheet.finish()
 
 
-def trajectory_statistics(scene: Scene) -> Figure | None:
+def trajectory_statistics(scene: Scene) -> Figure:
     statistics = list(
         scene.run.table("trajectory_statistics").groupby("statistic", sort=False, observed=True)
     )
-    if not statistics:
-        return None
     count, facts = len(statistics), counted(scene.run.movers, "sampled mover")
-    figure, panels = chart(scene, "Trajectory statistics", facts, count, columns=min(count, 3), height=1.45)
+    figure, panels = chart(
+        "Trajectory statistics", scene.subtitle(facts), count, columns=min(count, 3), height=1.45
+    )
     for axes, (name, bins) in zip(panels, statistics, strict=True):
         low, high, counts = (bins[column].to_numpy(float) for column in ("low", "high", "count"))
         axes.set_title(one_line(str(name).replace("_", " ").capitalize(), 30))

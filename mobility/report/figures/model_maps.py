@@ -1,94 +1,149 @@
-"""The paper's six maps."""
+"""Maps of the network, of the fixed point and of the flows."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import shapely
+from matplotlib.figure import Figure
 
+from mobility.compute.arrays import Floats, Ints
+from mobility.report.colors import BLUE, INK, VERMILION
 from mobility.report.figures.sheet import MapSheet
-from mobility.report.figures.style import BLUE, INK, VERMILION, counted, number
+from mobility.report.ground import Ground
 from mobility.report.reading import by_cell
 from mobility.report.scales import Scale
-from mobility.report.scene import Scene
+from mobility.report.scene import MOST_LINKS, Scene
+from mobility.report.text import counted, number
+
+_DESIRE_LINES = 30
 
 
-def base_grid(scene: Scene) -> Any:
-    cells = scene.cells
-    facts = counted(len(cells), "cell")
-    if len(cells.adjacent):
-        facts += f", neighbours {number(cells.spacing_km)} km apart"
-    sheet = MapSheet(scene, "Cells and base graph", facts, color_bar=False)
-    sheet.cells(border="#B4BAC2")
-    is_bridge = cells.distance_km(*cells.adjacent.T) > cells.diameter_km  # Only these can be.
-    is_bridge[is_bridge] = ~shapely.dwithin(
-        *scene.shapes[cells.adjacent[is_bridge].T], cells.diameter_km / 20
-    )
-    if not is_bridge.all():
-        sheet.lines(cells.adjacent[~is_bridge], BLUE, 0.6, "Adjacent cells")
-    if is_bridge.any():
-        sheet.lines(cells.adjacent[is_bridge], VERMILION, 2.2, "Bridge between islands")
-    sheet.markers(np.arange(len(cells)), "Centre of a cell", 3, INK)
+def cell_map(ground: Ground, title: str, subtitle: str, values: Floats, scale: Scale, label: str) -> Figure:
+    sheet = MapSheet(ground, title, subtitle)
+    sheet.shade(values, scale, label, missing="Not computed")
+    sheet.core()
+    sheet.center()
     return sheet.finish()
 
 
-def overlay(scene: Scene) -> Any:
+def arrow_map(
+    ground: Ground,
+    title: str,
+    subtitle: str,
+    pairs: Ints,
+    values: Floats,
+    scale: Scale,
+    label: str,
+    *,
+    keep_right: bool = False,
+) -> Figure:
+    shown = np.argsort(-np.abs(values), kind="stable")[:MOST_LINKS]
+    if len(shown) < len(values):
+        subtitle += f"; the {len(shown):,} largest of {len(values):,} links"
+    sheet = MapSheet(ground, title, subtitle, for_arrows=True)
+    sheet.cells()
+    sheet.core()
+    sheet.arrows(pairs[shown], values[shown], scale, label, keep_right=keep_right)
+    sheet.center()
+    return sheet.finish()
+
+
+def base_grid(scene: Scene) -> Figure:
+    ground = scene.ground
+    adjacent, facts = ground.adjacent, counted(len(ground), "cell")
+    if len(adjacent):
+        facts += f", neighbours about {number(scene.run.network.cells.spacing_km)} km apart"
+    sheet = MapSheet(ground, "Cells and base graph", scene.subtitle(facts))
+    sheet.cells(border="#B4BAC2")
+    widths = ground.widths_km[adjacent].max(axis=1, initial=0)
+    is_bridge = ground.distance_km(adjacent) > 1.2 * widths  # Only these can be.
+    first, second = ground.shapes[adjacent[is_bridge].T]
+    is_bridge[is_bridge] = ~shapely.dwithin(first, second, widths[is_bridge] / 20)
+    if is_bridge.sum() > len(ground):  # Scattered points, where a gap is no sign of an island.
+        is_bridge[:] = False
+    if not is_bridge.all():
+        sheet.lines(adjacent[~is_bridge], BLUE, 0.6, "Adjacent cells")
+    if is_bridge.any():
+        sheet.lines(adjacent[is_bridge], VERMILION, 2.2, "Bridge between islands")
+    sheet.markers(np.arange(len(ground)), "Centre of a cell", 3, INK)
+    return sheet.finish()
+
+
+def overlay(scene: Scene) -> Figure:
     network = scene.run.network
     facts = f"{counted(network.is_hub.sum(), 'hub')}, {counted(len(network.origin), 'directed edge')}"
     if network.feeder.any():
         facts += "; feeders darken toward their hub"
-    sheet = MapSheet(scene, "Overlay network", facts, color_bar=False)
+    sheet = MapSheet(scene.ground, "Overlay network", scene.subtitle(facts))
     sheet.cells()
     sheet.core()
     for role in scene.roles:
         sheet.lines(role.pairs, role.color, role.width, role.label, alpha=role.opacity)
         if role.tip:
             sheet.lines(role.pairs, role.tip, 1, None, start=0.72)
-    if scene.is_dense:
-        sheet.markers(np.arange(len(scene.cells)), "Centre of a cell", 3, INK)
+    if scene.is_tangled:
+        sheet.markers(np.arange(len(scene.ground)), "Centre of a cell", 3, INK)
     sheet.markers(np.flatnonzero(network.is_hub), "Hub", 7, "white")
     sheet.center(8)
     return sheet.finish()
 
 
-def fixed_point(scene: Scene) -> Any:
+def fixed_point(scene: Scene) -> Figure:
     percent = 100 * by_cell(scene.run, "fixed_point", "mass")
-    sheet = MapSheet(scene, "Periodic fixed point", "the population at 00:00 that each day returns to")
-    sheet.shade(percent, Scale.logarithmic(percent), "% of the population")
+    subtitle = scene.subtitle("the population at 00:00 that each day returns to")
+    sheet = MapSheet(scene.ground, "Periodic fixed point", subtitle)
+    sheet.shade(percent, Scale.logarithmic(percent, palest_share=0.03), "% of the population")
     sheet.core()
     sheet.markers(np.flatnonzero(scene.run.network.is_hub), "Hub", 4.5, "white")
-    sheet.center()
+    sheet.center(6.5)
     return sheet.finish()
 
 
-def inward_flows(scene: Scene) -> Any:
+def inward_flows(scene: Scene) -> Figure:
     return _flow_map(scene, "inward")
 
 
-def outward_flows(scene: Scene) -> Any:
+def outward_flows(scene: Scene) -> Figure:
     return _flow_map(scene, "outward")
 
 
-def net_flows(scene: Scene) -> Any:
+def net_flows(scene: Scene) -> Figure:
     return _flow_map(scene, "net")
 
 
-def _flow_map(scene: Scene, kind: str) -> Any:
-    flows = scene.flows
-    values = getattr(flows, kind)
-    total = values.sum()
+def _flow_map(scene: Scene, kind: Literal["inward", "outward", "net"]) -> Figure:
+    flows, spider = scene.flows, scene.link_flows.spider
+    values = {"inward": flows.inward, "outward": flows.outward, "net": flows.net}[kind]
     if kind == "net":
+        total = flows.totals["inward"] - flows.totals["outward"]
         scale, label = Scale.root(values, kind), "Movers inward less outward"
         facts = f"on balance {number(abs(total))} move {'inward' if total >= 0 else 'outward'}"
     else:  # One scale for both, so that the two maps can be compared.
         scale, label = Scale.root([flows.inward, flows.outward], kind), "Movers in the step"
-        facts = f"{number(total)} of {counted(scene.run.movers, 'mover')}"
-    shown = np.argsort(-np.abs(values), kind="stable")[: scene.most_arrows]
-    if len(shown) < len(flows):
-        facts += f"; the {len(shown):,} largest of {len(flows):,} links"
-    sheet = MapSheet(scene, f"Expected {kind} flow, {scene.step_label}", facts)
-    sheet.cells()
-    sheet.core()
-    pairs = np.column_stack([flows.outer, flows.inner])[shown]
-    sheet.arrows(pairs[:, ::-1] if kind == "outward" else pairs, values[shown], scale, label)
-    sheet.center(4.5)
-    return sheet.finish()
+        facts = f"{number(flows.totals[kind])} of {counted(scene.run.movers, 'mover')}"
+    if spider:
+        which = "trips" if spider.share > 0.995 else f"{spider.share:.0%} of trips"
+        facts += f"; {which} summed from neighbour to neighbour"
+    pairs = np.column_stack([flows.outer, flows.inner])
+    pairs = np.where(((values < 0) | (kind == "outward"))[:, None], pairs[:, ::-1], pairs)
+    title = f"Expected {kind} flow, {scene.step_label}"
+    return arrow_map(scene.ground, title, scene.subtitle(facts), pairs, values, scale, label)
+
+
+def desire_lines(scene: Scene) -> Figure:
+    trips = scene.run.movers * scene.link_flows.shares[scene.slot]
+    largest = np.argsort(-trips, kind="stable")[: min(_DESIRE_LINES, np.count_nonzero(trips))]
+    pairs, values = scene.link_flows.pairs[largest], trips[largest]
+    facts = f"the {counted(len(largest), 'largest flow')} between two cells"
+    facts += f", with {values.sum() / trips.sum():.0%} of the step's trips" if len(largest) else ""
+    title, scale = f"Desire lines, {scene.step_label}", Scale.root(values, "inward")
+    return arrow_map(
+        scene.ground,
+        title,
+        scene.subtitle(facts),
+        pairs,
+        values,
+        scale,
+        "Movers in the step",
+        keep_right=True,
+    )

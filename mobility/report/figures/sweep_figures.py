@@ -1,153 +1,206 @@
-"""Figures that set a sweep's jobs side by side."""
+"""A sweep's metrics against its keys."""
 
 import re
-import shutil
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import shapely
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
-from mobility.report.figures.style import line_style, number, save, styled
-from mobility.runs.run import Run, load_run
-from mobility.runs.sweep import Sweep, short_label
-from mobility.space.geodesy import LocalMap
+from mobility.compute.arrays import Floats
+from mobility.report.colors import BLUE, COLORS, GREY, INK, ORANGE
+from mobility.report.effects import Effects, setting_text
+from mobility.report.figures.frame import chart, line_dashes, log_axis
+from mobility.report.figures.plate import Plate
+from mobility.report.scales import Scale
+from mobility.report.text import counted, number, one_line
+from mobility.runs.sweep import short_label
 
-PANELS = {
-    "heldout_cpc": "CPC on the test days",
-    "heldout_log_likelihood": "Log-likelihood on the test days (nats a trip)",
-    "rmse": "RMSE",
-    "peak_core_share": "Peak core share",
-    "morning_net_inflow": "Morning net inflow (share)",
-    "fixed_point_entropy": "Entropy of p* (nats)",
-    "mean_daily_distance_km": "Mean daily distance (km)",
-    "forgetting_rate_per_day": "Forgetting rate (per day)",
-}
-_MOST_SHOWN = 16
+_MARKERS = "os^Dv<>P"
+_MOST_LINES, _MOST_LABELS, _SIDE_BY_SIDE_POINTS = len(_MARKERS), 5, 3
 
 
-def draw_sweep(sweep: Sweep, table: Any) -> None:
-    """`table` has a row for each complete job."""
-    folder = sweep.folder / "figures"
-    shutil.rmtree(folder, ignore_errors=True)
-    if table.empty:
-        return
-    folder.mkdir()
-    keys = [key for key in sweep.keys if key in table and table[key].nunique() > 1]
-    settings = [key for key in keys if key != "seed"]
-    # Neither the seed nor the sampler changes the chain.
-    shaping = [key for key in settings if not key.startswith("sampler.")]
-    chains = (table.drop_duplicates(shaping) if shaping else table[:1])[:_MOST_SHOWN]
-    runs = {
-        short_label(dict(row[shaping])): load_run(sweep.folder / row["folder"])
-        for _, row in chains.iterrows()
-    }
-    with styled():
-        for key in settings or keys:
-            figure = _metrics_against(table, key, [other for other in settings if other != key])
-            save(figure, folder / f"metrics_by_{re.sub(r'[^A-Za-z0-9.]', '_', key)}.png")
-        if len(settings) == 2:
-            save(_surface(table, *settings), folder / "surface.png")
-        save(_core_shares(runs), folder / "core_share.png")
-        if solved := {label: run for label, run in runs.items() if run.has("fixed_point")}:
-            save(_fixed_points(solved), folder / "fixed_points.png")
+def plates(effects: Effects) -> list[Plate]:
+    found = []
+    if effects.sweep.directions and set(effects.sweep.objective) <= effects.metrics.keys():
+        caption = "The objective of each job, in the order in which they ran."
+        found.append(Plate("search", "The search", caption, partial(_search, effects)))
+    for key in effects.settings or effects.varied:
+        name = f"metrics_by_{re.sub(r'[^A-Za-z0-9.]', '_', key)}"
+        caption = f"The main metrics against {key}."
+        found.append(
+            Plate(name, "Metrics against each key", caption, partial(_metrics_against, effects, key))
+        )
+    if len(effects.settings) == 2 and effects.is_grid:
+        caption = "Each metric for every pair of values."
+        found.append(Plate("surface", "Metrics against each key", caption, partial(_surface, effects)))
+    return found
 
 
-def _panels(table: Any) -> tuple[Figure, dict[str, Any]]:
-    shown = [metric for metric in PANELS if metric in table]
-    rows = -(-len(shown) // 3)
-    figure = Figure((12, 3 * rows), layout="constrained")
-    return figure, {
-        metric: figure.add_subplot(rows, 3, place, title=PANELS[metric])
-        for place, metric in enumerate(shown, 1)
-    }
+def _panels(effects: Effects, title: str, facts: str, below: float = 0) -> tuple[Figure, dict[str, Axes]]:
+    subtitle, count = f"{one_line(effects.sweep.name, 50)} · {facts}", len(effects.metrics)
+    figure, panels = chart(title, subtitle, count, columns=3, height=1.7, below=below)
+    for axes, label in zip(panels, effects.metrics.values(), strict=True):
+        axes.set_title(one_line(label, 36))
+    return figure, dict(zip(effects.metrics, panels, strict=True))
 
 
-def _log_axis(axis: Any) -> None:
-    """Plain numbers, since the usual labels are mathematical text."""
-    axis.set_major_formatter(number)
-    axis.set_minor_formatter("")
-
-
-def _metrics_against(table: Any, key: str, others: list[str]) -> Figure:
-    figure, panels = _panels(table)
-    numeric = pd.api.types.is_numeric_dtype(table[key])
-    values = sorted(table[key].unique()) if numeric else list(table[key].unique())
-    groups = list(table.groupby(others, sort=False)) if others else [((), table)]
+def _metrics_against(effects: Effects, key: str) -> Figure:
+    table, others = effects.table, [other for other in effects.settings if other != key]
+    lines = {metric: _lines(effects, others, metric) for metric in effects.metrics} if effects.is_grid else {}
+    facts = "a point is a job" + (", and a star the best" if len(effects.best) else "")
+    if lines:
+        has_bars = any(rows[key].duplicated().any() for groups in lines.values() for rows in groups.values())
+        facts = (
+            "the mean, with bars from the least to the greatest" if has_bars else counted(len(table), "job")
+        )
+    legend_rows = max(map(len, lines.values())) + 1 if lines and others else 0
+    figure, panels = _panels(effects, f"Metrics against {key}", facts, 0.15 * legend_rows)
     for metric, axes in panels.items():
-        for place, (setting, rows) in enumerate(groups):
-            spread = rows.groupby(key)[metric].agg(["mean", "min", "max"]).reindex(values)
-            bars = (spread["mean"] - spread["min"]).abs(), (spread["max"] - spread["mean"]).abs()
-            style = line_style(place) | ({} if numeric else {"linestyle": "none"})
-            label = short_label(dict(zip(others, setting, strict=True)))
-            axes.errorbar(
-                values, spread["mean"], bars, marker="o", markersize=4, capsize=3, label=label, **style
+        if lines:
+            _draw_lines(axes, effects, key, metric, lines[metric])
+            if others:
+                idle = [
+                    short_label({other: ""})[:-1] for other in others if not effects.matters(other, metric)
+                ]
+                _legend_below(axes, f"The same for every {', '.join(idle)}" if idle else "")
+        else:
+            axes.plot(
+                _places(effects, key, table[key]), table[metric], "o", color=BLUE, ms=3.5, mew=0, alpha=0.7
             )
-        axes.set_xlabel(key)
-        axes.ticklabel_format(axis="y", useOffset=False)
-        if numeric and values[0] > 0 and values[-1] >= 20 * values[0]:
-            axes.set_xscale("log")
-            _log_axis(axes.xaxis)
-            if metric == "rmse" and table[metric].min() > 0:
-                axes.set_yscale("log")
-                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                _log_axis(axes.yaxis)
-    if 1 < len(groups) <= _MOST_SHOWN:
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
-    if "seed" in table and key != "seed":
-        figure.suptitle("Mean over seeds, with bars from the least to the greatest")
+        _star(axes, _places(effects, key, effects.best[key]), effects.best[metric].to_numpy())
+        _target(axes, effects, metric)
+        _key_axis(axes, effects, key)
+        low, high = table[metric].min(), table[metric].max()
+        if metric == "rmse" and 0 < 5 * low < high:
+            log_axis(axes.yaxis)
+        elif high - low < 1e-6 * abs(high):
+            axes.set_ylim(low - 0.1 * abs(low), high + 0.1 * abs(high))
     return figure
 
 
-def _surface(table: Any, first: str, second: str) -> Figure:
-    figure, panels = _panels(table)
+def _lines(effects: Effects, others: list[str], metric: str) -> dict[str, pd.DataFrame]:
+    """The jobs of each line. A key that leaves the metric alone would only draw lines on top of each other."""
+    keys = [other for other in others if effects.matters(other, metric)]
+    groups = list(effects.table.groupby(keys, sort=False, dropna=False)) if keys else []
+    if not 0 < len(groups) <= _MOST_LINES:
+        return {"Over the other keys" if groups else "": effects.table}
+    return {
+        short_label(dict(zip(keys, map(setting_text, values), strict=True))): rows for values, rows in groups
+    }
+
+
+def _draw_lines(axes: Axes, effects: Effects, key: str, metric: str, lines: dict[str, pd.DataFrame]) -> None:
+    for place, (label, rows) in enumerate(lines.items()):
+        spread = rows.groupby(key)[metric].agg(["mean", "min", "max"])
+        x, color = _places(effects, key, spread.index.to_series()), COLORS[place]
+        dashes = line_dashes(place) if effects.is_numeric(key) else "none"
+        (line,) = axes.plot(
+            x, spread["mean"], color=color, ls=dashes, marker=_MARKERS[place], label=one_line(label, 40)
+        )
+        line.set(markersize=4.5, markerfacecolor="none" if place else color, linewidth=1.2)
+        bars = axes.vlines(x, spread["min"], spread["max"], color=color, linewidth=1)
+        # Lines that nearly agree stand a little to either side.
+        aside = (place - (len(lines) - 1) / 2) * _SIDE_BY_SIDE_POINTS / 72
+        shift = axes.transData + ScaledTranslation(aside, 0, axes.figure.dpi_scale_trans)
+        line.set_transform(shift)
+        bars.set_transform(shift)
+
+
+def _legend_below(axes: Axes, title: str) -> None:
+    if title:
+        axes.text(0, -0.3, one_line(title, 42), transform=axes.transAxes, color=GREY, size=7.5, va="top")
+    if axes.get_legend_handles_labels()[0]:
+        top = -0.39 if title else -0.3
+        axes.legend(
+            loc="upper left",
+            bbox_to_anchor=(0, top),
+            fontsize=7.5,
+            borderaxespad=0,
+            borderpad=0,
+            labelspacing=0.3,
+        )
+
+
+def _places(effects: Effects, key: str, values: pd.Series) -> Floats:
+    """Where values stand along the key's axis."""
+    if effects.is_numeric(key):
+        return values.to_numpy(float)
+    return pd.Index(effects.values(key)).get_indexer(pd.Index(values)).astype(float)
+
+
+def _key_axis(axes: Axes, effects: Effects, key: str) -> None:
+    values = effects.values(key)
+    axes.set_xlabel(one_line(key, 36))
+    if not effects.is_numeric(key):
+        room = 36 // len(values)
+        axes.set_xticks(range(len(values)), [one_line(value, max(room, 3)) for value in values])
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    elif 0 < 20 * effects.table[key].min() <= effects.table[key].max():
+        log_axis(axes.xaxis)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(number)
+
+
+def _star(axes: Axes, x: Floats, y: Floats) -> None:
+    axes.plot(x, y, "*", markersize=11, color=ORANGE, markeredgecolor=INK, markeredgewidth=0.6, zorder=4)
+
+
+def _target(axes: Axes, effects: Effects, metric: str) -> None:
+    if metric in effects.sweep.targets:
+        axes.axhline(effects.sweep.targets[metric], color=INK, linewidth=0.7, linestyle=":")
+
+
+def _search(effects: Effects) -> Figure:
+    sweep, table = effects.sweep, effects.table
+    subtitle = f"{one_line(sweep.name, 40)} · the line is the best so far, and a star the best of all"
+    figure, panels = chart("Progress of the search", subtitle, len(sweep.objective), height=2.1)
+    for axes, metric, direction in zip(panels, sweep.objective, sweep.directions, strict=False):
+        values, target = table[metric], sweep.targets.get(metric)
+        loss = (values if target is None else (values - target).abs()) * (
+            -1 if direction == "maximize" else 1
+        )
+        axes.plot(table["job"], values, "o", color=BLUE, markersize=4, mew=0)
+        axes.step(
+            table["job"], values.where(loss == loss.cummin()).ffill(), where="post", color=GREY, linewidth=1
+        )
+        _star(axes, effects.best["job"].to_numpy(), effects.best[metric].to_numpy())
+        _target(axes, effects, metric)
+        aim = direction if target is None else f"aim for {number(target)}"
+        axes.set(title=f"{one_line(effects.metrics[metric])}: {aim}", xlabel="Job")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _surface(effects: Effects) -> Figure:
+    across, up = sorted(effects.settings, key=lambda key: len(effects.values(key)))
+    figure, panels = _panels(effects, f"Metrics by {across} and {up}", "darker is more")
+    columns, rows = effects.values(across), effects.values(up)
     for metric, axes in panels.items():
-        grid = table.pivot_table(metric, first, second, dropna=False)
-        figure.colorbar(axes.imshow(grid, origin="lower", aspect="auto", cmap="viridis"))
-        axes.set_xticks(range(len(grid.columns)), map(str, grid.columns))
-        axes.set_yticks(range(len(grid.index)), map(str, grid.index))
-        axes.set(xlabel=second, ylabel=first)
-    return figure
-
-
-def _core_shares(runs: dict[str, Run]) -> Figure:
-    figure = Figure((9, 4.5), layout="constrained")
-    axes = figure.add_subplot(xlabel="Hour of the day", ylabel="Share of the population in the core")
-    for place, (label, run) in enumerate(runs.items()):
-        axes.plot(
-            run.time.slot_seconds / 3600, run.table("day")["core_share"], label=label, **line_style(place)
+        means = (
+            effects.table.pivot_table(metric, up, across).reindex(index=rows, columns=columns).to_numpy(float)
         )
-    axes.set(xlim=(0, 24), xticks=range(0, 25, 3), ylim=(0, None))
-    if len(runs) > 1:
-        figure.legend(loc="outside right upper", frameon=False)
-    return figure
-
-
-def _fixed_points(runs: dict[str, Run]) -> Figure:
-    columns = min(len(runs), 4)
-    figure = Figure((3 * columns + 1.5, 3 * -(-len(runs) // columns) + 0.4), layout="constrained")
-    masses = np.concatenate([run.fixed_point["mass"] for run in runs.values()])
-    norm = LogNorm(min(max(masses.min(), masses.max() * 1e-6), masses.max() / 10), masses.max(), clip=True)
-    for place, (label, run) in enumerate(runs.items(), 1):
-        cells = run.network.cells
-        outlines = LocalMap(cells.lat[cells.center], cells.lng[cells.center]).project(cells.outlines)
-        shapes = PolyCollection(
-            [shapely.get_coordinates(shape) for shape in outlines], cmap="viridis_r", norm=norm
+        scale = Scale.linear(means)
+        axes.imshow(scale.position(means), scale.colormap, vmin=0, vmax=1, origin="lower", aspect="auto")
+        if len(columns) <= _MOST_LABELS and len(rows) <= 2 * _MOST_LABELS:
+            for row, column in np.argwhere(np.isfinite(means)):
+                ink = "white" if scale.position(means[row, column]) > 0.55 else INK
+                axes.text(
+                    column, row, number(means[row, column]), color=ink, size=7, ha="center", va="center"
+                )
+        else:
+            axes.set_title(
+                f"{number(scale.low)} to {number(scale.high)}", loc="right", y=-0.42, color=GREY, size=7.5
+            )
+        for axis, values, most in ((axes.xaxis, columns, _MOST_LABELS), (axes.yaxis, rows, 2 * _MOST_LABELS)):
+            shown = range(0, len(values), -(-len(values) // most))
+            axis.set_ticks(shown, [one_line(setting_text(values[place]), 9) for place in shown])
+        axes.set_xlabel(
+            one_line(f"{short_label({across: ''})[:-1]} (across), {short_label({up: ''})[:-1]} (up)", 40)
         )
-        shapes.set(array=run.fixed_point["mass"].to_numpy(), edgecolor="face", linewidth=0.2)
-        axes = figure.add_subplot(
-            -(-len(runs) // columns), columns, place, aspect="equal", xlabel="km from the centre"
-        )
-        axes.add_collection(shapes)
-        axes.autoscale_view()
-        axes.set_title(label, fontsize=8)
-    bar = figure.colorbar(shapes, ax=figure.axes, shrink=0.8, label="Share of the population at 00:00")
-    _log_axis(bar.ax.yaxis)
-    figure.suptitle(
-        "Periodic fixed points" + (f" (the first {_MOST_SHOWN})" if len(runs) == _MOST_SHOWN else "")
-    )
+        axes.grid(False)
     return figure

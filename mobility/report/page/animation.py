@@ -1,37 +1,41 @@
 """The data behind the page's map and curves, thinned to a size that a browser handles."""
 
 import base64
+import logging
 import zlib
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.colors import to_hex
+from numpy.typing import ArrayLike
 
 from mobility.compute.arrays import Floats, Ints
+from mobility.config.clock import DAY
 from mobility.errors import InputError
 from mobility.report import reading
 from mobility.report.basemap import Tiles
-from mobility.report.figures.style import COLORS, number
+from mobility.report.colors import COLORS
 from mobility.report.flows import Flows
+from mobility.report.ground import Rings, border_rings
 from mobility.report.scales import Scale
-from mobility.report.scene import Scene, border_rings, padded_rings
+from mobility.report.scene import Scene
+from mobility.report.text import number
 from mobility.runs.run import Run
 from mobility.space.geodesy import unwrap
 
+log = logging.getLogger(__name__)
 MOST_FRAMES, MOST_CELL_FRAMES, MOST_ARROWS, MOST_ARROW_FRAMES = 288, 1_000_000, 5_000, 250_000
 _MERCATOR_RADIUS_M, _MERCATOR_LAST_LATITUDE = 6_378_137, 85.05
 
 
-def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[dict[str, Any], list[str]]:
+def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[dict[str, object], list[str]]:
     """What the page's scripts read, and a sentence for each thing that was left out."""
     run, omissions = scene.run, list[str]()
     day = min(len(run.time.timeline), run.time.steps_per_day)
     steps = _shown_steps(run, day, omissions)
     seconds = run.time.slot_seconds[run.time.timeline.slots[steps]]
-    away = (run.time.slot_seconds[scene.slot] - seconds) % 86_400
+    away = (run.time.slot_seconds[scene.slot] - seconds) % DAY
     if left_out := sum(role.left_out for role in scene.roles):
         omissions.append(f"The network layer leaves out the {left_out:,} longest links.")
     data = {
@@ -39,7 +43,6 @@ def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[
         "firstFrame": int(away.argmin()),
         "cells": _cells(scene, mercator=tiles is not None),
         "roles": [{**vars(role), "pairs": pack(role.pairs, "<i4")} for role in scene.roles],
-        "isDense": scene.is_dense,
         "population": _population(run, steps),
         "flows": _flows(scene, steps, omissions),
         "trajectories": _trajectories(run, min(trajectories, run.movers), day, omissions),
@@ -50,7 +53,7 @@ def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[
     return data, omissions
 
 
-def pack(values: Any, kind: str) -> dict[str, str]:
+def pack(values: ArrayLike, kind: str) -> dict[str, str]:
     """An array as compressed text, which `unpack` in page.js turns into a typed array."""
     raw = np.ascontiguousarray(values, kind).tobytes()
     return {"packed": kind, "bytes": base64.b64encode(zlib.compress(raw, 1)).decode()}
@@ -82,29 +85,32 @@ def _clock(run: Run, steps: Ints) -> dict[str, list[str]]:
     }
 
 
-def _cells(scene: Scene, *, mercator: bool) -> dict[str, Any]:
+def _cells(scene: Scene, *, mercator: bool) -> dict[str, object]:
     """Coordinates are metres from `origin`: on the figures' map, or in the projection of web tiles."""
-    cells = scene.cells
+    ground = scene.ground
     if mercator:
-        lat, lng = cells.lat[cells.center], cells.lng[cells.center]
+        lat, lng = ground.lat[ground.center], ground.lng[ground.center]
         origin, stretch = _web_mercator(np.array([[lng, lat]]), lng)[0], 1 / np.cos(np.radians(lat))
-        shapes = shapely.transform(cells.outlines, lambda corners: _web_mercator(corners, lng) - origin)
-        points = _web_mercator(np.column_stack([cells.lng, cells.lat]), lng) - origin
-        rings, core = padded_rings(shapes), border_rings(shapes[cells.is_core], 1000 * cells.diameter_km)
+        shapes = shapely.transform(
+            ground.plain_outlines, lambda corners: _web_mercator(corners, lng) - origin
+        )
+        points = _web_mercator(np.column_stack([ground.lng, ground.lat]), lng) - origin
+        rings, core, metres = Rings.of(shapes), border_rings(shapes[ground.is_core]), 1
     else:
-        origin, stretch, points, rings = np.zeros(2), 1.0, 1000 * scene.points, 1000 * scene.rings
-        core = [1000 * ring for ring in scene.core_border]
+        origin, stretch, points = np.zeros(2), 1.0, ground.points
+        rings, core, metres = ground.rings, ground.core_border, 1000
     return {
-        "ids": cells.ids.tolist(),
+        "ids": ground.ids.tolist(),
         "origin": origin.tolist(),
         "stretch": float(stretch),
-        "diameter": 1000 * cells.diameter_km * float(stretch),
-        "points": pack(points, "<f4"),
-        "rings": pack(rings, "<f4"),
-        "center": cells.center,
+        "widths": pack(1000 * stretch * ground.widths_km, "<f4"),
+        "points": pack(metres * points, "<f4"),
+        "corners": pack(metres * rings.corners, "<f4"),
+        "first": {name: pack(getattr(rings, name), "<i4") for name in ("rings", "parts", "cells")},
+        "center": int(ground.center),
         "hubs": np.flatnonzero(scene.run.network.is_hub).tolist(),
-        "core": np.flatnonzero(cells.is_core).tolist(),
-        "coreBorder": [pack(ring, "<f4") for ring in core],
+        "core": np.flatnonzero(ground.is_core).tolist(),
+        "coreBorder": [pack(metres * ring, "<f4") for ring in core],
     }
 
 
@@ -115,13 +121,14 @@ def _web_mercator(lng_lat: Floats, around: float) -> Floats:
     return _MERCATOR_RADIUS_M * np.column_stack([east, np.arcsinh(np.tan(lat))])
 
 
-def _scale(scale: Scale) -> dict[str, Any]:
-    palette = [to_hex(color) for color in scale.colormap(np.linspace(0, 1, 64))]
+def _scale(scale: Scale) -> dict[str, object]:
+    colors = np.asarray(scale.colormap(np.linspace(0, 1, 64), bytes=True))
+    palette = [f"#{color[:3].tobytes().hex()}" for color in colors]
     ticks = [(float(scale.position(tick)), number(tick)) for tick in scale.ticks]
     return {**asdict(scale), "note": scale.note, "palette": palette, "ticks": ticks}
 
 
-def _population(run: Run, steps: Ints) -> dict[str, Any]:
+def _population(run: Run, steps: Ints) -> dict[str, object]:
     realized, expected = np.zeros((2, len(steps), len(run.network.cells)))
     for step, rows in reading.by_step(run, "population", ("cell", "realized", "expected"), steps):
         place = np.searchsorted(steps, step), rows["cell"]
@@ -130,18 +137,22 @@ def _population(run: Run, steps: Ints) -> dict[str, Any]:
     return {"realized": pack(realized, "<f8"), "expected": pack(expected, "<f4"), "scale": scale}
 
 
-def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, Any]:
-    most = min(scene.most_arrows, MOST_ARROWS, MOST_ARROW_FRAMES // len(steps))
-    run, frames, totals, widest = scene.run, list[Flows](), [], 0
-    for _, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
-        flows = scene.link_flows.sampled(rows["origin"], rows["destination"], rows["trip_count"])
-        totals.append(
-            {"inward": flows.inward.sum(), "outward": flows.outward.sum(), "neutral": flows.neutral}
-        )
+def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]:
+    most = min(MOST_ARROWS, MOST_ARROW_FRAMES // len(steps))
+    run, frames, widest, spider = scene.run, list[Flows](), 0, scene.link_flows.spider
+    for step, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
+        slot = run.time.timeline.slots[step]
+        flows = scene.link_flows.sampled(slot, rows["origin"], rows["destination"], rows["trip_count"])
         widest = max(widest, len(flows))
         frames.append(flows.busiest(most))
     if widest > most:
         omissions.append(f"Flow layers draw each step's {most:,} busiest links, of up to {widest:,} in use.")
+    if spider and spider.share < 0.995:
+        omissions.append(
+            f"Flow layers carry the busiest pairs of cells, which have {spider.share:.0%} of the trips."
+        )
+    if run.chain.unobserved is not None and run.chain.unobserved.any():
+        omissions.append("Flow layers leave out the unobserved moves that only close the day.")
     columns = {
         name: np.concatenate([getattr(flows, name) for flows in frames])
         for name in ("outer", "inner", "inward", "outward")
@@ -151,7 +162,8 @@ def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, Any]:
     return {
         **{name: pack(values, "<f8" if name.endswith("ward") else "<i4") for name, values in columns.items()},
         "first": np.cumsum([0, *map(len, frames)]).tolist(),
-        "totals": totals,
+        "totals": [flows.totals for flows in frames],
+        "isSummed": spider is not None,
         "scales": {ramp: _scale(Scale.root(values, ramp)) for ramp, values in scales.items()},
     }
 
@@ -163,13 +175,15 @@ def _trajectories(run: Run, movers: int, steps: int, omissions: list[str]) -> li
         omissions.append("The run kept no trajectories, so the map shows none.")
         return []
     try:
-        return list(reading.first_trajectories(run, movers, steps).tolist())
-    except InputError:  # They are large, and often left behind when a folder is passed on.
-        omissions.append("The run's trajectories are no longer where it wrote them, so the map shows none.")
+        with run.reading():
+            return list(reading.first_trajectories(run, movers, steps).tolist())
+    except InputError as error:  # They are large, and often left behind when a folder is passed on.
+        log.warning("The page shows no trajectories. %s", error)
+        omissions.append("The run's trajectories are no longer as it wrote them, so the map shows none.")
         return []
 
 
-def _curves(run: Run) -> dict[str, Any]:
+def _curves(run: Run) -> dict[str, object]:
     day = run.table("day")
     return {
         "hour": (run.time.slot_seconds / 3600).tolist(),

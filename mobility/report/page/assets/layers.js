@@ -2,12 +2,15 @@
 // gives the keys for the legend.
 
 function cellLayer(plot, data, place) {
-  const { cells, population, frames } = data, count = cells.ids.length, size = cells.rings.length / count;
-  const rings = cells.ids.map((_, cell) => place.ring(cells.rings.subarray(cell * size, (cell + 1) * size)));
-  const source = new Bokeh.ColumnDataSource({
-    data: { xs: rings.map((ring) => ring.xs), ys: rings.map((ring) => ring.ys), color: Array(count).fill(LAND) },
-  });
-  const renderer = plot.patches({
+  const { cells, population, frames } = data, count = cells.ids.length, { first } = cells;
+  const within = (starts, index) => Array.from({ length: starts[index + 1] - starts[index] }, (_, i) => starts[index] + i);
+  const ring = (index) => place.ring(cells.corners.subarray(2 * first.rings[index], 2 * first.rings[index + 1]));
+  // A grid has one ring a cell, which draws faster than parts with holes.
+  const isPlain = first.rings.length === count + 1;
+  const outlines = (axis) => cells.ids.map((_, cell) => (isPlain ? ring(cell)[axis]
+    : within(first.cells, cell).map((part) => within(first.parts, part).map((index) => ring(index)[axis]))));
+  const source = new Bokeh.ColumnDataSource({ data: { xs: outlines("xs"), ys: outlines("ys"), color: Array(count).fill(LAND) } });
+  const renderer = plot[isPlain ? "patches" : "multi_polygons"]({
     xs: field("xs"), ys: field("ys"), fill_color: field("color"), fill_alpha: data.tiles ? 0.6 : 1, source,
     // Borders would hide tiny cells.
     line_color: count > 3000 ? null : BORDER, line_width: 0.6,
@@ -66,7 +69,8 @@ function networkLayer(plot, data, place) {
 }
 
 function flowLayer(plot, data, place) {
-  const { flows, frames, cells } = data, source = new Bokeh.ColumnDataSource({ data: arrows("net", []) });
+  const { flows, frames, cells } = data, typicalWidth = cells.widths.slice().sort()[cells.ids.length >> 1];
+  const source = new Bokeh.ColumnDataSource({ data: arrows("net", []) });
   const [x0, y0, x1, y1, color] = ["x0", "y0", "x1", "y1", "color"].map(field);
   const shafts = plot.segment({ x0, y0, x1, y1, color, line_width: field("width"), source });
   const heads = plot.scatter({
@@ -78,18 +82,19 @@ function flowLayer(plot, data, place) {
     return layer === "net" ? flows.inward[row] - flows.outward[row] : flows[layer][row];
   }
 
-  function arrows(layer, allRows, pixels = 0) {
+  function arrows(layer, allRows, pixelsPerMetre = 0) {
     const scale = flows.scales[layer], size = (row) => Math.abs(amount(layer, row));
     const rows = allRows.filter(size).sort((a, b) => size(a) - size(b));
     const isInward = (row) => layer !== "outward" && amount(layer, row) > 0;
     const from = rows.map((row) => (isInward(row) ? flows.outer : flows.inner)[row]);
     const to = rows.map((row) => (isInward(row) ? flows.inner : flows.outer)[row]);
-    const headed = pixels > 9, line = place.between(from, to, headed ? { start: 0.05, gap: 0.2 * cells.diameter } : {});
-    const weight = data.isDense ? 0.6 : Math.min(Math.max(pixels / 50, 0.7), 1.1);
-    const width = rows.map((row) => weight * (1.5 + 7 * Math.sqrt(size(row) / scale.high)));
+    const reach = rows.map((_, i) => pixelsPerMetre * place.distance(from[i], to[i]));
+    const widest = Math.min(Math.max(0.3 * pixelsPerMetre * typicalWidth, 4.5), 9);
+    const width = rows.map((row) => 1 + widest * (size(row) / scale.high) ** 0.65);
+    const head = width.map((value, i) => (reach[i] > 9 ? Math.min(1.6 * value + 4, 0.7 * reach[i]) : 0));
+    const line = place.between(from, to, { start: 0.04, gap: (i) => (0.55 * head[i]) / pixelsPerMetre || 0 });
     return {
-      ...line, row: rows, width,
-      head: width.map((value) => (headed ? 1.7 * value + 4 * weight : 0)),
+      ...line, row: rows, width, head,
       angle: rows.map((_, i) => Math.atan2(line.y1[i] - line.y0[i], line.x1[i] - line.x0[i]) - Math.PI / 2),
       color: rows.map((row) => colorOf(scale, amount(layer, row))),
     };
@@ -102,13 +107,13 @@ function flowLayer(plot, data, place) {
     ]);
   }
 
-  function show({ layer, frame, cellPixels }) {
+  function show({ layer, frame, pixelsPerMetre }) {
     shafts.visible = heads.visible = layer in flows.scales;
     if (!shafts.visible) return [];
     const first = flows.first[frame], rows = Array.from({ length: flows.first[frame + 1] - first }, (_, i) => first + i);
-    source.data = arrows(layer, rows, cellPixels);
+    source.data = arrows(layer, rows, pixelsPerMetre);
     const { inward, outward, neutral } = flows.totals[frame];
-    const label = layer === "net" ? "Movers inward less outward" : `Movers going ${layer}`;
+    const label = layer === "net" ? "Movers inward less outward" : `Movers ${flows.isSummed ? "passing" : "going"} ${layer}`;
     const totals = `${frames.start[frame]}–${frames.end[frame]}: ${whole(inward)} inward, ${whole(outward)} outward, ${whole(neutral)} neither`;
     return [rampKey(label, flows.scales[layer]), element("span", {}, totals)];
   }
@@ -136,8 +141,8 @@ function trajectoryLayer(plot, data, place) {
   // Each mover keeps to a spot of its own within the cells, so that movers on the same way all show.
   function trails(step) {
     const along = (coordinate, wave) => trajectories.map((visited, mover) => {
-      const aside = 0.16 * cells.diameter * wave((2 * Math.PI * mover) / trajectories.length);
-      return visited.slice(0, step + 1).map((cell) => coordinate(cell) + aside);
+      const aside = 0.2 * wave((2 * Math.PI * mover) / trajectories.length);
+      return visited.slice(0, step + 1).map((cell) => coordinate(cell) + aside * cells.widths[cell]);
     });
     const xs = along(place.x, Math.cos), ys = along(place.y, Math.sin);
     return { xs, ys, x: xs.map((trail) => trail.at(-1)), y: ys.map((trail) => trail.at(-1)), color: colors };

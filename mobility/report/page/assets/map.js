@@ -4,12 +4,13 @@
 function places({ points, origin }) {
   const x = (cell) => origin[0] + points[2 * cell], y = (cell) => origin[1] + points[2 * cell + 1];
   const axis = (corners, side) => Array.from({ length: corners.length / 2 }, (_, i) => origin[side] + corners[2 * i + side]);
+  const distance = (from, to) => Math.hypot(x(to) - x(from), y(to) - y(from));
   return {
-    x, y,
+    x, y, distance,
     ring: (corners) => ({ xs: axis(corners, 0), ys: axis(corners, 1) }),
-    // Segments from the share `start` of the way on, which stop short of their ends by the distance `gap`.
-    between(from, to, { start = 0, gap = 0 } = {}) {
-      const end = (i) => Math.max(0.6, 1 - gap / Math.hypot(x(to[i]) - x(from[i]), y(to[i]) - y(from[i])));
+    // Segments from the share `start` of the way on, which stop short of their ends by the distance `gap(i)`.
+    between(from, to, { start = 0, gap = () => 0 } = {}) {
+      const end = (i) => Math.max(0.6, 1 - (gap(i) / distance(from[i], to[i]) || 0));
       const at = (axis, share) => from.map((cell, i) => axis(cell) + share(i) * (axis(to[i]) - axis(cell)));
       return { x0: at(x, () => start), y0: at(y, () => start), x1: at(x, end), y1: at(y, end) };
     },
@@ -41,8 +42,8 @@ async function makeMap(data) {
   let state = null, span = null;
   function show(wanted) {
     state = wanted;
-    const cellPixels = (data.cells.diameter / span) * byId("map").clientWidth || 0;
-    byId("legend").replaceChildren(...layers.flatMap((layer) => layer.show({ ...state, cellPixels })));
+    const pixelsPerMetre = span ? byId("map").clientWidth / span : 0;
+    byId("legend").replaceChildren(...layers.flatMap((layer) => layer.show({ ...state, pixelsPerMetre })));
   }
   function zoomed() {
     const now = plot.x_range.end - plot.x_range.start;

@@ -1,0 +1,93 @@
+"""What changes from run A to run B."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mobility.compute.arrays import Floats
+from mobility.config.clock import DAY, format_time
+from mobility.report.changes import Changes, ExpectedDay
+from mobility.report.colors import BLUE, GREY
+from mobility.report.figures.frame import DASHED, chart, day_axis, plot_day
+from mobility.report.figures.model_maps import arrow_map, cell_map
+from mobility.report.figures.plate import Plate
+from mobility.report.scales import Scale
+from mobility.report.text import counted, period, signed
+
+
+def plates(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None, flow_second: int) -> list[Plate]:
+    curves = Plate(
+        "day", "Through the day", "Each run on its own steps and its own core.", partial(_curves, days)
+    )
+    if changes is None:
+        return [curves]
+    time, peak = changes.time, int(changes.displaced.argmax())
+    start = (flow_second - (flow_second - time.offset_seconds) % time.step_seconds) % DAY
+    clock = format_time(time.slot_seconds[peak])
+    return [
+        Plate(
+            "population_change",
+            "Change in population",
+            "Blue cells hold more people in B than in A, and red ones fewer.",
+            partial(_population, changes, changes.gain.mean(axis=0), "over the day", "the mean of all steps"),
+        ),
+        Plate(
+            "population_change_at_peak",
+            "Change in population",
+            "The same, at the time when the two runs differ most.",
+            partial(_population, changes, changes.gain[peak], f"at {clock}", "when the runs differ most"),
+        ),
+        Plate(
+            "flow_change",
+            "Change in flows",
+            "Blue arrows carry more trips in B than in A, and red ones fewer. Each keeps to its right.",
+            partial(_flows, changes, 0, DAY),
+        ),
+        Plate(
+            "flow_change_in_step",
+            "Change in flows",
+            "The same, for one step.",
+            partial(_flows, changes, start, time.step_seconds),
+        ),
+        curves,
+    ]
+
+
+def _population(changes: Changes, gain: Floats, when: str, facts: str) -> Figure:
+    facts = f"B less A, expected; {facts}" if gain.any() else "No change"
+    title, scale = f"Change in population {when}", Scale.root(gain, "balance")
+    return cell_map(changes.ground, title, facts, gain, scale, "Movers gained in B")
+
+
+def _flows(changes: Changes, start: int, seconds: int) -> Figure:
+    pairs, gain = changes.flow_gain(start, seconds)
+    before, after = changes.trips(start, seconds).sum(axis=1)
+    facts = f"B less A, expected; {signed(round(after - before))} on {counted(before, 'trip')}"
+    facts += "; summed from neighbour to neighbour" if changes.spider else ""
+    title = "Change in flows" + (" over the day" if seconds == DAY else f", {period(start, seconds)}")
+    changed, scale = np.flatnonzero(gain), Scale.root(gain, "change")
+    subtitle = facts if len(changed) else "No change"
+    return arrow_map(
+        changes.ground,
+        title,
+        subtitle,
+        pairs[changed],
+        gain[changed],
+        scale,
+        "Trips gained in B",
+        keep_right=True,
+    )
+
+
+def _curves(days: tuple[ExpectedDay, ExpectedDay]) -> Figure:
+    figure, (core, trips) = chart("The day in A and in B", "Expected", 2, columns=2, height=2.2)
+    for day, style in zip(days, (("A", GREY, "-", 2.2), ("B", BLUE, DASHED, 1.3)), strict=True):
+        share = day.people[:, day.ground.is_core].sum(axis=1) / day.people.sum(axis=1)
+        plot_day(core, day.time, 100 * share, *style)
+        plot_day(trips, day.time, day.trips.sum(axis=1) * 3600 / day.time.step_seconds, *style)
+    for axes, title in ((core, "People in the core (%)"), (trips, "Trips an hour")):
+        axes.set(title=title, ylim=(0, None))
+        day_axis(axes, every=6)
+    core.legend(loc="best")
+    return figure

@@ -1,0 +1,36 @@
+"""A figure as pixels, and those as a PNG file."""
+
+import struct
+import zlib
+
+import numpy as np
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+_METRES_PER_INCH = 0.0254
+
+
+def render(figure: Figure, dpi: int) -> Image.Image:
+    figure.set_dpi(dpi)
+    size = int(figure.bbox.width + 1e-6), int(figure.bbox.height + 1e-6)
+    renderer = RendererAgg(*size, dpi)  # type: ignore[no-untyped-call]
+    figure.draw(renderer)
+    pixels = renderer.buffer_rgba()  # type: ignore[no-untyped-call]
+    return Image.frombuffer("RGBA", size, pixels).convert("RGB")
+
+
+def encode(image: Image.Image, dpi: int) -> bytes:
+    """Pillow tries five filters on every row. For flat colours, no filter is smaller and takes half the time."""
+    rows = np.pad(np.asarray(image).reshape(image.height, -1), ((0, 0), (1, 0)))  # A 0 first means no filter.
+    dots_per_metre = round(dpi / _METRES_PER_INCH)
+    chunks = {
+        b"IHDR": struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),  # 8-bit RGB
+        b"pHYs": struct.pack(">2IB", dots_per_metre, dots_per_metre, 1),
+        b"IDAT": zlib.compress(rows.data, 3),
+        b"IEND": b"",
+    }
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+        for kind, data in chunks.items()
+    )

@@ -1,0 +1,141 @@
+"""Residents' days, beside those of memoryless movers and of real people where the run has diaries."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from mobility.report import reading
+from mobility.report.colors import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from mobility.report.figures.frame import DASHED, chart, day_axis, legend_above
+from mobility.report.figures.model_maps import cell_map
+from mobility.report.figures.style import add_axes, titled
+from mobility.report.scales import Scale
+from mobility.report.scene import Scene
+from mobility.report.text import counted, number
+
+# The tables' names for each kind of days, with its label and colour.
+KINDS = {
+    "real": ("Real diaries", INK),
+    "residents": ("Residents", BLUE),
+    "memoryless": ("Memoryless movers", VERMILION),
+}
+_PLACES = {
+    "At home": "#E9EBEE",
+    "First place away": BLUE,
+    "Second": ORANGE,
+    "Third": GREEN,
+    "Later ones": PURPLE,
+}
+_SCORES = {
+    "presence": "Presence, against the diaries ↑",
+    "trips_gap": "Trips gap, against the diaries ↓",
+    "ends_home": "Travellers who end the day at home",
+    "travel_share": "People who travel",
+    "not_home_based": "Trips with neither end at home",
+    "hours_away": "Hours away, for a traveller",
+}
+
+
+def _by_kind(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {kind: rows for kind in KINDS if len(rows := table[table["days"] == kind])}
+
+
+def homes(scene: Scene) -> Figure:
+    people = reading.by_cell(scene.run, "home_cells", "residents")
+    added = np.nansum(reading.by_cell(scene.run, "home_cells", "added"))
+    facts = counted(np.nansum(people), "resident")
+    facts += f", and {number(added)} more that the flows need" if added >= 0.5 else ""
+    scale = Scale.logarithmic(people, palest_share=0.03)
+    return cell_map(scene.ground, "Homes", scene.subtitle(facts), np.nan_to_num(people), scale, "Residents")
+
+
+def sample_days(scene: Scene) -> Figure:
+    subtitle = scene.subtitle("a row is one traveller drawn at random, in order of first departure")
+    figure = titled(9, 4.3, "A sample of days", subtitle)
+    draw_timelines(figure, scene.run.table("sample_days"), 0.65, 2.8)
+    return figure
+
+
+def draw_timelines(figure: Figure, table: pd.DataFrame, bottom: float, height: float) -> None:
+    """A panel for each kind of days across the figure, with a legend under them. Places are in inches."""
+    kinds = _by_kind(table)
+    across = (figure.get_figwidth() - 0.15) / len(kinds)
+    for column, (kind, rows) in enumerate(kinds.items()):
+        days = rows.pivot(index="person", columns="hour", values="place")
+        hours, places = days.columns.to_numpy(float), days.to_numpy(int)
+        is_away = places > 0
+        # A person's place at a step's end fills the step, since they set out for it within the step.
+        places = places[np.lexsort((is_away.sum(axis=1), is_away.argmax(axis=1))), 1:]
+        axes = add_axes(figure, 0.3 + column * across, bottom, across - 0.45, height)
+        colors, edges = ListedColormap(list(_PLACES.values())), np.arange(len(places) + 1)
+        axes.pcolormesh(hours, edges, places, cmap=colors, vmin=-0.5, vmax=len(_PLACES) - 0.5)
+        axes.hlines(edges, hours[0], hours[-1], color="white", linewidth=0.5)
+        day_axis(axes, every=6, label="", start=hours[0])
+        axes.set(ylim=(len(places), 0), yticks=[])
+        axes.set_title(KINDS[kind][0], weight="bold")
+        axes.spines["left"].set_visible(False)
+    keys = [Patch(color=color, label=label) for label, color in _PLACES.items()]
+    under = (0.22 / figure.get_figwidth(), (bottom - 0.55) / figure.get_figheight())
+    figure.legend(handles=keys, loc=under, ncols=len(keys))
+
+
+def away_from_home(scene: Scene) -> Figure:
+    figure, (axes,) = chart("Who is away from home", scene.subtitle("people outside their home cell"))
+    draw_away(axes, scene.run.table("away_from_home"))
+    return figure
+
+
+def draw_away(axes: Axes, table: pd.DataFrame) -> None:
+    for kind, rows in _by_kind(table).items():
+        (line,) = axes.plot(rows["hour"], 100 * rows["share"], label=KINDS[kind][0], color=KINDS[kind][1])
+        line.set(linewidth=1.5, linestyle=DASHED if kind == "residents" else "-")
+        if kind == "real":
+            line.set(linewidth=3, alpha=0.35)
+    axes.set(ylabel="% of all people", ylim=(0, None))
+    day_axis(axes, start=table["hour"].min())
+    legend_above(axes)
+
+
+def trips_per_person(scene: Scene) -> Figure:
+    figure, (axes,) = chart("Trips a person", scene.subtitle("in a day, between different cells"))
+    table = scene.run.table("trips_per_person")
+    kinds, most = _by_kind(table), int(table["trips"].max())
+    width = 0.8 / len(kinds)
+    for place, (kind, rows) in enumerate(kinds.items()):
+        middles = rows["trips"] + (place - (len(kinds) - 1) / 2) * width
+        axes.bar(middles, 100 * rows["share"], width, label=KINDS[kind][0], color=KINDS[kind][1])
+    axes.set_xticks(range(most + 1), [*map(str, range(most)), f"{most} or more"])
+    axes.set(xlabel="Trips", ylabel="% of all people")
+    legend_above(axes)
+    return figure
+
+
+def diary_scores(scene: Scene) -> Figure:
+    table = scene.run.table("diary_scores").set_index("days")
+    kinds = [kind for kind in KINDS if kind in table.index]
+    scores = [name for name in _SCORES if name in table and table[name].notna().any()]
+    title = "Days against real diaries" if "real" in kinds else "Days of residents and of memoryless movers"
+    columns = 3 if len(scores) > 4 else 2
+    rows, height = -(-len(scores) // columns), 0.27 * len(kinds)
+    subtitle = scene.subtitle("shares from 0 to 1, but for the hours")
+    figure = titled(1.45 + 2.5 * columns, rows * (height + 0.45) + 0.65, title, subtitle)
+    for place, name in enumerate(scores):
+        row, column = divmod(place, columns)
+        axes = add_axes(figure, 1.4 + 2.5 * column, 0.15 + (rows - 1 - row) * (height + 0.45), 2.3, height)
+        values = table[name].reindex(kinds).to_numpy(float)
+        bars = axes.barh(
+            range(len(kinds)), np.nan_to_num(values), 0.7, color=[KINDS[kind][1] for kind in kinds]
+        )
+        digits = 1 if name == "hours_away" else 3
+        axes.bar_label(
+            bars, ["" if np.isnan(value) else f"{value:.{digits}f}" for value in values], padding=3, size=8
+        )
+        labels = [] if column else [KINDS[kind][0] for kind in kinds]
+        axes.set_yticks(range(len(labels)), labels)
+        reach = 1.25 * (24 if name == "hours_away" else 1)
+        axes.set(title=_SCORES[name], xticks=[], xlim=(0, reach), ylim=(len(kinds) - 0.5, -0.5))
+        axes.spines["bottom"].set_visible(False)
+    return figure

@@ -1,0 +1,55 @@
+"""Drawing figures into a folder, and for its page."""
+
+import logging
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from PIL import Image
+
+from mobility.files.owned import OwnedFolder
+from mobility.report.figures import png
+from mobility.report.figures.plate import Plate
+from mobility.report.figures.style import styled
+from mobility.report.page.document import Illustration
+from mobility.runs import names
+
+log = logging.getLogger(__name__)
+_MOST_WAITING = 3
+
+
+def publish(folder: OwnedFolder, plates: Sequence[Plate], dpi: int) -> list[Illustration]:
+    """Write each figure, and remove those of ours that are no longer drawn.
+
+    matplotlib draws on this thread, while another compresses and writes the figure before.
+    """
+
+    def save(plate: Plate, image: Image.Image) -> Illustration:
+        content = png.encode(image, dpi)
+        if is_free(folder, _file(plate)):
+            with folder.writing(_file(plate)) as partial:
+                partial.write_bytes(content)
+        return Illustration.of(plate, image, content, dpi)
+
+    saving: list[Future[Illustration]] = []
+    with styled(), ThreadPoolExecutor(1) as writer:
+        for plate in plates:
+            saving.append(writer.submit(save, plate, png.render(plate.draw(), dpi)))
+            if len(saving) > _MOST_WAITING:  # Their pixels would fill the memory at a high dpi.
+                saving[-_MOST_WAITING - 1].result()
+    illustrations = [illustration.result() for illustration in saving]
+    folder.remove(f"{names.FIGURES}/*.png", keep=map(_file, plates))
+    return illustrations
+
+
+def is_free(folder: OwnedFolder, name: str) -> bool:
+    """Whether we may write this file. One that the user made or changed is no reason to drop all the rest."""
+    if foreign := folder.foreign(name):
+        log.warning(
+            "%s is not as this program wrote it, so it is kept. Move it away to get a new one.",
+            folder.path / name,
+        )
+    return not foreign
+
+
+def _file(plate: Plate) -> str:
+    return f"{names.FIGURES}/{plate.name}.png"

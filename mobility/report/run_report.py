@@ -1,0 +1,23 @@
+"""A run's figures and page."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from mobility.report.basemap import Tiles
+from mobility.report.figures.gallery import plates
+from mobility.report.page.animation import page_data
+from mobility.report.page.run_page import run_page
+from mobility.report.publishing import publish
+from mobility.report.scene import Scene
+from mobility.runs import names
+from mobility.runs.run import Run
+
+
+def write_report(run: Run, *, slot: int, trajectories: int, tiles: Tiles | None, dpi: int) -> None:
+    run.folder.require_free(names.REPORT)
+    scene = Scene(run, slot)
+    with run.reading(), ThreadPoolExecutor(1) as reader:
+        _ = scene.ground.rings, scene.link_flows  # Both threads need these, and each would make its own.
+        animation = reader.submit(page_data, scene, trajectories=trajectories, tiles=tiles)
+        illustrations = publish(run.folder, plates(scene), dpi)
+        page = run_page(run, illustrations, *animation.result())
+    run.folder.write_text(names.REPORT, page)

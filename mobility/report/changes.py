@@ -108,7 +108,7 @@ class Changes:
     @cached_property
     def _keys(self) -> list[Ints]:
         return [
-            places[day.pairs] @ [len(self.ground), 1]
+            places[day.pairs] @ np.array([len(self.ground), 1])
             for day, places in zip(self.days, self._places, strict=True)
         ]
 

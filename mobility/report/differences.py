@@ -40,7 +40,7 @@ def differing_settings(a: Run, b: Run) -> dict[str, tuple[str, str]]:
 def _with_defaults(node: Config) -> Config:
     """A run of an earlier release lacks the keys that came later, and ran as their defaults do."""
     package, _, name = str(node.get("_target_")).partition(".")
-    kind = getattr(mobility, name) if package == "mobility" and name in mobility.__all__ else None
+    kind = getattr(mobility, name) if package == "mobility" and name in dir(mobility) else None
     later = {}
     for field in dataclasses.fields(kind) if kind and dataclasses.is_dataclass(kind) else ():
         if field.init and field.name not in node:

@@ -5,6 +5,7 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from mobility.report.colors import BLUE, COLORS, GREEN, GREY, INK, VERMILION
@@ -23,6 +24,12 @@ _METRIC_NAMES = {
     "weighted_rmse": "Weighted RMSE",
     "weighted_js": "Weighted JS",
 }
+_CURVES: tuple[tuple[str, LineStyleType, float], ...] = (
+    (BLUE, "-", 1.3),
+    (VERMILION, DASHED, 1.3),
+    (INK, "-", 0.9),
+    (GREEN, ":", 1.3),
+)
 _MODULES = {
     "A": "stay probability",
     "B": "mass",
@@ -38,8 +45,7 @@ def curve_chart(scene: Scene, title: str, facts: str, curves: Mapping[str, Array
     """Movers through the day, such as the flow in, the flow out and their difference."""
     figure, (axes,) = chart(title, scene.subtitle(facts))
     axes.axhline(0, color=GREY, linewidth=0.6)
-    styles = ((BLUE, "-", 1.3), (VERMILION, DASHED, 1.3), (INK, "-", 0.9), (GREEN, ":", 1.3))
-    for (label, values), style in zip(curves.items(), cycle(styles), strict=False):
+    for (label, values), style in zip(curves.items(), cycle(_CURVES), strict=False):
         plot_day(axes, scene.run.time, values, label, *style)
     axes.set_ylabel(f"Movers in a {scene.run.time.step_minutes:g}-minute step")
     day_axis(axes)
@@ -101,7 +107,7 @@ def verification(scene: Scene) -> Figure:
     ):
         if chosen.any():
             axes.plot(observed[chosen], rows[chosen], marker, color=color, label=label)
-    for row, text in [(-0.85, "Value"), *zip(rows, map(number, table["observed"]), strict=True)]:
+    for row, text in zip([-0.85, *range(len(rows))], ["Value", *map(number, table["observed"])], strict=True):
         axes.text(1.03, row, text, transform=axes.get_yaxis_transform(), va="center", size=8)
     axes.use_sticky_edges = False
     axes.set_yticks(rows, [_METRIC_NAMES.get(name, one_line(name, 20)) for name in table["metric"]])

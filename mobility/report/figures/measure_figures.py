@@ -58,7 +58,8 @@ def elapsed_flows(scene: Scene) -> Figure:
     rows = reading.largest(scene.run, "elapsed_flows", columns, by="net_flow", most=_MOST_ARROWS)
     gains = rows["net_flow"] > 0
     facts = f"the {counted(gains.sum(), 'largest pair')} of cells"
-    pairs, movers = np.column_stack([rows["origin"], rows["destination"]])[gains], rows["net_flow"][gains]
+    pairs = np.column_stack([rows["origin"], rows["destination"]])[gains].astype(int)
+    movers = rows["net_flow"][gains].astype(float)
     title, scale = f"Net elapsed flow{_window(scene)}", Scale.linear([0, *movers], "inward")
     return arrow_map(scene.ground, title, scene.subtitle(facts), pairs, movers, scale, "Net movers")
 

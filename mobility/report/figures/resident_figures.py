@@ -45,8 +45,8 @@ def _by_kind(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def homes(scene: Scene) -> Figure:
     people = reading.by_cell(scene.run, "home_cells", "residents")
-    added = np.nansum(reading.by_cell(scene.run, "home_cells", "added"))
-    facts = counted(np.nansum(people), "resident")
+    added = float(np.nansum(reading.by_cell(scene.run, "home_cells", "added")))
+    facts = counted(float(np.nansum(people)), "resident")
     facts += f", and {number(added)} more that the flows need" if added >= 0.5 else ""
     scale = Scale.logarithmic(people, palest_share=0.03)
     return cell_map(scene.ground, "Homes", scene.subtitle(facts), np.nan_to_num(people), scale, "Residents")

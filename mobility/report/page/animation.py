@@ -142,7 +142,8 @@ def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]
     run, frames, widest, spider = scene.run, list[Flows](), 0, scene.link_flows.spider
     for step, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
         slot = run.time.timeline.slots[step]
-        flows = scene.link_flows.sampled(slot, rows["origin"], rows["destination"], rows["trip_count"])
+        origin, destination = rows["origin"].astype(int), rows["destination"].astype(int)
+        flows = scene.link_flows.sampled(slot, origin, destination, rows["trip_count"].astype(float))
         widest = max(widest, len(flows))
         frames.append(flows.busiest(most))
     if widest > most:

@@ -9,9 +9,10 @@ from markupsafe import Markup
 
 from mobility.config.clock import format_time
 from mobility.errors import MobilityError
+from mobility.network.saved import region_name
 from mobility.report.page.document import Illustration, fill, scrubbed
 from mobility.report.text import counted, number
-from mobility.runs.run import Run, region_name
+from mobility.runs.run import Run
 from mobility.verification.verdict import SIGNIFICANCE
 
 _BOKEH_BUNDLES = ("bokeh.min.js", "bokeh-api.min.js")

@@ -25,7 +25,7 @@ _MOST_LINES, _MOST_LABELS, _SIDE_BY_SIDE_POINTS = len(_MARKERS), 5, 3
 
 def plates(effects: Effects) -> list[Plate]:
     found = []
-    if effects.sweep.directions and set(effects.sweep.objective) <= effects.metrics.keys():
+    if getattr(effects.sweep, "directions", []) and set(effects.sweep.objective) <= effects.metrics.keys():
         caption = "The objective of each job, in the order in which they ran."
         found.append(Plate("search", "The search", caption, partial(_search, effects)))
     for key in effects.settings or effects.varied:
@@ -151,16 +151,16 @@ def _star(axes: Axes, x: Floats, y: Floats) -> None:
 
 
 def _target(axes: Axes, effects: Effects, metric: str) -> None:
-    if metric in effects.sweep.targets:
-        axes.axhline(effects.sweep.targets[metric], color=INK, linewidth=0.7, linestyle=":")
+    if metric in getattr(effects.sweep, "targets", {}):
+        axes.axhline(getattr(effects.sweep, "targets", {})[metric], color=INK, linewidth=0.7, linestyle=":")
 
 
 def _search(effects: Effects) -> Figure:
     sweep, table = effects.sweep, effects.table
     subtitle = f"{one_line(sweep.name, 40)} · the line is the best so far, and a star the best of all"
     figure, panels = chart("Progress of the search", subtitle, len(sweep.objective), height=2.1)
-    for axes, metric, direction in zip(panels, sweep.objective, sweep.directions, strict=False):
-        values, target = table[metric], sweep.targets.get(metric)
+    for axes, metric, direction in zip(panels, sweep.objective, getattr(sweep, "directions", []), strict=False):
+        values, target = table[metric], getattr(sweep, "targets", {}).get(metric)
         loss = (values if target is None else (values - target).abs()) * (
             -1 if direction == "maximize" else 1
         )

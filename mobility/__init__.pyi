@@ -16,6 +16,7 @@ from .fitting.calibrated import Calibrated as Calibrated
 from .fitting.census import Census as Census
 from .fitting.fitted_cells import FittedCells as FittedCells
 from .fitting.observed import Observed as Observed
+from .fitting.one_way import OneWay as OneWay
 from .measures import BasicMeasures as BasicMeasures
 from .measures import ElapsedMeasures as ElapsedMeasures
 from .model import Model as Model

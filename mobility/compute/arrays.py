@@ -22,8 +22,10 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 
 def positions(ordered: Ints, wanted: Ints) -> Ints:
     """Where each wanted value stands in a sorted array, or -1."""
+    if not len(ordered):
+        return np.full(np.shape(wanted), -1)
     place = np.searchsorted(ordered, wanted)
-    return np.where(np.append(ordered, -1)[place] == wanted, place, -1)
+    return np.where(ordered.take(place, mode="clip") == wanted, place, -1)
 
 
 def freeze(holder: object) -> None:

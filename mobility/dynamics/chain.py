@@ -64,7 +64,10 @@ class DailyChain:
     def matrices(self) -> tuple[sparse.csc_array, ...]:
         """Each M_t as a column-stochastic scipy sparse array. They share the chain's memory."""
         pattern = self.destination.astype(np.int32), self.first_edge.astype(np.int32)
-        return tuple(sparse.csc_array((row, *pattern), shape=(self.size,) * 2) for row in self.probability)
+        matrices = tuple(sparse.csc_array((self.size, self.size)) for _ in self.probability)
+        for matrix, row in zip(matrices, self.probability, strict=True):
+            matrix.data, (matrix.indices, matrix.indptr) = row, pattern  # The constructor would copy the row.
+        return matrices
 
     def evolve(self, population: Floats, slots: Ints | range | None = None) -> Floats:
         """The population (N) or populations (N, k) after `slots`; by default after a day, which is Q p."""
@@ -82,11 +85,16 @@ class DailyChain:
 
     def trips(self, day: Floats) -> Floats:
         """Expected trips (T, E) of the population `day` (T, N). Stays and unobserved moves are none."""
-        flows = day[:, self.origin] * self.probability * ~self.is_stay
-        return flows if self.unobserved is None else flows * (1 - self.unobserved)
+        flows = np.take(day, self.origin, axis=1)
+        flows *= self.probability
+        flows[:, self.is_stay] = 0
+        for row, unobserved in zip(flows, () if self.unobserved is None else self.unobserved, strict=False):
+            row *= 1 - unobserved
+        return flows
 
 
 def with_stays(count: int, origin: Ints, destination: Ints) -> tuple[Ints, Ints]:
     """A chain's pattern for these edges. The edges keep their order in it if they were sorted."""
-    keys = np.union1d(origin.astype(np.int64) * count + destination, np.arange(count) * (count + 1))
-    return keys // count, keys % count
+    keys = np.append(origin.astype(np.int64) * count + destination, np.arange(count) * (count + 1))
+    keys.sort(kind="stable")  # Quick on sorted runs, where union1d would hash every key.
+    return np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)

@@ -14,24 +14,20 @@ CURVES = ("core_share", "core_inflow", "core_outflow", "core_net_inflow", "movin
 
 def day_curves(chain: DailyChain, is_core: Bools, day: Floats, mean_length_m: Floats) -> pd.DataFrame:
     """One row a step, as shares of the population. `day` (T, N) is the population at each step's start."""
-    entering = ~is_core[chain.origin] & is_core[chain.destination]
-    leaving = is_core[chain.origin] & ~is_core[chain.destination]
-    rows = []
+    entering = np.flatnonzero(~is_core[chain.origin] & is_core[chain.destination])
+    leaving = np.flatnonzero(is_core[chain.origin] & ~is_core[chain.destination])
+    moves, rows = np.flatnonzero(~chain.is_stay), []
+    # On millions of edges, fresh memory for each step would cost more than the sums.
+    flow, moving = np.empty(len(chain.origin)), np.empty(len(moves))
     for population, probability, length_m in zip(
         day, chain.probability, np.broadcast_to(mean_length_m, chain.probability.shape), strict=True
     ):
-        flow = population[chain.origin] * probability
-        inflow, outflow, moving = flow[entering].sum(), flow[leaving].sum(), flow[~chain.is_stay].sum()
-        rows.append(
-            (
-                population[is_core].sum(),
-                inflow,
-                outflow,
-                inflow - outflow,
-                moving,
-                (flow * length_m).sum() / 1000,
-            )
-        )
+        np.take(population, chain.origin, out=flow, mode="clip")
+        flow *= probability
+        inflow, outflow = flow[entering].sum(), flow[leaving].sum()
+        moved = np.take(flow, moves, out=moving, mode="clip").sum()
+        flow *= length_m
+        rows.append((population[is_core].sum(), inflow, outflow, inflow - outflow, moved, flow.sum() / 1000))
     curves = pd.DataFrame(rows, columns=CURVES)
     curves.insert(0, "step", np.arange(chain.steps))
     curves.insert(1, "time_of_day", [format_time(second) for second in chain.slot_seconds])

@@ -79,9 +79,9 @@ def recurrent_states(chain: DailyChain) -> Bools:
 def separate_parts(chain: DailyChain, inhabited: Bools) -> int:
     """How many groups of cells have travel within them, but none with any other. Lone cells do not count."""
     used = chain.probability.any(axis=0) & ~chain.is_stay & inhabited[chain.origin]
-    ends = chain.origin[used], chain.destination[used]
-    graph = sparse.coo_array((np.ones(used.sum(), bool), ends), shape=(chain.size,) * 2)
-    return max(1, len(np.unique(connected_components(graph.tocsr(), connection="weak")[1][ends[0]])))
+    first = np.searchsorted(chain.origin[used], np.arange(chain.size + 1))
+    graph = sparse.csr_array((np.ones(first[-1]), chain.destination[used], first), shape=(chain.size,) * 2)
+    return max(1, len(np.unique(connected_components(graph, connection="weak")[1][np.diff(first) > 0])))
 
 
 def _solve_directly(chain: DailyChain, recurrent: Bools) -> Floats:

@@ -9,16 +9,20 @@ from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.fixed_point import DIRECT_LIMIT, lump_day
 
 _TOLERANCE = 1e-5
+# Beyond this many probabilities the hundreds of days that it takes would outlast the rest of the run.
+_MOST_ENTRIES = 50_000_000
 
 
 def second_eigenvalue(chain: DailyChain, fixed_point: Floats) -> float | None:
-    """The modulus of Q's slowest mode, or None if the chain is too nearly split to resolve it.
+    """The modulus of Q's slowest mode, or None if the chain is too large, or too nearly split to resolve it.
 
     On large chains this is the eigenvalue nearest 1, which is the slowest unless movers cycle in lockstep.
     """
     if chain.size <= DIRECT_LIMIT:
         deflated = chain.evolve(np.eye(chain.size)) - fixed_point[:, None]
         return float(min(np.abs(np.linalg.eigvals(deflated)).max(), 1))
+    if chain.probability.size > _MOST_ENTRIES:
+        return None
     start = np.sqrt(fixed_point) * np.random.default_rng(0).standard_normal(chain.size)
     try:
         inverse = _inverse(chain, fixed_point)

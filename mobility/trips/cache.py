@@ -11,6 +11,7 @@ from mobility.trips.data import TripData
 from mobility.trips.days import choose_days
 from mobility.trips.notes import held_notes
 from mobility.trips.reading import read_trips
+from mobility.trips.sums import run_steps
 from mobility.trips.table import Reading, Trips
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ class _Kept:
     told: tuple[object, Trips] | None = None
 
     def serves(self, data: TripData, days: str) -> bool:
-        steps = (data.time.step_seconds, data.time.offset_seconds) if data.time else None
+        steps = run_steps(data.time)
         return self.reading.steps in (None, steps) and (self.reading.has_every_day or days == self.days)
 
     @property

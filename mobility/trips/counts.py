@@ -2,14 +2,16 @@
 
 import copy
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints, positions, totals
+from mobility.config.clock import format_time
 from mobility.dynamics.commuters import Commuters
 from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError, InputError
@@ -19,6 +21,7 @@ from mobility.trips.commuting import commuters_of, out_and_back
 from mobility.trips.data import TripData
 from mobility.trips.entries import Entries, Mean
 from mobility.trips.ledger import OTHER_DAYS, OUTSIDE, USED, Ledger
+from mobility.trips.periods import Hours
 from mobility.trips.sites import site_shares, spread_pairs
 from mobility.trips.steps import choose_steps, stays_are_counted
 from mobility.trips.table import Trips
@@ -106,11 +109,16 @@ class Observations:
     duration_trips: Floats | None = None
     timing_assumed: bool = False
     commuters: Commuters | None = None
+    periods: Mapping[str, Hours] | None = None
 
     def results(self) -> Results:
         """The account of the rows, for the run's tables and metrics."""
         assumed = {"timing_assumed": 1} if self.timing_assumed else {}
-        return Results(tables={"rows": self.ledger.table()}, metrics=self.ledger.metrics() | assumed)
+        tables = {"rows": self.ledger.table()}
+        if self.periods:
+            spans = [(name, *map(format_time, hours)) for name, hours in self.periods.items()]
+            tables["periods"] = pd.DataFrame(spans, columns=["period", "start", "end"])
+        return Results(tables=tables, metrics=self.ledger.metrics() | assumed)
 
     @property
     def people(self) -> float:
@@ -157,6 +165,7 @@ def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observati
         stays_counted=counted,
         timing_assumed=steps.timing_assumed,
         commuters=commuters,
+        periods=trips.periods,
         ledger=ledger,
     )
 

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from mobility.dynamics.timeline import Time
 from mobility.errors import InputError, MobilityError, listing
 from mobility.files.sources import Source, require_source, source_name
 from mobility.files.table import PIECE_ROWS, Table
@@ -16,12 +17,14 @@ from mobility.trips.columns import Header
 from mobility.trips.data import TripData
 from mobility.trips.departures import Periods, clock_columns
 from mobility.trips.layout import Layout
+from mobility.trips.ledger import FILTERED
 from mobility.trips.places import Places
 from mobility.trips.rows import Rows, read_rows
-from mobility.trips.shapes import open_sheets, passed_over, sources
+from mobility.trips.shapes import Sheet, open_sheets, passed_over, sources, table_options
 from mobility.trips.table import Note
 from mobility.trips.times import Clock
-from mobility.trips.where import Where
+from mobility.trips.tracks import track_columns, track_steps
+from mobility.trips.where import KeptRows, Where
 
 _MAY_BE_PROSE = (".txt", ".dat")
 _FIRST_ROWS = 100
@@ -37,6 +40,7 @@ class DataSet:
         self.notes: list[Note] = []
         self._clock = Clock(self.name, data.date_order, data.zone, self._all_dates, data.time_unit)
         self._places = cache(lambda path: Places(path or require_source("data.places", data.places), data))
+        self._tracks: list[KeptRows] = []
         self._by_first_rows: dict[int, list[Source]] = {}
 
     def layouts(self) -> Iterator[Layout]:
@@ -47,29 +51,53 @@ class DataSet:
                 "them with a pattern, as in 'data.path=folder/**/*.csv'."
             )
         first = None
-        for source in self.sources:
-            layouts = self._open_unless_prose(source)
-            if len(self.sources) > 1 and layouts and self._is_copy(source, layouts):
-                continue
-            for layout in layouts:
-                first = first or layout
-                if layout.timing != first.timing:
-                    raise InputError(
-                        f"{first.table.name} has {first.timing}, but {layout.table.name} has {layout.timing}. "
-                        "Name files of one kind with a pattern, as in 'data.path=folder/trips*.csv'."
-                    )
-                yield layout
+        for layout in chain(self._each_once(), self._track_layouts()):
+            first = first or layout
+            if layout.timing != first.timing:
+                raise InputError(
+                    f"{first.table.name} has {first.timing}, but {layout.table.name} has {layout.timing}. "
+                    "Name files of one kind with a pattern, as in 'data.path=folder/trips*.csv'."
+                )
+            yield layout
 
     def rows(self, layout: Layout, also: Sequence[str] = ()) -> Iterator[Rows]:
-        return read_rows(layout, self.periods, self.where, self._piece_rows, also)
+        where = Where(None) if layout.kind == "tracks" else self.where
+        return read_rows(layout, self.periods, where, self._piece_rows, also)
+
+    def _each_once(self) -> Iterator[Layout]:
+        for source in self.sources:
+            layouts = self._open_unless_prose(source)
+            if layouts and (len(self.sources) == 1 or not self._is_copy(source, layouts)):
+                yield from layouts
+
+    def _track_layouts(self) -> Iterator[Layout]:
+        """A person's track may run on from one file into the next, so all are read together."""
+        if not self._tracks:
+            return
+        data, time = self.data, self.data.time or Time()
+        steps = track_steps(
+            self._tracks,
+            data.columns,
+            order=data.date_order,
+            zone=data.zone,
+            unit=data.time_unit,
+            step_seconds=round(60 * (data.step_minutes or time.step_minutes)),
+            max_gap_minutes=data.max_gap_minutes,
+        )
+        steps.dropped[FILTERED] = sum(table.left_out for table in self._tracks)
+        yield Layout(Sheet(steps), TripData(), self._clock, self.periods, self._places)
 
     def _open(self, source: Source) -> list[Layout]:
-        sheets = open_sheets(source, self.data, one_of_several=len(self.sources) > 1)
-        return [
-            Layout(sheet, self.data, self._clock, self.periods, self._places)
-            for sheet in sheets
-            if len(sheet.table.head) or self._has_rows(sheet.table)
-        ]
+        """Tables of tracks are put by for later."""
+        data, layouts = self.data, []
+        for sheet in open_sheets(source, data, one_of_several=len(self.sources) > 1):
+            if not len(sheet.table.head) and not self._has_rows(sheet.table):
+                continue
+            if data.kind == "tracks" or (data.kind == "auto" and track_columns(sheet.table, data.columns)):
+                self._tracks.append(KeptRows(sheet.table, self.where, table_options(data)))
+            else:
+                layouts.append(Layout(sheet, data, self._clock, self.periods, self._places))
+        return layouts
 
     def _has_rows(self, table: Table) -> bool:
         if any(len(piece) for piece in table.pieces(table.columns[:1])):

@@ -19,13 +19,14 @@ from mobility.trips.shapes import Sheet
 from mobility.trips.spare import date_columns, number_columns, time_columns
 from mobility.trips.table import Note
 from mobility.trips.times import Clock
+from mobility.trips.tracks import TrackSteps
 
 _FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
 _OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
 
 
 class Layout:
-    """`kind` is "trips" or "commuting". `period` is that of all rows, and `columns` names the column of each role."""
+    """`kind` is "trips", "commuting" or "tracks". `period` is that of all rows, and `columns` names the column of each role."""
 
     def __init__(
         self,
@@ -82,12 +83,15 @@ class Layout:
         dates = "dates" if self.departures.is_dated else "no dates"
         if self.by_period:
             return f"periods and {dates}"
-        if self.kind == "commuting":
-            return "commuters"
+        if self.kind != "trips":
+            return "commuters" if self.kind == "commuting" else "tracks"
         return f"times and {dates}" if self.departures.columns else "no times"
 
     def notes(self, *, binned: bool) -> Iterator[Note]:
         """What was chosen, and what was passed over. A row that is `binned` in time is likely to be a count."""
+        if self.kind == "tracks":
+            yield from ((logging.INFO, note) for note in self.table.notes)
+            return
         columns = ", ".join(f"{role}={name}" for role, name in self.columns.items())
         one = "commuter" if self.kind == "commuting" else "trip"
         each = "" if self.amounts.columns else f", and each row is one {one}"
@@ -130,6 +134,8 @@ class Layout:
             )
 
     def _kind(self) -> str:
+        if isinstance(self.table, TrackSteps):
+            return "tracks"
         if self._data.kind != "auto" or self._has_timing:
             return "trips"
         words = self.table.labels if isinstance(self.table, MatrixTable) else " ".join(self.amounts.columns)

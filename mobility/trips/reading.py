@@ -9,6 +9,7 @@ import numpy as np
 
 from mobility.compute.arrays import Bools, Ints
 from mobility.config.clock import DAY
+from mobility.dynamics.timeline import Time
 from mobility.errors import InputError
 from mobility.files.table import PIECE_ROWS
 from mobility.trips.data import TripData
@@ -19,8 +20,9 @@ from mobility.trips.layout import Layout
 from mobility.trips.ledger import FILTERED, OTHER_DAYS, USED, Ledger
 from mobility.trips.lengths import impossible
 from mobility.trips.rows import BAD_TIME, Rows
-from mobility.trips.sums import DailySums, SiteNumbers, by_day
+from mobility.trips.sums import DailySums, SiteNumbers, by_day, run_steps
 from mobility.trips.table import Note, Reading, Trips
+from mobility.trips.tracks import TrackSteps
 
 # Up to this many entries, the days that are not chosen are kept too, for the other jobs of a sweep.
 SPARE_ENTRIES = 12_000_000
@@ -73,6 +75,8 @@ class _Reader:
         for text in layout.table.incomplete:
             example = f"'{text[:120]}' at the end of {layout.table.name}"
             self._undated.enter("incomplete", 1, 0 if layout.amounts.columns else 1, example)
+        for fate, fixes in layout.table.dropped.items() if isinstance(layout.table, TrackSteps) else ():
+            self._undated.enter(fate, fixes, 0)
         self._notes += layout.notes(binned=self._step_seconds(layout) >= _SHORTEST_BIN)
 
     def finish(self, dataset: DataSet) -> Reading:
@@ -84,6 +88,7 @@ class _Reader:
         notes = [*dataset.notes, *self._notes]
         if self._data.periods and not layout.by_period:
             notes.append((logging.INFO, "No column, sheet or label names one of data.periods."))
+        steps = run_steps(self._data.time) if layout.kind == "tracks" else self._sums.steps
         trips = Trips(
             kind=layout.kind,
             sites=sites,
@@ -91,7 +96,7 @@ class _Reader:
             is_dated=layout.departures.is_dated,
             step_seconds=self._step_seconds(layout),
             periods=dataset.periods.hours if layout.by_period else None,
-            columns=layout.columns,
+            columns=layout.table.roles if isinstance(layout.table, TrackSteps) else layout.columns,
             ledger=self._undated,
             notes=tuple(dict.fromkeys(notes)),
         )
@@ -99,7 +104,7 @@ class _Reader:
             trips=trips,
             ledgers=dict(self._ledgers),
             has_every_day=self._has_every_day,
-            steps=self._sums.steps,
+            steps=steps,
         )
 
     def _drop(self, rows: Rows, keep: Bools, fate: str, faulty: Bools, about: Sequence[str] = ()) -> None:
@@ -108,7 +113,7 @@ class _Reader:
         for day, which in by_day(rows.day[dropped]):
             some, ledger = dropped[which], self._ledgers[day]
             example = rows.show(some[0], about) if about and fate not in ledger.examples else None
-            ledger.enter(fate, len(some), rows.trips(some), example)
+            ledger.enter(fate, int(rows.lines[some].sum()), rows.trips(some), example)
 
     def _sum(self, rows: Rows, kept: Ints | slice) -> None:
         layout, day, counts = rows.layout, rows.day[kept], rows.counts[:, kept]
@@ -119,7 +124,7 @@ class _Reader:
             self._put_aside(rows, name, np.arange(len(rows.day))[kept][faulty])
         origin, destination = (self._sites.of(codes, sites) for codes, sites in ends)
         # A row with several periods stands in the ledger once, with the first that has trips.
-        uncounted = np.ones(len(day), bool)
+        uncounted = rows.lines[kept].copy()
         for slot, trips in zip(rows.slots, counts, strict=True):
             means = {name: Mean(value, trips * np.isfinite(value)) for name, value in values.items()}
             entries = Entries(
@@ -127,12 +132,12 @@ class _Reader:
                 origin=origin,
                 destination=destination,
                 trips=trips,
-                rows=uncounted.astype(np.uint8),
+                rows=uncounted,
                 means=means,
             )
             some = slice(None) if len(counts) == 1 else np.flatnonzero(trips)
             self._sums.add(day[some], entries.take(some))
-            uncounted[some] = False
+            uncounted[some] = 0
 
     def _put_aside(self, rows: Rows, quantity: str, faulty: Ints) -> None:
         columns = rows.layout.columns
@@ -146,6 +151,8 @@ class _Reader:
             return DAY
         if self._data.step_minutes is not None:
             return round(60 * self._data.step_minutes)
+        if layout.kind == "tracks":
+            return (self._data.time or Time()).step_seconds
         seconds = np.flatnonzero(self._sums.slots_seen)
         step = math.gcd(DAY, *np.diff(seconds).tolist())
         # One or two times of day are too few to show bins of several hours.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from mobility.trips.layout import Layout
 from mobility.trips.where import Where
 
 BAD_TIME = "bad time"
+FIXES = "fixes"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +46,15 @@ class Rows:
             if (nowhere := (sites.lat == 0) & (sites.lng == 0)).any():
                 yield "at 0,0", nowhere[codes], ends
 
+    @cached_property
+    def lines(self) -> Ints:
+        """How many of the file's rows each row stands for: one, or the fixes of a step of a track."""
+        return (
+            self.piece[FIXES].to_numpy()
+            if self.layout.kind == "tracks"
+            else np.ones(len(self.piece), np.uint8)
+        )
+
     def trips(self, which: Ints | Bools | slice) -> float:
         return float(np.fmax(self.counts[:, which], 0).sum())
 
@@ -57,7 +68,7 @@ def read_rows(
 ) -> Iterator[Rows]:
     """All rows of a table, piece by piece. The pieces hold the columns `also` too."""
     table, amounts, before = layout.table, layout.amounts, 0
-    deciding = where.columns(table)
+    deciding, also = where.columns(table), [FIXES] if layout.kind == "tracks" else also
     labels = amounts.columns if amounts.by_period else [layout.period] if layout.period else []
     fixed = periods.numbers(labels, table.name)
     for piece in table.pieces([*layout.needed, *deciding, *also], piece_rows):

@@ -53,7 +53,7 @@ class DailySums:
         moments = np.count_nonzero(self.slots_seen) > _MOST_BINS
         if (time := self._time) is None or not (moments or "duration" in entries.means):
             return entries
-        self.steps = step, offset = time.step_seconds, time.offset_seconds
+        self.steps = step, offset = run_steps(time)
         if moments:
             slot = entries.slot.astype(np.int32)
             entries = replace(entries, slot=np.maximum(slot - (slot - offset) % step, 0))
@@ -105,6 +105,11 @@ class SiteNumbers:
         self._points = np.insert(self._points, at[new], points[new])
         self._point_numbers = np.insert(self._point_numbers, at[new], numbers[new])
         return np.asarray(numbers[place])
+
+
+def run_steps(time: Time | None) -> tuple[int, int]:
+    """The length and the offset of a run's steps, in seconds; zeros outside a run."""
+    return (time.step_seconds, time.offset_seconds) if time else (0, 0)
 
 
 def by_day(day: Ints) -> Iterator[tuple[int, Ints | slice]]:

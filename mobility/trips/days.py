@@ -9,11 +9,11 @@ from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.errors import ConfigError, InputError, listing
 from mobility.trips.data import TripData
 from mobility.trips.entries import Entries
-from mobility.trips.ledger import FILTERED, OTHER_DAYS, STRAY, Ledger
+from mobility.trips.ledger import FILTERED, OTHER_DAYS, STRAY, Ledger, several
 from mobility.trips.table import Note, Reading, Trips
 
 _THIN = 0.05  # Of the usual day.
-_WEEK = 7
+_WEEK, _YEAR = 7, 365
 
 
 def choose_days(reading: Reading, data: TripData, source: str) -> Trips:
@@ -66,22 +66,27 @@ def _stray_and_thin(trips: Trips, data: TripData) -> tuple[set[int], set[int]]:
     days = trips.days
     if len(days) < 2:
         return set(), set()
-    thin = _is_thin(trips.day_trips)
-    few_rows = _is_thin(np.array([entries.rows.sum(dtype=float) for entries in trips.by_day.values()]))
+    fullness = _share_of_usual(trips.day_trips)
+    few_rows = _share_of_usual(np.array([day.rows.sum(dtype=float) for day in trips.by_day.values()])) < _THIN
     bounds = np.array([*(data.train or ()), *(data.test or ())], "datetime64[D]").astype(np.int64)
-    anchors = np.unique(np.concatenate([[-np.inf, np.inf], days[~thin], bounds]))
-    after = anchors[np.searchsorted(anchors, days, "left")] - days <= _WEEK
-    before = days - anchors[np.searchsorted(anchors, days, "right") - 1] <= _WEEK
+    thin, gaps = fullness < _THIN, _gaps(days, np.append(days[fullness >= _THIN], bounds))
     # In a small sample, a day at either end may have as many rows as the others, but small ones.
-    stray = thin & np.where(few_rows, ~(before & after), ~(before | after))
+    stray = thin & (np.where(few_rows, gaps.max(axis=0), gaps.min(axis=0)) > _WEEK)
+    stray |= _gaps(days, np.append(days[fullness >= 0.5], bounds)).min(axis=0) > _YEAR
     return set(days[stray].tolist()), set(days[thin & few_rows].tolist())
 
 
-def _is_thin(amounts: Floats) -> Bools:
+def _share_of_usual(amounts: Floats) -> Floats:
     """The usual day is the lightest once a tenth of the total is passed: no stray day, and no huge one."""
     ordered = np.sort(amounts)
-    usual = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 10)]
-    return np.asarray(amounts < _THIN * usual)
+    return np.asarray(amounts / max(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 10)], 1e-300))
+
+
+def _gaps(days: Ints, others: Ints) -> Floats:
+    """How far back and how far on (2, days) the nearest of the other days lies."""
+    marks = np.unique(np.append(others, [-np.inf, np.inf]))
+    before, after = marks[np.searchsorted(marks, days, "right") - 1], marks[np.searchsorted(marks, days)]
+    return np.array([days - before, after - days])
 
 
 def _notes(ledger: Ledger, thin: set[int]) -> list[Note]:
@@ -89,7 +94,8 @@ def _notes(ledger: Ledger, thin: set[int]) -> list[Note]:
     if STRAY in ledger.rows:
         warnings[ledger.losses.index(STRAY)] += " To keep such a day, begin or end data.train with it."
     warnings += [
-        f"Set aside {rows:,} impossible {quantity}s, such as {ledger.examples[quantity]}. Their trips still count."
+        f"Set aside {several(rows, f'impossible {quantity}')}, such as {ledger.examples[quantity]}. "
+        "The trips still count."
         for quantity, rows in ledger.set_aside.items()
     ]
     if thin:

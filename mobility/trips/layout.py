@@ -21,12 +21,16 @@ from mobility.trips.table import Note
 from mobility.trips.times import Clock
 from mobility.trips.tracks import TrackSteps
 
+_MOST_NAMES = 12
 _FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
 _OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
 
 
 class Layout:
-    """`kind` is "trips", "commuting" or "tracks". `period` is that of all rows, and `columns` names the column of each role."""
+    """`kind` is "trips", "commuting" or "tracks". `columns` names the column of each role.
+
+    `period` is the period of all its rows, as for a sheet named AM.
+    """
 
     def __init__(
         self,
@@ -85,7 +89,7 @@ class Layout:
             return f"periods and {dates}"
         if self.kind != "trips":
             return "commuters" if self.kind == "commuting" else "tracks"
-        return f"times and {dates}" if self.departures.columns else "no times"
+        return f"{'times' if self.departures.has_clock else 'no times'} and {dates}"
 
     def notes(self, *, binned: bool) -> Iterator[Note]:
         """What was chosen, and what was passed over. A row that is `binned` in time is likely to be a count."""
@@ -104,33 +108,29 @@ class Layout:
             )
         for note in (*self.table.notes, *self.lengths.notes):
             yield logging.INFO, note
-        head, chosen = self.table.head, self._data.columns
+        yield from self._doubts(one, binned)
+
+    def _doubts(self, one: str, binned: bool) -> Iterator[Note]:
+        head, chosen, counted = self.table.head, self._data.columns, bool(self.amounts.columns)
         times = time_columns(head, self._spare)
         if times and not self.departures.has_clock:
             yield logging.WARNING, f"The times in {listing(times)} are not used."
         elif times and not {"duration", "end_time"} & {*self.columns, *chosen}:
-            yield logging.WARNING, f"If {listing(times)} is when the trips end, set data.columns.end_time."
-        numbers = sorted(
-            number_columns(head, [name for name in self._spare if name not in times]),
-            key=may_count,
-            reverse=True,
+            yield logging.WARNING, f"If {_any_of(times)} is when the trips end, set data.columns.end_time."
+        numbers = (
+            [] if "count" in chosen else number_columns(head, [n for n in self._spare if n not in times])
         )
-        if numbers and "count" not in chosen:
-            likely = may_count(numbers[0]) or (binned and not self.amounts.columns)
-            counted = (
-                f"The count is {self.columns['count']}"
-                if self.amounts.columns
-                else f"Each row counts as one {one}"
-            )
-            yield (
-                logging.WARNING if likely and self.kind != "commuting" else logging.INFO,
-                f"{counted}. If {listing(numbers, most=12)} is a number of {one}s, set data.columns.count.",
-            )
-        if self._spare and self.amounts.columns and not self.departures.has_clock and self._repeats():
+        likely = [name for name in numbers if may_count(name) or (binned and not counted)]
+        if numbers:
+            named = [*likely, *(name for name in numbers if name not in likely)]
+            count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {one}"
+            level = logging.WARNING if likely and not (counted and self.kind == "commuting") else logging.INFO
+            yield level, f"{count}. If {_any_of(named)} is a number of {one}s, set data.columns.count."
+        if self._spare and counted and not self.departures.has_clock and self._repeats():
             yield (
                 logging.WARNING,
-                f"Rows of the same pair are added up, whatever their {listing(self._spare, most=12)}. If some rows "
-                "are totals or of other days, choose with data.where; if a column says when, set data.columns.hour.",
+                f"Rows of the same pair are added up, whatever their {_any_of(self._spare)}. If some rows are "
+                "totals or of other days, choose with data.where; if a column says when, set data.columns.hour.",
             )
 
     def _kind(self) -> str:
@@ -174,7 +174,7 @@ class Layout:
             return
         if numbers := number_columns(self.table.head, self._spare):
             raise InputError(
-                f"{self.table.name}: the count may be {listing(numbers, most=12)}. Choose with data.columns.count, "
+                f"{self.table.name}: the count may be {_any_of(numbers)}. Choose with data.columns.count, "
                 "or set that to none if each row is one."
             )
 
@@ -182,3 +182,8 @@ class Layout:
         return bool(
             self.table.head.duplicated([*self.ends.columns.values(), *self.departures.columns.values()]).any()
         )
+
+
+def _any_of(names: list[str]) -> str:
+    shown = names if len(names) <= _MOST_NAMES else [*names[:_MOST_NAMES], "another column"]
+    return " or ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -47,7 +47,7 @@ class Ledger:
 
     def describe(self, fate: str) -> str:
         example = f", such as {self.examples[fate]}" if fate in self.examples else ""
-        return f"{self.rows[fate]:,} rows ({self.trips[fate]:,.0f} trips): {fate}{example}"
+        return f"{several(self.rows[fate], 'row')} ({several(self.trips[fate], 'trip')}): {fate}{example}"
 
     def metrics(self) -> dict[str, float]:
         """What is read is used, on other days or dropped. What `data.where` filtered is part of the dropped."""
@@ -65,3 +65,7 @@ class Ledger:
         return pd.DataFrame(
             {"fate": list(self.rows), "rows": list(self.rows.values()), "trips": list(self.trips.values())}
         )
+
+
+def several(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"

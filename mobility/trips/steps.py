@@ -9,7 +9,7 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.config.clock import DAY
 from mobility.dynamics.timeline import Time
-from mobility.errors import ConfigError
+from mobility.errors import ConfigError, listing
 from mobility.trips.data import TripData
 from mobility.trips.entries import Entries
 from mobility.trips.periods import show_hours
@@ -31,18 +31,19 @@ class Steps:
 
     def spread(self, entries: Entries, days: int) -> Entries:
         """Summed entries by slot as summed entries by step. As much is to come for each of the `days`."""
-        if self.shares is None:
+        if self.shares is None or not len(entries):
             return entries
         bounds = np.searchsorted(entries.slot, np.arange(len(self.shares) + 1))
-        size = int(np.diff(bounds) @ np.count_nonzero(self.shares, axis=1))
+        reached = (self.shares > 0) & (np.diff(bounds) > 0)[:, None]
+        size = int(np.diff(bounds) @ reached.sum(axis=1))
         require_memory(
             size * days * _BYTES_PER_ENTRY,
             f"Spreading {len(entries):,} counts over {self.shares.shape[1]} steps",
             "Use a longer time.step_minutes, or larger cells.",
         )
         steps = []
-        for step in np.flatnonzero(self.shares.any(axis=0)):
-            slots = np.flatnonzero(self.shares[:, step])
+        for step in np.flatnonzero(reached.any(axis=0)):
+            slots = np.flatnonzero(reached[:, step])
             parts = [entries.take(slice(*bounds[slot : slot + 2]), self.shares[slot, step]) for slot in slots]
             joined = Entries.joined(parts)
             joined = replace(joined, slot=np.full(len(joined), step, np.min_scalar_type(step)))
@@ -62,11 +63,12 @@ def choose_steps(trips: Trips, data: TripData, time: Time) -> Steps:
         )
         timing = profile.timing(time)
         return Steps(np.zeros(1, np.uint8), np.array([timing.sum(axis=1), timing.sum(axis=0)]), True, timing)
-    periods = trips.periods or {"the day": WHOLE_DAY}
-    within = ", ".join(f"{name} ({show_hours(hours)})" for name, hours in periods.items())
+    periods = trips.periods or {"day": WHOLE_DAY}
+    named = listing((f"{name} ({show_hours(hours)})" for name, hours in periods.items()), most=8)
+    span = f"within the periods {named}" if trips.periods else "over the day"
     usual = " data.periods sets their hours." if trips.periods and not data.periods else ""
     log.warning(
-        "The table has no clock, so the timing is assumed: trips are spread over %s %s.%s", within, by, usual
+        "The table has no clock, so the timing is assumed: trips are spread %s %s.%s", span, by, usual
     )
     shares = np.array([profile.shares(time, hours) for hours in periods.values()])
     return Steps(np.arange(len(periods)) if trips.periods else np.zeros(DAY, np.uint8), shares, True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import copy
 import datetime
 import glob
@@ -155,8 +154,8 @@ class TripData:
         if self.max_gap_minutes is not None:
             checks.number("data.max_gap_minutes", self.max_gap_minutes, above=0)
         try:
-            codecs.lookup(str(self.encoding or "utf-8"))
-        except LookupError:
+            "".encode(str(self.encoding or "utf-8"))
+        except (LookupError, ValueError):
             raise ConfigError("data.encoding", self.encoding, "give a code page such as cp1251.") from None
         resolve_profile("data.profile", self.profile, commuting=False)
         checks.store(

@@ -1,6 +1,15 @@
-import numpy as np
+import logging
 
+import numpy as np
+import pandas as pd
+import pytest
+
+import mobility
+from mobility.trips.counts import observe
 from tests.fitting.conftest import commutes, on_trips, places, stations, write  # noqa: F401
+
+# Five kilometres apart, so each has a cell of its own at resolution 7.
+ABC = pd.DataFrame({"id": list("ABC"), "lat": [52.50, 52.55, 52.50], "lng": [13.40, 13.40, 13.48]})
 
 
 def rows_of(trips):
@@ -13,3 +22,25 @@ def rows_of(trips):
             part.slot, part.origin, part.destination, part.trips, strict=True
         )
     ]
+
+
+def observed(path, *, places=ABC, step=60, grid=None, region=None, **settings):
+    """The observations, and the training trips as a table whose ends are the cells' ids."""
+    time = mobility.Time(step_minutes=step)
+    data = mobility.TripData(path=path, places=places, **settings).on_clock(time)
+    cells = (region or mobility.DataRegion(data=data)).cells(grid or mobility.ZoneGrid(data=data))
+    seen = observe(data.read(), data, cells, time)
+    train, ids = seen.train, np.array(cells.ids)
+    columns = {"step": train.step, "pair": np.char.add(ids[train.origin], ids[train.destination])}
+    return seen, pd.DataFrame({**columns, "trips": train.trips})
+
+
+def sums(table, *by):
+    return table.groupby(list(by))["trips"].sum().to_dict()
+
+
+@pytest.fixture
+def said(caplog):
+    """What the package has logged, notes included."""
+    caplog.set_level(logging.INFO, "mobility")
+    return lambda: caplog.text

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mobility.compute.progress import track
 from mobility.dynamics.timeline import Time
 from mobility.errors import InputError, MobilityError, listing
 from mobility.files.sources import Source, require_source, source_name
@@ -27,7 +28,7 @@ from mobility.trips.tracks import track_columns, track_steps
 from mobility.trips.where import KeptRows, Where
 
 _MAY_BE_PROSE = (".txt", ".dat")
-_FIRST_ROWS = 100
+_FIRST_ROWS, _SMALL_BYTES = 100, 10_000_000
 
 
 class DataSet:
@@ -65,7 +66,11 @@ class DataSet:
         return read_rows(layout, self.periods, where, self._piece_rows, also)
 
     def _each_once(self) -> Iterator[Layout]:
-        for source in self.sources:
+        # A large file shows its own progress, and two bars cannot run at once.
+        small = len(self.sources) > 1 and all(
+            file.stat().st_size < _SMALL_BYTES for file in self.data.files()
+        )
+        for source in track(self.sources, "Reading trips", len(self.sources)) if small else self.sources:
             layouts = self._open_unless_prose(source)
             if layouts and (len(self.sources) == 1 or not self._is_copy(source, layouts)):
                 yield from layouts

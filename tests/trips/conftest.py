@@ -24,7 +24,7 @@ def rows_of(trips):
     ]
 
 
-def observed(path, *, places=ABC, step=60, grid=None, region=None, **settings):
+def observed(path, *, places=ABC, step=60, grid=None, region=None, **settings):  # noqa: F811
     """The observations, and the training trips as a table whose ends are the cells' ids."""
     time = mobility.Time(step_minutes=step)
     data = mobility.TripData(path=path, places=places, **settings).on_clock(time)

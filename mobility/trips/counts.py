@@ -4,13 +4,12 @@ import copy
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mobility.compute.arrays import Bools, Floats, Ints, positions, totals
+from mobility.compute.arrays import Bools, Floats, Ints, totals
 from mobility.config.clock import format_time
 from mobility.dynamics.commuters import Commuters
 from mobility.dynamics.timeline import Time
@@ -45,50 +44,9 @@ class Counts:
     def steps(self) -> int:
         return len(self.days)
 
-    @cached_property
-    def pair(self) -> Ints:
-        return self.origin.astype(np.int64) * self.size + self.destination
-
-    @cached_property
-    def key(self) -> Ints:
-        """One number for each step and pair."""
-        return self.step.astype(np.int64) * self.size**2 + self.pair
-
-    @property
-    def daily(self) -> Floats:
-        """Each entry's trips on the mean day."""
-        return np.asarray(self.trips / self.days[self.step])
-
     def where(self, keep: Bools | Ints) -> "Counts":
         names = ("day", "step", "origin", "destination", "trips")
         return replace(self, **{name: getattr(self, name)[keep] for name in names})
-
-    def moves(self) -> "Counts":
-        return self.where(self.origin != self.destination)
-
-    def pooled(self) -> "Counts":
-        """All days added up, in order of `key`."""
-        _, first, group = np.unique(self.key, return_index=True, return_inverse=True)
-        return replace(self.where(first), day=np.zeros_like(first), trips=totals(group, self.trips))
-
-    def by_cell(self, cell: Ints) -> Floats:
-        """Totals (T, N) by step and by `cell`, which is `origin` or `destination`."""
-        return totals(self.step * self.size + cell, self.trips, self.steps * self.size).reshape(
-            self.steps, -1
-        )
-
-    def on_edges(self, pairs: Ints) -> Floats:
-        """Totals (T, E) on the edges with these sorted pair numbers. Trips elsewhere are left out."""
-        edge = positions(pairs, self.pair)
-        place = (self.step.astype(np.int64) * len(pairs) + edge)[edge >= 0]
-        return totals(place, self.trips[edge >= 0], self.steps * len(pairs)).reshape(self.steps, len(pairs))
-
-    def at_least(self, least: float) -> "Counts":
-        """Without the moves whose step and pair have fewer trips than this over all days."""
-        group = np.unique(self.key, return_inverse=True)[1]
-        return self.where(
-            (np.bincount(group, self.trips)[group] >= least) | (self.origin == self.destination)
-        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,7 +81,7 @@ class Observations:
     @property
     def people(self) -> float:
         """Where stays are counted: how many people the usual step holds."""
-        present = totals(self.train.step, self.train.daily)
+        present = totals(self.train.step, self.train.trips / self.train.days[self.train.step])
         return float(present[present > 0].mean())
 
 
@@ -174,9 +132,12 @@ def suppress(train: Counts, least: float) -> tuple[Counts, dict[str, float]]:
     """The training counts without their small flows, and a metric of what that cost."""
     if not least:
         return train, {}
-    kept = train.at_least(least)
-    share = 1 - kept.moves().trips.sum() / train.moves().trips.sum()
-    if not len(kept.moves().trips):
+    key = (train.step.astype(np.int64) * train.size + train.origin) * train.size + train.destination
+    group, moves = np.unique(key, return_inverse=True)[1], train.origin != train.destination
+    # Counts that were spread over steps or cells may miss a whole number by rounding.
+    small = moves & (np.bincount(group, train.trips)[group] < least * (1 - 1e-12))
+    kept, share = train.where(~small), train.trips[small].sum() / train.trips[moves].sum()
+    if not (moves & ~small).any():
         raise ConfigError(
             "dynamics.min_count", least, "suppresses every flow. Lower it, or use larger cells."
         )

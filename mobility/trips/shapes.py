@@ -10,8 +10,12 @@ from mobility.files.sources import Source, is_in_memory
 from mobility.files.table import Table
 from mobility.files.table_options import TABLE_SUFFIXES, TableOptions
 from mobility.files.tables import open_table, sheet_names
+from mobility.space.geofiles import read_features
 from mobility.trips.data import TripData
 from mobility.trips.periods import is_period
+
+# Tracks often come as points in a GIS file.
+_GEOMETRY_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb")
 
 
 @dataclass(frozen=True)
@@ -76,4 +80,9 @@ def passed_over(data: TripData) -> list[str]:
 
 
 def _open(source: Source, options: TableOptions) -> Table:
+    if isinstance(source, Path) and source.suffix.lower() in _GEOMETRY_SUFFIXES:
+        layer = None if options.sheet is None else str(options.sheet)
+        table = open_table(read_features(source, "data.", layer=layer, encoding=options.encoding))
+        table.name = str(source)
+        return table
     return open_matrix(source, options) or open_table(source, options)

@@ -3,6 +3,7 @@
 import bz2
 import zipfile
 
+import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -202,3 +203,19 @@ def test_diaries_keep_the_order_of_the_file(write):
 def test_a_bad_setting_is_refused_by_its_key(write, setting):
     with pytest.raises(ConfigError, match=rf"^data\.{next(iter(setting))}"):
         mobility.TripData(**{"path": write(HOURLY), **setting})
+
+
+def test_tracks_in_a_gis_file_are_accounted_for_fix_by_fix(tmp_path):
+    times = pd.to_datetime([f"2024-07-13 {time}" for time in ("08:00", "08:20", "09:00", "10:00", "08:00")])
+    at = ABC.iloc[[0, 0, 1, 1, 2]]
+    columns = {"uid": [1, 1, 1, 1, 2], "t": times, "mode": ["bus"] * 4 + ["car"]}
+    points = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(at["lng"], at["lat"]), crs=4326)
+    points.to_crs(25833).to_file(tmp_path / "tracks.gpkg")
+    seen, table = observed(
+        tmp_path / "tracks.gpkg", places=None, grid=mobility.H3Grid(resolution=7), where="mode:bus"
+    )
+    assert (table["step"].tolist(), (seen.train.origin != seen.train.destination).tolist()) == (
+        [8, 9],
+        [True, False],
+    )
+    assert (seen.stays_counted, seen.ledger.rows) == (True, {"left out by data.where": 1, "used": 4})

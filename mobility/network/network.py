@@ -41,9 +41,8 @@ class Network:
         cls, cells: Cells, origin: Ints, destination: Ints, potential: Floats, *, neutral_within: float = 0
     ) -> "Network":
         """A network with no hubs or roles. Edges may come in any order, and more than once."""
-        origin, destination = np.divmod(
-            np.unique(origin.astype(np.int64) * len(cells) + destination), len(cells)
-        )
+        pairs = origin.astype(np.int64) * len(cells) + destination
+        origin, destination = np.divmod(pairs if (np.diff(pairs) > 0).all() else np.unique(pairs), len(cells))
         drop = potential[origin] - potential[destination]
         direction = np.where(np.abs(drop) > neutral_within, np.sign(drop), 0).astype(np.int8)
         none = np.zeros(len(origin), bool)

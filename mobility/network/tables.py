@@ -54,6 +54,7 @@ def write_network(network: Network, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "center": cells.ids[cells.center],
         "diameter_km": cells.diameter_km,
+        **({} if cells.is_bridge is None else {"bridges": np.flatnonzero(cells.is_bridge).tolist()}),
     }
     pq.write_table(pa.table(nodes), folder / "nodes.parquet")
     pq.write_table(pa.table(edges), folder / "edges.parquet")
@@ -92,17 +93,19 @@ def _read(folder: Path) -> Network:
         )
     nodes = nodes.take(np.argsort(order))
     neighbors = cast("pa.ListArray[pa.StringScalar]", shapes["later_neighbors"].combine_chunks())
+    later = indices(neighbors.flatten())
     are_zones = "diameter_km" in shapes.column_names
     cells = Cells(
         ids=ids,
         lat=nodes["lat"].to_numpy(),
         lng=nodes["lng"].to_numpy(),
         diameter_km=facts["diameter_km"],
-        adjacent=np.column_stack([neighbors.value_parent_indices().to_numpy(), indices(neighbors.flatten())]),
+        adjacent=np.column_stack([neighbors.value_parent_indices().to_numpy(), later]),
         shapes=Outlines(ids, shapely.from_wkb(shapes["outline"].to_numpy()), may_overlap=are_zones),
         center=int(np.searchsorted(ids, facts["center"])),
         is_core=nodes["is_center"].to_numpy().astype(bool),
         zone_diameters_km=shapes["diameter_km"].to_numpy() if are_zones else None,
+        is_bridge=np.isin(np.arange(len(later)), facts["bridges"]) if "bridges" in facts else None,
     )
     return Network.from_edges(
         cells,

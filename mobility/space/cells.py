@@ -68,6 +68,7 @@ class Cells:
 
     `ground` is the area that the cells stand for, where it is known. The user's own zones have a diameter each,
     and `diameter_km` is then their median. `places` says what the ids in the user's other files refer to.
+    `is_bridge` (P) marks the pairs that only join islands; networks saved by the first release lack it.
     """
 
     ids: Strings
@@ -81,6 +82,7 @@ class Cells:
     ground: Area | None = None
     zone_diameters_km: Floats | None = None
     places: TripSettings | None = None
+    is_bridge: Bools | None = None
 
     def __post_init__(self) -> None:
         freeze(self)

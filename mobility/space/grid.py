@@ -122,6 +122,7 @@ class Grid(ABC):
         lat, lng = self.centers(ids)
         island = space.islands.label(len(ids), adjacent)
         sizes = np.bincount(island)
+        touching = len(adjacent)
         if len(sizes) > 1:
             found = f"The {len(ids):,} cells form {len(sizes):,} islands"
             if self.islands == "error":
@@ -133,15 +134,17 @@ class Grid(ABC):
                 return self.connect(np.array(ids)[island == sizes.argmax()].tolist())
             log.warning("%s; bridged each to the rest at the nearest pair of cells.", found)
             adjacent = np.vstack([adjacent, space.islands.bridges(lat, lng, island)])
+        adjacent, first = np.unique(adjacent, axis=0, return_index=True)
         cells = Cells(
             np.array(ids),
             lat,
             lng,
             self.diameter_km(ids),
-            np.unique(adjacent, axis=0),
+            adjacent,
             self,
             0,
             np.zeros(0, bool),
+            is_bridge=first >= touching,
         )
         return cells.centered(cells.nearest(None), None)
 

@@ -26,6 +26,8 @@ def read_stops(path: Path, encoding: str | None) -> pd.DataFrame | None:
         stops = _unzip_stops(path, encoding)
     if stops is not None and "location_type" in stops:
         stops = stops[stops["location_type"].isin(_STOP_OR_STATION)].reset_index(drop=True)
+    if stops is not None:  # Of columns that serve equally well, the first is taken.
+        stops = stops[sorted(stops.columns, key=lambda column: column != "stop_id")]
     return stops
 
 

@@ -20,7 +20,7 @@ PLACE_WORD = (
 _SERIAL = "(?:object|ogcf|f|g)id[0-9]*|index"
 # Patterns of a bare name, the likeliest first.
 _ID_NAMES = (
-    f"(?:stop|zone|taz|geo|tile|cell|station|location)(?:id|no|code)?[0-9]*|{PLACE_WORD}*(?:id|code|number|no)",
+    f"{PLACE_WORD}*(?:id|code|number|no)[0-9]*|taz[0-9]*",
     f"(?:home|work|residence)?{PLACE_WORD}+(?:index)?[0-9]*|(?!(?:{_SERIAL})$).*(?:id|code|cd|fips)[0-9]*",
     ".*(?:name|nm|nom|nombre)(?:long)?[0-9]*",
     _SERIAL,

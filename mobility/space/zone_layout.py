@@ -24,8 +24,10 @@ from mobility.space.sites import Sites
 
 # Neighbours that were drawn or simplified one at a time leave a hairline between them.
 _TOUCHING_KM = 0.002
-# A point's outline reaches this much of the way to its third nearest neighbour, which fills a lattice.
+# A point's outline reaches this much of the way to its second nearest neighbour, which fills a lattice.
 _REACH = 0.75
+# No farther than this many times the median, so that a remote point does not fill the map.
+_MOST_REACH = 5
 _LONE_RADIUS_KM = 0.5
 
 
@@ -179,8 +181,8 @@ class ZoneLayout:
         spots = self._spots[0]
         if len(spots) == 1:
             return np.asarray(shapely.buffer(shapely.points(spots), _LONE_RADIUS_KM))
-        reach = _REACH * np.ravel(KDTree(spots).query(spots, k=[min(4, len(spots))])[0])
-        circles = shapely.buffer(shapely.points(spots), reach)
+        reach = _REACH * np.ravel(KDTree(spots).query(spots, k=[min(3, len(spots))])[0])
+        circles = shapely.buffer(shapely.points(spots), reach.clip(max=_MOST_REACH * np.median(reach)))
         frame = shapely.box(*shapely.total_bounds(circles))
         nearest = shapely.get_parts(
             shapely.voronoi_polygons(shapely.multipoints(spots), extend_to=frame, ordered=True)

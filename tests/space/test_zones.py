@@ -89,6 +89,7 @@ def test_polygons_under_one_id_are_one_zone_and_islands_obey_the_setting():
     both = pd.concat([WARDS, far])
     cells = zones(both)
     assert len(cells) == 7
+    assert ["isle" in pair for pair in cells.ids[cells.adjacent].tolist()] == cells.is_bridge.tolist()
     assert cells.ids[cells.locate(np.array([48.005]), np.array([12.005]))].tolist() == ["7"]
     assert len(zones(both, islands="largest").diameters_km) == 6
 
@@ -130,7 +131,7 @@ def test_zones_come_back_from_a_saved_network_and_from_a_fitted_config(tmp_path,
     write_network(network, tmp_path)
     carried, grid = without_data(region, m.ZoneGrid(), network.cells)
     for cells in (read_network(tmp_path).cells, carried.cells(grid)):
-        for name in ("ids", "lat", "adjacent", "diameters_km", "km_from_center"):
+        for name in ("ids", "lat", "adjacent", "is_bridge", "diameters_km", "km_from_center"):
             assert getattr(cells, name).tolist() == getattr(network.cells, name).tolist()
 
 

@@ -120,9 +120,9 @@ def to_numbers(series: pd.Series, *, source: str) -> Floats:
 
 def plain_digits(text: "pd.Series[str]") -> "pd.Series[str]":
     """Full-width, Arabic, Devanagari and all other digits as 0 to 9, and likewise their signs and spaces."""
-    if text.str.isascii().all():
+    wide = text.str.contains(r"[^\x00-\x7f]")
+    if not wide.any():
         return text
-    wide = ~text.str.isascii()
     spelt = text[wide].str.normalize("NFKC").str.translate({0x2212: "-", 0x66B: ".", 0x66C: ","})
     return text.mask(wide, spelt.map(lambda value: re.sub(r"\d", lambda digit: str(int(digit[0])), value)))
 

@@ -15,6 +15,8 @@ SPREADSHEET_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days
 LEAST_UNIX = 1e8  # 1973
 # Timetables count on past midnight, to about 30 o'clock.
 _LONG_DAY = 30 * 3600
+# Numbers that all fall before this are more likely durations, or the numbers of time slots.
+DAWN = 5 * 3600
 _SECONDS = {"h": 3600, "min": 60, "s": 1}
 _TO_HHMMSS = {"hh.mm": 10_000, "hhmm": 100, "hhmmss": 1}
 _NAMED = {"s": "s|secs?|seconds?", "min": "mins?|minutes?", "hhmm": "hhmm(?:ss)?", "h": "h|hours?"}
@@ -91,17 +93,17 @@ def _fitting_units(text: Collection[str], number: Floats) -> list[str]:
         dotted = all(len(part) == 2 and part < "60" for part in minutes) and set(minutes) - {"00", "25", "50"}
         return ["h", "hhmm"] if dotted else ["h"]
     clock = in_unit(number, clock_form(text))[1]
-    fitting = ["hhmm"] if whole and np.all(clock <= _LONG_DAY) else []
+    fitting = ["hhmm"] if whole and np.all(clock <= _LONG_DAY) and clock[-1] >= DAWN else []
     # A count of minutes or seconds would soon end in 60 to 99, and has no leading zero.
     if fitting and (len(number) >= 12 or any(re.match(r"0\d\d", value) for value in text)):
         return fitting
     if top * 60 <= _LONG_DAY:
-        return [*fitting, "min"]
+        return [*fitting, "min"] if top * 60 >= DAWN else fitting
     if _SPREADSHEET_DAYS[0] <= number[0] and top <= _SPREADSHEET_DAYS[1]:
         if not whole and top - number[0] < 3660:
             return ["spreadsheet"]
         fitting += ["spreadsheet"] if top - number[0] < 3660 else []
-    return [*fitting, "s"] if top < 2 * DAY and not (fitting and top < 3000) else fitting
+    return [*fitting, "s"] if DAWN <= top < 2 * DAY else fitting
 
 
 def _shown(value: str, unit: str) -> str:

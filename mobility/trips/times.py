@@ -15,6 +15,7 @@ from mobility.errors import InputError
 from mobility.files.distinct import distinct
 from mobility.trips.time_dates import Dates
 from mobility.trips.time_numbers import (
+    DAWN,
     LEAST_UNIX,
     SPREADSHEET_EPOCH,
     clock_form,
@@ -170,7 +171,7 @@ class Clock:
                 return "h"
             for text in self._column(column) if unit in (None, "hhmm") else ():
                 values.update(value for value in _bare_numbers(text) if value and float(value) <= LEAST_UNIX)
-                if len(values) > _ENOUGH_VALUES:
+                if len(values) > _ENOUGH_VALUES and max(map(float, values)) > DAWN:
                     break
             unit = unit or settle_unit(values, source=self._source, column=column, of_hours=role == "hour")
             self._units[column] = clock_form(values) if unit == "hhmm" else unit

@@ -83,6 +83,7 @@ def test_a_timestamps_24_00_ends_its_day():
         (["800", "1700"], r"17:00 \(data.time_unit=hhmm\) or 04:20|28:20", "hhmm", "08:00"),
         (["8.30", "17.45"], r"17:27 \(data.time_unit=h\) or 17:45", "hhmm", "08:30"),
         (["45060", "45486"], r"2024-07-13 \(data.time_unit=spreadsheet\) or 12:38", "s", "12:31"),
+        ([str(slot) for slot in range(1, 97)], "runs from 1 to 96", "min", "00:01"),
         ([str(half_hour) for half_hour in range(1, 49)], "runs from 1 to 48", "h", "01:00"),
     ],
 )

@@ -1,0 +1,128 @@
+"""Reading a data set as far as it can be read, with stand-ins for the settings that it still needs."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mobility.dynamics.timeline import Time
+from mobility.errors import ConfigError, MobilityError, listing
+from mobility.files.distinct import distinct
+from mobility.files.table_options import TABLE_SUFFIXES
+from mobility.files.tables import sheet_names
+from mobility.files.workbooks import SheetChoiceError
+from mobility.space.ids import folded
+from mobility.trips.columns import Header
+from mobility.trips.commuting import commuting_pairs
+from mobility.trips.data import TripData
+from mobility.trips.notes import held_notes
+from mobility.trips.places import Places
+from mobility.trips.shapes import open_sheets, sources
+from mobility.trips.table import Trips
+
+_GEOMETRY_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".kml", ".fgb")
+_PLACE_WORDS = ("station", "stop", "zone", "place", "tract", "count", "gtfs", "centroid", "node")
+_MOST_CANDIDATES, _MOST_CANDIDATE_BYTES = 8, 50_000_000
+
+
+@dataclass
+class Inspection:
+    """`added` has the keys that were filled in, and `questions` says of each what the user must still decide."""
+
+    added: dict[str, str] = field(default_factory=dict)
+    questions: dict[str, str] = field(default_factory=dict)
+    has_places: bool = True
+
+
+def inspect_data(data: TripData, time: Time) -> tuple[Trips, Inspection]:
+    found = Inspection()
+    while True:
+        try:
+            with held_notes():
+                return data.on_clock(time).read(), found
+        except SheetChoiceError:
+            sheets = next(names for names in map(sheet_names, sources(data)) if len(names) > 1)
+            found.added["data.sheet"] = sheets[0]
+            found.questions["data.sheet"] = (
+                f"The first sheet is shown. The sheets are {listing(sheets, most=30)}."
+            )
+            data = replace(data, sheet=sheets[0])
+        except ConfigError as error:
+            key, value, problem = error.args
+            if (key, value) == ("data.rows", "auto"):
+                found.added[key], found.questions[key], data = (
+                    "origins",
+                    problem,
+                    replace(data, rows="origins"),
+                )
+            elif (key, value) == ("data.kind", "auto"):
+                found.added[key], found.questions[key], data = "trips", problem, replace(data, kind="trips")
+            elif key == "data.places" and data.places is None:
+                with held_notes():
+                    data = _with_places(data, found)
+            else:
+                raise
+
+
+def _with_places(data: TripData, found: Inspection) -> TripData:
+    """The neighbouring file that holds most of the ends, or else made-up places, so that the rest can be read."""
+    ends = _ends(data)
+    shares = {path: _share_found(ends, path, data) for path in _candidates(data)}
+    best = max(shares, key=lambda path: shares[path], default=None)
+    if best is not None and shares[best] >= 0.5:
+        found.added["data.places"] = str(best)
+        found.questions["data.places"] = (
+            f"{best.name} lies beside the trips and holds {shares[best]:.0%} of their ids, so it is used here."
+        )
+        return replace(data, places=best)
+    found.has_places, found.added["data.places"] = False, "PLACES"
+    ids = sorted({folded(name) for names in ends.values() for name in names})
+    examples = listing(next(iter(ends.values())), most=3)
+    found.questions["data.places"] = (
+        f"The ends are ids or names ({examples}). In place of PLACES, give a table with their coordinates, "
+        "their polygons or a GTFS feed. Rows whose ends it lacks will be dropped."
+    )
+    columns = {role: name for role, name in data.columns.items() if not role.startswith("place")}
+    places = pd.DataFrame({"id": ids, "lat": 45 + np.linspace(0, 0.01, len(ids)), "lng": 10.0})
+    return replace(data, places=places, columns=columns, places_crs=None)
+
+
+def _ends(data: TripData) -> dict[tuple[str, str], list[str]]:
+    """The distinct ids in each pair of columns that may be the two ends."""
+    ends: dict[tuple[str, str], set[str]] = {}
+    for source in sources(data):
+        for table in (sheet.table for sheet in open_sheets(source, data)):
+            header = Header(table.name, table.columns, data.columns)
+            for pair in header.end_pairs() or commuting_pairs(header):
+                for piece in table.pieces(pair):
+                    ends.setdefault(pair, set()).update(*(distinct(piece[name])[1].tolist() for name in pair))
+    return {pair: sorted(names - {""}) for pair, names in ends.items()}
+
+
+def _candidates(data: TripData) -> list[Path]:
+    own = data.files()
+    beside = [
+        path
+        for path in (sorted(own[0].parent.iterdir()) if own else ())
+        if path.suffix.lower() in TABLE_SUFFIXES + _GEOMETRY_SUFFIXES and path not in own and path.is_file()
+    ]
+    small = [path for path in beside if path.stat().st_size < _MOST_CANDIDATE_BYTES]
+    small.sort(key=lambda path: not any(word in path.name.lower() for word in _PLACE_WORDS))
+    return small[:_MOST_CANDIDATES]
+
+
+def _share_found(ends: dict[tuple[str, str], list[str]], path: Path, data: TripData) -> float:
+    try:
+        places = Places(path, data)
+    except MobilityError:
+        return 0.0
+    shares = [0.0]
+    for names in ends.values():
+        ids = pd.DataFrame({"id": names})
+        try:
+            column = places.best_join(ids, [("id", "id")], path)[2]
+            shares.append(float(np.mean(places.sites(ids["id"], column)[0] >= 0)))
+        except MobilityError:
+            continue
+    return max(shares)

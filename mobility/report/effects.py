@@ -45,7 +45,9 @@ class Effects:
         """Whether most combinations of the keys' values were run, as they are not in a search."""
         combinations = np.prod([float(self.table[key].nunique()) for key in self.settings])
         is_continuous = any(self.is_numeric(key) and self.table[key].is_unique for key in self.settings)
-        return bool(2 * len(self.table) > combinations) and not (getattr(self.sweep, "directions", []) and is_continuous)
+        return bool(2 * len(self.table) > combinations) and not (
+            getattr(self.sweep, "directions", []) and is_continuous
+        )
 
     @cached_property
     def best(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Colour scales, the same in the figures and on the page."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -65,6 +65,11 @@ class Scale:
         """From zero, or evenly about zero for the signed ramps `net`, `change` and `balance`."""
         high = float(np.abs(_finite(values)).max(initial=0)) or 1
         return cls("root", -high if ramp in (*_TWO_SIDED, "balance") else 0, high, ramp)
+
+    @classmethod
+    def of_flows(cls, values: ArrayLike, ramp: str, *, summed: bool) -> "Scale":
+        """Flows that are summed on a spider network differ too little for a square root to tell them apart."""
+        return replace(cls.root(values, ramp), kind="linear" if summed else "root")
 
     def position(self, values: ArrayLike) -> Floats:
         """Where each value lies along the ramp, from 0 to 1."""

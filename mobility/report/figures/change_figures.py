@@ -66,7 +66,7 @@ def _flows(changes: Changes, start: int, seconds: int) -> Figure:
     facts = f"B less A, expected; {signed(round(after - before))} on {counted(before, 'trip')}"
     facts += "; summed from neighbour to neighbour" if changes.spider else ""
     title = "Change in flows" + (" over the day" if seconds == DAY else f", {period(start, seconds)}")
-    changed, scale = np.flatnonzero(gain), Scale.root(gain, "change")
+    changed, scale = np.flatnonzero(gain), Scale.of_flows(gain, "change", summed=bool(changes.spider))
     subtitle = facts if len(changed) else "No change"
     return arrow_map(
         changes.ground,

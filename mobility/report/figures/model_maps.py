@@ -49,18 +49,15 @@ def arrow_map(
 
 
 def base_grid(scene: Scene) -> Figure:
-    ground = scene.ground
+    ground, cells = scene.ground, scene.run.network.cells
     adjacent, facts = ground.adjacent, counted(len(ground), "cell")
     if len(adjacent):
-        facts += f", neighbours about {number(scene.run.network.cells.spacing_km)} km apart"
+        facts += f", neighbours about {number(cells.spacing_km)} km apart"
     sheet = MapSheet(ground, "Cells and base graph", scene.subtitle(facts))
     sheet.cells(border="#B4BAC2")
-    widths = ground.widths_km[adjacent].max(axis=1, initial=0)
-    is_bridge = ground.distance_km(adjacent) > 1.2 * widths  # Only these can be.
-    first, second = ground.shapes[adjacent[is_bridge].T]
-    is_bridge[is_bridge] = ~shapely.dwithin(first, second, widths[is_bridge] / 20)
-    if is_bridge.sum() > len(ground):  # Scattered points, where a gap is no sign of an island.
-        is_bridge[:] = False
+    is_bridge = cells.is_bridge
+    if is_bridge is None:  # The first release did not record them.
+        is_bridge = ~shapely.dwithin(*ground.shapes[adjacent.T], cells.diameter_km / 20)
     if not is_bridge.all():
         sheet.lines(adjacent[~is_bridge], BLUE, 0.6, "Adjacent cells")
     if is_bridge.any():
@@ -116,10 +113,11 @@ def _flow_map(scene: Scene, kind: Literal["inward", "outward", "net"]) -> Figure
     values = {"inward": flows.inward, "outward": flows.outward, "net": flows.net}[kind]
     if kind == "net":
         total = flows.totals["inward"] - flows.totals["outward"]
-        scale, label = Scale.root(values, kind), "Movers inward less outward"
+        scale, label = Scale.of_flows(values, kind, summed=bool(spider)), "Movers inward less outward"
         facts = f"on balance {number(abs(total))} move {'inward' if total >= 0 else 'outward'}"
     else:  # One scale for both, so that the two maps can be compared.
-        scale, label = Scale.root([flows.inward, flows.outward], kind), "Movers in the step"
+        scale = Scale.of_flows([flows.inward, flows.outward], kind, summed=bool(spider))
+        label = "Movers passing in the step" if spider else "Movers in the step"
         facts = f"{number(flows.totals[kind])} of {counted(scene.run.movers, 'mover')}"
     if spider:
         which = "trips" if spider.share > 0.995 else f"{spider.share:.0%} of trips"

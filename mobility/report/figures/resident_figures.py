@@ -14,7 +14,7 @@ from mobility.report.figures.model_maps import cell_map
 from mobility.report.figures.style import add_axes, titled
 from mobility.report.scales import Scale
 from mobility.report.scene import Scene
-from mobility.report.text import counted, number
+from mobility.report.text import counted
 
 # The tables' names for each kind of days, with its label and colour.
 KINDS = {
@@ -47,7 +47,7 @@ def homes(scene: Scene) -> Figure:
     people = reading.by_cell(scene.run, "home_cells", "residents")
     added = float(np.nansum(reading.by_cell(scene.run, "home_cells", "added")))
     facts = counted(float(np.nansum(people)), "resident")
-    facts += f", and {number(added)} more that the flows need" if added >= 0.5 else ""
+    facts += f", and {added:,.0f} more that the flows need" if added >= 0.5 else ""
     scale = Scale.logarithmic(people, palest_share=0.03)
     return cell_map(scene.ground, "Homes", scene.subtitle(facts), np.nan_to_num(people), scale, "Residents")
 

@@ -66,7 +66,7 @@ class MapSheet:
         span, width = (high - low) * 1.03, _WIDTH - 2 * _MARGIN
         self._height = height = float(np.clip(width * span[1] / span[0], 2.6, 5.8))
         km_per_inch = float(max(span[0] / width, span[1] / height))
-        small_km = float(np.quantile(ground.widths_km, 0.25))
+        tiny_km, small_km = np.quantile(ground.widths_km, [0.1, 0.25]).tolist()
         close_up = around is None and small_km / km_per_inch * 72 < (
             _CLOSE_UP_BELOW_FOR_ARROWS if for_arrows else _CLOSE_UP_BELOW
         )
@@ -77,7 +77,7 @@ class MapSheet:
         self._panels = [self._panel((_MARGIN, _FOOT, width, height), (low + high) / 2, km_per_inch)]
         marks.add_scale_bar(self.figure, _MARGIN, _FOOT - 0.4, km_per_inch, 1.4)
         if close_up:
-            self._add_close_up(2 * _MARGIN + width, min(small_km * 72 / _CELL_IN_CLOSE_UP, km_per_inch / 2))
+            self._add_close_up(2 * _MARGIN + width, min(tiny_km * 72 / _CELL_IN_CLOSE_UP, km_per_inch / 2))
 
     def _panel(self, box: tuple[float, float, float, float], middle: Floats, km_per_inch: float) -> _Panel:
         bounds, reach = self._ground.bounds, np.array(box[2:]) * km_per_inch / 2
@@ -110,7 +110,7 @@ class MapSheet:
             shapes = marks.cell_shapes(self._ground.rings, np.flatnonzero(panel.holds))
             shapes.set(facecolor=colors if isinstance(colors, str) else colors[panel.holds])
             if panel.cell_points >= _SMALLEST_LEGIBLE_CELL or len(self._ground) < _FEW_CELLS:
-                shapes.set(edgecolor=border, linewidth=0.45 * panel.weight)
+                shapes.set(edgecolor=border, linewidth=max(0.45 * panel.weight, 0.28))
             else:  # Borders would hide the cells, and smoothing would leave seams between them.
                 shapes.set(linewidth=0, antialiased=False)
             panel.add(shapes)
@@ -150,7 +150,10 @@ class MapSheet:
             thinnest = min(0.6, 0.07 * panel.cell_points)
             ends = self._ground.points[pairs[shown]]
             length = self._ground.distance_km(pairs[shown]) / panel.km_per_point
-            widths = np.minimum(thinnest + 7 * scale.strength(values[shown]) ** 1.2, 0.45 * length + 1)
+            widths = np.minimum(
+                thinnest + 7 * scale.strength(values[shown]) ** (1.2 if scale.kind == "root" else 1),
+                0.45 * length + 1,
+            )
             widths *= 0.7 if keep_right else 1
             outlines = marks.arrow_outlines(ends, widths, panel.km_per_point, keep_right=keep_right)
             colors = scale.colormap(scale.position(values[shown]))
@@ -217,6 +220,6 @@ def _close_up_place(points: Floats, size: Floats) -> tuple[Floats, str]:
     """The centre, unless far more cells crowd together somewhere else."""
     candidates = np.vstack([np.zeros(2), points[:: -(-len(points) // 100)]])
     crowds = np.array([(np.abs(points - middle) <= size / 2).all(axis=1).sum() for middle in candidates])
-    if 1.3 * crowds[0] >= crowds.max():
+    if 1.15 * crowds[0] >= crowds.max():
         return candidates[0], "Around the centre"
     return candidates[crowds.argmax()], "Where cells are densest"

@@ -159,7 +159,9 @@ def _search(effects: Effects) -> Figure:
     sweep, table = effects.sweep, effects.table
     subtitle = f"{one_line(sweep.name, 40)} · the line is the best so far, and a star the best of all"
     figure, panels = chart("Progress of the search", subtitle, len(sweep.objective), height=2.1)
-    for axes, metric, direction in zip(panels, sweep.objective, getattr(sweep, "directions", []), strict=False):
+    for axes, metric, direction in zip(
+        panels, sweep.objective, getattr(sweep, "directions", []), strict=False
+    ):
         values, target = table[metric], getattr(sweep, "targets", {}).get(metric)
         loss = (values if target is None else (values - target).abs()) * (
             -1 if direction == "maximize" else 1

@@ -165,7 +165,9 @@ def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]
         "first": np.cumsum([0, *map(len, frames)]).tolist(),
         "totals": [flows.totals for flows in frames],
         "isSummed": spider is not None,
-        "scales": {ramp: _scale(Scale.root(values, ramp)) for ramp, values in scales.items()},
+        "scales": {
+            ramp: _scale(Scale.of_flows(values, ramp, summed=bool(spider))) for ramp, values in scales.items()
+        },
     }
 
 

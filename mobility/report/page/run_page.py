@@ -61,9 +61,11 @@ def _headlines(run: Run) -> list[tuple[str, str]]:
     metrics = run.metrics
     peak = format_time(round(3600 * metrics["peak_core_hour"]))
     who = "resident" if run.has_residents else "mover"
+    cells = run.network.cells
+    kind = "zones, typically" if cells.are_zones else "cells, about"
     headlines = [
         (f"{run.movers:,}", who if run.movers == 1 else f"{who}s"),
-        (f"{metrics['cells']:,.0f}", f"cells, about {number(run.network.cells.diameter_km)} km across"),
+        (f"{metrics['cells']:,.0f}", f"{kind} {number(cells.diameter_km)} km across"),
         (f"{metrics['edges']:,.0f}", f"directed edges, {counted(metrics['hubs'], 'hub')}"),
         (f"{number(100 * metrics['peak_core_share'])}%", f"in the core at its peak, {peak}"),
         (f"{number(metrics['mean_daily_distance_km'])} km", f"a {who} a day, on average"),

@@ -90,7 +90,7 @@ function flowLayer(plot, data, place) {
     const to = rows.map((row) => (isInward(row) ? flows.inner : flows.outer)[row]);
     const reach = rows.map((_, i) => pixelsPerMetre * place.distance(from[i], to[i]));
     const widest = Math.min(Math.max(0.3 * pixelsPerMetre * typicalWidth, 4.5), 9);
-    const width = rows.map((row) => 1 + widest * (size(row) / scale.high) ** 0.65);
+    const width = rows.map((row) => 1 + widest * (size(row) / scale.high) ** (flows.isSummed ? 1 : 0.65));
     const head = width.map((value, i) => (reach[i] > 9 ? Math.min(1.6 * value + 4, 0.7 * reach[i]) : 0));
     const line = place.between(from, to, { start: 0.04, gap: (i) => (0.55 * head[i]) / pixelsPerMetre || 0 });
     return {

@@ -52,7 +52,8 @@ class _Reader:
 
     def add(self, rows: Rows) -> None:
         keep, timed = rows.wanted.copy(), rows.slots[0] >= 0
-        for fate, faulty in ((FILTERED, ~keep), (BAD_TIME, keep & ~timed)):
+        self._undated.enter("a row of totals", int(rows.are_totals.sum()), 0)
+        for fate, faulty in ((FILTERED, ~keep & ~rows.are_totals), (BAD_TIME, keep & ~timed)):
             if faulty.any():
                 example = rows.show(int(faulty.argmax()), list(rows.layout.departures.columns.values()))
                 self._undated.enter(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.errors import InputError
-from mobility.files.distinct import cell_text
+from mobility.files.distinct import cell_text, distinct
 from mobility.space.sites import Sites
 from mobility.trips.amounts import IMPOSSIBLE_COUNT
 from mobility.trips.departures import Periods
@@ -19,6 +19,7 @@ from mobility.trips.where import Where
 
 BAD_TIME = "bad time"
 FIXES = "fixes"
+_TOTAL = r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt):?"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +32,7 @@ class Rows:
     layout: Layout
     piece: pd.DataFrame
     wanted: Bools
+    are_totals: Bools
     day: Ints
     slots: list[Ints]
     counts: Floats
@@ -74,16 +76,19 @@ def read_rows(
     for piece in table.pieces([*layout.needed, *deciding, *also], piece_rows):
         if not len(piece):
             continue
-        wanted = where.keeps(piece, deciding)
+        ends = [layout.ends.sites(piece, end) for end in ENDS]
+        sums = _are_totals(layout, piece, (ends[0][0] < 0) | (ends[1][0] < 0))
+        wanted = where.keeps(piece, deciding) & ~sums
         day, slot = layout.departures.day_and_slot(piece, wanted)
         rows = Rows(
             layout=layout,
             piece=piece,
             wanted=wanted,
+            are_totals=sums,
             day=day,
             slots=[np.where(slot < 0, -1, number) for number in fixed] or [slot],
             counts=amounts.read(piece),
-            ends=[layout.ends.sites(piece, end) for end in ENDS],
+            ends=ends,
         )
         if (huge := wanted & (rows.counts >= IMPOSSIBLE_COUNT).any(axis=0)).any():
             row = int(huge.argmax())
@@ -95,3 +100,15 @@ def read_rows(
             )
         before += len(piece)
         yield rows
+
+
+def _are_totals(layout: Layout, piece: pd.DataFrame, unplaced: Bools) -> Bools:
+    """Rows that lack a place and say Total hold trips that other rows hold too."""
+    found = np.zeros(len(piece), bool)
+    for name in (
+        (*layout.ends.columns.values(), *layout.departures.columns.values()) if unplaced.any() else ()
+    ):
+        if isinstance(piece[name].dtype, pd.CategoricalDtype):
+            codes, text = distinct(piece[name][unplaced])
+            found[unplaced] |= text.str.fullmatch(_TOTAL).to_numpy(bool)[codes]
+    return found

@@ -219,3 +219,8 @@ def test_tracks_in_a_gis_file_are_accounted_for_fix_by_fix(tmp_path):
         [True, False],
     )
     assert (seen.stays_counted, seen.ledger.rows) == (True, {"left out by data.where": 1, "used": 4})
+
+
+def test_rows_of_totals_are_not_counted_again(write):
+    seen, _ = observed(write(f"{HOURLY}A,Total,2024-07-13,8,10\n,,Grand total,,19\n"))
+    assert (seen.ledger.rows["a row of totals"], seen.results().metrics["trips_read"]) == (2, 19)

@@ -28,7 +28,7 @@ from mobility.space.grid import Grid
 from mobility.space.hexagons import H3Grid
 from mobility.space.regions import Atlanta, Region
 from mobility.tracking.tracker import Tracking
-from mobility.trips.data import on_clock
+from mobility.trips.data import TripData, on_clock
 from mobility.trips.region import with_places
 from mobility.verification.verdict import Verification
 
@@ -89,6 +89,8 @@ class Pipeline:
         The movers' random seed, from 0 to 2**64 - 1.
     name
         What the report and MLflow call the run. None takes the region's name.
+    data
+        A `TripData` whose `places` explain the zone ids in files of weights or homes, if no stage has one.
 
     Examples
     --------
@@ -114,6 +116,7 @@ class Pipeline:
     tracking: Tracking | None = None
     seed: int = defaults("config")["seed"]
     name: str | None = None
+    data: TripData | None = None
 
     def __post_init__(self) -> None:
         for key, (method, example) in _STAGES.items():
@@ -192,7 +195,7 @@ class Pipeline:
 
     def _scenario(self) -> Scenario:
         return Scenario(
-            region=with_places(self.movers.widen(self.region), self.dynamics, self.grid),
+            region=with_places(self.movers.widen(self.region), self.dynamics, self.grid, self),
             grid=self.grid,
             overlay=self.overlay,
             modules=self.modules,

@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 import shapely
 
+import mobility
 from mobility.errors import InputError
+from mobility.export.writing import export
 from mobility.files.tables import open_table
+from mobility.trips.counts import observe
 from mobility.trips.tracks import track_columns, track_steps
 
 A, B, C = 48.1, 48.2, 48.3
@@ -113,3 +116,23 @@ def test_trips_are_not_tracks_and_sparse_tracks_name_the_key():
         steps_of(FIXES.drop(columns="uid"))
     with pytest.raises(InputError, match=r"data\.max_gap_minutes"):
         steps_of(FIXES, gap=10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("clock", [[], ["time.zone=America/New_York", "time.start=2025-11-02"]])
+def test_our_own_export_gives_the_runs_od_counts(pipeline, tmp_path, clock):
+    run = pipeline("sampler.K=60", "measures=none", "verification=none", *clock).run(tmp_path / "run")
+    path = export(run, "skmob_trajectories")
+    data, cells = mobility.TripData(path=path).on_clock(run.time), run.network.cells
+    seen = observe(data.read(), data, cells, run.time).train
+    read = pd.DataFrame({"origin": cells.ids[seen.origin], "destination": cells.ids[seen.destination]})
+    read = (
+        read.assign(step=seen.step, trips=seen.trips)
+        .groupby(["step", "origin", "destination"])["trips"]
+        .sum()
+    )
+    od = run.od.assign(step=run.time.timeline.slots[pd.factorize(run.od["time"], sort=True)[0]])
+    assert (
+        read.to_dict()
+        == od.groupby(["step", "origin", "destination"], observed=True)["trip_count"].sum().to_dict()
+    )

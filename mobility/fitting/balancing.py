@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mobility.compute.arrays import Floats
+from mobility.compute.progress import track
 from mobility.fitting.pairs import Pairs
 
 log = logging.getLogger(__name__)
@@ -61,15 +62,19 @@ def rescale(pairs: Pairs, daily: Floats, most_change: float = np.inf) -> Rescali
 
 def _potential(pairs: Pairs, daily: Floats) -> Floats | None:
     """Newton's method on Σ F exp(x_origin - x_destination), whose gradient is each cell's net outflow."""
-    x, flow = np.zeros(len(pairs.cells)), daily
-    for _ in range(200):
+    x, flow, unused = np.zeros(len(pairs.cells)), daily.copy(), daily == 0
+    change, work = np.empty((2, len(pairs)))
+    for _ in track(range(200), "Balancing"):
         out, into = pairs.leaving(flow), pairs.arriving(flow)
         if np.abs(out - into).sum() <= _TOLERANCE * flow.sum():
             return x
         step = _newton_step(pairs.matrix(flow), np.where(out + into > 0, out + into, 1), into - out)
-        change = (step[pairs.origin] - step[pairs.destination]) * (daily > 0)
-        damping = 1 / max(1, np.abs(change).max())
-        x, flow = x + damping * step, flow * np.exp(damping * change)
+        step.take(pairs.origin, out=change, mode="clip")
+        change -= step.take(pairs.destination, out=work, mode="clip")
+        change[unused] = 0
+        damping = 1 / max(1, change.max(), -change.min())
+        x += damping * step
+        flow *= np.exp(np.multiply(change, damping, out=work), out=work)
     return None
 
 

@@ -192,8 +192,8 @@ def _balanced(
 ) -> tuple[FittedCells, Floats]:
     """The tables that make the prescribed model give the rescaled flows, and their stock (T, N)."""
     day, cells = DayFlows(sent.pairs, sent.trips * rescaling.factor), sent.pairs.cells
-    stock = reconstruct_stock(day.leaving(), day.arriving(), population, homes)
-    stay = np.clip(1 - ratio(day.leaving(), stock), 0, 1)
+    stock = reconstruct_stock(day.leaving, day.arriving, population, homes)
+    stay = np.clip(1 - ratio(day.leaving, stock), 0, 1)
     balance = table_text(cells, 1 / rescaling.potential[None])
     return replace(per_cell, balance=balance, stay=table_text(cells, stay)), stock
 

@@ -21,23 +21,24 @@ def commuting_model(cells: Cells, commuters: Commuters, homes: Floats, time: Tim
     travels = commuters.home != commuters.work
     home, work = commuters.home[travels].astype(np.int64), commuters.work[travels].astype(np.int64)
     people, pairs = commuters.people[travels], Pairs.both_ways(cells, home * len(cells) + work)
+    edges = pairs.with_stays()
     require_memory(
         time.steps_per_day * len(pairs) * BYTES_PER_STEP_AND_EDGE,
         f"{time.steps_per_day:,} matrices on {len(pairs):,} edges",
         remedy,
     )
     outward, homeward = (
-        totals(positions(pairs.numbers, first * len(cells) + second), people, len(pairs))
+        totals(positions(edges.numbers, first * len(cells) + second), people, len(edges))
         for first, second in ((home, work), (work, home))
     )
     timing = np.column_stack([commuters.timing.sum(axis=1), commuters.timing.sum(axis=0)])
-    day = DayFlows(pairs, timing @ np.array([outward, homeward]))
+    day = DayFlows(edges, timing @ np.array([outward, homeward]))
     gained = totals(work, people, len(cells)) - totals(home, people, len(cells))
     stock = np.maximum(homes + np.outer(share_at_work(commuters.timing), gained), 0)
     population = float(round(homes.sum(), 6))
     return ChainModel(
         Network.plain(cells, pairs.origin, pairs.destination, cells.km_from_center),
-        day.chain(stock, time.offset_seconds),
+        day.into_chain(stock, time.offset_seconds),
         fixed_point=stock[0] / stock[0].sum(),
         population=population,
         homes=homes,

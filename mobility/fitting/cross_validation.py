@@ -79,7 +79,7 @@ class _Fold:
         self._margins = Margins(pairs, kept.sum(axis=0), pairs.leaving(kept), pairs.arriving(kept))
         # By edge and then step, which is how the prior lies in memory.
         edge, step = np.nonzero(held.T)
-        self._step, self._edge = step.astype(np.int32), edge.astype(np.int32)
+        self._step, self._edge = step.astype(np.uint32), edge.astype(np.uint32)
         self._trips, self._held_leaving = held[step, edge], pairs.leaving(held)
         self._seen, self._seen_around = kept[step, edge], before_and_after(kept)[step, edge]
 
@@ -125,7 +125,7 @@ def _look_up(
     for entry in range(len(chances)):
         step, edge = steps[entry], edges[entry]
         chance = affinity[edge] * attraction[destination[edge], step] / total[origin[edge], step]
-        chances[entry] = max(chance, 1e-200)
+        chances[entry] = chance if chance > 1e-200 else 1e-200
 
 
 @kernel

@@ -2,12 +2,13 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mobility.compute.arrays import Floats, positions, ratio
 from mobility.dynamics.chain import DailyChain
-from mobility.fitting.pairs import Pairs, distinct
+from mobility.fitting.pairs import Pairs
 from mobility.fitting.unobserved import closing_moves
 
 log = logging.getLogger(__name__)
@@ -38,31 +39,41 @@ class DayFlows:
         added = float(self.unobserved[1].sum()) if self.unobserved else 0.0
         return added and added / (added + float(self.trips.sum()))
 
+    @cached_property
     def leaving(self) -> Floats:
         return np.sum([pairs.leaving(flows) for pairs, flows in self._parts()], axis=0)
 
+    @cached_property
     def arriving(self) -> Floats:
         return np.sum([pairs.arriving(flows) for pairs, flows in self._parts()], axis=0)
 
-    def chain(self, stock: Floats, offset_seconds: int) -> DailyChain:
-        """Each flow's share of its origin's `stock` (T, N). The rest stay, as does anyone in an empty cell."""
-        cells, leaving = self.pairs.cells, self.leaving()
-        stock, stays = np.maximum(stock, leaving), np.arange(len(cells)) * (len(cells) + 1)
-        numbers = distinct(stays, *(pairs.numbers for pairs, _ in self._parts()))
-        origin, destination = np.divmod(numbers, len(cells))
-        probability, unobserved = np.zeros((len(stock), len(numbers))), None
-        edge = positions(numbers, self.pairs.numbers)
-        for row, trips in zip(probability, self.trips, strict=True):
-            row[edge] = trips
+    def into_chain(self, stock: Floats, offset_seconds: int) -> DailyChain:
+        """Each flow's share of its origin's `stock` (T, N). The rest stay, as does anyone in an empty cell.
+
+        If `pairs` are already the chain's edges, the chain takes over the memory of `trips`, which are lost.
+        """
+        stock, leaving = np.maximum(stock, self.leaving), self.leaving
+        edges = self.pairs.with_stays(*([self.unobserved[0].numbers] if self.unobserved else []))
+        probability, unobserved, work = self.trips, None, np.empty(len(edges))
+        if edges is not self.pairs:
+            probability, edge = (
+                np.zeros((len(stock), len(edges))),
+                positions(edges.numbers, self.pairs.numbers),
+            )
+            for row, trips in zip(probability, self.trips, strict=True):
+                row[edge] = trips
         if self.unobserved:
-            edge, added = positions(numbers, self.unobserved[0].numbers), self.unobserved[1]
+            edge, added = positions(edges.numbers, self.unobserved[0].numbers), self.unobserved[1]
             probability[:, edge] += added
             unobserved = np.zeros(probability.shape)
             unobserved[:, edge] = ratio(added, probability[:, edge])
         for row, people in zip(probability, np.where(stock > 0, stock, 1), strict=True):
-            row /= people[origin]
-        probability[:, origin == destination] = np.where(stock > 0, ratio(stock - leaving, stock), 1)
-        return DailyChain(cells.ids, origin, destination, probability, offset_seconds, unobserved=unobserved)
+            row /= people.take(edges.origin, out=work, mode="clip")
+        probability[:, edges.origin == edges.destination] = np.where(
+            stock > 0, ratio(stock - leaving, stock), 1
+        )
+        ends = edges.origin, edges.destination
+        return DailyChain(edges.cells.ids, *ends, probability, offset_seconds, unobserved=unobserved)
 
     def _parts(self) -> list[tuple[Pairs, Floats]]:
         return [(self.pairs, self.trips), *([self.unobserved] if self.unobserved else [])]

@@ -51,17 +51,18 @@ def closed_model(
     if not sent.trips.any():
         raise ConfigError("dynamics.departures", "…", "no trip can leave its cell. Give some departures.")
     day = DayFlows.closed(sent.pairs, sent.trips)
-    leaving, arriving = day.leaving(), day.arriving()
+    leaving, arriving = day.leaving, day.arriving
     # Other settings than the fit's may need more people than it had.
     enough = (settings.population or 0) >= least_stock(leaving, arriving)[0].sum()
     stock = reconstruct_stock(leaving, arriving, settings.population if enough else None)
-    chain, population = day.chain(stock, time.offset_seconds), float(round(stock[0].sum(), 6))
+    metrics = {"unobserved_share": day.unobserved_share}
+    chain, population = day.into_chain(stock, time.offset_seconds), float(round(stock[0].sum(), 6))
     return ChainModel(
         _with_edges_of(chain, network),
         chain,
         fixed_point=stock[0] / stock[0].sum(),
         population=population,
-        metrics={"population": population, "unobserved_share": day.unobserved_share},
+        metrics={**metrics, "population": population},
     )
 
 

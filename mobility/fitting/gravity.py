@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import optimize
 
-from mobility.compute.arrays import Floats, ratio
+from mobility.compute.arrays import Floats, Ints, ratio
+from mobility.compute.kernels import summing_kernel
 from mobility.fitting.pairs import Pairs
 
 # Keeps the logarithm of a mass finite where no trip ends. It weighs as much as a small part of one trip.
@@ -22,14 +23,11 @@ def fit_gravity(pairs: Pairs, trips: Floats) -> tuple[Floats, float]:
     def cost(scaled: Floats) -> tuple[float, Floats]:
         x = scaled * scale
         log_mass = np.clip(usual + x[:-1], -300, 300)
-        decay = pairs.matrix(np.exp(np.multiply(log_km, -x[-1], out=work), out=work))
-        mass = np.exp(log_mass)
-        total = decay @ mass
-        rate = ratio(leaving, total)
-        excess = mass * (decay.T @ rate) - arriving
-        too_far = rate @ (pairs.matrix(np.multiply(work, log_km, out=work)) @ mass) - travelled
+        total, expected = np.zeros((2, len(log_mass)))
+        decay = np.exp(np.multiply(log_km, -x[-1], out=work), out=work)
+        too_far = _send(total, expected, decay, np.exp(log_mass), log_km, leaving, *pairs.pattern) - travelled
         likelihood = arriving @ log_mass - x[-1] * travelled - leaving @ np.log(total + 1e-300)
-        gradient = np.append(excess + _RIDGE * x[:-1], -too_far)
+        gradient = np.append(expected - arriving + _RIDGE * x[:-1], -too_far)
         return float(_RIDGE / 2 * x[:-1] @ x[:-1] - likelihood), gradient * scale
 
     bounds = [(None, None)] * len(arriving) + [(0, _MOST_BETA / scale[-1])]
@@ -46,6 +44,32 @@ def fit_gravity(pairs: Pairs, trips: Floats) -> tuple[Floats, float]:
     return pairs.shares(np.exp(np.clip(log_weight, -300, 300))), float(x[-1])
 
 
+@summing_kernel
+def _send(
+    total: Floats,
+    expected: Floats,
+    decay: Floats,
+    mass: Floats,
+    log_km: Floats,
+    leaving: Floats,
+    first_edge: Ints,
+    destination: Ints,
+) -> float:
+    """Fills in each origin's total weight and each destination's arrivals. Returns all trips' sum of log km."""
+    travelled = 0.0
+    for cell in range(len(total)):
+        weights = weighted_log_km = 0.0
+        for edge in range(first_edge[cell], first_edge[cell + 1]):
+            decay[edge] *= mass[destination[edge]]
+            weights += decay[edge]
+            weighted_log_km += decay[edge] * log_km[edge]
+        total[cell], rate = weights, leaving[cell] / weights if weights > 0 else 0.0
+        travelled += rate * weighted_log_km
+        for edge in range(first_edge[cell], first_edge[cell + 1]):
+            expected[destination[edge]] += rate * decay[edge]
+    return travelled
+
+
 def radiation(pairs: Pairs, trips: Floats) -> Floats:
     """P(i | j) ∝ m_i / ((m_j + s)(m_j + m_i + s)), with s the trip ends nearer to j, and m a cell's own."""
     ends = pairs.leaving(trips) + pairs.arriving(trips)
@@ -53,8 +77,7 @@ def radiation(pairs: Pairs, trips: Floats) -> Floats:
     order = np.argsort(pairs.origin << 35 | millimetres, kind="stable")
     target = ends[pairs.destination[order]]
     before = np.cumsum(target) - target
-    first = np.searchsorted(pairs.origin, np.arange(len(ends)))
-    nearer = ends[pairs.origin] + before - before[first[pairs.origin]]
+    nearer = ends[pairs.origin] + before - before[pairs.first_edge[pairs.origin]]
     weight = np.empty(len(order))
     weight[order] = ratio(target, nearer * (nearer + target))
     return pairs.shares(weight)

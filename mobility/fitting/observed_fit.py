@@ -88,22 +88,24 @@ def _from_trips(settings: Observed, training: Training, time: Time) -> ChainMode
     # A table with neither clock nor dates is a finished estimate: it has nothing to cross-validate.
     finished = seen.timing_assumed and moves.days.max() == 1
     shrinking = settings.shrinkage != 0 and not (finished and settings.shrinkage == "auto")
-    pairs = training.margins.pairs if shrinking else Pairs(cells, moves.pairs)
+    pairs = (training.margins.pairs if shrinking else Pairs(cells, moves.pairs)).with_stays()
     require_memory(
-        len(moves.days) * (len(pairs) + len(cells)) * BYTES_PER_STEP_AND_EDGE,
+        len(moves.days) * len(pairs) * BYTES_PER_STEP_AND_EDGE,
         f"{len(moves.days):,} matrices on {len(pairs):,} edges",
         _SMALLER,
     )
-    flows, stock = _shrunk(training, settings, metrics) if shrinking else (moves.on(pairs), moves.present)
+    flows, stock = (
+        _shrunk(training, pairs, settings, metrics) if shrinking else (moves.on(pairs), moves.present)
+    )
     if seen.stays_counted:
         day, people = DayFlows(pairs, flows), seen.people
     else:
         flows /= moves.days[:, None]
         day = _closed(pairs, flows, settings, finished, metrics)
-        stock = reconstruct_stock(day.leaving(), day.arriving(), settings.population)
+        stock = reconstruct_stock(day.leaving, day.arriving, settings.population)
         people = float(round(stock[0].sum(), 6))
-    chain = day.chain(stock, time.offset_seconds)
-    del day, flows  # As large as the chain, and the scores need room.
+    chain = day.into_chain(stock, time.offset_seconds)
+    del day, flows, pairs  # They may be as large as the chain, and the scores need room.
 
     periodic = settings.balance and not seen.stays_counted
     midnight = stock[0] / stock[0].sum() if periodic else settle(chain, stock[stock.any(axis=1).argmax()])
@@ -118,7 +120,9 @@ def _from_trips(settings: Observed, training: Training, time: Time) -> ChainMode
     return training.assessed(model, people)
 
 
-def _shrunk(training: Training, settings: Observed, metrics: dict[str, float]) -> tuple[Floats, Floats]:
+def _shrunk(
+    training: Training, edges: Pairs, settings: Observed, metrics: dict[str, float]
+) -> tuple[Floats, Floats]:
     """Flows (T, E) over all training days, and the people (T, N) counted. Adds what it chose to `metrics`."""
     moves, margins, present = training.moves, training.margins, training.moves.present
     given = None if settings.shrinkage == "auto" else float(settings.shrinkage)
@@ -138,7 +142,7 @@ def _shrunk(training: Training, settings: Observed, metrics: dict[str, float]) -
         departures: Floats = leave_shares(moves) * present
     else:
         departures = shrunk_departures(moves.leaving, strengths.departures)
-    return shrunk_flows(margins, moves, strengths, departures), present
+    return shrunk_flows(margins, moves, strengths, departures, edges), present
 
 
 def _closed(

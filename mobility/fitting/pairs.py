@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mobility.compute.arrays import Floats, Ints, ratio, totals
+from mobility.compute.arrays import Floats, Ints, positions, totals
 from mobility.space.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """E directed pairs of different cells, numbered origin * N + destination, in order."""
+    """E directed pairs of cells, numbered origin * N + destination, in order."""
 
     cells: Cells
     numbers: Ints
@@ -42,31 +42,47 @@ class Pairs:
         return self.cells.distance_km(self.origin, self.destination)
 
     @cached_property
-    def _layout(self) -> sparse.csr_array:
-        starts = np.searchsorted(self.origin, np.arange(len(self.cells) + 1))
-        pattern = self.destination.astype(np.int32), starts.astype(np.int32)
-        return sparse.csr_array((np.ones(len(self), bool), *pattern), shape=(len(self.cells),) * 2)
+    def first_edge(self) -> Ints:
+        """Cell j's pairs are first_edge[j]:first_edge[j + 1]."""
+        return np.searchsorted(self.numbers, np.arange(len(self.cells) + 1) * len(self.cells))
+
+    @cached_property
+    def pattern(self) -> tuple[Ints, Ints]:
+        """`first_edge` and `destination` as kernels take them. Unsigned indices spare a check at each use."""
+        return self.first_edge.astype(np.uint32), self.destination.astype(np.uint32)
 
     def matrix(self, values: Floats) -> sparse.csr_array:
         """The values (E) as a sparse array with origins as rows."""
-        return sparse.csr_array((values, self._layout.indices, self._layout.indptr), shape=self._layout.shape)
+        first_edge, destination = (part.view(np.int32) for part in self.pattern)
+        return sparse.csr_array((values, destination, first_edge), shape=(len(self.cells),) * 2)
+
+    def with_stays(self, *others: Ints) -> Pairs:
+        """A chain's edges: these pairs, any `others`, and each cell with itself."""
+        stays = np.arange(len(self.cells)) * (len(self.cells) + 1)
+        missing = [some[positions(self.numbers, some) < 0] for some in (stays, *others)]
+        added = distinct(*missing)
+        return (
+            Pairs(self.cells, np.insert(self.numbers, np.searchsorted(self.numbers, added), added))
+            if len(added)
+            else self
+        )
 
     def leaving(self, values: Floats) -> Floats:
         """Values (E) or (T, E) added up by origin."""
-        return self._sums(self.origin, values)
+        sums, used = np.zeros((*values.shape[:-1], len(self.cells))), np.flatnonzero(np.diff(self.first_edge))
+        sums[..., used] = np.add.reduceat(values, self.first_edge[used], axis=-1)
+        return sums
 
     def arriving(self, values: Floats) -> Floats:
         """Values (E) or (T, E) added up by destination."""
-        return self._sums(self.destination, values)
+        if values.ndim == 1:
+            return totals(self.destination, values, len(self.cells))
+        return np.array([self.arriving(row) for row in values])
 
     def shares(self, weights: Floats) -> Floats:
         """Each pair's share of its origin's weight."""
-        return ratio(weights, self.leaving(weights)[self.origin])
-
-    def _sums(self, cell: Ints, values: Floats) -> Floats:
-        if values.ndim == 1:
-            return totals(cell, values, len(self.cells))
-        return np.array([self._sums(cell, row) for row in values])
+        total = self.leaving(weights)
+        return weights / np.where(total > 0, total, np.inf)[self.origin]
 
 
 def distinct(*numbers: Ints) -> Ints:

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _USUAL_EDGES, _FEWEST_NEIGHBORS = 100_000, 6
 _MISSED_SHARE = 0.005
 # A whole run needs about this much for each step and edge, and `auto` keeps it within a laptop's memory.
-BYTES_PER_STEP_AND_EDGE, _MOST_BYTES = 40, 5e9
+BYTES_PER_STEP_AND_EDGE, _MOST_BYTES = 32, 5.6e9
 _EXPONENTS = (0.0, 1.0, 2.0, 3.0, 5.0)
 _PAIRS_AT_ONCE = 1_000_000
 

@@ -20,6 +20,8 @@ from mobility.results import Results
 log = logging.getLogger(__name__)
 # Pairs with no observed trips and fewer modelled ones than this, a step, would only swell the comparison.
 _NEGLIGIBLE_TRIPS = 0.01
+# A chain with more steps × edges has so many small flows that they are added up by origin instead.
+_LARGE_CHAIN, _SMALL_FLOW = 20_000_000, 1.0
 # One impossible trip would make a mean -∞, and leaving it out would reward a model for ruling trips out.
 LEAST_CHANCE = 1e-9
 
@@ -52,11 +54,16 @@ class ExpectedTrips:
     def __init__(self, chain: DailyChain, midnight: Floats) -> None:
         self._chain, self._day = chain, chain.day_from(midnight)
         self._numbers = chain.origin * chain.size + chain.destination
+        self._stays, self._work = np.flatnonzero(chain.is_stay), np.empty((2, len(self._numbers)))
+        starts = chain.first_edge[:-1]
+        self._leave = np.array([np.add.reduceat(self._chances(step), starts) for step in range(chain.steps)])
 
     def predict(self, step: int, pair: Ints) -> tuple[Floats, Floats]:
-        chances, edge = self._chances(step), positions(self._numbers, pair)
-        leave = np.add.reduceat(chances, self._chain.first_edge[:-1])
-        return self._day[step] * leave, ratio(chances[edge] * (edge >= 0), leave[pair // self._chain.size])
+        chain, edge, leave = self._chain, positions(self._numbers, pair), self._leave[step]
+        chances = chain.probability[step, edge] * (edge >= 0)
+        if chain.unobserved is not None:
+            chances *= 1 - chain.unobserved[step, edge]
+        return self._day[step] * leave, ratio(chances, leave[pair // chain.size])
 
     def beside(self, actual: Moves, min_count: float) -> pd.DataFrame:
         """The mean day's observed and modelled trips. Observed flows under `min_count` are not shown."""
@@ -74,29 +81,31 @@ class ExpectedTrips:
         return pd.DataFrame(columns, copy=False)
 
     def _comparisons(self, actual: Moves, min_count: float) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
-        size = self._chain.size
-        code = np.int16 if size < 2**15 - 1 else np.int32
+        chain, large = self._chain, self._chain.probability.size > _LARGE_CHAIN
+        code = np.int16 if chain.size < 2**15 - 1 else np.int32
         for step, (pair, trips) in enumerate(actual):
             pair, trips = pair[trips >= min_count], trips[trips >= min_count] / actual.days[step]
-            flow, edge = (
-                self._chances(step) * self._day[step][self._chain.origin],
-                positions(self._numbers, pair),
-            )
-            observed = totals(edge[edge >= 0], trips[edge >= 0], len(flow))
-            shown = np.flatnonzero((flow >= _NEGLIGIBLE_TRIPS) | (observed > 0))
-            off_chain = np.searchsorted(self._numbers[shown], pair[edge < 0])
-            origin, destination = np.divmod(np.insert(self._numbers[shown], off_chain, pair[edge < 0]), size)
-            yield (
-                origin.astype(code),
-                destination.astype(code),
-                np.insert(observed[shown], off_chain, trips[edge < 0]),
-                np.insert(flow[shown], off_chain, 0),
-            )
+            flow, edge = self._chances(step), positions(self._numbers, pair)
+            flow *= self._day[step].take(chain.origin, out=self._work[1], mode="clip")
+            shown = flow >= (_SMALL_FLOW if large else _NEGLIGIBLE_TRIPS)
+            shown[edge[edge >= 0]] = True
+            if large:
+                listed = totals(chain.origin[shown], flow[shown], chain.size)
+                flow[self._stays] = np.maximum(self._day[step] * self._leave[step] - listed, 0)
+                shown[self._stays] = True
+            numbers = self._numbers[shown]
+            off_chain = np.searchsorted(numbers, pair[edge < 0])
+            numbers = np.insert(numbers, off_chain, pair[edge < 0])
+            origin, destination = (end.astype(code) for end in np.divmod(numbers, chain.size))
+            observed = totals(np.searchsorted(numbers, pair), trips, len(numbers))
+            yield origin, destination, observed, np.insert(flow[shown], off_chain, 0)
 
     def _chances(self, step: int) -> Floats:
-        chain = self._chain
-        chances = chain.probability[step] * ~chain.is_stay
-        return chances if chain.unobserved is None else chances * (1 - chain.unobserved[step])
+        """Each edge's probability of an observed trip, in memory that the next call reuses."""
+        chances, (probability, unobserved) = self._work[0], (self._chain.probability, self._chain.unobserved)
+        chances[:] = probability[step] if unobserved is None else probability[step] * (1 - unobserved[step])
+        chances[self._stays] = 0
+        return np.asarray(chances)
 
 
 def score_baselines(margins: Margins, train: Moves, test: Moves) -> dict[str, Score]:

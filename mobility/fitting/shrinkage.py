@@ -55,41 +55,52 @@ class Margins:
 
     def prior(self, pair_strength: float, arrival_strength: float) -> Prior:
         """Each factor is (observed + strength) / (expected without it + strength), found by turns."""
-        pairs, leaving, arriving = self.pairs, self.leaving.T.copy(), self.arriving.T.copy()
-        affinity, attraction, exposure = self.gravity, np.ones_like(arriving), np.empty(len(pairs))
+        leaving, arriving, pattern = self.leaving.T.copy(), self.arriving.T.copy(), self.pairs.pattern
+        matrix, attraction = self.pairs.matrix(self.gravity.copy()), np.ones_like(arriving)
         for _ in range(_SWEEPS):
-            matrix = pairs.matrix(affinity)
             expected = matrix.T @ ratio(leaving, matrix @ attraction)
             attraction = (arriving + arrival_strength) / (expected + arrival_strength)
             rate = ratio(leaving, matrix @ attraction)
-            _sum_over_steps(exposure, rate, attraction, pairs.origin, pairs.destination)
-            affinity = (
-                self.gravity * (self.by_pair + pair_strength) / (self.gravity * exposure + pair_strength)
-            )
-        return Prior(affinity, attraction, pairs.matrix(affinity) @ attraction)
+            _fit_affinity(matrix.data, self.gravity, self.by_pair, pair_strength, rate, attraction, *pattern)
+        return Prior(matrix.data, attraction, matrix @ attraction)
 
 
 @summing_kernel
-def _sum_over_steps(sums: Floats, rate: Floats, attraction: Floats, origin: Ints, destination: Ints) -> None:
-    for edge in range(len(sums)):
-        sent, drawn, total = rate[origin[edge]], attraction[destination[edge]], 0.0
-        for step in range(len(sent)):
-            total += sent[step] * drawn[step]
-        sums[edge] = total
+def _fit_affinity(
+    affinity: Floats,
+    gravity: Floats,
+    trips: Floats,
+    strength: float,
+    rate: Floats,
+    attraction: Floats,
+    first_edge: Ints,
+    destination: Ints,
+) -> None:
+    for cell in range(len(rate)):
+        for edge in range(first_edge[cell], first_edge[cell + 1]):
+            other, exposure = destination[edge], 0.0
+            for step in range(rate.shape[1]):
+                exposure += rate[cell, step] * attraction[other, step]
+            affinity[edge] = gravity[edge] * (trips[edge] + strength) / (gravity[edge] * exposure + strength)
 
 
-def shrunk_flows(margins: Margins, moves: Moves, strengths: Strengths, departures: Floats) -> Floats:
-    """The `departures` (T, N) shared among the margins' pairs, as flows (T, E)."""
-    pairs, prior = margins.pairs, margins.prior(strengths.pairs, strengths.arrivals)
-    attraction, pull = prior.attraction.T.copy(), ratio(np.array(strengths.destinations), prior.total.T)
+def shrunk_flows(
+    margins: Margins, moves: Moves, strengths: Strengths, departures: Floats, edges: Pairs
+) -> Floats:
+    """The `departures` (T, N) shared among the margins' pairs, as flows (T, E) on `edges` that hold those."""
+    prior, affinity = margins.prior(strengths.pairs, strengths.arrivals), np.zeros(len(edges))
+    affinity[positions(edges.numbers, margins.pairs.numbers)] = prior.affinity
     counted = margins.leaving + strengths.neighbors * before_and_after(margins.leaving)
     rate = departures / (counted + strengths.destinations)
-    flows = np.empty((len(departures), len(pairs)))
-    for step, row in enumerate(flows):
-        np.multiply(prior.affinity, attraction[step][pairs.destination], out=row)
-        row *= (pull[step] * rate[step])[pairs.origin]
-    for step, (pair, trips) in track(enumerate(moves), "Shrinking the counts", len(flows)):
-        edge, origin = positions(pairs.numbers, pair), pair // moves.size
+    pull = ratio(strengths.destinations * rate, prior.total.T)
+    flows, work = np.empty((len(departures), len(edges))), np.empty(len(edges))
+    for step, row in track(enumerate(flows), "Shrinking the counts", len(flows)):
+        np.multiply(
+            affinity, prior.attraction[:, step].take(edges.destination, out=work, mode="clip"), out=row
+        )
+        row *= pull[step].take(edges.origin, out=work, mode="clip")
+    for step, (pair, trips) in enumerate(moves):
+        edge, origin = positions(edges.numbers, pair), pair // moves.size
         for shift, weight in ((-1, strengths.neighbors), (0, 1), (1, strengths.neighbors)):
             if weight:
                 other = (step + shift) % len(flows)

@@ -37,6 +37,8 @@ class Training:
     def with_observed_hops(self, chain: DailyChain) -> DailyChain:
         """The chain with the data's mean lengths and durations, where it has any."""
         seen = self.seen
+        if seen.length_m is None and seen.duration_min is None:
+            return chain
         return replace(
             chain,
             length_m=self._means(chain, seen.length_m, seen.length_trips),

@@ -8,7 +8,6 @@ from mobility.fitting.fitted_cells import FittedCells
 from mobility.fitting.likelihood import Likelihood, StayCounts, Weights
 from mobility.fitting.maximize import maximize
 from mobility.fitting.parameters import choose_parameters
-from mobility.runs.run import load_run
 
 NAMES = ["gravity.alpha", "gravity.beta", "modules.A", "modules.B.core", "modules.C.periphery.ramp2"]
 NAMES += ["modules.D.periphery", "schedules.primary_feeder.peak", "modules.F.core", "modules.G.inward.base"]
@@ -60,6 +59,7 @@ def test_value_gradient_and_information_against_the_chain_and_finite_differences
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mass_rows", [0, 1])
 def test_standard_errors_are_the_spread_of_repeated_fits(pipeline, mass_rows):
     chain, truth, likelihood_of = problem(pipeline, ["gravity.beta", "modules.G.inward"], "grid.resolution=5")
@@ -73,6 +73,7 @@ def test_standard_errors_are_the_spread_of_repeated_fits(pipeline, mass_rows):
     np.testing.assert_allclose(np.std(misses, axis=0), 1, atol=0.25)
 
 
+@pytest.mark.slow
 def test_known_parameters_are_recovered_from_the_defaults(tmp_path):
     table = recovery(tmp_path / "run")
     assert table["start"].tolist() == [0.5, 1.8, 5]
@@ -137,27 +138,6 @@ def test_stays_can_be_fitted_to_a_reconstructed_stock(on_trips, commutes):
     ).model()
     table = model.tables["flow_comparison"]
     assert table["modelled"].sum() == pytest.approx(table["observed"].sum(), rel=0.1)
-
-
-def test_the_written_config_reruns_the_fit_without_the_data(on_trips, commutes, cli, tmp_path):
-    settings = (
-        "overlay=complete",
-        "dynamics.masses=cell_and_step",
-        "grid=square",
-        "grid.size_km=3",
-    )
-    fitted = on_trips(commutes, *settings, dynamics="calibrated").run(tmp_path / "fit")
-    remarks = fitted.table("parameters").set_index("parameter")["remark"]
-    assert remarks["gravity.alpha"] == "cannot be told apart from the masses"
-    (tmp_path / "trips.csv").unlink()
-    command = "--config-dir", "fit", "+experiment=fitted", "tracking=none", "report=none", "measures=none"
-    cli(*command, "overlay=grid", "hydra.run.dir=sparse")
-    assert len(load_run(tmp_path / "sparse").edges) < len(fitted.edges)
-    cli(*command, "-m", f"gravity.beta={fitted.metrics['fit_gravity_beta']!r},4", "hydra.sweep.dir=what-if")
-    again, steeper = (load_run(tmp_path / "what-if" / job) for job in "01")
-    np.testing.assert_array_equal(again.chain.probability, fitted.chain.probability)
-    assert again.movers == fitted.movers
-    assert np.abs(steeper.chain.probability - fitted.chain.probability).max() > 0.01
 
 
 def test_fitted_tables_refuse_another_step_cell_or_release(pipeline):

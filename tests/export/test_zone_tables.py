@@ -7,6 +7,7 @@ import shapely
 
 import mobility as m
 from mobility.export import export
+from mobility.files.tables import sheet_names
 
 IDS = ["01", "1", "東区", "a, b"]
 ZONES = gpd.GeoDataFrame(
@@ -50,7 +51,7 @@ def run(tmp_path_factory):
 def listed(run, name="od_list", **options):
     path = export(run, name, **options)
     return pd.read_csv(
-        path, dtype={end: str for end in ("origin", "destination", "dest", "home", "work", "id")}
+        path, dtype=dict.fromkeys(("origin", "destination", "dest", "home", "work", "id"), str)
     )
 
 
@@ -151,7 +152,7 @@ def test_what_cannot_be_exported_is_refused(run, options, message):
 @pytest.mark.slow
 def test_barts_workbook_comes_back_equal(shared, tmp_path):
     book, places = shared / "data/bart/Ridership_201806.xlsx", shared / "data/bart/stations.csv"
-    data = m.TripData(path=book, places=places, sheet=pd.ExcelFile(book).sheet_names[0])
+    data = m.TripData(path=book, places=places, sheet=sheet_names(book)[0])
     stages = {"sampler": m.LocalSampler(K=10), "verification": None, "measures": None}
     run = m.Pipeline(region=m.DataRegion(), grid=m.ZoneGrid(), dynamics=m.Observed(data=data), **stages).run(
         tmp_path

@@ -56,7 +56,7 @@ def write_network(network: Network, folder: Path) -> None:
         "diameter_km": cells.diameter_km,
         **({} if cells.is_bridge is None else {"bridges": np.flatnonzero(cells.is_bridge).tolist()}),
     }
-    pq.write_table(pa.table(nodes), folder / "nodes.parquet")
+    pq.write_table(pa.Table.from_pydict(nodes), folder / "nodes.parquet")
     pq.write_table(pa.table(edges), folder / "edges.parquet")
     pq.write_table(pa.table(shapes, metadata={_METADATA_KEY: json.dumps(facts)}), folder / "cells.parquet")
 
@@ -78,7 +78,7 @@ def _read(folder: Path) -> Network:
         raise InputError(f"{folder} holds a network of a later format. Upgrade markov-mobility to open it.")
     ids = np.array(shapes["cell"].to_pylist())
 
-    def indices(column: Column) -> Ints:
+    def indices(column: "pa.ChunkedArray[pa.StringScalar] | pa.StringArray") -> Ints:
         names = np.array(column.to_pylist(), dtype=str)
         if len(unknown := np.setdiff1d(names, ids)):
             raise InputError(
@@ -93,7 +93,7 @@ def _read(folder: Path) -> Network:
         )
     nodes = nodes.take(np.argsort(order))
     neighbors = cast("pa.ListArray[pa.StringScalar]", shapes["later_neighbors"].combine_chunks())
-    later = indices(neighbors.flatten())
+    later = indices(cast("pa.StringArray", neighbors.flatten()))
     are_zones = "diameter_km" in shapes.column_names
     cells = Cells(
         ids=ids,

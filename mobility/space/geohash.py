@@ -64,8 +64,8 @@ class GeohashGrid(Grid):
     Examples
     --------
     >>> import mobility
-    >>> str(mobility.Atlanta().cells(mobility.GeohashGrid(resolution=4)).ids[0])
-    'djgq'
+    >>> mobility.PointsRegion(coordinates="57.649 10.407").cells(mobility.GeohashGrid()).ids.tolist()
+    ['u4pru']
     """
 
     resolution: int = defaults("grid/geohash")["resolution"]

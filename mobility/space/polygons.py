@@ -43,7 +43,7 @@ def in_longitude_latitude(
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
     if not (has_area := is_point | (shapely.area(shapes) > 0)).any():
         raise InputError(f"The polygons in {name} enclose no area. Give a boundary with an inside.")
-    return gpd.GeoDataFrame(features.drop(columns="geometry"), geometry=shapes, crs=4326)[has_area]
+    return gpd.GeoDataFrame(features.drop(columns="geometry")[has_area], geometry=shapes[has_area], crs=4326)
 
 
 def _usable(features: gpd.GeoDataFrame, name: str, keep_points: bool) -> gpd.GeoDataFrame:

@@ -101,11 +101,12 @@ class Region(ABC):
     def with_places(self, cells: Cells) -> Cells:
         return cells if self._trips is None else replace(cells, places=self._trips)
 
-    def cells_named(self, ids: set[str], grid: Grid, sites: Sites) -> Cells:
+    def cells_named(self, ids: set[str], grid: Grid, *parts: Sites) -> Cells:
         """These cells of an anchored grid, which hold the sites, and with `buffer_km` those around them."""
         if not self.buffer_km:
             # The centre need not lie in one of the cells, which may be few and far apart.
-            hull = space.Area.hull(sites.lat, sites.lng) if self.center else None
+            sites = space.Sites.merge(parts)[0] if self.center else None
+            hull = None if sites is None else space.Area.hull(sites.lat, sites.lng)
             return self.mark_center(grid.connect(sorted(ids)), hull)
         area = space.Area.from_polygons(grid.outlines(sorted(ids))).buffered(self.buffer_km)
         return self.mark_center(grid.tile(area), area)

@@ -1,7 +1,6 @@
 """Any file of places: polygons, points, a table with coordinates or cell ids, or a GTFS feed."""
 
 import logging
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,32 +9,29 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
 from mobility.files.sources import InMemory, source_name
 from mobility.files.tables import read_table, to_numbers
 from mobility.space.attributes import find_column, matching
 from mobility.space.cell_ids import cell_kind, cell_sites
+from mobility.space.coordinates import axis_columns, points_at
 from mobility.space.geodesy import great_circle_km
 from mobility.space.geofiles import holds_geometry, read_features, with_geometry
 from mobility.space.gtfs import read_stops
 from mobility.space.ids import (
-    PLACE_WORD,
     IdIndex,
     as_written,
-    bare,
     distinct_ids,
     is_serial,
     likely_id,
     name_rank,
+    names_a_place,
 )
 from mobility.space.polygons import in_longitude_latitude
-from mobility.space.projections import in_degrees, parse_crs
 from mobility.space.sites import Sites
 
 log = logging.getLogger(__name__)
-_MIDDLE = f"(?:{PLACE_WORD}|centroid|center|centre|point|intpt)*"
-_AXES = {"lat": ("lat|latitude", "y"), "lng": ("lng|lon|long|longitude", "x")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +70,10 @@ class SiteTable:
 
     def count_found(self, series: pd.Series, column: str) -> int:
         return int((IdIndex(distinct_ids(self.attributes[column])[1]).rows(series) >= 0).sum())
+
+    def fit(self, series: pd.Series, column: str) -> int:
+        """How well ids join to a column. One such as OBJECTID holds most small numbers by chance, so counts half."""
+        return self.count_found(series, column) * (2 if names_a_place(column) else 1)
 
     def zones(self, column: str | None, key: str) -> Sites:
         """Every place under its id. `key` is the setting that chooses the column of ids."""
@@ -197,7 +197,7 @@ def placed(
     table = table.reset_index(drop=True)
     if columns := axis_columns(table, name, axes):
         lat, lng = (to_numbers(table[column], source=name) for column in columns[:: -1 if swap_axes else 1])
-        return SiteTable(name, table.drop(columns=columns), _points(lat, lng, columns, name, prefix, crs))
+        return SiteTable(name, table.drop(columns=columns), points_at(lat, lng, columns, name, prefix, crs))
     for column in table.columns:
         if kind := cell_kind(distinct_ids(table[column].head(1000))[1], column):
             codes, sites = cell_sites(table[column], kind)
@@ -205,47 +205,3 @@ def placed(
             rows.lat[codes < 0] = np.nan
             return SiteTable(name, table[[column, *table.columns.drop(column)]], rows)
     return None
-
-
-def axis_columns(table: pd.DataFrame, name: str, chosen: Mapping[str, str | None] | None = None) -> list[str]:
-    """The columns of latitude and longitude, or none."""
-    columns = []
-    for axis, words in _AXES.items():
-        key = f"data.columns.place_{axis}"
-        if wanted := (chosen or {}).get(f"place_{axis}"):
-            columns.append(find_column(table, wanted, key, name))
-            continue
-        patterns = [f"{_MIDDLE}(?:{word})(?:coord|wgs84|deg)?[0-9]*" for word in words]
-        matches = ([one for one in table.columns if re.fullmatch(pattern, bare(one))] for pattern in patterns)
-        found = next(filter(None, matches), [])
-        if len(found) > 1:
-            remedy = "Rename all but one." if chosen is None else f"Choose with {key}."
-            raise InputError(f"{name}: the {words[0].split('|')[-1]} may be {' or '.join(found)}. {remedy}")
-        columns += found
-    return columns if len(columns) == 2 else []
-
-
-def _points(
-    lat: Floats, lng: Floats, columns: list[str], name: str, prefix: str, crs: str | int | None
-) -> Sites:
-    known = np.isfinite(lat + lng)
-    lat, lng = np.where(known, lat, np.nan), np.where(known, lng, np.nan)
-    beyond = (np.abs(lat) > 90) | (np.abs(lng) > 180)
-    if crs is not None and parse_crs(crs, prefix).is_projected:
-        points = in_degrees(
-            np.asarray(shapely.points(lng[known], lat[known])), parse_crs(crs, prefix), name, prefix
-        )
-        lng[known], lat[known] = shapely.get_coordinates(points).T
-    elif 2 * beyond.sum() > len(lat):
-        swap = (
-            "set data.columns.place_lat and data.columns.place_lng"
-            if prefix.startswith("data.")
-            else "rename them"
-        )
-        raise InputError(
-            f"{name}: {columns[0]} and {columns[1]} are not degrees of latitude and longitude. Set {prefix}crs to "
-            f"the CRS that they are in, or if they are swapped, {swap}."
-        )
-    else:
-        lat[beyond] = np.nan
-    return Sites.at(lat, lng)

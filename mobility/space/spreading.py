@@ -25,7 +25,7 @@ _LARGER = 1.5
 
 def same_zones(sites: Sites, cells: Cells) -> Ints | None:
     """The zone with each site's id, or -1. None if the two use other ids, or the same ids for other places."""
-    if not cells.are_zones:
+    if not cells.are_zones or (sites.ids == "").all():
         return None
     zone = IdIndex(cells.ids.tolist()).find(sites.ids.tolist())
     known = zone >= 0

@@ -14,10 +14,11 @@ from mobility.errors import InputError, listing
 from mobility.files.sources import InMemory, require_source, source_name
 from mobility.space.cell_ids import cell_kind, cell_sites, h3_cell
 from mobility.space.cells import Cells, TripSettings, keeps_polygons_whole
+from mobility.space.coordinates import axis_columns
 from mobility.space.ids import IdIndex, as_written, bare, distinct_ids, folded, likely_id
 from mobility.space.known_places import places_of
 from mobility.space.overlaps import area_shares
-from mobility.space.site_table import SiteTable, axis_columns, placed, read_rows
+from mobility.space.site_table import SiteTable, placed, read_rows
 from mobility.space.sites import Sites
 from mobility.space.spreading import same_zones
 from mobility.space.weight_columns import id_candidates, read_values
@@ -56,7 +57,9 @@ def read_weights(
     if by_id := _cell_column(rows, cells, name, column):
         ids, cell = by_id
         values = read_values(rows.drop(columns=[ids, *axis_columns(rows, name)]), column, usual, key, name)
-        _require_once(rows[ids][cell >= 0], name)
+        _require_once(
+            rows[ids][cell >= 0] if cells.are_zones else pd.Series(cells.ids[cell[cell >= 0]]), name
+        )
         if unlisted := len(cells) - len(np.unique(cell[cell >= 0])):
             log.warning("%s does not list %d of the region's cells, which get 0.", Path(name).name, unlisted)
         weights = totals(cell[cell >= 0], values[cell >= 0], len(cells))
@@ -144,11 +147,26 @@ def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None
     if not hits:
         return None
     best = max(hits, key=lambda column: (likely_id(column), len(hits[column]), len(np.unique(hits[column]))))
-    return None if _mixes_resolutions(rows[best]) and not cells.are_zones else (best, found[best])
+    places = cells.places
+    if not cells.are_zones:
+        return None if _is_compacted(rows[best]) else (best, found[best])
+    if places is not None and places.places is not None and len(hits[best]) < len(rows):
+        joined = _join(rows, places_of(places), values)
+        if joined and (joined.site >= 0).sum() > len(hits[best]):
+            return None
+    return best, found[best]
 
 
-def _mixes_resolutions(ids: pd.Series) -> bool:
-    return len({h3.get_resolution(cell) for cell in map(h3_cell, map(folded, ids)) if cell}) > 1
+def _is_compacted(ids: pd.Series) -> bool:
+    """Whether these are H3 cells of several sizes that tile the ground once, and not once for each size."""
+    cells = set(map(h3_cell, map(folded, ids))) - {""}
+    levels = set(map(h3.get_resolution, cells))
+    return len(levels) > 1 and not any(
+        h3.cell_to_parent(cell, level) in cells
+        for cell in cells
+        for level in levels
+        if level < h3.get_resolution(cell)
+    )
 
 
 def _locate(
@@ -192,9 +210,7 @@ def _of_own_places(
 def _join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _Located | None:
     theirs = id_candidates(places.attributes[places.id_columns()], None)
     joins = {
-        (ours, one): places.count_found(rows[ours], one)
-        for ours in id_candidates(rows, values)
-        for one in theirs
+        (ours, one): places.fit(rows[ours], one) for ours in id_candidates(rows, values) for one in theirs
     }
     if not any(joins.values()):
         return None
@@ -202,7 +218,6 @@ def _join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _Located
         joins,
         key=lambda join: (joins[join] > 0, likely_id(join[0]), joins[join], bare(join[0]) == bare(join[1])),
     )
-    log.info("Joined the column %s to %s of %s.", ours, column, Path(places.name).name)
     return _Located(rows, *places.join(rows[ours], column), ours)
 
 

@@ -44,11 +44,7 @@ class Places:
     ) -> tuple[str, str, str]:
         """The origin, destination and place columns that find the most ends."""
         ends = {name for pair in pairs for name in pair}
-        found = {
-            (end, place): self._table.count_found(trips[end], place)
-            for end in ends
-            for place in self._columns
-        }
+        found = {(end, place): self._table.fit(trips[end], place) for end in ends for place in self._columns}
         joins = {
             (o, d, place): found[o, place] + found[d, place] for o, d in pairs for place in self._columns
         }
@@ -59,8 +55,7 @@ class Places:
                 f"{self._table.name} under {listing(self._columns)}. Set data.columns.place, and check that no "
                 "leading zeros were lost."
             )
-        # A column such as OBJECTID holds most small numbers by chance, so it must find far more to be chosen.
-        return max(joins, key=lambda join: joins[join] * (2 if names_a_place(join[2]) else 1))
+        return max(joins, key=lambda join: joins[join])
 
     def sites(self, series: pd.Series, column: str) -> tuple[Ints, Sites]:
         """The site that each row names in this column of the places, or -1, and the sites."""

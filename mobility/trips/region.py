@@ -102,7 +102,7 @@ class DataRegion(Region):
         # The first part alone anchors the grid, so that adding homes does not move the trips' squares.
         grid = grid.anchored(map_around(parts[0][0].lat, parts[0][0].lng))
         ids = set().union(*(space.cover(sites, grid, every_polygon=drawn) for sites, drawn in parts))
-        return self.cells_named(ids, grid, space.Sites.merge([sites for sites, _ in parts])[0])
+        return self.cells_named(ids, grid, *(sites for sites, _ in parts))
 
     def _parts(self, grid: Grid) -> list[tuple[Sites, bool]]:
         """The sites of each file, and whether they are polygons of weights, which are always shared by area."""

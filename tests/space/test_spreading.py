@@ -139,3 +139,21 @@ def test_row_numbers_do_not_outbid_the_column_of_ids():
     places = pd.DataFrame({"OBJECTID": [1, 2, 3], "LocationID": [2, 1, 1], "lat": [48, 49, 49], "lng": 11})
     trips = pd.DataFrame({"from": ["1", "2"], "to": ["2", "3"]})
     assert Places(places, m.TripData(places=places)).best_join(trips, [("from", "to")], "")[2] == "LocationID"
+
+
+def test_h3_cells_of_several_sizes_count_once():
+    first, second = h3.grid_disk(h3.latlng_to_cell(-30, -51, 7), 1)[:2]
+    cells = m.FileRegion(path=pd.DataFrame({"h3": [first, second]})).cells(m.H3Grid(resolution=7))
+    compacted = pd.DataFrame({"h3": [first, *h3.cell_to_children(second)], "jobs": [7, *[1] * 7]})
+    every_level = pd.concat([compacted, pd.DataFrame({"h3": [second], "jobs": [7]})])
+    assert read(compacted, cells).tolist() == read(every_level, cells).tolist() == [7, 7]
+
+
+def test_ids_of_the_places_are_not_taken_for_those_of_other_zones():
+    stops = pd.DataFrame({"id": ["1", "2"], "x": [1000, 5000], "y": 100})
+    data = m.TripData(places=stops, places_crs=3857)
+    cells = m.DataRegion(data=data).cells(m.ZoneGrid(path=DISTRICTS))
+    assert on_cells(read(pd.DataFrame({"id": ["1", "2"], "count": [20, 3]}), cells), cells) == {
+        "01": 20,
+        "1": 3,
+    }

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
+from numpy.typing import NDArray
 
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
@@ -24,7 +25,7 @@ def write_network(network: Network, folder: Path) -> None:
     cells = network.cells
     ids = pa.array(cells.ids)
     cell = labels(np.arange(len(cells)), ids)
-    nodes = {
+    nodes: dict[str, Column | NDArray[np.generic]] = {
         "cell": cell,
         "lat": cells.lat,
         "lng": cells.lng,

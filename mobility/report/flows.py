@@ -74,14 +74,12 @@ class LinkFlows:
     def expected(self, slot: int) -> Flows:
         return self._paired(self._run.movers * self.shares[slot])
 
-    def sampled(self, slot: int, origin: Ints, destination: Ints, hops: Floats) -> Flows:
-        """From one step's rows of the OD table. Each edge loses its share of unobserved moves."""
-        chain = self._run.chain
+    def sampled(self, origin: Ints, destination: Ints, trips: Floats) -> Flows:
+        """From one step's rows of the OD table, whose counts leave out unobserved moves."""
         edge = positions(self._keys, origin.astype(np.int64) * self._size + destination)
-        trips = totals(edge[edge >= 0], hops[edge >= 0], len(self._keys)) * ~chain.is_stay
-        if chain.unobserved is not None:
-            trips = np.round(trips * (1 - chain.unobserved[slot]))
-        return self._paired(trips)
+        return self._paired(
+            totals(edge[edge >= 0], trips[edge >= 0], len(self._keys)) * ~self._run.chain.is_stay
+        )
 
     def _paired(self, trips: Floats) -> Flows:
         """Links that nobody takes are left out."""

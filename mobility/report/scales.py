@@ -24,7 +24,7 @@ _RAMPS = {
     "balance": ("RdBu", 0.0, 1.0),
 }
 _TWO_SIDED = {"net": ("outward", "inward"), "change": ("loss", "gain")}
-_MOST_DECADES = 5
+_MOST_DECADES, _EVEN_WITHIN = 5, 8
 _LETTERS_ON_A_BAR, _LETTERS_BETWEEN_LABELS = 44, 3
 
 
@@ -68,8 +68,10 @@ class Scale:
 
     @classmethod
     def of_flows(cls, values: ArrayLike, ramp: str, *, summed: bool) -> "Scale":
-        """Flows that are summed on a spider network differ too little for a square root to tell them apart."""
-        return replace(cls.root(values, ramp), kind="linear" if summed else "root")
+        """Flows on a spider network often differ too little for a square root to tell them apart."""
+        root, sizes = cls.root(values, ramp), np.abs(_finite(values))
+        is_even = sizes.any() and root.high < _EVEN_WITHIN * np.quantile(sizes[sizes > 0], 0.9)
+        return replace(root, kind="linear") if summed and is_even else root
 
     def position(self, values: ArrayLike) -> Floats:
         """Where each value lies along the ramp, from 0 to 1."""

@@ -76,7 +76,7 @@ class Scene:
         if left_out := max(0, len(plain) - MOST_LINKS):
             label += f" (the shortest {MOST_LINKS:,})"
             plain = plain[np.argsort(self.ground.distance_km(plain), kind="stable")[:MOST_LINKS]]
-        opacity = min(0.3, 2000 / max(len(plain), 1)) if self.is_tangled else 1
+        opacity = float(np.clip(400 / max(len(plain), 1), 0.02, 0.3)) if self.is_tangled else 1
         roles = [
             Role(label, plain, GREY, 0.35, opacity=opacity, left_out=left_out),
             Role("Metro", links(network.is_metro), ORANGE, 3.2),

@@ -47,5 +47,3 @@ def test_unobserved_moves_are_left_out(plain_run):
     plain_run.chain = replace(chain, unobserved=np.full(chain.probability.shape, 0.25))
     scene = Scene(plain_run, 1)
     assert scene.flows.inward == pytest.approx(0.75 * whole.inward)
-    sampled = scene.link_flows.sampled(1, whole.outer[:1], whole.inner[:1], np.array([8.0]))
-    assert sampled.totals == {"inward": 6, "outward": 0, "neutral": 0}

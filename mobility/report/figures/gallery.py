@@ -81,7 +81,11 @@ SECTIONS = {
         Picture(
             model_maps.net_flows, "nodes", "Inward less outward flow. An arrow points the way that wins."
         ),
-        Picture(model_maps.inward_flows, "nodes", "One step's flow toward the centre."),
+        Picture(
+            model_maps.inward_flows,
+            "nodes",
+            "One step's flow toward the centre, which the setting region.center can move.",
+        ),
         Picture(model_maps.outward_flows, "nodes", "The same step's flow away from it, on the same scale."),
         Picture(
             model_maps.desire_lines,

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Floats, Ints, totals
 from mobility.report.colors import BLUE, INK, VERMILION
 from mobility.report.figures.sheet import MapSheet
 from mobility.report.ground import Ground
@@ -40,7 +40,8 @@ def arrow_map(
     shown = np.argsort(-np.abs(values), kind="stable")[:MOST_LINKS]
     if len(shown) < len(values):
         subtitle += f"; the {len(shown):,} largest of {len(values):,} links"
-    sheet = MapSheet(ground, title, subtitle, for_arrows=True)
+    traffic = totals(pairs.ravel(), np.abs(values).repeat(2), len(ground))
+    sheet = MapSheet(ground, title, subtitle, traffic=traffic)
     sheet.cells()
     sheet.core()
     sheet.arrows(pairs[shown], values[shown], scale, label, keep_right=keep_right)

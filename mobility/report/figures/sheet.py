@@ -18,9 +18,10 @@ from mobility.report.ground import Ground
 from mobility.report.scales import Scale
 
 _WIDTH, _MARGIN, _HEAD, _FOOT, _CLOSE_UP_WIDTH = 6.5, 0.15, 0.6, 1.05, 3.6  # inches
-_SMALLEST_LEGIBLE_CELL, _CELL_IN_CLOSE_UP = 7, 19  # points
+_SMALLEST_LEGIBLE_CELL, _CELL_IN_CLOSE_UP = 7, 17  # points
 _CLOSE_UP_BELOW, _CLOSE_UP_BELOW_FOR_ARROWS = 9, 15  # points
 _FEW_CELLS = 500  # If so few are tiny they lie far apart, and need their borders to be seen.
+_FADES_BELOW = 0.05  # of the way along the colour bar
 _DASHES = (0, (3, 2))
 
 
@@ -54,9 +55,12 @@ class MapSheet:
         subtitle: str,
         *,
         around: Ints | None = None,
-        for_arrows: bool = False,
+        traffic: Floats | None = None,
     ) -> None:
-        """With `around`, the map shows only the surroundings of those cells. Arrows need larger cells."""
+        """With `around`, the map shows only the surroundings of those cells.
+
+        A map for arrows needs larger cells, and its close-up goes where the cells' `traffic` is heaviest.
+        """
         self._ground, self._keys = ground, list[Artist]()
         low, high = ground.bounds[:, :2].min(axis=0), ground.bounds[:, 2:].max(axis=0)
         if around is not None:
@@ -66,10 +70,9 @@ class MapSheet:
         span, width = (high - low) * 1.03, _WIDTH - 2 * _MARGIN
         self._height = height = float(np.clip(width * span[1] / span[0], 2.6, 5.8))
         km_per_inch = float(max(span[0] / width, span[1] / height))
-        tiny_km, small_km = np.quantile(ground.widths_km, [0.1, 0.25]).tolist()
-        close_up = around is None and small_km / km_per_inch * 72 < (
-            _CLOSE_UP_BELOW_FOR_ARROWS if for_arrows else _CLOSE_UP_BELOW
-        )
+        small_km = float(np.quantile(ground.widths_km, 0.06))
+        legible = _CLOSE_UP_BELOW if traffic is None else _CLOSE_UP_BELOW_FOR_ARROWS
+        close_up = around is None and small_km / km_per_inch * 72 < legible
         if close_up:  # A tall region leaves its spare width to the close-up.
             width = max(3.0, float(span[0]) / km_per_inch)
         self._width = width + 2 * _MARGIN + (_CLOSE_UP_WIDTH + _MARGIN if close_up else 0)
@@ -77,7 +80,8 @@ class MapSheet:
         self._panels = [self._panel((_MARGIN, _FOOT, width, height), (low + high) / 2, km_per_inch)]
         marks.add_scale_bar(self.figure, _MARGIN, _FOOT - 0.4, km_per_inch, 1.4)
         if close_up:
-            self._add_close_up(2 * _MARGIN + width, min(tiny_km * 72 / _CELL_IN_CLOSE_UP, km_per_inch / 2))
+            zoomed = min(small_km * 72 / _CELL_IN_CLOSE_UP, km_per_inch / 3)
+            self._add_close_up(2 * _MARGIN + width, zoomed, traffic)
 
     def _panel(self, box: tuple[float, float, float, float], middle: Floats, km_per_inch: float) -> _Panel:
         bounds, reach = self._ground.bounds, np.array(box[2:]) * km_per_inch / 2
@@ -90,11 +94,13 @@ class MapSheet:
         cell_km = float(np.median(self._ground.widths_km[holds]))
         return _Panel(axes, holds, km_per_inch / 72, cell_km / km_per_inch * 72)
 
-    def _add_close_up(self, left: float, km_per_inch: float) -> None:
+    def _add_close_up(self, left: float, km_per_inch: float, traffic: Floats | None) -> None:
         height = min(1.2 * _CLOSE_UP_WIDTH, self._height - 0.5)
         box = (left, _FOOT + (self._height - height) / 2, _CLOSE_UP_WIDTH, height)
         size = np.array(box[2:]) * km_per_inch
-        middle, title = _close_up_place(self._ground.points, size)
+        middle, title = _close_up_place(self._ground, size, traffic)
+        whole = self._panels[0].axes.viewLim
+        middle = np.clip(middle, whole.min + size / 2, whole.max - size / 2)
         self._panels.append(self._panel(box, middle, km_per_inch))
         self._panels[1].axes.set_title(title, color=GREY, size=8.5)
         marks.add_scale_bar(self.figure, left, box[1] - 0.2, km_per_inch, 0.9)
@@ -156,7 +162,8 @@ class MapSheet:
             )
             widths *= 0.7 if keep_right else 1
             outlines = marks.arrow_outlines(ends, widths, panel.km_per_point, keep_right=keep_right)
-            colors = scale.colormap(scale.position(values[shown]))
+            colors = np.array(scale.colormap(scale.position(values[shown])))
+            colors[:, 3] = np.clip(scale.strength(values[shown]) / _FADES_BELOW, 0.2, 1)
             # A white rim parts a broad arrow from those that it crosses.
             rims = np.where(widths > 1.5, 0.3, 0) * (panel.cell_points >= _SMALLEST_LEGIBLE_CELL)
             panel.add(PolyCollection(list(outlines), facecolors=colors, edgecolors="white", linewidths=rims))
@@ -216,10 +223,19 @@ class MapSheet:
         )
 
 
-def _close_up_place(points: Floats, size: Floats) -> tuple[Floats, str]:
-    """The centre, unless far more cells crowd together somewhere else."""
-    candidates = np.vstack([np.zeros(2), points[:: -(-len(points) // 100)]])
-    crowds = np.array([(np.abs(points - middle) <= size / 2).all(axis=1).sum() for middle in candidates])
+def _close_up_place(ground: Ground, size: Floats, traffic: Floats | None) -> tuple[Floats, str]:
+    """The centre, unless much more crowds together somewhere else."""
+    points, need = ground.points, (1 if traffic is None else traffic) / ground.widths_km
+    likely = np.concatenate(
+        [np.argsort(-need, kind="stable")[:20], np.arange(0, len(points), -(-len(points) // 100))]
+    )
+    candidates = np.vstack([np.zeros(2), points[likely]])
+    # What lies near the frame counts for less, which keeps the crowd in the middle.
+    crowds = np.array(
+        [need @ (1 - (2 * (points - middle) / size) ** 4).clip(0).prod(axis=1) for middle in candidates]
+    )
     if 1.15 * crowds[0] >= crowds.max():
         return candidates[0], "Around the centre"
-    return candidates[crowds.argmax()], "Where cells are densest"
+    return candidates[
+        crowds.argmax()
+    ], "Where cells are densest" if traffic is None else "Where flows are heaviest"

@@ -140,10 +140,9 @@ def _population(run: Run, steps: Ints) -> dict[str, object]:
 def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]:
     most = min(MOST_ARROWS, MOST_ARROW_FRAMES // len(steps))
     run, frames, widest, spider = scene.run, list[Flows](), 0, scene.link_flows.spider
-    for step, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
-        slot = run.time.timeline.slots[step]
+    for _, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
         origin, destination = rows["origin"].astype(int), rows["destination"].astype(int)
-        flows = scene.link_flows.sampled(slot, origin, destination, rows["trip_count"].astype(float))
+        flows = scene.link_flows.sampled(origin, destination, rows["trip_count"].astype(float))
         widest = max(widest, len(flows))
         frames.append(flows.busiest(most))
     if widest > most:

@@ -63,15 +63,16 @@ def _headlines(run: Run) -> list[tuple[str, str]]:
     who = "resident" if run.has_residents else "mover"
     cells = run.network.cells
     kind = "zones, typically" if cells.are_zones else "cells, about"
+    within = "" if run.has_residents else ", also within cells"
     headlines = [
         (f"{run.movers:,}", who if run.movers == 1 else f"{who}s"),
         (f"{metrics['cells']:,.0f}", f"{kind} {number(cells.diameter_km)} km across"),
         (f"{metrics['edges']:,.0f}", f"directed edges, {counted(metrics['hubs'], 'hub')}"),
         (f"{number(100 * metrics['peak_core_share'])}%", f"in the core at its peak, {peak}"),
-        (f"{number(metrics['mean_daily_distance_km'])} km", f"a {who} a day, on average"),
+        (f"{number(metrics['mean_daily_distance_km'])} km", f"a {who} a day{within}"),
     ]
     if "ends_home" in metrics:
         headlines.append((f"{number(100 * metrics['ends_home'])}%", "of travellers end the day at home"))
     if "heldout_cpc" in metrics:
-        headlines.append((f"{metrics['heldout_cpc']:.3f}", "common part with the test days' trips"))
+        headlines.append((f"{metrics['heldout_cpc']:.3f}", "CPC on the test days"))
     return headlines

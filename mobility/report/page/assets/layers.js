@@ -72,9 +72,10 @@ function flowLayer(plot, data, place) {
   const { flows, frames, cells } = data, typicalWidth = cells.widths.slice().sort()[cells.ids.length >> 1];
   const source = new Bokeh.ColumnDataSource({ data: arrows("net", []) });
   const [x0, y0, x1, y1, color] = ["x0", "y0", "x1", "y1", "color"].map(field);
-  const shafts = plot.segment({ x0, y0, x1, y1, color, line_width: field("width"), source });
+  const shafts = plot.segment({ x0, y0, x1, y1, color, line_width: field("width"), alpha: field("alpha"), source });
   const heads = plot.scatter({
-    x: x1, y: y1, marker: "triangle", angle: field("angle"), size: field("head"), fill_color: color, line_color: null, source,
+    x: x1, y: y1, marker: "triangle", angle: field("angle"), size: field("head"), fill_color: color, line_color: null,
+    fill_alpha: field("alpha"), source,
   });
   plot.add_tools(new Bokeh.HoverTool({ renderers: [shafts], tooltips: describe, line_policy: "interp", limit: 3, visible: false }));
 
@@ -90,11 +91,12 @@ function flowLayer(plot, data, place) {
     const to = rows.map((row) => (isInward(row) ? flows.inner : flows.outer)[row]);
     const reach = rows.map((_, i) => pixelsPerMetre * place.distance(from[i], to[i]));
     const widest = Math.min(Math.max(0.3 * pixelsPerMetre * typicalWidth, 4.5), 9);
-    const width = rows.map((row) => 1 + widest * (size(row) / scale.high) ** (flows.isSummed ? 1 : 0.65));
+    const width = rows.map((row) => 1 + widest * (size(row) / scale.high) ** (scale.kind === "linear" ? 1 : 0.65));
     const head = width.map((value, i) => (reach[i] > 9 ? Math.min(1.6 * value + 4, 0.7 * reach[i]) : 0));
     const line = place.between(from, to, { start: 0.04, gap: (i) => (0.55 * head[i]) / pixelsPerMetre || 0 });
     return {
       ...line, row: rows, width, head,
+      alpha: rows.map((row) => (flows.isSummed ? Math.min(0.2 + (50 * size(row)) / scale.high, 1) : 1)),
       angle: rows.map((_, i) => Math.atan2(line.y1[i] - line.y0[i], line.x1[i] - line.x0[i]) - Math.PI / 2),
       color: rows.map((row) => colorOf(scale, amount(layer, row))),
     };

@@ -1,41 +1,73 @@
 """The closing summary of a run."""
 
+from collections.abc import Mapping
+
+from mobility.runs import names
 from mobility.runs.run import Run
-from mobility.tracking.tracker import logged_as
+from mobility.tracking.destinations import logged_as
 from mobility.verification.verdict import METRICS, SIGNIFICANCE
+
+SCOPE = "The verdict tests the sampler alone, and not whether the model resembles real travel."
+_KINDS_OF_DAY = {"residents": "", "memoryless": "memoryless_", "real": "real_"}
+_DIARY_ROWS = {
+    "diary_presence": "presence (1 is best)",
+    "diary_trips_gap": "trips gap (0 is best)",
+    "ends_home": "share that ends at home",
+    "trips_per_person": "trips a person",
+}
 
 
 def print_summary(run: Run) -> None:
     metrics = run.metrics
     count = {name: f"{int(metrics[name]):,}" for name in ("cells", "hubs", "edges", "movers")}
-    steps = len(run.time.timeline)
+    steps, kind = len(run.time.timeline), "residents" if run.has_residents else "movers"
     print(f"{run.name}: {count['cells']} cells, {count['hubs']} hubs, {count['edges']} directed edges")
     cells = run.network.cells
     print(f"Centre at latitude {cells.lat[cells.center]:.4f}, longitude {cells.lng[cells.center]:.4f}")
-    print(f"{count['movers']} movers × {steps:,} steps = {run.movers * steps:,} hops\n")
+    print(f"{count['movers']} {kind} × {steps:,} steps = {run.movers * steps:,} hops\n")
     if "verification_p_value" in metrics:
-        print(f"{'metric':<16}{'observed':>11}{'expected':>11}   99% band of sampling noise")
-        for name in METRICS:
-            observed, expected, low, high = (
-                metrics[name + part] for part in ("", "_expected", "_low", "_high")
-            )
-            print(f"{name:<16}{observed:>11.4g}{expected:>11.4g}   {low:.4g} to {high:.4g}")
-        print(f"\nVerdict: {verdict(metrics)}")
+        _print_verdict(metrics)
     if "heldout_cpc" in metrics:
         likelihood = metrics.get("heldout_log_likelihood", float("-inf"))
         print(f"Test days: CPC {metrics['heldout_cpc']:.3f}, {likelihood:.3f} nats a trip")
+    if "diary_presence" in metrics:
+        _print_diary_scores(metrics)
+    elif "ends_home" in metrics:
+        trips, home = metrics["trips_per_person"], metrics["ends_home"]
+        print(f"Days:    {trips:.2f} trips a person, and {home:.0%} of travellers end the day at home")
+    for warning in run.warnings:
+        print(f"Warning: {warning}")
     print(f"Files:   {run.path}")
-    if (run.path / "report.html").exists():
-        print(f"Report:  {run.path / 'report.html'}")
+    if (run.path / names.REPORT).exists():
+        print(f"Report:  {run.path / names.REPORT}")
     if entry := logged_as(run):
         print(f"MLflow:  run {entry['run_id']} in {entry['uri']} (see it with: mobility ui)")
 
 
-def verdict(metrics: dict[str, float]) -> str:
-    p_value = f"p = {metrics['verification_p_value']:.3f}"
-    if metrics["verification_passed"]:
-        return f"PASS ({p_value}). The trajectories match the matrices within sampling noise."
-    return (
-        f"FAIL ({p_value}). The trajectories differ from the matrices by more than sampling noise. "
+def _print_verdict(metrics: Mapping[str, float]) -> None:
+    print(f"{'metric':<16}{'observed':>11}{'expected':>11}   99% band of sampling noise")
+    for name in METRICS:
+        observed, expected, low, high = (metrics[name + part] for part in ("", "_expected", "_low", "_high"))
+        print(f"{name:<16}{observed:>11.4g}{expected:>11.4g}   {low:.4g} to {high:.4g}")
+    meaning = (
+        "The trajectories match the matrices within sampling noise."
+        if metrics["verification_passed"]
+        else "The trajectories differ from the matrices by more than sampling noise. "
         f"About {SIGNIFICANCE:.0%} of correct runs do so by chance; try another seed."
+    )
+    print(f"\nVerdict: {verdict(metrics)}. {meaning}\n         {SCOPE}")
+
+
+def _print_diary_scores(metrics: Mapping[str, float]) -> None:
+    print(f"\n{'Against the real days':<24}" + "".join(f"{kind:>12}" for kind in _KINDS_OF_DAY))
+    for name, label in _DIARY_ROWS.items():
+        values = (metrics.get(prefix + name) for prefix in _KINDS_OF_DAY.values())
+        cells = "".join(" " * 12 if value is None else f"{value:>12.3f}" for value in values)
+        print(f"{label:<24}{cells}".rstrip())
+    print()
+
+
+def verdict(metrics: Mapping[str, float]) -> str:
+    return (
+        f"{'PASS' if metrics['verification_passed'] else 'FAIL'} (p = {metrics['verification_p_value']:.3f})"
     )

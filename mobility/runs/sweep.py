@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -24,7 +24,13 @@ HYDRA_CONFIG, SEARCH_RESULTS, BEST_CONFIGS = (
 _FIGURES = [
     f"{names.FIGURES}/{name}.png" for name in ("metrics_by_*", "surface", "core_share", "fixed_points")
 ]
-SUMMARY_FILES = (names.SUMMARY_CSV, names.SUMMARY_PARQUET, names.REPORT, *_FIGURES)
+SUMMARY_FILES = (
+    names.SUMMARY_CSV,
+    names.SUMMARY_PARQUET,
+    names.REPORT,
+    f"{names.FIGURES}/search.png",
+    *_FIGURES,
+)
 # The first release kept no journal of its files. These are all the names that it wrote.
 _FIRST_FILES = (
     names.SWEEP,
@@ -109,7 +115,8 @@ class Sweep:
     """`id` lasts through resumptions. `attempt` is new each time, which tells today's jobs from earlier ones.
 
     `tracking` holds the `uri` and `experiment` to log to, and `parent` the sweep's MLflow id there. `objective`
-    names the metrics that the jobs return, and `best` the numbers of the best jobs once a search has ended.
+    names the metrics that the jobs return, and `targets` the values from which some of them are distances. A
+    search has `directions` and, once it has ended, the numbers of its `best` jobs.
     """
 
     folder: Path
@@ -120,6 +127,8 @@ class Sweep:
     tracking: Mapping[str, str] | None
     parent: str | None = None
     objective: list[str] = field(default_factory=list)
+    targets: Mapping[str, float] = field(default_factory=dict)
+    directions: list[str] = field(default_factory=list)
     best: list[int] = field(default_factory=list)
 
     @classmethod
@@ -130,13 +139,19 @@ class Sweep:
         keys: Iterable[str],
         tracking: Mapping[str, str] | None,
         *,
-        objective: Iterable[str] = (),
+        objective: Mapping[str, float | None],
+        directions: Iterable[str],
     ) -> Sweep:
         """Start or resume a sweep, unless it would have to replace somebody's files."""
         if (folder / names.RECORD).exists():
             raise InputError(f"{folder} holds a single run. Choose another hydra.sweep.dir.")
         identity = cls.open(folder).id if (folder / names.SWEEP).exists() else uuid.uuid4().hex
-        sweep = cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking, objective=list(objective))
+        sweep = replace(
+            cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking),
+            objective=list(objective),
+            targets={metric: target for metric, target in objective.items() if target is not None},
+            directions=list(directions),
+        )
         searched = (SEARCH_RESULTS, BEST_CONFIGS) if sweep.objective else ()
         subfolders = (names.FIGURES, *(["experiment"] if searched else []))
         in_the_way = [name for name in subfolders if not (folder / name).is_dir()]
@@ -149,7 +164,7 @@ class Sweep:
     def open(cls, folder: Path) -> Sweep:
         kinds = {"id": str, "attempt": str, "name": str, "keys": list, "tracking": dict | None}
         saved = _read(folder / names.SWEEP, {"format_version": int, **kinds})
-        known = (*kinds, "parent", "objective", "best")
+        known = (*kinds, "parent", "objective", "targets", "directions", "best")
         return cls(folder.resolve(), **{key: saved[key] for key in known if key in saved})
 
     @property
@@ -189,3 +204,8 @@ def _read(path: Path, kinds: Mapping[str, object]) -> Config:
     if lacking := [key for key, kind in kinds.items() if not isinstance(saved.get(key, ...), kind)]:  # type: ignore[arg-type]
         raise damage(path, f"it lacks {listing(lacking)}")
     return saved
+
+
+def best_config_name(number: int, count: int) -> str:
+    """Several objectives leave several best jobs, which are told apart by their numbers."""
+    return BEST_CONFIGS.replace("*", "" if count == 1 else f"-{number}")

@@ -1,1 +1,1 @@
-from .store import connect as connect
+from .session import connect as connect

@@ -1,16 +1,16 @@
-"""Finding, creating and connecting to an MLflow store."""
+"""Where an MLflow store is, and what is said when it cannot be used."""
 
-import logging
 import os
 import re
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote, unquote
 
-from mobility.errors import ConfigError
-from mobility.files.atomic import replacing
+from mobility.errors import ConfigError, MobilityError
+from mobility.passwords import has_password, without_password
 
+ARTIFACTS_FOLDER = "mlartifacts"
 _SQLITE = "sqlite:///"
 _DEFAULT_STORE = "outputs/mlflow.db"
 # Read by MLflow and by the processes it starts. Whatever the user has set wins.
@@ -27,13 +27,17 @@ _ENVIRONMENT = {
 }
 
 
+class TrackingError(MobilityError):
+    """MLflow could not be reached, or refused a request."""
+
+
 def prepare_environment() -> None:
     """Call before MLflow is imported."""
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
 
 
-def resolve_uri(given: str | None) -> str:
+def resolve_uri(given: str | Path | None) -> str:
     """The store's address. An SQLite path is made absolute."""
     uri = str(given or os.environ.get("MLFLOW_TRACKING_URI") or _DEFAULT_STORE)
     if uri.startswith(_SQLITE) and "?" not in uri:
@@ -45,10 +49,10 @@ def resolve_uri(given: str | None) -> str:
         raise ConfigError(
             key, uri, "give a server such as http://host:5000, or an SQLite file such as runs/mlflow.db."
         )
-    return _sqlite_uri(Path(uri).expanduser().resolve())
+    return sqlite_uri(Path(uri).expanduser().resolve())
 
 
-def _sqlite_uri(file: Path) -> str:
+def sqlite_uri(file: Path) -> str:
     return _SQLITE + re.sub(r"[%?]", lambda sign: quote(sign[0]), file.as_posix())
 
 
@@ -56,41 +60,27 @@ def sqlite_file(uri: str) -> Path | None:
     return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])) if uri.startswith(_SQLITE) else None
 
 
-def connect(uri: str, experiment: str) -> tuple[Any, str]:
-    """A client, and the id of the experiment, which is created if need be."""
-    prepare_environment()
-    import filelock
-    from mlflow import MlflowClient
-    from mlflow.exceptions import MlflowException
-
-    logging.getLogger("mlflow").setLevel(logging.WARNING)
-    file = sqlite_file(uri)
-    if file:
-        file.parent.mkdir(parents=True, exist_ok=True)
-    # Two processes that create one SQLite store at once can leave it broken.
-    with filelock.FileLock(f"{file}.lock") if file else nullcontext():
-        if file and not file.exists():
-            _create(file)
-        client = MlflowClient(uri)
-        found = client.get_experiment_by_name(experiment)
-        if found is None:
-            try:
-                artifacts = (file.parent / "mlartifacts").as_uri() if file else None
-                return client, client.create_experiment(experiment, artifacts)
-            except MlflowException:  # Another job on the same server may have been quicker.
-                if (found := client.get_experiment_by_name(experiment)) is None:
-                    raise
-    if found.lifecycle_stage != "active":
-        raise RuntimeError(
-            f"the experiment {experiment} was deleted; restore it or set another tracking.experiment"
-        )
-    return client, found.experiment_id
+@contextmanager
+def plain_errors(uri: str, purpose: str) -> Iterator[None]:
+    """MLflow passes on the errors of each back end as they are, and some of them quote the address."""
+    try:
+        yield
+    except MobilityError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())
+        if has_password(uri):
+            cause = _without_secrets(cause, uri)
+        raise TrackingError(
+            f"Could not {purpose} MLflow at {without_password(uri)} ({cause[:300]})."
+        ) from None
 
 
-def _create(file: Path) -> None:
-    """Build the store under another name, so that a run killed meanwhile leaves no half-made one."""
-    from mlflow.store.tracking import sqlalchemy_store
-
-    open_store: Any = sqlalchemy_store.SqlAlchemyStore
-    with replacing(file) as partial:
-        open_store(_sqlite_uri(partial), (file.parent / "mlartifacts").as_uri()).engine.dispose()
+def _without_secrets(text: str, uri: str) -> str:
+    """A library may quote a part of the address, in which `without_password` sees none."""
+    kept = set(re.split(r"[:/@?&;=#]", without_password(uri)))
+    secrets = set(re.split(r"[:/@?&;=#]", uri)) - kept - {""}
+    forms = {form for secret in secrets for form in (secret, quote(secret), unquote(secret))}
+    for form in sorted(forms, key=len, reverse=True):
+        text = text.replace(form, "…")
+    return text

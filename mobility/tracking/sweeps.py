@@ -1,68 +1,84 @@
 """A sweep in MLflow: one parent run, and a child for each job."""
 
-from mobility.runs.sweep import Job, Sweep
-from mobility.tracking.tracker import FOLDER_TAG, ID_TAG, PARENT_TAG, Session, Tracking, parameter_name
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
-_NOTE_TAG = "mlflow.note.content"
+from mobility.passwords import without_password
+from mobility.runs import names
+from mobility.runs.sweep import BEST_CONFIGS, SEARCH_RESULTS, SUMMARY_FILES, Job, Sweep
+from mobility.tracking import helper
+from mobility.tracking.entry import FOLDER_TAG, Entry
+from mobility.tracking.run_entry import artifacts, parameters, run_entry
+from mobility.tracking.source import source_tags
+from mobility.tracking.tracker import Tracking, note_logged, request
 
-
-def open_parent(sweep: Sweep, tracking: Tracking) -> str:
-    with tracking.session() as session:
-        return str(
-            session.open(sweep.id, sweep.name, parent=None, tags={FOLDER_TAG: str(sweep.folder)}).info.run_id
-        )
-
-
-def log_job(sweep: Sweep, job: Job, tracking: Tracking, parent: str) -> None:
-    varied = {parameter_name(key): value for key, value in job.varied.items()}
-    if job.error is None:
-        tracking.log(job.run(), name=job.name, parent=parent, extra=varied)
-        return
-    with tracking.session() as session:
-        tags = {FOLDER_TAG: str(job.folder), "mobility.error": job.error[:5000]}
-        entry = session.open(_failure_id(sweep, job), job.name, parent=parent, tags=tags)
-        session.add(entry, varied, {}, {}, entry.info.start_time)
-        session.client.set_terminated(entry.info.run_id, "FAILED")
+_NOTE_TAG, _BEST_TAG = "mlflow.note.content", "mobility.best"
 
 
-def close_parent(sweep: Sweep, tracking: Tracking, metrics: dict[str, float], *, whole: bool) -> None:
-    """Log whichever jobs are not in MLflow yet, then the sweep's own table and plots."""
-    parent, jobs = open_parent(sweep, tracking), sweep.jobs()
-    wanted = {_failure_id(sweep, job) if job.error else job.run().record["id"]: job for job in jobs}
-    with tracking.session() as session:
-        logged = _tidy_children(session, parent, set(wanted))
-    for identity, job in wanted.items():
+def open_parent(sweep: Sweep, place: Tracking) -> str:
+    return _write(place, _parent(sweep, source_tags()))
+
+
+def abandon_parent(sweep: Sweep, place: Tracking) -> None:
+    _write(place, replace(_parent(sweep, {}), status="FAILED"))
+
+
+def start_logging_job(job: Job, place: Tracking, parent: str) -> None:
+    """The next job need not wait for this. The end of the sweep logs whatever is missing."""
+    then = (lambda _: None) if job.error else partial(note_logged, job.run(), place)
+    helper.start(request(place, "write", _child(job, parent)), then)
+
+
+def close_parent(sweep: Sweep, place: Tracking, metrics: Mapping[str, float], *, whole: bool) -> None:
+    """Log whichever jobs are not in MLflow yet, then the sweep's own table and plots, and a search's best."""
+    parent, jobs = _write(place, _parent(sweep, {})), {_identity(job): job for job in sweep.jobs()}
+    marks = {key: {_BEST_TAG: "true" if job.number in sweep.best else None} for key, job in jobs.items()}
+    logged = helper.call(request(place, "keep_children", parent, marks))
+    assert isinstance(logged, list)
+    for identity, job in jobs.items():
         if identity not in logged:
-            log_job(sweep, job, tracking, parent)
-    with tracking.session() as session:
-        entry = session.client.get_run(parent)
-        session.add(entry, {}, metrics, {}, entry.info.start_time)
-        session.client.set_tag(
-            parent, _NOTE_TAG, f"{len(jobs)} jobs over {', '.join(sweep.keys) or 'nothing'}."
-        )
-        for name in ("summary.csv", "summary.parquet"):
-            session.client.log_artifact(parent, str(sweep.folder / name))
-        if (sweep.folder / "figures").is_dir():
-            session.client.log_artifacts(parent, str(sweep.folder / "figures"), "figures")
-        session.client.set_terminated(parent, "FINISHED" if whole else "FAILED")
+            child = _child(job, parent)
+            run_id = _write(place, replace(child, tags={**child.tags, **marks[identity]}))
+            if not job.error:
+                note_logged(job.run(), place, run_id)
+    best = [job for job in jobs.values() if job.number in sweep.best]
+    note = f"{len(jobs)} jobs over {', '.join(sweep.keys) or 'nothing'}."
+    # Tags, since a parameter could not change when a longer search finds better.
+    tags = {
+        _NOTE_TAG: note,
+        _BEST_TAG: "; ".join(f"[{job.number}] {job.name}" for job in best)[:5000] or None,
+    }
+    if len(best) == 1:
+        tags |= {f"best.{key}": value for key, value in parameters(best[0].varied).items()}
+        metrics = {**metrics, **{f"best_{name}": best[0].run().metrics[name] for name in sweep.objective}}
+    files = artifacts(sweep.folder, (*SUMMARY_FILES, f"{names.FIGURES}/*", SEARCH_RESULTS, BEST_CONFIGS))
+    ours = {name: path for name, path in files.items() if not sweep.files.foreign(name)}
+    status = "FINISHED" if whole else "FAILED"
+    _write(place, replace(_parent(sweep, tags), metrics=metrics, files=ours, status=status))
 
 
-def _failure_id(sweep: Sweep, job: Job) -> str:
-    return f"{sweep.attempt}-{job.number}"
+def _write(place: Tracking, entry: Entry) -> str:
+    return str(helper.call(request(place, "write", entry)))
 
 
-def _tidy_children(session: Session, parent: str, wanted: set[str]) -> set[str]:
-    """The wanted children that are fully logged. An earlier attempt's failures go to MLflow's bin, and its
-    finished runs that this attempt replaced leave the parent but stay in the experiment."""
-    client, logged = session.client, set()
-    for child in client.search_runs(
-        [session.experiment_id], f"tags.`{PARENT_TAG}` = '{parent}'", max_results=50_000
-    ):
-        identity = child.data.tags.get(ID_TAG)
-        if identity in wanted:
-            logged |= set() if child.info.status == "RUNNING" else {identity}
-        elif child.info.status == "FINISHED":
-            client.delete_tag(child.info.run_id, PARENT_TAG)
-        else:
-            client.delete_run(child.info.run_id)
-    return logged
+def _parent(sweep: Sweep, tags: Mapping[str, str | None]) -> Entry:
+    name = without_password(sweep.name)
+    return Entry(identity=sweep.id, name=name, tags={**tags, FOLDER_TAG: str(sweep.folder)})
+
+
+def _identity(job: Job) -> str:
+    return f"{job.attempt}-{job.number}" if job.error else str(job.run().record["id"])
+
+
+def _child(job: Job, parent: str) -> Entry:
+    if job.error is None:
+        return run_entry(job.run(), name=job.name, parent=parent, extra=job.varied)
+    return Entry(
+        identity=_identity(job),
+        name=without_password(job.name),
+        parent=parent,
+        status="FAILED",
+        tags={FOLDER_TAG: str(job.folder), "mobility.error": without_password(job.error)[:5000]},
+        parameters=parameters(job.varied),
+    )

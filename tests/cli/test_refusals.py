@@ -89,17 +89,32 @@ def test_bad_places_and_sizes_are_refused_before_sampling(pipeline, tmp_path, ov
         (["exprot"], "Did you mean export?"),
         (["rerun", "nowhere"], "not a run folder"),
         (["ui"], "no MLflow store"),
+        (["rerun", "0" * 32], "no store there"),
+        (["-m", "region=place", "region.name=Lyon, France"], "region.name='Lyon, France'"),
+        (["+experiment=gravity", "region=place", "region.name=Lyon, France"], "another place"),
+        (["-m", "gravity.beta=interval(1,2)"], "hydra/sweeper=optuna"),
+        (["gravity.beta=interval(1,2)"], "Add -m"),
+        (["-m", "hydra/sweeper=optuna", "gravity.beta=interval(1,2)"], "objective=null"),
+        (["-m", "hydra/sweeper=optuna", "objective=rmse"], "a key to vary"),
+        (
+            ["-m", "hydra/sweeper=optuna", "objective=rmse,l1", "seed=0,1"],
+            "one direction for each of rmse, l1",
+        ),
+        (["+experiment=noon", "hydra.sweeper.direction=maximize"], "to be minimized"),
+        (["+experiment=noon", "hydra.sweeper.n_trials=0"], "n_trials=0"),
+        (["objective=3"], "a metric's name"),
     ],
 )
-def test_the_command_prints_one_line_and_leaves_no_file(cli, tmp_path, arguments, words):
-    (line,) = cli(*arguments, ok=False).stderr.splitlines()
+def test_the_command_prints_one_line_and_leaves_no_file(command, tmp_path, arguments, words):
+    (line,) = command(*arguments, ok=False).stderr.splitlines()
     assert line.startswith("Error: ")
     assert words in line
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
+@pytest.mark.slow
 def test_a_refusal_imports_nothing_heavy(cli):
-    imports = cli("sampler.K=0", ok=False, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    imports = cli("sampler.K=0", "hydra.run.dir=run", ok=False, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"scipy", "pandas", "numba", "mlflow", "pyarrow", "shapely", "matplotlib", "bokeh"}

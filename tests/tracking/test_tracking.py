@@ -1,30 +1,33 @@
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 import yaml
 from mlflow import MlflowClient
 
 import mobility as m
-from mobility.cli.commands.ui import _latest_runs_page
-from mobility.tracking.tracker import logged_as
+from mobility.cli.commands.ui import latest_runs_page
+from mobility.tracking.destinations import logged_as
+from tests.cli.commands import TINY
 from tests.conftest import ROOT
 from tests.helpers import free_port, serving
 
-SMALL = ["sampler.K=2000", "report=none"]
+pytestmark = pytest.mark.slow
 WATCH_SOCKETS = """
-import os, sys
+import os, pathlib, sys
 def note(event, arguments):
-    if event in ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname", "socket.sendto"):
-        print("NETWORK", event, arguments, file=sys.stderr)
+    is_network = event in ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname", "socket.sendto")
+    if is_network or (event == "import" and arguments[0] == "mlflow"):
+        with pathlib.Path(__file__).with_name("seen.txt").open("a") as seen:
+            print(event, os.getpid(), os.getppid(), os.environ.get("MLFLOW_DISABLE_TELEMETRY"), file=seen)
+    if is_network:
         raise OSError("no network")
 sys.addaudithook(note)
-print("watching", file=sys.stderr)
-import atexit
-atexit.register(lambda: print("telemetry off:", os.environ.get("MLFLOW_DISABLE_TELEMETRY"), file=sys.stderr))
 """
 
 
@@ -34,7 +37,11 @@ def test_the_default_command_logs_everything_and_opens_no_connection(cli, tmp_pa
         monkeypatch.delenv(name, raising=False)
     done = cli("overlay=corridors", "modules.G.inward=morning_peak", env={"PYTHONPATH": str(tmp_path)})
     monkeypatch.undo()
-    assert done.stderr.splitlines() == ["watching", "telemetry off: true"]
+    assert done.stderr == ""
+    event, importer, its_parent, telemetry_off = (tmp_path / "seen.txt").read_text().split()
+    assert (event, telemetry_off) == ("import", "true")
+    assert int(its_parent) != os.getpid(), "the helper imports MLflow, and the command does not"
+    assert not psutil.pid_exists(int(importer))
     assert "99 cells" in done.stdout
     assert "Verdict: PASS" in done.stdout
     run = m.load_run(re.search(r"Files: +(.*)", done.stdout)[1])
@@ -57,9 +64,9 @@ def test_the_default_command_logs_everything_and_opens_no_connection(cli, tmp_pa
     assert entry.data.tags["mobility.trajectories"] == str(run.path / "trajectories")
 
 
-def test_a_server_that_is_down_loses_nothing(cli, tmp_path):
+def test_a_server_that_is_down_loses_nothing(command, tmp_path, monkeypatch):
     port = free_port()
-    down = cli(*SMALL, "hydra.run.dir=run", f"tracking.uri=http://127.0.0.1:{port}")
+    down = command(*TINY, "hydra.run.dir=run", f"tracking.uri=http://127.0.0.1:{port}")
     assert "files are complete" in down.stderr
     assert "mobility log" in down.stderr
     run = m.load_run(tmp_path / "run")
@@ -75,44 +82,26 @@ def test_a_server_that_is_down_loses_nothing(cli, tmp_path):
         "--workers",
         "1",
     ]
-    os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+    monkeypatch.setenv("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     with serving([*server, "--backend-store-uri", "sqlite:///server.db"], port, tmp_path) as address:
-        cli("log", "run")
+        command("log", "run")
         m.Tracking(uri=address).log(run)
         client = MlflowClient(address)
         (entry,) = client.search_runs([client.get_experiment_by_name("markov-mobility").experiment_id])
         assert entry.data.metrics["rmse"] == run.metrics["rmse"]
         assert len(client.get_metric_history(entry.info.run_id, "rmse")) == 1
         assert len(client.get_metric_history(entry.info.run_id, "day/core_share")) == 48
-        cli("rerun", entry.info.run_id, "--into", "again", env={"MLFLOW_TRACKING_URI": address})
-    assert m.load_run(tmp_path / "again").od.equals(run.od)
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
+        run.path.rename(tmp_path / "gone")
+        command("rerun", entry.info.run_id, "--into", "again")
+    assert m.load_run(tmp_path / "again").od.equals(m.load_run(tmp_path / "gone").od)
     assert not (tmp_path / "outputs/mlflow.db").exists()
 
 
-def test_rerun_finds_inputs_from_elsewhere_and_refuses_changed_ones(cli, pipeline, tmp_path, monkeypatch):
-    (tmp_path / "elsewhere").mkdir()
-    monkeypatch.chdir(tmp_path / "elsewhere")
-    Path("bias.yaml").write_text("- [6:00, 9:00, 3]")
-    first = pipeline(*SMALL, "modules.G.inward=bias.yaml").run("run")
-    cli("rerun", first.path, "--into", "again")
-    assert m.load_run(tmp_path / "again").od.equals(first.od)
-    Path("bias.yaml").write_text("- [6:00, 9:00, 4]")
-    assert "has changed" in cli("rerun", first.path, ok=False).stderr
-
-
-def test_a_password_is_never_stored(pipeline, tmp_path, caplog):
-    uri = f"tracking.uri=http://me:secret@127.0.0.1:{free_port()}"
-    run = pipeline(*SMALL, "tracking=mlflow", uri).run(tmp_path / "run")
-    assert "Could not log" in caplog.text
-    assert (
-        "secret"
-        not in caplog.text + (run.path / "run.json").read_text() + (run.path / "config.yaml").read_text()
-    )
-
-
-def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(pipeline, browser, tmp_path):
-    store = tmp_path / "my runs/mlflow.db"
-    settings = [*SMALL, "tracking=mlflow", f"tracking.uri={store}"]
+def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(pipeline, browser, empty_store, tmp_path):
+    (tmp_path / "my runs").mkdir()
+    store = shutil.copy(empty_store, tmp_path / "my runs/mlflow.db")
+    settings = [*TINY, "tracking=mlflow", f"tracking.uri={store}"]
     runs = [
         pipeline(*settings, f"gravity.beta={beta}", f"name=beta-{beta}").run(tmp_path / str(beta))
         for beta in (1, 2.5)
@@ -123,7 +112,7 @@ def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(pipeline, brows
     ) as address:
         page = browser.new_page(viewport={"width": 1500, "height": 1300})
         page.set_default_timeout(90_000)
-        page.goto(f"{address}/{_latest_runs_page(store)}")
+        page.goto(f"{address}/{latest_runs_page(store)}")
         for name in ("beta-1", "beta-2.5"):
             row = page.locator(".ag-row", has=page.get_by_text(name, exact=True))
             row.locator(".ag-checkbox-input").check()

@@ -1,12 +1,19 @@
 """`mobility log`: log a finished run or sweep to MLflow."""
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
 
+from mobility import report
+from mobility.cli.sweeps.ends import failures
+from mobility.errors import InputError
+from mobility.runs import names
 from mobility.runs.run import load_run
 from mobility.runs.sweep import Sweep
+from mobility.tracking.destinations import logged_as, own_store
+from mobility.tracking.store import resolve_uri, sqlite_file
 from mobility.tracking.sweeps import close_parent
-from mobility.tracking.tracker import Tracking
+from mobility.tracking.tracker import Tracking, recorded
 
 
 def main(arguments: list[str]) -> None:
@@ -17,23 +24,29 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--uri", help="the store or server; by default the one that the run was meant for")
     parser.add_argument("--experiment")
     options = parser.parse_args(arguments)
-
-    def tracking(meant: object) -> Tracking:
-        chosen = {
-            **(meant if isinstance(meant, dict) else {}),
-            **{k: v for k, v in vars(options).items() if v},
-        }
-        return Tracking(**{key: chosen[key] for key in ("uri", "experiment") if key in chosen})
-
-    if (options.folder / "sweep.json").exists():
-        from mobility.report.sweep import write_summary
-
+    if (options.folder / names.SWEEP).exists():
         sweep = Sweep.open(options.folder)
-        jobs = sweep.jobs()
-        close_parent(
-            sweep, tracking(sweep.tracking), write_summary(sweep)[1], whole=not any(job.error for job in jobs)
-        )
-        print(f"Logged {sweep.name}, with {len(jobs)} jobs.")
+        place = _place(options, sweep.tracking or {}, sweep.id)
+        close_parent(sweep, place, report.write_summary(sweep)[1], whole=not failures(sweep))
+        print(f"Logged {sweep.name}, with {len(sweep.jobs())} jobs, in {recorded(place)['uri']}.")
     else:
         run = load_run(options.folder)
-        print(f"Logged as run {tracking(run.config['tracking']).log(run)}.")
+        logged, meant = logged_as(run) or {}, run.config.get("tracking")
+        # A config's null means the default store, whichever that is today.
+        place = _place(
+            options, meant if meant and not (logged and meant.get("uri")) else logged, run.record["id"]
+        )
+        with run.reading():
+            print(f"Logged as run {place.log(run)} in {recorded(place)['uri']}.")
+
+
+def _place(options: argparse.Namespace, meant: Mapping[str, str], identity: str) -> Tracking:
+    uri = options.uri or own_store(meant.get("uri"), identity, options.folder.resolve())
+    if uri is None:
+        file = sqlite_file(uri := resolve_uri(meant["uri"]))
+        if file and not file.resolve().is_relative_to(Path.cwd().resolve()):
+            raise InputError(
+                f"{options.folder} names the store {file}, which lies outside this folder and does not hold it. "
+                "Say where to log it with --uri."
+            )
+    return Tracking(uri=uri, experiment=options.experiment or meant.get("experiment"))

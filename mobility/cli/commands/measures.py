@@ -4,16 +4,14 @@ import argparse
 from pathlib import Path
 
 from mobility.cli.refresh import redraw, relog
-from mobility.errors import InputError
 from mobility.measures import BasicMeasures, ElapsedMeasures
+from mobility.runs import names
 from mobility.runs.run import load_run
 
 _ELAPSED_ONLY = ("origins", "pair", "paths")
 
 
 def main(arguments: list[str]) -> None:
-    import filelock
-
     parser = _parser()
     settings = {key: value for key, value in vars(parser.parse_args(arguments)).items() if value is not None}
     folder, basic = settings.pop("folder"), settings.pop("basic")
@@ -24,14 +22,11 @@ def main(arguments: list[str]) -> None:
         parser.error("--paths counts the paths of one pair. Add --pair ORIGIN DESTINATION.")
     stage = (BasicMeasures if basic else ElapsedMeasures)(**settings)
     run = load_run(folder)
-    try:
-        with filelock.FileLock(run.path / ".lock", timeout=0):
-            stage.write(run)
-            if (run.path / "report.html").exists():
-                redraw(run)
-            relog(run)
-    except filelock.Timeout:
-        raise InputError(f"Another command is writing to {folder}. Wait for it to end.") from None
+    with run.folder.locked(), run.reading():
+        stage.write(run)
+        if (run.path / names.REPORT).exists():
+            redraw(run)
+        relog(run)
     window = run.record["measures"]
     print(f"Measures for {window['start']} to {window['end']} are in {run.path}")
 

@@ -1,65 +1,104 @@
 """`mobility rerun`: run a finished run again, into a new folder."""
 
 import argparse
-import json
-import re
-import tempfile
+import copy
+import logging
+from functools import reduce
 from pathlib import Path
-from typing import Any
 
-from mobility.cli.config import build_pipeline, new_run_folder
-from mobility.cli.summary import print_summary
-from mobility.config.recording import describe
-from mobility.errors import InputError
+from mobility.cli.finding import find_run, is_mlflow_id
+from mobility.cli.hydra.building import build_pipeline
+from mobility.cli.single import run_and_print
+from mobility.cli.stored import forget_places, require_our_classes
+from mobility.config.recording import Config
+from mobility.errors import InputError, listing
+from mobility.runs import names
+from mobility.runs.folder import damage
 from mobility.runs.provenance import input_files
-from mobility.runs.run import load_run
-from mobility.tracking.tracker import Tracking, logged_as
+from mobility.runs.run import Run
+from mobility.tracking.destinations import logged_as, own_store
+from mobility.tracking.store import resolve_uri
+from mobility.tracking.tracker import DEFAULT_EXPERIMENT
+
+log = logging.getLogger(__name__)
 
 
 def main(arguments: list[str]) -> None:
+    options = _parser().parse_args(arguments)
+    run = find_run(options.run, options.uri, needed=())
+    try:
+        config = _config(run, options)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise damage(run.path / names.RECORD, f"{type(error).__name__}: {error}") from error
+    run_and_print(build_pipeline(config), options.into or names.new_folder())
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "mobility rerun", description="Run a finished run again, into a new folder."
     )
     parser.add_argument("run", help="a run folder, or an MLflow run id")
     parser.add_argument("--into", type=Path, help="the new folder; by default one under outputs/")
-    parser.add_argument("--uri", help="the MLflow store or server that knows the id")
+    parser.add_argument("--uri", help="the MLflow store or server that knows the id, and gets the new run")
     parser.add_argument(
         "--allow-changed-inputs", action="store_true", help="run even if an input file has changed"
     )
-    options = parser.parse_args(arguments)
-    by_id = re.fullmatch(r"[0-9a-f]{32}", options.run) and not Path(options.run).exists()
-    record = _fetch_record(options.run, options.uri) if by_id else load_run(options.run).record
-    config = _with_inputs_found(record)
+    parser.add_argument(
+        "--trust",
+        action="store_true",
+        help="call the classes that the run names even if they are not ours, and use its servers and folders",
+    )
+    return parser
+
+
+def _config(run: Run, options: argparse.Namespace) -> Config:
+    config = copy.deepcopy(run.config)
+    if not options.trust:
+        require_our_classes(config)
+        forget_places(config)
+    _find_inputs(config, run.record["inputs"], allow_changed=options.allow_changed_inputs)
+    if config["sampler"].get("url"):
+        config["sampler"]["url"] = None  # That location holds the earlier run's trajectories.
+    config["tracking"] = _tracking(run, options)
+    return config
+
+
+def _find_inputs(config: Config, inputs: Config, *, allow_changed: bool) -> None:
+    """Give absolute paths to the inputs that do not lie where the config says, as seen from this folder."""
+    if lost := [f"{key} (a {found['in_memory']})" for key, found in inputs.items() if "in_memory" in found]:
+        raise InputError(
+            f"That run was made in Python from data in memory: {listing(lost)}. Its folder keeps only a hash, so "
+            "it needs the data again. Run the script again, or save the data to a file and give its path."
+        )
+    here = input_files(config)
+    for key, before in inputs.items():
+        if here.get(key, {}).get("sha256") != before["sha256"] and (key not in here or not allow_changed):
+            *groups, name = key.split(".")
+            reduce(dict.__getitem__, groups, config)[name] = before["path"]
     now = input_files(config)
-    for key, before in record["inputs"].items():
-        if now.get(key, {}).get("sha256") != before["sha256"] and not options.allow_changed_inputs:
+    for key, before in inputs.items():
+        if now.get(key, {}).get("sha256") != before["sha256"] and not allow_changed:
             raise InputError(
                 f"{key}={before['path']} is missing or has changed since that run. Restore it, or add "
                 "--allow-changed-inputs."
             )
-    if config["tracking"] is None and (by_id or logged_as(load_run(options.run))):
-        config["tracking"] = describe(Tracking(uri=options.uri))  # A sweep had logged it.
-    folder = options.into or new_run_folder()
-    print_summary(build_pipeline(config).run(folder))
 
 
-def _fetch_record(run_id: str, uri: str | None) -> dict[str, Any]:
-    with Tracking(uri=uri).session("read run.json from") as session, tempfile.TemporaryDirectory() as folder:
-        path = session.client.download_artifacts(run_id, "run.json", folder)
-        return dict(json.loads(Path(path).read_text(encoding="utf-8")))
-
-
-def _with_inputs_found(record: dict[str, Any]) -> dict[str, Any]:
-    """The run's config, with absolute paths for inputs that do not lie where it says from this folder."""
-    config: dict[str, Any] = record["config"]
-    here = input_files(config)
-    for key, before in record["inputs"].items():
-        if here.get(key, {}).get("sha256") != before["sha256"]:
-            *groups, name = key.split(".")
-            node = config
-            for group in groups:
-                node = node[group]
-            node[name] = before["path"]
-    if config["sampler"].get("url"):
-        config["sampler"]["url"] = None  # That location holds the earlier run's trajectories.
-    return config
+def _tracking(run: Run, options: argparse.Namespace) -> Config | None:
+    """A job of a sweep has no tracking in its config, since the sweep logged it."""
+    logged, meant = logged_as(run), run.config["tracking"]
+    if not (known := logged or meant) and not is_mlflow_id(options.run) and not options.uri:
+        return None
+    settings = {"_target_": "mobility.Tracking", "uri": None, **(meant or {})}
+    experiment = (meant or logged or {}).get("experiment")
+    settings["experiment"] = None if experiment == DEFAULT_EXPERIMENT else experiment
+    if options.uri or not known:
+        return {**settings, "uri": options.uri}
+    uri = own_store(known["uri"], run.record["id"], run.path) or (known["uri"] if options.trust else None)
+    if uri is None and (meant or known)["uri"]:
+        log.warning(
+            "That run names the MLflow store %s, which is not yours, so this one goes to %s. --uri chooses another.",
+            known["uri"],
+            resolve_uri(None),
+        )
+    return settings if resolve_uri(settings["uri"]) == resolve_uri(uri) else {**settings, "uri": uri}

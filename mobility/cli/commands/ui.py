@@ -2,14 +2,13 @@
 
 import argparse
 import os
-import sqlite3
 import sys
-from contextlib import closing, suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 from mobility.errors import MobilityError
-from mobility.passwords import without_password
-from mobility.tracking.store import prepare_environment, resolve_uri, sqlite_file
+from mobility.tracking.local_store import follow_move, latest_experiment
+from mobility.tracking.store import ARTIFACTS_FOLDER, prepare_environment, resolve_uri, sqlite_file
 
 
 def main(arguments: list[str]) -> None:
@@ -20,28 +19,28 @@ def main(arguments: list[str]) -> None:
     uri = resolve_uri(options.uri)
     file = sqlite_file(uri)
     if uri.startswith("http"):
-        raise MobilityError(
-            f"Runs go to a tracking server, which has its own UI. Open {without_password(uri)}."
-        )
+        raise MobilityError(f"Runs go to a tracking server, which has its own UI. Open {uri} in a browser.")
     if file and not file.exists():
         raise MobilityError(
             f"There is no MLflow store at {file}. Make a run from this folder first, or give --uri."
         )
+    if not find_spec("flask"):
+        raise MobilityError(
+            "MLflow's UI is not installed. Run `make ui` in the checkout, or: pip install mlflow"
+        )
     prepare_environment()
-    address = f"http://127.0.0.1:{options.port}/{_latest_runs_page(file) if file else ''}"
-    print(f"In a few seconds, open {address}\nCtrl-C stops the server.", flush=True)
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
+    os.environ["MLFLOW_BACKEND_STORE_URI"] = uri  # Other users of a machine can read a command's arguments.
+    command = [sys.executable, "-m", "mlflow", "server"]
     command += ["--host", "127.0.0.1", "--port", str(options.port), "--workers", "1"]
     if file:
-        command += ["--artifacts-destination", str(file.parent / "mlartifacts")]
+        follow_move(file)
+        command += ["--artifacts-destination", str(file.parent / ARTIFACTS_FOLDER)]
+    address = f"http://127.0.0.1:{options.port}/{latest_runs_page(file) if file else ''}"
+    print(f"In a few seconds, open {address}\nCtrl-C stops the server.", flush=True)
     os.execv(sys.executable, command)
 
 
-def _latest_runs_page(store: Path) -> str:
+def latest_runs_page(store: Path) -> str:
     """The list of the experiment last logged to. MLflow's front page leads to its tools for language models."""
-    with suppress(sqlite3.Error), closing(sqlite3.connect(store)) as database:
-        for (experiment,) in database.execute(
-            "SELECT experiment_id FROM runs ORDER BY start_time DESC LIMIT 1"
-        ):
-            return f"#/experiments/{experiment}/runs"
-    return ""
+    experiment = latest_experiment(store)
+    return "" if experiment is None else f"#/experiments/{experiment}/runs"

@@ -1,0 +1,51 @@
+"""The `mobility` command's first word, and its errors."""
+
+import atexit
+import gc
+import importlib
+import os
+import sys
+import traceback
+from importlib import metadata
+from pathlib import Path
+
+from mobility import cli
+from mobility.cli.terminal import fail, printable, terminal
+from mobility.cli.usage import COMMANDS, usage
+from mobility.errors import MobilityError
+
+
+def main() -> None:
+    """Hydra overrides run the pipeline; a first word from COMMANDS runs that command."""
+    # The libraries make a million lasting objects, and collecting among them would take a fifth of a run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # A user's own grid or module, named by _target_, may live in the working folder.
+    sys.path.append(str(Path.cwd()))
+    sys.excepthook = lambda *fault: print(
+        printable("".join(traceback.format_exception(*fault))), file=sys.stderr
+    )
+    with terminal():
+        try:
+            _dispatch(*sys.argv[1:])
+        except MobilityError as error:
+            fail(str(error))
+        except BrokenPipeError:  # Such as `| head`, which has what it wanted.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+        except OSError as error:
+            fail(f"{error}. Check the path, its permissions and the free space.")
+        except KeyboardInterrupt:
+            fail("Interrupted.", code=130)
+
+
+def _dispatch(*arguments: str) -> None:
+    if arguments and arguments[0] in COMMANDS:
+        importlib.import_module(f"mobility.cli.commands.{arguments[0]}").main(list(arguments[1:]))
+    elif {"-h", "--help"} & set(arguments):
+        print(usage())
+    elif "--version" in arguments:
+        found = next(iter(metadata.distributions(name="markov-mobility")), None)
+        print(f"markov-mobility {found.version if found else 'not installed'}")
+    else:
+        cli.launch(arguments)

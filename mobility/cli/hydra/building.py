@@ -1,0 +1,114 @@
+"""From a config to a pipeline. Hydra instantiates it, once every key is checked so that an error can name it."""
+
+import inspect
+from collections import UserDict
+from collections.abc import Mapping
+
+import hydra.utils
+from hydra.errors import InstantiationException
+from omegaconf import DictConfig
+
+from mobility.cli.hydra.composing import plain
+from mobility.config.recording import Config, flatten, remember
+from mobility.config.yaml_text import literal
+from mobility.errors import ConfigError, MobilityError, suggest
+from mobility.pipeline import OPTIONAL_STAGES, Pipeline
+
+_HYDRA_KEYS = {"_target_", "_args_", "_partial_", "_convert_", "_recursive_"}
+
+
+def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
+    """In plain data, such as a run's record, `${…}` is text and not an interpolation."""
+    settings: Config = plain(config) if isinstance(config, DictConfig) else dict(config)
+    settings.pop("objective", None)
+    # Whatever reads trips has already taken `data` by interpolation.
+    data = settings.pop("data", None)
+    is_read = any(key.endswith("data.path") for key, _ in flatten(settings))
+    if isinstance(data, dict) and data.get("path") and not is_read:
+        problem = "nothing reads it. Add dynamics=observed, dynamics=calibrated or region=data."
+        raise ConfigError("data.path", data["path"], problem)
+    for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name"}):
+        value = settings.get(key, {})
+        if not isinstance(value, dict) and (value is not None or key not in OPTIONAL_STAGES):
+            raise ConfigError(
+                key, value, f"this is a group of settings. Set one of its keys, as in {key}.<key>=…."
+            )
+    _check(settings, "")
+    pipeline = _instantiate(settings)
+    if not isinstance(pipeline, Pipeline):
+        raise ConfigError("_target_", settings.get("_target_"), "the config as a whole must make a Pipeline.")
+    _remember(pipeline, settings)
+    return pipeline
+
+
+def _instantiate(settings: Config) -> object:
+    """Arguments are plain lists and dicts, unless a node's `_convert_` says otherwise."""
+    config = {"_convert_": "all", **{key: _as_text(value) for key, value in settings.items()}}
+    if (schedules := settings.get("schedules")) and "_target_" not in repr(schedules):
+        config["schedules"] = UserDict(schedules)  # Half of the config, which Hydra then need not copy.
+    try:
+        return hydra.utils.instantiate(config)
+    except InstantiationException as error:
+        if isinstance(cause := error.__cause__, Exception) and str(error).startswith("Error in call"):
+            raise cause from cause.__cause__
+        raise MobilityError(" ".join(str(error).split())) from error
+
+
+def _as_text(node: object) -> object:
+    """Hydra resolves each text twice, and takes "???" for a missing value. Here both are the user's own text."""
+    if isinstance(node, dict):
+        left_open = [key for key, item in node.items() if item == "???" and node.get("_partial_")]
+        return {key: _as_text(item) for key, item in node.items() if key not in left_open}
+    if isinstance(node, list):
+        return [_as_text(item) for item in node]
+    return literal("${oc.select:_nothing_,'???'}" if node == "???" else literal(node))
+
+
+def _check(node: object, prefix: str) -> None:
+    if isinstance(node, list):
+        for index, item in enumerate(node):
+            _check(item, f"{prefix}{index}.")
+    elif isinstance(node, dict):
+        for key, value in node.items() if node.get("_recursive_", True) else ():
+            _check(value, f"{prefix}{key}.")
+        if "_target_" in node:
+            _check_arguments(node, prefix)
+
+
+def _check_arguments(node: Config, prefix: str) -> None:
+    try:
+        target = hydra.utils.get_object(str(node["_target_"]))
+    except (ImportError, ValueError) as error:
+        problem = f"cannot be imported ({error.__cause__ or error}). Give module.Class, importable from this folder."
+        raise ConfigError(f"{prefix}_target_", node["_target_"], problem) from error
+    try:
+        parameters = inspect.signature(target).parameters
+    except (
+        TypeError,
+        ValueError,
+    ):  # It is built in and shows none, or Hydra will say that it is not callable.
+        return
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for key in node.keys() - parameters.keys() - _HYDRA_KEYS:
+            name, value = next(flatten({key: node[key]}, prefix))
+            known = [prefix + parameter for parameter in parameters]
+            raise ConfigError(name, value, f"no such key. {suggest(f'{prefix}{key}', known)}")
+    for key, parameter in () if node.get("_partial_") or "_args_" in node else parameters.items():
+        is_variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        if key not in node and parameter.default is parameter.empty and not is_variadic:
+            raise ConfigError(prefix + key, None, f"{node['_target_']} needs this key. Add +{prefix}{key}=….")
+
+
+def _remember(built: object, node: object) -> None:
+    """Walk the objects beside their config, and tell each plain one what it was built from."""
+    if isinstance(node, list) and isinstance(built, list | tuple):
+        for item, item_node in zip(built, node, strict=False):
+            _remember(item, item_node)
+    elif isinstance(node, dict):
+        if "_target_" in node:
+            remember(built, node)
+        for key, child in node.items():
+            if isinstance(child, dict | list):
+                _remember(
+                    built.get(key) if isinstance(built, Mapping) else getattr(built, str(key), None), child
+                )

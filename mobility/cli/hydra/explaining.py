@@ -1,0 +1,59 @@
+"""Hydra's complaints, in plain words."""
+
+import re
+from collections.abc import Sequence
+
+from hydra.errors import HydraException, MissingConfigException
+
+from mobility.cli.hydra.composing import compose_parsable, plain
+from mobility.cli.hydra.overrides import decode_keys
+from mobility.config.defaults import CONF
+from mobility.config.recording import flatten
+from mobility.errors import ConfigError, MobilityError, suggest
+
+
+def explain(error: Exception, overrides: Sequence[str]) -> MobilityError:
+    text = decode_keys(str(error))
+    pairs = (decode_keys(override).partition("=") for override in overrides)
+    values = {key.lstrip("+~"): value for key, _, value in pairs}
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, option = error.missing_cfg_file.rpartition("/")
+        return ConfigError(group, option, f"no such option. {suggest(option, error.options)}")
+    if match := re.search(r"Could not override '([^']+)'", text):
+        key, value = match[1], values.get(match[1])
+        if (CONF / key).is_dir() and "/" not in key:
+            return ConfigError(key, value, f"this group is added with a plus: +{key}={value}.")
+        if key.startswith(("hydra.sweeper.", "hydra/sweeper/")) and "hydra/sweeper" not in values:
+            return ConfigError(key, value, "no such key. A search's keys come with hydra/sweeper=optuna.")
+        return ConfigError(key, value, f"no such key. {_nearby_keys(key, overrides)}")
+    if match := re.search(r"Ambiguous value for argument '([^=]+)=(.*)'", text):
+        return ConfigError(
+            match[1], match[2], "several values make a sweep. Add -m, or write a list as [a,b]."
+        )
+    if match := re.search(r"Sweep parameters '([^=]+)=(.*)' requires", text):
+        return ConfigError(match[1], match[2], "several values make a sweep. Add -m.")
+    first_lines = " ".join(line.strip() for line in text.splitlines()[:4] if not line.startswith("See http"))
+    cause = f" ({str(error.__cause__).splitlines()[0]})" if error.__cause__ and str(error.__cause__) else ""
+    return MobilityError(
+        f"Could not read the settings {decode_keys(' '.join(overrides))}: {first_lines}{cause}. "
+        "Write each as key=value, with lists and special characters in quotes."
+    )
+
+
+def _nearby_keys(key: str, overrides: Sequence[str]) -> str:
+    options = [o for o in overrides if (CONF / f"{o.lstrip('+').replace('=', '/', 1)[:200]}.yaml").is_file()]
+    try:
+        config = plain(compose_parsable(options, with_hydra=key.startswith("hydra.")), resolve=False)
+    except HydraException:
+        return "--cfg job shows every key."
+    keys = [name for name, _ in flatten(config) if not name.endswith("_target_")]
+    group = key.rpartition(".")[0]
+    while group and not any(name.startswith(f"{group}.") for name in keys):
+        if group in keys:
+            return f"To give {group} a key of its own, add a plus: +{key}=…."
+        group = group.rpartition(".")[0]
+    depth = group.count(".") + 2 if group else 1
+    siblings = {
+        ".".join(name.split(".")[:depth]) for name in keys if name.startswith(f"{group}." if group else "")
+    }
+    return suggest(".".join(key.split(".")[:depth]), siblings)

@@ -1,0 +1,139 @@
+"""Hydra's grammar reads every override that it can. Quotes are added where it would refuse or misread one."""
+
+import re
+from collections.abc import Iterator
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
+
+from mobility.cli.addresses import hide, hide_each
+
+# Keys whose values are ids or names, also where they look like numbers: 01001, 9e012, 1.10.
+_TEXT_KEY = re.compile(
+    r"name|region\.(name|core|layer)|overlay\.hubs|measures\.(origins|pair)|(.+\.)?(where(\..+)?|header)"
+)
+# Keys that take a name, or else a number.
+_NAME_KEY = re.compile(r".+\.(sheet|columns\.\w+|\w*column|id)")
+_LIST_KEY = re.compile(r"objective|hydra\.sweeper\.direction|(.+\.)?data\.header")
+_LIST_KEY_IN_ONE_RUN = re.compile(r"region\.core|overlay\.hubs|measures\.(origins|pair)|.+\.where\..+")
+_FUNCTION = re.compile(r"(range|interval|tag|choice|glob|sort|shuffle|int|float|str|bool)\((.*)\)", re.DOTALL)
+_QUOTED = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
+_PLAIN = re.compile(r"[\w/:\-+.$%*@?| \t]+", re.ASCII)
+_NUMBER_LIKE = re.compile(r"[-+]?([0-9.][0-9eE_.+-]*|inf|nan)", re.IGNORECASE)
+# A backslash that escapes nothing, or stands doubled, is part of a Windows path.
+_WINDOWS_PATH = re.compile(r"\\(?![,=:()\[\]{} ])")
+_ENCODED = re.compile(r"_u([0-9a-f]{6})_")
+
+
+def as_typed(argument: str, *, sweep: bool = False) -> str:
+    """An override that Hydra reads as the user meant it, and that holds no password."""
+    key, equals, value = argument.partition("=")
+    if not equals or not value or value == "null":
+        return argument
+    is_one_address = not sweep and re.match(r"\w[\w+]*://", value) and value.count("://") == 1
+    value = hide(value) if is_one_address else hide_each(value)
+    name, key = key.lstrip("+~"), key if key.isascii() and " " not in key else _encode(key, keep="+~.")
+    is_list = _LIST_KEY.fullmatch(name) or (not sweep and _LIST_KEY_IN_ONE_RUN.fullmatch(name))
+    if is_list and len(split(value)) > 1:
+        value = f"[{value}]"
+    is_text = bool(_TEXT_KEY.fullmatch(name))
+    if "${" in value and parse(f"{key}={value}"):
+        return f"{key}={value}"
+    # In a single run a comma is part of a name, or of any text where a space follows, as in "Lyon, France".
+    is_one_text = (
+        not sweep and len(split(value)) > 1 and (is_text or ", " in value or not parse(f"{key}={value}"))
+    )
+    if is_one_text and not all(map(_QUOTED.fullmatch, split(value))):
+        return f"{key}={quote(value)}"
+    if not (is_text or _NAME_KEY.fullmatch(name) or _WINDOWS_PATH.search(value)) and parse(f"{key}={value}"):
+        return f"{key}={value}"
+    numbers = "text" if is_text else "unless changed" if _NAME_KEY.fullmatch(name) else "numbers"
+    if value[0] in "[{" and value.count(value[0]) > value.count("]" if value[0] == "[" else "}"):
+        return f"{key}={value}"  # A list that lacks its end is a slip, which Hydra reports.
+    return f"{key}={','.join(_element(part, numbers, nested=False) for part in split(value))}"
+
+
+def parse(override: str) -> Override | None:
+    try:
+        return OverridesParser.create().parse_overrides([override])[0]
+    except HydraException:
+        return None
+
+
+def split(text: str) -> list[str]:
+    """The parts between the commas that stand outside brackets and quotes."""
+    cuts = [-1, *(index for index, sign in _outer_signs(text) if sign == ","), len(text)]
+    return [text[cuts[n] + 1 : cuts[n + 1]] for n in range(len(cuts) - 1)]
+
+
+def _outer_signs(text: str) -> Iterator[tuple[int, str]]:
+    depth, skip_to = 0, 0
+    for index, sign in enumerate(text):
+        # An apostrophe within a word, as in L'Aquila, opens no quotation.
+        if (
+            index >= skip_to
+            and text[:index].rstrip()[-1:] in "[{(,:="
+            and (quoted := _QUOTED.match(text, index))
+        ):
+            skip_to = quoted.end()
+        if index >= skip_to and text[index - 1 : index] != "\\":
+            depth = max(depth + (sign in "[{(") - (sign in "]})"), 0)
+            if depth == 0:
+                yield index, sign
+
+
+def _element(text: str, numbers: str, *, nested: bool) -> str:
+    text = text.strip()
+    is_one_bracket = [index for index, _ in _outer_signs(text)] == [len(text) - 1]
+    if _QUOTED.fullmatch(text):
+        return text
+    if text[:1] in ("[", "{") and is_one_bracket:
+        items = [item for item in split(text[1:-1]) if item.strip()]
+        parts = (
+            _element(item, numbers, nested=True) if text[0] == "[" else _pair(item, numbers) for item in items
+        )
+        return f"{text[0]}{','.join(parts)}{text[-1]}"
+    if not nested and (call := _FUNCTION.fullmatch(text)):
+        if call[1] == "choice":
+            return f"choice({','.join(_element(item, numbers, nested=True) for item in split(call[2]))})"
+        if parse(f"key={text}"):
+            return text
+    if _NUMBER_LIKE.fullmatch(text):
+        is_unchanged = re.fullmatch(r"0|-?[1-9][0-9]*", text)
+        return text if numbers == "numbers" or (numbers != "text" and is_unchanged) else quote(text)
+    if _PLAIN.fullmatch(text) and (nested or numbers != "text"):
+        return text
+    return quote(text if _WINDOWS_PATH.search(text) else re.sub(r"\\(.)", r"\1", text))
+
+
+def _pair(text: str, numbers: str) -> str:
+    quoted = _QUOTED.match(text := text.strip())
+    key, value = (
+        (quoted[0][1:-1], text[quoted.end() :].partition(":")[2]) if quoted else text.partition(":")[::2]
+    )
+    if not value.strip():
+        return text  # Hydra reports it.
+    return f"{_encode(key.strip())}:{_element(value, numbers, nested=True)}"
+
+
+def quote(text: str) -> str:
+    # Hydra treats backslashes as escapes only before a quote.
+    return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text) + "'"
+
+
+def _encode(key: str, *, keep: str = "") -> str:
+    """Hydra's keys can be neither quoted nor other than ASCII, so other signs pass through it as numbers."""
+    return re.sub(rf"[^A-Za-z0-9_{keep}-]", lambda sign: f"_u{ord(sign[0]):06x}_", key)
+
+
+def decode_keys(text: str) -> str:
+    return _ENCODED.sub(lambda code: chr(int(code[1], 16)), text)
+
+
+def shown(override: str) -> tuple[str, str]:
+    """The key and the value of one job's override, as a label gives them."""
+    key, _, value = decode_keys(override).partition("=")
+    if _QUOTED.fullmatch(value):
+        return key.lstrip("+"), value[1:-1].replace(f"\\{value[0]}", value[0])
+    return key.lstrip("+"), re.sub(r"\\([,=:()\[\]{} \\])", r"\1", value)

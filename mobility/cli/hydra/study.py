@@ -1,0 +1,168 @@
+"""A search: Optuna proposes settings, and Hydra's launcher runs them as the jobs of a sweep.
+
+A seeded sampler proposes the same settings when it hears the same results. So a search is resumed by starting it
+again: its finished jobs answer at once, and it goes on exactly as if it had never stopped.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import optuna
+from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from mobility.cli.addresses import reveal
+from mobility.cli.hydra.best_config import best_config
+from mobility.cli.hydra.overrides import decode_keys, parse
+from mobility.cli.hydra.sweeper import Search
+from mobility.config.yaml_text import dump_yaml
+from mobility.errors import ConfigError, MobilityError
+from mobility.runs.sweep import SEARCH_RESULTS, Sweep, best_config_name
+
+_DIGITS = 6  # Of a proposed value, so that what is printed is exactly what ran.
+
+
+def search(settings: Search, overrides: Mapping[str, Override]) -> None:
+    assert settings.config and settings.launcher and settings.hydra_context
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    sweep = Sweep.open(Path(settings.config.hydra.sweep.dir))
+    space = {o.get_key_element(): _distribution(o) for o in overrides.values() if o.is_sweep_override()}
+    fixed = [str(o.input_line) for o in overrides.values() if not o.is_sweep_override()]
+    settings.validate_batch_is_legal([[*fixed, *example] for example in _examples(space)])
+    study = optuna.create_study(sampler=settings.sampler, directions=_directions(sweep))
+    store = _StoredStudy(settings, sweep)
+    study.add_trials(store.earlier_trials())
+    proposed: list[list[str]] = []
+    while (done := len(proposed)) < settings.n_trials:
+        # The first goes alone, so that an unknown metric is refused after one job.
+        trials = [
+            study.ask(space) for _ in range(min(settings.n_jobs, settings.n_trials - done) if done else 1)
+        ]
+        proposed += [[f"{key}={_text(trial.params[key], space[key])}" for key in space] for trial in trials]
+        jobs = settings.launcher.launch([[*fixed, *varied] for varied in proposed[done:]], done)
+        failed = 0
+        for number, trial, job in zip(itertools.count(done), trials, jobs):
+            values = job.return_value if isinstance(job.return_value, list) else [job.return_value]
+            trial.set_user_attr("mobility.job", f"{sweep.id}/{number}")
+            if all(map(math.isfinite, values)):
+                store.add(study.tell(trial, values))
+            else:
+                store.add(study.tell(trial, state=TrialState.FAIL))
+                failed += 1
+        if failed / len(trials) > settings.max_failure_rate:
+            raise ConfigError(
+                "hydra.sweeper.max_failure_rate",
+                settings.max_failure_rate,
+                "more trials failed than that allows.",
+            )
+    best = _best(study.trials[-len(proposed) :], sweep)
+    for number in best:
+        text = best_config(settings.hydra_context.config_loader, settings.config, [*fixed, *proposed[number]])
+        sweep.files.write_text(best_config_name(number, len(best)), text)
+    sweep.files.write_text(SEARCH_RESULTS, _results([(proposed[n], values) for n, values in best.items()]))
+    replace(sweep, best=list(best)).save()
+
+
+def _directions(sweep: Sweep) -> list[StudyDirection]:
+    return [StudyDirection[direction.upper()] for direction in sweep.directions]
+
+
+def _distribution(override: Override) -> BaseDistribution:
+    sweep = override.value()
+    try:
+        if isinstance(sweep, IntervalSweep):
+            assert sweep.start is not None and sweep.end is not None
+            if isinstance(sweep.start, int) and isinstance(sweep.end, int):
+                return IntDistribution(sweep.start, sweep.end, log="log" in sweep.tags)
+            return FloatDistribution(sweep.start, sweep.end, log="log" in sweep.tags)
+        choices = list(override.sweep_string_iterator())
+        if isinstance(sweep, RangeSweep) and len(choices) > 1 and sweep.step:
+            low, high = min(map(float, choices)), max(map(float, choices))
+            if isinstance(sweep.start, int) and isinstance(sweep.step, int):
+                return IntDistribution(int(low), int(high), step=abs(sweep.step))
+            return FloatDistribution(low, high, step=abs(sweep.step))
+        return CategoricalDistribution(choices)
+    except ValueError as error:
+        key, _, value = str(override.input_line).partition("=")
+        raise ConfigError(key, value, f"Optuna cannot search that ({error})") from error
+
+
+def _examples(space: Mapping[str, BaseDistribution]) -> list[list[str]]:
+    """Jobs that between them take every choice once."""
+    options = {
+        key: kind.choices if isinstance(kind, CategoricalDistribution) else (0,)
+        for key, kind in space.items()
+    }
+    longest = max(map(len, options.values()))
+    return [[f"{key}={values[n % len(values)]}" for key, values in options.items()] for n in range(longest)]
+
+
+def _text(value: float | str, kind: BaseDistribution) -> str:
+    if isinstance(kind, FloatDistribution):
+        return repr(min(max(float(f"{value:.{_DIGITS}g}"), kind.low), kind.high))
+    return str(value)
+
+
+def _best(trials: Sequence[FrozenTrial], sweep: Sweep) -> dict[int, list[float]]:
+    """The values of the jobs that no other beats, by number. Of equal jobs the first stands for all."""
+    own = optuna.create_study(directions=_directions(sweep))
+    own.add_trials(trials)
+    first = {tuple(trial.values): trial.number for trial in reversed(own.best_trials)}
+    if not first:
+        raise MobilityError("No trial gave a finite objective, so there are no best settings.")
+    return {number: list(values) for values, number in sorted(first.items(), key=lambda item: item[1])}
+
+
+def _results(best: Sequence[tuple[Sequence[str], list[float]]]) -> str:
+    """The file that Hydra's Optuna plugin writes, in its layout."""
+    solutions = [
+        {
+            "params": {decode_keys(o.get_key_element()): o.value() for o in map(parse, varied) if o},
+            "values": values,
+        }
+        for varied, values in best
+    ]
+    if len(values := best[0][1]) > 1:
+        return dump_yaml({"name": "optuna", "solutions": solutions})
+    return dump_yaml({"name": "optuna", "best_params": solutions[0]["params"], "best_value": values[0]})
+
+
+class _StoredStudy:
+    """The study in `hydra.sweeper.storage`, if there is one. It gets each trial once, however often we resume."""
+
+    def __init__(self, settings: Search, sweep: Sweep) -> None:
+        self._sweep, self._study = sweep, None
+        if settings.storage:
+            try:
+                self._study = optuna.create_study(
+                    storage=reveal(settings.storage),
+                    study_name=settings.study_name or sweep.id,
+                    directions=_directions(sweep),
+                    load_if_exists=True,
+                )
+            except Exception as error:  # Each database has its own.
+                problem = f"Optuna cannot open it ({str(error)[:200]}). Give an address such as sqlite:///optuna.db."
+                raise ConfigError("hydra.sweeper.storage", settings.storage, problem) from error
+            if self._study.directions != _directions(sweep):
+                raise ConfigError(
+                    "hydra.sweeper.study_name", settings.study_name, "that study has other directions."
+                )
+        self._trials = self._study.trials if self._study else []
+
+    def earlier_trials(self) -> list[FrozenTrial]:
+        """Those of other sweeps that came before ours, from which the sampler learns."""
+        earlier = itertools.takewhile(
+            lambda trial: not trial.user_attrs.get("mobility.job", "").startswith(self._sweep.id),
+            self._trials,
+        )
+        return [trial for trial in earlier if trial.state == TrialState.COMPLETE]
+
+    def add(self, trial: FrozenTrial) -> None:
+        same = (trial.user_attrs, trial.params, trial.values)
+        if self._study and not any((old.user_attrs, old.params, old.values) == same for old in self._trials):
+            self._study.add_trial(trial)

@@ -1,0 +1,54 @@
+"""The `objective` key: which metrics a job returns to Hydra's sweeper."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mobility.config import checks
+from mobility.errors import ConfigError, suggest
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Each metric's name, and the value to come near, or None to take the metric as it is."""
+
+    targets: Mapping[str, float | None]
+
+    @classmethod
+    def read(cls, value: object) -> Objective:
+        targets: dict[str, float | None] = {}
+        for item in [] if value is None else value if isinstance(value, list) else [value]:
+            if isinstance(item, str) and item.strip():
+                targets[item.strip()] = None
+            elif isinstance(item, Mapping):
+                aims = {name: aim for name, aim in item.items() if aim is not None}
+                targets |= {name: checks.number(f"objective.{name}", aim) for name, aim in aims.items()}
+            else:
+                problem = "give a metric's name, a list of names, or a target such as {noon_core_share:0.5}."
+                raise ConfigError("objective", value, problem)
+        return cls(targets)
+
+    def require_known(self, metrics: Mapping[str, float]) -> None:
+        for name in self.targets:
+            # A run keeps no metric that is infinite, as a log-likelihood is when one test trip is impossible.
+            if name not in metrics and name.replace("log_likelihood", "cpc") not in metrics:
+                problem = f"these runs have no such metric. {suggest(name, metrics, most=len(metrics))}"
+                raise ConfigError("objective", name, problem)
+
+    def missing(self, metrics: Mapping[str, float]) -> list[str]:
+        return [name for name in self.targets if name not in metrics]
+
+    def returned(self, metrics: Mapping[str, float]) -> float | list[float] | None:
+        """What Hydra's sweepers expect: one number, or a list for several. NaN stands for a failure."""
+        values = [metrics.get(name, float("nan")) for name in self.targets]
+        aims = self.targets.values()
+        values = [value if aim is None else abs(value - aim) for value, aim in zip(values, aims, strict=True)]
+        return values[0] if len(values) == 1 else values or None
+
+    def shown(self, metrics: Mapping[str, float]) -> str:
+        return ", ".join(
+            (f"{name} = {metrics[name]:.5g}" if name in metrics else f"no finite {name}")
+            + ("" if aim is None else f" (target {aim:g})")
+            for name, aim in self.targets.items()
+        )

@@ -1,0 +1,50 @@
+"""A stored config may be a stranger's, so it is not obeyed as a typed one is."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator, Mapping
+
+import mobility
+from mobility.config.defaults import defaults
+from mobility.config.recording import Config
+from mobility.errors import InputError, listing
+
+log = logging.getLogger(__name__)
+# The settings that name a machine to contact or a place to write, besides `tracking.uri`.
+_PLACES = {("sampler", "scheduler"): "sampler/dask", ("region", "server"): "region/place"}
+_PLACES[("region", "cache")] = "region/place"
+
+
+def foreign_nodes(node: object, key: str = "") -> Iterator[tuple[str, Mapping[str, object]]]:
+    """Each outermost node that does anything but make one of our public settings classes from keywords."""
+    if isinstance(node, Mapping) and "_target_" in node and not _is_ours(node):
+        yield key, node
+    elif isinstance(node, Mapping | list):
+        for name, item in node.items() if isinstance(node, Mapping) else enumerate(node):
+            yield from foreign_nodes(item, f"{key}.{name}".lstrip("."))
+
+
+def _is_ours(node: Mapping[str, object]) -> bool:
+    package, _, name = str(node["_target_"]).partition(".")
+    is_public = package == "mobility" and name in dir(mobility)
+    return is_public and dataclasses.is_dataclass(getattr(mobility, name)) and "_args_" not in node
+
+
+def require_our_classes(config: Config) -> None:
+    if found := [f"{node['_target_']} (at {key or 'the top'})" for key, node in foreign_nodes(config)]:
+        raise InputError(
+            f"That run names code that is not part of this program: {listing(found)}. Running it again would "
+            "call that code. If you trust whoever made the run, add --trust."
+        )
+
+
+def forget_places(node: object) -> None:
+    """Put the servers and folders that a config names back to their defaults, however deep they stand."""
+    if isinstance(node, dict):
+        for (group, key), option in _PLACES.items():
+            usual = defaults(option)
+            if node.get("_target_") == usual["_target_"] and node.get(key, usual[key]) != usual[key]:
+                log.warning("%s.%s=%s is left out. Add --trust to use it.", group, key, node[key])
+                node[key] = usual[key]
+    for item in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        forget_places(item)

@@ -1,0 +1,40 @@
+"""The process that logs for the command."""
+
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from mobility.tracking import helper
+from mobility.tracking.entry import Entry
+from mobility.tracking.request import Request
+from tests.cli.commands import TINY, logged
+from tests.conftest import ROOT
+from tests.helpers import kill_tree, wait_until
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_command_logs_for_itself_if_the_helper_dies(store, monkeypatch):
+    monkeypatch.setattr(helper, "_helpers", [dead := helper._Helper()])
+    dead.process.kill()
+    run_id = helper.call(Request(f"sqlite:///{store}", "x", "write", (Entry(identity="a", name="b"),)))
+    dead.stop()
+    assert [run.info.run_id for run in logged(store, "x")[1]] == [run_id]
+
+
+def test_ctrl_c_leaves_nothing_running(store, tmp_path):
+    arguments = [sys.executable, ROOT / "run.py", *TINY, "time.days=5000", "hydra.run.dir=run"]
+    process = subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    try:
+        wait_until((tmp_path / "run/run.json").exists, process)
+        children = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60)[1].endswith("Error: Interrupted.\n")
+    finally:
+        if process.poll() is None:
+            kill_tree(process)
+    assert children
+    assert not any(child.is_running() for child in children)

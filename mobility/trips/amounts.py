@@ -45,17 +45,13 @@ class Amounts:
             self.columns = [name] if (name := header.find("count")) else []
             self.by_period = bool(name and by_period and is_period(name, periods))
             return
-        if by_period:
-            named = number_columns(table.head, [name for name in header.names if is_period(name, periods)])
-            if named:
-                self.columns, self.by_period = (
-                    [name for name in header.names if is_period(name, periods)],
-                    True,
-                )
-                return
         if any(re.fullmatch(_LEG, bare(name)) for name in header.names):
             header = header.without(name for name in header.names if re.fullmatch(_LEGS, bare(name)))
-        if name := header.find("count") or (None if listed else _table_count(header)):
+        labels = _period_columns(table, header, periods) if by_period else []
+        # One such column beside a count is a flag or a part of it, unless the user has named periods.
+        if len(labels) > 1 or (labels and (periods or not _count(header.without(labels), listed))):
+            self.columns, self.by_period = labels, True
+        elif name := _count(header, listed):
             self.columns = [name]
 
     def read(self, piece: pd.DataFrame) -> Floats:
@@ -77,7 +73,17 @@ def speaks_of_trips(text: str) -> bool:
     return _TRIP_WORDS.search(text.casefold()) is not None
 
 
-def _table_count(header: Header) -> str | None:
+def _period_columns(table: Table, header: Header, periods: object) -> list[str]:
+    names = [name for name in header.names if is_period(name, periods)]
+    spans = [name for name in header.names if re.fullmatch(r"\d+\s*[-–]\s*\d+", name)]
+    if not set(spans) <= set(names):  # 16-24 beside 25-34 is a band of ages.
+        names = [name for name in names if name not in spans]
+    return names if number_columns(table.head, names) else []
+
+
+def _count(header: Header, listed: bool) -> str | None:
+    if (name := header.find("count")) or listed:
+        return name
     for pattern in _TABLE_COUNTS:
         found = [name for name in header.names if re.fullmatch(pattern, bare(name))]
         if len(found) > 1:

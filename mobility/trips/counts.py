@@ -163,8 +163,8 @@ def _on_cells(entries: Entries, shares: sparse.csr_array, ledger: Ledger, counte
         return replace(entries, origin=cell[entries.origin], destination=cell[entries.destination]).summed()
     entries = entries.summed()
     staying = entries.origin == entries.destination if counted else None
-    row, origin, destination, part = spread_pairs(shares, entries.origin, entries.destination, staying)
-    return replace(entries.take(row, part), origin=origin, destination=destination).summed()
+    row, origin, destination, share = spread_pairs(shares, entries.origin, entries.destination, staying)
+    return replace(entries.take(row, share), origin=origin, destination=destination).summed()
 
 
 def _counts(

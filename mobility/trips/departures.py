@@ -13,6 +13,8 @@ from mobility.trips.periods import Hours, hours_of, is_period
 from mobility.trips.times import Clock, Parts
 
 _CLOCK_ROLES = ("date", "time", "hour")
+_ONE_TIME = r"^[^:]*\d:\d\d(?::\d\d)?[^:]*$"
+_MOST_LABELS = 300
 
 
 class Periods:
@@ -136,26 +138,27 @@ class Departures:
     def _choose_period(self, header: Header) -> None:
         """Labels such as AM may stand in a column of times, and times in a column of periods."""
         for role in ("time", "hour"):
-            if role in self.columns and self._share(self.columns[role], "labels") > 0.5:
+            if role in self.columns and self._holds_periods(self.columns[role]):
                 self.columns["period"] = self.columns.pop(role)
         is_timed = bool({"time", "hour", "period"} & set(self.columns))
         if ("period" in header.chosen or not is_timed) and (name := header.find("period")):
-            role = "time" if self._share(name, "times") > 0.5 else "period"
+            role = "time" if self._holds_times(name) else "period"
             self.columns = {key: self.columns[key] for key in ("date",) if key in self.columns} | {role: name}
 
-    def _share(self, name: str, form: str) -> float:
-        """Of the first rows, the share that holds "times" such as 08:15, or "labels" that name periods."""
-        column = self._table.head[name]
-        if pd.api.types.is_datetime64_any_dtype(column):
-            return float(form == "times")
-        codes, text = distinct(column.iloc[:500])
-        if form == "times":
-            return float(text.str.contains(r"^[^:]*\d:\d\d(?::\d\d)?[^:]*$").to_numpy(bool)[codes].mean())
-        return float(np.array([self._is_label(label) for label in text])[codes].mean())
+    def _holds_times(self, name: str) -> bool:
+        codes, text = distinct(self._table.head[name].iloc[:_MOST_LABELS])
+        return bool(text.str.contains(_ONE_TIME).to_numpy(bool)[codes].mean() > 0.5)
 
-    def _is_label(self, label: str) -> bool:
-        """A span of an hour or less is a time bin, which is known and not assumed."""
-        hours = hours_of(label, self._periods.given) if len(label) < 40 and label.count(":") < 3 else None
-        if hours and any(character.isdigit() for character in label):
-            return (hours[1] - hours[0]) % DAY > 3600
-        return bool(hours) or is_period(label, {"none": [0, 1]})
+    def _holds_periods(self, name: str) -> bool:
+        """Spans of an hour or less are time bins, which are known and not assumed."""
+        column, given = self._table.head[name], self._periods.given
+        if column.dtype.kind in "mM" or (column.dtype.kind in "iuf" and not given):
+            return False
+        codes, text = distinct(column)
+        if not 0 < len(text) <= _MOST_LABELS:
+            return False
+        spans = [hours_of(label, given) for label in text]
+        named = np.array([is_period(label, given) for label in text])
+        is_bin = np.array([bool(span and 0 < (span[1] - span[0]) % DAY <= 3600) for span in spans])
+        is_bin &= text.str.contains(r"\d").to_numpy(bool)
+        return bool(named[codes].mean() > 0.5 and (named & ~is_bin).any())

@@ -19,7 +19,8 @@ def read_diaries(data: TripData, cells: Cells, *, test: bool = False) -> pd.Data
     trips = data.read()
     if trips.kind != "trips" or not trips.has_clock:
         return None
-    parts, dataset = [], DataSet(data)
+    parts: list[pd.DataFrame] = []
+    dataset = DataSet(data)
     with held_notes():  # The first reading has told them.
         for layout in dataset.layouts():
             person = Header(layout.table.name, layout.table.columns, data.columns).find("person")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mobility.compute.arrays import Bools, Floats, Ints, ratio
+from mobility.compute.arrays import Bools, Floats, Ints, ratio, totals
 
 
 class Mean(NamedTuple):
@@ -90,16 +90,16 @@ class Entries:
         means = {}
         for name, mean in self.means.items():
             trips = mean.trips[order]
-            known = np.bincount(group, trips)
+            known = totals(group, trips)
             # Weights that sum to 1 return a lone row's value to the last bit.
-            value = np.bincount(group, ratio(trips, known[group]) * np.nan_to_num(mean.value[order]))
+            value = totals(group, ratio(trips, known[group]) * np.nan_to_num(mean.value[order]))
             means[name] = Mean(np.where(known > 0, value, np.nan), known)
         first = order[starts]
         return Entries(
             slot=self.slot[first],
             origin=self.origin[first],
             destination=self.destination[first],
-            trips=np.bincount(group, self.trips[order]),
+            trips=totals(group, self.trips[order]),
             rows=np.bincount(group, self.rows[order]).astype(np.int64),
             means=means,
         ).narrowed()

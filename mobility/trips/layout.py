@@ -66,8 +66,8 @@ class Layout:
             self.columns["place"] = self.ends.place_column
         self.by_period = bool(self.period or self.amounts.by_period or "period" in self.columns)
         mentioned = {*self.needed, *self.lengths.considered}
-        filters = {bare(name) for name in data.where or ()}
-        self._spare = [name for name in table.columns if name not in mentioned and bare(name) not in filters]
+        named = {bare(name) for name in (*(data.where or ()), data.columns.get("person"))}
+        self._spare = [name for name in table.columns if name not in mentioned and bare(name) not in named]
         self._has_timing = bool(self.departures.columns or self.by_period)
         if not commuting:
             self._require_no_hidden_clock(whole)

@@ -41,12 +41,15 @@ def period_hours(periods: object, key: str = "data.periods") -> dict[str, Hours]
     return hours
 
 
+_USUAL = period_hours(None)
+
+
 def hours_of(label: str, periods: object) -> Hours | None:
     """The hours of a column, sheet or value that names a period, or spells its hours as in 07:00-10:00.
 
     The names are those of `periods`, or the usual ones if it is None. AM and morning are one name.
     """
-    known = period_hours(periods)
+    known = _USUAL if periods is None else period_hours(periods)
     for simplify in (_words, _without_fillers, _usual_name):
         for name, hours in known.items():
             if simplify(name) == simplify(label) != "":

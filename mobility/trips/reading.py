@@ -67,7 +67,7 @@ class _Reader:
             self._drop(rows, keep, OTHER_DAYS, unwanted)
         for fate, faulty, about in rows.faults():
             self._drop(rows, keep, fate, faulty, about)
-        self._drop(rows, keep, USED, ~rows.counts.any(axis=0))
+        self._drop(rows, keep, USED, rows.counts.max(axis=0) == 0)
         if keep.any():
             self._sum(rows, slice(None) if keep.all() else np.flatnonzero(keep))
 

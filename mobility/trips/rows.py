@@ -41,8 +41,8 @@ class Rows:
     def faults(self) -> Iterator[tuple[str, Bools, Sequence[str]]]:
         """Each reason to drop a row whose time is good, the rows that have it, and the columns that show it."""
         counts, ends = self.layout.amounts.columns, list(self.layout.ends.columns.values())
-        yield "count is not a number", np.isnan(self.counts).any(axis=0), counts
-        yield "negative count", (self.counts < 0).any(axis=0), counts
+        yield "count is not a number", np.isnan(self.counts.sum(axis=0)), counts
+        yield "negative count", self.counts.min(axis=0) < 0, counts
         yield "unknown place", (self.ends[0][0] < 0) | (self.ends[1][0] < 0), ends
         for codes, sites in self.ends:
             if (nowhere := (sites.lat == 0) & (sites.lng == 0)).any():

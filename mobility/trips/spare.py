@@ -13,7 +13,7 @@ _NUMBER = r"[<>]?\s?\d[\d.,'\s]*(?:[eE][-+]?\d+)?"
 _CLOCK = r"(?:^|[^\d:])\d\d?[:h][0-5]\d"
 _DATE = r"^(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})$"
 _IDENTIFIER = re.compile(
-    r"(?:^|[\W_])(?i:id|uid|person|code|lat|lng|lon|latitude|longitude)$|[a-z](?:ID|Id)$|(?i:geoid)"
+    r"(?:^|[\W_])(?i:id|uid|pid|person|respondent|code|lat|lng|lon|latitude|longitude)$|[a-z](?:ID|Id)$|(?i:geoid)"
 )
 _ARRIVING = re.compile("end|stop|arr|finish|drop|alight|exit|return")
 _OF_TIME = re.compile("time|date|hour|(?:end|stop|arrive|arrival|finish)(?:ed)?(?:at|h|s|min|sec)?$")

@@ -64,13 +64,15 @@ def choose_steps(trips: Trips, data: TripData, time: Time) -> Steps:
         timing = profile.timing(time)
         return Steps(np.zeros(1, np.uint8), np.array([timing.sum(axis=1), timing.sum(axis=0)]), True, timing)
     periods = trips.periods or {"day": WHOLE_DAY}
+    shares = np.array([profile.shares(time, hours) for hours in periods.values()])
+    if trips.periods and (shares.max(axis=1) == 1).all():  # Each lies within one step, so nothing is assumed.
+        return Steps(shares.argmax(axis=1))
     named = listing((f"{name} ({show_hours(hours)})" for name, hours in periods.items()), most=8)
     span = f"within the periods {named}" if trips.periods else "over the day"
     usual = " data.periods sets their hours." if trips.periods and not data.periods else ""
     log.warning(
         "The table has no clock, so the timing is assumed: trips are spread %s %s.%s", span, by, usual
     )
-    shares = np.array([profile.shares(time, hours) for hours in periods.values()])
     return Steps(np.arange(len(periods)) if trips.periods else np.zeros(DAY, np.uint8), shares, True)
 
 

@@ -56,6 +56,32 @@ class Trips:
     def lng(self) -> Floats:
         return self.sites.lng
 
+    @property
+    def time(self) -> Ints:
+        """Each entry's seconds since 1970 on the local clock. A period stands at its start."""
+        starts = np.array([start for start, _ in self.periods.values()]) if self.periods else np.arange(DAY)
+        return np.concatenate([day * DAY + starts[entries.slot] for day, entries in self.by_day.items()])
+
+    @property
+    def origin(self) -> Ints:
+        return self._entries().origin.astype(np.int64)
+
+    @property
+    def destination(self) -> Ints:
+        return self._entries().destination.astype(np.int64)
+
+    @property
+    def count(self) -> Floats:
+        return self._entries().trips.astype(float)
+
+    @property
+    def length_m(self) -> Floats | None:
+        return mean.value if (mean := self._entries().means.get("length")) else None
+
+    @property
+    def duration_min(self) -> Floats | None:
+        return mean.value if (mean := self._entries().means.get("duration")) else None
+
     @cached_property
     def seem_to_count_stays(self) -> bool:
         """If stays are counted, all who reach a site in one bin are in its rows of the next."""
@@ -75,6 +101,9 @@ class Trips:
         # Panels of phones lose and gain people, but there most rows are stays.
         tolerance = 0.1 if "count" in self.columns and 2 * staying > departures.sum() else 0.01
         return bool(np.abs(gaps).sum() <= tolerance * np.abs(signed).sum())
+
+    def _entries(self) -> Entries:
+        return Entries.joined(list(self.by_day.values()))
 
     def _by_bin(self, end: str) -> tuple[Ints, Floats]:
         """Numbers for (bin, site), which may repeat, and the trips that start or end there."""

@@ -15,13 +15,9 @@ ABC = pd.DataFrame({"id": list("ABC"), "lat": [52.50, 52.55, 52.50], "lng": [13.
 def rows_of(trips):
     """(local time, origin's point, destination's point, count) for each entry."""
     point = np.round(np.column_stack([trips.lat, trips.lng]), 3).tolist()
-    return [
-        (str(np.datetime64(day * 86_400 + int(second), "s")), point[origin], point[destination], count)
-        for day, part in trips.by_day.items()
-        for second, origin, destination, count in zip(
-            part.slot, part.origin, part.destination, part.trips, strict=True
-        )
-    ]
+    times = trips.time.astype("datetime64[s]").astype(str)
+    ends = zip(times, trips.origin, trips.destination, trips.count, strict=True)
+    return [(time, point[origin], point[destination], count) for time, origin, destination, count in ends]
 
 
 def observed(path, *, places=ABC, step=60, grid=None, region=None, **settings):  # noqa: F811

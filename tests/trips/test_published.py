@@ -1,5 +1,6 @@
 """The shared small cases and published tables, from the command's settings to the chain."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -115,8 +116,5 @@ def test_green_taxis_have_28_days_and_no_absurd_lengths(shared):
     )
     trips = data.read()
     assert (len(trips.days), trips.ledger.rows["unknown place"]) == (28, 683)
-    assert (
-        max(day.means["length"].value[day.means["length"].trips > 0].max() for day in trips.by_day.values())
-        < 150e3
-    )
+    assert np.nanmax(trips.length_m) < 150e3
     assert trips.ledger.set_aside["length"] >= 39

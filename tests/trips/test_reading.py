@@ -46,10 +46,10 @@ def test_unknown_columns_are_asked_for_and_can_be_mapped(write, places, caplog):
         TripData(path=path, places=places).read()
     columns = {"origin": "Von", "destination": "nach", "time": "wann"}
     with caplog.at_level(logging.INFO, "mobility"):
-        assert TripData(path=path, places=places, columns=columns).read().day_trips.tolist() == [1]
+        assert TripData(path=path, places=places, columns=columns).read().count.tolist() == [1]
     assert "origin=von" in caplog.text
     assert "If anzahl is a number of trips" in caplog.text
-    assert TripData(path=path, places=places, columns={**columns, "count": "anzahl"}).read().day_trips[0] == 7
+    assert TripData(path=path, places=places, columns={**columns, "count": "anzahl"}).read().count[0] == 7
     with pytest.raises(ConfigError, match="Did you mean anzahl"):
         TripData(path=path, places=places, columns={**columns, "count": "anzal"}).read()
 
@@ -153,8 +153,7 @@ def test_every_row_is_accounted_for(pipeline, write):
 def test_a_duration_takes_its_unit_from_its_name_or_from_the_times(write, places):
     def minutes(header, values):
         path = write(f"origin,destination,start_time,{header}\n01001,1001,2024-03-14 23:55,{values}\n")
-        (entries,) = TripData(path=path, places=places).read().by_day.values()
-        return entries.means["duration"].value if entries.means else None
+        return TripData(path=path, places=places).read().duration_min
 
     assert minutes("duration_sec", "630") == [10.5]
     assert minutes("duration,end_time", "630,2024-03-15 00:05") == [10.5]

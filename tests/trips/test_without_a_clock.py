@@ -154,3 +154,16 @@ def test_zones_share_their_trips_among_finer_cells_and_lose_none():
     seen, found = observed(table, places=zones, grid=mobility.H3Grid(resolution=7), region=part)
     assert 0 < seen.ledger.trips["used"] == pytest.approx(found["trips"].sum())
     assert 0 < seen.ledger.trips["outside the region"] == pytest.approx(160 - found["trips"].sum())
+
+
+@pytest.mark.parametrize("columns", ["night,x", "0-15,16-24,25-34"])
+def test_a_flag_or_a_band_of_ages_is_no_period(write, columns):
+    seen, table = observed(write(f"from,to,trips,{columns}\nA,B,24{',1' * len(columns.split(','))}\n"))
+    assert (seen.periods, table["trips"].sum()) == (None, pytest.approx(24))
+
+
+def test_spans_that_fit_the_steps_assume_nothing(write):
+    path = write("from,to,hour,n\nA,B,06-08,10\nB,A,16-18,6\n")
+    seen, table = observed(path, step=120)
+    assert (sums(table, "step"), seen.timing_assumed) == ({3: 10, 8: 6}, False)
+    assert sums(observed(path, profile="flat")[1], "step") == pytest.approx({6: 5, 7: 5, 16: 3, 17: 3})

@@ -1,5 +1,7 @@
 """What each key of a sweep does to each metric."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +10,13 @@ import pandas as pd
 
 from mobility.report.metrics import MAIN_METRICS
 from mobility.report.text import number, one_line
-from mobility.runs.sweep import Sweep
+from mobility.runs.sweep import Sweep, short_label
 
 _ROUNDING = 1e-8
+
+
+def short_key(key: str) -> str:
+    return short_label({key: ""}).removesuffix("=")
 
 
 def setting_text(value: object) -> str:
@@ -45,9 +51,7 @@ class Effects:
         """Whether most combinations of the keys' values were run, as they are not in a search."""
         combinations = np.prod([float(self.table[key].nunique()) for key in self.settings])
         is_continuous = any(self.is_numeric(key) and self.table[key].is_unique for key in self.settings)
-        return bool(2 * len(self.table) > combinations) and not (
-            getattr(self.sweep, "directions", []) and is_continuous
-        )
+        return bool(2 * len(self.table) > combinations) and not (self.sweep.directions and is_continuous)
 
     @cached_property
     def best(self) -> pd.DataFrame:
@@ -59,6 +63,17 @@ class Effects:
     def values(self, key: str) -> list[object]:
         found = self.table[key].dropna().unique().tolist()
         return sorted(found) if self.is_numeric(key) else list(found)
+
+    def label(self, key: str, value: object) -> str:
+        """A value of the key, without the folder that all its values share."""
+        if not isinstance(value, str):
+            return setting_text(value)
+        shared = os.path.commonprefix([str(other) for other in self.values(key)])  # noqa: RUF071
+        return setting_text(value[shared.rfind("/") + 1 :])
+
+    def caption(self, settings: Mapping[str, object]) -> str:
+        """Such as "K=30000 beta=2"."""
+        return short_label({key: self.label(key, value) for key, value in settings.items()})
 
     def matters(self, key: str, metric: str) -> bool:
         """False if the metric is the same wherever jobs differ in this key alone."""
@@ -88,5 +103,5 @@ class Effects:
         means = self.table.groupby(key)[metric].mean().reindex(self.values(key)).dropna()
         ends = means[means.index.isin([means.idxmin(), means.idxmax()])]
         return " → ".join(
-            f"{number(mean, digits=4)} at {setting_text(value)}" for value, mean in ends.items()
+            f"{number(mean, digits=4)} at {self.label(key, value)}" for value, mean in ends.items()
         )

@@ -10,6 +10,7 @@ MAIN_METRICS = {
     "travel_share": "Share of people who travel",
     "hours_away": "Hours away, for a traveller",
     "peak_core_share": "Peak share in the core",
+    "noon_core_share": "Share in the core at noon",
     "morning_net_inflow": "Core's morning gain (share)",
     "mean_daily_distance_km": "Distance a mover a day (km)",
     "fixed_point_entropy": "Entropy of the fixed point (nats)",

@@ -5,7 +5,17 @@ import pandas as pd
 import pytest
 
 import mobility
+from mobility.report.basemap import find_tiles
+from mobility.report.page.animation import page_data
+from mobility.report.page.run_page import run_page
+from mobility.report.scene import Scene
 
+_SLIDE = """(slider, clock) => {
+  while (slider.ariaValueText != clock && slider.value != slider.max) {
+    slider.stepUp();
+    slider.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+}"""
 TINY = {"sampler": mobility.LocalSampler(K=500), "verification": None}
 
 
@@ -78,6 +88,18 @@ def line_run(small_run, tmp_path_factory):
     )
 
 
+@pytest.fixture(scope="session")
+def page_of():
+    """Writes a run's page without its figures, which are slow to draw."""
+
+    def write(run, basemap=None):
+        data = page_data(Scene(run, 0), trajectories=5, tiles=find_tiles(basemap))
+        run.folder.write_text("report.html", run_page(run, [], *data))
+        return run.path / "report.html"
+
+    return write
+
+
 class Visit:
     """A report open in the browser, with all that it logged and asked for."""
 
@@ -109,9 +131,7 @@ class Visit:
     def slide_to(self, clock):
         slider = self.view.locator("#time")
         slider.press("Home")
-        for _ in range(int(slider.get_attribute("max"))):
-            if self.text("#clock") != clock:
-                slider.press("ArrowRight")
+        slider.evaluate(_SLIDE, clock)
         assert self.text("#clock") == clock
 
     def picture(self):

@@ -11,20 +11,10 @@ import pytest
 from PIL import Image
 
 import mobility
-from mobility.report.basemap import find_tiles
 from mobility.report.page import animation
-from mobility.report.page.run_page import run_page
-from mobility.report.scene import Scene
 
 pytestmark = pytest.mark.slow
 LAYERS = ("population", "network", "inward", "outward", "net")
-
-
-def page_of(run, basemap=None):
-    """The page without its figures, which are slow to draw."""
-    data = animation.page_data(Scene(run, 0), trajectories=5, tiles=find_tiles(basemap))
-    run.folder.write_text("report.html", run_page(run, [], *data))
-    return run.path / "report.html"
 
 
 def metres(run, cell):
@@ -91,14 +81,14 @@ def test_the_default_page_works_offline(reported, visit):
     assert page.fetched == []
 
 
-def test_it_works_in_a_sandboxed_frame_as_mlflow_shows_it(plain_run, visit, tmp_path):
+def test_it_works_in_a_sandboxed_frame_as_mlflow_shows_it(plain_run, visit, page_of, tmp_path):
     content = html.escape(page_of(plain_run).read_text(encoding="utf-8"))
     frame = f'<iframe sandbox="allow-scripts" width="1200" height="1050" srcdoc="{content}"></iframe>'
     (tmp_path / "viewer.html").write_text(f'<meta charset="utf-8">{frame}', encoding="utf-8")
     assert_hover_matches(visit(tmp_path / "viewer.html"), plain_run, "06:00")
 
 
-def test_a_thinned_page_says_so_and_keeps_exact_local_values(small_run, visit, monkeypatch):
+def test_a_thinned_page_says_so_and_keeps_exact_local_values(small_run, visit, page_of, monkeypatch):
     monkeypatch.setattr(animation, "MOST_CELL_FRAMES", 99 * 12)
     monkeypatch.setattr(animation, "MOST_ARROWS", 10)
     run = small_run(time=mobility.Time(start="2025-06-01T05:00", zone="Asia/Kolkata", days=3))
@@ -116,7 +106,7 @@ def test_a_thinned_page_says_so_and_keeps_exact_local_values(small_run, visit, m
     assert page.text("#date") == "Mon 2 Jun 2025 IST"
 
 
-def test_users_text_stays_text(plain_run, visit):
+def test_users_text_stays_text(plain_run, visit, page_of):
     name, region = "</script><b>x {{ 7*7 }} $x^$ =1+1 é", "<!--<script><img src=x>"
     run = plain_run
     run.record["config"]["name"], run.record["config"]["region"]["name"] = name, region
@@ -129,7 +119,7 @@ def test_users_text_stays_text(plain_run, visit):
     assert page.fetched == []
 
 
-def test_one_cell_one_mover_and_one_step(lone_run, visit):
+def test_one_cell_one_mover_and_one_step(lone_run, visit, page_of):
     page = visit(page_of(lone_run))
     assert_hover_matches(page, lone_run, "00:00")
     for layer in LAYERS[::-1]:
@@ -155,7 +145,7 @@ def tile_server():
         server.shutdown()
 
 
-def test_a_basemap_lies_under_the_right_place_across_180_degrees(small_run, visit, tile_server):
+def test_a_basemap_lies_under_the_right_place_across_180_degrees(small_run, visit, page_of, tile_server):
     run = small_run(region=mobility.CircleRegion(center=(-16.8, 179.95), radius_km=25))
     page = visit(page_of(run, tile_server + "/{z}/{x}/{y}.png"))
 

@@ -70,7 +70,7 @@ class MapSheet:
         span, width = (high - low) * 1.03, _WIDTH - 2 * _MARGIN
         self._height = height = float(np.clip(width * span[1] / span[0], 2.6, 5.8))
         km_per_inch = float(max(span[0] / width, span[1] / height))
-        small_km = float(np.quantile(ground.widths_km, 0.06))
+        small_km = float(np.quantile(ground.widths_km, 0.06, method="lower"))
         legible = _CLOSE_UP_BELOW if traffic is None else _CLOSE_UP_BELOW_FOR_ARROWS
         close_up = around is None and small_km / km_per_inch * 72 < legible
         if close_up:  # A tall region leaves its spare width to the close-up.

@@ -11,23 +11,24 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from mobility.compute.arrays import Floats
-from mobility.report.colors import BLUE, COLORS, GREY, INK, ORANGE
-from mobility.report.effects import Effects, setting_text
+from mobility.report.colors import BLUE, COLORS, GREY, INK
+from mobility.report.effects import Effects, short_key
 from mobility.report.figures.frame import chart, line_dashes, log_axis
 from mobility.report.figures.plate import Plate
+from mobility.report.figures.search_figures import mark_best, mark_target, progress
 from mobility.report.scales import Scale
-from mobility.report.text import counted, number, one_line
-from mobility.runs.sweep import short_label
+from mobility.report.text import number, one_line
 
+_Lines = list[tuple[str, pd.DataFrame]]
 _MARKERS = "os^Dv<>P"
 _MOST_LINES, _MOST_LABELS, _SIDE_BY_SIDE_POINTS = len(_MARKERS), 5, 3
 
 
 def plates(effects: Effects) -> list[Plate]:
     found = []
-    if getattr(effects.sweep, "directions", []) and set(effects.sweep.objective) <= effects.metrics.keys():
+    if effects.sweep.directions and set(effects.sweep.objective) <= effects.metrics.keys():
         caption = "The objective of each job, in the order in which they ran."
-        found.append(Plate("search", "The search", caption, partial(_search, effects)))
+        found.append(Plate("search", "The search", caption, partial(progress, effects)))
     for key in effects.settings or effects.varied:
         name = f"metrics_by_{re.sub(r'[^A-Za-z0-9.]', '_', key)}"
         caption = f"The main metrics against {key}."
@@ -52,27 +53,22 @@ def _metrics_against(effects: Effects, key: str) -> Figure:
     table, others = effects.table, [other for other in effects.settings if other != key]
     lines = {metric: _lines(effects, others, metric) for metric in effects.metrics} if effects.is_grid else {}
     facts = "a point is a job" + (", and a star the best" if len(effects.best) else "")
-    if lines:
-        has_bars = any(rows[key].duplicated().any() for groups in lines.values() for rows in groups.values())
-        facts = (
-            "the mean, with bars from the least to the greatest" if has_bars else counted(len(table), "job")
-        )
+    if any(rows.groupby(key)[metric].nunique().max() > 1 for metric in lines for _, rows in lines[metric]):
+        facts = "the mean, with bars from the least to the greatest"
     legend_rows = max(map(len, lines.values())) + 1 if lines and others else 0
     figure, panels = _panels(effects, f"Metrics against {key}", facts, 0.15 * legend_rows)
     for metric, axes in panels.items():
         if lines:
             _draw_lines(axes, effects, key, metric, lines[metric])
             if others:
-                idle = [
-                    short_label({other: ""})[:-1] for other in others if not effects.matters(other, metric)
-                ]
+                idle = [short_key(other) for other in others if not effects.matters(other, metric)]
                 _legend_below(axes, f"The same for every {', '.join(idle)}" if idle else "")
         else:
             axes.plot(
                 _places(effects, key, table[key]), table[metric], "o", color=BLUE, ms=3.5, mew=0, alpha=0.7
             )
-        _star(axes, _places(effects, key, effects.best[key]), effects.best[metric].to_numpy())
-        _target(axes, effects, metric)
+        mark_best(axes, _places(effects, key, effects.best[key]), effects.best[metric].to_numpy())
+        mark_target(axes, effects, metric)
         _key_axis(axes, effects, key)
         low, high = table[metric].min(), table[metric].max()
         if metric == "rmse" and 0 < 5 * low < high:
@@ -82,19 +78,17 @@ def _metrics_against(effects: Effects, key: str) -> Figure:
     return figure
 
 
-def _lines(effects: Effects, others: list[str], metric: str) -> dict[str, pd.DataFrame]:
+def _lines(effects: Effects, others: list[str], metric: str) -> _Lines:
     """The jobs of each line. A key that leaves the metric alone would only draw lines on top of each other."""
     keys = [other for other in others if effects.matters(other, metric)]
     groups = list(effects.table.groupby(keys, sort=False, dropna=False)) if keys else []
     if not 0 < len(groups) <= _MOST_LINES:
-        return {"Over the other keys" if groups else "": effects.table}
-    return {
-        short_label(dict(zip(keys, map(setting_text, values), strict=True))): rows for values, rows in groups
-    }
+        return [("Over the other keys" if groups else "", effects.table)]
+    return [(effects.caption(dict(zip(keys, values, strict=True))), rows) for values, rows in groups]
 
 
-def _draw_lines(axes: Axes, effects: Effects, key: str, metric: str, lines: dict[str, pd.DataFrame]) -> None:
-    for place, (label, rows) in enumerate(lines.items()):
+def _draw_lines(axes: Axes, effects: Effects, key: str, metric: str, lines: _Lines) -> None:
+    for place, (label, rows) in enumerate(lines):
         spread = rows.groupby(key)[metric].agg(["mean", "min", "max"])
         x, color = _places(effects, key, spread.index.to_series()), COLORS[place]
         dashes = line_dashes(place) if effects.is_numeric(key) else "none"
@@ -110,9 +104,13 @@ def _draw_lines(axes: Axes, effects: Effects, key: str, metric: str, lines: dict
         bars.set_transform(shift)
 
 
+def _note_below(axes: Axes, note: str) -> None:
+    axes.text(0, -0.3, one_line(note, 42), transform=axes.transAxes, color=GREY, size=7.5, va="top")
+
+
 def _legend_below(axes: Axes, title: str) -> None:
     if title:
-        axes.text(0, -0.3, one_line(title, 42), transform=axes.transAxes, color=GREY, size=7.5, va="top")
+        _note_below(axes, title)
     if axes.get_legend_handles_labels()[0]:
         top = -0.39 if title else -0.3
         axes.legend(
@@ -136,8 +134,11 @@ def _key_axis(axes: Axes, effects: Effects, key: str) -> None:
     values = effects.values(key)
     axes.set_xlabel(one_line(key, 36))
     if not effects.is_numeric(key):
-        room = 36 // len(values)
-        axes.set_xticks(range(len(values)), [one_line(value, max(room, 3)) for value in values])
+        labels = [one_line(effects.label(key, value), 14) for value in values]
+        axes.set_xticks(range(len(values)), labels)
+        if len(values) * (max(map(len, labels)) + 1) > 36:
+            axes.set_xlabel("")  # The title names the key, and the labels need its room.
+            axes.tick_params("x", labelrotation=25, labelsize=7, pad=1)
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif 0 < 20 * effects.table[key].min() <= effects.table[key].max():
         log_axis(axes.xaxis)
@@ -146,41 +147,9 @@ def _key_axis(axes: Axes, effects: Effects, key: str) -> None:
         axes.xaxis.set_major_formatter(number)
 
 
-def _star(axes: Axes, x: Floats, y: Floats) -> None:
-    axes.plot(x, y, "*", markersize=11, color=ORANGE, markeredgecolor=INK, markeredgewidth=0.6, zorder=4)
-
-
-def _target(axes: Axes, effects: Effects, metric: str) -> None:
-    if metric in getattr(effects.sweep, "targets", {}):
-        axes.axhline(getattr(effects.sweep, "targets", {})[metric], color=INK, linewidth=0.7, linestyle=":")
-
-
-def _search(effects: Effects) -> Figure:
-    sweep, table = effects.sweep, effects.table
-    subtitle = f"{one_line(sweep.name, 40)} · the line is the best so far, and a star the best of all"
-    figure, panels = chart("Progress of the search", subtitle, len(sweep.objective), height=2.1)
-    for axes, metric, direction in zip(
-        panels, sweep.objective, getattr(sweep, "directions", []), strict=False
-    ):
-        values, target = table[metric], getattr(sweep, "targets", {}).get(metric)
-        loss = (values if target is None else (values - target).abs()) * (
-            -1 if direction == "maximize" else 1
-        )
-        axes.plot(table["job"], values, "o", color=BLUE, markersize=4, mew=0)
-        axes.step(
-            table["job"], values.where(loss == loss.cummin()).ffill(), where="post", color=GREY, linewidth=1
-        )
-        _star(axes, effects.best["job"].to_numpy(), effects.best[metric].to_numpy())
-        _target(axes, effects, metric)
-        aim = direction if target is None else f"aim for {number(target)}"
-        axes.set(title=f"{one_line(effects.metrics[metric])}: {aim}", xlabel="Job")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure
-
-
 def _surface(effects: Effects) -> Figure:
     across, up = sorted(effects.settings, key=lambda key: len(effects.values(key)))
-    figure, panels = _panels(effects, f"Metrics by {across} and {up}", "darker is more")
+    figure, panels = _panels(effects, f"Metrics by {across} and {up}", "darker is more", 0.15)
     columns, rows = effects.values(across), effects.values(up)
     for metric, axes in panels.items():
         means = (
@@ -195,14 +164,11 @@ def _surface(effects: Effects) -> Figure:
                     column, row, number(means[row, column]), color=ink, size=7, ha="center", va="center"
                 )
         else:
-            axes.set_title(
-                f"{number(scale.low)} to {number(scale.high)}", loc="right", y=-0.42, color=GREY, size=7.5
-            )
-        for axis, values, most in ((axes.xaxis, columns, _MOST_LABELS), (axes.yaxis, rows, 2 * _MOST_LABELS)):
+            _note_below(axes, f"From {number(scale.low)} to {number(scale.high)}")
+        for axis, key, most in ((axes.xaxis, across, _MOST_LABELS), (axes.yaxis, up, 2 * _MOST_LABELS)):
+            values = effects.values(key)
             shown = range(0, len(values), -(-len(values) // most))
-            axis.set_ticks(shown, [one_line(setting_text(values[place]), 9) for place in shown])
-        axes.set_xlabel(
-            one_line(f"{short_label({across: ''})[:-1]} (across), {short_label({up: ''})[:-1]} (up)", 40)
-        )
+            axis.set_ticks(shown, [one_line(effects.label(key, values[place]), 9) for place in shown])
+        axes.set_xlabel(one_line(f"{short_key(across)} (across), {short_key(up)} (up)", 40))
         axes.grid(False)
     return figure

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mobility.report.colors import COLORS
-from mobility.report.effects import Effects, setting_text
+from mobility.report.effects import Effects
 from mobility.report.figures import marks
 from mobility.report.figures.frame import chart, day_axis, line_dashes
 from mobility.report.figures.plate import Plate
@@ -16,7 +16,6 @@ from mobility.report.ground import Ground
 from mobility.report.scales import Scale
 from mobility.report.text import one_line
 from mobility.runs.run import Run, load_run
-from mobility.runs.sweep import short_label
 
 _MOST_IN_A_GRID, _MOST_IN_A_SEARCH, _MAP_INCHES = 16, 4, 2.2
 
@@ -29,7 +28,7 @@ def plates(effects: Effects) -> list[Plate]:
     shown = chains[: _MOST_IN_A_GRID if effects.is_grid else _MOST_IN_A_SEARCH]
     runs = {}
     for _, job in shown.iterrows():
-        label = short_label({key: setting_text(job[key]) for key in shaping})
+        label = effects.caption({key: job[key] for key in shaping})
         star = "★ " if job["job"] in effects.sweep.best else ""
         runs[f"{star}{label} (job {job['job']})" if label else "Every job"] = load_run(
             effects.sweep.folder / job["folder"]

@@ -47,8 +47,7 @@ def sweep_page(effects: Effects, table: pd.DataFrame, illustrations: list[Illust
         "sweep.html",
         illustrations,
         name=sweep.name,
-        keys=sweep.keys,
-        is_search=bool(getattr(sweep, "directions", [])),
+        is_search=bool(sweep.directions),
         headlines=_headlines(effects, len(table)),
         warnings=[
             f"Job {job['job']} failed. {one_line(job['error'], 400)}" for _, job in failed[:10].iterrows()

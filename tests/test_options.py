@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mobility as m
-from mobility.cli.config import build_pipeline
+from mobility.cli.hydra.building import build_pipeline
 from mobility.config.defaults import CONF, defaults
 from mobility.config.recording import describe
 from tests.examples import write_examples
@@ -60,6 +60,11 @@ def paper():
     }
 
 
+def residents():
+    time = m.Time(start="2025-06-02T03:00", step_minutes=180)
+    return {"name": "residents", "dynamics": m.Census(), "movers": m.Residents(), "time": time}
+
+
 def stage(key, kind, **arguments):
     return lambda: {key: kind and kind(**arguments)}
 
@@ -72,9 +77,10 @@ CASES = {
     "dynamics/observed": (STATIONS, partial(on_stations, m.Observed)),
     "dynamics/prescribed": ("", stage("dynamics", m.Prescribed)),
     "experiment/paper": ("", paper),
+    "experiment/residents": ("", residents),
     **{
         f"experiment/{name}": ("", partial(ready_sweep, name))
-        for name in ("ablation", "bias", "convergence", "gravity")
+        for name in ("ablation", "bias", "convergence", "gravity", "noon")
     },
     "grid/geohash": ("", stage("grid", m.GeohashGrid)),
     "grid/h3": ("", stage("grid", m.H3Grid)),

@@ -97,6 +97,39 @@ def test_each_measure_declares_the_metrics_that_it_fills(elapsed):
         assert sorted(metrics) == sorted(measure.metrics)
 
 
+SWING = """
+from mobility.measures.measure import CellMap, Measure, cell_columns, piece
+
+def tabulate(request, metrics):
+    swing = request.source.day_population.max(axis=0) - request.source.day_population.min(axis=0)
+    yield piece(**cell_columns(request, cell=swing.argsort()), swing=sorted(swing))
+    metrics["largest_swing"] = swing.max()
+
+plot = CellMap(column="swing", title="Swing", facts="at most {largest_swing}", label="Share", caption="")
+MEASURE = Measure(name="swing", scope="day", tabulate=tabulate, metrics=("largest_swing",), plot=plot)
+"""
+
+
+@pytest.mark.slow
+def test_a_new_measure_is_one_file(folder, tmp_path, monkeypatch):
+    (tmp_path / "swing.py").write_text(SWING)
+    monkeypatch.setattr(catalog, "__path__", [*catalog.__path__, str(tmp_path)])
+    run = load_run(folder)
+    BasicMeasures().write(run)
+    assert run.metrics["largest_swing"] == run.table("swing")["swing"].max() > 0
+    assert Report().figure(run, "swing").axes
+
+
+@pytest.mark.slow
+def test_measures_that_assume_no_memory_say_so_of_residents(pipeline, tmp_path, caplog):
+    run = pipeline(*SMALL, "movers=residents", "time.step_minutes=180").run(tmp_path / "run")
+    measures.accumulation(run)
+    assert "assume movers with no memory" not in caplog.text
+    measures.return_to_origin(run)
+    ElapsedMeasures(trajectories=False).write(run)
+    assert caplog.text.count("assume movers with no memory") == 2
+
+
 def test_origins_and_blocks_change_no_row(elapsed, monkeypatch):
     monkeypatch.setattr(request, "_PAIRS_AT_ONCE", 99)
     for name in ELAPSED:

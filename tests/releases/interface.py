@@ -22,6 +22,7 @@ def command(*arguments):
     with (
         patch.object(sys, "argv", ["mobility", *map(str, arguments)]),
         patch.object(sys, "path", sys.path.copy()),
+        patch.object(sys, "excepthook", sys.excepthook),
         redirect_stdout(printed),
     ):
         try:

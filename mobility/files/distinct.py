@@ -56,6 +56,6 @@ def categorical(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Categor
         clean, codes = pa.concat_arrays([clean, pa.array([""])]), codes.fill_null(len(values))
     if not clean.equals(values):  # Values that differed only in their padding are one.
         merged = clean.dictionary_encode()
-        clean, codes = merged.dictionary, merged.indices.take(codes).cast(pa.int32())
+        clean, codes = merged.dictionary, pa.array(merged.indices.to_numpy()[codes.to_numpy()], pa.int32())
     kind = pd.CategoricalDtype(pd.Index(clean.to_pandas(), dtype="str"))
     return pd.Categorical.from_codes(codes.to_numpy(), dtype=kind, validate=False)

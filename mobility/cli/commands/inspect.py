@@ -1,0 +1,154 @@
+"""`mobility inspect`: how a file of trips would be read, and a command that runs it."""
+
+import argparse
+import copy
+import re
+import shlex
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import yaml
+from hydra.errors import HydraException
+from omegaconf.errors import OmegaConfBaseException
+
+from mobility.cli.hydra.building import build_pipeline
+from mobility.cli.hydra.composing import compose
+from mobility.cli.hydra.explaining import explain
+from mobility.cli.hydra.overrides import as_typed, quote
+from mobility.config.clock import DAY
+from mobility.config.defaults import defaults
+from mobility.errors import listing
+from mobility.space.hexagons import H3Grid
+from mobility.trips.data import require_data
+from mobility.trips.inspection import Inspection, inspect_data
+from mobility.trips.ledger import USED
+from mobility.trips.table import Trips
+
+_KINDS = {"trips": "trips", "commuting": "commuters by home and workplace", "tracks": "tracks of people"}
+# A first run should be quick.
+_MOST_CELLS, _MOST_ZONES = 300, 5000
+
+
+def main(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        "mobility inspect",
+        description="Show how a file of trips would be read, and a command that runs it. Nothing is written.",
+    )
+    parser.add_argument("file", help="a table, a matrix or tracks; or a folder, or a pattern with *")
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="such as data.places=stations.csv")
+    typed = parser.parse_args(arguments)
+    given = [_override("data.path", typed.file.removeprefix("data.path=")), *typed.overrides]
+    given = [*_unless_given(["dynamics=observed", "region=data"], given), *given]
+    try:
+        pipeline = build_pipeline(compose([*given, "tracking=none", "report=none"]))
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        raise explain(error, [as_typed(override) for override in given]) from error
+    data = require_data("dynamics.data", getattr(pipeline.dynamics, "data", None))
+    trips, found = inspect_data(data, pipeline.time)
+
+    lines = [("File", str(data.path)), *_account(trips, found)]
+    lines += [("Check", f"{key}: {question}") for key, question in found.questions.items()]
+    for label, text in lines:
+        print(
+            textwrap.fill(
+                text,
+                110,
+                initial_indent=f"{label:<9}",
+                subsequent_indent=" " * 9,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        )
+    added = [_override(key, value) for key, value in found.added.items()]
+    command = [*given, *added, *_unless_given(_grid(trips), given), *_unless_given(_step(trips), given)]
+    print("\nOnce you have checked these keys, run it with:" if added else "\nRun it with:")
+    print(f"  mobility {' '.join(map(_for_shell, command))}")
+
+
+def _account(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
+    ledger = copy.deepcopy(trips.ledger)
+    for entries in trips.by_day.values():
+        ledger.enter(USED, int(entries.rows.sum(dtype=np.int64)), entries.total)
+    totals = ledger.metrics()
+    noun = {"commuting": "commuters", "tracks": "steps"}.get(trips.kind, "trips")
+    yield "Kind", f"{_KINDS[trips.kind]}, {_timing(trips)}"
+    columns = {role: name for role, name in trips.columns.items() if found.has_places or role != "place"}
+    yield "Columns", ", ".join(f"{role}={name}" for role, name in columns.items())
+    where = (
+        f", from {trips.lat.min():.3f}, {trips.lng.min():.3f} to {trips.lat.max():.3f}, {trips.lng.max():.3f}"
+    )
+    yield "Places", f"{len(trips.sites):,}{where if found.has_places else ''}"
+    if trips.is_dated:
+        first, last = np.array([trips.days.min(), trips.days.max()], "datetime64[D]")
+        least, most = _amount(trips.day_trips.min()), _amount(trips.day_trips.max())
+        span = (
+            f"from {first} to {last}, with {least} to {most} {noun} each" if first < last else f"on {first}"
+        )
+        yield "Days", f"{len(trips.days):,}, {span}"
+    else:
+        yield "Days", "no dates, so it is one typical day"
+    for label in ("Read", "Used"):
+        rows, amount = (totals[f"{what}_{label.lower()}"] for what in ("rows", "trips"))
+        yield label, f"{rows:,.0f} rows, {_amount(amount)} {noun}"
+    for fate in ledger.rows:
+        if fate != USED:
+            yield "Dropped" if fate in ledger.losses else "Unused", ledger.describe(fate)
+    if not ledger.losses:
+        yield "Dropped", "nothing"
+    told = tuple(f"Dropped {ledger.describe(fate)}" for fate in ledger.losses)
+    yield from (("Note", text) for _, text in trips.notes if not text.startswith(("Columns:", *told)))
+
+
+def _timing(trips: Trips) -> str:
+    if trips.periods:
+        return f"by period ({listing(trips.periods, most=12)})"
+    if not trips.has_clock:
+        return "with no time of day, so data.profile spreads them over the day"
+    return (
+        f"in bins of {trips.step_seconds / 60:g} minutes" if trips.step_seconds > 60 else "with times of day"
+    )
+
+
+def _grid(trips: Trips) -> list[str]:
+    """The data's own zones if it has any, or else the finest hexagons that make a small model."""
+    if (trips.sites.ids != "").all() and len(trips.sites) <= _MOST_ZONES:
+        return ["grid=zones"]
+    every = len(trips.sites) // 20_000 + 1
+    for resolution in range(9, 0, -1):
+        cells = H3Grid(resolution=resolution).locate(trips.lat[::every], trips.lng[::every])
+        if len(set(cells)) <= _MOST_CELLS:
+            break
+    return [f"grid.resolution={resolution}"]
+
+
+def _step(trips: Trips) -> list[str]:
+    """The data's own bins, unless the usual step is made of whole bins. Counted stays fit no other step."""
+    usual, own = 60 * defaults("config")["time"]["step_minutes"], trips.step_seconds
+    if own in (DAY, usual) or own % 60 or (usual % own == 0 and not trips.seem_to_count_stays):
+        return []
+    return [f"time.step_minutes={own // 60}"]
+
+
+def _unless_given(overrides: Sequence[str], given: Sequence[str]) -> list[str]:
+    """Any key of the grid that the user gave stands for their choice of grid."""
+
+    def subject(override: str) -> str:
+        key = override.lstrip("+~").partition("=")[0]
+        return "grid" if key.startswith("grid.") else key
+
+    return [override for override in overrides if subject(override) not in set(map(subject, given))]
+
+
+def _override(key: str, text: str) -> str:
+    is_plain = re.fullmatch(r"[\w./*-]+", text, re.ASCII) and not text.isdigit()
+    return f"{key}={text if is_plain else quote(text)}"
+
+
+def _for_shell(word: str) -> str:
+    """Double quotes are easier to read around Hydra's single ones."""
+    return f'"{word}"' if "'" in word and not re.search(r'["$`\\!]', word) else shlex.quote(word)
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.2f}".removesuffix(".00")

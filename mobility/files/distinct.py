@@ -50,12 +50,12 @@ def categorical(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Categor
     """Text without padding, and with "" for null."""
     text = pc.dictionary_encode(column).combine_chunks()
     assert isinstance(text, pa.DictionaryArray)
-    values, codes = text.dictionary.cast(pa.string()), text.indices.cast(pa.int32())
+    values, codes = text.dictionary.cast(pa.string()), text.indices
     clean = pc.utf8_trim(values, PADDING).fill_null("")
     if codes.null_count:
         clean, codes = pa.concat_arrays([clean, pa.array([""])]), codes.fill_null(len(values))
     if not clean.equals(values):  # Values that differed only in their padding are one.
         merged = clean.dictionary_encode()
-        clean, codes = merged.dictionary, pa.array(merged.indices.to_numpy()[codes.to_numpy()], pa.int32())
+        clean, codes = merged.dictionary, merged.indices.take(codes)
     kind = pd.CategoricalDtype(pd.Index(clean.to_pandas(), dtype="str"))
     return pd.Categorical.from_codes(codes.to_numpy(), dtype=kind, validate=False)

@@ -15,6 +15,7 @@ from mobility.dynamics.fixed_point import solve_fixed_point
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError, LimitError
+from mobility.fitting.census import Census
 from mobility.movers.home_based import tables
 from mobility.movers.home_based.base import NO_WORK, HomeLaw
 from mobility.movers.home_based.commuting import CommuterLaw
@@ -137,7 +138,7 @@ def settle(
     data = getattr(dynamics, "data", None) or getattr(scenario.region, "data", None)
     homes = read_homes(settings, cells, data)
     real = real_days(homes, data, cells, start_second, model.chain.steps) if homes and data else None
-    has_own_people = hasattr(dynamics, "residents")
+    has_own_people = isinstance(dynamics, Census)
     given = model.homes if homes is None or has_own_people else homes.people
     if homes and has_own_people and not real:
         log.warning(

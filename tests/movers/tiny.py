@@ -1,0 +1,59 @@
+"""Small chains with residents, and their hops, with no region and no run folder."""
+
+import numpy as np
+
+import mobility as m
+from mobility.compute.threads import ThreadPool
+from mobility.dynamics.fixed_point import solve_fixed_point
+from mobility.movers.home_based.fit import fit_weights
+from mobility.movers.home_based.fitted import FittedLaw
+from mobility.movers.hops import Movers
+from mobility.movers.plan import Plan
+from tests.helpers import chain_of
+
+
+def random_chain(cells, steps, seed=0):
+    weights = np.random.default_rng(seed).random((steps, cells, cells)) + cells * np.eye(cells)
+    weights[0, 1, 0] = 0
+    return chain_of(weights / weights.sum(axis=1, keepdims=True))
+
+
+def fitted_law(chain, first_slot=0, *, residents=None, chaining=0.05, travel_share=None):
+    if residents is None:
+        residents = 1000 * chain.evolve(solve_fixed_point(chain).shares, range(first_slot))
+    with ThreadPool(1) as pool:
+        fit = fit_weights(chain, first_slot, residents, chaining=chaining, travel_share=travel_share, pool=pool)
+    home = np.flatnonzero(residents)
+    return FittedLaw(chain=chain, first_slot=first_slot, home=home, people=residents[home], fit=fit)
+
+
+def plan_of(chain, movers, *, time=None, start=None, seed=0, **more):
+    return Plan(
+        chain=chain,
+        distance_km=np.ones(len(chain.origin)),
+        diameter_km=1,
+        speed=m.Speed(),
+        timeline=(time or m.Time(step_minutes=1440 / chain.steps)).timeline,
+        start=np.full(chain.size, 1 / chain.size) if start is None else start,
+        movers=movers,
+        seed=seed,
+        **more,
+    )
+
+
+def paths_of(plan):
+    """Each mover's cell at every step boundary."""
+    with ThreadPool(1) as pool:
+        movers = Movers(plan, range(plan.movers), pool)
+        cells = [movers.cell.copy()]
+        for step in range(len(plan.timeline)):
+            edge = movers.advance(step, attributes=False).edge
+            assert np.array_equal(plan.chain.origin[edge], cells[-1])
+            assert np.array_equal(plan.chain.destination[edge], movers.cell)
+            cells.append(movers.cell.copy())
+    return np.array(cells, int)
+
+
+def journeys_of(plan):
+    summaries = m.LocalSampler(trajectories=False, threads=1).sample(plan, None)
+    return list(summaries)[plan.window[-1]].journeys

@@ -63,7 +63,10 @@ def rows(city: City, folder: Path) -> Iterator[tuple[str, Mapping[str, float]]]:
     raw, shrunk, zones = city.pipeline(0), city.pipeline(), city.folder / "zones.csv"
     metrics = raw.run(folder / city.name.lower()).metrics
     for prefix, name in (("real_", "real"), ("memoryless_", "memoryless, raw counts")):
-        yield name, {key.removeprefix(prefix): value for key, value in metrics.items() if key.startswith(prefix)}
+        yield (
+            name,
+            {key.removeprefix(prefix): value for key, value in metrics.items() if key.startswith(prefix)},
+        )
     yield "residents, raw counts", metrics
     others = {"default shrinkage": shrunk}
     if city.travel_share:
@@ -84,7 +87,8 @@ def other_half(city: City, whole: mobility.Pipeline) -> Mapping[str, float]:
     is_fitted = np.random.default_rng(0).permutation(len(persons)) < len(persons) // 2
     fitted, scored = persons[is_fitted], persons[~is_fitted]
     fitted_trips, scored_trips = (
-        replace(whole.dynamics.data, path=trips[trips["person"].isin(half["person"])]) for half in (fitted, scored)
+        replace(whole.dynamics.data, path=trips[trips["person"].isin(half["person"])])
+        for half in (fitted, scored)
     )
     # The cells are those of all people, so that nobody is left out of the scores.
     model = replace(
@@ -104,14 +108,24 @@ def other_half(city: City, whole: mobility.Pipeline) -> Mapping[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Score residents against two cities' travel diaries.")
-    parser.add_argument("folder", nargs="?", type=Path, default=new_folder(), help="a new folder for the runs")
-    folder, data = parser.parse_args().folder, Path(os.environ.get("MOBILITY_TEST_DATA", "../shared")) / "data"
+    parser.add_argument(
+        "folder", nargs="?", type=Path, default=new_folder(), help="a new folder for the runs"
+    )
+    folder, data = (
+        parser.parse_args().folder,
+        Path(os.environ.get("MOBILITY_TEST_DATA", "../shared")) / "data",
+    )
     logging.disable(logging.WARNING)
     print(f"| City | Days | {' | '.join(COLUMNS.values())} |\n|{'---|' * (2 + len(COLUMNS))}")
-    for city in City("Santiago", 7, data / "santiago_diaries"), City("Nantes", 6, data / "nantes_diaries", 0.58):
+    for city in (
+        City("Santiago", 7, data / "santiago_diaries"),
+        City("Nantes", 6, data / "nantes_diaries", 0.58),
+    ):
         for name, metrics in rows(city, folder):
             forms = {"hours_away": ".1f", "flow_gap": ".2%"}
-            figures = (format(metrics[key], forms.get(key, ".3f")) if key in metrics else "" for key in COLUMNS)
+            figures = (
+                format(metrics[key], forms.get(key, ".3f")) if key in metrics else "" for key in COLUMNS
+            )
             print(f"| {city.name} | {name} | {' | '.join(figures)} |", flush=True)
     print(f"\nThe runs are in {folder}.")
 

@@ -69,24 +69,71 @@ def draw_edges(cell: Ints, words: Ints, edge: Ints, first_edge: Ints, destinatio
 
 
 @kernel
+def draw_cells(cell: Ints, targets: Floats, cumulative: Floats) -> None:
+    """The first cell whose `cumulative` is over each target: a search by halves with no branch to mispredict."""
+    for i in range(len(cell)):
+        first, size = np.uint64(0), np.uint64(len(cumulative))
+        while size > _ONE:
+            half = size >> _ONE
+            first += half * np.uint64(cumulative[first + half - _ONE] <= targets[i])
+            size -= half
+        cell[i] = first
+
+
 def draw_attributes(
-    edge: Ints, words: Ints, length_m: Floats, minutes: Floats, bounds: Floats, speeds: Floats, cap: float
+    edge: Ints,
+    words: Ints,
+    length_m: Floats,
+    minutes: Floats,
+    bounds: Floats,
+    speeds: Floats,
+    cap: float,
+    *,
+    timed: bool,
 ) -> None:
     """Fill each hop's length and time from words 2 and 3. No time is over `cap` minutes.
 
-    `bounds` (E, 4) holds the least and greatest length, then duration; a NaN duration means length / speed.
-    `speeds` are evenly spaced quantiles in metres a minute.
+    `bounds` (E, 4) holds the least and greatest length, then duration. Durations count only if `timed`, and a NaN
+    one means length / speed. `speeds` are evenly spaced quantiles in metres a minute.
     """
+    _draw_lengths(edge, words[2], length_m, minutes, bounds)
+    if timed or len(speeds) > 2:
+        _draw_times(edge, words[3], length_m, minutes, bounds, speeds, cap)
+    else:
+        _draw_even_speeds(words[3], length_m, minutes, speeds[0], speeds[1], cap)
+
+
+@kernel
+def _draw_lengths(edge: Ints, word: Ints, length_m: Floats, scratch: Floats, bounds: Floats) -> None:
+    # Looking up comes first, so that the arithmetic runs on vector instructions.
+    for i in range(len(edge)):
+        length_m[i], scratch[i] = bounds[edge[i], 0], bounds[edge[i], 1]
+    for i in range(len(edge)):
+        least = np.float64(length_m[i])
+        length_m[i] = least + (scratch[i] - least) * ((word[i] + 0.5) / WORD)
+
+
+@kernel
+def _draw_even_speeds(
+    word: Ints, length_m: Floats, minutes: Floats, least: float, most: float, cap: float
+) -> None:
+    """The usual case of `_draw_times`, with nothing to look up."""
+    for i in range(len(word)):
+        time = length_m[i] / (least + (most - least) * ((word[i] + 0.5) / WORD))
+        minutes[i] = time if time < cap else cap
+
+
+@kernel
+def _draw_times(
+    edge: Ints, word: Ints, length_m: Floats, minutes: Floats, bounds: Floats, speeds: Floats, cap: float
+) -> None:
     intervals = np.uint64(len(speeds) - 1)
     for i in range(len(edge)):
         e = edge[i]
-        least = np.float64(bounds[e, 0])
-        length = np.float32(least + (bounds[e, 1] - least) * ((words[2, i] + 0.5) / WORD))
         if bounds[e, 2] >= 0:
-            time = bounds[e, 2] + (bounds[e, 3] - bounds[e, 2]) * ((words[3, i] + 0.5) / WORD)
+            time = bounds[e, 2] + (bounds[e, 3] - bounds[e, 2]) * ((word[i] + 0.5) / WORD)
         else:
-            place = np.uint64(words[3, i]) * intervals
+            place = np.uint64(word[i]) * intervals
             knot, within = place >> _HALF, (np.uint32(place) + 0.5) / WORD
-            time = length / (speeds[knot] + (speeds[knot + _ONE] - speeds[knot]) * within)
-        length_m[i] = length
+            time = length_m[i] / (speeds[knot] + (speeds[knot + _ONE] - speeds[knot]) * within)
         minutes[i] = time if time < cap else cap

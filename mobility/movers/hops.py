@@ -87,7 +87,14 @@ class Movers:
                 limits = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
                 np.less(self._words(share, step, UNOBSERVED_STREAM)[0], limits[own.edge], own.is_unobserved)
             if rules:
-                draws.draw_attributes(own.edge, words, own.length_m, own.minutes, *rules)
+                draws.draw_attributes(
+                    own.edge,
+                    words,
+                    own.length_m,
+                    own.minutes,
+                    *rules,
+                    timed=plan.chain.duration_min is not None,
+                )
                 places = self._starts[part], np.zeros(len(plan.chain.origin), np.uint64)
                 summaries.group_by_edge(
                     own.edge, own.length_m, own.minutes, share.start, *places, self._grouped

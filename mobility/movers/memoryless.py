@@ -17,7 +17,7 @@ class MemorylessLaw(Law):
 
     def start(self, plan: Plan, state: Ints, words: Ints, first_mover: int) -> None:
         cumulative = np.cumsum(plan.start)
-        state[0] = np.searchsorted(cumulative, uniforms(words) * cumulative[-1], side="right")
+        draws.draw_cells(state[0], uniforms(words) * cumulative[-1], cumulative)
 
     def hop(self, plan: Plan, step: int) -> Hop:
         chain = plan.chain

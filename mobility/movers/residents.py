@@ -14,6 +14,7 @@ from mobility.errors import ConfigError
 from mobility.files.sources import Source, require_source
 from mobility.movers.kinds import MoverKind, Population
 from mobility.space.regions import Region
+from mobility.trips.region import DataRegion
 
 _DEFAULT = defaults("movers/residents")
 
@@ -93,9 +94,11 @@ class Residents(MoverKind):
             )
 
     def widen(self, region: Region) -> Region:
-        if self.homes is None or not isinstance(region, Region):
+        if self.homes is None or not isinstance(region, DataRegion):
             return region
-        return region.including(self.homes, prefix="movers.homes_", crs=self.homes_crs)
+        return region.including(
+            movers.home_places(self, region.data), prefix="movers.homes_", crs=self.homes_crs
+        )
 
     def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population:
         return movers.settle(self, model, scenario, dynamics)

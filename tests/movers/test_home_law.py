@@ -21,7 +21,7 @@ CELLS, STEPS = 3, 4
 FROM_SIX = m.Time(start="06:00", step_minutes=360)
 
 
-@pytest.fixture(scope="module", params=[None, 0.6, 0.8])
+@pytest.fixture(scope="module", params=[None, 0.3, 0.36])
 def law(request):
     law = fitted_law(random_chain(CELLS, STEPS), 1, chaining=0.3, travel_share=request.param)
     assert law.fit.travel_share == pytest.approx(request.param or law.fit.travel_share, abs=0.003)
@@ -53,7 +53,9 @@ def test_flows_presence_and_the_stranded_are_those_of_all_paths(law):
         ends, edges = paths[:, place : place + 2].T, (chain.origin[step.edge], chain.destination[step.edge])
         flows, wanted = by_pair(*ends, people), (dense(chain)[(place + 1) % STEPS] * stock).T
         assert law.fit.flows[place] == pytest.approx(flows[edges], rel=1e-10)
-        assert law.fit.stranded[place] == pytest.approx(by_pair(*ends, people * is_stranded)[edges], rel=1e-10)
+        assert law.fit.stranded[place] == pytest.approx(
+            by_pair(*ends, people * is_stranded)[edges], rel=1e-10
+        )
         assert presence.toarray() == pytest.approx(by_pair(paths[:, 0], ends[0], people), rel=1e-10)
         is_trip, stock = ~np.eye(CELLS, dtype=bool), wanted.sum(axis=0)
         gap, trips = gap + np.abs(flows - wanted)[is_trip].sum(), trips + wanted[is_trip].sum()
@@ -86,7 +88,9 @@ def test_a_run_may_start_within_the_day(law):
 def test_a_journeys_probabilities_are_those_of_all_paths(law):
     paths, people = enumerated(law)
     # Residents of cell 0 who are in cell 2 after one step, and those of cell 1 who have not left.
-    ends = law.journey_ends(plan_of(law.chain, 1, time=FROM_SIX, law=law, window=range(1, 3)), np.array([2, 7]))
+    ends = law.journey_ends(
+        plan_of(law.chain, 1, time=FROM_SIX, law=law, window=range(1, 3)), np.array([2, 7])
+    )
     for column, start in zip(ends.toarray().T, ([0, 2], [1, 1]), strict=True):
         those = people * (paths[:, :2] == start).all(axis=1)
         assert column == pytest.approx(np.bincount(paths[:, 3], those) / those.sum(), rel=1e-10)
@@ -138,7 +142,9 @@ def commuter_law():
     timing[1, 2], timing[1, 3], timing[3, 0], timing[0, 1] = 0.4, 0.3, 0.2, 0.1
     home, work = np.array([0, 0, 1, 2]), np.array([NO_WORK, 2, 2, 2])
     people = np.array([1.0, 2, 3, 4])
-    return CommuterLaw(chain=random_chain(3, STEPS), first_slot=0, home=home, work=work, people=people, timing=timing)
+    return CommuterLaw(
+        chain=random_chain(3, STEPS), first_slot=0, home=home, work=work, people=people, timing=timing
+    )
 
 
 def test_commuters_keep_their_workplace_and_hours_even_on_a_night_shift():
@@ -150,12 +156,14 @@ def test_commuters_keep_their_workplace_and_hours_even_on_a_night_shift():
     at_work = [0.2, 0.1, 0.7, 0.3]
     assert (paths[:STEPS, group == 2] == 2).mean(axis=1) == pytest.approx(at_work, abs=0.012)
     assert [presence[1, 2] for presence in law.presence()] == pytest.approx(3 * np.array(at_work))
-    assert [movers[2] for movers in plan.expected_movers()][:4] == pytest.approx(20_000 + 25_000 * np.array(at_work))
+    assert [movers[2] for movers in plan.expected_movers()][:4] == pytest.approx(
+        20_000 + 25_000 * np.array(at_work)
+    )
 
 
 @pytest.mark.parametrize("kind", ["fitted", "commuters"])
 def test_p_values_of_correct_runs_are_uniform(kind):
-    law = commuter_law() if kind == "commuters" else fitted_law(random_chain(3, STEPS), travel_share=0.6)
+    law = commuter_law() if kind == "commuters" else fitted_law(random_chain(3, STEPS), travel_share=0.3)
     plan = plan_of(law.chain, 3000, time=m.Time(step_minutes=360, days=1.5), law=law, window=range(2, 5))
     p_values = []
     for seeded in (replace(plan, seed=seed) for seed in range(80)):

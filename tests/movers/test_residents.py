@@ -75,7 +75,11 @@ def test_the_towns_days_are_recovered_from_its_counts(town_run):
     assert {(row.home, row.cell): round(row.residents) for row in noon.itertuples()} == dict.fromkeys(
         [(a, a), (a, b), (c, b), (d, d)], 20
     )
-    shares = town_run.table("residence_time").astype({"home": str, "cell": str}).set_index(["home", "cell"])["share"]
+    shares = (
+        town_run.table("residence_time")
+        .astype({"home": str, "cell": str})
+        .set_index(["home", "cell"])["share"]
+    )
     assert [shares[a, b], shares[c, b], shares[d, d]] == pytest.approx([5 / 24, 17 / 24, 1], abs=2e-3)
     km = h3.great_circle_distance
     (at_a, at_b, at_c), wide = map(h3.cell_to_latlng, (a, b, c)), 2 * h3.average_hexagon_edge_length(7)
@@ -85,14 +89,20 @@ def test_the_towns_days_are_recovered_from_its_counts(town_run):
 
 def test_the_run_scores_itself_against_the_real_days(town_run):
     metrics = town_run.metrics
-    real = {"ends_home": 1, "not_home_based": 0, "hours_away": 13.5, "travel_share": 0.5, "trips_per_person": 1}
+    real = {
+        "ends_home": 1,
+        "not_home_based": 0,
+        "hours_away": 13.5,
+        "travel_share": 0.5,
+        "trips_per_person": 1,
+    }
     assert {name: metrics[f"real_{name}"] for name in real} == pytest.approx(real)
     assert {name: metrics[name] for name in real} == pytest.approx(real, abs=0.15)
     assert metrics["diary_presence"] > 0.98
     assert metrics["diary_trips_gap"] < 0.02
-    # Without memory, half of those in B leave with the wrong group: a quarter of 160 person-hours are misplaced.
+    # At the five hours 160 real people are away. Without memory, half leave B with the wrong group, so 180 are.
     assert metrics["memoryless_ends_home"] == pytest.approx(0.5, abs=0.03)
-    assert metrics["memoryless_diary_presence"] == pytest.approx(2 * 140 / (160 + 200), abs=0.02)
+    assert metrics["memoryless_diary_presence"] == pytest.approx(2 * 140 / (160 + 180), abs=0.02)
     assert town_run.table("diary_scores")["days"].tolist() == ["real", "residents", "memoryless"]
     away = town_run.table("away_from_home").query("days == 'real'").set_index("hour")["share"]
     assert away[[7, 8, 9, 18, 25, 26]].tolist() == [0, 0.25, 0.5, 0.25, 0.25, 0]
@@ -106,7 +116,10 @@ def test_the_ids_never_reach_the_fit(town_run, tmp_path):
 
 
 def test_a_diary_of_several_dates_has_a_day_for_each():
-    days = [TRIPS.assign(time=[f"2025-06-0{day + (time < '03')} {time}" for time in TRIPS["time"]]) for day in (2, 3)]
+    days = [
+        TRIPS.assign(time=[f"2025-06-0{day + (time < '03')} {time}" for time in TRIPS["time"]])
+        for day in (2, 3)
+    ]
     real = town(trips=pd.concat(days)).model()._population.real
     assert np.bincount(real.trips).tolist() == [40, 0, 80]
     assert np.array_equal(real.cell[0], real.cell[-1])
@@ -121,7 +134,9 @@ def test_homes_in_any_form_give_the_same_people(kind, tmp_path):
         "cell": pa.table({"cell": CELLS, "population": COUNTS["residents"]}),
         "polygon": gpd.GeoDataFrame(COUNTS[["residents"]], geometry=squares, crs=4326),
         "path": tmp_path / "persons.csv",
-        "person at a point": PERSONS.join(ZONES.set_index("zone").add_prefix("home_"), "home_zone").drop(columns="home_zone"),
+        "person at a point": PERSONS.join(ZONES.set_index("zone").add_prefix("home_"), "home_zone").drop(
+            columns="home_zone"
+        ),
         "weighted person": PERSONS[:4].assign(factor=20),
     }[kind]
     found = home_cells(town(homes, homes_column="factor" if kind == "weighted person" else None))
@@ -150,8 +165,12 @@ def test_without_homes_the_chains_own_people_are_taken_and_that_is_said(caplog):
         (lambda: m.Residents(homes="absent.csv"), "movers.homes"),
         (lambda: m.Pipeline(movers=m.Residents(), dynamics=m.Prescribed(initial="uniform")), "movers.homes"),
         (lambda: town(pd.concat([PERSONS, PERSONS[:1]])).model(), "more than once"),
-        (lambda: town(travel_share=0.9).model().plan, "no days were found"),
-        (lambda: m.Pipeline(dynamics=m.Census(), movers=m.Residents(travel_share=0.5)).model(), "commuter_share"),
+        (lambda: town(travel_share=0.9).model(), "at most 0.500"),
+        (lambda: town(travel_share=0.2).model().plan, "no days were found"),
+        (
+            lambda: m.Pipeline(dynamics=m.Census(), movers=m.Residents(travel_share=0.5)).model(),
+            "commuter_share",
+        ),
     ],
 )
 def test_what_cannot_be_done_is_refused(make, message):
@@ -168,14 +187,28 @@ def test_beyond_a_limit_nothing_is_fitted(monkeypatch, limit):
 
 def test_each_commuter_goes_to_their_own_workplace_every_day(tmp_path):
     table = pd.DataFrame({"home": list("AACB"), "work": list("BCBB"), "commuters": [30, 20, 10, 5]})
-    pipeline = replace(town(COUNTS.assign(residents=[60, 0, 10, 7]), table), time=m.Time(days=2, step_minutes=60))
+    pipeline = replace(
+        town(COUNTS.assign(residents=[60, 0, 10, 7]), table), time=m.Time(days=2, step_minutes=60)
+    )
     run = pipeline.run(tmp_path / "run")
     names = dict(zip(CELLS, "ABCD", strict=True))
     homes = run.table("homes").set_index("pep_id").astype(object).map(lambda cell: names.get(cell, "-"))
-    assert (homes["home"] + homes["work"]).value_counts().to_dict() == {"AB": 30, "AC": 20, "CB": 10, "BB": 5, "A-": 10, "D-": 7}
+    assert (homes["home"] + homes["work"]).value_counts().to_dict() == {
+        "AB": 30,
+        "AC": 20,
+        "CB": 10,
+        "BB": 5,
+        "A-": 10,
+        "D-": 7,
+    }
     moves = run.trajectories().astype({"origin": str, "destination": str}).query("origin != destination")
     visits = moves["destination"].map(names).groupby(moves["pep_id"]).sum()
-    assert visits.to_dict() == (2 * (homes["work"] + homes["home"]))[~homes["work"].isin(["-"]) & (homes["work"] != homes["home"])].to_dict()
+    assert (
+        visits.to_dict()
+        == (2 * (homes["work"] + homes["home"]))[
+            ~homes["work"].isin(["-"]) & (homes["work"] != homes["home"])
+        ].to_dict()
+    )
     assert run.metrics["residents_added"] == 5
     assert run.metrics["verification_passed"]
 
@@ -188,7 +221,13 @@ def test_the_ready_experiment_needs_no_file(pipeline, tmp_path):
 
 
 ATLANTA = [
-    *("movers=residents", "sampler.K=3000", "time.step_minutes=60", "measures=none", "verification.replicates=199"),
+    *(
+        "movers=residents",
+        "sampler.K=3000",
+        "time.step_minutes=60",
+        "measures=none",
+        "verification.replicates=199",
+    ),
     *("time.zone=America/New_York", "time.start=2025-03-08T19:00", "time.days=0.75"),
 ]
 
@@ -216,12 +255,23 @@ def test_threads_and_dask_change_nothing(pipeline, atlanta, tmp_path, monkeypatc
     else:
         quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
         with distributed.LocalCluster(
-            n_workers=2, processes=False, protocol="tcp", host="127.0.0.1", silence_logs=logging.ERROR, **quiet
+            n_workers=2,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            silence_logs=logging.ERROR,
+            **quiet,
         ) as cluster:
-            split = ["sampler=dask", "sampler.movers_per_task=1601", f"sampler.scheduler={cluster.scheduler_address}"]
+            split = [
+                "sampler=dask",
+                "sampler.movers_per_task=1601",
+                f"sampler.scheduler={cluster.scheduler_address}",
+            ]
             run = pipeline(*ATLANTA, *split).run(tmp_path / "run")
     assert run.metrics == atlanta.metrics
-    pd.testing.assert_frame_equal(run.trajectories(), atlanta.trajectories(), check_categorical=False, check_exact=True)
+    pd.testing.assert_frame_equal(
+        run.trajectories(), atlanta.trajectories(), check_categorical=False, check_exact=True
+    )
     assert run.table("presence").equals(atlanta.table("presence"))
 
 

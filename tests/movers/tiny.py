@@ -22,7 +22,9 @@ def fitted_law(chain, first_slot=0, *, residents=None, chaining=0.05, travel_sha
     if residents is None:
         residents = 1000 * chain.evolve(solve_fixed_point(chain).shares, range(first_slot))
     with ThreadPool(1) as pool:
-        fit = fit_weights(chain, first_slot, residents, chaining=chaining, travel_share=travel_share, pool=pool)
+        fit = fit_weights(
+            chain, first_slot, residents, chaining=chaining, travel_share=travel_share, pool=pool
+        )
     home = np.flatnonzero(residents)
     return FittedLaw(chain=chain, first_slot=first_slot, home=home, people=residents[home], fit=fit)
 

@@ -11,7 +11,7 @@ from mobility.compute.threads import ThreadPool
 from mobility.dynamics.chain import DailyChain
 from mobility.movers.home_based import products
 from mobility.movers.home_based.products import LANES
-from mobility.movers.home_based.weights import DayWeights, StepWeights, in_blocks
+from mobility.movers.home_based.weights import DayWeights, StepWeights, aligned, in_blocks
 
 # Of the trips in L1, and of the share who travel.
 TOLERANCE = 0.002
@@ -84,7 +84,7 @@ class _Sweep:
         self._blocks = range(len(self._homes))
         self._ahead, self._scale = weights.room(len(self._homes))
         # The weight of all ways to each state, before and after a step by turns.
-        self._behind = np.empty((len(self._homes), 2, weights.size + 1, LANES))
+        self._behind = aligned((len(self._homes), 2, weights.size + 1, LANES))
         self._scratch = np.empty((len(self._homes), 2, LANES))
 
     def flows(

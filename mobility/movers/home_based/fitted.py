@@ -8,20 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints, ratio
-from mobility.compute.kernels import kernel
-from mobility.movers.home_based import products
+from mobility.movers.home_based import home_draws, products
 from mobility.movers.home_based.base import CELL, GROUP, MEMORY, HomeLaw
 from mobility.movers.home_based.clock import HOLD
 from mobility.movers.home_based.fit import Fit
 from mobility.movers.home_based.products import LANES
 from mobility.movers.home_based.weights import DayWeights, in_blocks
 from mobility.movers.law import Hop
-from mobility.movers.philox import WORD, uniforms
+from mobility.movers.philox import uniforms
 from mobility.movers.plan import Plan
 
 # Presence leaves out shares of a home's residents that are under this.
 _NEGLIGIBLE = 1e-10
-_LANES = np.uint32(LANES)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,15 +38,24 @@ class FittedLaw(HomeLaw):
 
     def start(self, plan: Plan, state: Ints, words: Ints, first_mover: int) -> None:
         state[GROUP] = group = self.groups(plan.movers, range(first_mover, first_mover + state.shape[1]))
-        _draw_rows(state[GROUP], uniforms(words), self._cumulative(int(self.places(plan)[0])), state[MEMORY])
+        home_draws.draw_rows(
+            state[GROUP], uniforms(words), self._cumulative(int(self.places(plan)[0])), state[MEMORY]
+        )
         state[CELL] = np.where(state[MEMORY] == self.chain.size, self.home[group], state[MEMORY])
 
     def hop_at(self, place: int) -> Hop:
         step, (ahead, scale) = self.weights.steps[place], self._ahead
-        law = self.home, ahead, scale, place, step.first, step.destination, step.edge, step.weight
+        block, lane = np.divmod(np.arange(len(self.home)), LANES)
+        columns = np.ravel_multi_index((block, place, 0, lane), ahead.shape).astype(np.uint64)
+        totals, pull = 1 / scale[block, place, lane], ahead[block, place + 1, :, lane]
+        pull[np.arange(len(pull)), self.home] /= self.weights.chaining
+        moves = self.home, step.first, step.destination, step.edge, step.weight, self.weights.chaining
 
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
-            _draw_edges(state[CELL], state[GROUP], state[MEMORY], words, edge, *law, self.weights.chaining)
+            rest = np.empty(len(edge))
+            movers = state[CELL], state[GROUP], state[MEMORY], edge, rest
+            home_draws.draw_stays(*movers, ahead.ravel(), columns, words, totals, self.stay_edges, step.stay)
+            home_draws.draw_moves(np.flatnonzero(rest > 0), *movers, pull, *moves)
             if place == self.chain.steps - 1:
                 state[MEMORY, state[CELL] == self.home[state[GROUP]]] = self.chain.size
 
@@ -145,56 +152,3 @@ class FittedLaw(HomeLaw):
         by_cell = shares[:, :-1].transpose(0, 2, 1).copy().reshape(homes.size, -1)
         by_cell[np.arange(homes.size), homes.ravel()] += shares[:, -1].ravel()
         return by_cell
-
-
-@kernel
-def _draw_rows(group: Ints, uniform: Floats, cumulative: Floats, row: Ints) -> None:
-    """Search each mover's column of `cumulative` (blocks, N + 1, LANES) by halves."""
-    for i in range(len(group)):
-        block, lane = group[i] // _LANES, group[i] % _LANES
-        low, high = 0, cumulative.shape[1] - 1
-        target = uniform[i] * cumulative[block, high, lane]
-        while low < high:
-            middle = (low + high) // 2
-            if cumulative[block, middle, lane] > target:
-                high = middle
-            else:
-                low = middle + 1
-        row[i] = low
-
-
-@kernel
-def _draw_edges(
-    cell: Ints,
-    group: Ints,
-    row: Ints,
-    words: Ints,
-    edge: Ints,
-    homes: Ints,
-    ahead: Floats,
-    scale: Floats,
-    place: int,
-    first: Ints,
-    destination: Ints,
-    edges: Ints,
-    weight: Floats,
-    chaining: float,
-) -> None:
-    """Spend a random part of the weight ahead of each mover on its stay, then on its moves, until it runs out."""
-    now, then, stays = np.uint64(place), np.uint64(place + 1), np.uint64(len(destination))
-    for i in range(len(cell)):
-        block, lane, here = group[i] // _LANES, group[i] % _LANES, cell[i]
-        uniform = (words[0, i] + ((words[1, i] >> 12) + 0.5) / 2.0**20) / WORD
-        left = uniform * ahead[block, now, row[i], lane] / scale[block, now, lane]
-        left -= weight[stays + here] * ahead[block, then, row[i], lane]
-        chosen = stays + here
-        if left > 0:
-            home = homes[group[i]]
-            away = 1.0 if here == home else chaining
-            for move in range(np.uint64(first[here]), np.uint64(first[here + np.uint32(1)])):
-                chosen, end = move, destination[move]
-                left -= weight[move] * ahead[block, then, end, lane] * (1.0 if end == home else away)
-                cell[i] = row[i] = end
-                if left <= 0:
-                    break
-        edge[i] = edges[chosen]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.errors import InputError, listing
-from mobility.files.sources import require_source, source_name
+from mobility.files.sources import Source, require_source, source_name
 from mobility.movers.residents import Residents
 from mobility.space.cells import Cells
 from mobility.space.ids import as_written, bare, folded
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _PREFIX = "movers.homes_"
 _COUNTS = ("residents", "population")
 _PERSON = r"(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
-_HOME = r"(?:home|residence).*"
+_HOME = r"(?i)^\s*(?:home|residence)[\W_]*"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +39,34 @@ def read_homes(settings: Residents, cells: Cells, data: TripData | None) -> Home
     if settings.homes is None:
         return None
     source = require_source("movers.homes", settings.homes)
-    rows, named = read_rows(source, _PREFIX), data and data.columns.get("person")
-    candidates = [name for name in rows.columns if name != settings.homes_column]
-    person = [name for name in candidates if named and bare(name) == bare(named)]
-    person += [name for name in candidates if re.fullmatch(_PERSON, bare(name))]
-    if person:
-        return _by_person(rows, person[0], settings, cells, source_name(source))
+    rows = read_rows(source, _PREFIX)
+    if person := _person_column(rows, settings, data):
+        return _by_person(rows, person, settings, cells, source_name(source))
     column, crs = settings.homes_column, settings.homes_crs
     return Homes(read_weights(source, cells, _PREFIX, column=column, crs=crs, usual=_COUNTS))
+
+
+def home_places(settings: Residents, data: TripData | None) -> Source:
+    """`movers.homes`, without what a file by person says of other things than homes."""
+    source = require_source("movers.homes", settings.homes)
+    person = _person_column(rows := read_rows(source, _PREFIX), settings, data)
+    return _home_columns(rows, person, settings) if person else source
+
+
+def _person_column(rows: pd.DataFrame, settings: Residents, data: TripData | None) -> str | None:
+    named = data.columns.get("person") if data else None
+    candidates = [name for name in rows.columns if name != settings.homes_column]
+    found = [name for name in candidates if named and bare(name) == bare(named)]
+    return next(iter(found + [name for name in candidates if re.fullmatch(_PERSON, bare(name))]), None)
+
+
+def _home_columns(rows: pd.DataFrame, person: str, settings: Residents) -> pd.DataFrame:
+    """A person's row may also say where they work, or how large their household is."""
+    rows = rows.drop(columns=[name for name in rows.columns if name in (person, settings.homes_column)])
+    of_home = [name for name in rows.columns if re.match(_HOME, name)]
+    if not of_home or hasattr(rows, "crs"):
+        return rows
+    return rows[of_home].rename(columns=lambda name: re.sub(_HOME, "", name) or "zone")
 
 
 def _by_person(rows: pd.DataFrame, column: str, settings: Residents, cells: Cells, name: str) -> Homes:
@@ -61,11 +81,7 @@ def _by_person(rows: pd.DataFrame, column: str, settings: Residents, cells: Cell
     if settings.homes_column is not None:
         weight = read_values(rows, settings.homes_column, (), f"{_PREFIX}column", name)
     log.info("Read %s as the homes of %s people.", Path(name).name, f"{len(rows):,}")
-    rows = rows.drop(columns=column)
-    # A person's row may also say where they work.
-    of_home = [one for one in rows.columns if re.fullmatch(_HOME, bare(one))]
-    if of_home and not hasattr(rows, "crs"):
-        rows = rows[of_home].rename(columns=lambda one: re.sub(r"(?i)^(home|residence)\W?_?(?=.)", "", one))
+    rows = _home_columns(rows, column, settings)
     if table := placed(rows, name, _PREFIX, crs=settings.homes_crs):
         is_known = np.isfinite(table.rows.lat)
         site, sites = np.where(is_known, np.cumsum(is_known) - 1, -1), table.rows.take(is_known)

@@ -149,6 +149,7 @@ def settle(
     else:
         _require_room(model.chain, len(cells) if given is None else int(np.count_nonzero(given)))
         model, residents, added = _travelling(model, given, first_slot)
+        _require_trips(settings.travel_share, model.chain, residents, first_slot)
     if added.any():
         log.info(
             "The trips need more people than live in %s of the cells, so %s were added. home_cells.parquet says where.",
@@ -196,6 +197,19 @@ def _travelling(
         model, day[:, chain.origin] * chain.probability * ~chain.is_stay, given, first_slot
     )
     return model, given + added, added
+
+
+def _require_trips(share: float | None, chain: DailyChain, residents: Floats, first_slot: int) -> None:
+    """A larger share could be met only by sending people out with no way back."""
+    if (
+        share is not None
+        and share
+        > (most := chain.trips(chain.day_from(residents / residents.sum(), first_slot)).sum() / 2) + _NEAR
+    ):
+        problem = (
+            f"the trips are enough for at most {most:.3f} of the residents to go out and come back. Lower it."
+        )
+        raise ConfigError("movers.travel_share", share, problem)
 
 
 def _require_room(chain: DailyChain, homes: int) -> None:

@@ -135,10 +135,17 @@ def path_sums(
         before[cell, lane] = (before[cell, lane] + before[unleft, lane]) / chaining
         after[cell, lane] /= chaining
     for cell in range(unleft):
-        for move in range(first[cell], first[cell + 1]):
-            end, total = destination[move], 0.0
+        last = first[cell + 1] - 1
+        for m0 in range(first[cell], last + 1, 4):
+            # Four moves at a time share their loads. Past the cell's last move, that one is done again.
+            m1, m2, m3 = min(m0 + 1, last), min(m0 + 2, last), min(m0 + 3, last)
+            e0, e1, e2, e3 = destination[m0], destination[m1], destination[m2], destination[m3]
+            t0 = t1 = t2 = t3 = 0.0
             for lane in range(LANES):
-                total += before[cell, lane] * after[end, lane]
-            sums[move] = chaining * total
+                t0 += before[cell, lane] * after[e0, lane]
+                t1 += before[cell, lane] * after[e1, lane]
+                t2 += before[cell, lane] * after[e2, lane]
+                t3 += before[cell, lane] * after[e3, lane]
+            sums[m3], sums[m2], sums[m1], sums[m0] = chaining * t3, chaining * t2, chaining * t1, chaining * t0
     for lane in range(LANES):
         before[home[lane], lane], after[home[lane], lane] = kept[0, lane], kept[1, lane]

@@ -5,6 +5,7 @@ for each trip with neither end at h, times STRANDED if it ends elsewhere than at
 leaves h.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,7 +77,7 @@ class DayWeights:
     def room(self, blocks: int) -> tuple[Floats, Floats]:
         """Arrays for `look_ahead` on this many blocks of homes."""
         steps = len(self.steps)
-        return np.empty((blocks, steps + 1, self.size + 1, LANES)), np.empty((blocks, steps, LANES))
+        return aligned((blocks, steps + 1, self.size + 1, LANES)), np.empty((blocks, steps, LANES))
 
     def look_ahead(self, home: Ints, ahead: Floats, scale: Floats, *, stranded_only: bool = False) -> None:
         """Fill `ahead` (T + 1, N + 1, LANES) with the weight of all ways to finish the day from each state.
@@ -89,6 +90,13 @@ class DayWeights:
         for place in reversed(range(len(self.steps))):
             moves = self.steps[place].leaving()
             products.step_back(ahead[place + 1], ahead[place], scale[place], home, *moves, self.chaining)
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a line of the processor's cache, so that no vector lies across two."""
+    spare = np.empty(math.prod(shape) + 7)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 def in_blocks(values: Ints | Floats) -> np.ndarray:

@@ -1,10 +1,12 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections import Counter
 
 import distributed
@@ -13,9 +15,16 @@ import pandas as pd
 import pytest
 
 import mobility as m
+from mobility.compute.threads import ThreadPool
+from mobility.files.atomic import PARTIAL_NAME
 from mobility.movers.connection import connected
+from mobility.movers.hops import Movers
+from mobility.movers.part_store import PartStore
+from mobility.movers.trajectories import part_name
+from tests.helpers import free_port, kill_tree
+from tests.movers.tiny import plan_of, random_chain
 
-SIZE = ["sampler.K=20000", "time.step_minutes=60"]
+SIZE = ["sampler.K=20000", "time.step_minutes=60", "measures=none"]
 SPLIT = ["sampler=dask", *SIZE, "sampler.movers_per_task=7000"]
 
 
@@ -38,6 +47,7 @@ def assert_same(run, local):
     assert ((run.od[medians] - local.od[medians]).abs().max() <= half_bins * (1 + 1e-9)).all()
 
 
+@pytest.mark.slow
 def test_its_own_cluster_and_a_url_give_the_local_result(pipeline, local, tmp_path):
     settings = [*SPLIT, "sampler.workers=2", f"sampler.url=file://{tmp_path}/shared"]
     environment = dict(os.environ)
@@ -51,6 +61,7 @@ def test_its_own_cluster_and_a_url_give_the_local_result(pipeline, local, tmp_pa
         pipeline(*settings).run(tmp_path / "again")
 
 
+@pytest.mark.slow
 def test_shares_are_spread_over_the_workers(pipeline, tmp_path):
     with connected(None, 2) as client:
         # Stealing would hide a poor placement, now and then.
@@ -64,6 +75,7 @@ def test_shares_are_spread_over_the_workers(pipeline, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_no_hop_is_lost_or_doubled_when_a_worker_is_killed(pipeline, local, tmp_path):
     loopback = {
         "host": "127.0.0.1",
@@ -94,12 +106,14 @@ def test_no_hop_is_lost_or_doubled_when_a_worker_is_killed(pipeline, local, tmp_
     assert_same(run, local)
 
 
+@pytest.mark.slow
 def test_jobs_of_a_joblib_sweep_start_their_own_clusters(cli, local, tmp_path):
     settings = [*SPLIT, "sampler.workers=1", "report=none", "tracking=none", "hydra.sweep.dir=sweep"]
     cli("-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "seed=0", *settings)
     assert_same(m.load_run(tmp_path / "sweep/0"), local)
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_is_told_so(tmp_path):
     (tmp_path / "script.py").write_text(
         "import mobility\nmobility.Pipeline(sampler=mobility.DaskSampler(K=100, workers=1)).run('run')"
@@ -109,3 +123,73 @@ def test_a_script_with_no_main_guard_is_told_so(tmp_path):
     )
     assert done.returncode == 1
     assert 'if __name__ == "__main__"' in json.loads((tmp_path / "run/run.json").read_text())["error"]
+
+
+@pytest.mark.slow
+def test_a_cluster_without_this_package_or_with_another_version_is_named(tmp_path):
+    """The scheduler's process finds whichever `mobility` its folder holds, and no installed one."""
+    port = free_port()
+    script = f"""
+import os, sys, time, distributed
+sys.meta_path[:] = [finder for finder in sys.meta_path if "editable" not in repr(finder).lower()]
+sys.path[:] = [".", *(path for path in sys.path if not os.path.exists(f"{{path}}/mobility/__init__.py"))]
+with distributed.LocalCluster(
+    n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", scheduler_port={port}, dashboard_address=None,
+    scheduler_kwargs={{"dashboard_address": "127.0.0.1:0"}},
+):
+    print(flush=True)
+    time.sleep(600)
+"""
+    process = subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, stdout=subprocess.PIPE)
+    try:
+        process.stdout.readline()
+        sampler = m.DaskSampler(scheduler=f"tcp://127.0.0.1:{port}", trajectories=False)
+        with pytest.raises(
+            m.MobilityError, match=r"missing on the scheduler, the worker tcp.*Install the same"
+        ):
+            next(sampler.sample(None, tmp_path))
+        (tmp_path / "mobility/movers").mkdir(parents=True)
+        (tmp_path / "mobility/__init__.py").touch()
+        with pytest.raises(m.MobilityError, match="another version of this package is on the scheduler"):
+            next(sampler.sample(None, tmp_path))
+    finally:
+        kill_tree(process)
+        process.stdout.close()
+
+
+def test_passwords_stay_out_of_errors_and_displays():
+    port, secret = free_port(), "s3cret"
+    for make in (
+        lambda: m.DaskSampler(scheduler=f"tcp://me:{secret}@127.0.0.1:{port}"),
+        lambda: m.DaskSampler(scheduler=f"me:{secret}@127.0.0.1:{port}"),
+        lambda: PartStore.claim(f"ftp://me:{secret}@127.0.0.1:{port}/hops"),
+        lambda: PartStore.claim(f"unknown://:{secret}@127.0.0.1/hops?password={secret}"),
+    ):
+        with pytest.raises(m.MobilityError, match=r"127\.0\.0\.1") as caught:
+            make()
+        assert secret not in "".join(traceback.format_exception(caught.value)) + repr(caught.value)
+    url = f"ftp://me:{secret}@127.0.0.1/hops"
+    assert secret not in repr([m.DaskSampler(url=url), PartStore(url, "")])
+
+
+def test_only_this_runs_partial_files_are_removed(tmp_path, monkeypatch):
+    ours, theirs = (PartStore.claim(f"file://{tmp_path}") for _ in range(2))
+    plan = plan_of(random_chain(3, 4), 5)
+    with ThreadPool(1) as pool:
+        hops = Movers(plan, range(5), pool).advance(0)
+    with monkeypatch.context() as dying:
+        dying.setattr("fsspec.implementations.local.LocalFileSystem.mv", lambda *_: None)
+        theirs.write(plan, hops)
+        (others,) = tmp_path.iterdir()
+        ours.write(plan, hops)
+    assert all(re.match(PARTIAL_NAME, path.name) for path in tmp_path.iterdir())
+    ours.write(plan, hops)
+    for name in (".partial-notes", "mine.parquet"):
+        (tmp_path / name).touch()
+    ours.close(1)
+    assert {path.name for path in tmp_path.iterdir()} == {
+        others.name,
+        ".partial-notes",
+        "mine.parquet",
+        part_name(hops),
+    }

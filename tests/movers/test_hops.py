@@ -1,15 +1,23 @@
+from dataclasses import replace
+
+import geopandas as gpd
 import h3
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+import shapely
 from scipy import stats
 
 import mobility as m
-from mobility.movers import trajectories
+from mobility.compute.threads import ThreadPool
+from mobility.movers import partial, trajectories
+from mobility.movers.hops import Movers
 from tests.helpers import TABLES, dense
+from tests.movers.tiny import plan_of, random_chain
 
 MOVERS = 20_000
+ONLY_HOPS = ["verification=none", "measures=none"]
 DIAMETER_M = 2 * h3.average_hexagon_edge_length(6, "m")
 
 
@@ -82,7 +90,7 @@ def test_lengths_are_in_the_envelope_and_times_within_the_step(hops):
 
 def test_lengths_speeds_and_destinations_are_uniform_and_independent(pipeline, tmp_path):
     # Long steps, so that no time is capped and every speed can be read back.
-    run = pipeline("sampler.K=100000", "time.step_minutes=360", "verification=none").run(tmp_path / "run")
+    run = pipeline("sampler.K=100000", "time.step_minutes=360", *ONLY_HOPS).run(tmp_path / "run")
     hops = with_envelope(run)
     assert hops["travel_time_min"].max() < 360
     speed_rank = ((hops["kmh"] - 10) / 80).clip(0, 1 - 1e-6)
@@ -106,7 +114,7 @@ def test_speeds_may_be_a_truncated_normal(pipeline, tmp_path):
     settings = [
         "sampler.K=20000",
         "time.step_minutes=360",
-        "verification=none",
+        *ONLY_HOPS,
         "sampler.speed.distribution=normal",
     ]
     kmh = with_envelope(pipeline(*settings).run(tmp_path / "run"))["kmh"]
@@ -153,21 +161,66 @@ def test_threads_and_part_sizes_change_nothing(pipeline, run, tmp_path, monkeypa
 
 
 def test_the_od_table_is_the_same_without_trajectories(pipeline, run, tmp_path):
-    bare = pipeline(f"sampler.K={MOVERS}", "sampler.trajectories=false").run(tmp_path / "run")
+    bare = pipeline(f"sampler.K={MOVERS}", "sampler.trajectories=false", *ONLY_HOPS).run(tmp_path / "run")
     assert bare.od.equals(run.table("od"))
     with pytest.raises(m.MobilityError, match="kept no trajectories"):
         bare.trajectories()
 
 
 def test_a_mover_does_not_depend_on_how_many_there_are(pipeline, run, tmp_path):
-    few = pipeline("sampler.K=3").run(tmp_path / "run").trajectories()
+    few = pipeline("sampler.K=3", *ONLY_HOPS).run(tmp_path / "run").trajectories()
     pd.testing.assert_frame_equal(few, run.trajectories(range(3)), check_categorical=False, check_exact=True)
 
 
 def test_each_seed_gives_its_own_movers_on_the_same_network(pipeline, tmp_path):
     runs = [
-        pipeline("sampler.K=50", f"seed={seed}").run(tmp_path / str(seed))
+        pipeline("sampler.K=50", f"seed={seed}", "time.days=0.125", *ONLY_HOPS).run(tmp_path / str(seed))
         for seed in (0, 1, 2**32, 2**64 - 1)
     ]
     assert len({tuple(run.trajectories()["length_m"]) for run in runs}) == 4
     assert all(run.edges.equals(runs[0].edges) for run in runs)
+
+
+def test_each_zone_has_its_own_size(tmp_path):
+    boxes = [shapely.box(0, 0, 0.02, 0.02), shapely.box(0.02, 0, 0.12, 0.1), shapely.box(0, 0.02, 0.02, 0.1)]
+    zones = gpd.GeoDataFrame({"zone": ["small", "large", "long"]}, geometry=boxes, crs=4326)
+    run = m.Pipeline(
+        region=m.FileRegion(path=zones),
+        grid=m.ZoneGrid(),
+        overlay=m.GridOverlay(),
+        sampler=m.LocalSampler(K=2000),
+        verification=None,
+        measures=None,
+    ).run(tmp_path / "run")
+    lengths = run.trajectories().groupby(["origin", "destination"], observed=True)["length_m"].max()
+    # The diameter of a circle of the same area, where a degree is 111 km.
+    small, large = 2 * 111_000 * np.array([0.02, 0.1]) / np.sqrt(np.pi)
+    assert [lengths["small", "small"], lengths["large", "large"]] == pytest.approx([small, large], rel=0.01)
+    assert lengths["small", "large"] == pytest.approx(
+        111_000 * np.hypot(0.06, 0.04) + (small + large) / 2, rel=0.01
+    )
+
+
+def test_hops_are_unobserved_with_their_edges_share_and_are_otherwise_the_same(tmp_path):
+    chain = random_chain(3, 4)
+    shares = np.tile(np.where(chain.is_stay, 0, np.linspace(-0.2, 1.2, 9).clip(0, 1)), (4, 1))
+    plain, marked = plan_of(chain, 20_000), plan_of(replace(chain, unobserved=shares), 20_000)
+    assert all(summary.unobserved is None for summary in m.LocalSampler().sample(plain, tmp_path / "plain"))
+    summaries = list(m.LocalSampler().sample(marked, tmp_path / "marked"))
+    hops = pd.read_parquet(tmp_path / "marked")
+    assert hops.drop(columns="is_unobserved").equals(pd.read_parquet(tmp_path / "plain"))
+    counts, unobserved = (sum(getattr(one, name) for one in summaries) for name in ("counts", "unobserved"))
+    by_edge = hops.astype({"origin": str, "destination": str}).groupby(["origin", "destination"])[
+        "is_unobserved"
+    ]
+    assert by_edge.sum().tolist() == unobserved.tolist()
+    assert (
+        np.abs(unobserved - counts * shares[0]) <= 4 * np.sqrt(counts * shares[0] * (1 - shares[0]))
+    ).all()
+    lengths = hops.query("origin == 'c001' and destination == 'c002'").groupby("is_unobserved")["length_m"]
+    assert stats.ks_2samp(*(values for _, values in lengths)).pvalue > 0.01
+
+    with ThreadPool(1) as pool:
+        halves = [Movers(marked, ids, pool) for ids in (range(7000), range(7000, 20_000))]
+        parts = [partial.partial_summary(marked, half, half.advance(0), 64) for half in halves]
+    assert np.array_equal(partial.finish(marked, 0, parts, 64).unobserved, summaries[0].unobserved)

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,11 @@ from scipy.spatial.distance import jensenshannon
 
 import mobility as m
 from mobility.dynamics.fixed_point import solve_fixed_point
-from mobility.movers.plan import Plan
+from mobility.errors import VerdictError
+from mobility.movers import draws
 from mobility.verification.verdict import METRICS
 from tests.helpers import chain_of, dense, product
+from tests.movers.tiny import journeys_of, plan_of
 
 MORNING = np.arange(12, 18)
 
@@ -37,23 +40,13 @@ def end_to_end(run):
 
 def journeys(chain, movers, seed):
     """Sample 06:00 to 09:00 from the chain's own periodic population."""
-    plan = Plan(
-        chain=chain,
-        distance_km=np.ones(len(chain.origin)),
-        diameter_km=1,
-        speed=m.Speed(),
-        timeline=m.Time(start="06:00", days=0.125).timeline,
-        start=chain.evolve(solve_fixed_point(chain).shares, range(12)),
-        movers=movers,
-        seed=seed,
-        window=range(6),
-    )
-    return list(m.LocalSampler(trajectories=False).sample(plan, None))[-1].journeys
+    time, start = m.Time(start="06:00", days=0.125), chain.evolve(solve_fixed_point(chain).shares, range(12))
+    return journeys_of(plan_of(chain, movers, time=time, start=start, seed=seed, window=range(6)))
 
 
 @pytest.mark.parametrize("movers", [60, 20_000])
 def test_metrics_and_their_noise_equal_a_dense_calculation(pipeline, tmp_path, movers):
-    run = pipeline(f"sampler.K={movers}").run(tmp_path / "run")
+    run = pipeline(f"sampler.K={movers}", "time.days=0.375", "measures=none").run(tmp_path / "run")
     counts, expected, metrics = end_to_end(run), product(dense(run.chain)[MORNING]), run.metrics
     assert [metrics[name] for name in METRICS] == pytest.approx(paper_metrics(counts, expected), rel=1e-10)
     generator = np.random.default_rng(0)
@@ -79,6 +72,7 @@ def test_hops_from_a_slightly_wrong_chain_are_flagged(default_run, fault, seed):
     assert not verdict.passed
 
 
+@pytest.mark.slow
 def test_p_values_of_correct_runs_are_uniform():
     chain = m.Pipeline(region=m.CircleRegion(center=(33.7, -84.4), radius_km=14)).model().chain
     test = m.Verification(replicates=199)
@@ -92,3 +86,17 @@ def test_one_impossible_journey_fails():
     chain = chain_of([[[0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]])
     assert m.Verification().verify(chain, [0], np.array([[0, 1], [5000, 5000]]), seed=0).passed
     assert m.Verification().verify(chain, [0], np.array([[0, 1, 2], [5000, 5000, 1]]), seed=0).p_value == 0
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_only_under_strict_does_a_fail_raise_and_the_run_is_complete_either_way(
+    pipeline, tmp_path, monkeypatch, strict
+):
+    settings = ["sampler.K=3000", "time.step_minutes=180", "measures=none", "verification.replicates=199"]
+    checked = pipeline(*settings, f"verification.strict={strict}")
+    assert checked.run(tmp_path / "right").metrics["verification_passed"]
+    right = draws.alias_tables
+    monkeypatch.setattr(draws, "alias_tables", lambda probability, first: right(probability**2, first))
+    with pytest.raises(VerdictError, match="FAIL") if strict else nullcontext():
+        checked.run(tmp_path / "wrong")
+    assert not m.load_run(tmp_path / "wrong").metrics["verification_passed"]

@@ -56,8 +56,19 @@ def draw_stays(
 
 @kernel
 def draw_moves(
-    leaving: Ints, cell: Ints, group: Ints, row: Ints, edge: Ints, rest: Floats, pull: Floats,
-    homes: Ints, first: Ints, destination: Ints, edges: Ints, weight: Floats, chaining: float,
+    leaving: Ints,
+    cell: Ints,
+    group: Ints,
+    row: Ints,
+    edge: Ints,
+    rest: Floats,
+    pull: Floats,
+    homes: Ints,
+    first: Ints,
+    destination: Ints,
+    edges: Ints,
+    weight: Floats,
+    chaining: float,
 ) -> None:
     """Move those `leaving`. `pull` (G, N + 1) is the weight ahead of each cell, and that over `chaining` for home."""
     for k in range(len(leaving)):

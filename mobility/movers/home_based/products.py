@@ -146,6 +146,11 @@ def path_sums(
                 t1 += before[cell, lane] * after[e1, lane]
                 t2 += before[cell, lane] * after[e2, lane]
                 t3 += before[cell, lane] * after[e3, lane]
-            sums[m3], sums[m2], sums[m1], sums[m0] = chaining * t3, chaining * t2, chaining * t1, chaining * t0
+            sums[m3], sums[m2], sums[m1], sums[m0] = (
+                chaining * t3,
+                chaining * t2,
+                chaining * t1,
+                chaining * t0,
+            )
     for lane in range(LANES):
         before[home[lane], lane], after[home[lane], lane] = kept[0, lane], kept[1, lane]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import mobility.network
 from mobility.config.defaults import defaults
-from mobility.config.recording import Config
+from mobility.config.recording import Config, flatten
 from mobility.files.text import existing_path
 from mobility.network.network import Network
 from mobility.space.grid import Grid
@@ -47,9 +47,14 @@ class FileOverlay:
 
 
 def region_name(config: Config) -> str | None:
-    """What a run's region is called. A saved network may lie anywhere, so it takes the default name's place."""
+    """What a run's region is called: its own name, or else that of the file from which its cells come."""
     name: str | None = config["region"].get("name")
-    saved = config["overlay"].get("_target_") == f"mobility.{FileOverlay.__name__}"
-    return (
-        Path(config["overlay"]["path"]).stem if saved and name == defaults("region/atlanta")["name"] else name
-    )
+    if config["overlay"].get("_target_") == f"mobility.{FileOverlay.__name__}":
+        # A saved network may lie anywhere, so the default name says nothing of it.
+        return Path(config["overlay"]["path"]).stem if name == defaults("region/atlanta")["name"] else name
+    if name is None and config["region"].get("_target_") == "mobility.DataRegion":
+        settings = dict(flatten(config))
+        keys = ("dynamics.data.path", "dynamics.residents", "region.data.places", "grid.path", "movers.homes")
+        paths = (path for key in keys if isinstance(path := settings.get(key), str))
+        return next((Path(path).name.partition(".")[0] for path in paths), None)
+    return name

@@ -118,6 +118,8 @@ class Region(ABC):
             return cells.centered(cells.center, self.core)
         lat, lng = np.array(self.center)[:, None]
         holder = int(cells.locate(lat, lng)[0])
+        if cells.are_zones and len(own := np.flatnonzero((cells.lat == lat) & (cells.lng == lng))):
+            holder = int(own[0])  # A zone's own centre may lie in a smaller zone too.
         if holder < 0 and not (area and area.contains(lat, lng)[0]):
             middle = f"[{cells.lat[cells.center]:.4f},{cells.lng[cells.center]:.4f}]"
             raise ConfigError(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from mobility import space
-from mobility.compute.arrays import Floats
+from mobility.compute.arrays import Floats, totals
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError
 from mobility.files.sources import InMemory, Source, is_in_memory, require_source
@@ -50,7 +50,8 @@ class DataRegion(Region):
     buffer_km
         Ground to add all round, in kilometres.
     center
-        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
+        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all,
+        or on zones the one in which most trips end.
     core
         The ids of the cells that make up the core. None takes the 3% nearest the centre.
 
@@ -73,11 +74,9 @@ class DataRegion(Region):
             raise ConfigError(
                 "region.data", self.data, "give a TripData; on the command line, set data.path instead."
             )
-        given = [] if self.data is None else [self.data.path, self.data.places]
-        names = [
-            Path(path).name.partition(".")[0].strip("*?-_ ") for path in given if isinstance(path, str | Path)
-        ]
-        checks.store(self, name=self.name or next(filter(None, names[:1]), "trips"), _trips=self.data)
+        path = None if self.data is None else self.data.path
+        stem = Path(path).name.partition(".")[0].strip("*?-_ ") if isinstance(path, str | Path) else None
+        checks.store(self, name=self.name or (None if path is None else stem or "trips"), _trips=self.data)
 
     def including(self, *sources: Source | None, prefix: str = "", crs: str | int | None = None) -> Self:
         added = [
@@ -130,7 +129,10 @@ class DataRegion(Region):
                 f"None of the data lies in any of the {len(grid.ids):,} zones. Check that they cover the same "
                 "place, and that latitude and longitude are not swapped."
             )
-        return self.cells_named(ids, grid, grid.layout.only(sorted(ids)).sites)
+        cells = self.cells_named(ids, grid, grid.layout.only(sorted(ids)).sites)
+        if self.center is None and isinstance(self._trips, TripData) and self._trips.path is not None:
+            return cells.centered(_busiest(cells, self._trips), self.core)
+        return cells
 
     def _own_zones(self, grid: ZoneGrid) -> ZoneGrid:
         """With no file of zones, they are the trips' own cells, or those of the first file of weights that has any."""
@@ -195,6 +197,15 @@ class PointsRegion(Region):
         return self.cells_named(ids, grid, space.Sites.at(lat, lng))
 
 
+def _busiest(cells: Cells, data: TripData) -> int:
+    """The cell in which most trips of the training days end."""
+    trips = data.read()
+    days, arrivals = np.array(list(trips.by_day)), np.zeros(len(trips.sites))
+    for day in days[data.split(days)[0]].tolist():
+        arrivals += totals(trips.by_day[day].destination, trips.by_day[day].trips, len(arrivals))
+    return int(np.argmax(arrivals @ trips.sites.shares(cells)))
+
+
 def with_places(region: Region, *stages: object) -> Region:
     """The region, told of the `data` of the first stage that has any, its own first."""
     for stage in (region, *stages):
@@ -210,14 +221,13 @@ def with_places(region: Region, *stages: object) -> Region:
 
 def without_data(region: Region, grid: Grid, cells: Cells) -> tuple[Region, Grid]:
     """A region and a grid that give these cells again, and need neither the trips nor their places."""
-    center = (
-        None if region.center is None else (float(cells.lat[cells.center]), float(cells.lng[cells.center]))
-    )
+    center = float(cells.lat[cells.center]), float(cells.lng[cells.center])
     grid = cells.shapes if isinstance(cells.shapes, Grid) else grid
     if isinstance(cells.shapes, ZoneGrid):
         listed = ZoneGrid(listed=cells.shapes.layout.as_text(), islands=grid.islands)
         return DataRegion(name=region.name, center=center, core=region.core), listed
     if isinstance(region, DataRegion) or is_in_memory(getattr(region, "path", None)):
         lines = "".join(f"{lat:.7f} {lng:.7f}\n" for lat, lng in zip(cells.lat, cells.lng, strict=True))
-        region = PointsRegion(coordinates=lines, name=region.name, center=center, core=region.core)
+        given = None if region.center is None else center
+        region = PointsRegion(coordinates=lines, name=region.name, center=given, core=region.core)
     return region, replace(grid, data=None) if isinstance(grid, ZoneGrid) else grid

@@ -172,3 +172,12 @@ def test_a_table_of_cells_or_points_is_a_region():
         shapely.MultiPoint(table[["lng", "lat"]].to_numpy()),
     ):
         assert m.FileRegion(path=source).cells(grid).ids.tolist() == sorted(ids)
+
+
+def test_the_zone_where_most_trips_end_is_the_centre_and_a_fitted_config_keeps_it():
+    trips = pd.DataFrame({"origin": ["7", "007", "Süd"], "destination": ["Süd", "Süd", "7"], "hour": 8})
+    region = m.DataRegion(data=m.TripData(path=trips, places=WARDS))
+    cells = region.cells(m.ZoneGrid())
+    carried, grid = without_data(region, m.ZoneGrid(), cells)
+    assert cells.ids.tolist() == ["007", "7", "Süd"]
+    assert cells.center == carried.cells(grid).center == 2

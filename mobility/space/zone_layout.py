@@ -92,13 +92,24 @@ class ZoneLayout:
         A cell is shared by area, or equally among the points in it. Smaller zones go whole to larger ones.
         """
         if cells.are_zones:
-            return Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None)).shares(self._as_cells())
+            return self._holders_of(cells)
         shares = area_shares(cells.outlines, self._as_cells())
         if not self.sites.is_polygon.any():
             held = self.sites.shares(cells).T
             shares = held + sparse.diags_array(1.0 * (held.sum(axis=1) == 0)) @ shares
         whole = shares.sum(axis=1).astype(float)
         return sparse.csr_array(sparse.diags_array(ratio(np.ones(len(whole)), whole)) @ shares)
+
+    def _holders_of(self, zones: Cells) -> sparse.csr_array:
+        """By the centre, or where that falls in a gap such as a river, by holding most of the area."""
+        holder = Sites(zones.lat, zones.lng, zones.ids, zones.outlines).holders(self._as_cells())
+        if len(lost := np.flatnonzero(holder < 0)):
+            shares = area_shares(zones.outlines[lost], self._as_cells())
+            holder[lost] = np.where(shares.sum(axis=1) > 0.5, np.ravel(shares.argmax(axis=1)), -1)
+        held = np.flatnonzero(holder >= 0)
+        return sparse.csr_array(
+            (np.ones(len(held)), (held, holder[held])), shape=(len(zones), len(self.sites))
+        )
 
     def _as_cells(self) -> Cells:
         """With no neighbours, centre or core, which sharing does not need."""

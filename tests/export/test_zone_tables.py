@@ -127,6 +127,8 @@ def test_zones_and_grids_are_summed_to_other_zones(run, tmp_path):
     half = dict(zip(IDS, ["10", "10", "9", "9"], strict=True))
     expected = sums(TRIPS.replace({"origin": half, "destination": half}))
     assert sums(listed(run, zones=halves)) == pytest.approx(expected)
+    with_river = halves.set_geometry(halves.difference(shapely.box(11.509, 48, 11.511, 49)))
+    assert sums(listed(run, zones=with_river)) == pytest.approx(expected)
     # A side of these squares runs along the border between the halves.
     squares = fit(tmp_path, TRIPS, m.SquareGrid(size_km=1, origin=(48.11, 11.54671)), periods=PERIODS)
     assert sums(listed(squares, zones=halves)) == pytest.approx(expected, rel=0.01)

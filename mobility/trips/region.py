@@ -88,10 +88,14 @@ class DataRegion(Region):
         checks.store(region, _included=(*self._included, *added))
         return region
 
+    def points(self) -> tuple[Floats, Floats]:
+        """The latitudes and longitudes of the data."""
+        sites = space.Sites.merge([sites for sites, _ in self._parts(H3Grid(resolution=15))])[0]
+        return sites.lat, sites.lng
+
     def area(self) -> Area:
         """The convex hull of the data."""
-        sites = space.Sites.merge([sites for sites, _ in self._parts(H3Grid(resolution=15))])[0]
-        return space.Area.hull(sites.lat, sites.lng)
+        return space.Area.hull(*self.points())
 
     def cells(self, grid: Grid) -> Cells:
         grid = self.with_zones(grid)

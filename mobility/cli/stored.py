@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import re
 from collections.abc import Iterator, Mapping
 
 import mobility
@@ -48,3 +49,15 @@ def forget_places(node: object) -> None:
                 node[key] = usual[key]
     for item in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
         forget_places(item)
+
+
+def as_it_ran(config: Config) -> Config:
+    """A copy of a stored config in which keys that were added since have the values that it ran with.
+
+    Most have them by default. Zone polygons are the exception: the first release put their trips at one point.
+    """
+    copy = {key: as_it_ran(value) if isinstance(value, dict) else value for key, value in config.items()}
+    places = copy.get("places") if copy.get("_target_") == "mobility.TripData" else None
+    if isinstance(places, str) and not re.search(r"\.(csv|tsv|txt|xlsx)\b", places.lower()):
+        copy.setdefault("spread", "point")
+    return copy

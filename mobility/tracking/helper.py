@@ -97,6 +97,8 @@ def call(request: Request) -> object:
 
 def _serve() -> None:
     gc.set_threshold(1_000_000)  # As in the command: MLflow's import makes lasting objects only.
+    # MLflow works without these, and loading them because they are there would add a third to its time.
+    sys.modules.update(dict.fromkeys(("numpy", "pandas", "pyarrow", "scipy")))  # type: ignore[arg-type]
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command hears Ctrl-C too, and then ends this process.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that a half-made store is removed.
     try:
@@ -104,6 +106,8 @@ def _serve() -> None:
             try:
                 reply = {"value": pickle.load(sys.stdin.buffer).carry_out()}
             except MobilityError as error:
+                if isinstance(error.__context__, ImportError):
+                    return  # A plugin may need them after all, and the command then logs for itself.
                 reply = {"error": str(error)}
             sys.stdout.buffer.write(b"\n" + _REPLY + json.dumps(reply).encode() + b"\n")
             sys.stdout.buffer.flush()

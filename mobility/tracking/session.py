@@ -13,6 +13,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run
 from mlflow.exceptions import MlflowException
 from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+from mlflow.tracking._tracking_service import utils as tracking_utils
 
 from mobility.files.atomic import replacing
 from mobility.passwords import without_password
@@ -113,6 +114,8 @@ def connect(uri: str, experiment: str | None) -> Session:
         if experiment is None and not (file.is_file() and file.stat().st_size):
             raise RuntimeError("there is no store there; work from the project's folder, or give --uri")
         follow_move(file)
+        # MLflow remembers each run's artifact folder by the run's id, which a copied store shares.
+        getattr(tracking_utils, "_artifact_repos_cache", {}).clear()
     if experiment is None:
         return Session(MlflowClient(uri), "", without_password(uri))
     if file:

@@ -165,3 +165,11 @@ def test_a_strict_fail_exits_non_zero_in_runs_sweeps_and_resumed_jobs(command, m
     resumed = command(*sweep, "verification.strict=true", ok=False)
     assert "already complete" in resumed.stdout
     assert "verification.strict" in resumed.stderr
+
+
+def test_places_that_no_stage_takes_go_to_the_pipeline(pipeline, tmp_path):
+    (places := tmp_path / "places.csv").write_text("id,lat,lng\na,33.7,-84.4\n")
+    assert pipeline(f"data.places={places}").data.places == str(places)
+    assert pipeline(f"data.places={places}", "grid=zones").data is None
+    with pytest.raises(m.MobilityError, match="nothing reads it"):
+        pipeline(f"data.path={places}", "grid=zones")

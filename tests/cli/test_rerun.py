@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mobility as m
-from mobility.cli.stored import forget_places
+from mobility.cli.stored import as_it_ran, forget_places
 from mobility.config.recording import describe
 from mobility.runs.provenance import input_files
 from tests.cli.commands import TINY, logged
@@ -21,9 +21,9 @@ def tiny_run(pipeline, tmp_path_factory):
 
 @pytest.fixture
 def edited(tiny_run, tmp_path):
-    def make(**settings):
+    def make(inputs=None, **settings):
         shutil.copytree(tiny_run.path, tmp_path / "run")
-        record = {**tiny_run.record, "config": {**tiny_run.config, **settings}}
+        record = {**tiny_run.record, "config": {**tiny_run.config, **settings}, "inputs": inputs or {}}
         (tmp_path / "run/run.json").write_text(json.dumps(record))
 
     return make
@@ -52,6 +52,20 @@ def test_only_our_public_classes_are_built(command, edited, tmp_path, settings):
     assert (tmp_path / "kept").exists()
 
 
+def test_the_list_of_inputs_cannot_slip_a_class_in(command, edited):
+    edited(name={"path": "kept"}, inputs={"name._target_": {"path": "os.rmdir", "sha256": {}}})
+    assert "--trust" in command("rerun", "run", "--allow-changed-inputs", ok=False).stderr
+
+
+@pytest.mark.parametrize(
+    ("places", "spread"), [("zones.geojson", "point"), ("stops.csv.gz", None), (None, None)]
+)
+def test_an_old_runs_polygons_keep_their_trips_at_a_point(places, spread):
+    data = {"_target_": "mobility.TripData", "places": places}
+    assert as_it_ran({"region": {"data": data}})["region"]["data"].get("spread") == spread
+    assert as_it_ran({**data, "spread": "area"})["spread"] == "area"
+
+
 def test_the_flag_allows_others(command, edited):
     edited(name={"_target_": "os.path.basename", "p": "a/b"})
     assert command("rerun", "run", "--trust").stdout.startswith("b: ")
@@ -78,13 +92,9 @@ def test_a_strangers_servers_and_folders_are_left_out():
     assert config == describe(m.Pipeline(region=m.PlaceRegion(name="Lyon"), sampler=m.DaskSampler()))
 
 
-def test_data_in_memory_is_asked_for_again(command, tiny_run, tmp_path):
-    shutil.copytree(tiny_run.path, tmp_path / "run")
-    config = {**tiny_run.config, "region": describe({"path": pd.DataFrame({"a": [1]})})}
-    inputs = input_files(config)
-    (tmp_path / "run/run.json").write_text(
-        json.dumps({**tiny_run.record, "config": config, "inputs": inputs})
-    )
+def test_data_in_memory_is_asked_for_again(command, edited):
+    region = describe({"path": pd.DataFrame({"a": [1]})})
+    edited(region=region, inputs=input_files({"region": region}))
     assert (
         "region.path (a DataFrame). Its folder keeps only a hash" in command("rerun", "run", ok=False).stderr
     )

@@ -72,7 +72,12 @@ def test_several_objectives_leave_the_trials_that_no_other_beats(command, tmp_pa
 @pytest.mark.parametrize("sweeper", ["optuna", "basic"])
 def test_an_unknown_metric_is_refused_after_one_job(command, tmp_path, sweeper):
     done = command(
-        *SEARCH, f"hydra/sweeper={sweeper}", "tracking=none", "objective=peak_core_shar", "seed=range(9)", ok=False
+        *SEARCH,
+        f"hydra/sweeper={sweeper}",
+        "tracking=none",
+        "objective=peak_core_shar",
+        "seed=range(9)",
+        ok=False,
     )
     assert "Did you mean peak_core_share?" in done.stderr
     assert "noon_core_share" in done.stderr

@@ -1,7 +1,6 @@
 """`mobility rerun`: run a finished run again, into a new folder."""
 
 import argparse
-import copy
 import logging
 from functools import reduce
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from mobility.cli.finding import find_run, is_mlflow_id
 from mobility.cli.hydra.building import build_pipeline
 from mobility.cli.single import run_and_print
-from mobility.cli.stored import forget_places, require_our_classes
+from mobility.cli.stored import as_it_ran, forget_places, require_our_classes
 from mobility.config.recording import Config
 from mobility.errors import InputError, listing
 from mobility.runs import names
@@ -52,14 +51,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _config(run: Run, options: argparse.Namespace) -> Config:
-    config = copy.deepcopy(run.config)
-    if not options.trust:
-        require_our_classes(config)
-        forget_places(config)
+    config = as_it_ran(run.config)
     _find_inputs(config, run.record["inputs"], allow_changed=options.allow_changed_inputs)
     if config["sampler"].get("url"):
         config["sampler"]["url"] = None  # That location holds the earlier run's trajectories.
     config["tracking"] = _tracking(run, options)
+    # Last, since the record's list of inputs has just had its say in the config.
+    if not options.trust:
+        require_our_classes(config)
+        forget_places(config)
     return config
 
 

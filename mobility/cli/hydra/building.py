@@ -21,13 +21,8 @@ def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
     """In plain data, such as a run's record, `${…}` is text and not an interpolation."""
     settings: Config = plain(config) if isinstance(config, DictConfig) else dict(config)
     settings.pop("objective", None)
-    # Whatever reads trips has already taken `data` by interpolation.
-    data = settings.pop("data", None)
-    is_read = any(key.endswith("data.path") for key, _ in flatten(settings))
-    if isinstance(data, dict) and data.get("path") and not is_read:
-        problem = "nothing reads it. Add dynamics=observed, dynamics=calibrated or region=data."
-        raise ConfigError("data.path", data["path"], problem)
-    for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name"}):
+    _place_data(settings)
+    for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name", "data"}):
         value = settings.get(key, {})
         if not isinstance(value, dict) and (value is not None or key not in OPTIONAL_STAGES):
             raise ConfigError(
@@ -39,6 +34,18 @@ def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
         raise ConfigError("_target_", settings.get("_target_"), "the config as a whole must make a Pipeline.")
     _remember(pipeline, settings)
     return pipeline
+
+
+def _place_data(settings: Config) -> None:
+    """Whatever reads trips has taken `data` by interpolation. The pipeline gets it only for its places."""
+    if not isinstance(data := settings.pop("data", None), dict):
+        return
+    takers = {key.partition(".")[0] for key, _ in flatten(settings) if key.endswith("data.path")}
+    if data.get("path") and takers <= {"grid"}:
+        problem = "nothing reads it. Add dynamics=observed, dynamics=calibrated or region=data."
+        raise ConfigError("data.path", data["path"], problem)
+    if data.get("places") and not takers:
+        settings["data"] = data
 
 
 def _instantiate(settings: Config) -> object:

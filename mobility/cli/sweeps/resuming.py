@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from mobility.cli.refresh import relog
-from mobility.cli.stored import foreign_nodes
+from mobility.cli.stored import as_it_ran, foreign_nodes
 from mobility.config.recording import Config, describe, flatten
 from mobility.errors import MobilityError, listing
 from mobility.pipeline import Pipeline
@@ -30,7 +30,7 @@ def finished_run(job: Job, pipeline: Pipeline, config: Config, build: Builder) -
         run = Run(job.folder)
         if run.record["status"] != "complete":
             return None
-        if damaged := [name for name in run.damaged() if name != names.LOGGED]:
+        if damaged := [name for name in run.damaged() if not name.startswith((names.LOGGED, names.EXPORTS))]:
             reason = f"has lost or changed {listing(damaged)}"
         elif _is_the_same(run, describe(pipeline), config, build):
             return run
@@ -56,7 +56,7 @@ def _is_the_same(run: Run, wanted: Config, config: Config, build: Builder) -> bo
     if dict(foreign_nodes(run.config)) != dict(foreign_nodes(wanted)):
         return False
     try:
-        return _material(describe(build(run.config))) == _material(wanted)
+        return _material(describe(build(as_it_ran(run.config)))) == _material(wanted)
     except (MobilityError, TypeError):
         return False
 

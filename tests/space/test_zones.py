@@ -10,6 +10,7 @@ import mobility as m
 from mobility.network.tables import read_network, write_network
 from mobility.space.area import Area
 from mobility.space.geodesy import map_around
+from mobility.space.regions import Region
 from mobility.space.weights import read_weights
 from mobility.trips.region import without_data
 
@@ -186,15 +187,15 @@ def test_the_zone_where_most_trips_end_is_the_centre_and_a_fitted_config_keeps_i
 
 
 def test_a_users_own_region_and_grid_work_with_zones_and_spreading():
-    class Campus(m.Region):
+    class Campus(Region):
         def area(self):
             return Area.circle(48.11, 11.505, 0.3)
 
-    class Blocks(m.GeohashGrid):
+    class Blocks(m.H3Grid):
         def diameter_km(self, ids):
             return 1.0
 
     assert Campus().cells(m.ZoneGrid(path=WARDS)).ids.tolist() == ["007"]
-    cells = m.DataRegion().including(WARDS).cells(Blocks(resolution=6))
+    cells = m.DataRegion().including(WARDS).cells(Blocks(resolution=8))
     assert set(cells.diameters_km) == {1.0}
     assert read_weights(WARDS, cells, "", column="people").sum() == pytest.approx(60)

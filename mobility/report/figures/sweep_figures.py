@@ -140,11 +140,18 @@ def _key_axis(axes: Axes, effects: Effects, key: str) -> None:
             axes.set_xlabel("")  # The title names the key, and the labels need its room.
             axes.tick_params("x", labelrotation=25, labelsize=7, pad=1)
         axes.set_xlim(-0.5, len(values) - 0.5)
-    elif 0 < 20 * effects.table[key].min() <= effects.table[key].max():
+    elif _spans_decades(effects.table[key]):
         log_axis(axes.xaxis)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(number)
+
+
+def _spans_decades(values: pd.Series) -> bool:
+    """Values drawn evenly from an interval may also come near 0, but most of them do not."""
+    return bool(
+        0 < 20 * values.min() <= values.max() and (values.nunique() < 3 or values.median() < values.max() / 3)
+    )
 
 
 def _surface(effects: Effects) -> Figure:

@@ -19,6 +19,20 @@ from mobility.movers.tasks import sample_on
 
 _WAIT_FOR_WORKERS_SECONDS = 600
 _WORKER_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
+# Otherwise each step's arrays come fresh from the system, which doubles a task's time.
+_KEEP_MEMORY = {
+    "MALLOC_TRIM_THRESHOLD_": 1 << 30,
+    "MALLOC_MMAP_THRESHOLD_": 1 << 25,
+    "MALLOC_TOP_PAD_": 1 << 26,
+}
+_OWN_CLUSTER = {
+    **{f"{_WORKER_ENVIRONMENT}.{name}": size for name, size in _KEEP_MEMORY.items()},
+    # These measure the cluster for a dashboard, and ours has none.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+}
 _INSTALL = (
     "Install the same version of markov-mobility, with its dask extra, on the scheduler and every worker."
 )
@@ -118,13 +132,12 @@ def _local_cluster(workers: int | None) -> Iterator[distributed.LocalCluster]:
 def _worker_settings() -> Iterator[None]:
     """What new workers inherit, and this process as it was afterwards."""
     # Dask sets its workers' variables in our own environment, where every later subprocess would get them.
-    added = {*dask.config.get(_WORKER_ENVIRONMENT), "PYTHONHASHSEED"} - os.environ.keys()
+    added = {*dask.config.get(_WORKER_ENVIRONMENT), *_KEEP_MEMORY, "PYTHONHASHSEED"} - os.environ.keys()
     # In a joblib job the method is "loky", which a new process does not know.
     start_method = multiprocessing.get_start_method(allow_none=True)
     multiprocessing.set_start_method("spawn", force=True)
     try:
-        # With this set, each step's arrays come fresh from the system, which doubles a task's time.
-        with dask.config.set({f"{_WORKER_ENVIRONMENT}.MALLOC_TRIM_THRESHOLD_": None}):
+        with dask.config.set(_OWN_CLUSTER):
             yield
     finally:
         multiprocessing.set_start_method(start_method, force=True)

@@ -1,12 +1,9 @@
 """Summaries of some of a step's movers, which merge into the summary of all."""
 
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
-from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.kernels import kernel
@@ -16,12 +13,16 @@ from mobility.movers.plan import Plan, StepSummary
 
 @dataclass(frozen=True, eq=False)
 class PartialSummary:
-    """`means` and `squares` (2, E) are of length and of time, and `histograms` (2 E, bins) has their rows in turn."""
+    """`means` and `squares` (2, E) are of length and of time.
+
+    `histogram` counts hops by (length or time, edge, bin). It is a flat array where that is no larger than the hops.
+    Otherwise it is a tally, as `journeys` is: sorted keys in row 0 and their counts in row 1.
+    """
 
     counts: Ints
     means: Floats
     squares: Floats
-    histograms: sparse.csr_array
+    histogram: Ints
     journeys: Ints | None
     unobserved: Ints | None
 
@@ -38,15 +39,18 @@ def partial_summary(plan: Plan, movers: Movers, hops: Hops, bins: int) -> Partia
     summary = movers.start_summary(hops, medians=False)()
     statistics = np.nan_to_num(summary.statistics)
     squares = statistics[2::3] ** 2 * np.maximum(summary.counts - 1, 0)
-    first = np.zeros(2 * len(summary.counts) + 1, np.int32)
-    filled, tallies = np.empty((2, 2 * np.minimum(summary.counts, bins).sum() + 1), np.int32)
-    ranges = bin_ranges(plan, hops.step, bins)
-    _fill_histograms(*movers.grouped(), *ranges, np.zeros(bins, np.int32), first, filled, tallies)
-    # Merged tallies may pass 32 bits in the largest runs.
-    data = tallies[: first[-1]].astype(np.int32 if plan.movers < 2**31 else np.int64, copy=False)
-    histograms = sparse.csr_array((data, filled[: first[-1]], first), shape=(len(first) - 1, bins))
+    size, values = 2 * len(summary.counts) * bins, 2 * len(hops.edge)
+    is_flat = size <= values
+    # The counts of the largest runs pass 32 bits once they are merged.
+    out = (
+        np.zeros(size, np.int32 if plan.movers < 2**31 else np.int64)
+        if is_flat
+        else np.empty(values, np.int64)
+    )
+    _bin(*movers.grouped(), *bin_ranges(plan, hops.step, bins), bins, out, is_flat)
+    histogram = out if is_flat else np.stack(np.unique(out, return_counts=True))
     return PartialSummary(
-        summary.counts, statistics[0::3], squares, histograms, summary.journeys, summary.unobserved
+        summary.counts, statistics[0::3], squares, histogram, summary.journeys, summary.unobserved
     )
 
 
@@ -55,15 +59,14 @@ def merge(parts: Sequence[PartialSummary]) -> PartialSummary:
     counts = np.sum([part.counts for part in parts], axis=0)
     means = np.sum([part.means * part.counts for part in parts], axis=0) / np.maximum(counts, 1)
     squares = np.sum([part.squares + part.counts * (part.means - means) ** 2 for part in parts], axis=0)
-    histograms = reduce(operator.add, (part.histograms for part in parts))
     journeys = [part.journeys for part in parts if part.journeys is not None]
     unobserved = [part.unobserved for part in parts if part.unobserved is not None]
     return PartialSummary(
         counts,
         means,
         squares,
-        histograms,
-        _tally(*np.hstack(journeys)) if journeys else None,
+        _add_histograms([part.histogram for part in parts]),
+        _add_tallies(journeys) if journeys else None,
         np.sum(unobserved, axis=0) if unobserved else None,
     )
 
@@ -71,13 +74,13 @@ def merge(parts: Sequence[PartialSummary]) -> PartialSummary:
 def finish(plan: Plan, step: int, parts: Sequence[PartialSummary], bins: int) -> StepSummary:
     whole, (low, width) = merge(parts), bin_ranges(plan, step, bins)
     used = np.flatnonzero(whole.counts)
-    counts, tallied = whole.counts[used], np.cumsum(whole.histograms.data, dtype=np.int64)
+    keys, tallies = (None, whole.histogram) if whole.histogram.ndim == 1 else whole.histogram
+    counts, tallied = whole.counts[used], np.cumsum(tallies, dtype=np.int64)
     middle_ranks = np.cumsum(counts) - counts + np.stack([(counts - 1) // 2, counts // 2])
     statistics = np.full((6, len(whole.counts)), np.nan)
     for kind in range(2):
-        middle_bins = whole.histograms.indices[
-            np.searchsorted(tallied, middle_ranks + kind * counts.sum(), side="right")
-        ]
+        middles = np.searchsorted(tallied, middle_ranks + kind * counts.sum(), side="right")
+        middle_bins = (middles if keys is None else keys[middles]) % bins
         binned = low[kind, used] + (middle_bins.mean(axis=0) + 0.5) * width[kind, used]
         mean = whole.means[kind, used]
         statistics[3 * kind, used] = mean
@@ -88,44 +91,40 @@ def finish(plan: Plan, step: int, parts: Sequence[PartialSummary], bins: int) ->
     return StepSummary(whole.counts, statistics, whole.journeys, whole.unobserved)
 
 
-def _tally(keys: Ints, weights: Ints) -> Ints:
-    found, place = np.unique(keys, return_inverse=True)
-    return np.stack([found, np.bincount(place, weights).astype(np.int64)])
+def _add_histograms(histograms: list[Ints]) -> Ints:
+    flat, tallies = ([one for one in histograms if one.ndim == rank] for rank in (1, 2))
+    if not flat:
+        return _add_tallies(tallies)
+    total = flat[0].copy()
+    for counts in flat[1:]:
+        total += counts
+    for keys, counts in tallies:
+        total[keys] += counts
+    return total
+
+
+def _add_tallies(tallies: list[Ints]) -> Ints:
+    keys, counts = np.hstack(tallies)
+    order = np.argsort(keys, kind="stable")  # This merges the runs that are already in order.
+    keys = keys[order]
+    first = np.flatnonzero(np.diff(keys, prepend=-1))
+    return np.stack([keys[first], np.add.reduceat(counts[order], first)])
 
 
 @kernel
-def _fill_histograms(
-    grouped: Floats,
-    starts: Ints,
-    low: Floats,
-    width: Floats,
-    dense: Ints,
-    first: Ints,
-    filled: Ints,
-    tallies: Ints,
+def _bin(
+    grouped: Floats, starts: Ints, low: Floats, width: Floats, bins: int, out: Ints, counting: bool
 ) -> None:
-    """Row r's bins that hold any hop go in order into `filled`, from first[r] on, and their counts into `tallies`."""
-    edges, bins, end = low.shape[1], len(dense), 0
-    for row in range(2 * edges):
-        kind, edge, begin = row // edges, row % edges, end
-        least, scale = low[kind, edge], 1 / width[kind, edge] if width[kind, edge] > 0 else 0.0
-        for share in range(len(starts)):
-            for i in range(np.uint64(starts[share, edge]), np.uint64(starts[share, edge + 1])):
-                place = (grouped[i, kind] - least) * scale
-                found = np.uint32(0.0 if place < 0 else bins - 1.0 if place > bins - 1 else place)
-                filled[np.uint64(end)] = found
-                end += dense[found] == 0
-                dense[found] += 1
-        if (end - begin) ** 2 > 4 * bins:  # Reading all bins in order is then quicker than sorting these.
-            end = begin
-            for found in range(bins):
-                filled[end] = found
-                end += dense[found] > 0
-        else:
-            for i in range(begin + 1, end):
-                while i > begin and filled[i - 1] > filled[i]:
-                    filled[i - 1], filled[i] = filled[i], filled[i - 1]
-                    i -= 1
-        for i in range(begin, end):
-            tallies[i], dense[filled[i]] = dense[filled[i]], 0
-        first[row + 1] = end
+    """Count each hop's two keys in `out`, or else list them there."""
+    edges, top = low.shape[1], bins - 1.0
+    for edge in range(edges):
+        for kind in range(2):
+            least, scale = low[kind, edge], 1 / width[kind, edge] if width[kind, edge] > 0 else 0.0
+            first_key, first_place = np.uint64((kind * edges + edge) * bins), np.uint64(kind * len(grouped))
+            for share in range(len(starts)):
+                for i in range(np.uint64(starts[share, edge]), np.uint64(starts[share, edge + 1])):
+                    key = first_key + np.uint32(min(max((grouped[i, kind] - least) * scale, 0.0), top))
+                    if counting:
+                        out[key] += 1
+                    else:
+                        out[first_place + i] = key

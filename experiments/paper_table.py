@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mobility.cli.hydra.building import build_pipeline
-from mobility.cli.hydra.composing import compose
+from mobility.cli.config import build_pipeline, compose
 from mobility.compute.arrays import Floats
 from mobility.verification.verdict import METRICS
 

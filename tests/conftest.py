@@ -32,8 +32,7 @@ def shared(missing):
 @pytest.fixture(scope="session")
 def pipeline():
     """Builds a Pipeline from command-line overrides, with no MLflow and no report unless they ask."""
-    from mobility.cli.hydra.building import build_pipeline
-    from mobility.cli.hydra.composing import compose
+    from mobility.cli.config import build_pipeline, compose
 
     return lambda *overrides: build_pipeline(compose(["tracking=none", "report=none", *overrides]))
 

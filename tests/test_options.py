@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mobility as m
-from mobility.cli.hydra.building import build_pipeline
+from mobility.cli.config import build_pipeline
 from mobility.config.defaults import CONF, defaults
 from mobility.config.recording import describe
 from tests.examples import write_examples
@@ -28,7 +28,13 @@ MODULES = {
     "F": m.MetroScaling,
     "G": m.DirectionalBias,
 }
-SMALL = "time.step_minutes=180 sampler.K=200"
+SMALL = "time.step_minutes=180 sampler.K=200 verification=none measures=none"
+SMALL_IN_PYTHON = {
+    "time": m.Time(step_minutes=180),
+    "sampler": m.LocalSampler(K=200),
+    "verification": None,
+    "measures": None,
+}
 STATIONS = "region=data grid.resolution=7 data.path=od_hourly.parquet data.places=stations.csv"
 DAILY = "region=data grid=zones dynamics=observed data.path=daily_trips.csv data.places=zones.geojson"
 # These need a geocoder, a cluster, or seconds of drawing and logging. Their own tests run them.
@@ -43,7 +49,11 @@ def on_stations(dynamics=None):
 
 def on_zones(profile):
     trips = m.TripData(path="daily_trips.csv", places="zones.geojson", profile=profile)
-    return {"region": m.DataRegion(data=trips), "grid": m.ZoneGrid(), "dynamics": m.Observed(data=trips)}
+    return {
+        "region": m.DataRegion(data=trips),
+        "grid": m.ZoneGrid(data=trips),
+        "dynamics": m.Observed(data=trips),
+    }
 
 
 def ready_sweep(name):
@@ -62,7 +72,12 @@ def paper():
 
 def residents():
     time = m.Time(start="2025-06-02T03:00", step_minutes=180)
-    return {"name": "residents", "dynamics": m.Census(), "movers": m.Residents(), "time": time}
+    return {
+        "name": "residents",
+        "dynamics": m.Census(data=m.TripData()),
+        "movers": m.Residents(),
+        "time": time,
+    }
 
 
 def stage(key, kind, **arguments):
@@ -73,7 +88,7 @@ def stage(key, kind, **arguments):
 CASES = {
     "data/trips": (STATIONS, on_stations),
     "dynamics/calibrated": (STATIONS, partial(on_stations, m.Calibrated)),
-    "dynamics/census": ("", stage("dynamics", m.Census)),
+    "dynamics/census": ("", stage("dynamics", m.Census, data=m.TripData())),
     "dynamics/observed": (STATIONS, partial(on_stations, m.Observed)),
     "dynamics/prescribed": ("", stage("dynamics", m.Prescribed)),
     "experiment/paper": ("", paper),
@@ -87,7 +102,7 @@ CASES = {
     "grid/square": ("", stage("grid", m.SquareGrid)),
     "grid/zones": (
         "region=file region.path=zones.geojson",
-        lambda: {"grid": m.ZoneGrid(), "region": m.FileRegion(path="zones.geojson")},
+        lambda: {"grid": m.ZoneGrid(data=m.TripData()), "region": m.FileRegion(path="zones.geojson")},
     ),
     "measures/basic": ("", stage("measures", m.BasicMeasures)),
     "measures/elapsed": ("", stage("measures", m.ElapsedMeasures)),
@@ -150,8 +165,8 @@ def compared():
 def test_the_shell_and_python_agree(option, pipeline, examples, compared, tmp_path, monkeypatch):
     monkeypatch.chdir(examples)
     overrides, arguments = both_ways(option)
-    shell = pipeline(*overrides.split(), *SMALL.split())
-    python = m.Pipeline(**{"time": m.Time(step_minutes=180), "sampler": m.LocalSampler(K=200), **arguments})
+    shell = pipeline(*SMALL.split(), *overrides.split())
+    python = m.Pipeline(**SMALL_IN_PYTHON | arguments)
     recorded = json.loads(json.dumps(describe(shell)))
     assert json.loads(json.dumps(describe(python))) == recorded
     assert not re.search(r'"_target_": "mobility\.\w+\.', json.dumps(recorded)), (

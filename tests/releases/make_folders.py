@@ -39,7 +39,9 @@ def invent_trips():
     rows = [(f"2025-03-0{day}", hour, *pair) for day in range(3, 7) for hour in range(24) for pair in pairs]
     trips = pd.DataFrame(rows, columns=["date", "hour", "origin", "destination"])
     random = np.random.default_rng(0)
-    liking = np.tile(random.gamma(1, size=len(pairs)), len(trips) // len(pairs))
+    # The same either way, so that people come back, as they do in most data.
+    mutual = {frozenset(pair): random.gamma(1) for pair in pairs}
+    liking = np.array([mutual[frozenset(row[2:])] for row in rows])
     trips["trips"] = random.poisson(liking * np.where(trips["hour"].between(7, 18), 1, 0.2))
     trips.query("trips > 0").to_csv("trips.csv", index=False)
 

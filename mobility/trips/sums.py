@@ -16,6 +16,8 @@ from mobility.trips.entries import Entries
 # So few rows are kept as they are, and then serve runs with any step.
 UNSUMMED_ROWS = 1_000_000
 _MOST_BINS = 288  # More times of day than this are moments, not bins, and rarely repeat.
+# A day is summed again once it has grown by this share. Sooner saves memory, but only if its rows repeat.
+_GROWTH, _GROWTH_WHEN_REPEATING = 1 / 2, 1 / 8
 _COPIES = 6  # At the peak, while the entries are counted by cell and step.
 
 
@@ -25,7 +27,7 @@ class DailySums:
     def __init__(self, time: Time | None) -> None:
         self._time = time
         self._parts: dict[int, list[Entries]] = {}
-        self._rows = 0
+        self._rows, self._growth = 0, _GROWTH
         self.slots_seen = np.zeros(DAY, bool)
         self.steps: tuple[int, int] | None = None
 
@@ -34,9 +36,12 @@ class DailySums:
         for number, which in by_day(day):
             parts = self._parts.setdefault(number, [])
             parts.append(entries.take(which).narrowed())
-            # Summing again only after growth by half bounds both the work and the memory.
-            if self._rows > UNSUMMED_ROWS and 2 * sum(map(len, parts[1:] or parts)) > len(parts[0]):
+            new, old = sum(map(len, parts[1:])), len(parts[0])
+            if self._rows > UNSUMMED_ROWS and (not new or new > self._growth * old):
                 parts[:] = [self._on_steps(Entries.joined(parts)).summed()]
+                if new:
+                    repeating = 2 * (len(parts[0]) - old) < new
+                    self._growth = _GROWTH_WHEN_REPEATING if repeating else _GROWTH
         require_memory(
             _COPIES * sum(part.nbytes for parts in self._parts.values() for part in parts),
             f"The sums of the first {self._rows:,} rows of trips",

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mobility.cli.config import build_pipeline, compose
+from mobility.model import Model
 from mobility.pipeline import Pipeline
 from mobility.runs.run import Run
 
@@ -61,11 +62,17 @@ def pipeline(*overrides: str) -> Pipeline:
     )
 
 
+def table_of(model: Model, name: str) -> pd.DataFrame:
+    table = model.tables[name]
+    assert isinstance(table, pd.DataFrame)
+    return table
+
+
 def recovery(folder: Path) -> pd.DataFrame:
     """Parameters fitted, from the defaults, to a run at the values of TRUTH."""
     run = pipeline(*(f"{name}={value}" for name, value in TRUTH.items())).run(folder)
     model = pipeline("dynamics=calibrated", f"data.path={run.path / 'od.parquet'}").model()
-    table = model.tables["parameters"].iloc[: len(TRUTH)].assign(truth=list(TRUTH.values()))
+    table = table_of(model, "parameters").iloc[: len(TRUTH)].assign(truth=list(TRUTH.values()))
     gap = table["estimate"] - table["truth"]
     return table.assign(percent=100 * gap / table["truth"], errors=gap / table["standard_error"])
 
@@ -100,8 +107,7 @@ def census_presence(data: Path, city: str, *overrides: str) -> float:
 
     settings = "dynamics=census", "region=data", f"grid.resolution={resolution}", "time.step_minutes=60"
     model = pipeline(*settings, f"dynamics.residents={folder / 'zones.csv'}", *overrides).model()
-    table = model.tables["commuters"]
-    assert isinstance(table, pd.DataFrame)
+    table = table_of(model, "commuters")
     # By the workday profile, every commuter is at work at noon.
     away = (
         table.astype({"home": str, "work": str}).query("home != work").set_index(["home", "work"])["people"]
@@ -129,7 +135,7 @@ def main() -> None:
         print(f"\n{title}: {model.chain.size} cells, population {model.population:,.0f}")
         print(f"surplus {surplus:.1%} of trips, changed by balancing {change:.1%}, ", end="")
         print(f"unobserved {model.metrics['unobserved_share']:.1%} of moves")
-        print(model.tables["scores"].to_string(index=False, float_format="{:.4f}".format))
+        print(table_of(model, "scores").to_string(index=False, float_format="{:.4f}".format))
     print("\nPresence at noon by dynamics=census, against the diaries")
     for city in DIARY_RESOLUTIONS:
         no_jobs = census_presence(data, city, "dynamics.jobs_column=residents")

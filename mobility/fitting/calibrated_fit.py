@@ -11,8 +11,8 @@ import pandas as pd
 
 from mobility.compute.arrays import Floats, ratio
 from mobility.compute.limits import require_memory
+from mobility.dynamics.effects import Effect
 from mobility.dynamics.model import ChainModel, Gravity, Scenario
-from mobility.dynamics.modules import Effect
 from mobility.dynamics.prescribed_chain import build_chain
 from mobility.errors import ConfigError, InputError
 from mobility.fitting.balancing import Rescaling, rescale, surplus_share
@@ -25,7 +25,7 @@ from mobility.fitting.fitted_cells import NAME, FittedCells
 from mobility.fitting.fitted_config import fitted_config
 from mobility.fitting.likelihood import Likelihood, StayCounts, Weights
 from mobility.fitting.maximize import Fit, maximize, starting_values
-from mobility.fitting.observed import OBSERVED
+from mobility.fitting.observed import USUAL_REACH
 from mobility.fitting.one_way import OneWay
 from mobility.fitting.pairs import Pairs
 from mobility.fitting.parameters import ALPHA, BETA, Parameter, apply, choose_parameters
@@ -52,7 +52,7 @@ def calibrated_model(settings: Calibrated, scenario: Scenario) -> ChainModel:
 
     def fit() -> ChainModel:
         seen = observe(trips, settings.data, network.cells, scenario.time)
-        training = Training(seen, network.cells, settings.min_count, OBSERVED["prior_edges"])
+        training = Training(seen, network.cells, settings.min_count, USUAL_REACH)
         return _calibrate(settings, scenario, Weights(scenario, network, parameters), training)
 
     edges = [getattr(network, field.name) for field in fields(network) if field.name != "cells"]
@@ -81,7 +81,7 @@ def _calibrate(settings: Calibrated, scenario: Scenario, weights: Weights, train
         raise ConfigError("dynamics.fit", settings.fit, problem)
     homes = homes_of(seen.commuters, moves.size, settings.population) if seen.commuters else None
     days, metrics = moves.days[:, None], dict[str, float]()
-    stock = moves.present / days if seen.stays_counted else None
+    stock: Floats | None = moves.present / days if seen.stays_counted else None
     if by_modules and stock is None:
         stock = reconstruct_stock(moves.leaving / days, moves.arriving / days, settings.population, homes)
 

@@ -20,6 +20,7 @@ from mobility.fitting.workplaces import assign_workplaces
 from mobility.space.cells import Cells
 from mobility.space.regions import Region
 from mobility.trips.profiles import resolve_profile
+from mobility.trips.region import DataRegion
 
 if TYPE_CHECKING:
     from mobility.fitting.census import Census
@@ -41,6 +42,13 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
     metrics = {"residents": round(residents.sum(), 6)} | (
         {} if jobs is None else {"jobs": round(jobs.sum(), 6)}
     )
+    if (
+        jobs is not None
+        and settings.residents is not None
+        and isinstance(region, DataRegion)
+        and not region.center
+    ):
+        cells = cells.centered(int(jobs.argmax()), region.core)
     if jobs is None and settings.residents is None:
         jobs = _falling_from_center(cells, _JOBS_FALL)
     elif jobs is None:

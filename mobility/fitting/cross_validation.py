@@ -22,7 +22,7 @@ _FACTOR_STRENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 _NEIGHBOR_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 1.0)
 _STRENGTH_RANGE = (0.01, 1e6)
 # Five numbers are chosen as well from a few districts as from a whole country.
-_MOST_EDGES, _SAMPLE_EDGES, _DISTRICTS = 500_000, 150_000, 4
+_MOST_EDGES, _SAMPLE_EDGES, _DISTRICTS = 300_000, 150_000, 4
 # A float's leading bits number its bin: 256 bins for each doubling, from 2**-24 to 2**56.
 _BIN_SHIFT, _FIRST_BIN, _BINS = 44, (1023 - 24) << 8, 80 << 8
 
@@ -136,7 +136,8 @@ def _add_to_bins(
         inverse = 1 / prior[entry]
         for option in range(len(weights)):
             value = (seen[entry] + weights[option] * around[entry]) * inverse
-            place = min(max((np.float64(value).view(np.int64) >> _BIN_SHIFT) - _FIRST_BIN, 0), _BINS - 1)
+            leading_bits = int(np.float64(value).view(np.int64)) >> _BIN_SHIFT
+            place = min(max(leading_bits - _FIRST_BIN, 0), _BINS - 1)
             bins[option, place, 0] += trips[entry]
             bins[option, place, 1] += trips[entry] * value
 

@@ -41,11 +41,11 @@ class DayFlows:
 
     @cached_property
     def leaving(self) -> Floats:
-        return np.sum([pairs.leaving(flows) for pairs, flows in self._parts()], axis=0)
+        return np.asarray(sum(pairs.leaving(flows) for pairs, flows in self._parts()))
 
     @cached_property
     def arriving(self) -> Floats:
-        return np.sum([pairs.arriving(flows) for pairs, flows in self._parts()], axis=0)
+        return np.asarray(sum(pairs.arriving(flows) for pairs, flows in self._parts()))
 
     def into_chain(self, stock: Floats, offset_seconds: int) -> DailyChain:
         """Each flow's share of its origin's `stock` (T, N). The rest stay, as does anyone in an empty cell.

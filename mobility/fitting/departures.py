@@ -10,8 +10,8 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, positions
 from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.effects import Effect
 from mobility.dynamics.model import ChainModel, Gravity, Scenario
-from mobility.dynamics.modules import Effect
 from mobility.dynamics.prescribed_chain import build_chain
 from mobility.dynamics.schedule import Schedule
 from mobility.dynamics.timeline import Time

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.dynamics.modules import Effect, Module, Schedules
+from mobility.dynamics.effects import Effect, Module, Schedules
 from mobility.dynamics.schedule import Schedule
 from mobility.fitting.cell_tables import FORMAT_VERSION, read_table_text, require_known_format, require_steps
 from mobility.network.network import Network

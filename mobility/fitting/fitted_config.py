@@ -9,8 +9,9 @@ from mobility.config.clock import format_time
 from mobility.config.defaults import CONF
 from mobility.config.recording import IN_MEMORY, Config, describe, flatten
 from mobility.config.yaml_text import dump_yaml
+from mobility.dynamics.effects import Schedules
 from mobility.dynamics.model import Gravity, Scenario
-from mobility.dynamics.modules import NodeMass, Schedules
+from mobility.dynamics.modules import NodeMass
 from mobility.dynamics.schedule import Schedule, ScheduleLibrary, built_in_schedules
 from mobility.errors import listing
 from mobility.files.sources import is_in_memory
@@ -47,7 +48,7 @@ def fitted_config(
     options = {"region": region, "grid": grid, "overlay": scenario.overlay}
     # Without the usual modules, none of their keys is left over beside a class that does not take it.
     usual = [f"modules/{name}" for name in modules if (CONF / "modules" / name).is_dir()]
-    experiment = {
+    experiment: Config = {
         "defaults": [
             {f"override /{group}": NAME if group in options else None} for group in (*options, *usual)
         ],
@@ -59,7 +60,7 @@ def fitted_config(
         "modules": {**modules, NAME: _settings(per_cell)},
     }
     files = {f"{group}/{NAME}.yaml": _settings(option) for group, option in options.items()}
-    recorded = flatten({**experiment, **files})
+    recorded = [*flatten(experiment), *flatten(files)]
     if lost := [key.removesuffix(f".{IN_MEMORY}") for key, _ in recorded if key.endswith(IN_MEMORY)]:
         log.warning("The fitted config cannot hold the data of %s. Give it a file there.", listing(lost))
     texts = {name: dump_yaml(content) for name, content in files.items()}

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mobility.compute.arrays import Floats, Ints, ratio
+from mobility.dynamics.effects import Effect
 from mobility.dynamics.model import Scenario
-from mobility.dynamics.modules import Effect
 from mobility.dynamics.prescribed_chain import log_factors
 from mobility.fitting.parameters import ALPHA, BETA, Parameter, apply, heights, with_heights
 from mobility.network.network import Network

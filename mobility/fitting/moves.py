@@ -31,8 +31,9 @@ class Moves:
     def of(cls, counts: Counts, chosen: Bools | None = None) -> Moves:
         """The sum of all entries, or of the `chosen` ones. It goes piece by piece, to need little memory."""
         size, steps = counts.size, len(counts.days)
-        table, within = sparse.csr_array((steps, size**2)), np.zeros(steps * size)
-        index = np.int32 if size**2 < 2**31 else np.int64
+        table: sparse.csr_array = sparse.csr_array((steps, size**2))
+        within = np.zeros(steps * size)
+        index: type[np.int32 | np.int64] = np.int32 if size**2 < 2**31 else np.int64
         for start in range(0, len(counts.trips), _ENTRIES_AT_ONCE):
             piece = slice(start, start + _ENTRIES_AT_ONCE)
             keep = slice(None) if chosen is None else np.flatnonzero(chosen[piece])
@@ -43,7 +44,7 @@ class Moves:
             trips, stays = counts.trips[piece][keep].astype(float), origin == destination
             within += totals(step[stays] * size + origin[stays], trips[stays], len(within))
             trips[stays] = 0
-            table += sparse.coo_array((trips, (step, origin * size + destination)), table.shape).tocsr()
+            table = table + sparse.csr_array((trips, (step, origin * size + destination)), table.shape)
         return cls(table, within.reshape(steps, size), counts.days)
 
     @property

@@ -11,6 +11,7 @@ from mobility.trips.data import TripData, require_data
 
 OBSERVED = defaults("dynamics/observed")["dynamics"]
 _USUAL_RESCALING = 0.2
+USUAL_REACH: tuple[int, float] = (OBSERVED["prior_edges"], 0.005)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +55,14 @@ class Observed(FromTrips):
         Whether each cell's day is made to end as it began.
     max_rescaling
         The largest share of the trips that balancing may change. Beyond it the flows are kept, and unobserved
-        moves close the day. "auto" is 0.2, or 0 for a table with neither clock nor dates.
+        moves close the day. "auto" is 0.2, or 0 for a table of one day with no clock.
     min_count
         A step's flow between two cells is suppressed if the training days hold fewer trips of it.
     prior_edges
-        About how many edges the prior adds between near cells. "auto" reaches as far as the trips call for.
+        About how many edges the prior adds between near cells.
+    max_missed
+        The prior reaches farther, as memory allows, until about this share of another day's trips falls outside
+        it. "auto" is 0.005, but any other `prior_edges` than the default is then kept to.
     initial
         Where movers start: "fixed_point", "uniform", or a table of cells or polygons with people in each.
     initial_column, initial_crs
@@ -78,15 +82,21 @@ class Observed(FromTrips):
 
     shrinkage: float | str = OBSERVED["shrinkage"]
     balance: bool = OBSERVED["balance"]
-    prior_edges: int | str = OBSERVED["prior_edges"]
+    prior_edges: int = OBSERVED["prior_edges"]
+    max_missed: float | str = OBSERVED["max_missed"]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flag("dynamics.balance", self.balance)
         _auto_or_number("dynamics.shrinkage", self.shrinkage, "a number of trips")
-        _auto_or_number("dynamics.prior_edges", self.prior_edges, "a number of edges")
-        if self.prior_edges != "auto":
-            checks.store(self, prior_edges=checks.integer("dynamics.prior_edges", self.prior_edges, least=0))
+        _auto_or_number("dynamics.max_missed", self.max_missed, "a share of the trips, such as 0.01")
+        checks.store(self, prior_edges=checks.integer("dynamics.prior_edges", self.prior_edges, least=0))
+
+    def reach(self) -> tuple[int, float]:
+        """The prior's number of edges between near cells, and the share of trips that it may miss."""
+        if self.max_missed != "auto":
+            return self.prior_edges, float(self.max_missed)
+        return USUAL_REACH if self.prior_edges == USUAL_REACH[0] else (self.prior_edges, 1.0)
 
     def build(self, scenario: Scenario) -> ChainModel:
         return fitting.empirical_model(self, scenario)

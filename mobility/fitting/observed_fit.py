@@ -44,7 +44,7 @@ def empirical_model(settings: Observed, scenario: Scenario) -> ChainModel:
         seen = observe(trips, settings.data, cells, time)
         if seen.commuters is not None:
             return _from_commuters(settings, seen, seen.commuters, cells, time)
-        return _from_trips(settings, Training(seen, cells, settings.min_count, settings.prior_edges), time)
+        return _from_trips(settings, Training(seen, cells, settings.min_count, settings.reach()), time)
 
     return fit_once(fit, trips, settings, cells, time, scenario.grid)
 
@@ -69,23 +69,24 @@ def _from_commuters(
     )
     homes = homes_of(everyone, len(cells), settings.population)
     model = commuting_model(cells, commuters, homes, time, _SMALLER)
-    training = Training(seen, cells, 0, settings.prior_edges)
+    training = Training(seen, cells, 0, settings.reach())
     model = replace(
         model,
         chain=training.with_observed_hops(model.chain),
         metrics={**model.metrics, **metrics, "unobserved_share": 0.0},
     )
     model = training.assessed(model, homes.sum())
-    if settings.min_count:  # A suppressed pair has no modelled trips, and its observed ones must not show.
+    if settings.min_count:  # The model is the table less what is suppressed, which must not show.
         flows = model.tables["flow_comparison"]
         assert isinstance(flows, pd.DataFrame)
-        model = replace(model, tables={**model.tables, "flow_comparison": flows[flows["modelled"] > 0]})
+        shown = flows.assign(observed=flows["modelled"])[flows["modelled"] > 0]
+        model = replace(model, tables={**model.tables, "flow_comparison": shown})
     return model
 
 
 def _from_trips(settings: Observed, training: Training, time: Time) -> ChainModel:
     seen, cells, moves, metrics = training.seen, training.cells, training.moves, dict[str, float]()
-    # A table with neither clock nor dates is a finished estimate: it has nothing to cross-validate.
+    # A table of one day with no clock is a finished estimate: it has nothing to cross-validate.
     finished = seen.timing_assumed and moves.days.max() == 1
     shrinking = settings.shrinkage != 0 and not (finished and settings.shrinkage == "auto")
     pairs = (training.margins.pairs if shrinking else Pairs(cells, moves.pairs)).with_stays()

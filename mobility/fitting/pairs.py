@@ -89,4 +89,4 @@ def distinct(*numbers: Ints) -> Ints:
     """As `numpy.unique` of them all, whose hashing takes many times longer on millions of numbers."""
     joined = np.concatenate(numbers)
     joined.sort()
-    return joined[np.append(True, joined[1:] != joined[:-1])[: len(joined)]].astype(np.int64, copy=False)
+    return np.asarray(joined[np.append(True, joined[1:] != joined[:-1])[: len(joined)]], np.int64)

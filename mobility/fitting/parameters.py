@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from mobility.dynamics.effects import Schedules
 from mobility.dynamics.model import Scenario
-from mobility.dynamics.modules import Schedules
 from mobility.dynamics.schedule import Schedule
 from mobility.errors import ConfigError, suggest
 

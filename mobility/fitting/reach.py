@@ -13,22 +13,22 @@ from mobility.space.cells import Cells
 from mobility.space.geodesy import unit_vectors
 
 log = logging.getLogger(__name__)
-_USUAL_EDGES, _FEWEST_NEIGHBORS = 100_000, 6
-_MISSED_SHARE = 0.005
-# A whole run needs about this much for each step and edge, and `auto` keeps it within a laptop's memory.
+_FEWEST_NEIGHBORS = 6
+# A whole run needs about this much for each step and edge, and widening keeps it within a laptop's memory.
 BYTES_PER_STEP_AND_EDGE, _MOST_BYTES = 32, 5.6e9
+# Nor may a small table cost as much as a large one.
+_LEAST_BYTES, _BYTES_PER_ENTRY = 0.8e9, 6400
 _EXPONENTS = (0.0, 1.0, 2.0, 3.0, 5.0)
 _PAIRS_AT_ONCE = 1_000_000
 
 
-def prior_pairs(cells: Cells, moves: Moves, budget: int | str) -> Pairs:
+def prior_pairs(cells: Cells, moves: Moves, edges: int, missed: float) -> Pairs:
     """The observed pairs, and each cell that has trips with its nearest such cells, all both ways.
 
-    The nearest make about `budget` edges. "auto" adds farther ones where too many trips would be missed.
+    The nearest make about `edges` edges. Others join them until only the share `missed` of trips falls outside.
     """
     ends = moves.leaving.sum(axis=0) + moves.arriving.sum(axis=0)
     active = np.flatnonzero(ends)
-    edges = _USUAL_EDGES if isinstance(budget, str) else budget
     count = min(max(edges // len(active), _FEWEST_NEIGHBORS) + 1, len(active))
     points = unit_vectors(cells.lat[active], cells.lng[active])
     nearest = active[np.ravel(KDTree(points).query(points, k=count)[1])]
@@ -36,10 +36,10 @@ def prior_pairs(cells: Cells, moves: Moves, budget: int | str) -> Pairs:
     if count == len(active):
         return near
     pairs = Pairs.both_ways(cells, near.numbers, moves.pairs)
-    return _widened(pairs, near, moves, ends) if budget == "auto" else pairs
+    return _widened(pairs, near, moves, ends, missed) if missed < 1 else pairs
 
 
-def _widened(pairs: Pairs, near: Pairs, moves: Moves, ends: Floats) -> Pairs:
+def _widened(pairs: Pairs, near: Pairs, moves: Moves, ends: Floats, allowed: float) -> Pairs:
     """With the likeliest other pairs, until few trips of another day would fall outside them.
 
     A pair that was seen just once would have been missed without that sighting. So, as Good and Turing
@@ -48,13 +48,16 @@ def _widened(pairs: Pairs, near: Pairs, moves: Moves, ends: Floats) -> Pairs:
     lone, trips = _seen_once(pairs, moves)
     far = positions(near.numbers, lone.numbers) < 0
     lone, shares = Pairs(pairs.cells, lone.numbers[far]), trips[far] / moves.total
-    if shares.sum() <= _MISSED_SHARE:
+    if shares.sum() <= allowed:
         return pairs
-    most_edges = min(_MOST_BYTES, machine_memory() / 2) / BYTES_PER_STEP_AND_EDGE / len(moves.days)
-    ranking = _Ranking(pairs, ends)
+    in_proportion = max(_LEAST_BYTES, _BYTES_PER_ENTRY * moves.table.nnz)
+    most_edges = (
+        min(in_proportion, _MOST_BYTES, machine_memory() / 2) / BYTES_PER_STEP_AND_EDGE / len(moves.days)
+    )
+    ranking = _Ranking(pairs, ends, allowed)
     options = [ranking.cut(exponent, lone, shares, most_edges - len(pairs)) for exponent in _EXPONENTS]
     missed, _, exponent, least = min(options)
-    if missed > 2 * _MISSED_SHARE:
+    if missed > 2 * allowed:
         log.warning(
             "About %.1f%% of another day's trips will join cells that the chain does not. Larger cells or a "
             "longer step would help, as would a dynamics.prior_edges above %s if there is memory for it.",
@@ -76,8 +79,8 @@ def _seen_once(pairs: Pairs, moves: Moves) -> tuple[Pairs, Floats]:
 class _Ranking:
     """Ranks pairs by a rough gravity law: the logarithm of trip ends × trip ends / distance ** exponent."""
 
-    def __init__(self, known: Pairs, ends: Floats) -> None:
-        self._cells, self._active = known.cells, np.flatnonzero(ends)
+    def __init__(self, known: Pairs, ends: Floats, allowed: float) -> None:
+        self._cells, self._active, self._allowed = known.cells, np.flatnonzero(ends), allowed
         self._log_ends = np.log(np.where(ends > 0, ends, 1))
         self._rows = max(1, _PAIRS_AT_ONCE // len(self._active))
         sample = self._pairs_from(self._active[:: -(-len(self._active) // self._rows)])
@@ -90,10 +93,10 @@ class _Ranking:
         """The share of trips missed, the sampled pairs added, the exponent, and the least rank to add."""
         rank, unknown = self._rank(lone, exponent), np.sort(self._rank(self._unknown, exponent))
         order = np.argsort(rank)
-        least = rank[order[np.searchsorted(np.cumsum(shares[order]), _MISSED_SHARE)]]
+        least = rank[order[np.searchsorted(np.cumsum(shares[order]), self._allowed)]]
         if (fitting := max(0, int(room / self._weight))) < len(unknown):
             least = max(least, unknown[-fitting] if fitting else np.inf)
-        missed = max(float(shares[rank < least].sum()), _MISSED_SHARE)
+        missed = max(float(shares[rank < least].sum()), self._allowed)
         return missed, int((unknown >= least).sum()), exponent, float(least)
 
     def above(self, exponent: float, least: float) -> Ints:

@@ -82,7 +82,7 @@ class ExpectedTrips:
 
     def _comparisons(self, actual: Moves, min_count: float) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
         chain, large = self._chain, self._chain.probability.size > _LARGE_CHAIN
-        code = np.int16 if chain.size < 2**15 - 1 else np.int32
+        code: type[np.int16 | np.int32] = np.int16 if chain.size < 2**15 - 1 else np.int32
         for step, (pair, trips) in enumerate(actual):
             pair, trips = pair[trips >= min_count], trips[trips >= min_count] / actual.days[step]
             flow, edge = self._chances(step), positions(self._numbers, pair)

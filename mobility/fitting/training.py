@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 class Training:
     """The training trips without the flows under `min_count`: by day as `counts`, and added up as `moves`."""
 
-    def __init__(self, seen: Observations, cells: Cells, min_count: float, prior_edges: int | str) -> None:
-        self.seen, self.cells, self._min_count, self._prior_edges = seen, cells, min_count, prior_edges
+    def __init__(self, seen: Observations, cells: Cells, min_count: float, reach: tuple[int, float]) -> None:
+        self.seen, self.cells, self._min_count, self._reach = seen, cells, min_count, reach
         self.counts, self.metrics = suppress(seen.train, min_count)
         self.moves = Moves.of(self.counts)
 
@@ -65,7 +65,7 @@ class Training:
         return replace(model, metrics={**self.metrics, **results.metrics, **model.metrics}, tables=tables)
 
     def _margins_of(self, moves: Moves) -> Margins:
-        return Margins.of(prior_pairs(self.cells, moves, self._prior_edges), moves)
+        return Margins.of(prior_pairs(self.cells, moves, *self._reach), moves)
 
     def _within_cells(self) -> pd.DataFrame:
         within = self.moves.within

@@ -63,7 +63,7 @@ def _shortest_transport(cells: Cells, net: Floats) -> tuple[Pairs, Floats]:
         ends = np.append(source, len(sources) + sink), np.tile(np.arange(len(routes)), 2)
         incidence = sparse.csc_array((np.ones(2 * len(routes)), ends), shape=(len(prices), len(routes)))
         km = cells.distance_km(sources[source], sinks[sink])
-        best = optimize.linprog(
+        best = optimize.linprog(  # type: ignore[call-overload]  # Its stubs know no sparse constraints.
             km,
             A_eq=incidence,
             b_eq=np.append(supply, demand),

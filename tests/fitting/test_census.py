@@ -64,6 +64,7 @@ def test_jobs_may_have_a_file_and_cells_of_their_own(census, stations, write):
     model = census(stations[:3].assign(residents=100), f"dynamics.jobs={jobs}", "dynamics.jobs_column=staff")
     noon = model.day_population[12] * model.population
     assert noon[list(cell_of(model, stations).values())] == pytest.approx([55, 55, 55, 135])
+    assert model.network.cells.center == noon.argmax()
 
 
 def test_with_no_file_densities_fall_from_the_centre_and_the_run_says_so(pipeline, caplog):

@@ -2,7 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments.real_data import CALIBRATED, bay_area, bengaluru, cpc_by_day, jersey_city
+from experiments.real_data import (
+    CALIBRATED,
+    bay_area,
+    bengaluru,
+    census_presence,
+    cpc_by_day,
+    green_taxis,
+    jersey_city,
+)
+
+pytestmark = pytest.mark.slow
 
 
 def test_bengaluru_scores_verifies_and_does_not_drift(pipeline, shared, tmp_path):
@@ -38,6 +48,35 @@ def test_jersey_city_needs_no_places(pipeline, shared):
     model = pipeline("dynamics=observed", *jersey_city(shared)).model()
     assert (model.metrics["trips_used"], model.metrics["trips_dropped"]) == (23_947, 0)
     assert 3 < np.nanmedian(model.chain.duration_min) < 30
+
+
+def test_taxis_keep_their_one_way_flows(pipeline, shared):
+    metrics = pipeline("dynamics=observed", *green_taxis(shared)).model().metrics
+    assert metrics["heldout_cpc"] >= 0.62
+    assert metrics["unobserved_share"] == pytest.approx(0.36, abs=0.01)
+
+
+def test_fultons_commuters_fill_its_business_district(pipeline, shared):
+    folder = shared / "data/fulton_commuting"
+    data = f"data.path={folder / 'od_main.csv.gz'}", f"data.places={folder / 'tracts.geojson'}"
+    model = pipeline("dynamics=observed", "region=data", "grid=zones", "time.step_minutes=60", *data).model()
+    assert (model.population, model.chain.size) == (229_762, 204)
+    rows = pd.read_csv(folder / "od_main.csv.gz")
+    at_night, at_noon = (rows["S000"][rows[end] == 13121001900].sum() for end in ("h_geocode", "w_geocode"))
+    people = model.day_population[:, model.chain.cells.tolist().index("13121001900")] * model.population
+    assert people[[3, 12]] == pytest.approx([at_night, at_noon])
+    assert at_night < at_noon == 11_105
+
+
+@pytest.mark.parametrize(("city", "least"), [("santiago", 0.47), ("nantes", 0.57)])
+def test_a_census_puts_people_where_the_diaries_do_at_noon(shared, city, least):
+    assert census_presence(shared, city) >= least
+
+
+def test_porto_alegres_residents_and_jobs_are_conserved(pipeline, shared):
+    census = f"dynamics.residents={shared / 'data/porto_alegre/poa_hexgrid.csv'}"
+    model = pipeline("dynamics=census", "region=data", "grid.resolution=8", census).model()
+    assert (model.movers, model.metrics["jobs"]) == (812_935, 337_921)
 
 
 def test_the_authors_od_file_gives_exactly_its_normalised_columns(pipeline, shared):

@@ -86,18 +86,17 @@ def test_the_prior_reaches_as_far_as_the_trips_call_for(monkeypatch, caplog):
     pairs = all_pairs(9)
     weight = pairs.distance_km[None] ** -3.5
     train = Moves.of(draw(pairs, weight, 8000, 1))
-    monkeypatch.setattr(reach, "_USUAL_EDGES", 2000)
 
-    def missed(budget):
-        reached = np.isin(pairs.numbers, reach.prior_pairs(pairs.cells, train, budget).numbers)
+    def missed(allowed):
+        reached = np.isin(pairs.numbers, reach.prior_pairs(pairs.cells, train, 2000, allowed).numbers)
         return weight[0, ~reached].sum() / weight.sum(), reached.mean()
 
-    assert missed(2000)[0] > 0.05
-    share, of_all_pairs = missed("auto")
+    assert missed(1)[0] > 0.05
+    share, of_all_pairs = missed(0.005)
     assert share < 0.01
     assert of_all_pairs < 0.6
     monkeypatch.setattr(reach, "_MOST_BYTES", 12_000 * reach.BYTES_PER_STEP_AND_EDGE)
-    share, of_all_pairs = missed("auto")
+    share, of_all_pairs = missed(0.005)
     assert of_all_pairs * len(pairs) <= 12_000
     assert float(caplog.text.split("About ")[1].split("%")[0]) == pytest.approx(100 * share, rel=0.25)
 

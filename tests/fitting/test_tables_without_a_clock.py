@@ -28,7 +28,7 @@ def test_a_larger_population_stays_at_home(on_trips):
 
 
 def test_suppressed_commuters_stay_at_home_and_show_in_no_table(on_trips):
-    model = on_trips(COMMUTERS, "dynamics.min_count=10").model()
+    model = on_trips(COMMUTERS, "dynamics.min_count=10", "data.profile=everyday").model()
     assert (model.population, model.metrics["suppressed_share"]) == (100, 2 / 50)
     assert sorted(model.tables["commuters"]["people"]) == [18, 30, 50]
     assert model.tables["flow_comparison"][["observed", "modelled"]].sum().tolist() == pytest.approx([96, 96])

@@ -176,8 +176,8 @@ class Pipeline:
                     self.measures.check_work(model, self.time)
             with out.stage("fixed_point"):
                 plan = model.plan
-            with out.stage("save_model"):
-                out.save_model(model.network, plan, model.results())
+            with out.stage("save_model"), out.saving_model(model.network, plan):
+                out.save(model.results())
             with out.stage("sampling"):
                 journeys = out.save_hops(self.sampler, plan)
             with out.stage("verification"):

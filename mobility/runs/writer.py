@@ -5,6 +5,7 @@ import logging
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -71,7 +72,15 @@ class RunWriter(logging.Handler):
     def save(self, results: Results) -> None:
         self.folder.save(results)
 
-    def save_model(self, network: Network, plan: Plan, results: Results) -> None:
+    @contextmanager
+    def saving_model(self, network: Network, plan: Plan) -> Iterator[None]:
+        """The network and the matrices can run to gigabytes, so another thread writes them during the block."""
+        with ThreadPoolExecutor(1) as writer:
+            written = writer.submit(self._save_model, network, plan)
+            yield
+            written.result()
+
+    def _save_model(self, network: Network, plan: Plan) -> None:
         chain = plan.chain
         with self.folder.filling(*map(names.table, ("nodes", "edges", "cells"))):
             write_network(network, self.folder.path)
@@ -87,7 +96,6 @@ class RunWriter(logging.Handler):
                 start=plan.start,
                 **({} if chain.unobserved is None else {"unobserved": chain.unobserved}),
             )
-        self.save(results)
 
     def save_hops(self, sampler: Sampler, plan: Plan) -> Ints | None:
         """Sample straight into the folder. Returns the journeys over the plan's window, if it has one."""

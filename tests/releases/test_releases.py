@@ -25,10 +25,7 @@ RELEASES = {
 }
 RUNS = [(version, name) for version, release in RELEASES.items() for name in release["runs"]]
 # Defaults that changed because the released one gave a wrong result: {"mobility.Class.argument": why}.
-CORRECTED_DEFAULTS = {
-    "mobility.Observed.prior_edges": "100,000 made a tenth of a large region's later trips impossible. "
-    "auto is the same, unless it would miss over 0.5% of them.",
-}
+CORRECTED_DEFAULTS = {}
 
 each_release = pytest.mark.parametrize("version", RELEASES)
 each_run = pytest.mark.parametrize(("version", "name"), RUNS)

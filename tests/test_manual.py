@@ -104,14 +104,12 @@ def test_the_notebook_runs_from_top_to_bottom(examples):
     nbformat.validate(notebook)
     names = {}
     for cell in notebook.cells:
-        if cell.source.startswith("!"):
-            run_line(cell.source[1:].format(**names))
-        elif cell.cell_type == "code":
+        if cell.cell_type == "code":
             assert not cell.outputs, "outputs hold the paths of a machine"
             exec(re.sub(r"(?m)^%.*", "", cell.source), names)
     assert names["residents"].has_residents
     assert len(names["summary"]) == 4
-    assert list(examples.rglob("*.html"))
+    assert list(examples.glob("outputs/what_if/*.html"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

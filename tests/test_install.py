@@ -21,7 +21,14 @@ from tests.conftest import ROOT
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # Hydra finds its launchers by itself, zoneinfo reads tzdata, and geopandas reads files through pyogrio. The page
 # embeds the scripts of bokeh, and rich is loaded by name when a terminal shows progress.
-USED_WITHOUT_IMPORT = {"hydra-joblib-launcher", "hydra-submitit-launcher", "tzdata", "pyogrio", "bokeh", "rich"}
+USED_WITHOUT_IMPORT = {
+    "hydra-joblib-launcher",
+    "hydra-submitit-launcher",
+    "tzdata",
+    "pyogrio",
+    "bokeh",
+    "rich",
+}
 
 
 def run(*command, cwd, env=os.environ):

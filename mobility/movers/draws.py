@@ -12,40 +12,47 @@ from mobility.movers.philox import WORD
 _HALF, _ONE = np.uint64(32), np.uint64(1)
 
 
-def alias_tables(probability: Floats, first_edge: Ints) -> Ints:
-    """Walker's alias table of each cell (Vose's construction), as (threshold, alias) for each edge.
+def alias_tables(probability: Floats, first_edge: Ints, cells: Ints | None = None) -> Ints:
+    """Walker's alias table (Vose's construction) of all cells or of these, as (threshold, alias) for each edge.
 
     A draw picks one of the cell's edges evenly, keeps it if a random word is below the threshold, and
     otherwise takes the alias.
     """
     table = np.empty((len(probability), 2), np.uint32)
-    waiting = np.empty(len(probability), np.int64)
-    _fill_aliases(table, np.array(probability, float), np.array(first_edge, np.int64), waiting)
+    first_edge = np.array(first_edge, np.int64)
+    cells = np.arange(len(first_edge) - 1) if cells is None else cells.astype(np.int64)
+    most = np.diff(first_edge).max()
+    probability = np.ascontiguousarray(probability, float).view()
+    probability.flags.writeable = False  # A writable array would be another type, and compiled for again.
+    _fill_aliases(table, probability, first_edge, cells, np.empty(most), np.empty(most, np.int64))
     return table
 
 
 @kernel
-def _fill_aliases(table: Ints, scaled: Floats, first_edge: Ints, waiting: Ints) -> None:
-    for cell in range(len(first_edge) - 1):
-        start, end = first_edge[cell], first_edge[cell + 1]
-        total = 0.0
-        for edge in range(start, end):
-            total += scaled[edge]
-        scale = (end - start) / total
-        small, large = start, end  # Two stacks that grow toward each other.
-        for edge in range(start, end):
-            scaled[edge] *= scale
-            table[edge, 0], table[edge, 1] = 0, edge
+def _fill_aliases(
+    table: Ints, probability: Floats, first_edge: Ints, cells: Ints, scaled: Floats, waiting: Ints
+) -> None:
+    for place in range(len(cells)):
+        start = first_edge[cells[place]]
+        degree, total = first_edge[cells[place] + 1] - start, 0.0
+        for edge in range(degree):
+            total += probability[start + edge]
+        scale = degree / total
+        small, large = 0, degree  # Two stacks that grow toward each other.
+        for edge in range(degree):
+            scaled[edge] = probability[start + edge] * scale
+            table[start + edge, 0], table[start + edge, 1] = 0, start + edge
             if scaled[edge] < 1:
                 waiting[small] = edge
                 small += 1
             else:
                 large -= 1
                 waiting[large] = edge
-        while small > start and large < end:
+        while small > 0 and large < degree:
             light, heavy = waiting[small - 1], waiting[large]
             threshold = scaled[light] * WORD + 0.5
-            table[light, 0], table[light, 1] = threshold if threshold < WORD - 1 else WORD - 1, heavy
+            table[start + light, 0] = threshold if threshold < WORD - 1 else WORD - 1
+            table[start + light, 1] = start + heavy
             scaled[heavy] = (scaled[heavy] + scaled[light]) - 1
             if scaled[heavy] < 1:
                 waiting[small - 1] = heavy

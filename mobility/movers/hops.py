@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -105,15 +106,14 @@ class Movers:
 
     def start_summary(self, hops: Hops, *, medians: bool = True) -> Callable[[], StepSummary]:
         """Begin to sum up the latest hops. Call the result before the next `advance`."""
-        counts = np.diff(self._starts).sum(axis=0)
-        statistics = np.full((6, len(counts)), np.nan)
-        middles = np.cumsum(counts) - counts / 2
-        cuts = [*np.searchsorted(middles, [share.start for share in self._shares]).tolist(), len(counts)]
+        counts = reduce(np.add, map(np.diff, self._starts))
+        used, statistics = np.flatnonzero(counts), np.zeros((6, len(counts)))
+        middles = np.cumsum(counts[used]) - counts[used] / 2
         summarize = self._pool.start(
-            lambda cut: summaries.summarize(
-                self._grouped, self._starts, counts, range(*cut), statistics, medians=medians
+            lambda edges: summaries.summarize(
+                self._grouped, self._starts, counts, edges, statistics, medians=medians
             ),
-            pairwise(cuts),
+            np.split(used, np.searchsorted(middles, [share.start for share in self._shares[1:]])),
         )
 
         def finish() -> StepSummary:

@@ -51,6 +51,10 @@ class MoverKind(ABC):
         """The region with any cells that these movers need besides."""
         return region
 
+    def suit(self, dynamics: Dynamics) -> Dynamics:
+        """The dynamics, with whatever they leave to "auto" chosen for these movers."""
+        return dynamics
+
     @abstractmethod
     def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population: ...
 

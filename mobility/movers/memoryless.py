@@ -20,10 +20,19 @@ class MemorylessLaw(Law):
         draws.draw_cells(state[0], uniforms(words) * cumulative[-1], cumulative)
 
     def hop(self, plan: Plan, step: int) -> Hop:
-        chain = plan.chain
-        table = draws.alias_tables(chain.probability[plan.timeline.slots[step]], chain.first_edge)
-        pattern = chain.first_edge.astype(np.uint32), chain.destination.astype(np.uint32)
-        return lambda state, words, edge: draws.draw_edges(state[0], words, edge, *pattern, table)
+        chain, probability = plan.chain, plan.chain.probability[plan.timeline.slots[step]]
+        # Fewer movers than cells need only the tables of the cells that they are in.
+        shared = draws.alias_tables(probability, chain.first_edge) if plan.movers >= chain.size else None
+
+        def hop(state: Ints, words: Ints, edge: Ints) -> None:
+            table = (
+                draws.alias_tables(probability, chain.first_edge, np.unique(state[0]))
+                if shared is None
+                else shared
+            )
+            draws.draw_edges(state[0], words, edge, *plan.pattern, table)
+
+        return hop
 
     def expected_movers(self, plan: Plan) -> Iterator[Floats]:
         expected = plan.start * plan.movers

@@ -103,6 +103,11 @@ class Plan:
         return self.law.expected_movers(self)
 
     @cached_property
+    def pattern(self) -> tuple[Ints, Ints]:
+        """Each cell's first edge and each edge's destination, as the kernels take them."""
+        return self.chain.first_edge.astype(np.uint32), self.chain.destination.astype(np.uint32)
+
+    @cached_property
     def speeds(self) -> Floats:
         return self.speed.quantiles()
 
@@ -152,7 +157,7 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class StepSummary:
-    """One step's `counts` (E) and `statistics` (6, E), the latter in the order of STATISTICS.
+    """One step's `counts` (E) and `statistics` (6, E), the latter in the order of STATISTICS, for edges with hops.
 
     At a window's last step, `journeys` (2, J) holds start * N + end, and the number of movers who made each;
     the start is a cell for memoryless movers, and otherwise whatever state their law remembers.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mobility import movers
 from mobility.config import checks
@@ -12,6 +12,7 @@ from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError
 from mobility.files.sources import Source, require_source
+from mobility.fitting.observed import Observed
 from mobility.movers.kinds import MoverKind, Population
 from mobility.space.regions import Region
 from mobility.trips.region import DataRegion
@@ -99,6 +100,12 @@ class Residents(MoverKind):
         return region.including(
             movers.home_places(self, region.data), prefix="movers.homes_", crs=self.homes_crs
         )
+
+    def suit(self, dynamics: Dynamics) -> Dynamics:
+        """The fit's cost is homes times edges, so the prior does not reach for millions of far and faint pairs."""
+        if isinstance(dynamics, Observed) and dynamics.max_missed == "auto":
+            return replace(dynamics, max_missed=1)
+        return dynamics
 
     def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population:
         return movers.settle(self, model, scenario, dynamics)

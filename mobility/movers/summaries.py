@@ -1,5 +1,7 @@
 """Kernels that group one step's hops by edge, and give each group's mean, exact median and deviation."""
 
+import math
+
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
@@ -30,18 +32,17 @@ def group_by_edge(
 
 
 def summarize(
-    grouped: Floats, starts: Ints, counts: Ints, edges: range, statistics: Floats, *, medians: bool
+    grouped: Floats, starts: Ints, counts: Ints, edges: Ints, statistics: Floats, *, medians: bool
 ) -> None:
-    """Fill these edges' columns of `statistics` (6, E): the mean, median and deviation of length, then of time.
+    """Fill `statistics` (6, E) for these edges with hops: the mean, median and deviation of length, then of time.
 
     `starts` has a row from `group_by_edge` for each share of the movers.
     """
-    gathered = np.empty((2, counts[edges.start : edges.stop].max(initial=0)), np.float32)
+    gathered = np.empty((2, counts[edges].max(initial=0)), np.float32)
     _summarize(
         grouped.ravel(),
         starts,
-        edges.start,
-        edges.stop,
+        edges,
         gathered,
         gathered.view(np.int32),
         statistics,
@@ -53,15 +54,14 @@ def summarize(
 def _summarize(
     pairs: Floats,
     starts: Ints,
-    first: int,
-    last: int,
+    edges: Ints,
     values: Floats,
     bits: Ints,
     statistics: Floats,
     medians: bool,
 ) -> None:
-    for edge in range(first, last):
-        count = 0
+    for place in range(len(edges)):
+        edge, count = edges[place], 0
         for share in range(len(starts)):
             size = starts[share, edge + 1] - starts[share, edge]
             source, target = np.uint64(2 * starts[share, edge]), np.uint64(count)
@@ -70,7 +70,7 @@ def _summarize(
                 values[0, target + np.uint64(i)] = pairs[pair]
                 values[1, target + np.uint64(i)] = pairs[pair + _ONE]
             count += size
-        for kind in range(2 if count else 0):
+        for kind in range(2):
             total = squares = 0.0
             for i in range(count):
                 total += values[kind, i]
@@ -80,8 +80,7 @@ def _summarize(
             statistics[3 * kind, edge] = mean
             if medians:
                 statistics[3 * kind + 1, edge] = _median(bits, kind, count)
-            if count > 1:
-                statistics[3 * kind + 2, edge] = (squares / (count - 1)) ** 0.5
+            statistics[3 * kind + 2, edge] = math.sqrt(squares / (count - 1)) if count > 1 else math.nan
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Comparing journeys over a window with their probabilities, and with pure sampling noise."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from mobility.verification.noise import SUMS, noise_sums, observed_sums
 from mobility.verification.verdict import METRICS, Verdict
 
 _MOST_COLUMNS = 512
+# On more cells than this, dense products are the quicker once this share of all pairs are edges.
+_DENSE_CELLS, _DENSE_SHARE = 400, 0.05
 
 
 def plan_results(plan: Plan, journeys: Ints, replicates: int, threads: int | None) -> Results:
@@ -39,10 +42,12 @@ def compare_with_chain(
     matrices = [chain.matrices[slot] for slot in slots]
 
     def product(columns: range) -> sparse.csc_array:
-        result = sparse.eye_array(chain.size, len(columns), k=-columns.start, format="csc")
-        for matrix in matrices:
-            result = matrix @ result
-        return result
+        result = matrices[0][:, columns.start : columns.stop]
+        if chain.size > _DENSE_CELLS and len(chain.origin) > _DENSE_SHARE * chain.size**2:
+            return sparse.csc_array(
+                reduce(lambda done, matrix: matrix.toarray() @ done, matrices[1:], result.toarray())
+            )
+        return reduce(lambda done, matrix: matrix @ done, matrices[1:], result)
 
     return _compare(counts, product, replicates, seed, threads)
 
@@ -72,10 +77,11 @@ def _compare(
     blocks = [range(first, min(first + width, columns)) for first in range(0, columns, width)]
 
     def work(block: range) -> Floats:
+        """The observed sums in row 0, and pure noise in the other rows."""
         generator = np.random.default_rng([seed, block.start])
-        return _block_sums(
-            probabilities(block), counts[:, block.start : block.stop], block.start, replicates, generator
-        )
+        expected, counted = probabilities(block), counts[:, block.start : block.stop]
+        observed, constant = observed_sums(expected, counted, block.start)
+        return np.vstack([observed, noise_sums(expected, counted, replicates, generator) + constant])
 
     sums = np.zeros((1 + replicates, SUMS))
     with ThreadPool(threads) as pool:
@@ -83,29 +89,6 @@ def _compare(
             sums += part
     values = _metrics(sums, rows, columns, int(counts.sum()))
     return Verdict(values[0], values[1:], _p_value(np.column_stack([values, sums[:, -1]])))
-
-
-def _block_sums(
-    probabilities: sparse.csc_array,
-    counts: sparse.csc_array,
-    first: int,
-    replicates: int,
-    generator: np.random.Generator,
-) -> Floats:
-    """Sums over some columns: the observed ones in row 0, and pure noise in the other rows."""
-    movers = counts.sum(axis=0).astype(np.int64)
-    empty = np.flatnonzero(movers == 0)
-    identity = sparse.csc_array((np.ones(len(empty)), (first + empty, empty)), shape=counts.shape)
-    # One complex array lines up all three patterns: probabilities, counts and the diagonal.
-    joint = (probabilities + 1j * (2 * counts + identity)).tocsc()
-    joint.sort_indices()
-    start, q = joint.indptr.astype(np.int64), joint.data.real.copy()
-    observed, is_diagonal = np.divmod(joint.data.imag.astype(np.int64), 2)
-    in_empty = np.repeat(movers == 0, np.diff(start))
-    empty_start = np.append(0, np.cumsum(np.diff(start)[empty]))
-    constant = observed_sums(empty_start, q[in_empty], observed[in_empty], is_diagonal[in_empty])
-    noise = noise_sums(start, q, movers, replicates, generator) + constant
-    return np.vstack([observed_sums(start, q, observed, is_diagonal), noise])
 
 
 def _metrics(sums: Floats, rows: int, columns: int, movers: int) -> Floats:

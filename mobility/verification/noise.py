@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
@@ -16,33 +17,49 @@ _BINOMIAL_FROM = 12.0
 _REMEMBERED = 8
 
 
-def observed_sums(start: Ints, q: Floats, counts: Ints, is_diagonal: Ints) -> Floats:
-    """SUMS over the sparse columns `start`. A column with no movers is the identity's, as in the paper."""
-    column = np.repeat(np.arange(len(start) - 1), np.diff(start))
-    movers = np.bincount(column, counts, len(start) - 1).astype(np.int64)[column]
-    terms = np.column_stack([*_empty_terms(q), np.zeros(len(q))])
-    _add_terms(terms, np.where(movers > 0, counts, is_diagonal), np.maximum(movers, 1), q)
-    return np.array(
-        [*terms[:, :3].sum(axis=0), *(movers[:, None] * terms[:, :3]).sum(axis=0), terms[movers > 0, 3].sum()]
+def observed_sums(
+    probabilities: sparse.csc_array, counts: sparse.csc_array, first: int
+) -> tuple[Floats, Floats]:
+    """SUMS over the columns, which are numbered from `first`, and over those of them that have no movers.
+
+    A column with no movers is the identity's, as in the paper.
+    """
+    movers, entries = counts.sum(axis=0).astype(np.int64), counts.tocoo()
+    empty = np.flatnonzero(movers == 0)
+    row, column = np.append(entries.row, first + empty), np.append(entries.col, empty)
+    count, q = (
+        np.append(entries.data, np.ones_like(empty)).astype(np.int64),
+        np.array(probabilities[row, column]),
     )
+    added = np.empty((len(q), 4))
+    _fill_terms(added, count, np.maximum(movers, 1)[column], q)
+    terms = np.array([np.bincount(column, term, len(movers)) for term in added.T])
+    total = probabilities.sum(axis=0)
+    terms[:3] += _empty_terms(total, probabilities.power(2).sum(axis=0))
+    terms[3, empty] = 0
+    by_column = np.vstack([terms[:3], movers * terms[:3], terms[3]])
+    return by_column.sum(axis=1), by_column[:, empty].sum(axis=1)
 
 
 def noise_sums(
-    start: Ints, q: Floats, movers: Ints, replicates: int, generator: np.random.Generator
+    probabilities: sparse.csc_array, counts: sparse.csc_array, replicates: int, generator: np.random.Generator
 ) -> Floats:
-    """SUMS (R, SUMS) over the sparse columns `start` that have movers, from multinomial draws of those."""
+    """SUMS (R, SUMS) over the columns that have movers, from multinomial draws of as many."""
     sums, terms = np.zeros((replicates, SUMS)), np.empty((replicates, 4))
+    movers, start = counts.sum(axis=0).astype(np.int64), probabilities.indptr
     for column in np.flatnonzero(movers):
-        _draw_column(terms, q[start[column] : start[column + 1]], int(movers[column]), generator)
+        _draw_column(
+            terms, probabilities.data[start[column] : start[column + 1]], int(movers[column]), generator
+        )
         sums[:, :3] += terms[:, :3]
         sums[:, 3:6] += movers[column] * terms[:, :3]
         sums[:, 6] += terms[:, 3]
     return sums
 
 
-def _empty_terms(q: Floats) -> tuple[Floats, Floats, Floats]:
-    """What entries with no movers add to L1, squares and JS."""
-    return q, q**2, q * (_LOG_2 / 2)
+def _empty_terms(total: Floats, squares: Floats) -> Floats:
+    """L1, squares and JS of columns with no counts, from the sums of their probabilities and of the squares."""
+    return np.array([total, squares, total * _LOG_2 / 2])
 
 
 def _draw_column(terms: Floats, probabilities: Floats, movers: int, generator: np.random.Generator) -> None:
@@ -56,7 +73,7 @@ def _draw_column(terms: Floats, probabilities: Floats, movers: int, generator: n
     width = _REMEMBERED * 8 if head else _REMEMBERED
     lowest = np.maximum((q * movers).astype(np.int64) - width // 2, 0)
     memory = lowest, np.zeros((len(q), width), bool), np.empty((len(q), width, 4))
-    terms[:] = *(part.sum() for part in _empty_terms(q)), 0
+    terms[:] = *_empty_terms(q.sum(), (q**2).sum()), 0
     _add_draws(
         terms, q, movers, shares, table, np.zeros(len(q), np.int64), np.arange(len(q) + 1), *memory, generator
     )
@@ -73,11 +90,11 @@ def _entry_terms(count: int, movers: int, q: float) -> tuple[float, float, float
 
 
 @kernel
-def _add_terms(terms: Floats, counts: Ints, movers: Ints, q: Floats) -> None:
+def _fill_terms(terms: Floats, counts: Ints, movers: Ints, q: Floats) -> None:
     for entry in range(len(q)):
         added = _entry_terms(counts[entry], movers[entry], q[entry])
         for term in range(4):
-            terms[entry, term] += added[term]
+            terms[entry, term] = added[term]
 
 
 @kernel

@@ -57,7 +57,9 @@ def test_medians_are_exact(make):
     statistics = np.empty((6, len(groups)))
     starts = np.r_[0, np.cumsum([len(group) for group in groups])]
     pairs = np.concatenate(groups)[:, None].repeat(2, axis=1)
-    summaries.summarize(pairs, starts[None], np.diff(starts), range(len(groups)), statistics, medians=True)
+    summaries.summarize(
+        pairs, starts[None], np.diff(starts), np.arange(len(groups)), statistics, medians=True
+    )
     groups = [group.astype(float) for group in groups]
     assert statistics[1].tolist() == statistics[4].tolist() == [np.median(group) for group in groups]
     assert statistics[0] == pytest.approx([group.mean() for group in groups], rel=1e-12)

@@ -10,6 +10,7 @@ import mobility as m
 from mobility.dynamics.fixed_point import solve_fixed_point
 from mobility.errors import VerdictError
 from mobility.movers import draws
+from mobility.verification import comparison
 from mobility.verification.verdict import METRICS
 from tests.helpers import chain_of, dense, product
 from tests.movers.tiny import journeys_of, plan_of
@@ -100,3 +101,13 @@ def test_only_under_strict_does_a_fail_raise_and_the_run_is_complete_either_way(
     with pytest.raises(VerdictError, match="FAIL") if strict else nullcontext():
         checked.run(tmp_path / "wrong")
     assert not m.load_run(tmp_path / "wrong").metrics["verification_passed"]
+
+
+def test_dense_products_give_the_same_verdict(default_run, monkeypatch):
+    drawn, test = journeys(default_run.chain, 500, 0), m.Verification(replicates=199)
+    usual = test.verify(default_run.chain, MORNING, drawn, seed=0)
+    monkeypatch.setattr(comparison, "_DENSE_CELLS", 0)
+    monkeypatch.setattr(comparison, "_DENSE_SHARE", 0)
+    assert test.verify(default_run.chain, MORNING, drawn, seed=0).observed == pytest.approx(
+        usual.observed, rel=1e-10
+    )

@@ -3,7 +3,7 @@ site_description: Synthetic mobility trajectories from network-driven Markov dyn
 use_directory_urls: false # so that site/index.html opens from disk
 
 nav:
-  - index.md
+  - Start: index.md
   - tutorial.md
   - Your place and data:
       - regions.md
@@ -52,6 +52,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [scripts/real_defaults.py]
             filters: ["!^_"]
             heading_level: 3
             merge_init_into_class: true

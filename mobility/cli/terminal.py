@@ -33,6 +33,19 @@ class _Screened:
         return getattr(self._stream, name)
 
 
+class _Once(logging.Filter):
+    """Every job of a sweep has the same things to say of its data."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return is_new
+
+
 def printable(text: str) -> str:
     return "\n".join(map(without_password, text.split("\n"))) if "://" in text else text
 
@@ -46,6 +59,7 @@ def terminal() -> Iterator[None]:
     out, err = (cast(TextIO, _Screened(stream)) for stream in (sys.stdout, sys.stderr))
     handler = logging.StreamHandler(err)
     handler.setFormatter(logging.Formatter("Note: %(message)s"))
+    handler.addFilter(_Once())
     with redirect_stdout(out), redirect_stderr(err), _notes_to([handler], propagate=False):
         yield
 

@@ -90,9 +90,10 @@ def test_bad_jobs_are_all_reported_and_mending_them_tidies_mlflow(command, store
 
 
 def test_warnings_come_once_with_their_jobs(command):
-    printed = command("-m", *UNTRACKED, "region.radius_km=0.3", "grid.resolution=10", "seed=0,1").stdout
-    assert printed.count("km/h") == 1
-    assert printed.index("tests the sampler alone") < printed.index("(every job)")
+    printed = command("-m", *UNTRACKED, "region.radius_km=0.3", "grid.resolution=9,10").stdout
+    (warning,) = (line for line in printed.splitlines() if "km/h" in line)
+    assert warning.endswith("(every job; the figures are job 0's)")
+    assert printed.index("tests the sampler alone") < printed.index(warning)
 
 
 def test_a_killed_sweep_resumes_to_the_same_results(command, pipeline, store, tmp_path):

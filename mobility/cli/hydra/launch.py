@@ -102,6 +102,8 @@ def _separate(arguments: Sequence[str]) -> tuple[list[str], dict[str, str | None
             flags[previous] = argument
         else:
             overrides.append(argument)
+    if folder := flags.get("--config-path"):
+        flags["--config-path"] = str(Path(folder).resolve())  # Hydra would look for it inside this package.
     return overrides, flags
 
 

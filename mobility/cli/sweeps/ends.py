@@ -1,6 +1,7 @@
 """The two ends of a sweep: opening its folder and MLflow parent, and summing it up."""
 
 import logging
+import re
 import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -65,7 +66,7 @@ def finish_sweep(folder: Path, tracking: Tracking | None, broken: Exception | No
         raise broken
     table, metrics = report.write_summary(sweep)
     print(f"\n{report.headline(sweep, table, metrics)}\n")
-    _print_warnings(jobs)
+    _print_warnings(jobs, sweep.best)
     _print_best(sweep, jobs)
     print(f"Files:   {sweep.folder}")
     if (sweep.folder / names.REPORT).exists():
@@ -82,17 +83,20 @@ def finish_sweep(folder: Path, tracking: Tracking | None, broken: Exception | No
         raise MobilityError("\n".join(_complaints(sweep, failed, len(jobs), broken)))
 
 
-def _print_warnings(jobs: Sequence[Job]) -> None:
+def _print_warnings(jobs: Sequence[Job], best: Sequence[int]) -> None:
+    """Warnings that differ only in their figures are shown once, with those of a best job if it has them."""
     runs = {job.number: job.run() for job in jobs if not job.error}
     if any("verification_passed" in run.metrics for run in runs.values()):
         print(SCOPE)
-    concerned = defaultdict(list)
+    kinds: dict[str, dict[int, str]] = defaultdict(dict)
     for number, run in runs.items():
         for warning in run.warnings:
-            concerned[warning].append(number)
-    for warning, numbers in concerned.items():
-        which = "every job" if len(numbers) == len(jobs) else f"job {listing(numbers, most=12)}"
-        print(f"Warning: {warning} ({which})")
+            kinds[re.sub(r"\d[\d.,]*", "", warning)][number] = warning
+    for warnings in kinds.values():
+        shown = next(number for number in (*best, *warnings) if number in warnings)
+        which = "every job" if len(warnings) == len(runs) > 1 else f"job {listing(warnings, most=12)}"
+        example = f"; the figures are job {shown}'s" if len(set(warnings.values())) > 1 else ""
+        print(f"Warning: {warnings[shown]} ({which}{example})")
 
 
 def _print_best(sweep: Sweep, jobs: Sequence[Job]) -> None:

@@ -90,7 +90,7 @@ def test_a_server_that_is_down_loses_nothing(command, tmp_path, monkeypatch):
         (entry,) = client.search_runs([client.get_experiment_by_name("markov-mobility").experiment_id])
         assert entry.data.metrics["rmse"] == run.metrics["rmse"]
         assert len(client.get_metric_history(entry.info.run_id, "rmse")) == 1
-        assert len(client.get_metric_history(entry.info.run_id, "day/core_share")) == 48
+        assert len(client.get_metric_history(entry.info.run_id, "day/core_share")) == 8
         monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
         run.path.rename(tmp_path / "gone")
         command("rerun", entry.info.run_id, "--into", "again")

@@ -107,12 +107,10 @@ class Movers:
     def start_summary(self, hops: Hops, *, medians: bool = True) -> Callable[[], StepSummary]:
         """Begin to sum up the latest hops. Call the result before the next `advance`."""
         counts = reduce(np.add, map(np.diff, self._starts))
-        used, statistics = np.flatnonzero(counts), np.zeros((6, len(counts)))
+        used = np.flatnonzero(counts > 0)
         middles = np.cumsum(counts[used]) - counts[used] / 2
         summarize = self._pool.start(
-            lambda edges: summaries.summarize(
-                self._grouped, self._starts, counts, edges, statistics, medians=medians
-            ),
+            lambda edges: summaries.summarize(self._grouped, self._starts, counts, edges, medians=medians),
             np.split(used, np.searchsorted(middles, [share.start for share in self._shares[1:]])),
         )
 
@@ -120,8 +118,7 @@ class Movers:
             marks = hops.is_unobserved
             unobserved = None if marks is None else np.bincount(hops.edge[marks], minlength=len(counts))
             journeys = self._journeys(hops.step)
-            summarize()
-            return StepSummary(counts, statistics, journeys, unobserved)
+            return StepSummary(counts, np.hstack(summarize()), journeys, unobserved)
 
         return finish
 

@@ -77,15 +77,15 @@ def finish(plan: Plan, step: int, parts: Sequence[PartialSummary], bins: int) ->
     keys, tallies = (None, whole.histogram) if whole.histogram.ndim == 1 else whole.histogram
     counts, tallied = whole.counts[used], np.cumsum(tallies, dtype=np.int64)
     middle_ranks = np.cumsum(counts) - counts + np.stack([(counts - 1) // 2, counts // 2])
-    statistics = np.full((6, len(whole.counts)), np.nan)
+    statistics = np.empty((6, len(used)))
     for kind in range(2):
         middles = np.searchsorted(tallied, middle_ranks + kind * counts.sum(), side="right")
         middle_bins = (middles if keys is None else keys[middles]) % bins
         binned = low[kind, used] + (middle_bins.mean(axis=0) + 0.5) * width[kind, used]
         mean = whole.means[kind, used]
-        statistics[3 * kind, used] = mean
-        statistics[3 * kind + 1, used] = np.where(counts <= 2, mean, binned)
-        statistics[3 * kind + 2, used] = np.sqrt(
+        statistics[3 * kind] = mean
+        statistics[3 * kind + 1] = np.where(counts <= 2, mean, binned)
+        statistics[3 * kind + 2] = np.sqrt(
             whole.squares[kind, used] / np.where(counts > 1, counts - 1, np.nan)
         )
     return StepSummary(whole.counts, statistics, whole.journeys, whole.unobserved)

@@ -157,7 +157,7 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class StepSummary:
-    """One step's `counts` (E) and `statistics` (6, E), the latter in the order of STATISTICS, for edges with hops.
+    """One step's `counts` (E), and `used_statistics` (6, U) in the order of STATISTICS for the edges with hops.
 
     At a window's last step, `journeys` (2, J) holds start * N + end, and the number of movers who made each;
     the start is a cell for memoryless movers, and otherwise whatever state their law remembers.
@@ -165,6 +165,13 @@ class StepSummary:
     """
 
     counts: Ints
-    statistics: Floats
+    used_statistics: Floats
     journeys: Ints | None = None
     unobserved: Ints | None = None
+
+    @property
+    def statistics(self) -> Floats:
+        """The statistics (6, E) of all edges, NaN for those with no hops."""
+        statistics = np.full((len(STATISTICS), len(self.counts)), np.nan)
+        statistics[:, self.counts > 0] = self.used_statistics
+        return statistics

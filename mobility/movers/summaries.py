@@ -31,23 +31,15 @@ def group_by_edge(
         place[edge[i]] = target + _ONE
 
 
-def summarize(
-    grouped: Floats, starts: Ints, counts: Ints, edges: Ints, statistics: Floats, *, medians: bool
-) -> None:
-    """Fill `statistics` (6, E) for these edges with hops: the mean, median and deviation of length, then of time.
+def summarize(grouped: Floats, starts: Ints, counts: Ints, edges: Ints, *, medians: bool) -> Floats:
+    """The mean, median and deviation of length and then of time (6, len(edges)), for edges that have hops.
 
     `starts` has a row from `group_by_edge` for each share of the movers.
     """
     gathered = np.empty((2, counts[edges].max(initial=0)), np.float32)
-    _summarize(
-        grouped.ravel(),
-        starts,
-        edges,
-        gathered,
-        gathered.view(np.int32),
-        statistics,
-        medians,
-    )
+    statistics = np.full((6, len(edges)), np.nan)
+    _summarize(grouped.ravel(), starts, edges, gathered, gathered.view(np.int32), statistics, medians)
+    return statistics
 
 
 @summing_kernel
@@ -77,10 +69,10 @@ def _summarize(
             mean = total / count
             for i in range(count):
                 squares += (values[kind, i] - mean) * (values[kind, i] - mean)
-            statistics[3 * kind, edge] = mean
+            statistics[3 * kind, place] = mean
             if medians:
-                statistics[3 * kind + 1, edge] = _median(bits, kind, count)
-            statistics[3 * kind + 2, edge] = math.sqrt(squares / (count - 1)) if count > 1 else math.nan
+                statistics[3 * kind + 1, place] = _median(bits, kind, count)
+            statistics[3 * kind + 2, place] = math.sqrt(squares / (count - 1)) if count > 1 else math.nan
 
 
 @kernel

@@ -54,11 +54,10 @@ def test_alias_tables_imply_the_probabilities_and_never_a_zero():
 def test_medians_are_exact(make):
     generator = np.random.default_rng(0)
     groups = [make(generator, n).astype(np.float32) for n in [*range(2, 200), 5000, 50001]]
-    statistics = np.empty((6, len(groups)))
     starts = np.r_[0, np.cumsum([len(group) for group in groups])]
     pairs = np.concatenate(groups)[:, None].repeat(2, axis=1)
-    summaries.summarize(
-        pairs, starts[None], np.diff(starts), np.arange(len(groups)), statistics, medians=True
+    statistics = summaries.summarize(
+        pairs, starts[None], np.diff(starts), np.arange(len(groups)), medians=True
     )
     groups = [group.astype(float) for group in groups]
     assert statistics[1].tolist() == statistics[4].tolist() == [np.median(group) for group in groups]

@@ -21,7 +21,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class ExpectedDay:
-    """A run's first 24 hours, in movers: `people` (steps, cells), and `trips` (steps, pairs) between `pairs`."""
+    """A run's first 24 hours: `people` (steps, cells), and `trips` (steps, pairs) between `pairs` of cells."""
 
     time: Time
     people: Floats
@@ -31,9 +31,9 @@ class ExpectedDay:
     is_tangled: bool
 
     @classmethod
-    def of(cls, run: Run, movers: int) -> "ExpectedDay":
+    def of(cls, run: Run, size: float) -> "ExpectedDay":
         with run.reading():
-            chain, people, network = run.chain, movers * run.day_population, run.network
+            chain, people, network = run.chain, size * run.day_population, run.network
             pairs = np.column_stack([chain.origin, chain.destination]).astype(np.int64)
             return cls(
                 run.time, people, pairs, chain.trips(people), Ground.of(network.cells), is_tangled(network)
@@ -102,8 +102,10 @@ class Changes:
 
     @cached_property
     def displaced(self) -> Floats:
-        """At each step, the least share of A's movers who would have to change cell to stand as B's do."""
-        return np.asarray(np.abs(self.gain).sum(axis=1) / 2 / self.people[0].sum(axis=1))
+        """At each step, the least share of A's people who would have to change cell to be spread as B's are."""
+        shares = self.people / self.people.sum(axis=2, keepdims=True)
+        moved = np.abs(shares[1] - shares[0]).sum(axis=1) / 2
+        return np.where(moved > ROUNDING * len(self.ground), moved, 0)
 
     @cached_property
     def _keys(self) -> list[Ints]:

@@ -27,7 +27,8 @@ _MOST_SETTINGS = 20
 def write_comparison(a: Run, b: Run, path: Path, *, flow_second: int, dpi: int) -> Path:
     if (path / names.RECORD).exists() or (path / names.SWEEP).exists():
         raise InputError(f"{path} holds a run or a sweep. Give the comparison a folder of its own.")
-    days = ExpectedDay.of(a, a.movers), ExpectedDay.of(b, a.movers)
+    sizes = _populations(a, b) or [a.movers, a.movers]
+    days = ExpectedDay.of(a, sizes[0]), ExpectedDay.of(b, sizes[1])
     ground = joined_ground(days[0].ground, days[1].ground)
     changes = Changes(days, ground) if ground else None
     tables = {names.table(name): table for name, table in changes.tables().items()} if changes else {}
@@ -45,9 +46,20 @@ def write_comparison(a: Run, b: Run, path: Path, *, flow_second: int, dpi: int) 
     return path / PAGE
 
 
+def _populations(a: Run, b: Run) -> list[float] | None:
+    """How many people each run stands for, if both take that from data."""
+    known = [run.metrics.get("residents") or run.metrics.get("population", 0) for run in (a, b)]
+    return known if all(known) else None
+
+
 def _notes(a: Run, b: Run, changes: Changes | None) -> Iterator[str]:
     """What was done to make the two runs comparable."""
-    if a.movers != b.movers:
+    if people := _populations(a, b):
+        yield (
+            f"The figures scale each run to its own population, {people[0]:,.0f} in A and {people[1]:,.0f} in B, "
+            "however many movers were sampled."
+        )
+    elif a.movers != b.movers:
         yield (
             f"B's {counted(b.movers, 'mover')} are scaled to A's {a.movers:,}, so that the figures show how "
             "people are distributed and not how many were sampled. The metrics are each run's own."

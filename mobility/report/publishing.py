@@ -1,5 +1,6 @@
 """Drawing figures into a folder, and for its page."""
 
+import gc
 import logging
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -34,6 +35,7 @@ def publish(folder: OwnedFolder, plates: Sequence[Plate], dpi: int) -> list[Illu
     with styled(), ThreadPoolExecutor(1) as writer:
         for plate in plates:
             saving.append(writer.submit(save, plate, png.render(plate.draw(), dpi)))
+            gc.collect(0)  # A figure refers to itself, and would keep its shapes until the command ends.
             if len(saving) > _MOST_WAITING:  # Their pixels would fill the memory at a high dpi.
                 saving[-_MOST_WAITING - 1].result()
     illustrations = [illustration.result() for illustration in saving]

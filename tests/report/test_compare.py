@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +121,15 @@ def test_users_text_stays_text_and_their_files_stay(plain_run, compared, tmp_pat
         compared(plain_run, other)
     with pytest.raises(mobility.MobilityError, match="folder of its own"):
         mobility.Report().compare(plain_run, other, plain_run.path)
+
+
+def test_runs_that_know_their_population_are_compared_in_people(line_run, compared, tmp_path):
+    grown = mobility.load_run(shutil.copytree(line_run.path, tmp_path / "grown"))
+    metrics = line_run.metrics
+    grown.folder.write_json(
+        "metrics.json", {**metrics, "population": 1.5 * metrics["population"]}, amend=True
+    )
+    page, tables = compared(line_run, grown)
+    assert "+50%" in page and "its own population" in page
+    trips = line_run.table("flow_comparison").query("origin != destination")["modelled"].sum()
+    assert tables["flow_change"]["change"].sum() == pytest.approx(0.5 * trips, rel=0.01)

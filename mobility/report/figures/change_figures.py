@@ -57,7 +57,7 @@ def plates(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None, flow_
 def _population(changes: Changes, gain: Floats, when: str, facts: str) -> Figure:
     facts = f"B less A, expected; {facts}" if gain.any() else "No change"
     title, scale = f"Change in population {when}", Scale.root(gain, "balance")
-    return cell_map(changes.ground, title, facts, gain, scale, "Movers gained in B")
+    return cell_map(changes.ground, title, facts, gain, scale, "People gained in B")
 
 
 def _flows(changes: Changes, start: int, seconds: int) -> Figure:

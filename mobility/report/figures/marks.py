@@ -1,5 +1,8 @@
 """The shapes that maps are made of: cells, arrows, the scale bar and the colour bar."""
 
+from itertools import pairwise
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -14,15 +17,18 @@ from mobility.report.text import number
 
 COLOR_BAR_WIDTH = 3.3  # inches
 _SHORTEST_WITH_HEAD = 4.5  # points
+_PATHS: WeakKeyDictionary[Rings, list[Path]] = WeakKeyDictionary()  # All maps of a run share them.
 
 
 def cell_shapes(rings: Rings, chosen: Ints) -> PathCollection:
     """A path for each chosen cell, with all its parts and holes."""
-    codes = np.full(len(rings.corners), Path.LINETO)
-    codes[rings.rings[:-1]], codes[rings.rings[1:] - 1] = Path.MOVETO, Path.CLOSEPOLY
-    first = rings.rings[rings.parts[rings.cells]]
-    spans = (slice(first[cell], first[cell + 1]) for cell in chosen)
-    return PathCollection([Path(rings.corners[span], codes[span]) for span in spans])
+    if rings not in _PATHS:
+        codes = np.full(len(rings.corners), Path.LINETO)
+        codes[rings.rings[:-1]], codes[rings.rings[1:] - 1] = Path.MOVETO, Path.CLOSEPOLY
+        spans = pairwise(rings.rings[rings.parts[rings.cells]].tolist())
+        _PATHS[rings] = [Path(rings.corners[first:last], codes[first:last]) for first, last in spans]
+    paths = _PATHS[rings]
+    return PathCollection([paths[cell] for cell in chosen.tolist()])
 
 
 def arrow_outlines(ends: Floats, widths: Floats, km_per_point: float, *, keep_right: bool = False) -> Floats:

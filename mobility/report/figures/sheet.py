@@ -166,7 +166,9 @@ class MapSheet:
             colors[:, 3] = np.clip(scale.strength(values[shown]) / _FADES_BELOW, 0.2, 1)
             # A white rim parts a broad arrow from those that it crosses.
             rims = np.where(widths > 1.5, 0.3, 0) * (panel.cell_points >= _SMALLEST_LEGIBLE_CELL)
-            panel.add(PolyCollection(list(outlines), facecolors=colors, edgecolors="white", linewidths=rims))
+            # The stubs leave out a 3-D array, which matplotlib takes many times faster than a list.
+            arrows = PolyCollection(outlines, facecolors=colors, edgecolors="white", linewidths=rims)  # type: ignore[arg-type]
+            panel.add(arrows)
         self._color_bar(scale, label)
 
     def route(self, cells: Ints, shift: float, label: str, color: str, width: float) -> None:

@@ -51,7 +51,9 @@ def _headlines(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None) -
         headlines.append((f"{signed(growth)}%", f"trips a day: {number(before)} in A, {number(after)} in B"))
     if changes:
         peak = int(changes.displaced.argmax())
-        clock = f", at most ({format_time(changes.time.slot_seconds[peak])})" if changes.gain.any() else ""
+        clock = (
+            f", at most ({format_time(changes.time.slot_seconds[peak])})" if changes.displaced.any() else ""
+        )
         headlines.append((f"{number(100 * changes.displaced[peak])}%", f"of people are elsewhere{clock}"))
     return headlines
 

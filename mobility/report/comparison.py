@@ -48,7 +48,12 @@ def write_comparison(a: Run, b: Run, path: Path, *, flow_second: int, dpi: int) 
 
 def _populations(a: Run, b: Run) -> list[float] | None:
     """How many people each run stands for, if both take that from data."""
-    known = [run.metrics.get("residents") or run.metrics.get("population", 0) for run in (a, b)]
+    known = [
+        run.metrics.get(
+            "residents" if run.has_residents and run.config["movers"].get("homes") else "population", 0
+        )
+        for run in (a, b)
+    ]
     return known if all(known) else None
 
 

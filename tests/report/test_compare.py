@@ -133,3 +133,11 @@ def test_runs_that_know_their_population_are_compared_in_people(line_run, compar
     assert "+50%" in page and "its own population" in page
     trips = line_run.table("flow_comparison").query("origin != destination")["modelled"].sum()
     assert tables["flow_change"]["change"].sum() == pytest.approx(0.5 * trips, rel=0.01)
+
+
+@pytest.mark.slow
+def test_more_sampled_residents_are_no_growth(small_run, compared):
+    few, many = (
+        small_run(movers=mobility.Residents(), sampler=mobility.LocalSampler(K=K)) for K in (50, 500)
+    )
+    assert not compared(few, many)[1]["population_change"]["change"].any()

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mobility.compute.arrays import Bools, Floats, Ints, positions, totals
-from mobility.fitting.pairs import Pairs, distinct
+from mobility.compute.arrays import Bools, Floats, Ints, totals
+from mobility.fitting.pairs import Pairs, distinct, find_in_order
 from mobility.trips.counts import Counts
 
 _ENTRIES_AT_ONCE = 2_000_000
@@ -105,5 +105,5 @@ class Moves:
 
     def _edges(self, pairs: Pairs) -> Iterator[tuple[Ints, Floats]]:
         for pair, trips in self:
-            edge = positions(pairs.numbers, pair)
+            edge = find_in_order(pairs.numbers, pair)
             yield edge[edge >= 0], trips[edge >= 0]

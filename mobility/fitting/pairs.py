@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints, positions, totals
+from mobility.compute.kernels import kernel
 from mobility.space.cells import Cells
 
 
@@ -90,3 +91,19 @@ def distinct(*numbers: Ints) -> Ints:
     joined = np.concatenate(numbers)
     joined.sort()
     return np.asarray(joined[np.append(True, joined[1:] != joined[:-1])[: len(joined)]], np.int64)
+
+
+def find_in_order(numbers: Ints, wanted: Ints) -> Ints:
+    """Where each of the `wanted` stands among the `numbers`, or -1. Both rise, so one pass finds them all."""
+    found = np.empty(len(wanted), np.int64)
+    _merge(found, numbers, wanted)
+    return found
+
+
+@kernel
+def _merge(found: Ints, numbers: Ints, wanted: Ints) -> None:
+    place = 0
+    for entry in range(len(wanted)):
+        while place < len(numbers) and numbers[place] < wanted[entry]:
+            place += 1
+        found[entry] = place if place < len(numbers) and numbers[place] == wanted[entry] else -1

@@ -5,10 +5,10 @@ import logging
 import numpy as np
 from scipy.spatial import KDTree
 
-from mobility.compute.arrays import Floats, Ints, positions
+from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import machine_memory
 from mobility.fitting.moves import Moves
-from mobility.fitting.pairs import Pairs, distinct
+from mobility.fitting.pairs import Pairs, distinct, find_in_order
 from mobility.space.cells import Cells
 from mobility.space.geodesy import unit_vectors
 
@@ -46,7 +46,7 @@ def _widened(pairs: Pairs, near: Pairs, moves: Moves, ends: Floats, allowed: flo
     showed, the trips on such pairs tell how many new trips will fall on pairs that were never seen.
     """
     lone, trips = _seen_once(pairs, moves)
-    far = positions(near.numbers, lone.numbers) < 0
+    far = find_in_order(near.numbers, lone.numbers) < 0
     lone, shares = Pairs(pairs.cells, lone.numbers[far]), trips[far] / moves.total
     if shares.sum() <= allowed:
         return pairs
@@ -85,7 +85,7 @@ class _Ranking:
         self._rows = max(1, _PAIRS_AT_ONCE // len(self._active))
         sample = self._pairs_from(self._active[:: -(-len(self._active) // self._rows)])
         self._weight = len(self._active) * (len(self._active) - 1) / len(sample)
-        self._unknown = Pairs(known.cells, sample.numbers[positions(known.numbers, sample.numbers) < 0])
+        self._unknown = Pairs(known.cells, sample.numbers[find_in_order(known.numbers, sample.numbers) < 0])
 
     def cut(
         self, exponent: float, lone: Pairs, shares: Floats, room: float

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mobility.compute.arrays import Floats, Ints, positions, ratio, totals
+from mobility.compute.arrays import Floats, Ints, ratio, totals
 from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
 from mobility.fitting.gravity import radiation
 from mobility.fitting.moves import Moves
-from mobility.fitting.pairs import Pairs
+from mobility.fitting.pairs import Pairs, find_in_order
 from mobility.fitting.shrinkage import Margins
 from mobility.results import Results
 
@@ -59,7 +59,7 @@ class ExpectedTrips:
         self._leave = np.array([np.add.reduceat(self._chances(step), starts) for step in range(chain.steps)])
 
     def predict(self, step: int, pair: Ints) -> tuple[Floats, Floats]:
-        chain, edge, leave = self._chain, positions(self._numbers, pair), self._leave[step]
+        chain, edge, leave = self._chain, find_in_order(self._numbers, pair), self._leave[step]
         chances = chain.probability[step, edge] * (edge >= 0)
         if chain.unobserved is not None:
             chances *= 1 - chain.unobserved[step, edge]
@@ -85,7 +85,7 @@ class ExpectedTrips:
         code: type[np.int16 | np.int32] = np.int16 if chain.size < 2**15 - 1 else np.int32
         for step, (pair, trips) in enumerate(actual):
             pair, trips = pair[trips >= min_count], trips[trips >= min_count] / actual.days[step]
-            flow, edge = self._chances(step), positions(self._numbers, pair)
+            flow, edge = self._chances(step), find_in_order(self._numbers, pair)
             flow *= self._day[step].take(chain.origin, out=self._work[1], mode="clip")
             shown = flow >= (_SMALL_FLOW if large else _NEGLIGIBLE_TRIPS)
             shown[edge[edge >= 0]] = True
@@ -97,7 +97,7 @@ class ExpectedTrips:
             off_chain = np.searchsorted(numbers, pair[edge < 0])
             numbers = np.insert(numbers, off_chain, pair[edge < 0])
             origin, destination = (end.astype(code) for end in np.divmod(numbers, chain.size))
-            observed = totals(np.searchsorted(numbers, pair), trips, len(numbers))
+            observed = totals(find_in_order(numbers, pair), trips, len(numbers))
             yield origin, destination, observed, np.insert(flow[shown], off_chain, 0)
 
     def _chances(self, step: int) -> Floats:
@@ -117,7 +117,7 @@ def score_baselines(margins: Margins, train: Moves, test: Moves) -> dict[str, Sc
 
     def training_mean(step: int, pair: Ints) -> Floats:
         seen, trips = train.at(step)
-        return ratio(np.append(trips, 0)[positions(seen, pair)], train.leaving[step][pair // train.size])
+        return ratio(np.append(trips, 0)[find_in_order(seen, pair)], train.leaving[step][pair // train.size])
 
     def predict(rule: Callable[[int, Ints], Floats], step: int, pair: Ints) -> tuple[Floats, Floats]:
         return train.leaving[step] / train.days[step], rule(step, pair)
@@ -133,7 +133,7 @@ def score_baselines(margins: Margins, train: Moves, test: Moves) -> dict[str, Sc
 
 def _static_rule(pairs: Pairs, shares: Floats) -> Callable[[int, Ints], Floats]:
     or_none = np.append(shares, 0)
-    return lambda step, pair: or_none[positions(pairs.numbers, pair)]
+    return lambda step, pair: or_none[find_in_order(pairs.numbers, pair)]
 
 
 def assess(

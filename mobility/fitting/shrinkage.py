@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mobility.compute.arrays import Floats, Ints, positions, ratio
-from mobility.compute.kernels import summing_kernel
+from mobility.compute.arrays import Floats, Ints, ratio
+from mobility.compute.kernels import kernel, summing_kernel
 from mobility.compute.progress import track
+from mobility.compute.threads import ThreadPool
 from mobility.fitting.gravity import fit_gravity
 from mobility.fitting.moves import Moves
-from mobility.fitting.pairs import Pairs
+from mobility.fitting.pairs import Pairs, find_in_order
 
 _SWEEPS = 4
 
@@ -89,23 +90,33 @@ def shrunk_flows(
 ) -> Floats:
     """The `departures` (T, N) shared among the margins' pairs, as flows (T, E) on `edges` that hold those."""
     prior, affinity = margins.prior(strengths.pairs, strengths.arrivals), np.zeros(len(edges))
-    affinity[positions(edges.numbers, margins.pairs.numbers)] = prior.affinity
+    affinity[find_in_order(edges.numbers, margins.pairs.numbers)] = prior.affinity
     counted = margins.leaving + strengths.neighbors * before_and_after(margins.leaving)
     rate = departures / (counted + strengths.destinations)
     pull = ratio(strengths.destinations * rate, prior.total.T)
-    flows, work = np.empty((len(departures), len(edges))), np.empty(len(edges))
-    for step, row in track(enumerate(flows), "Shrinking the counts", len(flows)):
-        np.multiply(
-            affinity, prior.attraction[:, step].take(edges.destination, out=work, mode="clip"), out=row
-        )
-        row *= pull[step].take(edges.origin, out=work, mode="clip")
+    flows, attraction = np.empty((len(departures), len(edges))), prior.attraction.T.copy()
+
+    def fill(step: int) -> None:
+        _fill(flows[step], affinity, pull[step], attraction[step], *edges.pattern)
+
+    with ThreadPool() as pool:
+        list(track(pool.map(fill, range(len(flows))), "Shrinking the counts", len(flows)))
     for step, (pair, trips) in enumerate(moves):
-        edge, origin = positions(edges.numbers, pair), pair // moves.size
+        edge, origin = find_in_order(edges.numbers, pair), pair // moves.size
         for shift, weight in ((-1, strengths.neighbors), (0, 1), (1, strengths.neighbors)):
             if weight:
                 other = (step + shift) % len(flows)
                 np.add.at(flows[other], edge, trips * (weight * rate[other])[origin])
     return flows
+
+
+@kernel
+def _fill(
+    row: Floats, affinity: Floats, pull: Floats, attraction: Floats, first_edge: Ints, destination: Ints
+) -> None:
+    for cell in range(len(pull)):
+        for edge in range(first_edge[cell], first_edge[cell + 1]):
+            row[edge] = affinity[edge] * attraction[destination[edge]] * pull[cell]
 
 
 def shrunk_departures(leaving: Floats, strength: float) -> Floats:

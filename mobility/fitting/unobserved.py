@@ -67,7 +67,7 @@ def _shortest_transport(cells: Cells, net: Floats) -> tuple[Pairs, Floats]:
             km,
             A_eq=incidence,
             b_eq=np.append(supply, demand),
-            method="highs-ds",
+            method="highs-ipm",
             options={"presolve": False, "primal_feasibility_tolerance": 1e-10},
         )
         if not best.success:

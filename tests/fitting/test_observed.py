@@ -121,7 +121,8 @@ def test_the_test_days_do_not_shape_the_chain(on_trips, commutes):
     assert first.metrics["heldout_cpc"] > second.metrics["heldout_cpc"]
 
 
-def test_gravity_is_recovered_and_radiation_is_its_formula():
+def test_gravity_is_recovered_and_radiation_is_its_formula(monkeypatch):
+    monkeypatch.setattr("mobility.fitting.gravity._EDGES_AT_ONCE", 100)
     pairs, generator = all_pairs(2), np.random.default_rng(1)
     truth = pairs.shares(generator.gamma(2, 1, 19)[pairs.destination] * pairs.distance_km**-1.4)
     shares, beta = fit_gravity(pairs, truth * 1e6)

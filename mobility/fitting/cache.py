@@ -84,9 +84,8 @@ def _key(*parts: object) -> bytes | None:
         for name, text in _texts(described, ""):
             if name == "_target_" and not text.startswith("mobility."):
                 return None
-            with suppress(
-                OSError, ValueError, RuntimeError
-            ):  # Any text may name a file, which may have changed.
+            # Any text may name a file, which may have changed.
+            with suppress(OSError, ValueError, RuntimeError):
                 status = Path(text).expanduser().stat()
                 if stat.S_ISREG(status.st_mode):
                     digest.update(repr((status.st_ino, status.st_size, status.st_mtime_ns)).encode())

@@ -148,7 +148,9 @@ class Pipeline:
         99
         """
         scenario = self._scenario()
-        population = self.movers.populate(self.dynamics.build(scenario), scenario, self.dynamics)
+        population = self.movers.populate(
+            self.movers.suit(self.dynamics).build(scenario), scenario, self.dynamics
+        )
         chosen_start = self.dynamics.chosen_start(population.model.network.cells)
         return mobility.Model(population, self.time, self.sampler, chosen_start, self.seed, self._window())
 

@@ -13,7 +13,7 @@ import pyarrow.csv
 from experiments.bench.measure import RUN, Row, costs
 
 _KM_PER_DEGREE = 111.2
-_HOURS = np.array([1, 1, 1, 1, 1, 2, 6, 12, 13, 8, 6, 6, 7, 7, 7, 8, 11, 13, 12, 8, 5, 4, 3, 2]) / 146
+_HOURS = np.array([1, 1, 1, 1, 1, 2, 6, 12, 13, 8, 6, 6, 7, 7, 7, 8, 11, 13, 12, 8, 5, 4, 3, 2])
 _TIMED = "import time; {imports}; began = time.perf_counter(); {work}; open('{name}', 'a').write(f'{{time.perf_counter() - began}} ')"
 _SUM = "create table sums as select hour, origin, destination, sum(trips) from 'trips.csv' group by all"
 _DUCKDB = _TIMED.format(imports="import duckdb", work=f'duckdb.sql("{_SUM}")', name="duckdb.txt")
@@ -55,7 +55,7 @@ class Counts:
             for _ in range(self.copies):
                 generator = np.random.default_rng(1)  # Each copy has the same days, hours and pairs.
                 for day, hour in np.ndindex(self.days, 24):
-                    rows = round(self.rows / self.days * _HOURS[hour])
+                    rows = round(self.rows / self.days * _HOURS[hour] / _HOURS.sum())
                     pair = np.searchsorted(cumulative, np.sort(generator.random(rows)))
                     pair = generator.permutation(pair)
                     columns = {
@@ -70,7 +70,7 @@ class Counts:
         return folder
 
 
-CITY = Counts(rows=10_000_000, places=600, days=28, side_km=32, decay=1)
+CITY = Counts(rows=10_000_000, places=600, days=28, side_km=33, decay=1)
 COUNTRY = Counts(rows=20_000_000, places=4_000, days=1, side_km=700, decay=3)
 
 

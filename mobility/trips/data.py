@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import datetime
 import glob
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -15,14 +15,14 @@ import numpy as np
 from mobility import trips
 from mobility.compute.arrays import Bools, Ints
 from mobility.config import checks
-from mobility.config.clock import format_time, time_zone
+from mobility.config.clock import time_zone
 from mobility.config.defaults import defaults
 from mobility.dynamics.timeline import Time
-from mobility.errors import ConfigError, suggest
+from mobility.errors import ConfigError
 from mobility.files.sources import Source, is_in_memory, require_source
 from mobility.files.table_options import DECIMAL_MARKS, MATRIX_ROWS, TABLE_SUFFIXES
 from mobility.files.text import existing_path
-from mobility.trips.periods import period_hours
+from mobility.trips import data_checks
 from mobility.trips.profiles import ProfileLike, resolve_profile
 
 if TYPE_CHECKING:
@@ -161,13 +161,13 @@ class TripData:
         checks.store(
             self,
             **{key: checks.choice(f"data.{key}", getattr(self, key), _OPTIONS[key]) for key in _OPTIONS},
-            where=_where(self.where),
-            train=_span("data.train", self.train),
-            test=_span("data.test", self.test),
-            periods=_periods(self.periods),
+            where=data_checks.wanted_values(self.where),
+            train=data_checks.day_span("data.train", self.train),
+            test=data_checks.day_span("data.test", self.test),
+            periods=data_checks.period_times(self.periods),
             sheet=None if self.sheet is None else str(self.sheet),
-            header=_header(self.header),
-            columns=_columns(self.columns),
+            header=data_checks.column_names(self.header),
+            columns=data_checks.column_roles(self.columns),
         )
         if self.train and self.test:
             (first, last), (test_first, test_last) = (map(str, span) for span in (self.train, self.test))
@@ -244,65 +244,3 @@ def require_data(key: str, value: object) -> TripData:
 def _within(day: Ints, span: Sequence[str | datetime.date]) -> Bools:
     first, last = np.array(span, "datetime64[D]").astype(np.int64)
     return np.asarray((first <= day) & (day <= last))
-
-
-def _span(key: str, value: object) -> tuple[str, str] | None:
-    if value is None:
-        return None
-    example = "[2025-08-11,2025-08-13]"
-    one_day = isinstance(value, str | int | datetime.date)
-    days = (value,) if one_day else checks.items(key, value, example=example)
-    try:
-        dates = [datetime.date.fromisoformat(str(day).strip()) for day in days]
-    except ValueError:
-        dates = []
-    if len(dates) not in (1, 2) or dates[0] > dates[-1]:
-        raise ConfigError(key, value, f"give the first day and then the last, as in '{key}={example}'.")
-    return str(dates[0]), str(dates[-1])
-
-
-def _columns(columns: object) -> dict[str, str]:
-    if not isinstance(columns, Mapping):
-        raise ConfigError(
-            "data.columns", columns, "set one column at a time, as in data.columns.count=trips."
-        )
-    for role, name in columns.items():
-        if role not in _DEFAULT["columns"]:
-            raise ConfigError(
-                f"data.columns.{role}", name, f"no such key. {suggest(role, _DEFAULT['columns'])}"
-            )
-    return {role: str(name) for role, name in columns.items() if name is not None}
-
-
-def _where(where: object) -> dict[str, tuple[str, ...]] | None:
-    if where is None:
-        return None
-    if isinstance(where, str) and ":" in where:
-        name, _, value = where.partition(":")
-        where = {name: value}
-    if not isinstance(where, Mapping):
-        raise ConfigError("data.where", where, "give column:value, as in data.where=mode:bus.")
-    wanted = {}
-    for column, values in where.items():
-        several = isinstance(values, Iterable) and not isinstance(values, str)
-        listed = checks.items(f"data.where.{column}", values, example="[bus,rail]") if several else [values]
-        if not listed:
-            raise ConfigError(f"data.where.{column}", values, "keeps no row. Give one value or more.")
-        wanted[str(column)] = tuple("" if value is None else str(value) for value in listed)
-    return wanted
-
-
-def _periods(periods: object) -> dict[str, tuple[str, ...]] | None:
-    if periods is None:
-        return None
-    return {name: tuple(map(format_time, hours)) for name, hours in period_hours(periods).items()}
-
-
-def _header(header: object) -> tuple[str, ...] | None:
-    if header is None:
-        return None
-    example = "[date,hour,origin,destination,trips]"
-    names = (
-        header.split(",") if isinstance(header, str) else checks.items("data.header", header, example=example)
-    )
-    return tuple(str(name).strip() for name in names)

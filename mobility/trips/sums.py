@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mobility.compute.arrays import Ints
 from mobility.compute.limits import require_memory
@@ -18,6 +19,7 @@ UNSUMMED_ROWS = 1_000_000
 _MOST_BINS = 288  # More times of day than this are moments, not bins, and rarely repeat.
 # A day is summed again once it has grown by this share. Sooner saves memory, but only if its rows repeat.
 _GROWTH, _GROWTH_WHEN_REPEATING = 1 / 2, 1 / 8
+_BYTES_PER_POINT = 100
 _COPIES = 6  # At the peak, while the entries are counted by cell and step.
 
 
@@ -69,47 +71,62 @@ class SiteNumbers:
     """Gives a site the same number in every piece."""
 
     def __init__(self) -> None:
-        self._parts: list[Sites] = []
-        self._count = 0
         self._named: dict[tuple[str, float, float], int] = {}
+        self._named_sites: list[Sites] = []
         # Bare coordinates may be millions, so they are looked up in a sorted array.
-        self._points, self._point_numbers = np.zeros(0, complex), np.zeros(0, np.int64)
+        self._points, self._point_numbers = np.zeros(0, complex), np.zeros(0, np.int32)
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._named) + len(self._points)
 
     def of(self, codes: Ints, sites: Sites) -> Ints:
         """The number of each row's site, where `codes` index the piece's own `sites`."""
         used = np.zeros(len(sites), bool)
         used[codes] = True
         numbers = np.zeros(len(sites), np.int32)
-        if used.any():
-            some = sites.take(np.flatnonzero(used))
-            found = self._by_name(some) if some.ids[0] else self._by_point(some)
-            numbers[used] = found
-            new, first = np.unique(found, return_index=True)
-            self._parts.append(some.take(first[new >= self._count]))
-            self._count += len(self._parts[-1])
+        if (named := used & (sites.ids != "")).any():
+            numbers[named] = self._by_name(sites.take(named))
+        if (bare := used & ~named).any():
+            numbers[bare] = self._by_point(sites.lat[bare] + 1j * sites.lng[bare])
         return numbers[codes]
 
     def finish(self) -> tuple[Sites, Ints]:
         """The distinct sites, and the place among them of each number."""
-        return Sites.merge(self._parts or [Sites.at(np.zeros(0), np.zeros(0))])
+        sites, places = Sites.at(self._points.real, self._points.imag), np.empty(len(self), np.int32)
+        if self._named:
+            sites, merged = Sites.merge([sites, *self._named_sites])
+            places[np.append(self._point_numbers, list(self._named.values()))] = merged
+        else:
+            places[self._point_numbers] = np.arange(len(self), dtype=np.int32)
+        return sites, places
 
-    def _by_name(self, sites: Sites) -> Ints:
-        others = self._count - len(self._named)
-        keys = zip(map(str, sites.ids), sites.lat.tolist(), sites.lng.tolist(), strict=True)
-        return np.array([self._named.setdefault(key, others + len(self._named)) for key in keys])
+    def _by_name(self, sites: Sites) -> list[int]:
+        numbers, new = [], []
+        for place, key in enumerate(
+            zip(sites.ids.tolist(), sites.lat.tolist(), sites.lng.tolist(), strict=True)
+        ):
+            if key not in self._named:
+                self._named[key] = len(self)
+                new.append(place)
+            numbers.append(self._named[key])
+        self._named_sites.append(sites.take(np.array(new, int)))
+        return numbers
 
-    def _by_point(self, sites: Sites) -> Ints:
-        points, place = np.unique(sites.lat + 1j * sites.lng, return_inverse=True)
+    def _by_point(self, points: NDArray[np.complexfloating]) -> Ints:
+        points, place = np.unique(points, return_inverse=True)
         at = np.searchsorted(self._points, points)
-        new = np.append(self._points, np.nan)[at] != points
-        numbers = np.append(self._point_numbers, 0)[at]
-        numbers[new] = self._count + np.arange(np.count_nonzero(new))
+        new = at == np.searchsorted(self._points, points, "right")
+        numbers = np.empty(len(points), np.int32)
+        numbers[~new] = self._point_numbers[at[~new]]
+        numbers[new] = len(self) + np.arange(np.count_nonzero(new))
+        require_memory(
+            (len(self) + len(points)) * _BYTES_PER_POINT,
+            f"The first {len(self) + len(points):,} different coordinates of the trips",
+            "Choose fewer days with data.train, or give the ends as zones or H3 ids.",
+        )
         self._points = np.insert(self._points, at[new], points[new])
         self._point_numbers = np.insert(self._point_numbers, at[new], numbers[new])
-        return np.asarray(numbers[place])
+        return numbers[place]
 
 
 def run_steps(time: Time | None) -> tuple[int, int]:

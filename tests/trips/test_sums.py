@@ -7,7 +7,7 @@ import pytest
 import mobility
 from mobility.trips import cache, reading, sums
 from mobility.trips.entries import Entries
-from tests.trips.conftest import ABC, observed
+from tests.trips.conftest import ABC, observed, rows_of
 
 
 @pytest.fixture
@@ -66,6 +66,18 @@ def test_sums_hold_with_too_many_sites_for_one_key():
         [2, 1.1],
         [1, 2],
     )
+
+
+def test_named_places_and_bare_coordinates_keep_their_sites_across_files(write, tmp_path):
+    write("from,to,hour\nC,A,8\n", "1.csv")
+    write("from_lat,from_lng,to_lat,to_lng,hour\n52.6,13.1,52.5,13.4,9\n", "2.csv")
+    write("from,to,hour\nB,C,10\n", "3.csv")
+    ends = [row[1:3] for row in rows_of(mobility.TripData(path=tmp_path, places=ABC).read())]
+    assert ends == [
+        ([52.5, 13.48], [52.5, 13.4]),
+        ([52.6, 13.1], [52.5, 13.4]),
+        ([52.55, 13.4], [52.5, 13.48]),
+    ]
 
 
 def test_a_file_is_read_again_only_when_that_would_change_something(rides, readings, write, monkeypatch):

@@ -173,3 +173,25 @@ def test_places_that_no_stage_takes_go_to_the_pipeline(pipeline, tmp_path):
     assert pipeline(f"data.places={places}", "grid=zones").data is None
     with pytest.raises(m.MobilityError, match="nothing reads it"):
         pipeline(f"data.path={places}", "grid=zones")
+
+
+@pytest.mark.slow
+def test_the_summary_scores_residents_against_their_diaries(command, tmp_path):
+    """Of four people who live in a, three go to b and come back."""
+    trips = "".join(f"{n},2024-03-04 08:00,a,b\n{n},2024-03-04 17:00,b,a\n" for n in range(3))
+    (tmp_path / "trips.csv").write_text(f"person,time,origin,destination\n{trips}")
+    (tmp_path / "people.csv").write_text("person,home\n0,a\n1,a\n2,a\n3,a\n")
+    (tmp_path / "places.csv").write_text("id,lat,lng\na,48.1,11.5\nb,48.2,11.6\n")
+    data = [
+        "region=data",
+        "dynamics=observed",
+        "dynamics.shrinkage=0",
+        "data.path=trips.csv",
+        "data.places=places.csv",
+    ]
+    small = ["time.step_minutes=180", "measures=none", "report=none", "tracking=none"]
+    printed = command(*data, *small, "movers=residents", "movers.homes=people.csv").stdout
+    rows = {line[:24].strip(): line[24:].split() for line in printed.splitlines()}
+    assert rows["Against the real days"] == ["residents", "memoryless", "real"]
+    assert [float(value) for value in rows["trips a person"]] == pytest.approx([1.5] * 3, abs=0.05)
+    assert float(rows["presence (1 is best)"][0]) > 0.98

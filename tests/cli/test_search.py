@@ -51,6 +51,7 @@ def test_a_search_that_is_stopped_and_resumed_is_the_unbroken_one(command, monke
     with monkeypatch.context() as patch:
         patch.setattr(m.Pipeline, "run", interrupted)
         command(*search, *stored, ok=False)
+    assert "Files:" not in command("--cfg", "job").stdout, "the next command does not end that sweep"
     assert command(*search, *stored).stdout.count("already complete") == 3
     table = pd.read_csv("s/summary.csv")
     assert table.equals(pd.read_csv("unbroken/summary.csv"))

@@ -51,6 +51,7 @@ def launch(arguments: Sequence[str]) -> None:
     broken: Exception | None = None
     with ExitStack() as SweepStart.until_the_end:
         SweepStart.until_the_end.callback(os.environ.pop, VARIABLE, None)
+        SweepStart.until_the_end.callback(SweepStart.opened.clear)
         if (
             "--multirun" not in flags
             and flags.keys() <= _CONFIG_FLAGS

@@ -28,7 +28,8 @@ class Spider:
         keys = np.union1d(forth * size + back, back * size + forth)
         self.legs: Ints = np.column_stack(np.divmod(keys, size))
         cost = (ground.distance_km(self.legs) + 1e-6) ** _DISTANCE_POWER
-        graph = sparse.csr_array((cost, (self.legs[:, 0], self.legs[:, 1])), shape=(size, size))
+        start, end = self.legs.T.astype(np.int32)  # Older SciPy routes only on 32-bit indices.
+        graph = sparse.csr_array((cost, (start, end)), shape=(size, size))
         carried = np.flatnonzero(weight)
         if len(carried) > MOST_PAIRS:
             carried = np.argpartition(-weight, MOST_PAIRS)[:MOST_PAIRS]

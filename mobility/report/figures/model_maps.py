@@ -58,7 +58,8 @@ def base_grid(scene: Scene) -> Figure:
     sheet.cells(border="#B4BAC2")
     is_bridge = cells.is_bridge
     if is_bridge is None:  # The first release did not record them.
-        is_bridge = ~shapely.dwithin(*ground.shapes[adjacent.T], cells.diameter_km / 20)
+        first, second = ground.shapes[adjacent[:, 0]], ground.shapes[adjacent[:, 1]]
+        is_bridge = ~shapely.dwithin(first, second, cells.diameter_km / 20)
     if not is_bridge.all():
         sheet.lines(adjacent[~is_bridge], BLUE, 0.6, "Adjacent cells")
     if is_bridge.any():

@@ -4,7 +4,7 @@ import struct
 import zlib
 
 import numpy as np
-from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -13,11 +13,10 @@ _METRES_PER_INCH = 0.0254
 
 def render(figure: Figure, dpi: int) -> Image.Image:
     figure.set_dpi(dpi)
-    size = int(figure.bbox.width + 1e-6), int(figure.bbox.height + 1e-6)
-    renderer = RendererAgg(*size, dpi)  # type: ignore[no-untyped-call]
-    figure.draw(renderer)
-    pixels = renderer.buffer_rgba()  # type: ignore[no-untyped-call]
-    return Image.frombuffer("RGBA", size, pixels).convert("RGB")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    pixels = canvas.buffer_rgba()  # type: ignore[no-untyped-call]
+    return Image.frombuffer("RGBA", canvas.get_width_height(), pixels).convert("RGB")
 
 
 def encode(image: Image.Image, dpi: int) -> bytes:

@@ -30,22 +30,21 @@ def write_steps(
             )
 
         for step, summary in enumerate(track(summaries, "Sampling", len(timeline))):
-            used = np.flatnonzero(summary.counts)
+            used = np.flatnonzero(summary.counts > 0)
+            counts = summary.counts[used]
             columns = {
                 "time": repeated_time(timeline.times[step], len(used), timeline.zone),
                 "origin": labels(chain.origin[used], ids),
                 "destination": labels(chain.destination[used], ids),
-                "trip_count": summary.counts[used],
+                "trip_count": counts if summary.unobserved is None else counts - summary.unobserved[used],
             }
-            if summary.unobserved is not None:
-                columns["trip_count"] = (summary.counts - summary.unobserved)[used]
-            for name, values in zip(STATISTICS, summary.statistics, strict=True):
-                columns[name] = pa.array(values[used], from_pandas=True)
+            for name, values in zip(STATISTICS, summary.used_statistics, strict=True):
+                columns[name] = pa.array(values, from_pandas=True)
             if summary.unobserved is not None:
                 columns["unobserved_count"] = summary.unobserved[used]
             od.append(pa.table(columns))
-            add_population(step, next(expected), chain.origin, summary.counts)
+            add_population(step, next(expected), chain.origin[used], counts)
             if summary.journeys is not None:
                 journeys = summary.journeys
-        add_population(len(timeline), next(expected), chain.destination, summary.counts)
+        add_population(len(timeline), next(expected), chain.destination[used], counts)
     return journeys

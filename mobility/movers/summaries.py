@@ -102,7 +102,7 @@ def _median(bits: Ints, row: int, count: int) -> float:
             under = lower if lower > under else under
             over = upper if upper < over else over
         if 2 * counted >= count:
-            high, through = under, counted
+            high, through = under, int(counted)
         if 2 * counted <= count:
-            low, before = over, counted
+            low, before = over, int(counted)
     return float((np.float64(np.int32(low).view(np.float32)) + np.int32(high).view(np.float32)) / 2)

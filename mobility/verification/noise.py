@@ -27,15 +27,12 @@ def observed_sums(
     movers, entries = counts.sum(axis=0).astype(np.int64), counts.tocoo()
     empty = np.flatnonzero(movers == 0)
     row, column = np.append(entries.row, first + empty), np.append(entries.col, empty)
-    count, q = (
-        np.append(entries.data, np.ones_like(empty)).astype(np.int64),
-        np.array(probabilities[row, column]),
-    )
+    count = np.append(entries.data, np.ones_like(empty)).astype(np.int64)
+    q = np.array(probabilities[row, column])  # type: ignore[index]  # The stubs know only single entries.
     added = np.empty((len(q), 4))
     _fill_terms(added, count, np.maximum(movers, 1)[column], q)
-    terms = np.array([np.bincount(column, term, len(movers)) for term in added.T])
-    total = probabilities.sum(axis=0)
-    terms[:3] += _empty_terms(total, probabilities.power(2).sum(axis=0))
+    terms = np.array([np.bincount(column, term, len(movers)) for term in added.T], float)
+    terms[:3] += _empty_terms(*(np.asarray(probabilities.power(n).sum(axis=0), float) for n in (1, 2)))
     terms[3, empty] = 0
     by_column = np.vstack([terms[:3], movers * terms[:3], terms[3]])
     return by_column.sum(axis=1), by_column[:, empty].sum(axis=1)

@@ -43,7 +43,7 @@ def fit_weights(
 ) -> Fit:
     """`residents` (N) are the people in each cell as the chain's step `first_slot` starts."""
     day, steps, targets = chain.day_from(residents, first_slot), [], []
-    for slot in np.roll(np.arange(chain.steps), -first_slot):
+    for slot in np.roll(np.arange(chain.steps), -first_slot).tolist():
         flow = day[slot, chain.origin] * chain.probability[slot]
         steps.append(StepWeights.of(chain, slot, flow))
         targets.append(flow[steps[-1].edge])

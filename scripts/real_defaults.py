@@ -5,13 +5,13 @@ import pkgutil
 
 import griffe
 
-_PLAIN = (str, int, float, tuple)
+_PLAIN = (str, int, float, tuple, type(None))
 
 
 class RealDefaults(griffe.Extension):
     def on_attribute_instance(self, *, attr: griffe.Attribute, **_: object) -> None:
         if attr.parent and attr.parent.is_class and isinstance(attr.value, griffe.Expr):
-            value = getattr(pkgutil.resolve_name(attr.parent.path), attr.name, None)
+            value = getattr(pkgutil.resolve_name(attr.parent.path), attr.name, ...)
             if isinstance(value, _PLAIN):
                 attr.value = repr(value)
 

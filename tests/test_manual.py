@@ -13,7 +13,7 @@ import mobility
 from tests.conftest import ROOT
 from tests.examples import write_examples
 from tests.helpers import dense
-from tests.releases.interface import command
+from tests.releases.interface import PACKAGES, command
 from tests.test_docstrings import PUBLIC
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -124,7 +124,5 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"(?m)^::: (\S+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
-    assert {name.rpartition(".")[2] for name in listed} == {name for _, name in PUBLIC} - {
-        "measures",
-        "export",
-    }
+    names = {name for package, name in PUBLIC if f"{package}.{name}" not in PACKAGES}
+    assert {name.rpartition(".")[2] for name in listed} == names

@@ -2,7 +2,11 @@
 
 import json
 import re
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib
 import pytest
 from PIL import Image
 
@@ -70,3 +74,12 @@ def test_warnings_follow_the_verdict(plain_run):
     plain_run.folder.write_json("metrics.json", {**plain_run.metrics, "separate_parts": 3}, amend=True)
     header = report(plain_run).partition("</header>")[0]
     assert header.index('id="verdict"') < header.index("falls into 3 separate parts")
+
+
+def test_two_threads_draw_alike_and_leave_no_thread_or_setting_behind(plain_run, tmp_path):
+    runs = [plain_run, mobility.load_run(shutil.copytree(plain_run.path, tmp_path / "twin"))]
+    threads, font_size = set(threading.enumerate()), matplotlib.rcParams["font.size"]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(mobility.Report(dpi=50).write, runs))
+    assert len({(run.path / "figures/fixed_point.png").read_bytes() for run in runs}) == 1
+    assert set(threading.enumerate()) <= threads and matplotlib.rcParams["font.size"] == font_size

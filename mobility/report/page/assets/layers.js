@@ -77,7 +77,9 @@ function flowLayer(plot, data, place) {
     x: x1, y: y1, marker: "triangle", angle: field("angle"), size: field("head"), fill_color: color, line_color: null,
     fill_alpha: field("alpha"), source,
   });
-  plot.add_tools(new Bokeh.HoverTool({ renderers: [shafts], tooltips: describe, line_policy: "interp", limit: 3, visible: false }));
+  const hover = new Bokeh.HoverTool({ renderers: [shafts], tooltips: describe, line_policy: "interp", visible: false });
+  if ("limit" in hover.properties) hover.limit = 3;  // Older versions list every arrow under the pointer.
+  plot.add_tools(hover);
 
   function amount(layer, row) {
     return layer === "net" ? flows.inward[row] - flows.outward[row] : flows[layer][row];

@@ -5,10 +5,8 @@ import re
 # A user name may be empty or hold an @, and a password may hold @, : or /. A host, port and path
 # can look the same, and are told apart by a dot in the host.
 _LOGIN = r"(://(?!(?:[\w-]+\.[\w.-]+|localhost):\d+/)[^/:\s]*):[^{}]*@"
-_SECRET_NAME = (
-    r"[\w.-]*(?:password|passwd|pwd|secret|token|signature|credential)[\w.-]*|pass|sig|odbc_connect"
-)
-_SECRET_OPTION = re.compile(rf"(?<=[?&;])(?:{_SECRET_NAME})=(?:[^&\s]*&|[^&\s]*[^&\s'\")\]])?", re.IGNORECASE)
+SECRET_NAME = r"[\w.-]*(?:password|passwd|pwd|secret|token|signature|credential)[\w.-]*|pass|sig|odbc_connect"
+_SECRET_OPTION = re.compile(rf"(?<=[?&;])(?:{SECRET_NAME})=(?:[^&\s]*&|[^&\s]*[^&\s'\")\]])?", re.IGNORECASE)
 
 
 def without_password(text: str) -> str:

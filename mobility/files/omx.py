@@ -66,9 +66,7 @@ def _open(path: Path) -> h5py.File:
     try:
         library = importlib.import_module("h5py")
     except ImportError as error:
-        raise MobilityError(
-            f"Reading {path} needs h5py. Add it with: pip install 'markov-mobility[omx]'"
-        ) from error
+        raise MobilityError(f"Reading {path} needs h5py. Add it with: pip install h5py") from error
     file = library.File(path, "r")
     if not len(file.get("data", ())):
         file.close()

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import shapely
 from numpy.typing import NDArray
@@ -80,12 +81,14 @@ def _read(folder: Path) -> Network:
     ids = np.array(shapes["cell"].to_pylist())
 
     def indices(column: "pa.ChunkedArray[pa.StringScalar] | pa.StringArray") -> Ints:
-        names = np.array(column.to_pylist(), dtype=str)
-        if len(unknown := np.setdiff1d(names, ids)):
+        names = column.cast(pa.string())
+        found = pc.index_in(names, pa.array(ids, pa.string()))
+        if found.null_count:
+            unknown = names.filter(found.is_null()).unique().to_pylist()
             raise InputError(
                 f"{folder} names cells that cells.parquet lacks: {listing(unknown)}. Remove them."
             )
-        return np.searchsorted(ids, names)
+        return np.asarray(found.to_numpy(), np.int64)
 
     order = indices(nodes["cell"])
     if not np.array_equal(np.sort(order), np.arange(len(ids))):

@@ -39,9 +39,9 @@ def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
     if (share := metrics.get("residents_added", 0) / metrics.get("residents", 1)) >= LARGE_SHARE_DROPPED:
         yield f"The flows need more people than live in some cells, so {share:.0%} of the residents were added."
     if (share := metrics.get("ends_home", 1)) < _ENDS_HOME:
-        yield f"Only {share:.0%} of travellers end the day at home. stranded_flows.parquet has the flows that prevent it."
+        yield f"Only {share:.0%} of travellers end the day at home. stranded_flows.parquet shows where."
     if (gap := metrics.get("flow_gap", 0)) > _FLOW_GAP:
-        yield f"The residents' expected trips differ from the chain's by {gap:.1%}, since no days from home fit them better."
+        yield f"The residents' expected trips differ from the chain's by {gap:.1%}; no days from home fit better."
     if warning := pace_warning(metrics.get("hop_speed_kmh", math.nan)):
         yield warning
 

@@ -1,5 +1,7 @@
 """What is saved of the settings: no password, users' text as text, and a hash of data in memory."""
 
+import os
+
 import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 import mobility as m
+from mobility.cli.addresses import hide_each
 from mobility.config.recording import describe
 from mobility.config.yaml_text import dump_yaml
 from mobility.errors import ConfigError
@@ -76,3 +79,18 @@ def test_data_in_memory_is_known_by_its_content():
     ]
     assert len(set(map(digest, different))) == len(different)
     assert digest(table.copy()) == digest(table) == digest(pa.table(table))
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "https://ann:SECRET@${host}/x",
+        "https://${oc.env:NOBODY,ann}:SE@CRET@${host}:5000",
+        "postgresql://${host}:5432/db?password=SECRET&user=ann",
+    ],
+)
+def test_a_password_beside_an_interpolation_is_kept_from_hydra(address, monkeypatch):
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    before, after = (OmegaConf.create({"host": "db", "uri": uri}) for uri in (address, hide_each(address)))
+    assert "CRET" not in OmegaConf.to_yaml(after)
+    assert after.uri == before.uri

@@ -65,7 +65,7 @@ def sweep_overrides(
 def search_directions(sweeper: DictConfig, objective: Objective, swept: Mapping[str, Override]) -> list[str]:
     """Refuse a search that cannot work, and otherwise give the direction of each metric."""
     if not find_spec("optuna"):
-        raise MobilityError("A search needs Optuna. Install it with: pip install 'markov-mobility[optuna]'")
+        raise MobilityError("A search needs Optuna. Install it with: pip install optuna")
     if not objective.targets:
         raise ConfigError(
             "objective", None, "a search needs a metric to improve, as in objective=heldout_cpc."

@@ -18,9 +18,7 @@ _MAX_ZONES = 50_000
 
 
 def write_omx(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
-    h5py = optional_library(
-        "h5py", "The format omx needs h5py. Add it with: pip install 'markov-mobility[omx]'"
-    )
+    h5py = optional_library("h5py", "The format omx needs h5py. Add it with: pip install h5py")
     tables = zone_tables(run, **options)
     size = len(tables.zones.sites)
     if size > _MAX_ZONES:

@@ -21,6 +21,8 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 SHORTER = {
     "+experiment=convergence": "sampler.K=500,1000 seed=0",
     "+experiment=gravity": "gravity.alpha=0,1 gravity.beta=1",
+    "+experiment=bias": "modules.G.outward=flat",
+    "+experiment=ablation": "+without=none,G",
     "hydra/sweeper=optuna": "++hydra.sweeper.n_trials=2",
     "+experiment=noon": "hydra.sweeper.n_trials=3",
 }
@@ -45,7 +47,7 @@ def run_line(line, page=""):
         small = {"sampler.K": "500"}
         if page not in DRAWN or (page == "README" and "outputs/first" not in line):
             small["report"] = "none"
-        if page not in LOGGED:
+        if page not in LOGGED or not re.search("outputs/(first|sweep)", line):
             small["tracking"] = "none"
         typed = " ".join(arguments)
         arguments += [
@@ -64,7 +66,9 @@ def blocks(page):
     [page for page in PAGES if {"bash", "python"} & dict(blocks(page)).keys()],
     ids=lambda page: page.stem,
 )
-def test_each_page_runs_from_top_to_bottom(page, examples):
+def test_each_page_runs_from_top_to_bottom(page, examples, monkeypatch):
+    if page.stem != "tutorial":  # One sweep's figures are enough.
+        monkeypatch.setattr("mobility.report.sweep.publish", lambda *_: [])
     scripts = []
     for language, code in blocks(page):
         if named := re.search(r"(?m)^# (\S+\.(?:yaml|py))$", code):

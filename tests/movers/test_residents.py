@@ -132,7 +132,7 @@ def test_homes_in_any_form_give_the_same_people(kind, tmp_path):
     homes = {
         "zone": COUNTS[["zone", "residents"]],
         "cell": pa.table({"cell": CELLS, "population": COUNTS["residents"]}),
-        "polygon": gpd.GeoDataFrame(COUNTS[["residents"]], geometry=squares, crs=4326),
+        "polygon": gpd.GeoDataFrame(COUNTS[["residents"]].assign(pid=range(4)), geometry=squares, crs=4326),
         "path": tmp_path / "persons.csv",
         "person at a point": PERSONS.join(ZONES.set_index("zone").add_prefix("home_"), "home_zone").drop(
             columns="home_zone"

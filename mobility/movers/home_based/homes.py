@@ -54,6 +54,8 @@ def home_places(settings: Residents, data: TripData | None) -> Source:
 
 
 def _person_column(rows: pd.DataFrame, settings: Residents, data: TripData | None) -> str | None:
+    if any(bare(name) in _COUNTS for name in rows.columns):
+        return None  # A uid or pid beside a number of people is that of a place.
     named = data.columns.get("person") if data else None
     candidates = [name for name in rows.columns if name != settings.homes_column]
     found = [name for name in candidates if named and bare(name) == bare(named)]

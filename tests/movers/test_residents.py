@@ -281,7 +281,7 @@ def test_threads_and_dask_change_nothing(pipeline, atlanta, tmp_path, monkeypatc
     [("santiago", 7, None, 0.85, 0.09), ("nantes", 6, None, 0.8, 0.19), ("nantes", 6, 0.58, 0.8, 0.12)],
 )
 def test_real_days_are_recovered(shared, monkeypatch, name, resolution, share, presence, gap):
-    monkeypatch.setattr(day_tables, "DAYS_SCORED", 400_000)
+    monkeypatch.setattr(day_tables, "DAYS_SCORED", 1_000_000)
     raw = City(name, resolution, shared / f"data/{name}_diaries").pipeline(0)
     metrics = replace(raw, movers=replace(raw.movers, travel_share=share)).model().results().metrics
     assert metrics["diary_presence"] >= presence > metrics["memoryless_diary_presence"] + 0.15

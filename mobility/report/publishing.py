@@ -15,7 +15,7 @@ from mobility.report.page.document import Illustration
 from mobility.runs import names
 
 log = logging.getLogger(__name__)
-_MOST_WAITING = 3
+_MOST_WAITING, _MANY_OBJECTS = 3, 30_000
 
 
 def publish(folder: OwnedFolder, plates: Sequence[Plate], dpi: int) -> list[Illustration]:
@@ -34,8 +34,10 @@ def publish(folder: OwnedFolder, plates: Sequence[Plate], dpi: int) -> list[Illu
     saving: list[Future[Illustration]] = []
     with styled(), ThreadPoolExecutor(1) as writer:
         for plate in plates:
+            young_objects = gc.get_count()[0]
             saving.append(writer.submit(save, plate, png.render(plate.draw(), dpi)))
-            gc.collect(0)  # A figure refers to itself, and would keep its shapes until the command ends.
+            if gc.get_count()[0] - young_objects > _MANY_OBJECTS:
+                gc.collect(0)  # A figure refers to itself, so a large map would keep all its shapes.
             if len(saving) > _MOST_WAITING:  # Their pixels would fill the memory at a high dpi.
                 saving[-_MOST_WAITING - 1].result()
     illustrations = [illustration.result() for illustration in saving]

@@ -145,7 +145,7 @@ def tile_server():
         server.shutdown()
 
 
-def test_a_basemap_lies_under_the_right_place_across_180_degrees(small_run, visit, page_of, tile_server):
+def test_a_basemap_lies_under_the_right_place_across_180_degrees(small_run, tile_server, visit, page_of):
     run = small_run(region=mobility.CircleRegion(center=(-16.8, 179.95), radius_km=25))
     page = visit(page_of(run, tile_server + "/{z}/{x}/{y}.png"))
 

@@ -46,6 +46,7 @@ class Measure:
 
     Its `scope` says when a run saves it: "day" always, "window" with `measures=elapsed`, "pair" when that has
     a pair too, and "trajectories" with `measures.trajectories`. `check` refuses a request before any work.
+    `rows` is the rough length of a table that can grow too long to save.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Measure:
     tabulate: Callable[[Request, Metrics], Iterator[pa.Table]]
     metrics: tuple[str, ...]
     check: Callable[[Request], object] = lambda request: None
+    rows: Callable[[Request], int] = lambda request: 0
     plot: CellMap | DayCurves | None = None
 
     @property

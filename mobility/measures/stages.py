@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mobility.runs.run import Run
 
 log = logging.getLogger(__name__)
+MOST_SAVED_ROWS = 50_000_000
 _BASIC, _ELAPSED = defaults("measures/basic"), defaults("measures/elapsed")
 
 
@@ -73,11 +74,8 @@ class BasicMeasures:
             request.warn_of_memory()
         _begin_window(run, *window_seconds(run.time, request.slots))
         for measure in chosen:
-            metrics: Metrics = {}
             with run.reading():
-                run.folder.save(
-                    Results(tables={measure.name: measure.tabulate(request, metrics)}, metrics=metrics)
-                )
+                run.folder.save(_results(measure, request))
 
     def _request(self, source: RunOrModel) -> Request:
         return Request(source, self.start, self.end)
@@ -136,6 +134,20 @@ class ElapsedMeasures(BasicMeasures):
 
     def _scopes(self) -> list[str]:
         return ["day", "window", "pair"] if self.pair else ["day", "window"]
+
+
+def _results(measure: Measure, request: Request) -> Results:
+    metrics: Metrics = {}
+    pieces = measure.tabulate(request, metrics)
+    if (rows := measure.rows(request)) <= MOST_SAVED_ROWS:
+        return Results(tables={measure.name: pieces}, metrics=metrics)
+    log.warning(
+        f"The table {measure.name} would have about {rows:,} rows, so only its metrics are saved. "
+        f"In Python, mobility.measures.{measure.name}(run) gives it."
+    )
+    for _ in pieces:  # Its metrics are filled in as it goes.
+        pass
+    return Results(metrics=metrics)
 
 
 def _begin_window(run: Run, start: int, end: int) -> None:

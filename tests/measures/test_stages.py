@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from mobility import MobilityError, Report, Time, Tracking, load_run, measures
-from mobility.measures import BasicMeasures, ElapsedMeasures, catalog, request
+from mobility.measures import BasicMeasures, ElapsedMeasures, catalog, request, stages
 from mobility.measures.catalog import first_arrival
 from tests.helpers import dense, product
 from tests.releases.interface import command
@@ -255,6 +255,16 @@ def test_extreme_networks_with_one_mover(pipeline, tmp_path, settings, diameter)
     assert run.table("first_arrival")["is_single_hop"].sum() == size * (size - 1)
 
 
+def test_a_table_too_long_to_save_leaves_its_metrics(pipeline, tmp_path, monkeypatch):
+    whole = pipeline(*SMALL).run(tmp_path / "whole")
+    monkeypatch.setattr(stages, "MOST_SAVED_ROWS", len(whole.table("edge_flows")) - 1)
+    run = pipeline(*SMALL).run(tmp_path / "run")
+    assert not run.has("edge_flows")
+    assert run.metrics == whole.metrics
+    assert any("only its metrics are saved" in note for note in run.record["notes"])
+    assert len(measures.edge_flows(run)) == len(whole.table("edge_flows"))
+
+
 def test_none(pipeline, tmp_path):
     run = pipeline(*SMALL, "measures=none").run(tmp_path / "run")
     assert not any(map(run.has, BASIC))
@@ -262,6 +272,8 @@ def test_none(pipeline, tmp_path):
 
 
 def test_the_settings_load_no_heavy_library():
-    script = "import sys, mobility; mobility.Pipeline(measures=mobility.ElapsedMeasures()); print(*sys.modules)"
+    script = (
+        "import sys, mobility; mobility.Pipeline(measures=mobility.ElapsedMeasures()); print(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert not {"pandas", "pyarrow", "scipy", "numba", "shapely"} & set(loaded.split())

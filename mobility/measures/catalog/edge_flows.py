@@ -52,6 +52,9 @@ MEASURE = Measure(
     scope="day",
     tabulate=_tabulate,
     metrics=("inward_flow", "outward_flow", "peak_net_inward_flow"),
+    rows=lambda request: (
+        request.source.chain.steps * int(np.count_nonzero(request.source.network.direction)) // 2
+    ),
     plot=DayCurves(
         columns={"Inward": "inward", "Outward": "outward", "Net inward": "net"},
         title="Inward and outward flow on all edges",

@@ -76,7 +76,8 @@ def flows_between(chain: DailyChain, slots: Ints, population: Floats, origins: I
     for early, late in zip(slots, slots[::-1], strict=True):
         columns, rows = chain.matrices[early] @ columns, rows @ chain.matrices[late]
     # One complex array lines up the two patterns.
-    both = (columns.T * population[origins, None] + (rows * population[None, :]) * np.complex128(1j)).tocsr()
+    back = (rows * population[None, :]) * np.complex128(1j)
+    both: sparse.csr_array[np.complex128] = sparse.csr_array(columns.T * population[origins, None] + back)
     both.eliminate_zeros()
     both.sort_indices()
     return ElapsedFlows(

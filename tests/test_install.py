@@ -20,7 +20,7 @@ from tests.conftest import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # Hydra finds its launchers by itself, zoneinfo reads tzdata, and geopandas reads files through pyogrio. The page
-# embeds the scripts of bokeh, and rich is loaded by name when a terminal shows progress.
+# embeds the scripts of bokeh, and rich and xyzservices are loaded by name when they are needed.
 USED_WITHOUT_IMPORT = {
     "hydra-joblib-launcher",
     "hydra-submitit-launcher",
@@ -28,6 +28,7 @@ USED_WITHOUT_IMPORT = {
     "pyogrio",
     "bokeh",
     "rich",
+    "xyzservices",
 }
 
 

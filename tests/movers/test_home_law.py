@@ -5,6 +5,7 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from scipy import stats
 
@@ -13,7 +14,7 @@ from mobility.movers.home_based import fit as fitting
 from mobility.movers.home_based.base import NO_WORK
 from mobility.movers.home_based.clock import HOLD, day_steps
 from mobility.movers.home_based.commuting import CommuterLaw
-from mobility.movers.home_based.tables import stranded_flows
+from mobility.movers.home_based.tables import stranded_rows
 from tests.helpers import chain_of, dense
 from tests.movers.tiny import fitted_law, journeys_of, paths_of, plan_of, random_chain
 
@@ -109,7 +110,7 @@ def test_flows_that_bring_nobody_back_are_carried_and_reported():
     """Half of each cell moves on round a ring once a day, so no traveller can get home."""
     chain = chain_of([(np.eye(3) + np.roll(np.eye(3), 1, axis=0)) / 2, np.eye(3)])
     law = fitted_law(chain, residents=np.full(3, 100.0))
-    table, share = stranded_flows(law, 300)
+    table, share = pa.concat_tables(stranded_rows(law, 300)).to_pandas(), law.fit.stranded_share
     assert law.fit.gap < 0.005
     assert law.fit.sweeps < fitting.MOST_SWEEPS
     assert share == pytest.approx(1)

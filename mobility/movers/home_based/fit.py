@@ -31,6 +31,14 @@ class Fit:
     travel_share: float
     sweeps: int
 
+    @property
+    def stranded_share(self) -> float:
+        """The share of all trips that the stranded make."""
+        stranded, trips = (
+            sum(step[: -self.weights.size].sum() for step in day) for day in (self.stranded, self.flows)
+        )
+        return float(stranded / (trips or 1))
+
 
 def fit_weights(
     chain: DailyChain,

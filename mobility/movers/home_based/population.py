@@ -76,7 +76,7 @@ class ResidentPopulation(Population):
             },
         )
         if isinstance(law, FittedLaw):
-            flows, share = tables.stranded_flows(law, plan.movers)
+            flows, share = tables.stranded_rows(law, plan.movers), law.fit.stranded_share
             metrics = {"flow_gap": law.fit.gap, "stranded_trip_share": share, "fit_sweeps": law.fit.sweeps}
             results |= Results(tables={"stranded_flows": flows}, metrics=metrics)
         with ThreadPool(threads) as pool:

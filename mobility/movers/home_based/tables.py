@@ -52,27 +52,18 @@ def residence_rows(law: HomeLaw) -> Iterator[pa.Table]:
     yield pa.table({"home": labels(entries.row, ids), "cell": labels(entries.col, ids), "share": share})
 
 
-def stranded_flows(law: FittedLaw, movers: int) -> tuple[pd.DataFrame, float]:
-    """The flows that carry people whose day does not end at home, and those people's share of all trips."""
-    chain, fit, scale = law.chain, law.fit, movers / law.people.sum()
-    moves = slice(-chain.size)
-    edge = np.concatenate([step.edge[moves] for step in law.weights.steps])
-    flow, stranded = (
-        np.concatenate([step[moves] for step in day]) * scale for day in (fit.flows, fit.stranded)
-    )
-    slot = np.repeat(
-        np.roll(np.arange(chain.steps), -law.first_slot),
-        [len(step.destination) for step in law.weights.steps],
-    )
-    listed, ids = (stranded >= _STRANDED_SHARE * flow) & (flow > 0), pa.array(chain.cells)
-    ends = {
-        "origin": labels(chain.origin[edge[listed]], ids),
-        "destination": labels(chain.destination[edge[listed]], ids),
-    }
-    table = pa.table(
-        {**_clock(chain, slot[listed]), **ends, "flow": flow[listed], "stranded": stranded[listed]}
-    )
-    return table.to_pandas(), float(stranded.sum() / (flow.sum() or 1))
+def stranded_rows(law: FittedLaw, movers: int) -> Iterator[pa.Table]:
+    """The flows that carry people whose day does not end at home."""
+    chain, ids, scale = law.chain, pa.array(law.chain.cells), movers / law.people.sum()
+    for place, (flow, stranded) in enumerate(zip(law.fit.flows, law.fit.stranded, strict=True)):
+        listed = np.flatnonzero(((stranded >= _STRANDED_SHARE * flow) & (flow > 0))[: -chain.size])
+        edge = law.weights.steps[place].edge[listed]
+        clock = _clock(chain, np.full(len(edge), (law.first_slot + place) % chain.steps))
+        ends = {
+            "origin": labels(chain.origin[edge], ids),
+            "destination": labels(chain.destination[edge], ids),
+        }
+        yield pa.table({**clock, **ends, "flow": flow[listed] * scale, "stranded": stranded[listed] * scale})
 
 
 def home_cells(chain: DailyChain, residents: Floats, added: Floats) -> pd.DataFrame:

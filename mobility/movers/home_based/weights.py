@@ -50,7 +50,7 @@ class StepWeights:
     def _by_destination(self) -> tuple[Ints, Ints, Ints]:
         order, cells = np.argsort(self.destination, kind="stable"), np.arange(len(self.first))
         origin = np.repeat(cells[:-1], np.diff(self.first)).astype(np.uint32)
-        return np.searchsorted(self.destination[order], cells), origin[order], order
+        return np.searchsorted(self.destination[order], cells), origin[order], order.astype(np.uint32)
 
     def leaving(self) -> tuple[Ints, Ints, Floats, Floats]:
         """The arguments of `step_back`."""

@@ -1,7 +1,8 @@
 """Choosing the weights so that the residents' expected flows are the chain's, by iterative proportional fitting."""
 
+import operator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -111,10 +112,11 @@ class _Sweep:
         arriving = None
         for place, step in enumerate(weights.steps):
             sums = self._pool.run(partial(self._path_sums, place, arriving, people), self._blocks)
-            flows.append(step.weight * sum(sums))
+            flows.append(step.weight * reduce(operator.iadd, sums))
             if targets is not None:
                 usable = (flows[-1] > 1e-200) & (targets[place] > 0)
-                step.weight[usable] *= np.clip(targets[place][usable] / flows[-1][usable], 1e-6, 1e6)
+                factor = np.divide(targets[place], flows[-1], out=np.ones(len(usable)), where=usable)
+                np.multiply(step.weight, factor.clip(1e-6, 1e6), out=step.weight)
             arriving = step.arriving()
         self._pool.run(partial(self._arrive, len(weights.steps), arriving, people), self._blocks)
         return flows

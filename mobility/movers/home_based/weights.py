@@ -59,7 +59,7 @@ class StepWeights:
     def arriving(self) -> tuple[Ints, Ints, Floats, Floats]:
         """The arguments of `step_forward`."""
         first, origin, order = self._by_destination
-        return first, origin, self.weight[order], self.stay
+        return first, origin, self.weight.take(order), self.stay
 
 
 @dataclass(eq=False)

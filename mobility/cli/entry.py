@@ -6,10 +6,11 @@ import importlib
 import os
 import sys
 import traceback
+from contextlib import nullcontext
 from importlib import metadata
 from pathlib import Path
 
-from mobility import cli
+from mobility import cli, tracking
 from mobility.cli.terminal import fail, printable, terminal
 from mobility.cli.usage import COMMANDS, usage
 from mobility.errors import MobilityError
@@ -48,4 +49,7 @@ def _dispatch(*arguments: str) -> None:
         found = next(iter(metadata.distributions(name="markov-mobility")), None)
         print(f"markov-mobility {found.version if found else 'not installed'}")
     else:
-        cli.launch(arguments)
+        # The second core is idle while Hydra composes the config, so MLflow starts to load before it is asked for.
+        will_not_log = {"tracking=none", "--cfg", "-c", "--info", "-i", "-sc", "--shell-completion"}
+        with nullcontext() if will_not_log & set(arguments) else tracking.loading():
+            cli.launch(arguments)

@@ -1,3 +1,4 @@
+from . import bridging as bridging
 from . import hexagon_geometry as hexagon_geometry
 from . import islands as islands
 from . import nominatim as nominatim

@@ -133,7 +133,7 @@ class Grid(ABC):
                 log.warning("%s; kept the largest, of %s cells.", found, f"{sizes.max():,}")
                 return self.connect(np.array(ids)[island == sizes.argmax()].tolist())
             log.warning("%s; bridged each to the rest at the nearest pair of cells.", found)
-            adjacent = np.vstack([adjacent, space.islands.bridges(lat, lng, island)])
+            adjacent = np.vstack([adjacent, space.bridging.bridges(lat, lng, island)])
         adjacent, first = np.unique(adjacent, axis=0, return_index=True)
         cells = Cells(
             np.array(ids),

@@ -1,1 +1,2 @@
+from .helper import loading as loading
 from .session import connect as connect

@@ -5,6 +5,7 @@ happens if the command is killed.
 """
 
 import gc
+import importlib
 import json
 import os
 import pickle
@@ -66,17 +67,25 @@ class _Helper:
 
 
 @contextmanager
-def helping(uri: str, experiment: str) -> Iterator[None]:
+def loading() -> Iterator[None]:
     """Within the block, requests go to a helper. A process that has MLflow loaded gains nothing from one."""
     if "mlflow" in sys.modules or _helpers:
         yield
         return
-    _helpers.append(helper := _Helper())
+    _helpers.append(_Helper())
     try:
-        helper.send(Request(uri, experiment, "find", ("nothing",)), lambda _: None)  # Opens the store.
         yield
     finally:
         _helpers.pop().stop()
+
+
+@contextmanager
+def helping(uri: str, experiment: str) -> Iterator[None]:
+    """The same, and the helper opens this store at once."""
+    with loading():
+        for helper in _helpers:
+            helper.send(Request(uri, experiment, "find", ("nothing",)), lambda _: None)
+        yield
 
 
 def start(request: Request, then: Callable[[object], None]) -> None:
@@ -102,6 +111,7 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command hears Ctrl-C too, and then ends this process.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that a half-made store is removed.
     try:
+        importlib.import_module("mobility.tracking.session")  # The config may not be composed yet.
         while True:  # Until the input ends, which raises.
             try:
                 reply = {"value": pickle.load(sys.stdin.buffer).carry_out()}

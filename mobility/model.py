@@ -184,7 +184,7 @@ class Model:
             "edges": len(network.origin),
             "hubs": int(network.is_hub.sum()),
             "movers": self.movers,
-            "separate_parts": separate_parts(chain, self.day_population.any(axis=0)),
+            "separate_parts": separate_parts(chain, self.day_population.sum(axis=0) > 0),
             **day_metrics(curves, chain),
         }
         return (

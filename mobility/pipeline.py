@@ -185,10 +185,10 @@ class Pipeline:
             with out.stage("verification"):
                 if self.verification:
                     out.save(self.verification.results(plan, journeys, threads=self.sampler.threads))
+            run = out.run(model.chain)
             for name, stage in self._outputs().items():
                 with out.stage(name):
-                    stage.write(out.run())
-        run = runs.load_run(path)
+                    stage.write(run)
         if self.tracking:
             self.tracking.log_or_warn(run)
         if self.verification:

@@ -170,3 +170,10 @@ def test_times_and_ids_in_a_users_yaml_mean_what_was_typed(cli, tmp_path):
         "15:00",
         "2025-01-02",
     ]
+
+
+def test_a_default_mover_covers_the_readmes_282_km(default_run):
+    assert round(default_run.metrics["mean_daily_distance_km"]) == 282
+    assert (default_run.od["trip_count"] @ default_run.od["mean_length_m"]) / 120_000e3 == pytest.approx(
+        282, abs=1
+    )

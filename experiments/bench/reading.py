@@ -14,7 +14,10 @@ from experiments.bench.measure import RUN, Row, costs
 
 _KM_PER_DEGREE = 111.2
 _HOURS = np.array([1, 1, 1, 1, 1, 2, 6, 12, 13, 8, 6, 6, 7, 7, 7, 8, 11, 13, 12, 8, 5, 4, 3, 2])
-_TIMED = "import time; {imports}; began = time.perf_counter(); {work}; open('{name}', 'a').write(f'{{time.perf_counter() - began}} ')"
+_TIMED = (
+    "import time; {imports}; began = time.perf_counter(); {work}; "
+    "open('{name}', 'a').write(f'{{time.perf_counter() - began}} ')"
+)
 _SUM = "create table sums as select hour, origin, destination, sum(trips) from 'trips.csv' group by all"
 _DUCKDB = _TIMED.format(imports="import duckdb", work=f'duckdb.sql("{_SUM}")', name="duckdb.txt")
 _READ = _TIMED.format(

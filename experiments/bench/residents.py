@@ -12,6 +12,7 @@ import pandas as pd
 import mobility
 from experiments.bench.measure import RUN, Row, costs, seconds
 from experiments.bench.sampler import sample_into
+from mobility.compute.arrays import totals
 from mobility.compute.threads import ThreadPool
 from mobility.movers.home_based.fit import fit_weights
 from mobility.movers.home_based.fitted import FittedLaw
@@ -72,7 +73,7 @@ def plans(folder: Path) -> Iterator[tuple[str, Plan]]:
 def fit_row(name: str, law: FittedLaw) -> Row:
     """A sweep has three products a step: back, forward, and the flows. They are dense, on all cores, as is usual."""
     size, products = law.chain.size, law.fit.sweeps * law.chain.steps
-    residents = np.bincount(law.home, law.people, size)
+    residents = totals(law.home, law.people, size)
     weights, paths = (np.random.default_rng(0).random((rows, size)) for rows in (size, len(law.home)))
 
     def fit() -> None:

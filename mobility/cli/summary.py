@@ -26,7 +26,7 @@ def print_summary(run: Run) -> None:
     print(f"Centre at latitude {cells.lat[cells.center]:.4f}, longitude {cells.lng[cells.center]:.4f}")
     print(f"{count['movers']} {kind} × {steps:,} steps = {run.movers * steps:,} hops\n")
     if "verification_p_value" in metrics:
-        _print_verdict(metrics)
+        _print_verdict(metrics, "the residents' law" if run.has_residents else "the matrices")
     if "heldout_cpc" in metrics:
         likelihood = metrics.get("heldout_log_likelihood", float("-inf"))
         print(f"Test days: CPC {metrics['heldout_cpc']:.3f}, {likelihood:.3f} nats a trip")
@@ -44,15 +44,15 @@ def print_summary(run: Run) -> None:
         print(f"MLflow:  run {entry['run_id']} in {entry['uri']} (see it with: mobility ui)")
 
 
-def _print_verdict(metrics: Mapping[str, float]) -> None:
+def _print_verdict(metrics: Mapping[str, float], law: str) -> None:
     print(f"{'metric':<16}{'observed':>11}{'expected':>11}   99% band of sampling noise")
     for name in METRICS:
         observed, expected, low, high = (metrics[name + part] for part in ("", "_expected", "_low", "_high"))
         print(f"{name:<16}{observed:>11.4g}{expected:>11.4g}   {low:.4g} to {high:.4g}")
     meaning = (
-        "The trajectories match the matrices within sampling noise."
+        f"The trajectories match {law} within sampling noise."
         if metrics["verification_passed"]
-        else "The trajectories differ from the matrices by more than sampling noise. "
+        else f"The trajectories differ from {law} by more than sampling noise. "
         f"About {SIGNIFICANCE:.0%} of correct runs do so by chance; try another seed."
     )
     print(f"\nVerdict: {verdict(metrics)}. {meaning}\n         {SCOPE}")

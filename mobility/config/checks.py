@@ -25,7 +25,8 @@ def number(
     bounds = {"at least": least, "above": above, "at most": most}
     wanted = " and ".join(f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None)
     if not isinstance(value, bool) and isinstance(value, numbers.Real):
-        result = float(value) if abs(value) < sys.float_info.max else math.inf
+        is_huge = isinstance(value, int) and abs(value) > sys.float_info.max
+        result = math.inf if is_huge else float(value)
         if (
             math.isfinite(result)
             and (least is None or result >= least)

@@ -17,4 +17,5 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 def defaults(option: str) -> Config:
     """The values in `conf/<option>.yaml`, with lists as tuples."""
     values = read_yaml(CONF / f"{option}.yaml")
+    assert isinstance(values, dict)
     return {key: tuple(value) if isinstance(value, list) else value for key, value in values.items()}

@@ -21,7 +21,7 @@ class Elimination:
         origin, destination = origin[self._moves], destination[self._moves]
         ends = np.r_[origin, destination].astype(np.int32), np.r_[destination, origin].astype(np.int32)
         links = sparse.csc_array((np.ones(len(ends[0])), ends), shape=(size, size))
-        dominant = (sparse.diags_array(links.sum(axis=0) + 1) - links).tocsc()
+        dominant: sparse.csc_array = (sparse.diags_array(links.sum(axis=0) + 1) - links).tocsc()
         # SuperLU is asked only for an order of elimination that keeps the fill small.
         options = {"SymmetricMode": True}
         self._rank = splu(dominant, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c

@@ -65,15 +65,15 @@ def recurrent_states(chain: DailyChain) -> Bools:
     )
     count, group = connected_components(graph.tocsr(), connection="strong")
     closed = np.setdiff1d(np.arange(count), group[source][group[source] != group[target]])
-    group = group.reshape(len(possible), chain.size)
+    by_step = group.reshape(len(possible), chain.size)
     if len(closed) > 1:
-        examples = "; ".join(f"[{listing(chain.cells[group[0] == one], most=3)}]" for one in closed[:3])
+        examples = "; ".join(f"[{listing(chain.cells[by_step[0] == one], most=3)}]" for one in closed[:3])
         raise NoUniqueFixedPoint(
             f"The chain has no unique fixed point: {len(closed):,} groups of cells never exchange movers at 00:00, "
             f"among them {examples}. A stay probability of 1 (or of 0 all day), a weight of 0 or a split network "
             "does this. Change that, or start from dynamics.initial=uniform."
         )
-    return np.broadcast_to(group == closed[0], (chain.steps, chain.size))
+    return np.broadcast_to(by_step == closed[0], (chain.steps, chain.size))
 
 
 def separate_parts(chain: DailyChain, inhabited: Bools) -> int:

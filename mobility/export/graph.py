@@ -42,8 +42,11 @@ def to_networkx(run: Run) -> nx.DiGraph[str]:
     99
     """
     graph: nx.DiGraph[str] = nx.DiGraph(name=run.name)
-    graph.add_nodes_from((node.pop("cell"), node) for node in node_table(run).to_dict("records"))
-    graph.add_edges_from(
-        (edge.pop("origin"), edge.pop("destination"), edge) for edge in edge_table(run).to_dict("records")
-    )
+    nodes, edges = node_table(run), edge_table(run)
+    graph.add_nodes_from(zip(nodes.pop("cell"), _attributes(nodes), strict=True))
+    graph.add_edges_from(zip(edges.pop("origin"), edges.pop("destination"), _attributes(edges), strict=True))
     return graph
+
+
+def _attributes(table: pd.DataFrame) -> list[dict[str, object]]:
+    return [dict(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False)]

@@ -4,21 +4,19 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 from pyarrow import csv
 
 from mobility.compute.arrays import Ints
 from mobility.compute.limits import require_disk
-from mobility.files.parquet import Column, indices_of
+from mobility.files.parquet import Column, arrow_table, indices_of
 from mobility.files.spreadsheets import inert_in_spreadsheets
 from mobility.runs import names
 from mobility.runs.run import Run
 
-Columns = Mapping[str, "Column | NDArray[np.generic]"]
+Columns = Mapping[str, object]  # NumPy or Arrow arrays
 DEGREE_DECIMALS = 7
 _COMPRESSED_SHARE = 0.25
 
@@ -59,7 +57,11 @@ def require_room(path: Path, rows: float, bytes_per_row: int = 80) -> None:
 
 @contextmanager
 def output(path: Path) -> Iterator[pa.NativeFile]:
-    with pa.output_stream(path, compression="gzip" if _is_compressed(path) else None) as file:
+    with (
+        pa.CompressedOutputStream(str(path), "gzip")
+        if _is_compressed(path)
+        else pa.OSFile(str(path), "wb") as file
+    ):
         yield file
 
 
@@ -71,7 +73,7 @@ def write_csv(run: Run, path: Path, pieces: Iterable[Columns], *, quoted: bool =
         for number, columns in enumerate(pieces):
             if number == 0:
                 file.write(f"{','.join(columns)}\n".encode())
-            csv.write_csv(pa.table(dict(columns)), file, options)
+            csv.write_csv(arrow_table(columns), file, options)
 
 
 def _is_compressed(path: Path) -> bool:

@@ -26,8 +26,3 @@ def dump_json(path: Path, content: object) -> None:
         json.dump(content, file, indent=2, ensure_ascii=False, default=str)
         file.flush()
         os.fsync(file.fileno())
-
-
-def write_json(path: Path, content: object) -> None:
-    with replacing(path) as partial:
-        dump_json(partial, content)

@@ -1,5 +1,6 @@
 """Shared pieces of Parquet writing."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from types import TracebackType
 from typing import TypeAlias
@@ -29,9 +30,13 @@ def indices_of(cells: Column, ids: Column) -> Ints:
 
 def repeated_time(time: np.datetime64, count: int, zone: str | None) -> Column:
     """A column that holds one time. With a zone, `time` is UTC."""
-    return pa.array(np.full(count, time.astype("datetime64[us]").astype(np.int64))).view(
-        pa.timestamp("us", zone)
-    )
+    microseconds = np.full(count, time.astype("datetime64[us]").astype(np.int64))
+    return pa.Array.from_buffers(pa.timestamp("us", zone), count, [None, pa.py_buffer(microseconds.data)])
+
+
+def arrow_table(columns: Mapping[str, object]) -> pa.Table:
+    """From NumPy or Arrow arrays of one length."""
+    return pa.table(dict(columns))  # type: ignore[arg-type]  # The stubs leave NumPy's arrays out.
 
 
 class TableStream:
@@ -54,7 +59,7 @@ class TableStream:
             table = pa.concat_tables(self._waiting)
             if self._writer is None:
                 repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
-                self._writer = pq.ParquetWriter(self._path, table.schema, use_dictionary=repeating)
+                self._writer = pq.ParquetWriter(self._path, table.schema, use_dictionary=repeating)  # type: ignore[arg-type]
             self._writer.write_table(table)
             self._waiting, self._rows = [], 0
 

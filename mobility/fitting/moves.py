@@ -33,12 +33,12 @@ class Moves:
         size, steps = counts.size, len(counts.days)
         table: sparse.csr_array = sparse.csr_array((steps, size**2))
         within = np.zeros(steps * size)
-        index: type[np.int32 | np.int64] = np.int32 if size**2 < 2**31 else np.int64
+        index: np.dtype[np.integer] = np.dtype("int32") if size**2 < 2**31 else np.dtype("int64")
         for start in range(0, len(counts.trips), _ENTRIES_AT_ONCE):
             piece = slice(start, start + _ENTRIES_AT_ONCE)
             keep = slice(None) if chosen is None else np.flatnonzero(chosen[piece])
             step, origin, destination = (
-                column[piece][keep].astype(index)
+                np.asarray(column[piece][keep], index)
                 for column in (counts.step, counts.origin, counts.destination)
             )
             trips, stays = counts.trips[piece][keep].astype(float), origin == destination

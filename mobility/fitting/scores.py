@@ -82,7 +82,7 @@ class ExpectedTrips:
 
     def _comparisons(self, actual: Moves, min_count: float) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
         chain, large = self._chain, self._chain.probability.size > _LARGE_CHAIN
-        code: type[np.int16 | np.int32] = np.int16 if chain.size < 2**15 - 1 else np.int32
+        code: np.dtype[np.integer] = np.dtype("int16") if chain.size < 2**15 - 1 else np.dtype("int32")
         for step, (pair, trips) in enumerate(actual):
             pair, trips = pair[trips >= min_count], trips[trips >= min_count] / actual.days[step]
             flow, edge = self._chances(step), find_in_order(self._numbers, pair)
@@ -96,7 +96,7 @@ class ExpectedTrips:
             numbers = self._numbers[shown]
             off_chain = np.searchsorted(numbers, pair[edge < 0])
             numbers = np.insert(numbers, off_chain, pair[edge < 0])
-            origin, destination = (end.astype(code) for end in np.divmod(numbers, chain.size))
+            origin, destination = (np.asarray(end, code) for end in np.divmod(numbers, chain.size))
             observed = totals(find_in_order(numbers, pair), trips, len(numbers))
             yield origin, destination, observed, np.insert(flow[shown], off_chain, 0)
 

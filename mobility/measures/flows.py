@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from mobility.compute.arrays import Floats, totals
+from mobility.compute.arrays import Floats
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
 from mobility.files.parquet import labels
@@ -15,7 +15,9 @@ from mobility.network.network import Network
 
 def hop_flows(chain: DailyChain, slot: int, population: Floats) -> Floats:
     """How many of `population` (N) take each edge between different cells, in the network's order."""
-    return np.asarray((population[chain.origin] * chain.probability[slot])[~chain.is_stay])
+    flows = np.repeat(population, np.diff(chain.first_edge))
+    flows *= chain.probability[slot]
+    return np.asarray(flows[~chain.is_stay])
 
 
 def flows_by_step(source: RunOrModel, rows: int) -> Iterator[tuple[dict[str, object], Floats]]:
@@ -32,16 +34,17 @@ class Links:
 
     def __init__(self, network: Network) -> None:
         size, origin, destination = len(network.cells), network.origin.astype(np.int64), network.destination
-        self._edges = np.flatnonzero(network.direction)
-        self._is_inward = network.direction[self._edges] > 0
-        keys = np.where(network.direction > 0, origin * size + destination, destination * size + origin)
-        links, self._link = np.unique(keys[self._edges], return_inverse=True)
+        edges, is_inward = np.flatnonzero(network.direction), network.direction > 0
+        keys = np.where(is_inward, origin * size + destination, destination * size + origin)
+        links, link = np.unique(keys[edges], return_inverse=True)
         self.outer, self.inner = np.divmod(links, size)
+        # Each link's inward edge, and its outward one, or -1 where it has none.
+        self._edges = np.full((2, len(links)), -1)
+        self._edges[np.where(is_inward[edges], 0, 1), link] = edges
+        self._lacking = np.nonzero(self._edges < 0)
 
     def split(self, flows: Floats) -> tuple[Floats, Floats]:
         """The inward and the outward flow of each link, from the flow of each edge."""
-        directed, count = flows[self._edges], len(self.outer)
-        return (
-            totals(self._link, directed * self._is_inward, count),
-            totals(self._link, directed * ~self._is_inward, count),
-        )
+        both = flows.take(self._edges)
+        both[self._lacking] = 0
+        return both[0], both[1]

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.files.parquet import labels
+from mobility.files.parquet import arrow_table, labels
 from mobility.measures.request import Request
 
 Metrics = dict[str, float]
@@ -70,7 +70,7 @@ class Measure:
 
 def piece(**columns: object) -> pa.Table:
     """Rows of a table, from NumPy or Arrow arrays of one length."""
-    return pa.table(columns)  # type: ignore[arg-type]  # The stubs leave NumPy's arrays out.
+    return arrow_table(columns)
 
 
 def cell_columns(request: Request, **indices: Ints) -> dict[str, object]:

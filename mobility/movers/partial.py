@@ -42,7 +42,7 @@ def partial_summary(plan: Plan, movers: Movers, hops: Hops, bins: int) -> Partia
     size, values = 2 * len(summary.counts) * bins, 2 * len(hops.edge)
     is_flat = size <= values
     # The counts of the largest runs pass 32 bits once they are merged.
-    out = (
+    out: Ints = (
         np.zeros(size, np.int32 if plan.movers < 2**31 else np.int64)
         if is_flat
         else np.empty(values, np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mobility.files.parquet import labels, repeated_time
+from mobility.files.parquet import Column, labels, repeated_time
 from mobility.movers.hops import Hops
 from mobility.movers.plan import Plan
 
@@ -26,7 +26,7 @@ def write_part(hops: pa.Table, file: Path | IO[bytes]) -> None:
         file,
         # Random floats do not compress, and the other columns are already small.
         compression={"origin": "snappy", "destination": "snappy"},
-        use_dictionary=["origin", "destination"],
+        use_dictionary=["origin", "destination"],  # type: ignore[arg-type]  # The stubs know only a flag.
         column_encoding=dict.fromkeys(_COUNTERS, "DELTA_BINARY_PACKED"),
         write_statistics=_COUNTERS,
         dictionary_pagesize_limit=1 << 26,
@@ -44,7 +44,7 @@ def hop_table(plan: Plan, batches: Sequence[Hops]) -> pa.Table:
     tables = []
     for hops in batches:
         count = len(hops.edge)
-        columns: dict[str, pa.Array] = {
+        columns: dict[str, Column] = {
             "pep_id": pa.array(np.arange(hops.first_mover, hops.first_mover + count)),
             "step": pa.array(np.full(count, hops.step, np.int32)),
             "time": repeated_time(plan.timeline.times[hops.step], count, plan.timeline.zone),

@@ -125,7 +125,7 @@ class Run:
     @property
     def has_residents(self) -> bool:
         """Whether the movers have homes."""
-        return self.config.get("movers", {}).get("_target_") == "mobility.Residents"
+        return bool(self.config.get("movers", {}).get("_target_") == "mobility.Residents")
 
     @cached_property
     def time(self) -> Time:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
-from mobility.files.parquet import TableStream, labels, repeated_time
+from mobility.files.parquet import TableStream, arrow_table, labels, repeated_time
 from mobility.movers.plan import STATISTICS, Plan, StepSummary
 
 
@@ -26,7 +26,7 @@ def write_steps(
             time = repeated_time(timeline.times[boundary], chain.size, timeline.zone)
             realized = np.bincount(cell_of_edge, counts, chain.size).astype(np.int64)
             population.append(
-                pa.table({"time": time, "cell": every_cell, "expected": expected, "realized": realized})
+                arrow_table({"time": time, "cell": every_cell, "expected": expected, "realized": realized})
             )
 
         for step, summary in enumerate(track(summaries, "Sampling", len(timeline))):
@@ -42,7 +42,7 @@ def write_steps(
                 columns[name] = pa.array(values, from_pandas=True)
             if summary.unobserved is not None:
                 columns["unobserved_count"] = summary.unobserved[used]
-            od.append(pa.table(columns))
+            od.append(arrow_table(columns))
             add_population(step, next(expected), chain.origin[used], counts)
             if summary.journeys is not None:
                 journeys = summary.journeys

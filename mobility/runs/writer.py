@@ -114,10 +114,10 @@ class RunWriter(logging.Handler):
         self.record.update(changes)
         self.folder.save_record(self.record)
 
-    def run(self) -> Run:
-        """The run so far, for the stages that read it."""
+    def run(self, chain: DailyChain) -> Run:
+        """The run so far, for the stages that read it. It need not read its chain back, which may be gigabytes."""
         run = Run(self.folder.path)
-        run.record = self.record  # Shared, so that what a later stage records is kept.
+        run.record, run.chain = self.record, chain  # The record is shared, so that what a stage adds is kept.
         return run
 
     def fail(self, error: BaseException) -> None:

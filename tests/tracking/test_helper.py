@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -27,7 +28,9 @@ def test_the_command_logs_for_itself_if_the_helper_dies(store, monkeypatch):
 
 def test_ctrl_c_leaves_nothing_running(store, tmp_path):
     arguments = [sys.executable, ROOT / "run.py", *TINY, "time.days=5000", "hydra.run.dir=run"]
-    process = subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    # Tests that were started in the background ignore Ctrl-C, and so would their child.
+    hear_it = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=hear_it)
     try:
         wait_until((tmp_path / "run/run.json").exists, process)
         children = psutil.Process(process.pid).children()

@@ -32,9 +32,9 @@ def write_hops(run: Run, path: Path, movers: MoverIds) -> None:
 
     def pieces() -> Iterator[rows.Columns]:
         for hops in track(read_hops(run, chosen), "Exporting"):
-            number = pc.utf8_lpad(pc.add(hops["pep_id"], 1).cast("string"), _ID_DIGITS, "0")
+            number = pc.utf8_lpad(pa.array(hops["pep_id"].to_numpy() + 1).cast(pa.string()), _ID_DIGITS, "0")
             yield {
-                "PEP_ID": pc.binary_join_element_wise("P", number, ""),
+                "PEP_ID": pc.utf8_replace_slice(number, 0, 0, "P"),
                 **_where_and_when(hops, cells),
                 **_rounded(hops, "length_m", "travel_time_min"),
             }

@@ -29,7 +29,7 @@ def write_flows(run: Run, path: Path) -> None:
 
 def tiles(run: Run) -> gpd.GeoDataFrame:
     """The ids are spelt as in the CSV of flows, which scikit-mobility joins to them."""
-    ids = pd.DataFrame({"tile_ID": rows.CellColumns(run).inert_ids.to_pylist()})
+    ids = pd.DataFrame({"tile_ID": rows.CellColumns(run).inert_ids.to_pandas()})
     return layer(ids, run.network.cells.outlines)
 
 

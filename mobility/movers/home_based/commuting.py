@@ -98,7 +98,7 @@ class CommuterLaw(HomeLaw):
     def _boundaries(self, plan: Plan) -> list[int]:
         """How far into the day the movers are at each boundary of the run's steps."""
         places = self.places(plan).tolist()
-        boundaries = places[:1]
+        boundaries: list[int] = places[:1]
         for place in places:
             boundaries.append(boundaries[-1] if place == HOLD else place + 1)
         return boundaries

@@ -30,7 +30,7 @@ def compare_days(plan: Plan, first_slot: int, real: Days | None, pool: ThreadPoo
     kinds["memoryless"] = drawn_days(replace(plan, law=MemorylessLaw()), first_slot, people, pool)
     seconds = start_second + np.arange(plan.chain.steps + 1) * (DAY // plan.chain.steps)
     clock = pd.DataFrame(
-        {"hour": seconds / 3600, "time_of_day": [format_time(second % DAY) for second in seconds]}
+        {"hour": seconds / 3600, "time_of_day": [format_time(second % DAY) for second in seconds.tolist()]}
     )
     counts, samples = {}, {}
     for kind, parts in kinds.items():
@@ -40,7 +40,7 @@ def compare_days(plan: Plan, first_slot: int, real: Days | None, pool: ThreadPoo
             operator.add,
             (DayCounts.of(days, plan.chain.size, start_second) for days in chain([first], parts)),
         )
-    rows, metrics = [], {}
+    rows, metrics = [], dict[str, float]()
     for kind, counted in counts.items():
         scores = counted.scores(counts["real"]) if real and kind != "real" else {}
         rows.append({"days": kind, **counted.figures(), **scores})

@@ -75,7 +75,7 @@ class DayCounts:
         }
 
     def scores(self, real: "DayCounts") -> dict[str, float]:
-        ours, theirs = self.presence / self.people, real.presence / real.people
+        ours, theirs = (sparse.csr_array(days.presence / days.people) for days in (self, real))
         cells = ours.shape[1]
         noon = slice(SCORED_HOURS.index(12) * cells, (SCORED_HOURS.index(12) + 1) * cells)
         return {

@@ -22,7 +22,7 @@ def real_days(homes: Homes, data: TripData, cells: Cells, start_second: int, ste
         return None
     if (diaries := trips.read_diaries(data, cells)) is None:
         return None
-    person = homes.person.get_indexer(diaries["person"])
+    person = homes.person.get_indexer(pd.Index(diaries["person"]))
     home = homes.cell.copy()
     is_outside = (diaries["origin"] < 0) | (diaries["destination"] < 0)
     home[person[(person >= 0) & is_outside]] = -1

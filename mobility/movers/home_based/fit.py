@@ -119,7 +119,7 @@ class _Sweep:
                 np.multiply(step.weight, factor.clip(1e-6, 1e6), out=step.weight)
             arriving = step.arriving()
         self._pool.run(partial(self._arrive, len(weights.steps), arriving, people), self._blocks)
-        return flows
+        return list(flows)
 
     def travel_share(self) -> float:
         """After `flows`: the share of people who left home."""

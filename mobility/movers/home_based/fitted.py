@@ -49,13 +49,14 @@ class FittedLaw(HomeLaw):
         columns = np.ravel_multi_index((block, place, 0, lane), ahead.shape).astype(np.uint64)
         totals, pull = 1 / scale[block, place, lane], ahead[block, place + 1, :, lane]
         pull[np.arange(len(pull)), self.home] /= self.weights.chaining
-        moves = self.home, step.first, step.destination, step.edge, step.weight, self.weights.chaining
+        chaining = self.weights.chaining
+        moves = self.home, step.first, step.destination, step.edge
 
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
             rest = np.empty(len(edge))
             movers = state[CELL], state[GROUP], state[MEMORY], edge, rest
             home_draws.draw_stays(*movers, ahead.ravel(), columns, words, totals, self.stay_edges, step.stay)
-            home_draws.draw_moves(np.flatnonzero(rest > 0), *movers, pull, *moves)
+            home_draws.draw_moves(np.flatnonzero(rest > 0), *movers, pull, *moves, step.weight, chaining)
             if place == self.chain.steps - 1:
                 state[MEMORY, state[CELL] == self.home[state[GROUP]]] = self.chain.size
 
@@ -81,7 +82,7 @@ class FittedLaw(HomeLaw):
     def journey_ends(self, plan: Plan, starts: Ints) -> sparse.csc_array:
         assert plan.window
         groups, rows = np.divmod(in_blocks(starts), self.chain.size + 1)
-        shares = np.zeros((len(groups), self.chain.size + 1, LANES))
+        shares: Floats = np.zeros((len(groups), self.chain.size + 1, LANES))
         np.put_along_axis(shares, rows[:, None], 1, axis=1)
         for place in self.places(plan)[plan.window].tolist():
             shares = self._advance(shares, place, groups)

@@ -10,7 +10,7 @@ from scipy import sparse
 from mobility.compute.arrays import Floats, Ints
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
-from mobility.files.parquet import labels
+from mobility.files.parquet import Column, arrow_table, labels
 from mobility.movers.home_based.base import NO_WORK, HomeLaw
 from mobility.movers.home_based.fitted import FittedLaw
 
@@ -24,13 +24,13 @@ def home_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
     for first in range(0, movers, _ROWS):
         some = range(first, min(first + _ROWS, movers))
         group = law.groups(movers, some)
-        columns: dict[str, pa.Array] = {
+        columns: dict[str, Column] = {
             "pep_id": pa.array(np.arange(first, some.stop)),
             "home": labels(law.home[group], ids),
         }
         if work is not None:
             cell = work[group].astype(np.int32)
-            columns["work"] = pa.DictionaryArray.from_arrays(pa.array(cell, mask=cell == NO_WORK), ids)
+            columns["work"] = pa.DictionaryArray.from_arrays(cell, ids, mask=cell == NO_WORK)
         yield pa.table(columns)
 
 
@@ -46,10 +46,10 @@ def presence_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
 def residence_rows(law: HomeLaw) -> Iterator[pa.Table]:
     ids, total = pa.array(law.chain.cells), sparse.csr_array((law.chain.size,) * 2)
     for people in law.presence():
-        total += people
+        total = total + people
     entries = _entries(total)
     share = entries.data / total.sum(axis=1)[entries.row]
-    yield pa.table({"home": labels(entries.row, ids), "cell": labels(entries.col, ids), "share": share})
+    yield arrow_table({"home": labels(entries.row, ids), "cell": labels(entries.col, ids), "share": share})
 
 
 def stranded_rows(law: FittedLaw, movers: int) -> Iterator[pa.Table]:
@@ -76,6 +76,6 @@ def _entries(matrix: sparse.csr_array) -> sparse.coo_array:
     return matrix.tocoo()
 
 
-def _clock(chain: DailyChain, slot: Ints) -> dict[str, pa.Array]:
+def _clock(chain: DailyChain, slot: Ints) -> dict[str, Column]:
     times = pa.array([format_time(second) for second in chain.slot_seconds])
     return {"step": pa.array(slot.astype(np.int32, copy=False)), "time_of_day": labels(slot, times)}

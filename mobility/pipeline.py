@@ -185,7 +185,7 @@ class Pipeline:
             with out.stage("verification"):
                 if self.verification:
                     out.save(self.verification.results(plan, journeys, threads=self.sampler.threads))
-            run = out.run(model.chain)
+            run = out.run(model.network, model.chain)
             for name, stage in self._outputs().items():
                 with out.stage(name):
                     stage.write(run)

@@ -16,7 +16,7 @@ from mobility.movers.plan import Plan, StepSummary
 # Below this many movers, waking a thread costs more than it saves.
 _LEAST_SHARE = 8192
 # Small shares stay in the processor's cache and even out the threads' loads, but each keeps a count for every edge.
-_GOOD_SHARE, _MOVERS_PER_EDGE = 60_000, 32
+_GOOD_SHARE, _MOVERS_PER_EDGE = 125_000, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +96,8 @@ class Movers:
                     *rules,
                     timed=plan.chain.duration_min is not None,
                 )
-                places = self._starts[part], np.zeros(len(plan.chain.origin), np.uint64)
-                summaries.group_by_edge(
-                    own.edge, own.length_m, own.minutes, share.start, *places, self._grouped
-                )
+                drawn = own.edge, own.length_m, own.minutes
+                summaries.group_by_edge(*drawn, share.start, self._starts[part], self._grouped)
 
         self._pool.run(work, range(len(self._shares)))
         return hops

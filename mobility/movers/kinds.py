@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from mobility.compute.arrays import Floats
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.dynamics.timeline import Time
@@ -23,10 +25,11 @@ class Population:
     ) -> Plan:
         """What to sample. `start` (N) is the chain's own shares at the run's first step."""
         cells, chain = self.model.network.cells, self.model.chain
-        diameters = cells.diameters_km
+        diameters, distance_km = cells.diameters_km, np.zeros(len(chain.origin))
+        distance_km[~chain.is_stay] = self.model.network.distance_km
         return Plan(
             chain=chain,
-            distance_km=cells.distance_km(chain.origin, chain.destination),
+            distance_km=distance_km,
             diameter_km=sampler.cell_diameter_km
             or (diameters[chain.origin] + diameters[chain.destination]) / 2,
             speed=sampler.speed,

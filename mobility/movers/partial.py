@@ -41,14 +41,12 @@ def partial_summary(plan: Plan, movers: Movers, hops: Hops, bins: int) -> Partia
     squares = statistics[2::3] ** 2 * np.maximum(summary.counts - 1, 0)
     size, values = 2 * len(summary.counts) * bins, 2 * len(hops.edge)
     is_flat = size <= values
-    # The counts of the largest runs pass 32 bits once they are merged.
-    out: Ints = (
-        np.zeros(size, np.int32 if plan.movers < 2**31 else np.int64)
-        if is_flat
-        else np.empty(values, np.int64)
-    )
+    out: Ints = np.zeros(size, np.int32) if is_flat else np.empty(values, np.int64)
     _bin(*movers.grouped(), *bin_ranges(plan, hops.step, bins), bins, out, is_flat)
-    histogram = out if is_flat else np.stack(np.unique(out, return_counts=True))
+    # Most of a step's traffic between workers is this, so it goes in the narrowest type that holds it.
+    histogram = (
+        out.astype(np.min_scalar_type(out.max())) if is_flat else np.stack(np.unique(out, return_counts=True))
+    )
     return PartialSummary(
         summary.counts, statistics[0::3], squares, histogram, summary.journeys, summary.unobserved
     )
@@ -95,11 +93,12 @@ def _add_histograms(histograms: list[Ints]) -> Ints:
     flat, tallies = ([one for one in histograms if one.ndim == rank] for rank in (1, 2))
     if not flat:
         return _add_tallies(tallies)
-    total = flat[0].copy()
+    most = sum(int(counts.max()) for counts in flat) + sum(int(tally[1].max()) for tally in tallies)
+    total = flat[0].astype(np.min_scalar_type(most))
     for counts in flat[1:]:
         total += counts
     for keys, counts in tallies:
-        total[keys] += counts
+        total[keys] += counts.astype(total.dtype)
     return total
 
 

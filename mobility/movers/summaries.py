@@ -11,24 +11,31 @@ _ONE = np.uint64(1)
 _LARGEST = np.int32(2**31 - 1)
 
 
-@kernel
 def group_by_edge(
-    edge: Ints, length_m: Floats, minutes: Floats, first: int, starts: Ints, place: Ints, grouped: Floats
+    edge: Ints, length_m: Floats, minutes: Floats, first: int, starts: Ints, grouped: Floats
 ) -> None:
     """Copy hops into `grouped` (K, 2) from `first` on; edge e's lie at starts[e]:starts[e + 1] afterwards.
 
-    `place` (E, uint64) comes as zeros. Movers keep their order, so that sums are repeatable.
+    Movers keep their order, so that sums are repeatable.
     """
+    starts[0], place = first, np.zeros(len(starts) - 1, np.uint32)
+    pairs = grouped[first:].view(np.uint64).ravel()
+    _group(edge, length_m.view(np.uint32), minutes.view(np.uint32), starts, place, pairs)
+
+
+@kernel
+def _group(edge: Ints, length_bits: Ints, minute_bits: Ints, starts: Ints, place: Ints, pairs: Ints) -> None:
     for i in range(len(edge)):
-        place[edge[i]] += _ONE
-    starts[0] = first
+        place[edge[i]] += np.uint32(1)
     for e in range(len(place)):
-        starts[e + 1] = starts[e] + np.int64(place[e])
-        place[e] = starts[e]
+        starts[e + 1] = starts[e] + place[e]
+        place[e] = starts[e] - starts[0]
     for i in range(len(edge)):
-        target = place[edge[i]]
-        grouped[target, 0], grouped[target, 1] = length_m[i], minutes[i]
-        place[edge[i]] = target + _ONE
+        e = edge[i]
+        target = place[e]
+        place[e] = target + np.uint32(1)
+        # One store for both halves, since the scattered stores are what takes the time.
+        pairs[target] = np.uint64(length_bits[i]) | np.uint64(minute_bits[i]) << np.uint64(32)
 
 
 def summarize(grouped: Floats, starts: Ints, counts: Ints, edges: Ints, *, medians: bool) -> Floats:

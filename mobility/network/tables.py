@@ -1,6 +1,7 @@
 """A network as three Parquet tables: nodes, edges, and the shapes of the cells."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -63,9 +64,10 @@ def write_network(network: Network, folder: Path) -> None:
     pq.write_table(pa.table(shapes, metadata={_METADATA_KEY: json.dumps(facts)}), folder / "cells.parquet")
 
 
-def read_network(folder: Path) -> Network:
+def read_network(folder: Path, *, written: Network | None = None) -> Network:
+    """`written` is the network that was just saved there, whose edges then need not be read again."""
     try:
-        return _read(folder)
+        return _read(folder, written)
     except (OSError, KeyError, TypeError, pa.ArrowException) as error:
         raise InputError(
             f"{folder} does not hold a whole network ({type(error).__name__}: {error}). It needs the "
@@ -73,8 +75,8 @@ def read_network(folder: Path) -> Network:
         ) from error
 
 
-def _read(folder: Path) -> Network:
-    nodes, edges, shapes = (pq.read_table(folder / f"{name}.parquet") for name in ("nodes", "edges", "cells"))
+def _read(folder: Path, written: Network | None) -> Network:
+    nodes, shapes = (pq.read_table(folder / f"{name}.parquet") for name in ("nodes", "cells"))
     facts = json.loads(shapes.schema.metadata[_METADATA_KEY])
     if facts["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder} holds a network of a later format. Upgrade markov-mobility to open it.")
@@ -111,6 +113,9 @@ def _read(folder: Path) -> Network:
         zone_diameters_km=shapes["diameter_km"].to_numpy() if are_zones else None,
         is_bridge=np.isin(np.arange(len(later)), facts["bridges"]) if "bridges" in facts else None,
     )
+    if written:
+        return replace(written, cells=cells)
+    edges = pq.read_table(folder / "edges.parquet")
     return Network.from_edges(
         cells,
         source=str(folder),

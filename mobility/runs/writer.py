@@ -20,7 +20,7 @@ from mobility.errors import InputError, MobilityError, listing
 from mobility.movers.plan import Plan
 from mobility.movers.sampler import Sampler
 from mobility.network.network import Network
-from mobility.network.tables import write_network
+from mobility.network.tables import read_network, write_network
 from mobility.passwords import without_password
 from mobility.results import Results
 from mobility.runs import names, provenance
@@ -114,10 +114,11 @@ class RunWriter(logging.Handler):
         self.record.update(changes)
         self.folder.save_record(self.record)
 
-    def run(self, chain: DailyChain) -> Run:
-        """The run so far, for the stages that read it. It need not read its chain back, which may be gigabytes."""
+    def run(self, network: Network, chain: DailyChain) -> Run:
+        """The run so far, for the stages that read it. It need not read back what may be gigabytes."""
         run = Run(self.folder.path)
         run.record, run.chain = self.record, chain  # The record is shared, so that what a stage adds is kept.
+        run.network = read_network(self.folder.path, written=network)
         return run
 
     def fail(self, error: BaseException) -> None:

@@ -18,7 +18,7 @@ from mobility.trips.entries import Entries
 UNSUMMED_ROWS = 1_000_000
 _MOST_BINS = 288  # More times of day than this are moments, not bins, and rarely repeat.
 # A day is summed again once it has grown by this share. Sooner saves memory, but only if its rows repeat.
-_GROWTH, _GROWTH_WHEN_REPEATING = 1 / 2, 1 / 8
+_GROWTH, _GROWTH_WHEN_REPEATING = 1 / 2, 1 / 16
 _BYTES_PER_POINT = 100
 _COPIES = 6  # At the peak, while the entries are counted by cell and step.
 

@@ -8,6 +8,7 @@ import json
 import pkgutil
 import sqlite3
 from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,16 @@ def logged(stored):
         for run, key in store.execute("SELECT run_uuid, key FROM latest_metrics"):
             found[run].add(key)
     return found
+
+
+def require_mlflow_to_know(stored):
+    """MLflow opens no store from a later version of itself, which `make test-lowest` would ask of it."""
+    with closing(sqlite3.connect(stored / "mlflow.db")) as store:
+        ((revision,),) = store.execute("SELECT version_num FROM alembic_version")
+    migrations = Path(find_spec("mlflow").origin).parent / "store/db_migrations/versions"
+    assert any(migrations.glob("*.py"))
+    if not any(migrations.glob(f"{revision}_*.py")):
+        pytest.skip("the installed MLflow is older than the one that wrote this release's store")
 
 
 @each_release
@@ -133,6 +144,8 @@ def test_the_same_command_gives_the_same_trajectories(version, name, stored):
 def test_a_stored_run_reruns(version, name, stored):
     before = logged(stored)
     note = stored / name / "mlflow.json"
+    if note.exists():
+        require_mlflow_to_know(stored)
     by_id = name == "observed" and json.loads(note.read_text())["run_id"]
     command("rerun", by_id or stored / name, "--into", "again")
     assert_same_results(mobility.load_run("again"), mobility.load_run(stored / name))
@@ -143,6 +156,7 @@ def test_a_stored_run_reruns(version, name, stored):
 @each_release
 @pytest.mark.parametrize("name", ["prescribed", "observed", "calibrated"])
 def test_a_stored_run_takes_measures_a_report_and_logging(version, name, stored):
+    require_mlflow_to_know(stored)
     folder, before = stored / name, logged(stored)
     command("measures", folder, "--start", "06:00", "--end", "18:00")
     command("report", folder, "--dpi", "50")
@@ -169,6 +183,7 @@ def test_a_stored_run_exports_in_every_format(version, name, stored):
 @pytest.mark.slow
 @each_release
 def test_a_stored_sweep_resumes_and_logs(version, stored):
+    require_mlflow_to_know(stored)
     before, table = logged(stored), pd.read_csv(stored / "sweep/summary.csv")
     hops = functools.partial((stored / "sweep").glob, "*/trajectories/*")
     written = {path: path.stat().st_mtime_ns for path in hops()}

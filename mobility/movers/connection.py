@@ -4,6 +4,7 @@ import hashlib
 import logging
 import multiprocessing
 import os
+import sys
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
@@ -120,10 +121,7 @@ def _local_cluster(workers: int | None) -> Iterator[distributed.LocalCluster]:
                 silence_logs=logging.ERROR,
             )
         except RuntimeError as error:
-            raise MobilityError(
-                f"Dask could not start its workers ({error}). They import the main script, so it must start "
-                'the run under `if __name__ == "__main__":`. Or use sampler=local.'
-            ) from error
+            raise MobilityError(f"Dask could not start its workers ({error}). Use sampler=local.") from error
         with cluster:
             yield cluster
 
@@ -137,9 +135,21 @@ def _worker_settings() -> Iterator[None]:
     start_method = multiprocessing.get_start_method(allow_none=True)
     multiprocessing.set_start_method("spawn", force=True)
     try:
-        with dask.config.set(_OWN_CLUSTER):
+        with dask.config.set(_OWN_CLUSTER), _main_script_hidden():
             yield
     finally:
         multiprocessing.set_start_method(start_method, force=True)
         for name in added:
             os.environ.pop(name, None)
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """A new worker would run the user's script again, and start a cluster of its own. It needs nothing from it."""
+    main = vars(sys.modules["__main__"])
+    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)

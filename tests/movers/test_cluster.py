@@ -1,4 +1,3 @@
-import json
 import os
 import re
 import signal
@@ -114,15 +113,16 @@ def test_jobs_of_a_joblib_sweep_start_their_own_clusters(cli, local, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_script_with_no_main_guard_is_told_so(tmp_path):
+def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import mobility\nmobility.Pipeline(sampler=mobility.DaskSampler(K=100, workers=1)).run('run')"
+        "import mobility\nmobility.Pipeline(sampler=mobility.DaskSampler(K=100, workers=1)).run('run')\n"
+        "print(__file__)"
     )
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240
     )
-    assert done.returncode == 1
-    assert 'if __name__ == "__main__"' in json.loads((tmp_path / "run/run.json").read_text())["error"]
+    assert done.stdout.split() == [str(tmp_path / "script.py")], done.stderr
+    assert len(m.load_run(tmp_path / "run").trajectories()) == 100 * 48
 
 
 @pytest.mark.slow

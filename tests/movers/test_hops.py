@@ -50,7 +50,7 @@ def hops(run):
 
 def test_the_od_table_is_a_group_by_of_the_trajectories(run, hops):
     groups = hops.astype({"length_m": float, "travel_time_min": float}).groupby(
-        ["time", "origin", "destination"]
+        ["time", "origin", "destination"], observed=True
     )
     named = {
         f"{how}_{of}": (of, how)

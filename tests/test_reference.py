@@ -39,11 +39,13 @@ def test_full_boundary_gives_the_same_cells(pipeline, default_run, shared, tmp_p
     assert run.metrics["verification_passed"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("movers", PUBLISHED)
 def test_the_papers_table(movers):
     assert mean_metrics(movers, ["+experiment=paper"]) == pytest.approx(PUBLISHED[movers], rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("movers", PUBLISHED)
 def test_the_papers_table_on_the_authors_network(shared, movers):
     assert mean_metrics(movers, on_manifest(shared)) == pytest.approx(PUBLISHED[movers], rel=0.04)

@@ -39,6 +39,7 @@ def test_a_public_name_documents_each_parameter_and_has_an_example(package, name
         assert documented(text) == set(inspect.signature(thing).parameters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
 def test_the_examples_run(module, tmp_path, monkeypatch):
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)

@@ -18,6 +18,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_python_and_the_config_have_the_same_defaults(default_run, tmp_path):
     run = m.Pipeline().run(tmp_path / "run")
     for name in TABLES:
@@ -50,6 +51,7 @@ def test_the_run_folder_has_the_documented_columns(default_run):
     assert default_run.metrics["fixed_point_residual"] < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -84,6 +86,7 @@ def test_a_later_start_begins_on_the_same_periodic_orbit(pipeline, default_run, 
     assert expected[96] == pytest.approx(expected[0])
 
 
+@pytest.mark.slow
 def test_a_uniform_start_needs_no_unique_fixed_point(pipeline, tmp_path):
     frozen = [
         "modules.A.core=1",
@@ -99,6 +102,7 @@ def test_a_uniform_start_needs_no_unique_fixed_point(pipeline, tmp_path):
     assert not run.has("fixed_point")
 
 
+@pytest.mark.slow
 def test_tables_do_not_depend_on_the_hash_seed_or_threads(cli, tmp_path):
     for name, threads in (("1", 1), ("2", 2)):
         settings = [
@@ -115,6 +119,7 @@ def test_tables_do_not_depend_on_the_hash_seed_or_threads(cli, tmp_path):
     assert first.trajectory_dataset().count_rows() == 20_000 * 48
 
 
+@pytest.mark.slow
 def test_an_earlier_run_and_other_files_are_never_touched(cli, pipeline, tmp_path):
     pipeline("sampler.K=10").run(tmp_path / "run")
     (tmp_path / "mine").mkdir()
@@ -125,6 +130,7 @@ def test_an_earlier_run_and_other_files_are_never_touched(cli, pipeline, tmp_pat
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_killed_run_is_not_complete_and_its_folder_can_be_used_again(pipeline, tmp_path):
     process = subprocess.Popen(
         [sys.executable, ROOT / "run.py", *BARE, "time.days=30", "hydra.run.dir=run"], cwd=tmp_path
@@ -140,6 +146,7 @@ def test_a_killed_run_is_not_complete_and_its_folder_can_be_used_again(pipeline,
     assert len(pipeline("sampler.K=5").run(tmp_path / "run").trajectories()) == 5 * 48
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_write_is_marked_failed(tmp_path):
     def limit_file_size():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -159,6 +166,7 @@ def test_a_later_format_is_refused(tmp_path):
         m.load_run(tmp_path)
 
 
+@pytest.mark.slow
 def test_times_and_ids_in_a_users_yaml_mean_what_was_typed(cli, tmp_path):
     (tmp_path / "conf/experiment").mkdir(parents=True)
     text = "# @package _global_\nname: 01001\nverification: {start: 6:00, end: 15:00}\ntime: {start: 2025-01-02}\n"

@@ -10,6 +10,7 @@ from experiments.paper_table import PUBLISHED, mean_metrics, on_manifest
 CORE = "region.core=[8644c1a87ffffff,8644c1a8fffffff,8644c1aafffffff]"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feeders", ["single", "dual"])
 def test_matrices_and_fixed_point(pipeline, shared, tmp_path, feeders):
     folder = shared / "reference" / feeders
@@ -32,6 +33,7 @@ def test_built_in_region_has_the_cells_of_the_manifest(default_run, shared):
     assert default_run.chain.cells[default_run.network.cells.center] == manifest["center_cell"]
 
 
+@pytest.mark.slow
 def test_full_boundary_gives_the_same_cells(pipeline, default_run, shared, tmp_path):
     path = shared / "data/boundaries/atlanta_osm.geojson"
     run = pipeline("region=file", f"region.path={path}", "region.buffer_km=20").run(tmp_path / "run")

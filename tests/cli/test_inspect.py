@@ -56,6 +56,7 @@ def test_it_reads_on_without_places_kind_or_direction(inspect):
         assert f"Check {key.partition('=')[0]}:" in printed
 
 
+@pytest.mark.slow
 def test_coordinates_get_a_grid_that_suits_them(inspect, pipeline):
     rows = [
         f"{who},2024-07-13 {8 + at:02}:00,{48.1 + 0.03 * (at % 2)},11.5\n" for who in "ab" for at in range(5)
@@ -66,6 +67,7 @@ def test_coordinates_get_a_grid_that_suits_them(inspect, pipeline):
     assert pipeline(*command, "dynamics.shrinkage=0").model().chain.size == 2
 
 
+@pytest.mark.slow
 def test_what_it_cannot_stand_in_for_names_its_key(inspect):
     with pytest.raises(InputError, match=r"data\.header"):
         inspect({"t.csv": HOURLY.partition("\n")[2]})

@@ -111,6 +111,7 @@ def test_the_mode_makes_a_sweep_without_the_flag(command, tmp_path):
     assert [m.load_run(tmp_path / "s" / job).name for job in "01"] == ["a", "b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "offered"),
     [
@@ -167,6 +168,7 @@ def test_a_strict_fail_exits_non_zero_in_runs_sweeps_and_resumed_jobs(command, m
     assert "verification.strict" in resumed.stderr
 
 
+@pytest.mark.slow
 def test_places_that_no_stage_takes_go_to_the_pipeline(pipeline, tmp_path):
     (places := tmp_path / "places.csv").write_text("id,lat,lng\na,33.7,-84.4\n")
     assert pipeline(f"data.places={places}").data.places == str(places)

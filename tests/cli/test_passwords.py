@@ -47,6 +47,7 @@ def server():
         httpd.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("address", ADDRESSES)
 def test_hydra_never_has_the_password_and_the_pipeline_does(command, monkeypatch, tmp_path, address):
     monkeypatch.setenv(VARIABLE, "{}")

@@ -58,6 +58,7 @@ PLACES_AND_SIZES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("overrides", "named", "remedy"), SETTINGS)
 def test_bad_settings_are_refused_as_the_pipeline_is_built(pipeline, overrides, named, remedy):
     with pytest.raises(m.MobilityError) as caught:
@@ -66,6 +67,7 @@ def test_bad_settings_are_refused_as_the_pipeline_is_built(pipeline, overrides, 
     assert remedy in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("overrides", "named", "remedy"), PLACES_AND_SIZES)
 def test_bad_places_and_sizes_are_refused_before_sampling(pipeline, tmp_path, overrides, named, remedy):
     with pytest.raises(m.MobilityError) as caught:
@@ -75,6 +77,7 @@ def test_bad_places_and_sizes_are_refused_before_sampling(pipeline, tmp_path, ov
     assert not list(tmp_path.rglob("*.parquet"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -45,6 +45,7 @@ def test_passwords_go_and_the_rest_stays(address, shown):
     assert "SECRET" not in f"{ConfigError('uri', address, address)} {m.MobilityError(address)}"
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=150, deadline=None)
 @given(
     st.lists(st.sampled_from(["${oc.env:HOME}", "${", "}", "\\", "'", " ", "\n", "1e3", "01", "null", "東"]))

@@ -5,6 +5,7 @@ from scipy import stats
 from tests.helpers import dense, product
 
 
+@pytest.mark.slow
 def test_the_days_figures_agree_with_the_movers(default_run):
     metrics, od, population = default_run.metrics, default_run.od, default_run.population
     core = default_run.nodes.query("is_center")["cell"].tolist()

@@ -27,6 +27,7 @@ def test_two_wells_that_barely_touch_keep_their_relative_accuracy(start):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", ["seed=0", "gravity.beta=50", "overlay=grid", "schedules.morning_peak.peak=100"]
 )
@@ -46,6 +47,7 @@ def test_the_yardstick_is_itself_right():
     assert stationary(matrix) == pytest.approx(np.linalg.matrix_power(matrix, 50)[:, 0], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_starting_vectors_agree_on_33_000_cells():
     chain = m.Pipeline(grid=m.H3Grid(resolution=9)).model().chain
     corner = np.zeros(chain.size)

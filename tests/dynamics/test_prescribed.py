@@ -38,6 +38,7 @@ def by_the_book(network, hour, *, alpha=0.5, beta=1.8, off=""):
     return weights / weights.sum(axis=0) * (1 - stay) + np.diag(stay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("off", ["none", *"ABCDEFG"])
 def test_matrices_follow_the_formula_with_each_module_off(pipeline, off):
     model = pipeline(
@@ -109,6 +110,7 @@ def schedules(low, high):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     region=st.builds(

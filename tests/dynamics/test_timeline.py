@@ -50,6 +50,7 @@ def test_a_step_cut_short_by_the_clock_caps_its_travel_time():
     assert timeline.minutes.tolist() == [180, 240, 240, 240, 240, 240]
 
 
+@pytest.mark.slow
 def test_tables_carry_the_zone(pipeline, tmp_path):
     run = pipeline("time.start=2025-11-02", "time.zone=America/New_York", "sampler.K=50").run(
         tmp_path / "run"

@@ -42,6 +42,7 @@ def test_duckdb_reads_geoparquet(run):
     assert counts == [(len(run.edges), run.edges["is_metro"].sum())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", ["h3", "square", "geohash"])
 def test_shapes_are_cut_at_180_degrees(small_run, grid):
     run = small_run(*ASTRIDE, f"grid={grid}")
@@ -56,6 +57,7 @@ def test_shapes_are_cut_at_180_degrees(small_run, grid):
     assert km.to_numpy() == pytest.approx(edges["distance_km"].to_numpy(), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["</script><b>x", "=1+1"])
 def test_graph_and_graphml(small_run, name):
     run = small_run(f"name={name}")
@@ -67,6 +69,7 @@ def test_graph_and_graphml(small_run, name):
     assert read.name == json.loads(export(run, "manifest").read_text())["region"] == name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [(), ("overlay.feeders=dual", "overlay.potential=geometric", "overlay.local=true"), ONE_CELL]
 )
@@ -77,6 +80,7 @@ def test_the_manifest_loads_again(small_run, pipeline, settings):
         assert np.array_equal(getattr(again, name), getattr(run.chain, name))
 
 
+@pytest.mark.slow
 def test_a_named_core_comes_back(small_run, pipeline):
     run = small_run("region.core=[8644c100fffffff]")
     path = export(run, "manifest")

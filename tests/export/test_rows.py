@@ -80,6 +80,7 @@ def test_points_and_flows_for_scikit_mobility(small_run, monkeypatch):
     assert flows.set_index(["origin", "destination"])["flow"].to_dict() == counted.to_dict()
 
 
+@pytest.mark.slow
 def test_trackintel_reads_positionfixes(run, clocks_go_back):
     import trackintel
 
@@ -145,6 +146,7 @@ def test_a_failed_export_leaves_the_earlier_file(run, tmp_path):
     assert sorted(path.parent.iterdir()) == [path.parent / JOURNAL, path] and path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_format(run, cli, tmp_path):
     printed = cli("export", run.path, *FORMATS, "--to", "out").stdout.split()
     assert printed == [f"out/{entry.file_name}" for entry in FORMATS.values()]

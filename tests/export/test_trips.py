@@ -115,6 +115,7 @@ def test_trackintel_joins_trips_to_staypoints(clocks_go_back):
     assert lasting[0] + lasting[1] == 40 * pd.Timedelta(hours=25)
 
 
+@pytest.mark.slow
 def test_movers_who_never_leave_have_no_trips(small_run):
     still = (
         "modules.A.core=1",

@@ -28,6 +28,7 @@ def problem(pipeline, names, *overrides):
     return chain, np.array([parameter.start for parameter in weights.parameters]), likelihood
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["replace", "scale"])
 def test_value_gradient_and_information_against_the_chain_and_finite_differences(pipeline, mode):
     chain, truth, likelihood_of = problem(pipeline, NAMES, f"modules.C.mode={mode}")
@@ -110,6 +111,7 @@ def test_trips_off_the_overlay_are_reported(on_trips, commutes, stations, caplog
     assert "The overlay cannot carry" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -152,6 +154,7 @@ def test_fitted_tables_refuse_another_step_cell_or_release(pipeline):
         FittedCells(format_version=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fit", "message"),
     [

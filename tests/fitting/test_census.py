@@ -44,6 +44,7 @@ def test_the_chain_of_commuters_against_following_each_of_them():
     np.testing.assert_allclose(expected_flows(model), flows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [[5, 80, 0, 15], None])
 def test_residents_go_to_work_by_the_gravity_law(census, stations, jobs, caplog):
     table = stations.assign(population=[400, 0, 300, 300], **({"jobs": jobs} if jobs else {}))
@@ -90,12 +91,14 @@ def test_gathering_flows_keeps_homes_jobs_and_distances():
     assert km[1] == pytest.approx(km[0], rel=0.01)
 
 
+@pytest.mark.slow
 def test_too_many_cells_are_refused_at_once(pipeline, monkeypatch):
     monkeypatch.setattr(workplaces, "MOST_CANDIDATES", 9000)
     with pytest.raises(LimitError, match="Use larger cells"):
         pipeline("dynamics=census").model()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting", ["commuter_share=1.5", "jobs_column=staff", "residents=none.csv", "profile=x"]
 )

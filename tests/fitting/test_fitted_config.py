@@ -75,6 +75,7 @@ def test_a_region_in_memory_is_carried_and_a_password_is_not(commutes, stations,
     assert not any("hunter2" in text for text in model.files.values())
 
 
+@pytest.mark.slow
 def test_a_fit_to_one_way_trips_closes_the_day_afresh_for_each_what_if(on_trips, commutes, refit):
     trips = commutes.query("origin == '01001' or origin == 'NA'")
     model = on_trips(trips, "overlay=grid", dynamics="calibrated").model()

@@ -65,6 +65,7 @@ def test_no_balanced_flows_are_closer_in_relative_entropy():
     np.testing.assert_allclose(flows * rescale(pairs, flows).factor, best.x, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("balanced", ["true", "false"])
 def test_separate_towns_keep_their_own_people(on_trips, balanced):
     rows = THERE_AND_BACK.format(6, 6) + "9e0123,NA,7,2\nNA,9e0123,18,2\n"
@@ -84,6 +85,7 @@ def test_one_trip_is_enough_for_a_chain(on_trips):
     np.testing.assert_allclose(model.chain.evolve(model.fixed_point), model.fixed_point, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_scores_against_dense_arithmetic(on_trips, commutes, stations):
     model = on_trips(commutes, "data.test=[2024-03-18,2024-03-20]").model()
     late = commutes["date"] >= "2024-03-18"
@@ -112,6 +114,7 @@ def test_scores_against_dense_arithmetic(on_trips, commutes, stations):
     assert table["observed"].sum() == pytest.approx(test.sum())
 
 
+@pytest.mark.slow
 def test_the_test_days_do_not_shape_the_chain(on_trips, commutes):
     changed = commutes.assign(trips=commutes["trips"].where(commutes["date"] < "2024-03-18", 50))
     first, second = (
@@ -151,6 +154,7 @@ def gravity_trips(rings, days, each_day):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_day", ["2024-03-11", "2024-03-14"])
 def test_shrinkage_rescues_sparse_counts(pipeline, write, first_day):
     data = f"data.path={write(gravity_trips(2, 6, 600))}", f"data.train=[{first_day},2024-03-14]"
@@ -163,6 +167,7 @@ def test_shrinkage_rescues_sparse_counts(pipeline, write, first_day):
     assert metrics["prior_beta"] == pytest.approx(3, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_large_grid_stays_sparse(pipeline, write):
     data = f"data.path={write(gravity_trips(12, 2, 3000))}", "time.step_minutes=180"
     model = pipeline(
@@ -173,6 +178,7 @@ def test_a_large_grid_stays_sparse(pipeline, write):
     np.testing.assert_allclose(model.chain.evolve(model.fixed_point), model.fixed_point, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_suppressed_flows_leave_no_trace(on_trips):
     rows = (
         "origin,destination,hour,trips,distance_km\n01001,1001,8,9,5\n1001,01001,17,9,6\n01001,1001,3,{},{}\n"
@@ -198,6 +204,7 @@ def test_a_run_samples_the_population_with_the_observed_lengths_and_durations(on
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", [["grid=h3"], ["grid=geohash"], ["grid=square", "time.zone=Asia/Tokyo"]])
 def test_our_own_od_table_is_read_as_counts_of_everyone(pipeline, tmp_path, grid):
     settings = "region=circle", "region.center=[52.5,13.4]", "region.radius_km=9", "overlay=grid", *grid
@@ -211,6 +218,7 @@ def test_our_own_od_table_is_read_as_counts_of_everyone(pipeline, tmp_path, grid
     assert model.population == 3000
 
 
+@pytest.mark.slow
 def test_the_region_is_the_touched_cells_with_any_buffer(on_trips, commutes, stations):
     touched = {h3.latlng_to_cell(lat, lng, 7) for lat, lng in stations[["lat", "lon"]].to_numpy()}
     assert set(on_trips(commutes, dynamics="prescribed").model().chain.cells) == touched

@@ -44,6 +44,7 @@ def test_flows_are_kept_and_scored_without_the_added_moves(on_trips, taxis, stat
         assert metrics[f"heldout_{score}"] == pytest.approx(metrics[f"baseline_training_mean_{score}"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("back", "limit", "rescaled"), [(70, "auto", True), (63, "auto", False), (99, 0, False)]
 )
@@ -87,6 +88,7 @@ def test_closing_moves_need_few_more_people_than_the_best_timing(seed):
     assert best.fun * (1 - 1e-9) <= people < 1.15 * best.fun
 
 
+@pytest.mark.slow
 def test_a_calibrated_model_keeps_one_way_departures(on_trips, taxis, stations):
     model = on_trips(taxis, "overlay=complete", "dynamics.masses=cell", dynamics="calibrated").model()
     data = mean_day(taxis, model, stations)

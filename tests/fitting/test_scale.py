@@ -116,6 +116,7 @@ def job(pipeline, write, commutes, places):
     return lambda *changes: pipeline(*data, "grid.resolution=7", "time.step_minutes=60", *changes).model()
 
 
+@pytest.mark.slow
 def test_a_sweep_fits_once_for_each_setting_and_tells_the_notes_again(job, fits, caplog):
     caplog.set_level(logging.INFO, "mobility")
     first, other = (
@@ -133,6 +134,7 @@ def test_a_sweep_fits_once_for_each_setting_and_tells_the_notes_again(job, fits,
     assert caplog.text.count("balancing the day changed") == 1
 
 
+@pytest.mark.slow
 def test_a_changed_file_or_module_is_fitted_again(job, fits, write, commutes):
     cells = job("dynamics=observed", "dynamics.shrinkage=0").chain.cells
     weights = pd.DataFrame({"cell": cells, "weight": [1, 2, 3, 4]})

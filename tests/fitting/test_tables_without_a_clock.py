@@ -39,6 +39,7 @@ def test_a_calibrated_model_keeps_the_commuters_as_its_population(on_trips):
     assert model.population == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("back", [0, 0.9, 1])
 def test_a_daily_table_is_kept_exactly(on_trips, stations, back):
     ends = [("01001", "1001"), ("1001", "NA"), ("NA", "9e0123")]

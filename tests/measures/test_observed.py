@@ -9,6 +9,7 @@ from mobility.space.geodesy import great_circle_km
 AS_COUNTED = ("dynamics=observed", "region=data", "dynamics.shrinkage=0", "dynamics.balance=false")
 
 
+@pytest.mark.slow
 def test_first_arrival_of_the_authors_od_file(pipeline, shared, tmp_path):
     folder = shared / "reference/single"
     settings = (f"data.path={folder}/pep_od.csv.gz", "measures=elapsed", "sampler.K=100", "verification=none")
@@ -21,6 +22,7 @@ def test_first_arrival_of_the_authors_od_file(pipeline, shared, tmp_path):
     assert_effective_distance(run, found, pd.read_csv(folder / "pep_od.csv.gz"))
 
 
+@pytest.mark.slow
 def test_an_exported_od_file_gives_the_counted_chain(pipeline, tmp_path):
     made = pipeline("sampler.K=5000", "measures=none", "verification=none").run(tmp_path / "made")
     path = export(made, "pep_od")

@@ -38,6 +38,7 @@ def contents(folder):
     }
 
 
+@pytest.mark.slow
 def test_each_table_is_its_function(elapsed):
     for name in (*BASIC, *ELAPSED, "trajectory_statistics"):
         pd.testing.assert_frame_equal(
@@ -205,6 +206,7 @@ def test_too_many_pairs_are_refused_before_sampling(pipeline, tmp_path):
         ElapsedMeasures(origins=cells.ids[0], pair=[CENTER, NEAR]).check_work(model, Time())
 
 
+@pytest.mark.slow
 def test_too_much_work_is_refused(elapsed, pipeline, monkeypatch):
     model = pipeline(
         "overlay=complete", "grid.resolution=7", "time.step_minutes=120", "verification=none"
@@ -230,6 +232,7 @@ def test_basic_fits_any_steps():
         ElapsedMeasures().check(time)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "diameter"),
     [
@@ -255,6 +258,7 @@ def test_extreme_networks_with_one_mover(pipeline, tmp_path, settings, diameter)
     assert run.table("first_arrival")["is_single_hop"].sum() == size * (size - 1)
 
 
+@pytest.mark.slow
 def test_a_table_too_long_to_save_leaves_its_metrics(pipeline, tmp_path, monkeypatch):
     whole = pipeline(*SMALL).run(tmp_path / "whole")
     monkeypatch.setattr(stages, "MOST_SAVED_ROWS", len(whole.table("edge_flows")) - 1)

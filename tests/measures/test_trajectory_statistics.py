@@ -37,6 +37,7 @@ def plainly(run, days):
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "days"),
     [

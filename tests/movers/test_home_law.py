@@ -162,6 +162,7 @@ def test_commuters_keep_their_workplace_and_hours_even_on_a_night_shift():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fitted", "commuters"])
 def test_p_values_of_correct_runs_are_uniform(kind):
     law = commuter_law() if kind == "commuters" else fitted_law(random_chain(3, STEPS), travel_share=0.3)

@@ -48,6 +48,7 @@ def hops(run):
     return with_envelope(run)
 
 
+@pytest.mark.slow
 def test_the_od_table_is_a_group_by_of_the_trajectories(run, hops):
     groups = hops.astype({"length_m": float, "travel_time_min": float}).groupby(
         ["time", "origin", "destination"], observed=True
@@ -71,6 +72,7 @@ def test_the_od_table_is_a_group_by_of_the_trajectories(run, hops):
     )
 
 
+@pytest.mark.slow
 def test_hops_are_stays_or_edges_and_join_up(run, hops):
     assert np.array_equal(hops["pep_id"], np.tile(np.arange(MOVERS), 48))
     assert np.array_equal(hops["step"], np.repeat(np.arange(48), MOVERS))
@@ -146,6 +148,7 @@ def test_the_population_table_follows_the_chain_and_the_movers(run, hops):
     assert stats.chisquare(realized[0], expected[0]).pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("threads", "rows"), [(1, 7001), (3, 50_000)])
 def test_threads_and_part_sizes_change_nothing(pipeline, run, tmp_path, monkeypatch, threads, rows):
     monkeypatch.setattr(trajectories, "ROWS_PER_PART", rows)
@@ -172,6 +175,7 @@ def test_a_mover_does_not_depend_on_how_many_there_are(pipeline, run, tmp_path):
     pd.testing.assert_frame_equal(few, run.trajectories(range(3)), check_categorical=False, check_exact=True)
 
 
+@pytest.mark.slow
 def test_each_seed_gives_its_own_movers_on_the_same_network(pipeline, tmp_path):
     runs = [
         pipeline("sampler.K=50", f"seed={seed}", "time.days=0.125", *ONLY_HOPS).run(tmp_path / str(seed))

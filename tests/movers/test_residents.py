@@ -125,6 +125,7 @@ def test_a_diary_of_several_dates_has_a_day_for_each():
     assert np.array_equal(real.cell[0], real.cell[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["zone", "cell", "polygon", "path", "person at a point", "weighted person"])
 def test_homes_in_any_form_give_the_same_people(kind, tmp_path):
     PERSONS.to_csv(tmp_path / "persons.csv", index=False)
@@ -156,6 +157,7 @@ def test_without_homes_the_chains_own_people_are_taken_and_that_is_said(caplog):
     assert "Without movers.homes" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -213,6 +215,7 @@ def test_each_commuter_goes_to_their_own_workplace_every_day(tmp_path):
     assert run.metrics["verification_passed"]
 
 
+@pytest.mark.slow
 def test_the_ready_experiment_needs_no_file(pipeline, tmp_path):
     run = pipeline("+experiment=residents", "sampler.K=2000", "measures=none").run(tmp_path / "run")
     assert run.metrics["ends_home"] == 1
@@ -239,6 +242,7 @@ def atlanta(pipeline, tmp_path_factory):
         yield pipeline(*ATLANTA, "sampler.threads=1").run(tmp_path_factory.mktemp("atlanta") / "run")
 
 
+@pytest.mark.slow
 def test_residents_of_a_prescribed_chain_get_home_on_the_night_when_clocks_change(atlanta):
     hops, homes = atlanta.trajectories(), atlanta.table("homes")["home"].to_numpy(str)
     assert (hops.query("step == 7")["destination"].to_numpy(str) == homes).mean() > 0.99

@@ -99,6 +99,7 @@ def test_grid_local_and_complete():
     assert len(edges(complete)) == 99 * 98
 
 
+@pytest.mark.slow
 def test_a_saved_network_gives_the_same_chain_without_its_region_or_grid(pipeline, tmp_path):
     first = pipeline("region=circle", "region.center=[-17,179.99]", "grid=square", "sampler.K=10").run(
         tmp_path / "a"

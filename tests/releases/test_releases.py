@@ -117,6 +117,7 @@ def test_recorded_targets_resolve(version):
         assert callable(pkgutil.resolve_name(target))
 
 
+@pytest.mark.slow
 @each_run
 def test_a_stored_run_opens_whole(version, name, stored):
     run = mobility.load_run(stored / name)

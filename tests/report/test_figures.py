@@ -44,6 +44,7 @@ def test_the_default_run_has_the_papers_figures(reported):
             assert 0.02 < (np.asarray(image) < 250).any(axis=2).mean() < 0.8
 
 
+@pytest.mark.slow
 def test_flows_agree_with_the_sampled_trips(default_run):
     flows, ids = Scene(default_run, NINE).flows, default_run.network.cells.ids
     od = default_run.od[default_run.od["time"] == "2025-06-01 09:00"]

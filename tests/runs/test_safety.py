@@ -37,6 +37,7 @@ def small(pipeline, tmp_path_factory):
     return pipeline(*SMALL).run(tmp_path_factory.mktemp("safety") / "run")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("journal", [True, False], ids=["today", "before journals"])
 def test_a_retry_keeps_the_users_files_and_its_own_input(pipeline, failed, small, journal):
     if not journal:
@@ -101,6 +102,7 @@ def test_a_disk_with_no_room_for_a_new_record_leaves_the_status_failed(tmp_path,
     assert json.loads((tmp_path / "run.json").read_text())["status"] == "failed"
 
 
+@pytest.mark.slow
 def test_only_one_mechanism_removes_files():
     removers = {
         path.relative_to(ROOT / "mobility").as_posix()

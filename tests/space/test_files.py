@@ -38,6 +38,7 @@ def wkt(tmp_path, shape):
     return tmp_path / "shape.wkt"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crs", [4326, 25833, 3857])
 @pytest.mark.parametrize("name", ["a b.geojson", "a b.shp", "a b.gpkg", "a b.kml", "a b.parquet"])
 def test_every_format_and_crs_unites_features_and_keeps_holes(tmp_path, name, crs):
@@ -154,6 +155,7 @@ def test_an_unknown_value_lists_the_known(tmp_path):
         ids(tmp_path / "a.gpkg", where="name:Koln")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "overrides", "cells"),
     [

@@ -18,6 +18,7 @@ def circle(place, grid, radius_km=20):
     return m.CircleRegion(center=place, radius_km=radius_km).cells(grid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", GRIDS)
 @pytest.mark.parametrize("place", PLACES)
 def test_cells_cover_the_circle_and_neighbours_share_a_side(grid, place):
@@ -109,6 +110,7 @@ def test_bridges_are_a_minimum_spanning_tree():
     assert set(map(tuple, bridging.bridges(lat, lng, np.arange(60)).tolist())) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", ["h3", "geohash", "square"])
 @pytest.mark.parametrize("rule", ["center", "overlap"])
 def test_atlanta_passes_on_every_grid(pipeline, tmp_path, grid, rule):

@@ -97,6 +97,7 @@ def test_polygons_under_one_id_are_one_zone_and_islands_obey_the_setting():
     assert len(zones(both, islands="largest").diameters_km) == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overlay", ["corridors", "grid", "complete"])
 def test_the_shell_and_python_find_the_same_zones_wherever_they_are_given(pipeline, tmp_path, overlay):
     WARDS.to_file(path := tmp_path / "wards.geojson")

@@ -161,6 +161,7 @@ def test_a_duration_takes_its_unit_from_its_name_or_from_the_times(write, places
     assert minutes("duration", "630") is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [

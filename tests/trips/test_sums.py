@@ -80,6 +80,7 @@ def test_named_places_and_bare_coordinates_keep_their_sites_across_files(write, 
     ]
 
 
+@pytest.mark.slow
 def test_a_file_is_read_again_only_when_that_would_change_something(rides, readings, write, monkeypatch):
     path = write(rides[:600])
     whole = observed(path)[0].train.trips.sum()

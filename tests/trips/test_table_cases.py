@@ -7,6 +7,7 @@ from mobility.trips.data import TripData
 from tests.trips.conftest import rows_of
 
 
+@pytest.mark.slow
 def test_awkward_text_numbers_and_times(shared):
     def read(name, places=shared / "cases/places.csv", **keys):
         return TripData(path=shared / "cases" / name, places=places, **keys).read()

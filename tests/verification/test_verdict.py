@@ -45,6 +45,7 @@ def journeys(chain, movers, seed):
     return journeys_of(plan_of(chain, movers, time=time, start=start, seed=seed, window=range(6)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("movers", [60, 20_000])
 def test_metrics_and_their_noise_equal_a_dense_calculation(pipeline, tmp_path, movers):
     run = pipeline(f"sampler.K={movers}", "time.days=0.375", "measures=none").run(tmp_path / "run")
@@ -60,6 +61,7 @@ def test_metrics_and_their_noise_equal_a_dense_calculation(pipeline, tmp_path, m
         assert band == pytest.approx(np.quantile(noise, [0.005, 0.995]), abs=0.8 * noise.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["early", "late", "peak"])
 @pytest.mark.parametrize("seed", range(3))
 def test_hops_from_a_slightly_wrong_chain_are_flagged(default_run, fault, seed):
@@ -89,6 +91,7 @@ def test_one_impossible_journey_fails():
     assert m.Verification().verify(chain, [0], np.array([[0, 1, 2], [5000, 5000, 1]]), seed=0).p_value == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strict", [False, True])
 def test_only_under_strict_does_a_fail_raise_and_the_run_is_complete_either_way(
     pipeline, tmp_path, monkeypatch, strict

@@ -147,7 +147,7 @@ def _worker_settings() -> Iterator[None]:
 def _main_script_hidden() -> Iterator[None]:
     """A new worker would run the user's script again, and start a cluster of its own. It needs nothing from it."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, object] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(hidden))
     try:
         yield

@@ -43,7 +43,7 @@ def rows(folder: Path) -> Iterator[Row]:
         with ThreadPool() as pool:
             movers = Movers(plan, range(MOVERS), pool, Checkpoint(starts.astype(np.uint32)[None]))
             for step in range(STEPS):
-                movers.advance(step, Hops(step, 0, edges[step], unused, unused), attributes=False)
+                movers.start_step(step, Hops(step, 0, edges[step], unused, unused), None, attributes=False)()
 
     def sample(*, threads: int | None = None, trajectories: bool = False) -> None:
         sample_into(folder, plan, mobility.LocalSampler(threads=threads, trajectories=trajectories))

@@ -7,6 +7,7 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Strings = NDArray[np.str_]
+Times = NDArray[np.datetime64]
 
 
 def totals(group: Ints, values: Floats, count: int = 0) -> Floats:

@@ -4,7 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from functools import partial
+from typing import Generic, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -17,39 +18,46 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class Batch(Generic[_Result]):
+    """Jobs that threads share out. Each takes the next when it is free, so that a slow core holds up no other."""
+
+    def __init__(self, jobs: Iterable[Callable[[], _Result]], pool: "ThreadPool") -> None:
+        self._waiting, self._results = deque(enumerate(jobs)), dict[int, _Result]()
+        self._helpers = [pool.submit(self.join_in) for _ in range(min(pool.size, len(self._waiting)) - 1)]
+
+    def join_in(self) -> None:
+        """Work until no job is left to begin."""
+        try:
+            while job := self._next():
+                self._results[job[0]] = job[1]()
+        finally:
+            self._waiting.clear()  # After an error or Ctrl-C the others stop too.
+
+    def __call__(self) -> list[_Result]:
+        """Join in, wait for the others, and give the results in order."""
+        self.join_in()
+        for helper in self._helpers:
+            if not helper.cancel():
+                helper.result()
+        return [self._results[place] for place in range(len(self._results))]
+
+    def _next(self) -> tuple[int, Callable[[], _Result]] | None:
+        try:
+            return self._waiting.popleft()
+        except IndexError:
+            return None
+
+
 class ThreadPool(ThreadPoolExecutor):
-    """A pool of `size` threads, by default one for each usable core."""
+    """`size` threads, of which the caller's is one. By default there is one for each usable core."""
 
     def __init__(self, size: int | None = None) -> None:
         self.size = size or usable_cores()
-        super().__init__(self.size)
+        super().__init__(max(self.size - 1, 1))
 
-    def start(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Callable[[], list[_Result]]:
-        """Set all threads but the caller's to work. The function returned joins in, and gives the results in order.
-
-        Each thread takes the next item when it is free, so that a slow core holds up no other.
-        """
-        waiting, results = deque(enumerate(items)), dict[int, _Result]()
-
-        def take() -> None:
-            while True:
-                try:
-                    place, item = waiting.popleft()
-                except IndexError:
-                    return
-                results[place] = work(item)
-
-        def finish() -> list[_Result]:
-            try:
-                take()
-            finally:
-                waiting.clear()  # After an error or Ctrl-C the others stop too.
-            for helper in helpers:
-                helper.result()
-            return [results[place] for place in range(len(results))]
-
-        helpers = [self.submit(take) for _ in range(min(self.size, len(waiting)) - 1)]
-        return finish
+    def start(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Batch[_Result]:
+        """Set all threads but the caller's to work, after what they have in hand."""
+        return Batch((partial(work, item) for item in items), self)
 
     def run(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
         return self.start(work, items)()

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from mobility.compute.arrays import Ints
+from mobility.compute.arrays import Ints, Times
 
 Column: TypeAlias = "pa.Array[pa.Scalar[pa.DataType]]"
 _ROWS_PER_GROUP = 250_000
@@ -28,10 +28,11 @@ def indices_of(cells: Column, ids: Column) -> Ints:
     return np.asarray(pc.index_in(cells.cast(pa.string()), ids).fill_null(-1).to_numpy())
 
 
-def repeated_time(time: np.datetime64, count: int, zone: str | None) -> Column:
-    """A column that holds one time. With a zone, `time` is UTC."""
-    microseconds = np.full(count, time.astype("datetime64[us]").astype(np.int64))
-    return pa.Array.from_buffers(pa.timestamp("us", zone), count, [None, pa.py_buffer(microseconds.data)])
+def repeated_time(times: np.datetime64 | Times, counts: int | Ints, zone: str | None) -> Column:
+    """A column that holds each time `counts` times over. With a zone, the times are UTC."""
+    microseconds = np.repeat(times.astype("datetime64[us]").astype(np.int64), counts)
+    buffers = [None, pa.py_buffer(microseconds.data)]
+    return pa.Array.from_buffers(pa.timestamp("us", zone), len(microseconds), buffers)
 
 
 def arrow_table(columns: Mapping[str, object]) -> pa.Table:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mobility.compute.arrays import Bools
-from mobility.compute.threads import ThreadPool, usable_cores
+from mobility.compute.threads import usable_cores
 from mobility.errors import listing
 from mobility.files.distinct import categorical
 from mobility.files.table import Table
@@ -95,7 +95,7 @@ def stacked(text: pa.Table) -> pd.Categorical:
 def ahead(work: Callable[[Block], _Result], blocks: Iterable[Block]) -> Iterator[_Result]:
     """The results in order, with the next few being worked out on other threads."""
     waiting: deque[Future[_Result]] = deque()
-    with ThreadPool(min(usable_cores(), _MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
         for block in blocks:
             waiting.append(pool.submit(work, block))
             if len(waiting) > pool.size:

@@ -5,6 +5,7 @@ a pair, or a destination at one step, depart from the gravity law as far as its 
 counts n include a fraction of those of the steps before and after, since habits do not keep to the minute.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from mobility.compute.arrays import Floats, Ints, ratio
 from mobility.compute.kernels import kernel, summing_kernel
 from mobility.compute.progress import track
-from mobility.compute.threads import ThreadPool
+from mobility.compute.threads import usable_cores
 from mobility.fitting.gravity import fit_gravity
 from mobility.fitting.moves import Moves
 from mobility.fitting.pairs import Pairs, find_in_order
@@ -99,7 +100,7 @@ def shrunk_flows(
     def fill(step: int) -> None:
         _fill(flows[step], affinity, pull[step], attraction[step], *edges.pattern)
 
-    with ThreadPool() as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         list(track(pool.map(fill, range(len(flows))), "Shrinking the counts", len(flows)))
     for step, (pair, trips) in enumerate(moves):
         edge, origin = find_in_order(edges.numbers, pair), pair // moves.size

@@ -77,14 +77,18 @@ def draw_edges(cell: Ints, words: Ints, edge: Ints, first_edge: Ints, destinatio
 
 @kernel
 def draw_cells(cell: Ints, targets: Floats, cumulative: Floats) -> None:
-    """The first cell whose `cumulative` is over each target: a search by halves with no branch to mispredict."""
+    """The first cell whose `cumulative` is over each target.
+
+    All movers search by halves together, which leaves no branch to mispredict.
+    """
     for i in range(len(cell)):
-        first, size = np.uint64(0), np.uint64(len(cumulative))
-        while size > _ONE:
-            half = size >> _ONE
-            first += half * np.uint64(cumulative[first + half - _ONE] <= targets[i])
-            size -= half
-        cell[i] = first
+        cell[i] = 0
+    size = np.uint64(len(cumulative))
+    while size > _ONE:
+        half = size >> _ONE
+        for i in range(len(cell)):
+            cell[i] += half * np.uint64(cumulative[cell[i] + half - _ONE] <= targets[i])
+        size -= half
 
 
 def draw_attributes(

@@ -1,17 +1,16 @@
 """A run of consecutive movers, advanced one step at a time by a pool of threads."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints
-from mobility.compute.threads import ThreadPool
-from mobility.movers import draws, summaries
+from mobility.compute.threads import Batch, ThreadPool
+from mobility.movers import draws
+from mobility.movers.groups import EdgeGroups
 from mobility.movers.philox import HOP_STREAM, START_STREAM, UNOBSERVED_STREAM, WORD, random_words
-from mobility.movers.plan import Plan, StepSummary
+from mobility.movers.plan import Plan
 
 # Below this many movers, waking a thread costs more than it saves.
 _LEAST_SHARE = 8192
@@ -50,8 +49,6 @@ class Movers:
     def __init__(self, plan: Plan, ids: range, pool: ThreadPool, previous: Checkpoint | None = None) -> None:
         self._plan, self._first, self._pool = plan, ids.start, pool
         self._shares = _shares(len(ids), len(plan.chain.origin), pool.size)
-        self._starts = np.zeros((len(self._shares), len(plan.chain.origin) + 1), np.int64)
-        self._grouped = np.empty((len(ids), 2), np.float32)
         every = plan.law.tested_every(plan)
         self._tested = slice(-ids.start % every, None, every)
         self._journey_starts = None if previous is None else previous.journey_starts
@@ -68,61 +65,57 @@ class Movers:
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.state, self._journey_starts)
 
-    def advance(self, step: int, into: Hops | None = None, *, attributes: bool = True) -> Hops:
-        """Make one hop each. The arrays of `into` are reused; without `attributes` only edges are drawn."""
-        plan, count = self._plan, len(self.cell)
+    def new_hops(self, step: int, share: slice = slice(0, None)) -> Hops:
+        count = len(self.cell[share])
+        marks = None if self._plan.chain.unobserved is None else np.empty(count, bool)
+        lengths, minutes = np.empty((2, count), np.float32)
+        return Hops(step, self._first + share.start, np.empty(count, np.uint32), lengths, minutes, marks)
+
+    def new_groups(self) -> EdgeGroups:
+        return EdgeGroups(self._shares, len(self._plan.chain.origin), self._pool)
+
+    def advance(self, step: int, groups: EdgeGroups | None = None, *, attributes: bool = True) -> Hops:
+        """Make one hop each, and return the hops. Without `attributes` only their edges are drawn."""
+        hops = self.new_hops(step)
+        self.start_step(step, hops, groups, attributes=attributes)()
+        if groups:
+            groups.journeys = self.journeys(step)
+        return hops
+
+    def start_step(
+        self, step: int, hops: Hops | None, groups: EdgeGroups | None, *, attributes: bool = True
+    ) -> Batch[None]:
+        """Begin to make one hop each, filling in `hops` and `groups` where they are given."""
+        plan, hop = self._plan, self._plan.law.hop(self._plan, step)
         if plan.window and step == plan.window.start:
             self._journey_starts = plan.law.journey_starts(self.state[:, self._tested])
-        if into is None:
-            marks = None if plan.chain.unobserved is None else np.empty(count, bool)
-            lengths, minutes = np.empty((2, count), np.float32)
-            into = Hops(step, self._first, np.empty(count, np.uint32), lengths, minutes, marks)
-        hops, hop = replace(into, step=step), plan.law.hop(plan, step)
         rules = (plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])) if attributes else None
 
         def work(part: int) -> None:
             share = self._shares[part]
-            own, words = hops[share], self._words(share, step, HOP_STREAM)
+            # Hops that nobody keeps need never leave the processor's cache.
+            own = hops[share] if hops else self.new_hops(step, share)
+            words = self._words(share, step, HOP_STREAM)
             hop(self.state[:, share], words, own.edge)
             if own.is_unobserved is not None and plan.chain.unobserved is not None:
                 limits = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
                 np.less(self._words(share, step, UNOBSERVED_STREAM)[0], limits[own.edge], own.is_unobserved)
             if rules:
-                draws.draw_attributes(
-                    own.edge,
-                    words,
-                    own.length_m,
-                    own.minutes,
-                    *rules,
-                    timed=plan.chain.duration_min is not None,
-                )
-                drawn = own.edge, own.length_m, own.minutes
-                summaries.group_by_edge(*drawn, share.start, self._starts[part], self._grouped)
+                timed = plan.chain.duration_min is not None
+                draws.draw_attributes(own.edge, words, own.length_m, own.minutes, *rules, timed=timed)
+            if groups:
+                groups.fill(part, own.edge, own.length_m, own.minutes, own.is_unobserved)
 
-        self._pool.run(work, range(len(self._shares)))
-        return hops
+        return self._pool.start(work, range(len(self._shares)))
 
-    def start_summary(self, hops: Hops, *, medians: bool = True) -> Callable[[], StepSummary]:
-        """Begin to sum up the latest hops. Call the result before the next `advance`."""
-        counts = reduce(np.add, map(np.diff, self._starts))
-        used = np.flatnonzero(counts > 0)
-        middles = np.cumsum(counts[used]) - counts[used] / 2
-        summarize = self._pool.start(
-            lambda edges: summaries.summarize(self._grouped, self._starts, counts, edges, medians=medians),
-            np.split(used, np.searchsorted(middles, [share.start for share in self._shares[1:]])),
-        )
-
-        def finish() -> StepSummary:
-            marks = hops.is_unobserved
-            unobserved = None if marks is None else np.bincount(hops.edge[marks], minlength=len(counts))
-            journeys = self._journeys(hops.step)
-            return StepSummary(counts, np.hstack(summarize()), journeys, unobserved)
-
-        return finish
-
-    def grouped(self) -> tuple[Floats, Ints]:
-        """The latest hops' lengths and times, and where each edge's lie, as `group_by_edge` leaves them."""
-        return self._grouped, self._starts
+    def journeys(self, step: int) -> Ints | None:
+        """After the window's last step: start * N + end, and how many movers made each journey."""
+        if not self._plan.window or step != self._plan.window[-1] or self._journey_starts is None:
+            return None
+        keys, self._journey_starts = self._journey_starts.astype(np.int64), None
+        keys *= self._plan.chain.size
+        keys += self.cell[self._tested]
+        return np.stack(np.unique(keys, return_counts=True))
 
     def _words(self, share: slice, step: int, stream: int) -> Ints:
         return random_words(
@@ -132,15 +125,6 @@ class Movers:
     def _start(self, share: slice) -> None:
         words = self._words(share, 0, START_STREAM)
         self._plan.law.start(self._plan, self.state[:, share], words, self._first + share.start)
-
-    def _journeys(self, step: int) -> Ints | None:
-        """After the window's last step: start * N + end, and how many movers made each journey."""
-        if not self._plan.window or step != self._plan.window[-1] or self._journey_starts is None:
-            return None
-        keys, self._journey_starts = self._journey_starts.astype(np.int64), None
-        keys *= self._plan.chain.size
-        keys += self.cell[self._tested]
-        return np.stack(np.unique(keys, return_counts=True))
 
 
 def _shares(movers: int, edges: int, threads: int) -> list[slice]:

@@ -11,17 +11,23 @@ from mobility.movers.trajectories import TrajectoryWriter
 
 
 def sample_locally(plan: Plan, trajectories: Path | None, threads: int | None) -> Generator[StepSummary]:
+    """While one step is drawn, the one before is summed up and the caller stores a third, so no thread waits."""
     with ThreadPool(threads) as pool, ExitStack() as stack:
         writer = (
             stack.enter_context(TrajectoryWriter(plan, trajectories, pool.size)) if trajectories else None
         )
-        movers, hops, ready = Movers(plan, range(plan.movers), pool), None, list[StepSummary]()
+        movers, ready = Movers(plan, range(plan.movers), pool), list[StepSummary]()
+        groups, drawn = movers.new_groups(), movers.new_groups()
         for step in range(len(plan.timeline)):
-            hops = movers.advance(step, None if writer else hops)
-            summary = movers.start_summary(hops)
-            # The other threads sum up this step while the caller stores the one before.
-            if writer:
-                writer.append(hops)
+            hops = movers.new_hops(step) if writer else None
+            drawing = movers.start_step(step, hops, groups)
+            summaries = [drawn.start_summary()] if step else []
             yield from ready
-            ready = [summary()]
-        yield from ready
+            drawing.join_in()
+            ready = [summary() for summary in summaries]
+            drawing()
+            groups.journeys = movers.journeys(step)
+            if writer and hops:
+                writer.append(hops)
+            groups, drawn = drawn, groups
+        yield from (*ready, drawn.start_summary()())

@@ -7,7 +7,7 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.kernels import kernel
-from mobility.movers.hops import Hops, Movers
+from mobility.movers.groups import EdgeGroups
 from mobility.movers.plan import Plan, StepSummary
 
 
@@ -35,14 +35,14 @@ def bin_ranges(plan: Plan, step: int, bins: int) -> tuple[Floats, Floats]:
     return low, np.stack([bounds[:, 1] - bounds[:, 0], minutes]) / bins
 
 
-def partial_summary(plan: Plan, movers: Movers, hops: Hops, bins: int) -> PartialSummary:
-    summary = movers.start_summary(hops, medians=False)()
+def partial_summary(plan: Plan, step: int, groups: EdgeGroups, bins: int) -> PartialSummary:
+    summary = groups.start_summary(medians=False)()
     statistics = np.nan_to_num(summary.statistics)
     squares = statistics[2::3] ** 2 * np.maximum(summary.counts - 1, 0)
-    size, values = 2 * len(summary.counts) * bins, 2 * len(hops.edge)
+    size, values = 2 * len(summary.counts) * bins, 2 * len(groups.pairs)
     is_flat = size <= values
     out: Ints = np.zeros(size, np.int32) if is_flat else np.empty(values, np.int64)
-    _bin(*movers.grouped(), *bin_ranges(plan, hops.step, bins), bins, out, is_flat)
+    _bin(groups.pairs, groups.starts, *bin_ranges(plan, step, bins), bins, out, is_flat)
     # Most of a step's traffic between workers is this, so it goes in the narrowest type that holds it.
     histogram = (
         out.astype(np.min_scalar_type(out.max())) if is_flat else np.stack(np.unique(out, return_counts=True))

@@ -26,7 +26,15 @@ def random_words(seed: int, first_mover: int, count: int, step: int, stream: int
 
 def uniforms(words: Ints) -> Floats:
     """A number in [0, 1) with 52 random bits, from each mover's first two words."""
-    return np.asarray((words[0] + (words[1] >> 12) / 2.0**20) / WORD)
+    numbers = np.empty(words.shape[1])
+    _join(words[0], words[1], numbers)
+    return numbers
+
+
+@kernel
+def _join(high: Ints, low: Ints, numbers: Floats) -> None:
+    for i in range(len(numbers)):
+        numbers[i] = (high[i] + (low[i] >> 12) / 2.0**20) / WORD
 
 
 @kernel

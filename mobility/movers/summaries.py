@@ -19,7 +19,9 @@ def group_by_edge(
     Movers keep their order, so that sums are repeatable.
     """
     starts[0], place = first, np.zeros(len(starts) - 1, np.uint32)
-    pairs = grouped[first:].view(np.uint64).ravel()
+    pairs = grouped[first : first + len(edge)].view(np.uint64).ravel()
+    # One sweep brings these into the cache far faster than the scattered stores would.
+    pairs.view(np.uint8).fill(0)
     _group(edge, length_m.view(np.uint32), minutes.view(np.uint32), starts, place, pairs)
 
 

@@ -70,8 +70,8 @@ def _advance(
 ) -> tuple[Checkpoint, PartialSummary]:
     with ThreadPool(job.threads) as pool:
         movers = Movers(job.plan, ids, pool, previous[0] if previous else None)
-        hops = movers.advance(step)
-        summary = partial_summary(job.plan, movers, hops, job.bins)
+        hops = movers.advance(step, groups := movers.new_groups())
+        summary = partial_summary(job.plan, step, groups, job.bins)
     if job.store:
         job.store.write(job.plan, hops)
     return movers.checkpoint(), summary

@@ -1,6 +1,7 @@
 """Comparing journeys over a window with their probabilities, and with pure sampling noise."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
-from mobility.compute.threads import ThreadPool
+from mobility.compute.threads import usable_cores
 from mobility.dynamics.chain import DailyChain
 from mobility.movers.home_based.base import HomeLaw
 from mobility.movers.plan import Plan
@@ -84,7 +85,7 @@ def _compare(
         return np.vstack([observed, noise_sums(expected, counted, replicates, generator) + constant])
 
     sums = np.zeros((1 + replicates, SUMS))
-    with ThreadPool(threads) as pool:
+    with ThreadPoolExecutor(threads or usable_cores()) as pool:
         for part in track(pool.map(work, blocks), "Verifying", len(blocks)):
             sums += part
     values = _metrics(sums, rows, columns, int(counts.sum()))

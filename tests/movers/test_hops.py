@@ -10,11 +10,9 @@ import shapely
 from scipy import stats
 
 import mobility as m
-from mobility.compute.threads import ThreadPool
 from mobility.movers import partial, trajectories
-from mobility.movers.hops import Movers
 from tests.helpers import TABLES, dense
-from tests.movers.tiny import plan_of, random_chain
+from tests.movers.tiny import first_groups, plan_of, random_chain
 
 MOVERS = 20_000
 ONLY_HOPS = ["verification=none", "measures=none"]
@@ -224,7 +222,6 @@ def test_hops_are_unobserved_with_their_edges_share_and_are_otherwise_the_same(t
     lengths = hops.query("origin == 'c001' and destination == 'c002'").groupby("is_unobserved")["length_m"]
     assert stats.ks_2samp(*(values for _, values in lengths)).pvalue > 0.01
 
-    with ThreadPool(1) as pool:
-        halves = [Movers(marked, ids, pool) for ids in (range(7000), range(7000, 20_000))]
-        parts = [partial.partial_summary(marked, half, half.advance(0), 64) for half in halves]
+    halves = range(7000), range(7000, 20_000)
+    parts = [partial.partial_summary(marked, 0, first_groups(marked, half), 64) for half in halves]
     assert np.array_equal(partial.finish(marked, 0, parts, 64).unobserved, summaries[0].unobserved)

@@ -3,10 +3,8 @@ import pytest
 from scipy import stats
 
 from mobility import Speed
-from mobility.compute.threads import ThreadPool
 from mobility.movers import draws, partial, philox, summaries
-from mobility.movers.hops import Movers
-from tests.movers.tiny import plan_of, random_chain
+from tests.movers.tiny import first_groups, plan_of, random_chain
 
 
 @pytest.mark.parametrize(
@@ -74,11 +72,9 @@ def test_speed_quantiles_are_those_of_a_truncated_normal():
 def test_merged_medians_are_within_half_a_bin(bins):
     """With few bins the large shares keep flat histograms, and the small one a tally."""
     plan = plan_of(random_chain(3, 4), 5000)
-    with ThreadPool(1) as pool:
-        shares = [Movers(plan, ids, pool) for ids in (range(2500), range(2500, 4990), range(4990, 5000))]
-        parts = [partial.partial_summary(plan, share, share.advance(0), bins) for share in shares]
-        whole = Movers(plan, range(5000), pool)
-        exact = whole.start_summary(whole.advance(0))()
+    shares = range(2500), range(2500, 4990), range(4990, 5000)
+    parts = [partial.partial_summary(plan, 0, first_groups(plan, share), bins) for share in shares]
+    exact = first_groups(plan, range(5000)).start_summary()()
     merged = partial.finish(plan, 0, parts, bins)
     half_bins = np.array([0, 1000, 0, 0, 180, 0])[:, None] / bins
     assert (np.abs(merged.statistics - exact.statistics) <= half_bins + 1e-9)[:, exact.counts > 0].all()

@@ -59,3 +59,9 @@ def paths_of(plan):
 def journeys_of(plan):
     summaries = m.LocalSampler(trajectories=False, threads=1).sample(plan, None)
     return list(summaries)[plan.window[-1]].journeys
+
+
+def first_groups(plan, ids):
+    movers = Movers(plan, ids, ThreadPool(1))
+    movers.advance(0, groups := movers.new_groups())
+    return groups

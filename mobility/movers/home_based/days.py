@@ -96,11 +96,11 @@ def drawn_days(plan: Plan, first_slot: int, people: int, pool: ThreadPool) -> It
     plan = replace(plan, timeline=day.timeline, start=start, movers=people, window=None)
     at_once = max(1, _CELLS_AT_ONCE // chain.steps)
     for first in range(0, people, at_once):
-        movers, hops = Movers(plan, range(first, min(first + at_once, people)), pool), None
+        movers = Movers(plan, range(first, min(first + at_once, people)), pool)
         cell = np.empty((chain.steps + 1, len(movers.cell)), np.uint32)
         cell[0], trips, loose = movers.cell, np.zeros(len(movers.cell), np.int32), 0
         for step in range(chain.steps):
-            hops = movers.advance(step, hops, attributes=False)
+            hops = movers.advance(step, attributes=False)
             cell[step + 1] = movers.cell
             is_trip = cell[step + 1] != cell[step]
             if hops.is_unobserved is not None:

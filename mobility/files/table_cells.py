@@ -95,10 +95,11 @@ def stacked(text: pa.Table) -> pd.Categorical:
 def ahead(work: Callable[[Block], _Result], blocks: Iterable[Block]) -> Iterator[_Result]:
     """The results in order, with the next few being worked out on other threads."""
     waiting: deque[Future[_Result]] = deque()
-    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
+    threads = min(usable_cores(), _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
         for block in blocks:
             waiting.append(pool.submit(work, block))
-            if len(waiting) > pool.size:
+            if len(waiting) > threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

@@ -41,7 +41,7 @@ class DaskSampler(Sampler):
     workers
         The number of workers in that local cluster; None is one for each core.
     movers_per_task
-        How many movers a task advances by one step.
+        How many movers a task advances. It writes a part for each step that it makes.
     url
         An empty shared folder or fsspec URL for the trajectories. None is the run folder.
     median_bins

@@ -1,6 +1,6 @@
-"""The Dask tasks of a run: one for each share of the movers and step.
+"""The Dask tasks of a run: one for each share of the movers and stretch of steps.
 
-A task is a pure function of the step before, and writes its part under a fixed name. When a worker dies,
+A task is a pure function of the stretch before, and writes its parts under fixed names. When a worker dies,
 Dask runs its tasks again, and they write the same parts again.
 """
 
@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import cycle
+from typing import TypeAlias
 
 from dask.delayed import delayed
 from distributed import Client, Future
@@ -19,8 +20,11 @@ from mobility.movers.part_store import PartStore
 from mobility.movers.partial import PartialSummary, finish, merge, partial_summary
 from mobility.movers.plan import Plan, StepSummary
 
-_STEPS_AHEAD = 3
+# Dask spends about 8 ms on each task, which is the cost of drawing and writing 100,000 hops.
+_HOPS_PER_TASK, _MOST_STEPS = 4_000_000, 12
+_STRETCHES_AHEAD = 2
 _MERGE_FAN = 8
+_Advanced: TypeAlias = tuple[Checkpoint, list[PartialSummary]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +43,31 @@ def sample_on(
     run = uuid.uuid4().hex
     # A task's result, unlike scattered data, comes back after the worker that held it dies.
     job = client.compute(delayed(_Job(plan, store, threads, bins), name=f"plan-{run}", traverse=False))
-    states: list[Future[tuple[Checkpoint, PartialSummary]] | None] = [None] * len(shares)
-    pending: deque[Future[StepSummary]] = deque()
-    for step in range(len(plan.timeline)):
+    states: list[Future[_Advanced] | None] = [None] * len(shares)
+    pending: deque[Future[list[StepSummary]]] = deque()
+    for steps in _stretches(plan, len(shares[0])):
         states = [
-            client.submit(_advance, job, ids, state, step, key=("hop", run, step, ids.start), **placement)
-            for ids, state, placement in zip(shares, states, _placements(client), strict=False)
+            client.submit(_advance, job, ids, state, steps, key=("hop", run, steps.start, ids.start), **place)
+            for ids, state, place in zip(shares, states, _placements(client), strict=False)
         ]
-        parts = client.map(_summary_of, states, key=f"summary-{run}-{step}", pure=False)
+        parts = client.map(_summaries_of, states, key=f"summary-{run}-{steps.start}", pure=False)
         while len(parts) > _MERGE_FAN:
             groups = [parts[i : i + _MERGE_FAN] for i in range(0, len(parts), _MERGE_FAN)]
-            parts = client.map(merge, groups, pure=False)
-        pending.append(client.submit(_finish, job, step, parts, pure=False))
-        if len(pending) > _STEPS_AHEAD:
-            yield pending.popleft().result()
+            parts = client.map(_merge_steps, groups, pure=False)
+        pending.append(client.submit(_finish_steps, job, steps, parts, pure=False))
+        if len(pending) > _STRETCHES_AHEAD:
+            yield from pending.popleft().result()
     while pending:
-        yield pending.popleft().result()
+        yield from pending.popleft().result()
     if store:
         store.close(len(shares) * len(plan.timeline))
+
+
+def _stretches(plan: Plan, share: int) -> list[range]:
+    """A task keeps a summary of each of its steps, and those grow with the movers and with the edges."""
+    size = min(max(_HOPS_PER_TASK // max(share, len(plan.chain.origin)), 1), _MOST_STEPS)
+    steps = range(len(plan.timeline))
+    return [steps[first : first + size] for first in steps[::size]]
 
 
 def _placements(client: Client) -> Iterator[dict[str, object]]:
@@ -65,21 +76,26 @@ def _placements(client: Client) -> Iterator[dict[str, object]]:
     return cycle([{"workers": [worker], "allow_other_workers": True} for _, worker in places] or [{}])
 
 
-def _advance(
-    job: _Job, ids: range, previous: tuple[Checkpoint, PartialSummary] | None, step: int
-) -> tuple[Checkpoint, PartialSummary]:
+def _advance(job: _Job, ids: range, previous: _Advanced | None, steps: range) -> _Advanced:
     with ThreadPool(job.threads) as pool:
         movers = Movers(job.plan, ids, pool, previous[0] if previous else None)
-        hops = movers.advance(step, groups := movers.new_groups())
-        summary = partial_summary(job.plan, step, groups, job.bins)
-    if job.store:
-        job.store.write(job.plan, hops)
-    return movers.checkpoint(), summary
+        groups, summaries = movers.new_groups(), []
+        for step in steps:
+            hops = movers.advance(step, groups)
+            summaries.append(partial_summary(job.plan, step, groups, job.bins))
+            if job.store:
+                job.store.write(job.plan, hops)
+    return movers.checkpoint(), summaries
 
 
-def _summary_of(result: tuple[Checkpoint, PartialSummary]) -> PartialSummary:
+def _summaries_of(result: _Advanced) -> list[PartialSummary]:
     return result[1]
 
 
-def _finish(job: _Job, step: int, parts: list[PartialSummary]) -> StepSummary:
-    return finish(job.plan, step, parts, job.bins)
+def _merge_steps(shares: list[list[PartialSummary]]) -> list[PartialSummary]:
+    return [merge(parts) for parts in zip(*shares, strict=True)]
+
+
+def _finish_steps(job: _Job, steps: range, shares: list[list[PartialSummary]]) -> list[StepSummary]:
+    by_step = zip(steps, zip(*shares, strict=True), strict=True)
+    return [finish(job.plan, step, parts, job.bins) for step, parts in by_step]

@@ -68,10 +68,8 @@ def test_shares_are_spread_over_the_workers(pipeline, tmp_path):
         with distributed.get_task_stream(client) as stream:
             settings = ["sampler.movers_per_task=10000", f"sampler.scheduler={client.scheduler.address}"]
             pipeline("sampler=dask", *SIZE, *settings).run(tmp_path / "run")
-    assert list(Counter(task["worker"] for task in stream.data if task["key"][0] == "hop").values()) == [
-        24,
-        24,
-    ]
+    tasks = Counter(task["worker"] for task in stream.data if task["key"][0] == "hop")
+    assert list(tasks.values()) == [2, 2]  # Each share's 24 steps make two tasks.
 
 
 @pytest.mark.slow

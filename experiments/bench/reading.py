@@ -83,7 +83,8 @@ def rows(folder: Path, *, share: float = 1) -> Iterator[Row]:
     duckdb, read = ([sys.executable, "-c", code] for code in (_DUCKDB, _READ))
 
     place = city.write(folder / "city")
-    _, reading, run = costs(place, duckdb, read, [*_OBSERVED, "grid.resolution=7"])
+    observed = [*_OBSERVED, "grid.resolution=7"]
+    _, reading, run = costs(place, duckdb, read, observed)
     yardstick, taken = _seconds(place / "duckdb.txt"), _seconds(place / "read.txt")
     work = f"{city.rows:,} rows, {city.places} places, {city.days} days"
     beside = f"DuckDB {yardstick:.1f} s"
@@ -92,10 +93,11 @@ def rows(folder: Path, *, share: float = 1) -> Iterator[Row]:
     yield Row(whole, f"{run.seconds:.1f} s; {beside}", run.seconds / yardstick, at_most=8)
     yield Row(whole, "peak memory", run.gigabytes, " GB", at_most=1.2)
 
-    (longer,) = costs(replace(city, copies=10).write(folder / "longer"), read, repeats=1, warm=False)
-    measured = f"{longer.gigabytes:.2f} GB against {reading.gigabytes:.2f} GB"
-    work = "Reading ten times the rows, over the same days and pairs"
-    yield Row(work, measured, longer.gigabytes / reading.gigabytes, at_most=1.2)
+    longer = costs(replace(city, copies=10).write(folder / "longer"), read, observed, repeats=1, warm=False)
+    for work, before, after in zip(("Reading", "The whole run on"), (reading, run), longer, strict=True):
+        measured = f"{after.gigabytes:.2f} GB against {before.gigabytes:.2f} GB"
+        work += " ten times the rows, over the same days and pairs"
+        yield Row(work, measured, after.gigabytes / before.gigabytes, at_most=1.2)
 
     place = country.write(folder / "country")
     _, run = costs(place, duckdb, [*_OBSERVED, "grid=zones"], repeats=1, warm=False)

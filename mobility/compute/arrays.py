@@ -1,5 +1,8 @@
 """Array types, and small array helpers."""
 
+import mmap
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +11,8 @@ Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Strings = NDArray[np.str_]
 Times = NDArray[np.datetime64]
+_Number = TypeVar("_Number", bound=np.generic)
+_OWN_PAGES_BYTES = 1 << 18
 
 
 def totals(group: Ints, values: Floats, count: int = 0) -> Floats:
@@ -36,3 +41,12 @@ def freeze(holder: object) -> None:
             view = value.view()
             view.flags.writeable = False
             object.__setattr__(holder, name, view)
+
+
+def lasting_copy(column: NDArray[_Number]) -> NDArray[_Number]:
+    """A copy in pages of its own. Among short-lived arrays it would leave holes that the system never gets back."""
+    if column.nbytes < _OWN_PAGES_BYTES:
+        return column.copy()
+    copy = np.frombuffer(mmap.mmap(-1, column.nbytes, access=mmap.ACCESS_COPY), column.dtype)
+    copy[:] = column
+    return copy

@@ -1,6 +1,6 @@
 """Streaming a sampler's steps into `od.parquet` and `population.parquet`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -41,7 +41,7 @@ def write_steps(
     return journeys
 
 
-def _od_table(plan: Plan, ids: Column, first: int, batch: list[StepSummary], used: list[Ints]) -> pa.Table:
+def _od_table(plan: Plan, ids: Column, first: int, batch: list[StepSummary], used: Sequence[Ints]) -> pa.Table:
     """The rows of the steps from `first` on, for the edges that each `used`."""
 
     def on_used(counts: Iterable[Ints]) -> Ints:
@@ -62,7 +62,7 @@ def _od_table(plan: Plan, ids: Column, first: int, batch: list[StepSummary], use
 
 
 def _population_table(
-    plan: Plan, ids: Column, first: int, realized: list[Floats], expected: Iterator[Floats]
+    plan: Plan, ids: Column, first: int, realized: Sequence[Ints], expected: Iterator[Floats]
 ) -> pa.Table:
     times, size = plan.timeline.times[first : first + len(realized)], plan.chain.size
     return arrow_table(

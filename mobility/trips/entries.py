@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mobility.compute.arrays import Bools, Floats, Ints, ratio, totals
+from mobility.compute.arrays import Bools, Floats, Ints, lasting_copy, ratio, totals
 
 
 class Mean(NamedTuple):
@@ -66,9 +66,9 @@ class Entries:
             slot=_narrow(self.slot),
             origin=_narrow(self.origin),
             destination=_narrow(self.destination),
-            trips=short if np.array_equal(short, self.trips) else self.trips.copy(),
+            trips=lasting_copy(short if np.array_equal(short, self.trips) else self.trips),
             rows=_narrow(self.rows),
-            means={name: Mean(mean.value.copy(), mean.trips.copy()) for name, mean in self.means.items()},
+            means={name: Mean(*map(lasting_copy, mean)) for name, mean in self.means.items()},
         )
 
     def capped(self, minutes: float) -> "Entries":
@@ -122,7 +122,7 @@ class Entries:
 
 
 def _narrow(whole: Ints) -> Ints:
-    return whole.astype(np.min_scalar_type(int(whole.max(initial=0))))
+    return lasting_copy(whole.astype(np.min_scalar_type(int(whole.max(initial=0))), copy=False))
 
 
 def _grouped(slot: Ints, origin: Ints, destination: Ints) -> tuple[Ints, Bools]:

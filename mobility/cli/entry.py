@@ -21,6 +21,8 @@ def main() -> None:
     # The libraries make a million lasting objects, and collecting among them would take a fifth of a run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # OpenBLAS's idle threads would spin for a tenth of a second after every product, on a core that we need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     # A user's own grid or module, named by _target_, may live in the working folder.
     sys.path.append(str(Path.cwd()))
     sys.excepthook = lambda *fault: print(

@@ -2,14 +2,15 @@
 
 import gc
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from PIL import Image
 
+from mobility.compute.forks import working_backward
 from mobility.files.owned import OwnedFolder
-from mobility.report.figures import png
 from mobility.report.figures.plate import Plate
+from mobility.report.figures.png import Drawing, render
 from mobility.report.figures.style import styled
 from mobility.report.page.document import Illustration
 from mobility.runs import names
@@ -18,31 +19,44 @@ log = logging.getLogger(__name__)
 _MOST_WAITING, _MANY_OBJECTS = 3, 30_000
 
 
-def publish(folder: OwnedFolder, plates: Sequence[Plate], dpi: int) -> list[Illustration]:
+def publish(
+    folder: OwnedFolder, plates: Sequence[Plate], dpi: int, *, meanwhile: Callable[[], object] = lambda: None
+) -> list[Illustration]:
     """Write each figure, and remove those of ours that are no longer drawn.
 
-    matplotlib draws on this thread, while another compresses and writes the figure before.
+    matplotlib draws on this thread, while another compresses and writes the figure before. Where it can, a second
+    process draws the last figures. `meanwhile` is called once that has begun.
     """
 
-    def save(plate: Plate, image: Image.Image) -> Illustration:
-        content = png.encode(image, dpi)
+    def save(plate: Plate, picture: Image.Image | Drawing) -> Illustration:
+        drawing = picture if isinstance(picture, Drawing) else Drawing.of(picture, dpi)
         if is_free(folder, _file(plate)):
             with folder.writing(_file(plate)) as partial:
-                partial.write_bytes(content)
-        return Illustration.of(plate, image, content, dpi)
+                partial.write_bytes(drawing.png)
+        return Illustration.of(plate, drawing, dpi)
 
     saving: list[Future[Illustration]] = []
-    with styled(), ThreadPoolExecutor(1) as writer:
-        for plate in plates:
-            young_objects = gc.get_count()[0]
-            saving.append(writer.submit(save, plate, png.render(plate.draw(), dpi)))
-            if gc.get_count()[0] - young_objects > _MANY_OBJECTS:
-                gc.collect(0)  # A figure refers to itself, so a large map would keep all its shapes.
+    with (
+        styled(),
+        ThreadPoolExecutor(1) as writer,
+        working_backward(lambda plate: Drawing.of(_render(plate, dpi), dpi), plates) as drawn,
+    ):
+        meanwhile()
+        for place, plate in enumerate(plates):
+            saving.append(writer.submit(save, plate, drawn.get(place) or _render(plate, dpi)))
             if len(saving) > _MOST_WAITING:  # Their pixels would fill the memory at a high dpi.
                 saving[-_MOST_WAITING - 1].result()
     illustrations = [illustration.result() for illustration in saving]
     folder.remove(f"{names.FIGURES}/*.png", keep=map(_file, plates))
     return illustrations
+
+
+def _render(plate: Plate, dpi: int) -> Image.Image:
+    young_objects = gc.get_count()[0]
+    image = render(plate.draw(), dpi)
+    if gc.get_count()[0] - young_objects > _MANY_OBJECTS:
+        gc.collect(0)  # A figure refers to itself, so a large map would keep all its shapes.
+    return image
 
 
 def is_free(folder: OwnedFolder, name: str) -> bool:

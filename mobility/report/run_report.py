@@ -1,6 +1,7 @@
 """A run's figures and page."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 from mobility.report.basemap import Tiles
 from mobility.report.figures.gallery import plates
@@ -16,8 +17,8 @@ def write_report(run: Run, *, slot: int, trajectories: int, tiles: Tiles | None,
     run.folder.require_free(names.REPORT)
     scene = Scene(run, slot)
     with run.reading(), ThreadPoolExecutor(1) as reader:
-        _ = scene.ground.rings, scene.link_flows  # Both threads need these, and each would make its own.
-        animation = reader.submit(page_data, scene, trajectories=trajectories, tiles=tiles)
-        illustrations = publish(run.folder, plates(scene), dpi)
-        page = run_page(run, illustrations, *animation.result())
+        _ = scene.ground.rings, scene.link_flows  # The figures and the page would each make their own.
+        animation = cache(lambda: reader.submit(page_data, scene, trajectories=trajectories, tiles=tiles))
+        illustrations = publish(run.folder, plates(scene), dpi, meanwhile=animation)
+        page = run_page(run, illustrations, *animation().result())
     run.folder.write_text(names.REPORT, page)

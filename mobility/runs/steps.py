@@ -41,7 +41,9 @@ def write_steps(
     return journeys
 
 
-def _od_table(plan: Plan, ids: Column, first: int, batch: list[StepSummary], used: Sequence[Ints]) -> pa.Table:
+def _od_table(
+    plan: Plan, ids: Column, first: int, batch: list[StepSummary], used: Sequence[Ints]
+) -> pa.Table:
     """The rows of the steps from `first` on, for the edges that each `used`."""
 
     def on_used(counts: Iterable[Ints]) -> Ints:

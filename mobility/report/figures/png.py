@@ -1,14 +1,36 @@
 """A figure as pixels, and those as a PNG file."""
 
+import io
 import struct
 import zlib
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, WebPImagePlugin
 
 _METRES_PER_INCH = 0.0254
+_LARGEST_IN_PAGE, _PREVIEW_PIXELS_PER_INCH = 300_000, 170
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A figure's file and its size in pixels. A heavy one has a lighter `preview` for pages, in WebP."""
+
+    png: bytes
+    size: tuple[int, int]
+    preview: bytes | None = None
+
+    @classmethod
+    def of(cls, image: Image.Image, dpi: int) -> Self:
+        if len(png := encode(image, dpi)) <= _LARGEST_IN_PAGE:
+            return cls(png, image.size)
+        preview, factor = io.BytesIO(), max(1, dpi // _PREVIEW_PIXELS_PER_INCH)
+        # Asked for a format whose plugin is not loaded, Pillow would load all forty.
+        image.reduce(factor).save(preview, WebPImagePlugin.WebPImageFile.format, quality=85, method=0)
+        return cls(png, image.size, preview.getvalue())
 
 
 def render(figure: Figure, dpi: int) -> Image.Image:

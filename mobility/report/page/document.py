@@ -1,7 +1,6 @@
 """Filling a template, so that users' text stays text and no password shows."""
 
 import base64
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,14 +8,14 @@ from typing import Self
 
 import jinja2
 from markupsafe import Markup
-from PIL import Image
 
 from mobility.passwords import without_password
 from mobility.report.figures.plate import Plate
+from mobility.report.figures.png import Drawing
 from mobility.report.text import number
 
 _ASSETS = Path(__file__).parent / "assets"
-_LARGEST_IMAGE, _PREVIEW_PIXELS_PER_INCH, _WIDE_INCHES = 300_000, 170, 7.5
+_WIDE_INCHES = 7.5
 
 
 @dataclass(frozen=True)
@@ -29,15 +28,10 @@ class Illustration:
     is_wide: bool
 
     @classmethod
-    def of(cls, plate: Plate, image: Image.Image, png: bytes, dpi: int) -> Self:
-        """A heavy figure goes in as a lighter copy."""
-        content, kind = png, "png"
-        if len(content) > _LARGEST_IMAGE:
-            buffer, factor = io.BytesIO(), max(1, dpi // _PREVIEW_PIXELS_PER_INCH)
-            image.reduce(factor).save(buffer, "WEBP", quality=85, method=0)
-            content, kind = buffer.getvalue(), "webp"
+    def of(cls, plate: Plate, drawing: Drawing, dpi: int) -> Self:
+        content, kind = (drawing.preview, "webp") if drawing.preview else (drawing.png, "png")
         source = Markup(f"data:image/{kind};base64,{base64.b64encode(content).decode()}")
-        return cls(plate, source, image.size, image.width / dpi > _WIDE_INCHES)
+        return cls(plate, source, drawing.size, drawing.size[0] / dpi > _WIDE_INCHES)
 
 
 def fill(template: str, illustrations: list[Illustration], **values: object) -> str:

@@ -1,14 +1,16 @@
 """A pipeline's model: all that can be known of a run with nothing sampled or written."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from mobility import measures
+from mobility import measures, space
 from mobility.compute.arrays import Floats
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
@@ -24,7 +26,9 @@ from mobility.movers.sampler import Sampler
 from mobility.network.network import Network
 from mobility.results import Results, Table
 from mobility.runs.display import facts_html
-from mobility.space.layers import cell_layer
+
+if TYPE_CHECKING:
+    import geopandas as gpd
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +121,7 @@ class Model:
         >>> round(mobility.Pipeline().model().cells()["mean_population"].sum())
         120000
         """
-        return cell_layer(
+        return space.cell_layer(
             self.network.cells, self.network.is_hub, self.network.potential, self._mean_movers()
         )
 

@@ -19,7 +19,7 @@ def rows(folder: Path) -> Iterator[Row]:
     commands = (
         ["env", "-u", "PYTHONPATH", f"{each}/.venv/bin/python", f"{each}/run.py"] for each in checkouts
     )
-    before, now = (cost.seconds for cost in costs(folder, *commands, repeats=5))
+    before, now = (cost.seconds for cost in costs(folder, *commands, repeats=11))
     yield Row(
         "The default command, warm", f"{now:.1f} s; {RELEASE} {before:.1f} s", now / before, at_most=0.6
     )

@@ -21,10 +21,9 @@ def sample_locally(plan: Plan, trajectories: Path | None, threads: int | None) -
         for step in range(len(plan.timeline)):
             hops = movers.new_hops(step) if writer else None
             drawing = movers.start_step(step, hops, groups)
-            summaries = [drawn.start_summary()] if step else []
             yield from ready
             drawing.join_in()
-            ready = [summary() for summary in summaries]
+            ready = [drawn.start_summary()()] if step else []
             drawing()
             groups.journeys = movers.journeys(step)
             if writer and hops:

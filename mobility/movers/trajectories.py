@@ -43,13 +43,13 @@ def hop_table(plan: Plan, batches: Sequence[Hops]) -> pa.Table:
     origin, destination = plan.chain.origin.astype(np.int32), plan.chain.destination.astype(np.int32)
     tables = []
     for hops in batches:
-        count = len(hops.edge)
+        count, edge = len(hops.edge), hops.edge.astype(np.intp)
         columns: dict[str, Column] = {
             "pep_id": pa.array(np.arange(hops.first_mover, hops.first_mover + count)),
             "step": pa.array(np.full(count, hops.step, np.int32)),
             "time": repeated_time(plan.timeline.times[hops.step], count, plan.timeline.zone),
-            "origin": labels(origin.take(hops.edge), ids),
-            "destination": labels(destination.take(hops.edge), ids),
+            "origin": labels(origin.take(edge), ids),
+            "destination": labels(destination.take(edge), ids),
             "length_m": pa.array(hops.length_m),
             "travel_time_min": pa.array(hops.minutes),
         }

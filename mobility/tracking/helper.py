@@ -14,6 +14,9 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
 
 from mobility.errors import MobilityError
 from mobility.tracking.request import Request
@@ -104,10 +107,18 @@ def call(request: Request) -> object:
     return results[0]
 
 
+def _pass_over_gateway() -> None:
+    """The store reads a few constants from `mlflow.gateway`, whose own first lines would load a web framework."""
+    if (mlflow := find_spec("mlflow")) and mlflow.origin:
+        gateway = sys.modules["mlflow.gateway"] = ModuleType("mlflow.gateway")
+        gateway.__path__ = [str(Path(mlflow.origin).with_name("gateway"))]
+
+
 def _serve() -> None:
     gc.set_threshold(1_000_000)  # As in the command: MLflow's import makes lasting objects only.
     # MLflow works without these, and loading them because they are there would add a third to its time.
     sys.modules.update(dict.fromkeys(("numpy", "pandas", "pyarrow", "scipy")))  # type: ignore[arg-type]
+    _pass_over_gateway()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command hears Ctrl-C too, and then ends this process.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that a half-made store is removed.
     try:

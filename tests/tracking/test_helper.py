@@ -26,6 +26,17 @@ def test_the_command_logs_for_itself_if_the_helper_dies(store, monkeypatch):
     assert [run.info.run_id for run in logged(store, "x")[1]] == [run_id]
 
 
+def test_the_helper_logs_with_the_parts_of_mlflow_that_it_loads(store, monkeypatch):
+    monkeypatch.setattr(helper, "_helpers", [alive := helper._Helper()])
+    monkeypatch.setattr(Request, "carry_out", lambda _: pytest.fail("The command had to log for itself."))
+    entry = Entry(identity="a", name="b", metrics={"m": 1.0}, texts={"t.txt": "t"}, status="FINISHED")
+    try:
+        helper.call(Request(f"sqlite:///{store}", "x", "write", (entry,)))
+    finally:
+        alive.stop()
+    assert [run.data.metrics for run in logged(store, "x")[1]] == [{"m": 1.0}]
+
+
 def test_ctrl_c_leaves_nothing_running(store, tmp_path):
     arguments = [sys.executable, ROOT / "run.py", *TINY, "time.days=5000", "hydra.run.dir=run"]
     # Tests that were started in the background ignore Ctrl-C, and so would their child.

@@ -6,7 +6,6 @@ import zlib
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image, WebPImagePlugin
@@ -38,17 +37,18 @@ def render(figure: Figure, dpi: int) -> Image.Image:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
     pixels = canvas.buffer_rgba()  # type: ignore[no-untyped-call]
-    return Image.frombuffer("RGBA", canvas.get_width_height(), pixels).convert("RGB")
+    return Image.frombuffer("RGBX", canvas.get_width_height(), pixels)
 
 
 def encode(image: Image.Image, dpi: int) -> bytes:
     """Pillow tries five filters on every row. For flat colours, no filter is smaller and takes half the time."""
-    rows = np.pad(np.asarray(image).reshape(image.height, -1), ((0, 0), (1, 0)))  # A 0 first means no filter.
+    # Each row starts with a 0 for no filter, which is the padding of the row before.
+    rows = b"\0" + image.tobytes("raw", "RGB", 3 * image.width + 1)
     dots_per_metre = round(dpi / _METRES_PER_INCH)
     chunks = {
         b"IHDR": struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),  # 8-bit RGB
         b"pHYs": struct.pack(">2IB", dots_per_metre, dots_per_metre, 1),
-        b"IDAT": zlib.compress(rows.data, 3),
+        b"IDAT": zlib.compress(memoryview(rows)[:-1], 3),
         b"IEND": b"",
     }
     return b"\x89PNG\r\n\x1a\n" + b"".join(

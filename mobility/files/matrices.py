@@ -25,6 +25,7 @@ from mobility.files.tables import file_format, open_cells, open_table, read_tabl
 _NO_TRIPS = ("", "-", "–", "—", ".")
 _SAY_NOTHING = (*_NO_TRIPS, "na", "n/a", "nan", "null", "x", "*", "..", ":")
 _TITLE_ROWS, _SIDE_COLUMNS = 30, 4
+_EXCHANGE_MARK = re.compile(r"\$[OV][MNR]*(?:[; ]D\d.*)?|t matrices(?: init)?")
 _RIGHTWARD = re.compile(r"->|→|>>|►")
 
 
@@ -46,6 +47,11 @@ def open_matrix(source: Source, options: TableOptions | None = None) -> Table | 
         if isinstance(source, str | Path) and file_format(Path(source)) == "omx":
             return MatrixTable(read_omx(Path(source), options), options)
         cells = open_cells(Path(source), options) if isinstance(source, str | Path) else None
+        if cells and any(_EXCHANGE_MARK.fullmatch(" ".join(row).strip()) for row in cells.top[:_TITLE_ROWS]):
+            raise InputError(
+                f"{cells.name} is in the text format of Visum or Emme, which is not read. Export the matrix as OMX, "
+                "or as a CSV file of origin, destination and trips."
+            )
         matrix = _from_cells(cells, options) if cells else _from_typed(source, options)
         return MatrixTable(matrix.without_totals(), options) if matrix else None
 

@@ -71,6 +71,8 @@ class NumberReader:
                 return written
             # A program that writes 1.200 for a decimal writes 6.000 too, so a bare 6 casts doubt on it.
             if self._separator != ";" and written == "." and not (padded and (short_whole or long_whole)):
+                if self._separator != "," and short_whole:
+                    log.warning("%s It is read with decimals. %s", *self._doubt(value, name))
                 return "."
             if self._separator == "," and written == ",":
                 return "."

@@ -52,7 +52,10 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
     if jobs is None and settings.residents is None:
         jobs = _falling_from_center(cells, _JOBS_FALL)
     elif jobs is None:
-        log.warning("No jobs are given (dynamics.jobs), so places attract in proportion to their residents.")
+        log.warning(
+            "No jobs are given (dynamics.jobs, or dynamics.jobs_column in the same file), so places attract in "
+            "proportion to their residents."
+        )
         jobs = residents
     if scenario.gravity.alpha != Gravity().alpha:
         log.warning("gravity.alpha plays no part in dynamics=census: every job attracts alike.")

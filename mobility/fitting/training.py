@@ -61,8 +61,22 @@ class Training:
         tables = {**results.tables, **model.tables}
         if not seen.stays_counted and seen.commuters is None:
             tables["within_cells"] = self._within_cells()
-        log.info("The population is %s.", f"{model.population:,.0f}")
+        log.info("The chain of these trips holds %s people.", f"{model.population:,.0f}")
+        self._tell_of_center(model.network.cells)
         return replace(model, metrics={**self.metrics, **results.metrics, **model.metrics}, tables=tables)
+
+    def _tell_of_center(self, cells: Cells) -> None:
+        """The core and the direction inward depend on a centre that may be merely the middle of the map."""
+        train = self.seen.train
+        busiest = int(
+            totals(train.destination, train.trips * (train.origin != train.destination), len(cells)).argmax()
+        )
+        if not cells.is_core[busiest]:
+            log.info(
+                "Most trips end %.1f km from the centre, outside the core. For the core and the inward flows to be "
+                "about that place, set 'region.center=[%.4f,%.4f]'.",
+                *(cells.km_from_center[busiest], cells.lat[busiest], cells.lng[busiest]),
+            )
 
     def _margins_of(self, moves: Moves) -> Margins:
         return Margins.of(prior_pairs(self.cells, moves, *self._reach), moves)

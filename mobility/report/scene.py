@@ -41,6 +41,10 @@ class Scene:
         return f"{one_line(self.run.name, 40)} · {facts}"
 
     @property
+    def timing_caveat(self) -> str:
+        return "; the hours are assumed" if self.run.metrics.get("timing_assumed") else ""
+
+    @property
     def step_label(self) -> str:
         return period(int(self.run.time.slot_seconds[self.slot]), self.run.time.step_seconds)
 

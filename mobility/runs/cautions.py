@@ -8,7 +8,7 @@ from mobility.dynamics.pace import pace_warning
 LARGE_SHARE_DROPPED, LARGE_BALANCING = 0.05, 0.1
 # Shrinkage trades a little of the common part for a likelihood that is finite.
 _CPC_TOLERANCE = 0.02
-_ENDS_HOME, _FLOW_GAP = 0.95, 0.005
+_ENDS_HOME, _FLOW_GAP, _TRIPS_PER_PERSON = 0.95, 0.005, 6
 
 
 def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
@@ -23,6 +23,11 @@ def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
             f"Many trips have no return in the data, so {share:.0%} of all moves were added to close the day. "
             "They are marked as unobserved."
         )
+        if "residents" in metrics:
+            yield (
+                "The residents' days are built on those added moves, so their homes and hours mean little. Give the "
+                "trips of a whole day, or if these go from home to work, set data.kind=commuting."
+            )
     baselines = {
         name[9:-4]: cpc
         for name, cpc in metrics.items()
@@ -38,6 +43,11 @@ def cautions(metrics: Mapping[str, float]) -> Iterator[str]:
         yield f"The chain falls into {parts:,.0f} separate parts, between which no mover ever travels."
     if (share := metrics.get("residents_added", 0) / metrics.get("residents", 1)) >= LARGE_SHARE_DROPPED:
         yield f"The flows need more people than live in some cells, so {share:.0%} of the residents were added."
+    if "residents" in metrics and (trips := metrics.get("trips_per_person", 0)) > _TRIPS_PER_PERSON:
+        yield (
+            f"The residents make {trips:.1f} trips a day each, far more than real people. Give the whole "
+            "population as movers.homes, or for a prescribed chain use dynamics=census."
+        )
     if (share := metrics.get("ends_home", 1)) < _ENDS_HOME:
         yield f"Only {share:.0%} of travellers end the day at home. stranded_flows.parquet shows where."
     if (gap := metrics.get("flow_gap", 0)) > _FLOW_GAP:

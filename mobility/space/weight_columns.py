@@ -11,7 +11,7 @@ from mobility.compute.arrays import Floats
 from mobility.errors import InputError, listing
 from mobility.files.tables import to_numbers
 from mobility.space.attributes import find_column
-from mobility.space.ids import as_written, bare, folded
+from mobility.space.ids import as_written, bare, folded, name_rank
 
 log = logging.getLogger(__name__)
 _PEOPLE = ("residents", "population", "pop", "pob", "inhabitants")
@@ -61,6 +61,11 @@ def _usual_column(rows: pd.DataFrame, usual: Sequence[str], key: str, name: str)
         found = list(rows.columns)
     if not found:
         raise InputError(f"{name} has no column of numbers. Add one, such as {(*usual, 'weight')[0]}.")
+    if len(found) == 1 and name_rank(found[0]) == 0 and bare(found[0]) != "number":
+        raise InputError(
+            f"{name} has only {found[0]}, which seems to hold ids. Add a column of numbers, such as "
+            f"{(*usual, 'weight')[0]}, or set {key}={found[0]} if that is one."
+        )
     if len(found) > 1 or bare(found[0]) in other:
         what = usual[0] if usual else "weights"
         raise InputError(

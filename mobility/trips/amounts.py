@@ -19,7 +19,7 @@ _PEOPLE = "commuters|workers|jobs|employed|people|persons|passengers?|pax|riders
 _TABLE_COUNTS = (
     "s000|allcategories.*|allmethods.*|nbflux.*",
     f"{QUALIFIERS}(?:{_PEOPLE}){QUALIFIERS}(?:count)?",
-    "total|all|value|observation|obsvalue",
+    "total|totale|totaal|insgesamt|gesamt|all|value|observation|obsvalue",
 )
 _MAY_COUNT = re.compile(
     f"{_PEOPLE}|trips|journeys|rides|ridership|flow|volume|count(?![ry])|weight|wgt|expan|factor"

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from mobility.errors import ConfigError, InputError, listing, suggest
 
 _END = {
-    "origin": "origin|orig|start|from|source|src|pickup|pu|departure|entry|boarding|o",
-    "destination": "destination|dest|dst|end|to|target|dropoff|do|arrival|exit|alighting|d",
+    "origin": "origin|orig|origen|origem|origine|start|from|source|src|pickup|pu|departure|entry|boarding|o",
+    "destination": "destination|dest|destino|destinazione|dst|end|to|target|dropoff|do|arrival|exit|alighting|d",
 }
 _PLACE = (
     "(?:station|stop|zone|place|location|terminal|complex|cell|h3|geohash|hex|census|tract|community|area|taz"
-    "|node|region|district|county|city|geo|fips)*(?:id|code|name|number|no|index)?"
+    "|node|region|district|county|city|geo|fips|pt)*(?:id|code|name|number|no|index)?"
 )
 _LAT, _LNG = "(?:lat|latitude|y)", "(?:lng|lon|long|longitude|x)"
-_START = "(?:trip|tpep|lpep)?(?:start|started|pickup|departure|depart|origin|begin)"
+_START = "(?:trip|tpep|lpep)?(?:start|strt|started|pickup|departure|depart|origin|begin)"
 _STOP = "(?:trip|tpep|lpep)?(?:end|ended|stop|dropoff|arrival|destination)"
 _ARRIVAL = "(?:arr|arrive|arrived|finish|finished|alighting|exit|tapoff|tapout)"
 _MOMENT = "(?:at|time|datetime|timestamp)(?:local|utc)?"
@@ -25,6 +25,8 @@ QUALIFIERS = (
     "(?:estimated|est|average|avg|mean|total|tot|sum|daily|hourly|weekday|monthly|annual|observed|weighted"
     "|expanded|number|num|no|nb|n|of|per|day|person|passenger|vehicle|all)*"
 )
+PERSON = "(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
+HOUSEHOLD = "(?:household|house|hh|hhld)(?:id|no|number)|household"
 LENGTH_UNITS = {"m": "m|meters|metres", "km": "km|kilometers|kilometres", "mi": "mi|miles"}
 DURATION_UNITS = {"s": "s|sec|secs|seconds", "min": "min|mins|minutes", "h": "h|hours"}
 
@@ -43,7 +45,7 @@ _USUAL = {
         "time(?:ofday|bin|slot)?|start|departure",
         "depart|dept?(?:time)?",
     ),
-    "date": (f"{_START}date", "(?:trip|service|travel)?date", "day"),
+    "date": (f"{_START}date", "(?:trip|service|travel)?date", "day", "fecha|datum"),
     "hour": (f"(?:{_START})?(?:hour|hr)(?:ofday)?",),
     "period": ("(?:time|day|departure)?(?:period|band)|daypart|tod",),
     "end_time": (_STOP + _MOMENT, f"{_STOP}date", f"{_ARRIVAL}{_MOMENT}"),
@@ -51,8 +53,10 @@ _USUAL = {
         "(?:trip|od|flow)counts?|(?:n|num|numberof|total)?(?:trips|journeys|rides)|ridership",
         "counts?|flows?|volume|n",
         f"{QUALIFIERS}(?:trips|journeys|rides|ridership|flows?|volume|tripcounts?){QUALIFIERS}",
+        "viajes|viagens|viaggi",
     ),
-    "person": ("(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid",),
+    "person": (PERSON,),
+    "household": (HOUSEHOLD,),
     "length": (f"{_MEAN}(?:length|distance|dist)(?:{'|'.join(LENGTH_UNITS.values())})?|trip(?:miles|km)",),
     "duration": (
         f"{_MEAN}(?:duration|traveltime)(?:{'|'.join(DURATION_UNITS.values())})?|trip(?:seconds|minutes)",

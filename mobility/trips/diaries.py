@@ -8,10 +8,12 @@ from mobility.trips.columns import Header
 from mobility.trips.data import TripData
 from mobility.trips.dataset import DataSet
 from mobility.trips.notes import held_notes
-from mobility.trips.places import distinct_keys
+from mobility.trips.places import person_keys
 
 
-def read_diaries(data: TripData, cells: Cells, *, test: bool = False) -> pd.DataFrame | None:
+def read_diaries(
+    data: TripData, cells: Cells, *, test: bool = False, by_household: bool = False
+) -> pd.DataFrame | None:
     """The columns person, day, second, origin and destination in the file's order, or None without persons.
 
     The rows are those of the training days, or of the `test` days. An end that no cell holds is -1.
@@ -23,14 +25,14 @@ def read_diaries(data: TripData, cells: Cells, *, test: bool = False) -> pd.Data
     dataset = DataSet(data)
     with held_notes():  # The first reading has told them.
         for layout in dataset.layouts():
-            person = Header(layout.table.name, layout.table.columns, data.columns).find("person")
-            if person is None:
+            header = Header(layout.table.name, layout.table.columns, data.columns)
+            roles = ["household"] * by_household + ["person"]
+            if len(ids := [name for role in roles if (name := header.find(role))]) < len(roles):
                 return None
-            for rows in dataset.rows(layout, [person]):
-                codes, names = distinct_keys(rows.piece[person])
+            for rows in dataset.rows(layout, ids):
                 origin, destination = (np.append(sites.holders(cells), -1)[site] for site, sites in rows.ends)
                 columns = {
-                    "person": np.array([*names, ""], object)[codes],
+                    "person": person_keys(rows.piece, ids),
                     "day": rows.day,
                     "second": rows.slots[0],
                 }

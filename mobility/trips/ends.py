@@ -47,7 +47,10 @@ class Ends:
         if coordinates:
             self.form, self.columns = "coordinates", coordinates
         elif not pairs:
-            raise header.missing("an origin and a destination, as ids or coordinates", ENDS)
+            error = header.missing("an origin and a destination, as ids or coordinates", ENDS)
+            raise InputError(
+                f"{error} If it is a census, give it as dynamics.residents, with dynamics=census."
+            )
         elif not self._choose_cells(data, pairs, run):
             self._join(data, pairs, places, run)
 

@@ -8,10 +8,11 @@ from pathlib import Path
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.matrix import MatrixTable
 from mobility.trips.amounts import Amounts, may_count, speaks_of_trips
-from mobility.trips.columns import Header, bare
+from mobility.trips.columns import HOUSEHOLD, PERSON, Header, bare
 from mobility.trips.commuting import names_commuting, speaks_of_commuting
 from mobility.trips.data import TripData
 from mobility.trips.departures import Departures, Periods
+from mobility.trips.double_counting import require_no_totals, require_one_kind_of_day
 from mobility.trips.ends import Ends
 from mobility.trips.lengths import Lengths
 from mobility.trips.places import Places
@@ -24,6 +25,8 @@ from mobility.trips.tracks import TrackSteps
 _MOST_NAMES = 12
 _FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
 _OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
+_OF_ONE_ROW = f"{PERSON}|{HOUSEHOLD}|(?:trip|ride|journey|tour)(?:id|no|num|number)|.*(?:weight|wgt|factor)"
+_WHOLE_DAY = re.compile("total|daily|day|24|^all|^sum")
 
 
 class Layout:
@@ -45,7 +48,7 @@ class Layout:
         whole = Header(table.name, table.columns, data.columns)
         self.ends = Ends(table, whole, data, places, sheet.run)
         header = whole.without(self.ends.columns.values())
-        commuting = data.kind == "commuting" or (
+        self._is_commuting = commuting = data.kind == "commuting" or (
             data.kind == "auto" and names_commuting(whole, self.ends.columns)
         )
         self.departures = Departures(
@@ -74,6 +77,8 @@ class Layout:
         self.kind = "commuting" if commuting else self._kind()
         if not self.departures.has_clock:
             self._require_no_hidden_count()
+        if self.amounts.columns and self.kind != "tracks" and not self._lists_single_trips():
+            self._require_no_double_counting()
 
     @property
     def needed(self) -> list[str]:
@@ -120,17 +125,31 @@ class Layout:
         numbers = (
             [] if "count" in chosen else number_columns(head, [n for n in self._spare if n not in times])
         )
+        if self.amounts.by_period and (
+            others := [one for one in numbers if not _WHOLE_DAY.search(bare(one))]
+        ):
+            yield (
+                logging.WARNING,
+                f"If {_any_of(others)} is a period too, give the hours of all as data.periods.",
+            )
+        if dates := self._unused_dates():
+            yield (
+                logging.WARNING,
+                f"All rows are added up as one day. If {_any_of(dates)} is their date, set data.columns.date.",
+            )
         likely = [name for name in numbers if may_count(name) or (binned and not counted)]
         if numbers:
             named = [*likely, *(name for name in numbers if name not in likely)]
             count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {one}"
             level = logging.WARNING if likely and not (counted and self.kind == "commuting") else logging.INFO
             yield level, f"{count}. If {_any_of(named)} is a number of {one}s, set data.columns.count."
-        if self._spare and counted and not self.departures.has_clock and self._repeats():
+        has_clock = self.departures.has_clock
+        if self._spare and counted and (binned or not has_clock) and self._repeats():
+            when = "" if has_clock else "; if a column says when, set data.columns.hour"
             yield (
                 logging.WARNING,
-                f"Rows of the same pair are added up, whatever their {_any_of(self._spare)}. If some rows are "
-                "totals or of other days, choose with data.where; if a column says when, set data.columns.hour.",
+                f"Rows of the same pair{' and time' * has_clock} are added up, whatever their {_any_of(self._spare)}. "
+                f"If some rows are totals or of other days, choose with data.where{when}.",
             )
 
     def _kind(self) -> str:
@@ -141,7 +160,7 @@ class Layout:
         words = self.table.labels if isinstance(self.table, MatrixTable) else " ".join(self.amounts.columns)
         if speaks_of_commuting(words):
             return "commuting"
-        if speaks_of_trips(words) or any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns):
+        if speaks_of_trips(words) or self._numbers_its_trips():
             return "trips"
         raise ConfigError(
             "data.kind",
@@ -159,8 +178,10 @@ class Layout:
                 f"{self.table.name} has no column that is known to say when its trips start, but {listing(times)} "
                 "holds times. Name one with data.columns.time, or set that to none to read the trips without a clock."
             )
-        undated = not self.departures.is_dated and "date" not in header.chosen
-        if undated and (dates := date_columns(self.table.head, self._spare)):
+        self._require_no_hidden_dates()
+
+    def _require_no_hidden_dates(self) -> None:
+        if dates := [name for name in self._unused_dates() if self.table.head[name].nunique() > 1]:
             raise InputError(
                 f"{self.table.name}: {listing(dates)} holds dates. Name the trips' own with data.columns.date, "
                 "or set that to none to add up all rows as one day."
@@ -170,7 +191,7 @@ class Layout:
         """A table in which no pair stands twice is hardly a list of single trips."""
         if self.amounts.columns or "count" in self._data.columns or self._repeats():
             return
-        if any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns):
+        if self._numbers_its_trips():
             return
         if numbers := number_columns(self.table.head, self._spare):
             raise InputError(
@@ -178,10 +199,35 @@ class Layout:
                 "or set that to none if each row is one."
             )
 
+    def _require_no_double_counting(self) -> None:
+        rows = self.table.head, self._keys, self._spare, self.table.name
+        require_no_totals(*rows)
+        if self._is_taken_as_one_day:
+            require_one_kind_of_day(*rows)
+            self._require_no_hidden_dates()
+
+    @property
+    def _keys(self) -> list[str]:
+        return [*self.ends.columns.values(), *self.departures.columns.values()]
+
+    @property
+    def _is_taken_as_one_day(self) -> bool:
+        return not (self.departures.is_dated or "date" in self._data.columns)
+
+    def _unused_dates(self) -> list[str]:
+        may_be_dated = self._is_taken_as_one_day and not self._is_commuting
+        return date_columns(self.table.head, self._spare) if may_be_dated else []
+
+    def _numbers_its_trips(self) -> bool:
+        return any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns)
+
+    def _lists_single_trips(self) -> bool:
+        """As a survey does, whose weighted trips make one day together, whichever day each person was asked of."""
+        names = map(bare, self.table.columns)
+        return "person" in self._data.columns or any(re.fullmatch(_OF_ONE_ROW, name) for name in names)
+
     def _repeats(self) -> bool:
-        return bool(
-            self.table.head.duplicated([*self.ends.columns.values(), *self.departures.columns.values()]).any()
-        )
+        return bool(self.table.head.duplicated(self._keys).any())
 
 
 def _any_of(names: list[str]) -> str:

@@ -17,6 +17,9 @@ _USUAL_LABELS = {
     "afternoon": "pm|afternoon",
     "evening": "ev|eve|evening",
     "night": "nt|night|overnight",
+    # These have no usual hours, so they are asked for.
+    "early": "ea|early|earlyam",
+    "offpeak": "op|off",
 }
 _SPAN = re.compile(r"(\d\d?)(?:[:h]([0-5]\d)?)?\s*(?:[-–_]|to)\s*(\d\d?)(?:[:h]([0-5]\d)?)?")
 _ONE_HOUR = re.compile(r"(?:h|hr|hour)[ _]?(\d\d?)|(\d\d?)(?:h|:00(?::00)?)")

@@ -1,9 +1,12 @@
 """Joining the ids or names at the ends of trips to a table of places."""
 
 from collections.abc import Sequence
+from functools import partial, reduce
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
@@ -15,13 +18,21 @@ from mobility.space.site_table import read_site_table
 from mobility.space.sites import Sites
 from mobility.trips.data import TripData
 
-__all__ = ["Places", "cell_kind", "distinct_keys"]
+__all__ = ["Places", "cell_kind", "distinct_keys", "person_keys"]
 
 
 def distinct_keys(series: pd.Series) -> tuple[Ints, list[str]]:
     """Each row's code, -1 if it is missing, and the distinct ids as they are compared."""
     codes, values = pd.factorize(series)
     return codes, [folded(value) for value in values]
+
+
+def person_keys(rows: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.object_]:
+    """Each row's person as they are compared, from their own id or from their household's and then their own."""
+    parts = [
+        np.array([*keys, ""], object)[codes] for codes, keys in (distinct_keys(rows[one]) for one in columns)
+    ]
+    return np.where(parts[-1] == "", "", reduce(lambda household, own: household + "/" + own, parts))
 
 
 class Places:
@@ -50,10 +61,14 @@ class Places:
         }
         if not any(joins.values()):
             column = pairs[0][0]
+            found_in = partial(self._table.count_found, trips[column])
+            other = max(self._table.attributes.columns, key=found_in, default=None)
+            remedy = "Set data.columns.place, and check that no leading zeros were lost."
+            if other is not None and found_in(other):
+                remedy = f"Its column {other} has such values. If those are the ids, set data.columns.place={other}."
             raise InputError(
                 f"No {column} of {source} ({listing(distinct_ids(trips[column])[1], most=3)}) is in "
-                f"{self._table.name} under {listing(self._columns)}. Set data.columns.place, and check that no "
-                "leading zeros were lost."
+                f"{self._table.name} under {listing(self._columns)}. {remedy}"
             )
         return max(joins, key=lambda join: joins[join])
 

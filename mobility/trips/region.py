@@ -13,7 +13,7 @@ from mobility import space
 from mobility.compute.arrays import Floats, totals
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError
-from mobility.files.sources import InMemory, Source, is_in_memory, require_source
+from mobility.files.sources import InMemory, Source, is_in_memory, require_source, source_name
 from mobility.space.cells import Cells, keeps_polygons_whole
 from mobility.space.geodesy import map_around
 from mobility.space.grid import Grid
@@ -119,6 +119,11 @@ class DataRegion(Region):
             return [(grid.layout.sites, False)]
         if not parts and data is not None and data.places is not None:
             parts = [(space.places_of(data).located(), False)]
+        if not parts and self._included:
+            raise InputError(
+                f"{source_name(self._included[0].source)} does not say where its rows are. Name its columns of "
+                "coordinates lat and lng, or x and y. If it has ids of zones, give their places as data.places."
+            )
         if not parts:
             problem = "region=data needs data that says where it is. Give trips as data.path, or zones as data.places."
             raise ConfigError("data.path", None, problem)

@@ -13,13 +13,13 @@ from mobility.files.distinct import cell_text, distinct
 from mobility.space.sites import Sites
 from mobility.trips.amounts import IMPOSSIBLE_COUNT
 from mobility.trips.departures import Periods
+from mobility.trips.double_counting import TOTAL
 from mobility.trips.ends import ENDS
 from mobility.trips.layout import Layout
 from mobility.trips.where import Where
 
 BAD_TIME = "bad time"
 FIXES = "fixes"
-_TOTAL = r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt):?"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -110,5 +110,5 @@ def _are_totals(layout: Layout, piece: pd.DataFrame, unplaced: Bools) -> Bools:
     ):
         if isinstance(piece[name].dtype, pd.CategoricalDtype):
             codes, text = distinct(piece[name][unplaced])
-            found[unplaced] |= text.str.fullmatch(_TOTAL).to_numpy(bool)[codes]
+            found[unplaced] |= text.str.fullmatch(TOTAL).to_numpy(bool)[codes]
     return found

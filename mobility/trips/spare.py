@@ -11,7 +11,9 @@ from mobility.trips.columns import bare
 _SAMPLE_ROWS = 500
 _NUMBER = r"[<>]?\s?\d[\d.,'\s]*(?:[eE][-+]?\d+)?"
 _CLOCK = r"(?:^|[^\d:])\d\d?[:h][0-5]\d"
-_DATE = r"^(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})$"
+_DATE = r"^(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|20[0-3]\d(?:0[1-9]|1[0-2])[0-3]\d)$"
+# What statistical offices print for a count that they withhold.
+_WITHHELD = r"(?i)\W{0,3}|[a-z]|\(?[a-z]\)|\[[a-z]\]|n/?a"
 _IDENTIFIER = re.compile(
     r"(?:^|[\W_])(?i:id|uid|pid|person|respondent|code|lat|lng|lon|latitude|longitude)$|[a-z](?:ID|Id)$|(?i:geoid)"
 )
@@ -39,11 +41,10 @@ def time_columns(head: pd.DataFrame, names: Iterable[str]) -> list[str]:
 
 
 def date_columns(head: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    """Those that hold more than one date."""
-    return [name for name in names if _mostly(head[name], _DATE) and head[name].nunique() > 1]
+    return [name for name in names if not _IDENTIFIER.search(name) and _mostly(head[name], _DATE)]
 
 
 def _mostly(column: pd.Series, pattern: str) -> bool:
     codes, text = distinct(column.iloc[:_SAMPLE_ROWS])
-    filled = (text != "").to_numpy(bool)[codes].sum()
+    filled = (~text.str.fullmatch(_WITHHELD)).to_numpy(bool)[codes].sum()
     return bool(2 * text.str.contains(pattern).to_numpy(bool)[codes].sum() > filled)

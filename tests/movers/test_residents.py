@@ -109,6 +109,42 @@ def test_the_run_scores_itself_against_the_real_days(town_run):
     assert set(town_run.table("sample_days").query("days == 'real'")["place"]) == {0, 1}
 
 
+def test_people_who_are_numbered_within_their_household_have_the_same_real_days():
+    persons, trips = (
+        table.assign(HOUSEID=table["person"] // 3, person=table["person"] % 3) for table in (PERSONS, TRIPS)
+    )
+    real, same = (one.model()._population.real for one in (town(persons, trips), town()))
+    assert np.array_equal(real.cell, same.cell)
+
+
+def test_a_weight_that_is_not_used_is_named(caplog):
+    weighted = PERSONS.assign(WTPERFIN=10)
+    assert home_cells(town(weighted))["residents"].sum() == 80
+    assert "If WTPERFIN is their weight, set movers.homes_column" in caplog.text
+    assert home_cells(town(weighted, homes_column="WTPERFIN"))["residents"].sum() == 800
+
+
+def test_a_zones_number_is_not_taken_for_its_people():
+    with pytest.raises(m.MobilityError, match="only NO, which seems to hold ids"):
+        home_cells(town(ZONES[["lat", "lng"]].assign(NO=[101, 102, 103, 104])))
+
+
+def test_homes_that_do_not_say_where_they_are_are_named():
+    census = m.Census(residents=pd.DataFrame({"x_mp": [4550500], "y_mp": [3270500], "population": [9]}))
+    with pytest.raises(m.MobilityError, match="does not say where its rows are"):
+        m.Pipeline(region=m.DataRegion(), dynamics=census).model()
+
+
+def test_a_centre_where_few_trips_end_is_pointed_out(caplog):
+    lat, lng = ZONES.set_index("zone").loc["B"]
+    pipeline = town()
+    with caplog.at_level(logging.INFO, "mobility"):
+        replace(pipeline, region=replace(pipeline.region, center=(lat, lng))).model()
+        assert "region.center" not in caplog.text
+        replace(pipeline, region=replace(pipeline.region, center=h3.cell_to_latlng(CELLS[3]))).model()
+    assert f"region.center=[{lat:.4f},{lng:.4f}]" in caplog.text
+
+
 def test_the_ids_never_reach_the_fit(town_run, tmp_path):
     run = town(COUNTS, TRIPS.drop(columns="person")).run(tmp_path / "run")
     assert run.trajectories().equals(town_run.trajectories())

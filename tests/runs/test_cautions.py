@@ -54,3 +54,11 @@ def test_parts_are_groups_with_travel_and_not_lone_cells():
     matrix[:2, :2], matrix[2:4, 2:4], matrix[4:, 4:] = pair, pair, lone
     assert separate_parts(chain_of([matrix]), np.ones(5, bool)) == 2
     assert separate_parts(chain_of([matrix]), np.array([1, 1, 0, 0, 1], bool)) == 1
+
+
+def test_residents_whose_days_are_not_believable_are_warned_of():
+    one_way, restless = {"unobserved_share": 0.5}, {"trips_per_person": 15.9}
+    assert "data.kind=commuting" in " ".join(cautions({"residents": 9, **one_way}))
+    assert "15.9 trips a day" in " ".join(cautions({"residents": 9, **restless}))
+    assert "residents" not in " ".join(cautions(one_way))
+    assert not list(cautions({"residents": 9, "trips_per_person": 2.4}))

@@ -20,7 +20,7 @@ def real_days(homes: Homes, data: TripData, cells: Cells, start_second: int, ste
     """A day for each person and date with trips, and one for each person with none. None without person ids."""
     if homes.person is None or homes.cell is None or data.path is None:
         return None
-    if (diaries := trips.read_diaries(data, cells)) is None:
+    if (diaries := trips.read_diaries(data, cells, by_household=homes.by_household)) is None:
         return None
     person = homes.person.get_indexer(pd.Index(diaries["person"]))
     home = homes.cell.copy()

@@ -13,26 +13,32 @@ from mobility.errors import InputError, listing
 from mobility.files.sources import Source, require_source, source_name
 from mobility.movers.residents import Residents
 from mobility.space.cells import Cells
-from mobility.space.ids import as_written, bare, folded
+from mobility.space.ids import as_written, bare
 from mobility.space.site_table import placed, read_rows
 from mobility.space.weight_columns import read_values
 from mobility.space.weights import read_weights, row_sites
+from mobility.trips.columns import HOUSEHOLD, PERSON
 from mobility.trips.data import TripData
+from mobility.trips.places import person_keys
 
 log = logging.getLogger(__name__)
 _PREFIX = "movers.homes_"
 _COUNTS = ("residents", "population")
-_PERSON = r"(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
+_WEIGHT = "weight|wgt|wt|expan|factor|poids|pond|gewicht|peso"
 _HOME = r"(?i)^\s*(?:home|residence)[\W_]*"
 
 
 @dataclass(frozen=True, eq=False)
 class Homes:
-    """The `people` (N) who live in each cell and, from a file by person, each `person` and their `cell`, or -1."""
+    """The `people` (N) who live in each cell and, from a file by person, each `person` and their `cell`, or -1.
+
+    People are `by_household` if each household numbers its own.
+    """
 
     people: Floats
     person: pd.Index | None = None
     cell: Ints | None = None
+    by_household: bool = False
 
 
 def read_homes(settings: Residents, cells: Cells, data: TripData | None) -> Homes | None:
@@ -59,7 +65,7 @@ def _person_column(rows: pd.DataFrame, settings: Residents, data: TripData | Non
     named = data.columns.get("person") if data else None
     candidates = [name for name in rows.columns if name != settings.homes_column]
     found = [name for name in candidates if named and bare(name) == bare(named)]
-    return next(iter(found + [name for name in candidates if re.fullmatch(_PERSON, bare(name))]), None)
+    return next(iter(found + [name for name in candidates if re.fullmatch(PERSON, bare(name))]), None)
 
 
 def _home_columns(rows: pd.DataFrame, person: str, settings: Residents) -> pd.DataFrame:
@@ -72,18 +78,26 @@ def _home_columns(rows: pd.DataFrame, person: str, settings: Residents) -> pd.Da
 
 
 def _by_person(rows: pd.DataFrame, column: str, settings: Residents, cells: Cells, name: str) -> Homes:
-    person = pd.Index([folded(value) for value in rows[column]])
+    repeats = pd.Index(person_keys(rows, [column])).has_duplicates
+    household = [one for one in rows.columns if repeats and re.fullmatch(HOUSEHOLD, bare(one))][:1]
+    person = pd.Index(person_keys(rows, [*household, column]))
     if person.has_duplicates:
         twice = dict.fromkeys(as_written(value) or "a blank" for value in rows[column][person.duplicated()])
         raise InputError(
-            f"{name} lists {listing(twice)} more than once under {column}. Keep one row for each person. If that "
-            "column counts people, name it as movers.homes_column."
+            f"{name} lists {listing(twice)} more than once under {column}. Keep one row for each person. If "
+            "each household numbers its own, name the households' column household_id. If that column counts "
+            "people, name it as movers.homes_column."
         )
     weight: Floats = np.ones(len(rows))
     if settings.homes_column is not None:
         weight = read_values(rows, settings.homes_column, (), f"{_PREFIX}column", name)
+    elif weights := [one for one in rows.columns if re.search(_WEIGHT, bare(one))]:
+        log.warning(
+            "Each row of %s counts as one person. If %s is their weight, set movers.homes_column.",
+            *(Path(name).name, " or ".join(weights)),
+        )
     log.info("Read %s as the homes of %s people.", Path(name).name, f"{len(rows):,}")
-    rows = _home_columns(rows, column, settings)
+    rows = _home_columns(rows.drop(columns=household), column, settings)
     if table := placed(rows, name, _PREFIX, crs=settings.homes_crs):
         is_known = np.isfinite(table.rows.lat)
         site, sites = np.where(is_known, np.cumsum(is_known) - 1, -1), table.rows.take(is_known)
@@ -98,4 +112,4 @@ def _by_person(rows: pd.DataFrame, column: str, settings: Residents, cells: Cell
             100 * lost,
             Path(name).name,
         )
-    return Homes(people, person, np.append(sites.holders(cells), -1)[site])
+    return Homes(people, person, np.append(sites.holders(cells), -1)[site], bool(household))

@@ -56,7 +56,7 @@ def curve_chart(scene: Scene, title: str, facts: str, curves: Mapping[str, Array
 def core_flows(scene: Scene) -> Figure:
     day, movers = scene.run.table("day"), scene.run.movers
     columns = {"Inflow": "core_inflow", "Outflow": "core_outflow", "Net inflow": "core_net_inflow"}
-    facts = f"expected; the core is {scene.ground.is_core.sum():,} of {len(scene.ground):,} cells"
+    facts = f"expected; the core is {scene.ground.is_core.sum():,} of {len(scene.ground):,} cells{scene.timing_caveat}"
     curves = {label: day[column] * movers for label, column in columns.items()}
     return curve_chart(scene, "Flow into and out of the core", facts, curves)
 

@@ -38,7 +38,8 @@ def flow_comparison(scene: Scene) -> Figure:
         log_axis(by_pair.xaxis)
         log_axis(by_pair.yaxis)
         legend_above(by_pair, markerscale=2)
-    plot_day(by_step, scene.run.time, steps["observed"], "Observed", INK)
+    label = "Assumed hours" if scene.timing_caveat else "Observed"
+    plot_day(by_step, scene.run.time, steps["observed"], label, INK)
     plot_day(by_step, scene.run.time, steps["modelled"], "Modelled", BLUE, DASHED)
     by_step.set(ylabel="Trips in a step", ylim=(0, None))
     day_axis(by_step, every=6)

@@ -83,7 +83,9 @@ def draw_timelines(figure: Figure, table: pd.DataFrame, bottom: float, height: f
 
 
 def away_from_home(scene: Scene) -> Figure:
-    figure, (axes,) = chart("Who is away from home", scene.subtitle("people outside their home cell"))
+    figure, (axes,) = chart(
+        "Who is away from home", scene.subtitle(f"people outside their home cell{scene.timing_caveat}")
+    )
     draw_away(axes, scene.run.table("away_from_home"))
     return figure
 

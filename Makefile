@@ -4,6 +4,10 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # A run installs the optional packages only if its settings call for one.
 NEEDS_EXTRA := $(strip $(foreach word,dask submitit optuna .omx,$(findstring $(word),$(ARGS))))
+# make would take `make run movers=residents` for a variable of its own, and run without it.
+STRAY := $(strip $(foreach name,$(filter-out %_proxy,$(.VARIABLES)),\
+  $(if $(filter command line,$(origin $(name))),$(shell echo '$(name)' | grep '[a-z]'))))
+$(if $(STRAY),$(error Settings go into ARGS, as in: make run ARGS="$(firstword $(STRAY))=..."))
 
 # Installing compiles no bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE

@@ -142,3 +142,11 @@ def test_what_uv_cannot_follow_is_left_to_pip():
     assert found["SSL_CERT_FILE"] == "/our certs/ca.pem"
     assert found["UV_FIND_LINKS"] == "one,two"
     assert found["UV_INDEX_URL"] == "file:///uv"
+
+
+def test_make_refuses_a_setting_outside_args():
+    def dry_run(*words):
+        return subprocess.run(["make", "--dry-run", "run", *words], cwd=ROOT, capture_output=True, text=True)
+
+    assert "run.py" in dry_run("ARGS=movers=residents sampler.K=5", "PYTHON=python3").stdout
+    assert 'make run ARGS="sampler.K=..."' in dry_run("sampler.K=5").stderr

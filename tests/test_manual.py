@@ -45,9 +45,9 @@ def run_line(line, page=""):
     if not arguments[0].isalpha():
         arguments += [extra for word in arguments for extra in SHORTER.get(word, "").split()]
         small = {"sampler.K": "500"}
-        if page not in DRAWN or (page == "README" and "outputs/first" not in line):
+        if page not in DRAWN or (page == "README" and "outputs/atlanta" not in line):
             small["report"] = "none"
-        if page not in LOGGED or not re.search("outputs/(first|sweep)", line):
+        if page not in LOGGED or not re.search("outputs/(atlanta|sweep)", line):
             small["tracking"] = "none"
         typed = " ".join(arguments)
         arguments += [

@@ -23,6 +23,7 @@ def usage() -> str:
         for group in sorted(CONF.iterdir())
     }
     schedules = ", ".join(options.pop("schedules"))
+    profiles = ", ".join(options.pop("profiles"))
     groups = "\n".join(
         f"  {group:<14}{', '.join(names)}" for group, names in options.items() if len(names) > 1
     )
@@ -46,6 +47,9 @@ Groups:
 
 Schedules:
   {schedules}
+
+Profiles, for data.profile and dynamics.profile:
+  {profiles}
 
 Commands:
 {commands}

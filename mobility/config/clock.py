@@ -31,5 +31,6 @@ def time_zone(key: str, value: object) -> zoneinfo.ZoneInfo:
     try:
         return zoneinfo.ZoneInfo(str(value))
     except (KeyError, ValueError, OSError):
-        known = suggest(value, zoneinfo.available_timezones(), most=3)
+        zones, city = zoneinfo.available_timezones(), "/" + str(value).casefold().replace(" ", "_")
+        known = suggest(value, [zone for zone in zones if zone.casefold().endswith(city)] or zones, most=3)
         raise ConfigError(key, value, f"no such time zone. {known}") from None

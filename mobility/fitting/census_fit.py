@@ -16,6 +16,7 @@ from mobility.dynamics.model import ChainModel, Gravity, Scenario
 from mobility.errors import InputError
 from mobility.files.sources import require_source
 from mobility.fitting.commuting import commuting_model
+from mobility.fitting.unused import warn_of_unused
 from mobility.fitting.workplaces import assign_workplaces
 from mobility.space.cells import Cells
 from mobility.space.regions import Region
@@ -59,6 +60,7 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
         jobs = residents
     if scenario.gravity.alpha != Gravity().alpha:
         log.warning("gravity.alpha plays no part in dynamics=census: every job attracts alike.")
+    warn_of_unused("census", scenario, "overlay", "modules")
 
     homes = residents * (settings.population / residents.sum() if settings.population else 1)
     home, work, people = assign_workplaces(

@@ -25,6 +25,7 @@ from mobility.fitting.reach import BYTES_PER_STEP_AND_EDGE
 from mobility.fitting.shrinkage import leave_shares, shrunk_departures, shrunk_flows
 from mobility.fitting.stock import reconstruct_stock, settle
 from mobility.fitting.training import Training
+from mobility.fitting.unused import warn_of_unused
 from mobility.network.network import Network
 from mobility.space.cells import Cells
 from mobility.trips.counts import Observations, observe
@@ -39,6 +40,7 @@ _SMALLER = "Use a longer time.step_minutes, larger cells, or a dynamics.min_coun
 def empirical_model(settings: Observed, scenario: Scenario) -> ChainModel:
     trips, time = settings.data.read(), scenario.time
     cells = scenario.region.cells(scenario.grid)
+    warn_of_unused("observed", scenario, "overlay", "modules", "gravity")
 
     def fit() -> ChainModel:
         seen = observe(trips, settings.data, cells, time)

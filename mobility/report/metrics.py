@@ -14,7 +14,7 @@ MAIN_METRICS = {
     "morning_net_inflow": "Core's morning gain (share)",
     "mean_daily_distance_km": "Distance a mover a day (km)",
     "fixed_point_entropy": "Entropy of the fixed point (nats)",
-    "forgetting_rate_per_day": "Mixing rate (per day)",
+    "forgetting_rate_per_day": "Forgetting rate (per day)",
     "rmse": "RMSE of the sampled movers",
 }
 # A run measures its residents' days on a sample of them.

@@ -197,7 +197,7 @@ class Run:
         location = self.record["trajectories"]
         if location is None:
             raise InputError(
-                f"The run in {self.path} kept no trajectories. Rerun it with sampler.trajectories=true."
+                f"The run in {self.path} kept no trajectories. Make a new run with sampler.trajectories=true."
             )
         if "://" in location:
             return runs.remote_dataset(location)

@@ -3,6 +3,7 @@
 import pytest
 
 import mobility as m
+from tests.cli.commands import UNTRACKED
 
 SETTINGS = [
     (["modules.G.inward=morning_peek"], "modules.G.inward=morning_peek", "double_peak, evening_peak, flat"),
@@ -82,7 +83,15 @@ def test_bad_places_and_sizes_are_refused_before_sampling(pipeline, tmp_path, ov
     ("arguments", "words"),
     [
         (["gravity.bta=2"], "gravity.bta=2: no such key. Did you mean gravity.beta?"),
-        (["grid=square", "grid.resolution=7"], "grid.size_km"),
+        (["grid=square", "grid.resolution=7"], "It comes with grid=geohash or grid=h3"),
+        (["grid=square", "grid.size=7"], "grid.size_km"),
+        (["region.path=city.geojson"], "It comes with region=file"),
+        (["mover=residents"], "Did you mean movers?"),
+        (["K=100"], "Did you mean sampler.K?"),
+        (["profiles=flat"], "Did you mean data.profile?"),
+        (["time.zone=new york"], "America/New_York"),
+        (["grid._target_=fractions.Fraction"], "remove it with '~grid."),
+        (["run"], "needs no command"),
         (["overlay=corridor"], "overlay=corridor: no such option. Did you mean corridors?"),
         (["experiment=paper"], "+experiment=paper"),
         (["sampler.K=1,2"], "Add -m"),
@@ -121,3 +130,24 @@ def test_a_refusal_imports_nothing_heavy(cli):
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"scipy", "pandas", "numba", "mlflow", "pyarrow", "shapely", "matplotlib", "bokeh"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arguments", "made"),
+    [(["hydra.run.dir=~/a b"], "a b/run.json"), (["-m", "seed=0,1", "hydra.sweep.dir=~/s"], "s/1/run.json")],
+)
+def test_a_tilde_in_a_folder_is_the_home(command, tmp_path, monkeypatch, arguments, made):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    command(*UNTRACKED, *arguments)
+    assert (tmp_path / "home" / made).exists()
+    assert not (tmp_path / "~").exists()
+
+
+@pytest.mark.slow
+def test_settings_that_play_no_part_are_named(command):
+    census = ["dynamics=census", "sampler.K=100", "report=none", "tracking=none", "verification=none"]
+    assert "no part" not in command(*census, "overlay=corridors", "modules.G.inward=morning_peak").stderr
+    said = command(*census, "overlay=grid", "+without=G", "hydra.sweep.dir=s").stderr
+    assert "The settings of overlay and modules play no part in dynamics=census" in said
+    assert "hydra.sweep.dir is not used" in said

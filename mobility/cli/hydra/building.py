@@ -99,7 +99,12 @@ def _check_arguments(node: Config, prefix: str) -> None:
         for key in node.keys() - parameters.keys() - _HYDRA_KEYS:
             name, value = next(flatten({key: node[key]}, prefix))
             known = [prefix + parameter for parameter in parameters]
-            raise ConfigError(name, value, f"no such key. {suggest(f'{prefix}{key}', known)}")
+            problem = f"no such key. {suggest(f'{prefix}{key}', known)}"
+            if not str(node["_target_"]).startswith("mobility."):
+                problem += (
+                    f" If it is left from the class that yours replaces, remove it with '~{prefix}{key}'."
+                )
+            raise ConfigError(name, value, problem)
     for key, parameter in () if node.get("_partial_") or "_args_" in node else parameters.items():
         is_variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
         if key not in node and parameter.default is parameter.empty and not is_variadic:

@@ -9,7 +9,11 @@ from mobility.cli.hydra.composing import compose_parsable, plain
 from mobility.cli.hydra.overrides import decode_keys
 from mobility.config.defaults import CONF
 from mobility.config.recording import flatten
-from mobility.errors import ConfigError, MobilityError, suggest
+from mobility.errors import ConfigError, MobilityError, listing, suggest
+from mobility.files.text import read_yaml
+
+# Folders of conf/ whose files are values of a key.
+_NOT_GROUPS = {"profiles": "data.profile", "periods": "data.periods"}
 
 
 def explain(error: Exception, overrides: Sequence[str]) -> MobilityError:
@@ -21,6 +25,8 @@ def explain(error: Exception, overrides: Sequence[str]) -> MobilityError:
         return ConfigError(group, option, f"no such option. {suggest(option, error.options)}")
     if match := re.search(r"Could not override '([^']+)'", text):
         key, value = match[1], values.get(match[1])
+        if key in _NOT_GROUPS:
+            return ConfigError(key, value, f"no such key. Did you mean {_NOT_GROUPS[key]}?")
         if (CONF / key).is_dir() and "/" not in key:
             return ConfigError(key, value, f"this group is added with a plus: +{key}={value}.")
         if key.startswith(("hydra.sweeper.", "hydra/sweeper/")) and "hydra/sweeper" not in values:
@@ -47,6 +53,10 @@ def _nearby_keys(key: str, overrides: Sequence[str]) -> str:
     except HydraException:
         return "--cfg job shows every key."
     keys = [name for name, _ in flatten(config) if not name.endswith("_target_")]
+    if elsewhere := [name for name in keys if name.endswith(f".{key}")]:
+        return f"Did you mean {listing(elsewhere)}?"
+    if choices := _options_with(key):
+        return f"It comes with {' or '.join(choices)}."
     group = key.rpartition(".")[0]
     while group and not any(name.startswith(f"{group}.") for name in keys):
         if group in keys:
@@ -56,4 +66,18 @@ def _nearby_keys(key: str, overrides: Sequence[str]) -> str:
     siblings = {
         ".".join(name.split(".")[:depth]) for name in keys if name.startswith(f"{group}." if group else "")
     }
+    if not group:
+        siblings = config.keys() - {"_target_"}  # A group may have no other key than that.
     return suggest(".".join(key.split(".")[:depth]), siblings)
+
+
+def _options_with(key: str) -> list[str]:
+    """The options of the key's group that have it, such as region=file for region.path."""
+    group, _, name = key.partition(".")
+    files = sorted((CONF / group).glob("*.yaml")) if group.isidentifier() else []
+    options = {file.stem: read_yaml(file) for file in files}
+    return [
+        f"{group}={option}"
+        for option, values in options.items()
+        if isinstance(values, dict) and name in values.get(group, values)
+    ]

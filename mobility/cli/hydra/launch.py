@@ -36,10 +36,13 @@ _LONG_FLAGS = {"-m": "--multirun", "-c": "--cfg", "-p": "--package", "-i": "--in
 _LONG_FLAGS |= {"-sc": "--shell-completion"}
 _LONG_FLAGS |= {"-cd": "--config-dir", "-cp": "--config-path", "-cn": "--config-name"}
 _CONFIG_FLAGS = {"--config-dir", "--config-path", "--config-name"}
+_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 _HYDRA_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
 
 
 def launch(arguments: Sequence[str]) -> None:
+    if arguments[:1] == ("run",):
+        raise MobilityError("A run needs no command. Leave out the word run, as in: mobility seed=1")
     if arguments and re.fullmatch(r"\w+", arguments[0]):
         raise MobilityError(
             f"{arguments[0]} is neither key=value nor a command. {suggest(arguments[0], COMMANDS)}"
@@ -60,6 +63,7 @@ def launch(arguments: Sequence[str]) -> None:
             flags["--multirun"] = None
         if "--multirun" in flags:
             _question_commas(typed)
+        _question_folder(typed, is_sweep="--multirun" in flags)
         overrides = [as_typed(override, sweep="--multirun" in flags) for override in typed]
         try:
             _hand_over(overrides, flags)
@@ -98,14 +102,29 @@ def _separate(arguments: Sequence[str]) -> tuple[list[str], dict[str, str | None
         takes_value = previous in {*_CONFIG_FLAGS, "--cfg", "--package", "--experimental-rerun"}
         if argument.startswith("-"):
             flag, _, value = argument.partition("=")
-            flags[flag] = value or None
+            flags[flag] = _with_home(value) or None
         elif takes_value or (previous == "--info" and "=" not in argument):
             flags[previous] = argument
         else:
-            overrides.append(argument)
+            key, equals, value = argument.partition("=")
+            overrides.append(key + equals + _with_home(value) if key.lstrip("+") in _FOLDERS else argument)
     if folder := flags.get("--config-path"):
         flags["--config-path"] = str(Path(folder).resolve())  # Hydra would look for it inside this package.
     return overrides, flags
+
+
+def _with_home(path: str) -> str:
+    """A shell leaves a ~ after an equals sign alone, and Hydra would make a folder of that name."""
+    return re.sub(r"^(['\"]?)(~[\w.-]*)", lambda start: start[1] + os.path.expanduser(start[2]), path)  # noqa: PTH111
+
+
+def _question_folder(typed: Sequence[str], *, is_sweep: bool) -> None:
+    used, other = _FOLDERS[::-1] if is_sweep else _FOLDERS
+    keys = {override.partition("=")[0].lstrip("+") for override in typed}
+    if other in keys and used not in keys:
+        log.warning(
+            "%s is not used. The folder of a %s is %s.", other, "sweep" if is_sweep else "single run", used
+        )
 
 
 def _config_asks_for_sweep(typed: Sequence[str], flags: dict[str, str | None]) -> bool:

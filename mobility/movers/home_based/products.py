@@ -12,7 +12,7 @@ from mobility.compute.kernels import kernel, summing_kernel
 LANES = 64
 
 
-@kernel
+@summing_kernel
 def _multiply(out: Floats, values: Floats, first: Ints, index: Ints, weight: Floats) -> None:
     """out = a sparse matrix, by rows, times `values`. Four entries at a time spare most stores."""
     for row in range(len(first) - 1):

@@ -27,6 +27,11 @@ class PartialSummary:
     unobserved: Ints | None
 
 
+def summary_bytes(movers: int, edges: int, bins: int) -> int:
+    """About the most that the `PartialSummary` of so many movers holds."""
+    return 40 * edges + (4 * edges * bins if edges * bins <= movers else 32 * movers)
+
+
 def bin_ranges(plan: Plan, step: int, bins: int) -> tuple[Floats, Floats]:
     """Where each edge's bins start and how wide they are (2, E): over its lengths, and over the step."""
     bounds = plan.bounds(step).astype(float)

@@ -17,11 +17,11 @@ from distributed import Client, Future
 from mobility.compute.threads import ThreadPool
 from mobility.movers.hops import Checkpoint, Movers
 from mobility.movers.part_store import PartStore
-from mobility.movers.partial import PartialSummary, finish, merge, partial_summary
+from mobility.movers.partial import PartialSummary, finish, merge, partial_summary, summary_bytes
 from mobility.movers.plan import Plan, StepSummary
 
 # Dask spends about 8 ms on each task, which is the cost of drawing and writing 100,000 hops.
-_HOPS_PER_TASK, _MOST_STEPS = 4_000_000, 12
+_HOPS_PER_TASK, _MOST_STEPS, _SUMMARY_BYTES = 4_000_000, 12, 16_000_000
 _STRETCHES_AHEAD = 2
 _MERGE_FAN = 8
 _Advanced: TypeAlias = tuple[Checkpoint, list[PartialSummary]]
@@ -45,7 +45,7 @@ def sample_on(
     job = client.compute(delayed(_Job(plan, store, threads, bins), name=f"plan-{run}", traverse=False))
     states: list[Future[_Advanced] | None] = [None] * len(shares)
     pending: deque[Future[list[StepSummary]]] = deque()
-    for steps in _stretches(plan, len(shares[0])):
+    for steps in _stretches(plan, len(shares[0]), bins):
         states = [
             client.submit(_advance, job, ids, state, steps, key=("hop", run, steps.start, ids.start), **place)
             for ids, state, place in zip(shares, states, _placements(client), strict=False)
@@ -63,9 +63,10 @@ def sample_on(
         store.close(len(shares) * len(plan.timeline))
 
 
-def _stretches(plan: Plan, share: int) -> list[range]:
-    """A task keeps a summary of each of its steps, and those grow with the movers and with the edges."""
-    size = min(max(_HOPS_PER_TASK // max(share, len(plan.chain.origin)), 1), _MOST_STEPS)
+def _stretches(plan: Plan, share: int, bins: int) -> list[range]:
+    """A task keeps a summary of each of its steps, so on a large network it makes only one."""
+    fitting = _SUMMARY_BYTES // summary_bytes(share, len(plan.chain.origin), bins)
+    size = max(min(_HOPS_PER_TASK // share, fitting, _MOST_STEPS), 1)
     steps = range(len(plan.timeline))
     return [steps[first : first + size] for first in steps[::size]]
 

@@ -39,7 +39,7 @@ def kilometres(run, place):
 
 def test_each_part_is_shaded_holes_stay_empty_and_a_tiny_zone_gets_a_close_up(zoned):
     figure = mobility.Report().figure(zoned, "fixed_point")
-    image, (whole, close_up) = render(figure, 80), figure.axes
+    image, (whole, close_up) = render(figure, 80).convert("RGB"), figure.axes
     colors = dict(
         zip(zoned.nodes["cell"], 255 * whole.findobj(PathCollection)[0].get_facecolor()[:, :3], strict=True)
     )

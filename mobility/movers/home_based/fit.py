@@ -51,11 +51,16 @@ def fit_weights(
     pool: ThreadPool,
 ) -> Fit:
     """`residents` (N) are the people in each cell as the chain's step `first_slot` starts."""
-    day, steps, targets = chain.day_from(residents, first_slot), [], []
-    for slot in np.roll(np.arange(chain.steps), -first_slot).tolist():
+    day = chain.day_from(residents, first_slot)
+
+    def prepare(slot: int) -> tuple[StepWeights, Floats]:
         flow = day[slot, chain.origin] * chain.probability[slot]
-        steps.append(StepWeights.of(chain, slot, flow))
-        targets.append(flow[steps[-1].edge])
+        step = StepWeights.of(chain, slot, flow)
+        step.arriving()  # This sorts the moves by destination, which the sweeps would do on one thread.
+        return step, flow[step.edge]
+
+    prepared = pool.run(prepare, np.roll(np.arange(chain.steps), -first_slot).tolist())
+    steps, targets = [step for step, _ in prepared], [target for _, target in prepared]
     weights, home = DayWeights(steps, chaining), np.flatnonzero(residents)
     sweep, people = _Sweep(weights, home, pool), in_blocks(residents[home])
 

@@ -45,7 +45,7 @@ _USUAL = {
         "time(?:ofday|bin|slot)?|start|departure",
         "depart|dept?(?:time)?",
     ),
-    "date": (f"{_START}date", "(?:trip|service|travel)?date", "day", "fecha|datum"),
+    "date": (f"{_START}date", "(?:trip|service|travel)?date", "day"),
     "hour": (f"(?:{_START})?(?:hour|hr)(?:ofday)?",),
     "period": ("(?:time|day|departure)?(?:period|band)|daypart|tod",),
     "end_time": (_STOP + _MOMENT, f"{_STOP}date", f"{_ARRIVAL}{_MOMENT}"),

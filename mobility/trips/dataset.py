@@ -159,7 +159,7 @@ class DataSet:
                 names = [
                     name
                     for name in (
-                        *clock_columns(header).values(),
+                        *clock_columns(header, table).values(),
                         header.find("end_time"),
                         header.find("period"),
                     )

@@ -8,8 +8,9 @@ from mobility.config.clock import DAY
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.distinct import distinct
 from mobility.files.table import Table
-from mobility.trips.columns import Header
+from mobility.trips.columns import Header, bare
 from mobility.trips.periods import Hours, hours_of, is_period
+from mobility.trips.spare import date_columns
 from mobility.trips.times import Clock, Parts
 
 _CLOCK_ROLES = ("date", "time", "hour")
@@ -40,12 +41,22 @@ class Periods:
         return np.array([number.get(label, -1) for label in labels], np.int32)
 
 
-def clock_columns(header: Header) -> dict[str, str]:
+def clock_columns(header: Header, table: Table) -> dict[str, str]:
     """The columns, of date, time and hour, that say when a trip starts."""
     found = {role: header.find(role) for role in _CLOCK_ROLES}
+    if not found["date"] and "date" not in header.chosen:
+        found["date"] = _foreign_date(header, table, found["time"])
     if found["time"] and found["hour"] and found["date"]:
         del found["time" if "hour" in header.chosen else "hour"]
     return {role: name for role, name in found.items() if name}
+
+
+def _foreign_date(header: Header, table: Table, time: str | None) -> str | None:
+    """Its values must bear the name out, since a datum may be WGS84. A full timestamp needs no date."""
+    names = date_columns(table.head, (name for name in header.names if bare(name) in ("fecha", "datum")))
+    if not names or (time and distinct(table.head[time])[1].str.len().max() > len("12:00:00 PM")):
+        return None
+    return names[0]
 
 
 class Departures:
@@ -53,7 +64,7 @@ class Departures:
 
     def __init__(self, table: Table, header: Header, clock: Clock, periods: Periods) -> None:
         self._table, self._clock, self._periods = table, clock, periods
-        self.columns = clock_columns(header)
+        self.columns = clock_columns(header, table)
         self._choose_period(header)
         head = table.head
         parts = {role: clock.parts(head[self.columns[role]], role) for role in self._roles}

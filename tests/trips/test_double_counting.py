@@ -111,3 +111,14 @@ def test_the_column_of_places_that_holds_the_ids_is_named(write):
 def test_the_text_formats_of_visum_and_emme_are_named(write, text):
     with pytest.raises(InputError, match="Visum or Emme"):
         total(write(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "origin,destination,time,datum\nA,B,08:10,WGS84\n",
+        "origin,destination,timestamp,fecha\nA,B,2024-02-01 08:10,01/02/2024\n",
+    ],
+)
+def test_a_foreign_name_for_the_date_counts_only_where_it_holds_the_missing_date(write, text):
+    assert "date" not in TripData(path=write(text), places=ABC).read().columns

@@ -26,6 +26,11 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=result, where=bottom > 0)
 
 
+def stable_order(numbers: Ints) -> Ints:
+    """The order of numbers from 0 up. NumPy sorts those of up to 16 bits by counting, several times quicker."""
+    return np.argsort(numbers.astype(np.min_scalar_type(int(numbers.max(initial=0)))), kind="stable")
+
+
 def positions(ordered: Ints, wanted: Ints) -> Ints:
     """Where each wanted value stands in a sorted array, or -1."""
     if not len(ordered):

@@ -24,7 +24,7 @@ def working_backward(
     """A copy of this process works from the last item on, and its results appear in the dict, by place.
 
     The caller works from the first item on, and skips those that it finds done. It never waits, so a copy that
-    fails or hangs costs only time. The copy leaves out any item that warns or raises, for the caller to meet it.
+    fails or hangs costs only time. It leaves to the caller an item that warns, and stops at one that raises.
     `work` must change nothing outside the process.
     """
     done: dict[int, _Result] = {}

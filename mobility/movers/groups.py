@@ -1,6 +1,6 @@
 """One step's hops in groups by edge, from which the step's rows of the OD table come."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,15 +29,14 @@ class EdgeGroups:
         if marks is not None:
             self._unobserved_edges[part] = edge[marks]
 
-    def start_summary(self, *, medians: bool = True) -> Callable[[], StepSummary]:
-        """Begin to sum up. Call the result before these groups are filled again."""
+    def summary(self, *, medians: bool = True) -> StepSummary:
         counts = np.diff(self.starts.sum(axis=0))
         used = np.flatnonzero(counts > 0)
         middles = np.cumsum(counts[used]) - counts[used] / 2
-        statistics = self._pool.start(
+        statistics = self._pool.run(
             lambda edges: summaries.summarize(self.pairs, self.starts, counts, edges, medians=medians),
             np.split(used, np.searchsorted(middles, self._firsts[1:])),
         )
         marked = list(self._unobserved_edges.values())
         unobserved = np.bincount(np.concatenate(marked), minlength=len(counts)) if marked else None
-        return lambda: StepSummary(counts, np.hstack(statistics()), self.journeys, unobserved)
+        return StepSummary(counts, np.hstack(statistics), self.journeys, unobserved)

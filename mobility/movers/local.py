@@ -23,10 +23,10 @@ def sample_locally(plan: Plan, trajectories: Path | None, threads: int | None) -
             drawing = movers.start_step(step, hops, groups)
             yield from ready
             drawing.join_in()
-            ready = [drawn.start_summary()()] if step else []
+            ready = [drawn.summary()] if step else []
             drawing()
             groups.journeys = movers.journeys(step)
             if writer and hops:
                 writer.append(hops)
             groups, drawn = drawn, groups
-        yield from (*ready, drawn.start_summary()())
+        yield from (*ready, drawn.summary())

@@ -41,7 +41,7 @@ def bin_ranges(plan: Plan, step: int, bins: int) -> tuple[Floats, Floats]:
 
 
 def partial_summary(plan: Plan, step: int, groups: EdgeGroups, bins: int) -> PartialSummary:
-    summary = groups.start_summary(medians=False)()
+    summary = groups.summary(medians=False)
     statistics = np.nan_to_num(summary.statistics)
     squares = statistics[2::3] ** 2 * np.maximum(summary.counts - 1, 0)
     size, values = 2 * len(summary.counts) * bins, 2 * len(groups.pairs)

@@ -53,10 +53,10 @@ def clock_columns(header: Header, table: Table) -> dict[str, str]:
 
 def _foreign_date(header: Header, table: Table, time: str | None) -> str | None:
     """Its values must bear the name out, since a datum may be WGS84. A full timestamp needs no date."""
-    names = date_columns(table.head, (name for name in header.names if bare(name) in ("fecha", "datum")))
+    names = [name for name in header.names if bare(name) in ("fecha", "datum")]
     if not names or (time and distinct(table.head[time])[1].str.len().max() > len("12:00:00 PM")):
         return None
-    return names[0]
+    return next(iter(date_columns(table.head, names)), None)
 
 
 class Departures:

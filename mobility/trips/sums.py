@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from mobility.compute.arrays import Ints
+from mobility.compute.arrays import Ints, stable_order
 from mobility.compute.limits import require_memory
 from mobility.config.clock import DAY
 from mobility.dynamics.timeline import Time
@@ -140,8 +140,7 @@ def by_day(day: Ints) -> Iterator[tuple[int, Ints | slice]]:
         return
     order = None
     if (day[1:] < day[:-1]).any():
-        since = day - day.min()
-        order = np.argsort(since.astype(np.min_scalar_type(int(since.max()))), kind="stable")
+        order = stable_order(day - day.min())
         day = day[order]
     bounds = [0, *(np.flatnonzero(day[1:] != day[:-1]) + 1).tolist(), len(day)]
     for start, end in pairwise(bounds):

@@ -74,7 +74,7 @@ def test_merged_medians_are_within_half_a_bin(bins):
     plan = plan_of(random_chain(3, 4), 5000)
     shares = range(2500), range(2500, 4990), range(4990, 5000)
     parts = [partial.partial_summary(plan, 0, first_groups(plan, share), bins) for share in shares]
-    exact = first_groups(plan, range(5000)).start_summary()()
+    exact = first_groups(plan, range(5000)).summary()
     merged = partial.finish(plan, 0, parts, bins)
     half_bins = np.array([0, 1000, 0, 0, 180, 0])[:, None] / bins
     assert (np.abs(merged.statistics - exact.statistics) <= half_bins + 1e-9)[:, exact.counts > 0].all()

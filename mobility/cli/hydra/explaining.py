@@ -62,12 +62,10 @@ def _nearby_keys(key: str, overrides: Sequence[str]) -> str:
         if group in keys:
             return f"To give {group} a key of its own, add a plus: +{key}=…."
         group = group.rpartition(".")[0]
-    depth = group.count(".") + 2 if group else 1
-    siblings = {
-        ".".join(name.split(".")[:depth]) for name in keys if name.startswith(f"{group}." if group else "")
-    }
-    if not group:
-        siblings = config.keys() - {"_target_"}  # A group may have no other key than that.
+    if not group:  # A group may have no other key than _target_, and is then not among the keys.
+        return suggest(key.partition(".")[0], config.keys() - {"_target_"})
+    depth = group.count(".") + 2
+    siblings = {".".join(name.split(".")[:depth]) for name in keys if name.startswith(f"{group}.")}
     return suggest(".".join(key.split(".")[:depth]), siblings)
 
 

@@ -78,9 +78,12 @@ def _home_columns(rows: pd.DataFrame, person: str, settings: Residents) -> pd.Da
 
 
 def _by_person(rows: pd.DataFrame, column: str, settings: Residents, cells: Cells, name: str) -> Homes:
-    repeats = pd.Index(person_keys(rows, [column])).has_duplicates
-    household = [one for one in rows.columns if repeats and re.fullmatch(HOUSEHOLD, bare(one))][:1]
-    person = pd.Index(person_keys(rows, [*household, column]))
+    person = pd.Index(person_keys(rows, [column]))
+    household = [one for one in rows.columns if person.has_duplicates and re.fullmatch(HOUSEHOLD, bare(one))][
+        :1
+    ]
+    if household:
+        person = pd.Index(person_keys(rows, [*household, column]))
     if person.has_duplicates:
         twice = dict.fromkeys(as_written(value) or "a blank" for value in rows[column][person.duplicated()])
         raise InputError(

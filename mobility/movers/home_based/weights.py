@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Floats, Ints, stable_order
 from mobility.dynamics.chain import DailyChain
 from mobility.movers.home_based import products
 from mobility.movers.home_based.products import LANES
@@ -36,7 +36,7 @@ class StepWeights:
         """The chain's own probabilities. Whoever is in a cell that the flows leave empty stays there."""
         moves = np.flatnonzero((flow > 0) & ~chain.is_stay)
         moves = moves[np.argsort(-flow[moves], kind="stable")]
-        moves = moves[_order_by_cell(chain.origin[moves], chain.size)]
+        moves = moves[stable_order(chain.origin[moves])]
         first = np.searchsorted(chain.origin[moves], np.arange(chain.size + 1))
         edge = np.append(moves, np.flatnonzero(chain.is_stay)).astype(np.uint32)
         weight = chain.probability[slot, edge]
@@ -49,7 +49,7 @@ class StepWeights:
 
     @cached_property
     def _by_destination(self) -> tuple[Ints, Ints, Ints]:
-        order, cells = _order_by_cell(self.destination, len(self.first)), np.arange(len(self.first))
+        order, cells = stable_order(self.destination), np.arange(len(self.first))
         origin = np.repeat(cells[:-1], np.diff(self.first)).astype(np.uint32)
         return np.searchsorted(self.destination[order], cells), origin[order], order.astype(np.uint32)
 
@@ -91,11 +91,6 @@ class DayWeights:
         for place in reversed(range(len(self.steps))):
             moves = self.steps[place].leaving()
             products.step_back(ahead[place + 1], ahead[place], scale[place], home, *moves, self.chaining)
-
-
-def _order_by_cell(cell: Ints, size: int) -> Ints:
-    """NumPy sorts numbers of up to 16 bits by counting, which is several times quicker."""
-    return np.argsort(cell.astype(np.min_scalar_type(size)), kind="stable")
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:

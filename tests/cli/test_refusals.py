@@ -84,6 +84,7 @@ def test_bad_places_and_sizes_are_refused_before_sampling(pipeline, tmp_path, ov
     [
         (["gravity.bta=2"], "gravity.bta=2: no such key. Did you mean gravity.beta?"),
         (["grid=square", "grid.resolution=7"], "It comes with grid=geohash or grid=h3"),
+        (["grid=square", "grid.resolution=7"], "grid.size_km"),
         (["grid=square", "grid.size=7"], "grid.size_km"),
         (["region.path=city.geojson"], "It comes with region=file"),
         (["mover=residents"], "Did you mean movers?"),

@@ -56,7 +56,8 @@ def _nearby_keys(key: str, overrides: Sequence[str]) -> str:
     if elsewhere := [name for name in keys if name.endswith(f".{key}")]:
         return f"Did you mean {listing(elsewhere)}?"
     if choices := _options_with(key):
-        return f"It comes with {' or '.join(choices)}."
+        present = sorted(name for name in keys if name.partition(".")[0] == key.partition(".")[0])
+        return f"It comes with {' or '.join(choices)}. Known: {listing(present, most=30)}."
     group = key.rpartition(".")[0]
     while group and not any(name.startswith(f"{group}.") for name in keys):
         if group in keys:

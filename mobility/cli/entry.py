@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 from mobility import cli, tracking
+from mobility.cli.interrupts import interruptible
 from mobility.cli.terminal import fail, printable, terminal
 from mobility.cli.usage import COMMANDS, usage
 from mobility.errors import MobilityError
@@ -30,7 +31,8 @@ def main() -> None:
     )
     with terminal():
         try:
-            _dispatch(*sys.argv[1:])
+            with interruptible():
+                _dispatch(*sys.argv[1:])
         except MobilityError as error:
             fail(str(error))
         except BrokenPipeError:  # Such as `| head`, which has what it wanted.

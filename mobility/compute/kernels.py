@@ -6,6 +6,8 @@ from typing import ParamSpec, TypeVar, cast
 
 import numba
 
+from mobility.compute.kernel_cache import load_directly
+
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -26,6 +28,7 @@ def _compiled(
     compiler = partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
     try:
         compiled = compiler(cache=True)(function)
+        load_directly(compiled)
     except RuntimeError:  # A read-only install with no writable home has nowhere to cache.
         compiled = compiler()(function)
     return cast(Callable[_Arguments, _Result], compiled)

@@ -23,12 +23,7 @@ def batches(
     run: Run, name: str, columns: Sequence[str], where: ds.Expression | None = None
 ) -> Iterator[Columns]:
     """A table piece by piece as numpy columns, with cells as indices. `where` is a pyarrow filter."""
-    return _batches(run, ds.dataset(run.path / names.table(name)), columns, where)
-
-
-def _batches(
-    run: Run, dataset: ds.Dataset, columns: Sequence[str], where: ds.Expression | None
-) -> Iterator[Columns]:
+    dataset = ds.dataset(run.path / names.table(name))
     ids = pa.array(run.network.cells.ids)
     one_by_one = dataset.to_batches(
         columns=list(columns), filter=where, batch_readahead=0, fragment_readahead=1, use_threads=False
@@ -113,7 +108,16 @@ def first_trajectories(run: Run, movers: int, steps: int) -> Ints:
     """The cells (movers, steps + 1) of the first movers. They start at random, so are a fair sample."""
     visited = np.zeros((movers, steps + 1), np.int64)
     where = (ds.field("pep_id") < movers) & (ds.field("step") < steps)
-    for rows in _batches(run, run.trajectory_dataset(), ("pep_id", "step", "origin", "destination"), where):
-        visited[rows["pep_id"], rows["step"]] = rows["origin"]
-        visited[rows["pep_id"], rows["step"] + 1] = rows["destination"]
+    ids, columns = pa.array(run.network.cells.ids), ["pep_id", "step", "origin", "destination"]
+    for part in run.trajectory_dataset().get_fragments():
+        groups = [group.id for group in part.subset(where).row_groups]
+        # A dataset's own scan would decode a whole row group at once, in fresh memory.
+        with part.open() as file:
+            for batch in pq.ParquetFile(file).iter_batches(
+                row_groups=groups, columns=columns, use_threads=False
+            ):
+                mover, step = batch["pep_id"].to_numpy(), batch["step"].to_numpy()
+                if len(rows := np.flatnonzero((mover < movers) & (step < steps))):
+                    for later, cells in enumerate(("origin", "destination")):
+                        visited[mover[rows], step[rows] + later] = indices_of(batch[cells].take(rows), ids)
     return visited

@@ -4,6 +4,7 @@ import gc
 import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 
 from PIL import Image
 
@@ -16,7 +17,7 @@ from mobility.report.page.document import Illustration
 from mobility.runs import names
 
 log = logging.getLogger(__name__)
-_MOST_WAITING, _MANY_OBJECTS = 3, 30_000
+_MOST_WAITING = 3
 
 
 def publish(
@@ -35,6 +36,7 @@ def publish(
                 partial.write_bytes(drawing.png)
         return Illustration.of(plate, drawing, dpi)
 
+    _age_imports()
     saving: list[Future[Illustration]] = []
     with (
         styled(),
@@ -52,11 +54,19 @@ def publish(
 
 
 def _render(plate: Plate, dpi: int) -> Image.Image:
-    young_objects = gc.get_count()[0]
     image = render(plate.draw(), dpi)
-    if gc.get_count()[0] - young_objects > _MANY_OBJECTS:
-        gc.collect(0)  # A figure refers to itself, so a large map would keep all its shapes.
+    gc.collect(
+        0
+    )  # A figure refers to itself, so it would keep its pixels and shapes. The next needs the room.
     return image
+
+
+@cache
+def _age_imports() -> None:
+    """Move what the libraries made on import to the oldest generation, where `_render` need not visit it."""
+    if not gc.get_freeze_count():  # What the program itself froze must stay so.
+        gc.freeze()
+        gc.unfreeze()
 
 
 def is_free(folder: OwnedFolder, name: str) -> bool:

@@ -197,3 +197,15 @@ def test_the_summary_scores_residents_against_their_diaries(command, tmp_path):
     assert rows["Against the real days"] == ["residents", "memoryless", "real"]
     assert [float(value) for value in rows["trips a person"]] == pytest.approx([1.5] * 3, abs=0.05)
     assert float(rows["presence (1 is best)"][0]) > 0.98
+
+
+def test_a_defaults_list_can_choose_an_option_by_another(command, tmp_path):
+    for name, text in {
+        "experiment/mine": "# @package _global_\ndefaults:\n  - /towns: lyon\n  - /seeds: ${towns}\n",
+        "towns/lyon": "# @package _global_\nname: Lyon\n",
+        "seeds/lyon": "# @package _global_\nseed: 17\n",
+    }.items():
+        (file := tmp_path / "conf" / f"{name}.yaml").parent.mkdir(parents=True)
+        file.write_text(text)
+    shown = command("--config-dir", "conf", "+experiment=mine", "--cfg", "job").stdout
+    assert OmegaConf.create(shown).seed == 17

@@ -73,8 +73,8 @@ class Training:
         )
         if not cells.is_core[busiest]:
             log.info(
-                "Most trips end %.1f km from the centre, outside the core. For the core and the inward flows to be "
-                "about that place, set 'region.center=[%.4f,%.4f]'.",
+                "Most trips between cells end %.1f km from the centre, outside the core. For the core and the inward "
+                "flows to be about that place, set 'region.center=[%.4f,%.4f]'.",
                 *(cells.km_from_center[busiest], cells.lat[busiest], cells.lng[busiest]),
             )
 

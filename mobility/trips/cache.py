@@ -1,6 +1,5 @@
 """Data sets that this process has read, so that a run's stages and a sweep's jobs read each once."""
 
-import logging
 import threading
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,12 +8,11 @@ from mobility.config.recording import describe
 from mobility.files.sources import source_name
 from mobility.trips.data import TripData
 from mobility.trips.days import choose_days
-from mobility.trips.notes import held_notes
+from mobility.trips.notes import held_notes, tell
 from mobility.trips.reading import read_trips
 from mobility.trips.sums import run_steps
 from mobility.trips.table import Reading, Trips
 
-log = logging.getLogger(__name__)
 _MOST_READINGS, _MOST_CHOICES, _MOST_BYTES = 4, 4, 500e6
 _DAY_KEYS = ("train", "test", "days")
 # These act after reading.
@@ -67,8 +65,7 @@ def read_once(data: TripData) -> Trips:
             or kept.told[0] is not data.time
             or kept.told[1] is not trips
         ):
-            for level, text in trips.notes:
-                log.log(level, "%s", text)
+            tell(trips.notes)
         kept.told = data.time, trips
         return trips
 

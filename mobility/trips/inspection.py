@@ -36,11 +36,15 @@ class Inspection:
 
 
 def inspect_data(data: TripData, time: Time) -> tuple[Trips, Inspection]:
+    with held_notes():  # The trips carry those of the attempt that succeeded.
+        return _read_with_stand_ins(data, time)
+
+
+def _read_with_stand_ins(data: TripData, time: Time) -> tuple[Trips, Inspection]:
     found = Inspection()
     while True:
         try:
-            with held_notes():
-                return data.on_clock(time).read(), found
+            return data.on_clock(time).read(), found
         except SheetChoiceError:
             sheets = next(names for names in map(sheet_names, sources(data)) if len(names) > 1)
             found.added["data.sheet"] = sheets[0]
@@ -59,8 +63,7 @@ def inspect_data(data: TripData, time: Time) -> tuple[Trips, Inspection]:
             elif (key, value) == ("data.kind", "auto"):
                 found.added[key], found.questions[key], data = "trips", problem, replace(data, kind="trips")
             elif key == "data.places" and data.places is None:
-                with held_notes():
-                    data = _with_places(data, found)
+                data = _with_places(data, found)
             else:
                 raise
 

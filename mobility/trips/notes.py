@@ -2,10 +2,17 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from mobility.trips.table import Note
+
+log = logging.getLogger(__name__)
+
+
+def tell(notes: Iterable[Note]) -> None:
+    for level, text in notes:
+        log.log(level, "%s", text)
 
 
 @contextmanager
@@ -22,7 +29,7 @@ def held_notes() -> Iterator[list[Note]]:
     names = [name for name in list(logging.root.manager.loggerDict) if name.startswith("mobility.")]
     loggers = [logging.getLogger(name) for name in names]
     for logger in loggers:
-        logger.addFilter(hold)
+        logger.filters.insert(0, hold)  # The innermost block hears them first.
     failed = True
     try:
         yield notes
@@ -30,5 +37,5 @@ def held_notes() -> Iterator[list[Note]]:
     finally:
         for logger in loggers:
             logger.removeFilter(hold)
-        for level, text in notes if failed else ():
-            logging.getLogger(__name__).log(level, "%s", text)
+        if failed:
+            tell(notes)

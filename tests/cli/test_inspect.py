@@ -73,3 +73,12 @@ def test_what_it_cannot_stand_in_for_names_its_key(inspect):
         inspect({"t.csv": HOURLY.partition("\n")[2]})
     with pytest.raises(ConfigError, match=r"Did you mean data\.sheet"):
         inspect({"t.csv": HOURLY}, "data.shet=1")
+
+
+@pytest.mark.parametrize("given", [[], ["data.places=stops.csv"]])
+def test_a_note_from_the_reading_is_printed_once(command, tmp_path, given):
+    (tmp_path / "trips.csv").write_text("origin,destination,trips,town\nA,B,5,Köln\n", encoding="cp1252")
+    (tmp_path / "stops.csv").write_text(PLACES)
+    done = command("inspect", "trips.csv", *given)
+    assert done.stdout.count("trips.csv is not Unicode") == 1
+    assert not done.stderr

@@ -10,7 +10,7 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime.nrt import rtsys
 
-# This reaches into numba, so a release that the tests have not met keeps its own way.
+# This reaches into numba, so a release later than those we have tested keeps its own way.
 _LATEST_TRIED = (0, 68)
 
 

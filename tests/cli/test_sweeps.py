@@ -10,7 +10,6 @@ import pytest
 
 import mobility as m
 from tests.cli.commands import TINY, UNTRACKED, family
-from tests.conftest import ROOT
 from tests.helpers import free_port, kill_tree, wait_until
 
 pytestmark = pytest.mark.slow
@@ -96,16 +95,25 @@ def test_warnings_come_once_with_their_jobs(command):
     assert printed.index("tests the sampler alone") < printed.index(warning)
 
 
+STUCK_IN_THIRD_JOB = """
+import time, mobility.cli
+model = mobility.Pipeline.model
+mobility.Pipeline.model = lambda self: time.sleep(600) if self.seed == 2 else model(self)
+mobility.cli.main()
+"""
+
+
 def test_a_killed_sweep_resumes_to_the_same_results(command, pipeline, store, tmp_path):
     arguments = ["-m", "seed=range(5)", *TINY, "hydra.sweep.dir=s"]
-    process = subprocess.Popen([sys.executable, ROOT / "run.py", *arguments], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [sys.executable, "-c", STUCK_IN_THIRD_JOB, *arguments], stdout=subprocess.DEVNULL
+    )
     try:
         wait_until((tmp_path / "s/2/run.json").exists, process)
     finally:
         kill_tree(process)
     finished = [m.load_run(f"s/{job}").record for job in "01"]
-    assert not (tmp_path / "s/4/metrics.json").exists()
-    assert command(*arguments).stdout.count("already complete") in (2, 3)
+    assert command(*arguments).stdout.count("already complete") == 2
     assert [m.load_run(f"s/{job}").record for job in "01"] == finished
     client, parent, children = family(store)
     assert (parent.info.status, len(children)) == ("FINISHED", 5)

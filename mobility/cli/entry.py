@@ -19,7 +19,7 @@ from mobility.errors import MobilityError
 
 def main() -> None:
     """Hydra overrides run the pipeline; a first word from COMMANDS runs that command."""
-    # The libraries make a third of a million lasting objects, and collecting among them would take a fifth of a run.
+    # The libraries make fewer lasting objects than this, and collecting among them would take a fifth of a run.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     # OpenBLAS's idle threads would spin for a tenth of a second after every product, on a core that we need.

@@ -4,14 +4,10 @@ Before it looks into its cache, numba imports and registers all that it can comp
 to every command. Machine code needs only numba's runtime, and a kernel that is not cached loads the rest itself.
 """
 
-import numba
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime.nrt import rtsys
-
-# This reaches into numba, so a release later than those we have tested keeps its own way.
-_LATEST_TRIED = (0, 68)
 
 
 class _DirectCache(FunctionCache):
@@ -24,5 +20,5 @@ class _DirectCache(FunctionCache):
 
 def load_directly(kernel: object) -> None:
     """With NUMBA_DISABLE_JIT a kernel is a plain function, and is left alone."""
-    if isinstance(kernel, Dispatcher) and numba.version_info.short <= _LATEST_TRIED:
+    if isinstance(kernel, Dispatcher):
         kernel._cache.__class__ = _DirectCache  # type: ignore[attr-defined]

@@ -6,7 +6,10 @@ from typing import ParamSpec, TypeVar, cast
 
 import numba
 
-from mobility.compute.kernel_cache import load_directly
+# Our way of loading reaches into numba, so a release later than those we have tested keeps its own.
+LOADS_DIRECTLY = numba.version_info.short <= (0, 68)
+if LOADS_DIRECTLY:
+    from mobility.compute.kernel_cache import load_directly
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -28,7 +31,8 @@ def _compiled(
     compiler = partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
     try:
         compiled = compiler(cache=True)(function)
-        load_directly(compiled)
+        if LOADS_DIRECTLY:
+            load_directly(compiled)
     except RuntimeError:  # A read-only install with no writable home has nowhere to cache.
         compiled = compiler()(function)
     return cast(Callable[_Arguments, _Result], compiled)

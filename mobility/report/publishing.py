@@ -55,9 +55,7 @@ def publish(
 
 def _render(plate: Plate, dpi: int) -> Image.Image:
     image = render(plate.draw(), dpi)
-    gc.collect(
-        0
-    )  # A figure refers to itself, so it would keep its pixels and shapes. The next needs the room.
+    gc.collect(0)  # A figure refers to itself, so it would keep its pixels and shapes.
     return image
 
 

@@ -4,11 +4,10 @@ import os
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
 
-from mobility.compute import kernel_cache
+from mobility.compute.kernels import LOADS_DIRECTLY
 
 SCRIPT = """
 import sys
@@ -40,6 +39,5 @@ def test_a_cached_kernel_runs_without_the_compiler_and_a_new_one_still_compiles(
 
     (tmp_path / "script.py").write_text(SCRIPT)
     expected = np.random.default_rng(1).binomial(1000, 0.3, 5).astype(float)
-    is_tried = numba.version_info.short <= kernel_cache._LATEST_TRIED
     assert printed() == [*map(str, expected), "True"]
-    assert printed("median") == [*map(str, expected), str(not is_tried), str(np.median(expected))]
+    assert printed("median") == [*map(str, expected), str(not LOADS_DIRECTLY), str(np.median(expected))]

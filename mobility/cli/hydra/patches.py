@@ -1,6 +1,7 @@
 """The changes that we make to Hydra, each for want of a setting. Importing this module applies them."""
 
 import argparse
+import copy
 import re
 from collections.abc import Sequence
 
@@ -9,7 +10,6 @@ import yaml
 from hydra._internal import defaults_list
 from hydra._internal.config_repository import ConfigRepository
 from hydra._internal.hydra import Hydra
-from hydra.core.config_store import ConfigStore
 from hydra.core.default_element import InputDefault
 from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigResult
@@ -66,8 +66,8 @@ ConfigRepository.load_config = _load_as_typed  # type: ignore[method-assign]
 Sweeper.validate_batch_is_legal = _validate_each_kind  # type: ignore[method-assign]
 Plugins.is_in_toplevel_plugins_module = staticmethod(_is_plugin_or_ours)  # type: ignore[method-assign]
 defaults_list._create_interpolation_map = _list_choices_if_used  # type: ignore[assignment]
-# Hydra copies its whole store before it composes, although the store hands out only copies.
-ConfigStore.__deepcopy__ = lambda self, _: self  # type: ignore[attr-defined]
+# Hydra copies every stored config before it composes, although it goes on to replace only the list of sources.
+ConfigRepository.__deepcopy__ = lambda self, _: copy.copy(self)  # type: ignore[attr-defined]
 # Hydra composes the whole config once more to learn its mode, which `launch` has already put into the flags.
 Hydra.get_mode = lambda *_, **__: None  # type: ignore[method-assign]
 # From Python 3.14 argparse refuses a help text that is no string, as that of Hydra's --shell-completion is.

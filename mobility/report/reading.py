@@ -109,15 +109,19 @@ def first_trajectories(run: Run, movers: int, steps: int) -> Ints:
     visited = np.zeros((movers, steps + 1), np.int64)
     where = (ds.field("pep_id") < movers) & (ds.field("step") < steps)
     ids, columns = pa.array(run.network.cells.ids), ["pep_id", "step", "origin", "destination"]
-    for part in run.trajectory_dataset().get_fragments():
-        groups = [group.id for group in part.subset(where).row_groups]
-        # A dataset's own scan would decode a whole row group at once, in fresh memory.
-        with part.open() as file:
-            for batch in pq.ParquetFile(file).iter_batches(
-                row_groups=groups, columns=columns, use_threads=False
-            ):
-                mover, step = batch["pep_id"].to_numpy(), batch["step"].to_numpy()
-                if len(rows := np.flatnonzero((mover < movers) & (step < steps))):
-                    for later, cells in enumerate(("origin", "destination")):
-                        visited[mover[rows], step[rows] + later] = indices_of(batch[cells].take(rows), ids)
+    for batch in _small_batches(run.trajectory_dataset(), columns, where):
+        mover, step = batch["pep_id"].to_numpy(), batch["step"].to_numpy()
+        if len(rows := np.flatnonzero((mover < movers) & (step < steps))):
+            visited[mover[rows], step[rows]] = indices_of(batch["origin"].take(rows), ids)
+            visited[mover[rows], step[rows] + 1] = indices_of(batch["destination"].take(rows), ids)
     return visited
+
+
+def _small_batches(dataset: ds.Dataset, columns: list[str], where: ds.Expression) -> Iterator[pa.RecordBatch]:
+    """All rows of the row groups that may meet `where`. The dataset's own scan decodes each whole, in fresh memory."""
+    for part in dataset.get_fragments():
+        if groups := [group.id for group in part.subset(where).row_groups]:
+            with part.open() as file:
+                yield from pq.ParquetFile(file).iter_batches(
+                    row_groups=groups, columns=columns, use_threads=False
+                )

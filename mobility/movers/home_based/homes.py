@@ -79,9 +79,8 @@ def _home_columns(rows: pd.DataFrame, person: str, settings: Residents) -> pd.Da
 
 def _by_person(rows: pd.DataFrame, column: str, settings: Residents, cells: Cells, name: str) -> Homes:
     person = pd.Index(person_keys(rows, [column]))
-    household = [one for one in rows.columns if person.has_duplicates and re.fullmatch(HOUSEHOLD, bare(one))][
-        :1
-    ]
+    named = [one for one in rows.columns if re.fullmatch(HOUSEHOLD, bare(one))]
+    household = named[:1] if person.has_duplicates else []
     if household:
         person = pd.Index(person_keys(rows, [*household, column]))
     if person.has_duplicates:

@@ -63,7 +63,8 @@ def _read_with_stand_ins(data: TripData, time: Time) -> tuple[Trips, Inspection]
             elif (key, value) == ("data.kind", "auto"):
                 found.added[key], found.questions[key], data = "trips", problem, replace(data, kind="trips")
             elif key == "data.places" and data.places is None:
-                data = _with_places(data, found)
+                with held_notes():  # Those on files that were merely tried are never told.
+                    data = _with_places(data, found)
             else:
                 raise
 

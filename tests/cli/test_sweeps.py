@@ -113,6 +113,7 @@ def test_a_killed_sweep_resumes_to_the_same_results(command, pipeline, store, tm
     finally:
         kill_tree(process)
     finished = [m.load_run(f"s/{job}").record for job in "01"]
+    assert not (tmp_path / "s/4/metrics.json").exists()
     assert command(*arguments).stdout.count("already complete") == 2
     assert [m.load_run(f"s/{job}").record for job in "01"] == finished
     client, parent, children = family(store)

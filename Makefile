@@ -50,7 +50,7 @@ lock: $(VENV)/.has-run
 	$(BIN)/python -m scripts.lock $(ARGS)
 
 hold-release: setup
-	$(BIN)/python -m tests.releases.record $(COMMIT)
+	$(BIN)/python -m tests.releases.record $(or $(COMMIT),HEAD) $(VERSION)
 
 $(VENV)/.has-%: requirements/%.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

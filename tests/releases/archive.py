@@ -1,6 +1,8 @@
 """A folder as an archive that names no machine: its own path becomes a placeholder, and stores become SQL."""
 
+import hashlib
 import io
+import json
 import sqlite3
 import tarfile
 from contextlib import closing
@@ -33,10 +35,13 @@ def pack(folder, archive, private):
 
 
 def unpack(archive, folder):
+    altered = []
     with tarfile.open(archive) as packed:
         for member in packed:
             path, content = folder / member.name, packed.extractfile(member).read()
             path.parent.mkdir(parents=True, exist_ok=True)
+            if path.suffix in _DRAWN or _PLACEHOLDER in content or path.name == "multirun.yaml":
+                altered.append(path)
             if path.suffix in _TEXT:
                 content = content.replace(_PLACEHOLDER, bytes(folder))
             if path.suffix == ".sql":
@@ -44,3 +49,15 @@ def unpack(archive, folder):
                     store.executescript(content.decode())
             else:
                 path.write_bytes(content)
+    for journal in folder.rglob(".mobility-files"):
+        _enter_altered_files(journal, altered)
+
+
+def _enter_altered_files(journal, altered):
+    """A folder's journal must know the files that archiving changed, or they would pass for the user's own."""
+    entries = [json.loads(line) for line in journal.read_text().split("\n") if line]
+    for entry in entries:
+        if (path := journal.parent / entry.get("wrote", "")) in altered:
+            content = path.read_bytes()
+            entry["fingerprint"] = f"{len(content)}:{hashlib.sha256(content).hexdigest()[:24]}"
+    journal.write_text("".join(f"\n{json.dumps(entry)}" for entry in entries))

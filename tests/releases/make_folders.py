@@ -6,9 +6,11 @@ import re
 import sys
 from pathlib import Path
 
+import geopandas as gpd
 import h3
 import numpy as np
 import pandas as pd
+import shapely
 import yaml
 from interface import attributes, command, config, flags, flatten, listed, signatures
 
@@ -18,6 +20,7 @@ SMALL = "time.step_minutes=180 sampler.K=60 verification.replicates=199"
 TOWN = f"region=circle region.center=[45.76,4.84] region.radius_km=18 {SMALL}"
 TRIPS = f"region=data grid.resolution=7 data.path=trips.csv data.places=stations.csv {SMALL}"
 TRIPS += " data.test=[2025-03-06,2025-03-06] report=none"
+ZONES = f"region=data grid=zones data.places=zones.geojson {SMALL} report=none"
 RUNS = {
     "prescribed": f"{TOWN} overlay.ring_hubs=[2,2] overlay.ring_edges_km=[0,9,20] "
     "overlay.ring_separation_km=[5,5] modules.G.inward=morning_peak measures=elapsed report.dpi=50",
@@ -26,6 +29,10 @@ RUNS = {
     "saved_network": f"{SMALL} overlay=file overlay.path=outputs/prescribed report=none tracking=none",
     "observed": f"dynamics=observed {TRIPS}",
     "calibrated": f"dynamics=calibrated overlay=complete dynamics.fit=[gravity.beta] dynamics.masses=cell {TRIPS}",
+    "residents": f"dynamics=observed movers=residents movers.homes=homes.csv {TRIPS}",
+    "census": f"dynamics=census movers=residents dynamics.residents=zones.geojson {ZONES}",
+    "zones": f"dynamics=observed data.path=commuting.csv {ZONES}",
+    "commuters": f"dynamics=observed movers=residents data.path=commuting.csv {ZONES}",
 }
 FITTED = "--config-dir outputs/calibrated +experiment=fitted report=none tracking=none"
 SWEEP = f"-m gravity.beta=1,2 {TOWN} grid=geohash overlay=grid report=none hydra.sweep.dir=outputs/sweep"
@@ -44,13 +51,30 @@ def invent_trips():
     liking = np.array([mutual[frozenset(row[2:])] for row in rows])
     trips["trips"] = random.poisson(liking * np.where(trips["hour"].between(7, 18), 1, 0.2))
     trips.query("trips > 0").to_csv("trips.csv", index=False)
+    pd.DataFrame({"station": list("ABCDEFG"), "residents": range(90, 160, 10)}).to_csv(
+        "homes.csv", index=False
+    )
+
+
+def invent_zones():
+    """Nine boxes with residents and jobs, and the commuters between them."""
+    random = np.random.default_rng(1)
+    names = [f"0{number}" for number in range(1, 10)]
+    boxes = [
+        shapely.box(4.80 + 0.03 * east, 45.73 + 0.02 * north, 4.83 + 0.03 * east, 45.75 + 0.02 * north)
+        for east, north in itertools.product(range(3), repeat=2)
+    ]
+    people = {"residents": random.integers(200, 900, 9), "jobs": random.integers(50, 600, 9)}
+    gpd.GeoDataFrame({"zone": names, **people}, geometry=boxes, crs=4326).to_file("zones.geojson")
+    pairs = pd.DataFrame(itertools.product(names, repeat=2), columns=["home", "work"])
+    pairs.assign(commuters=random.integers(1, 40, len(pairs))).to_csv("commuting.csv", index=False)
 
 
 def choices(conf):
     """Few command lines that between them select every option of every group."""
     options = {group.name: sorted(file.stem for file in group.glob("*.yaml")) for group in conf.iterdir()}
     lines = [f"+experiment={name}" for name in options.pop("experiment")]
-    prefix = {"without": "+without", "schedules": None, "hydra": None}
+    prefix = {"without": "+without", "schedules": None, "periods": None, "profiles": None, "hydra": None}
     columns = [
         [f"{prefix.get(group, group)}={name}" for name in names]
         for group, names in sorted(options.items())
@@ -69,6 +93,7 @@ def targets(conf):
 if __name__ == "__main__":
     conf = Path(mobility.__file__).parents[1] / "conf"
     invent_trips()
+    invent_zones()
     commands = {name: f"{line} hydra.run.dir=outputs/{name}" for name, line in RUNS.items()}
     commands["fitted"] = f"{FITTED} hydra.run.dir=outputs/fitted"
     for line in [*commands.values(), SWEEP]:

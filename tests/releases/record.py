@@ -1,4 +1,4 @@
-"""Records a release for test_releases.py to hold: make hold-release COMMIT=<commit>."""
+"""Records a release for test_releases.py to hold: make hold-release COMMIT=<commit> [VERSION=<version>]."""
 
 import os
 import subprocess
@@ -16,11 +16,12 @@ def git(*arguments):
     return subprocess.run(["git", *arguments], cwd=HERE.parents[1], check=True, capture_output=True).stdout
 
 
-def record(commit):
-    version = tomllib.loads(git("show", f"{commit}:pyproject.toml").decode())["project"]["version"]
+def record(commit="HEAD", version=None):
+    """`version` is for a commit that was released with the previous release's number still in pyproject.toml."""
+    version = version or tomllib.loads(git("show", f"{commit}:pyproject.toml").decode())["project"]["version"]
     release = HERE / version
     if release.exists():
-        sys.exit(f"{release} is already held. Give the new release a new version in pyproject.toml.")
+        sys.exit(f"{release} is already held. Raise the version in pyproject.toml, or give one as VERSION.")
     with tempfile.TemporaryDirectory() as temporary:
         base = Path(temporary).resolve()
         code, work, made = base / "code", base / "work", base / "made"
@@ -45,4 +46,4 @@ def record(commit):
 
 
 if __name__ == "__main__":
-    record(sys.argv[1] if sys.argv[1:] else "HEAD")
+    record(*sys.argv[1:])

@@ -30,6 +30,14 @@ CORRECTED_DEFAULTS = {}
 
 each_release = pytest.mark.parametrize("version", RELEASES)
 each_run = pytest.mark.parametrize(("version", "name"), RUNS)
+each_kind_of_run = pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        run
+        for run in RUNS
+        if run[1] in ("prescribed", "observed", "calibrated", "residents", "census", "zones")
+    ],
+)
 
 
 @pytest.fixture
@@ -128,7 +136,9 @@ def test_a_stored_run_opens_whole(version, name, stored):
     assert len(run.trajectories()) == run.od["trip_count"].sum() > 0
     assert list(run.network.cells.ids) == list(run.chain.cells) == run.nodes["cell"].tolist()
     expected = run.population["expected"].to_numpy().reshape(-1, len(run.nodes))
-    assert run.day_population[0] * run.movers == pytest.approx(expected[0])
+    # Fitted residents follow their chain only as closely as their fit converged.
+    tolerance = 0.005 if "flow_gap" in run.metrics else 1e-6
+    assert run.day_population[0] * run.movers == pytest.approx(expected[0], rel=tolerance)
     assert np.isfinite(run.mean_length_m).all()
 
 
@@ -154,8 +164,7 @@ def test_a_stored_run_reruns(version, name, stored):
 
 
 @pytest.mark.slow
-@each_release
-@pytest.mark.parametrize("name", ["prescribed", "observed", "calibrated"])
+@each_kind_of_run
 def test_a_stored_run_takes_measures_a_report_and_logging(version, name, stored):
     require_mlflow_to_know(stored)
     folder, before = stored / name, logged(stored)
@@ -172,10 +181,11 @@ def test_a_stored_run_takes_measures_a_report_and_logging(version, name, stored)
 
 
 @pytest.mark.slow
-@each_release
-@pytest.mark.parametrize("name", ["prescribed", "observed", "calibrated"])
+@each_kind_of_run
 def test_a_stored_run_exports_in_every_format(version, name, stored):
     formats = RELEASES[version]["formats"]
+    if mobility.load_run(stored / name).network.cells.are_zones:
+        formats = [format for format in formats if format != "manifest"]  # A manifest holds only H3 cells.
     written = command("export", stored / name, *formats).splitlines()
     assert len(written) == len(formats)
     assert all(Path(path).stat().st_size for path in written)

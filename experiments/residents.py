@@ -17,9 +17,9 @@ import pandas as pd
 
 import mobility
 from mobility.compute.threads import ThreadPool
-from mobility.movers.home_based.day_tables import compare_days
-from mobility.movers.home_based.diaries import real_days
-from mobility.movers.home_based.homes import read_homes
+from mobility.movers.residents.day_tables import compare_days
+from mobility.movers.residents.diaries import real_days
+from mobility.movers.residents.homes import read_homes
 from mobility.runs.names import new_folder
 
 MOVERS = 1_000_000

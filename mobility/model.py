@@ -17,15 +17,15 @@ from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.day import day_curves, day_metrics, entropy
 from mobility.dynamics.fixed_point import separate_parts, solve_fixed_point
 from mobility.dynamics.mixing import second_eigenvalue
-from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError, SolverError
 from mobility.measures.request import END, START
 from mobility.movers.kinds import Population
 from mobility.movers.plan import Plan
-from mobility.movers.sampler import Sampler
+from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
 from mobility.results import Results, Table
 from mobility.runs.display import facts_html
+from mobility.timeline import Time
 
 if TYPE_CHECKING:
     import geopandas as gpd

@@ -17,16 +17,16 @@ from mobility.dynamics.model import Dynamics, Gravity, Scenario
 from mobility.dynamics.modules import with_default_modules
 from mobility.dynamics.prescribed import Prescribed
 from mobility.dynamics.schedule import ScheduleLibrary, ScheduleLike
-from mobility.dynamics.timeline import Time
 from mobility.measures import BasicMeasures
 from mobility.movers.kinds import Memoryless, MoverKind
-from mobility.movers.sampler import LocalSampler, Sampler
+from mobility.movers.samplers.settings import LocalSampler, Sampler
 from mobility.network.network import Overlay
 from mobility.network.overlays import Corridors
 from mobility.runs.names import new_folder
-from mobility.space.grid import Grid
-from mobility.space.hexagons import H3Grid
-from mobility.space.regions import Atlanta, Region
+from mobility.space.grids.grid import Grid
+from mobility.space.grids.hexagons import H3Grid
+from mobility.space.regions.region import Atlanta, Region
+from mobility.timeline import Time
 from mobility.tracking.tracker import Tracking
 from mobility.trips.data import TripData, on_clock
 from mobility.trips.region import with_places

@@ -21,7 +21,7 @@ _TIMED = (
 _SUM = "create table sums as select hour, origin, destination, sum(trips) from 'trips.csv' group by all"
 _DUCKDB = _TIMED.format(imports="import duckdb", work=f'duckdb.sql("{_SUM}")', name="duckdb.txt")
 _READ = _TIMED.format(
-    imports="import mobility.trips.reading",
+    imports="import mobility.trips.readers.reading",
     work="mobility.TripData(path='trips.csv', places='places.csv').read()",
     name="read.txt",
 )

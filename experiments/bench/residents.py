@@ -14,10 +14,10 @@ from experiments.bench.measure import RUN, Row, costs, seconds
 from experiments.bench.sampler import sample_into
 from mobility.compute.arrays import totals
 from mobility.compute.threads import ThreadPool
-from mobility.movers.home_based.fit import fit_weights
-from mobility.movers.home_based.fitted import FittedLaw
 from mobility.movers.memoryless import MemorylessLaw
 from mobility.movers.plan import Plan
+from mobility.movers.residents.laws.fit import fit_weights
+from mobility.movers.residents.laws.fitted import FittedLaw
 
 MOVERS = 1_000_000
 

@@ -14,11 +14,11 @@ from scipy import sparse
 import mobility
 from experiments.bench.measure import Row, seconds
 from mobility.compute.threads import ThreadPool
-from mobility.movers.connection import connected
-from mobility.movers.hops import Checkpoint, Hops, Movers
 from mobility.movers.plan import Plan
-from mobility.movers.sampler import Sampler
-from mobility.movers.trajectories import hop_table, write_part
+from mobility.movers.samplers.dask.connection import connected
+from mobility.movers.samplers.hops import Checkpoint, Hops, Movers
+from mobility.movers.samplers.settings import Sampler
+from mobility.movers.samplers.trajectories import hop_table, write_part
 from mobility.runs.steps import write_steps
 
 MOVERS, STEPS = 1_000_000, 48

@@ -1,11 +1,13 @@
-"""Refusal, from estimates, of work that this machine cannot hold."""
+"""Refusal of work for which this machine lacks the memory, the disk or an optional library."""
 
+import importlib
 import shutil
 from pathlib import Path
+from types import ModuleType
 
 import psutil
 
-from mobility.errors import LimitError
+from mobility.errors import LimitError, MobilityError
 
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
@@ -32,3 +34,10 @@ def require_disk(folder: Path, needed: float, what: str, remedy: str) -> None:
             f"{what} would need about {needed / 1e9:,.2f} GB of disk, "
             f"and {existing} has {free / 1e9:,.2f} GB free. {remedy}"
         )
+
+
+def optional_library(name: str, remedy: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise MobilityError(remedy) from error

@@ -10,6 +10,7 @@ from mobility.dynamics.chain import DailyChain
 NOON = 12 * 3600
 MORNING = (6 * 3600, NOON)
 CURVES = ("core_share", "core_inflow", "core_outflow", "core_net_inflow", "moving_share", "mean_distance_km")
+_SLOWEST_KMH, _FASTEST_KMH = 2, 120
 
 
 def day_curves(chain: DailyChain, is_core: Bools, day: Floats, mean_length_m: Floats) -> pd.DataFrame:
@@ -50,3 +51,14 @@ def entropy(shares: Floats) -> float:
     """In nats."""
     held = shares[shares > 0]
     return float(abs((held * np.log(held)).sum()))
+
+
+def pace_warning(kmh: float) -> str | None:
+    """A mover goes one edge a step, so cell size and step length together set its speed, which may be absurd."""
+    if not (kmh < _SLOWEST_KMH or kmh > _FASTEST_KMH):
+        return None
+    remedy = "larger cells or a shorter" if kmh < _SLOWEST_KMH else "smaller cells or a longer"
+    return (
+        f"Cell size and step length do not fit: a mover goes one edge a step, which is {kmh:.3g} km/h. "
+        f"Use {remedy} time.step_minutes."
+    )

@@ -15,17 +15,17 @@ from mobility import space
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
-from mobility.dynamics.commuters import Commuters
 from mobility.dynamics.effects import Effect, Module, Schedules
 from mobility.dynamics.schedule import ScheduleLibrary
-from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError
 from mobility.files.sources import Source, is_in_memory, require_source
 from mobility.network.network import Network, Overlay
 from mobility.results import Table
 from mobility.space.cells import Cells
-from mobility.space.grid import Grid
-from mobility.space.regions import Region
+from mobility.space.grids.grid import Grid
+from mobility.space.regions.region import Region
+from mobility.timeline import Time
+from mobility.trips.counting.commuters import Commuters
 
 if TYPE_CHECKING:
     from mobility.dynamics.chain import DailyChain

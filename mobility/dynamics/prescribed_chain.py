@@ -10,12 +10,12 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain, with_stays
+from mobility.dynamics.day import pace_warning
 from mobility.dynamics.effects import Effect
 from mobility.dynamics.model import ChainModel, Gravity, Scenario
-from mobility.dynamics.pace import pace_warning
-from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError, listing
 from mobility.network.network import Network
+from mobility.timeline import Time
 
 log = logging.getLogger(__name__)
 

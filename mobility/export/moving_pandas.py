@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import geopandas as gpd
 import numpy as np
 
-from mobility.compute.limits import require_memory
-from mobility.compute.optional import optional_library
+from mobility.compute.limits import optional_library, require_memory
 from mobility.export.point_rows import points
 from mobility.runs.hops import MoverIds, chosen_movers, hop_count
 from mobility.runs.run import Run

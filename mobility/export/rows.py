@@ -11,8 +11,8 @@ from pyarrow import csv
 
 from mobility.compute.arrays import Ints
 from mobility.compute.limits import require_disk
-from mobility.files.parquet import Column, arrow_table, indices_of
-from mobility.files.spreadsheets import inert_in_spreadsheets
+from mobility.files.output.parquet import Column, arrow_table, indices_of
+from mobility.files.text import inert_in_spreadsheets
 from mobility.runs import names
 from mobility.runs.run import Run
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError, MobilityError
 from mobility.export.formats import FORMATS
-from mobility.files.owned import OwnedFolder
+from mobility.files.output.owned import OwnedFolder
 from mobility.runs import names
 from mobility.runs.hops import MoverIds
 from mobility.runs.run import Run

@@ -13,7 +13,7 @@ from mobility.config.clock import DAY, format_time
 from mobility.errors import ConfigError
 from mobility.files.text import AsTypedLoader
 from mobility.runs.run import Run
-from mobility.trips.periods import Hours, period_hours
+from mobility.trips.times.periods import Hours, period_hours
 
 WHOLE_DAY = "day"
 

@@ -18,9 +18,9 @@ from mobility.export.spec import Option
 from mobility.export.zone_periods import WHOLE_DAY, Periods, chosen_periods
 from mobility.files.sources import Source, require_source, source_name
 from mobility.runs.run import Run
-from mobility.space.site_table import read_site_table
-from mobility.space.sites import Sites
-from mobility.space.zone_layout import ZoneLayout
+from mobility.space.allocation.sites import Sites
+from mobility.space.places.site_table import read_site_table
+from mobility.space.zones.geometry import ZoneLayout
 
 log = logging.getLogger(__name__)
 ZONE_OPTIONS = (

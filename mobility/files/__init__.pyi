@@ -1,2 +1,2 @@
 from .hashing import content_hash as content_hash
-from .tables import read_table as read_table
+from .open_table import read_table as read_table

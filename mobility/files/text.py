@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Hashable
 from pathlib import Path
+from typing import TypeVar
 
 import yaml
 
@@ -84,3 +85,12 @@ def read_yaml(path: Path) -> object:
         raise InputError(
             f"{path} is not valid YAML: {' '.join(str(error).split())}. Mend that line."
         ) from error
+
+
+_Value = TypeVar("_Value")
+
+
+def inert_in_spreadsheets(value: _Value) -> _Value | str:
+    """Text that a spreadsheet would run as a formula, with a leading apostrophe that keeps it text."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if is_formula else value

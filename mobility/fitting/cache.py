@@ -16,9 +16,9 @@ import pandas as pd
 from mobility.compute.limits import machine_memory
 from mobility.config.recording import describe
 from mobility.dynamics.model import ChainModel, Dynamics
-from mobility.dynamics.timeline import Time
 from mobility.space.cells import Cells
-from mobility.trips.table import Trips
+from mobility.timeline import Time
+from mobility.trips.trips import Trips
 
 _MOST_FITS, _MOST_MEMORY_SHARE = 32, 0.05
 _Fits = dict[bytes, tuple[ChainModel, list[logging.LogRecord]]]

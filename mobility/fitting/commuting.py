@@ -5,15 +5,15 @@ import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, positions, totals
 from mobility.compute.limits import require_memory
-from mobility.dynamics.commuters import Commuters
 from mobility.dynamics.model import ChainModel
-from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError
-from mobility.fitting.day_flows import DayFlows
+from mobility.fitting.balancing.day_flows import DayFlows
 from mobility.fitting.pairs import Pairs
-from mobility.fitting.reach import BYTES_PER_STEP_AND_EDGE
+from mobility.fitting.prior.reach import BYTES_PER_STEP_AND_EDGE
 from mobility.network.network import Network
 from mobility.space.cells import Cells
+from mobility.timeline import Time
+from mobility.trips.counting.commuters import Commuters
 
 
 def commuting_model(cells: Cells, commuters: Commuters, homes: Floats, time: Time, remedy: str) -> ChainModel:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints, totals
 from mobility.fitting.pairs import Pairs, distinct, find_in_order
-from mobility.trips.counts import Counts
+from mobility.trips.counting.observations import Counts
 
 _ENTRIES_AT_ONCE = 2_000_000
 

@@ -11,10 +11,10 @@ import pandas as pd
 from mobility.compute.arrays import Floats, Ints, ratio, totals
 from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
-from mobility.fitting.gravity import radiation
 from mobility.fitting.moves import Moves
 from mobility.fitting.pairs import Pairs, find_in_order
-from mobility.fitting.shrinkage import Margins
+from mobility.fitting.prior.gravity import radiation
+from mobility.fitting.prior.shrinkage import Margins
 from mobility.results import Results
 
 log = logging.getLogger(__name__)

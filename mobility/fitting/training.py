@@ -12,11 +12,11 @@ from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.model import ChainModel
 from mobility.fitting.commuting import cell_column
 from mobility.fitting.moves import Moves
-from mobility.fitting.reach import prior_pairs
+from mobility.fitting.prior.reach import prior_pairs
+from mobility.fitting.prior.shrinkage import Margins
 from mobility.fitting.scores import ExpectedTrips, assess
-from mobility.fitting.shrinkage import Margins
 from mobility.space.cells import Cells
-from mobility.trips.counts import Observations, suppress
+from mobility.trips.counting.observations import Observations, suppress
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from mobility.compute.arrays import Floats
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
-from mobility.files.parquet import labels
+from mobility.files.output.parquet import labels
 from mobility.measures.request import RunOrModel
 from mobility.network.network import Network
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.files.parquet import arrow_table, labels
+from mobility.files.output.parquet import arrow_table, labels
 from mobility.measures.request import Request
 
 Metrics = dict[str, float]

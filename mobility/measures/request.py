@@ -18,9 +18,9 @@ from mobility.errors import ConfigError, LimitError
 if TYPE_CHECKING:
     from mobility.compute.arrays import Floats, Ints
     from mobility.dynamics.chain import DailyChain
-    from mobility.dynamics.timeline import Time
     from mobility.network.network import Network
     from mobility.space.cells import Cells
+    from mobility.timeline import Time
 
 log = logging.getLogger(__name__)
 START, END, PATHS = (defaults("measures/elapsed")[key] for key in ("start", "end", "paths"))

@@ -15,10 +15,10 @@ from mobility.measures.request import MOST_PATHS, Request, checked_pair, window_
 from mobility.results import Results
 
 if TYPE_CHECKING:
-    from mobility.dynamics.timeline import Time
     from mobility.measures.measure import Measure, Metrics
     from mobility.measures.request import RunOrModel
     from mobility.runs.run import Run
+    from mobility.timeline import Time
 
 log = logging.getLogger(__name__)
 MOST_SAVED_ROWS = 50_000_000

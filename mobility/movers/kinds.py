@@ -7,11 +7,11 @@ import numpy as np
 
 from mobility.compute.arrays import Floats
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
-from mobility.dynamics.timeline import Time
 from mobility.movers.plan import Plan
-from mobility.movers.sampler import Sampler
+from mobility.movers.samplers.settings import Sampler
 from mobility.results import Results
-from mobility.space.regions import Region
+from mobility.space.regions.region import Region
+from mobility.timeline import Time
 
 
 @dataclass(frozen=True, eq=False)

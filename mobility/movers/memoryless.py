@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.movers import draws
+from mobility.movers.kernels import draws
+from mobility.movers.kernels.philox import uniforms
 from mobility.movers.law import Hop, Law
-from mobility.movers.philox import uniforms
 from mobility.movers.plan import Plan
 
 

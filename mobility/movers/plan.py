@@ -14,8 +14,8 @@ from mobility import movers
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.config.defaults import defaults
-from mobility.dynamics.timeline import Timeline
 from mobility.errors import ConfigError
+from mobility.timeline import Timeline
 
 if TYPE_CHECKING:
     from mobility.dynamics.chain import DailyChain

@@ -6,7 +6,7 @@ import numpy as np
 
 from mobility.compute.arrays import Ints
 from mobility.space.cells import Cells
-from mobility.space.geodesy import to_millimetre
+from mobility.space.geometry.geodesy import to_millimetre
 
 # The paper's distances for Atlanta, which other regions take in proportion to their size.
 RING_EDGES_KM = (0, 10, 20, 30, 40, 55)

@@ -11,7 +11,7 @@ from mobility.config.recording import Config
 from mobility.errors import InputError
 from mobility.files.text import read_text
 from mobility.network.network import SECONDARY, Network
-from mobility.space.hexagons import H3Grid
+from mobility.space.grids.hexagons import H3Grid
 
 
 def read_manifest(path: Path) -> Network:

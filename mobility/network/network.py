@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from mobility.compute.arrays import Bools, Floats, Ints, freeze
 from mobility.errors import InputError
 from mobility.space.cells import Cells
-from mobility.space.grid import Grid
-from mobility.space.regions import Region
+from mobility.space.grids.grid import Grid
+from mobility.space.regions.region import Region
 
 PRIMARY, SECONDARY = 1, 2
 

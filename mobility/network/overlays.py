@@ -15,8 +15,8 @@ from mobility.errors import ConfigError
 from mobility.network import hubs as hub_rules
 from mobility.network.network import PRIMARY, SECONDARY, Network
 from mobility.space.cells import Cells
-from mobility.space.grid import Grid
-from mobility.space.regions import Region
+from mobility.space.grids.grid import Grid
+from mobility.space.regions.region import Region
 
 _DEFAULT = defaults("overlay/corridors")
 _NEUTRAL_KM = 0.5

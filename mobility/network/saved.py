@@ -8,8 +8,8 @@ from mobility.config.defaults import defaults
 from mobility.config.recording import Config, flatten
 from mobility.files.text import existing_path
 from mobility.network.network import Network
-from mobility.space.grid import Grid
-from mobility.space.regions import Region
+from mobility.space.grids.grid import Grid
+from mobility.space.regions.region import Region
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
-from mobility.files.parquet import Column, labels
+from mobility.files.output.parquet import Column, labels
 from mobility.network.network import Network
 from mobility.space.cells import Cells
-from mobility.space.outlines import Outlines
+from mobility.space.geometry.outlines import Outlines
 
 FORMAT_VERSION = 1
 _METADATA_KEY = b"markov-mobility"

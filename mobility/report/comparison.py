@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from mobility.errors import InputError
-from mobility.files.owned import OwnedFolder
-from mobility.report.changes import Changes, ExpectedDay, joined_ground
-from mobility.report.differences import differing_settings, metric_rows
+from mobility.files.output.owned import OwnedFolder
+from mobility.report.data.changes import Changes, ExpectedDay, joined_ground
+from mobility.report.data.differences import differing_settings, metric_rows
 from mobility.report.figures.change_figures import plates
 from mobility.report.metrics import is_sampled
 from mobility.report.page.comparison_page import comparison_page

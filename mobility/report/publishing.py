@@ -9,7 +9,7 @@ from functools import cache
 from PIL import Image
 
 from mobility.compute.forks import working_backward
-from mobility.files.owned import OwnedFolder
+from mobility.files.output.owned import OwnedFolder
 from mobility.report.figures.plate import Plate
 from mobility.report.figures.png import Drawing, render
 from mobility.report.figures.style import styled

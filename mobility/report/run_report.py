@@ -4,11 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 from mobility.report.basemap import Tiles
+from mobility.report.data.scene import Scene
 from mobility.report.figures.gallery import plates
 from mobility.report.page.animation import page_data
 from mobility.report.page.run_page import run_page
 from mobility.report.publishing import publish
-from mobility.report.scene import Scene
 from mobility.runs import names
 from mobility.runs.run import Run
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mobility.config.defaults import defaults
-from mobility.files.spreadsheets import inert_in_spreadsheets
-from mobility.report.effects import Effects
+from mobility.files.text import inert_in_spreadsheets
+from mobility.report.data.effects import Effects
 from mobility.report.figures import sweep_figures, sweep_jobs
 from mobility.report.page.document import scrubbed
 from mobility.report.page.sweep_page import sweep_page

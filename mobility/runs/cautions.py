@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from mobility.dynamics.pace import pace_warning
+from mobility.dynamics.day import pace_warning
 
 LARGE_SHARE_DROPPED, LARGE_BALANCING = 0.05, 0.1
 # Shrinkage trades a little of the common part for a likelihood that is finite.

@@ -11,8 +11,8 @@ import pandas as pd
 
 from mobility.config.recording import Config
 from mobility.errors import InputError
-from mobility.files.owned import OwnedFolder
-from mobility.files.parquet import TableStream
+from mobility.files.output.owned import OwnedFolder
+from mobility.files.output.parquet import TableStream
 from mobility.results import Results
 from mobility.runs import names
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.compute.progress import track
-from mobility.files.parquet import indices_of
+from mobility.files.output.parquet import indices_of
 from mobility.runs.hops import MoverIds, chosen_movers, hop_count, read_hops
 from mobility.runs.scatter import Scatter, uniform
 

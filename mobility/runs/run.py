@@ -20,7 +20,6 @@ from mobility import runs, space
 from mobility.compute.arrays import Floats
 from mobility.config.recording import Config
 from mobility.dynamics.chain import DailyChain
-from mobility.dynamics.timeline import Time
 from mobility.errors import InputError, MobilityError, suggest
 from mobility.network.network import Network
 from mobility.network.saved import region_name
@@ -29,6 +28,7 @@ from mobility.runs import names
 from mobility.runs.cautions import cautions
 from mobility.runs.display import facts_html
 from mobility.runs.folder import RunFolder, damage, read_json, read_record
+from mobility.timeline import Time
 
 if TYPE_CHECKING:
     import geopandas as gpd

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
-from mobility.files.parquet import Column, TableStream, arrow_table, labels, repeated_time
+from mobility.files.output.parquet import Column, TableStream, arrow_table, labels, repeated_time
 from mobility.movers.plan import STATISTICS, Plan, StepSummary
 
 # Making a table holds up the sampler's threads, so a small network's steps are written many at a time.

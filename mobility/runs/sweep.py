@@ -11,7 +11,7 @@ import pandas as pd
 
 from mobility.config.recording import Config
 from mobility.errors import InputError, listing
-from mobility.files.owned import JOURNAL, OwnedFolder
+from mobility.files.output.owned import JOURNAL, OwnedFolder
 from mobility.runs import names
 from mobility.runs.folder import FORMAT_VERSION, RunFolder, damage, read_json
 from mobility.runs.run import Run, load_run

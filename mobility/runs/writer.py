@@ -18,7 +18,7 @@ from mobility.config.yaml_text import dump_yaml
 from mobility.dynamics.chain import DailyChain
 from mobility.errors import InputError, MobilityError, listing
 from mobility.movers.plan import Plan
-from mobility.movers.sampler import Sampler
+from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
 from mobility.network.tables import read_network, write_network
 from mobility.passwords import without_password

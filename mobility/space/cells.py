@@ -11,13 +11,13 @@ import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints, Strings, freeze
 from mobility.errors import ConfigError, listing
-from mobility.space.geodesy import great_circle_km, mean_point, to_millimetre
+from mobility.space.geometry.geodesy import great_circle_km, mean_point, to_millimetre
 
 if TYPE_CHECKING:
     from mobility.files.sources import Source
-    from mobility.space.area import Area
-    from mobility.space.projections import Geometries
-    from mobility.space.sites import Sites
+    from mobility.space.allocation.sites import Sites
+    from mobility.space.geometry.area import Area
+    from mobility.space.geometry.projections import Geometries
 
 CORE_SHARE = 0.03
 _SAME_PLACE_KM = 0.001

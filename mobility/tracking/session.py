@@ -15,7 +15,7 @@ from mlflow.exceptions import MlflowException
 from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 from mlflow.tracking._tracking_service import utils as tracking_utils
 
-from mobility.files.atomic import replacing
+from mobility.files.output.owned import replacing
 from mobility.passwords import without_password
 from mobility.tracking.entry import ID_TAG, PARENT_TAG, Entry, InputFile
 from mobility.tracking.local_store import follow_move, is_another_database

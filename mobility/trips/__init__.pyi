@@ -1,2 +1,2 @@
 from .cache import read_once as read_once
-from .diaries import read_diaries as read_diaries
+from .readers.diaries import read_diaries as read_diaries

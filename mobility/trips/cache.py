@@ -7,11 +7,11 @@ from pathlib import Path
 from mobility.config.recording import describe
 from mobility.files.sources import source_name
 from mobility.trips.data import TripData
-from mobility.trips.days import choose_days
 from mobility.trips.notes import held_notes, tell
-from mobility.trips.reading import read_trips
-from mobility.trips.sums import run_steps
-from mobility.trips.table import Reading, Trips
+from mobility.trips.readers.days import choose_days
+from mobility.trips.readers.reading import read_trips
+from mobility.trips.readers.sums import run_steps
+from mobility.trips.trips import Reading, Trips
 
 _MOST_READINGS, _MOST_CHOICES, _MOST_BYTES = 4, 4, 500e6
 _DAY_KEYS = ("train", "test", "days")

@@ -17,16 +17,16 @@ from mobility.compute.arrays import Bools, Ints
 from mobility.config import checks
 from mobility.config.clock import time_zone
 from mobility.config.defaults import defaults
-from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError
 from mobility.files.sources import Source, is_in_memory, require_source
-from mobility.files.table_options import DECIMAL_MARKS, MATRIX_ROWS, TABLE_SUFFIXES
+from mobility.files.tables.options import DECIMAL_MARKS, MATRIX_ROWS, TABLE_SUFFIXES
 from mobility.files.text import existing_path
-from mobility.trips import data_checks
-from mobility.trips.profiles import ProfileLike, resolve_profile
+from mobility.timeline import Time
+from mobility.trips import settings as data_checks
+from mobility.trips.times.profiles import ProfileLike, resolve_profile
 
 if TYPE_CHECKING:
-    from mobility.trips.table import Trips
+    from mobility.trips.trips import Trips
 
 _DEFAULT = defaults("data/trips")
 _OPTIONS = {

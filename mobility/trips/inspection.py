@@ -6,20 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError, MobilityError, listing
-from mobility.files.distinct import distinct
-from mobility.files.table_options import TABLE_SUFFIXES
-from mobility.files.tables import sheet_names
-from mobility.files.workbooks import SheetChoiceError
+from mobility.files.open_table import sheet_names
+from mobility.files.tables.distinct import distinct
+from mobility.files.tables.options import TABLE_SUFFIXES
+from mobility.files.tables.workbooks import SheetChoiceError
 from mobility.space.ids import folded
-from mobility.trips.columns import Header
-from mobility.trips.commuting import commuting_pairs
+from mobility.timeline import Time
+from mobility.trips.columns.commuting import commuting_pairs
+from mobility.trips.columns.names import Header
+from mobility.trips.columns.places import Places
 from mobility.trips.data import TripData
 from mobility.trips.notes import held_notes
-from mobility.trips.places import Places
-from mobility.trips.shapes import open_sheets, sources
-from mobility.trips.table import Trips
+from mobility.trips.readers.opening import open_sheets, sources
+from mobility.trips.trips import Trips
 
 _GEOMETRY_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".kml", ".fgb")
 _PLACE_WORDS = ("station", "stop", "zone", "place", "tract", "count", "gtfs", "centroid", "node")

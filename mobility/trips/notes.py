@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from mobility.trips.table import Note
+from mobility.trips.trips import Note
 
 log = logging.getLogger(__name__)
 

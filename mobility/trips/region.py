@@ -15,16 +15,15 @@ from mobility.config import checks
 from mobility.errors import ConfigError, InputError
 from mobility.files.sources import InMemory, Source, is_in_memory, require_source, source_name
 from mobility.space.cells import Cells, keeps_polygons_whole
-from mobility.space.geodesy import map_around
-from mobility.space.grid import Grid
-from mobility.space.hexagons import H3Grid
-from mobility.space.regions import Region
-from mobility.space.zones import ZoneGrid
+from mobility.space.grids.grid import Grid
+from mobility.space.grids.hexagons import H3Grid
+from mobility.space.regions.region import Region
+from mobility.space.zones.grid import ZoneGrid
 from mobility.trips.data import TripData
 
 if TYPE_CHECKING:
-    from mobility.space.area import Area
-    from mobility.space.sites import Sites
+    from mobility.space.allocation.sites import Sites
+    from mobility.space.geometry.area import Area
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +102,7 @@ class DataRegion(Region):
             return self._zone_cells(grid)
         parts = self._parts(grid)
         # The first part alone anchors the grid, so that adding homes does not move the trips' squares.
-        grid = grid.anchored(map_around(parts[0][0].lat, parts[0][0].lng))
+        grid = grid.anchored(space.map_around(parts[0][0].lat, parts[0][0].lng))
         ids = set().union(*(space.cover(sites, grid, every_polygon=drawn) for sites, drawn in parts))
         return self.cells_named(ids, grid, *(sites for sites, _ in parts))
 
@@ -200,7 +199,7 @@ class PointsRegion(Region):
 
     def cells(self, grid: Grid) -> Cells:
         lat, lng = self.points()
-        grid = self.with_zones(grid).anchored(map_around(lat, lng))
+        grid = self.with_zones(grid).anchored(space.map_around(lat, lng))
         if not (ids := set(grid.locate(lat, lng)) - {""}):
             raise ConfigError("region.coordinates", self.coordinates, "none of them lies in a zone.")
         return self.cells_named(ids, grid, space.Sites.at(lat, lng))

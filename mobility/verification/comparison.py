@@ -12,8 +12,8 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
 from mobility.compute.threads import usable_cores
 from mobility.dynamics.chain import DailyChain
-from mobility.movers.home_based.base import HomeLaw
 from mobility.movers.plan import Plan
+from mobility.movers.residents.laws.home import HomeLaw
 from mobility.results import Results
 from mobility.verification.noise import SUMS, noise_sums, observed_sums
 from mobility.verification.verdict import METRICS, Verdict

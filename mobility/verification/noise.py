@@ -7,7 +7,7 @@ from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
-from mobility.movers.draws import alias_tables
+from mobility.movers.kernels.draws import alias_tables
 
 # What is summed over columns: L1, squares and JS, the same three times the column's movers, and the deviance.
 SUMS = 7

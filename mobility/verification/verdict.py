@@ -13,10 +13,10 @@ from mobility import verification
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.config.defaults import defaults
-from mobility.dynamics.timeline import Time
 from mobility.errors import VerdictError
 from mobility.movers.plan import Plan
 from mobility.results import Results
+from mobility.timeline import Time
 
 if TYPE_CHECKING:
     from mobility.dynamics.chain import DailyChain

@@ -39,7 +39,7 @@ REMOVE = {"_target_": "os.rmdir", "path": "kept"}
         {"name": REMOVE},
         {"name": [[REMOVE]]},
         {"name": {"_target_": "mobility.Gravity", "_args_": [REMOVE]}},
-        {"name": {"_target_": "mobility.files.atomic.os.rmdir", "path": "kept"}},
+        {"name": {"_target_": "mobility.files.output.owned.os.rmdir", "path": "kept"}},
         {"name": {"_target_": "mobility.Pipeline.run"}},
         {"name": {"_target_": "mobility.load_run", "path": "kept"}},
         {"name": {"_target_": ["os.rmdir"]}},

@@ -17,9 +17,9 @@ from mobility import GridOverlay, LocalSampler, MobilityError, Pipeline, load_ru
 from mobility.cli.commands.export import main
 from mobility.export import export, to_movingpandas
 from mobility.export.formats import FORMATS
-from mobility.files.owned import JOURNAL
-from mobility.movers import trajectories
-from mobility.space.outlines import Outlines
+from mobility.files.output.owned import JOURNAL
+from mobility.movers.samplers import trajectories
+from mobility.space.geometry.outlines import Outlines
 
 
 def visits(run, mover):

@@ -7,7 +7,7 @@ import shapely
 
 import mobility as m
 from mobility.export import export
-from mobility.files.tables import sheet_names
+from mobility.files.open_table import sheet_names
 
 IDS = ["01", "1", "東区", "a, b"]
 ZONES = gpd.GeoDataFrame(

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from mobility.errors import ConfigError, InputError
-from mobility.files.matrices import open_matrix
-from mobility.files.table_options import TableOptions
-from mobility.files.tables import sheet_names
+from mobility.files.open_matrix import open_matrix
+from mobility.files.open_table import sheet_names
+from mobility.files.tables.options import TableOptions
 
 VALUES = np.array([[0, 1200, 3], [40, 5, 0], [6, 7, 8]])
 TRIPS = {("ABC"[o], "ABC"[d]): VALUES[o, d] for o, d in zip(*VALUES.nonzero(), strict=True)}

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from mobility import MobilityError
-from mobility.files.owned import JOURNAL, OwnedFolder
+from mobility.files.output.owned import JOURNAL, OwnedFolder
 
 
 def names(folder):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mobility.errors import InputError
-from mobility.files.table_options import TableOptions
-from mobility.files.tables import open_table, read_table, to_numbers
+from mobility.files.open_table import open_table, read_table, to_numbers
+from mobility.files.tables.options import TableOptions
 
 
 @pytest.fixture

@@ -12,10 +12,11 @@ import pytest
 import xlwt
 
 from mobility.errors import ConfigError, InputError, LimitError
-from mobility.files import table_limits, table_text
-from mobility.files.distinct import distinct
-from mobility.files.table_options import TableOptions
-from mobility.files.tables import open_table, read_table, to_numbers
+from mobility.files.delimited import rows as delimited_rows
+from mobility.files.open_table import open_table, read_table, to_numbers
+from mobility.files.tables import limits
+from mobility.files.tables.distinct import distinct
+from mobility.files.tables.options import TableOptions
 
 CLEAN = "id,name,size\n01001,Zürich,1.5\n9e0123,NA,20\n7,Café,\n"
 ROWS = [["01001", "Zürich"], ["9e0123", "NA"], ["7", "Café"]]
@@ -136,7 +137,7 @@ def saved(tmp_path):
 @pytest.mark.parametrize("block_bytes", [5000, 1 << 23])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_rows_are_whole_wherever_the_blocks_end(saved, monkeypatch, block_bytes, encoding):
-    monkeypatch.setattr(table_text, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(delimited_rows, "BLOCK_BYTES", block_bytes)
     words = ["Zürich", 'a 5" pipe', "two\nlines, and\n" + "long " * 40 + "ones", "x,y", ""]
     table = pd.DataFrame({"id": range(800), "remark": np.random.default_rng(0).choice(words, 800), "n": 7})
     read = read_table(saved(table.to_csv(index=False, lineterminator="\r\n").encode(encoding)))
@@ -221,9 +222,9 @@ def test_what_is_beyond_the_limits_is_refused(saved, tmp_path, monkeypatch):
     book.save(tmp_path / "t.xlsx")
     with pytest.raises(LimitError, match="stray cell"):
         open_table(tmp_path / "t.xlsx")
-    monkeypatch.setattr(table_limits, "MOST_ROW_BYTES", 1_000_000)
+    monkeypatch.setattr(limits, "MOST_ROW_BYTES", 1_000_000)
     with pytest.raises(LimitError, match="row or cell"):
         read_table(saved("a,b\n1," + "x" * 3_000_000))
-    monkeypatch.setattr(table_limits, "ANY_PACKING_BYTES", 1_000_000)
+    monkeypatch.setattr(limits, "ANY_PACKING_BYTES", 1_000_000)
     with pytest.raises(LimitError, match="would unpack"):
         open_table(saved(gzip.compress(b"a,b\n" + b"1,2\n" * 1_000_000)))

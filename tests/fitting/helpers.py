@@ -4,7 +4,7 @@ import h3
 import numpy as np
 
 from mobility.fitting.pairs import Pairs
-from mobility.space.hexagons import H3Grid
+from mobility.space.grids.hexagons import H3Grid
 from tests.helpers import dense
 
 

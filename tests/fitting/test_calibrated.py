@@ -4,10 +4,10 @@ import pytest
 from experiments.real_data import recovery
 from mobility.dynamics.prescribed_chain import build_chain
 from mobility.errors import ConfigError
-from mobility.fitting.fitted_cells import FittedCells
-from mobility.fitting.likelihood import Likelihood, StayCounts, Weights
-from mobility.fitting.maximize import maximize
-from mobility.fitting.parameters import choose_parameters
+from mobility.fitting.calibrated.fitted_cells import FittedCells
+from mobility.fitting.calibrated.likelihood import Likelihood, StayCounts, Weights
+from mobility.fitting.calibrated.maximize import maximize
+from mobility.fitting.calibrated.parameters import choose_parameters
 
 NAMES = ["gravity.alpha", "gravity.beta", "modules.A", "modules.B.core", "modules.C.periphery.ramp2"]
 NAMES += ["modules.D.periphery", "schedules.primary_feeder.peak", "modules.F.core", "modules.G.inward.base"]

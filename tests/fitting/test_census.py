@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import mobility
-from mobility.dynamics.commuters import Commuters
 from mobility.errors import ConfigError, LimitError
-from mobility.fitting import workplaces
+from mobility.fitting.census import workplaces
+from mobility.fitting.census.workplaces import assign_workplaces
 from mobility.fitting.commuting import commuting_model
-from mobility.fitting.workplaces import assign_workplaces
+from mobility.trips.counting.commuters import Commuters
 from tests.fitting.helpers import all_pairs, cell_of, expected_flows
 
 

@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 
 import mobility
-from mobility.fitting import calibrated_fit, cross_validation, moves, observed_fit, reach
-from mobility.fitting.cross_validation import choose_strengths
+from mobility.fitting import moves
+from mobility.fitting.calibrated import calibration
 from mobility.fitting.moves import Moves
-from mobility.fitting.shrinkage import Margins, shrunk_flows
-from mobility.trips.counts import Counts
+from mobility.fitting.observed import estimation
+from mobility.fitting.prior import cross_validation, reach
+from mobility.fitting.prior.cross_validation import choose_strengths
+from mobility.fitting.prior.shrinkage import Margins, shrunk_flows
+from mobility.trips.counting.observations import Counts
 from tests.fitting.helpers import all_pairs
 
 
@@ -104,8 +107,8 @@ def test_the_prior_reaches_as_far_as_the_trips_call_for(monkeypatch, caplog):
 @pytest.fixture
 def fits(monkeypatch):
     """Grows by one for each fit."""
-    made, observe = [], observed_fit.observe
-    for module in (observed_fit, calibrated_fit):
+    made, observe = [], estimation.observe
+    for module in (estimation, calibration):
         monkeypatch.setattr(module, "observe", lambda *given: made.append(1) or observe(*given))
     return made
 

@@ -4,7 +4,7 @@ import pytest
 
 from mobility import measures
 from mobility.export import export
-from mobility.space.geodesy import great_circle_km
+from mobility.space.geometry.geodesy import great_circle_km
 
 AS_COUNTED = ("dynamics=observed", "region=data", "dynamics.shrinkage=0", "dynamics.balance=false")
 

@@ -7,7 +7,7 @@ import pytest
 
 from mobility import MobilityError, measures
 from mobility.measures.catalog import trajectory_statistics
-from mobility.space.geodesy import great_circle_km, mean_point
+from mobility.space.geometry.geodesy import great_circle_km, mean_point
 
 SMALL = ("sampler.K=60", "verification=none", "measures.trajectories=true")
 METRICS = {

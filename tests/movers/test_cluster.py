@@ -15,11 +15,11 @@ import pytest
 
 import mobility as m
 from mobility.compute.threads import ThreadPool
-from mobility.files.atomic import PARTIAL_NAME
-from mobility.movers.connection import connected
-from mobility.movers.hops import Movers
-from mobility.movers.part_store import PartStore
-from mobility.movers.trajectories import part_name
+from mobility.files.output.owned import PARTIAL_NAME
+from mobility.movers.samplers.dask.connection import connected
+from mobility.movers.samplers.dask.part_store import PartStore
+from mobility.movers.samplers.hops import Movers
+from mobility.movers.samplers.trajectories import part_name
 from tests.helpers import free_port, kill_tree
 from tests.movers.tiny import plan_of, random_chain
 

@@ -10,11 +10,10 @@ import pytest
 from scipy import stats
 
 import mobility as m
-from mobility.movers.home_based import fit as fitting
-from mobility.movers.home_based.base import NO_WORK
-from mobility.movers.home_based.clock import HOLD, day_steps
-from mobility.movers.home_based.commuting import CommuterLaw
-from mobility.movers.home_based.tables import stranded_rows
+from mobility.movers.residents.laws import fit as fitting
+from mobility.movers.residents.laws.commuting import CommuterLaw
+from mobility.movers.residents.laws.home import HOLD, NO_WORK, day_steps
+from mobility.movers.residents.tables import stranded_rows
 from tests.helpers import chain_of, dense
 from tests.movers.tiny import fitted_law, journeys_of, paths_of, plan_of, random_chain
 

@@ -10,7 +10,8 @@ import shapely
 from scipy import stats
 
 import mobility as m
-from mobility.movers import partial, trajectories
+from mobility.movers.samplers import trajectories
+from mobility.movers.samplers.dask import partial
 from tests.helpers import TABLES, dense
 from tests.movers.tiny import first_groups, plan_of, random_chain
 
@@ -151,7 +152,7 @@ def test_the_population_table_follows_the_chain_and_the_movers(run, hops):
 def test_threads_and_part_sizes_change_nothing(pipeline, run, tmp_path, monkeypatch, threads, rows):
     monkeypatch.setattr(trajectories, "ROWS_PER_PART", rows)
     for name, value in {"_LEAST_SHARE": 100, "_GOOD_SHARE": rows // 20, "_MOVERS_PER_EDGE": 0}.items():
-        monkeypatch.setattr(f"mobility.movers.hops.{name}", value)
+        monkeypatch.setattr(f"mobility.movers.samplers.hops.{name}", value)
     other = pipeline(f"sampler.K={MOVERS}", f"sampler.threads={threads}").run(tmp_path / "run")
     assert other.metrics == run.metrics
     pd.testing.assert_frame_equal(

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from mobility import Speed
-from mobility.movers import draws, partial, philox, summaries
+from mobility.movers.kernels import draws, philox, summaries
+from mobility.movers.samplers.dask import partial
 from tests.movers.tiny import first_groups, plan_of, random_chain
 
 

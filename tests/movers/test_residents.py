@@ -15,7 +15,8 @@ import shapely
 import mobility as m
 from experiments.residents import City
 from mobility.errors import LimitError
-from mobility.movers.home_based import base, day_tables, population
+from mobility.movers.residents import day_tables, population
+from mobility.movers.residents.laws import home as base
 
 CELLS = sorted(h3.grid_disk(h3.latlng_to_cell(45.75, 4.85, 7), 1))[:4]
 ZONES = pd.DataFrame(map(h3.cell_to_latlng, CELLS), columns=["lat", "lng"]).assign(zone=list("ABCD"))
@@ -289,7 +290,7 @@ def test_residents_of_a_prescribed_chain_get_home_on_the_night_when_clocks_chang
 @pytest.mark.slow
 @pytest.mark.parametrize("where", ["threads", "dask"])
 def test_threads_and_dask_change_nothing(pipeline, atlanta, tmp_path, monkeypatch, where):
-    monkeypatch.setattr("mobility.movers.hops._LEAST_SHARE", 500)
+    monkeypatch.setattr("mobility.movers.samplers.hops._LEAST_SHARE", 500)
     if where == "threads":
         run = pipeline(*ATLANTA, "sampler.threads=3").run(tmp_path / "run")
     else:

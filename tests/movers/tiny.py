@@ -5,10 +5,10 @@ import numpy as np
 import mobility as m
 from mobility.compute.threads import ThreadPool
 from mobility.dynamics.fixed_point import solve_fixed_point
-from mobility.movers.home_based.fit import fit_weights
-from mobility.movers.home_based.fitted import FittedLaw
-from mobility.movers.hops import Movers
 from mobility.movers.plan import Plan
+from mobility.movers.residents.laws.fit import fit_weights
+from mobility.movers.residents.laws.fitted import FittedLaw
+from mobility.movers.samplers.hops import Movers
 from tests.helpers import chain_of
 
 

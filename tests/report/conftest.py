@@ -6,9 +6,9 @@ import pytest
 
 import mobility
 from mobility.report.basemap import find_tiles
+from mobility.report.data.scene import Scene
 from mobility.report.page.animation import page_data
 from mobility.report.page.run_page import run_page
-from mobility.report.scene import Scene
 
 _SLIDE = """(slider, clock) => {
   while (slider.ariaValueText != clock && slider.value != slider.max) {

@@ -11,12 +11,12 @@ from matplotlib.text import Text
 from PIL import Image
 
 import mobility
-from mobility.report import reading
+from mobility.report.data import reading
+from mobility.report.data.scene import Scene
 from mobility.report.figures import gallery, png
 from mobility.report.figures.marks import add_color_bar
 from mobility.report.figures.style import styled
 from mobility.report.scales import Scale
-from mobility.report.scene import Scene
 
 NINE = 18
 EVERY_RUN = {"base_grid", "overlay", "inward_flows", "outward_flows", "net_flows", "core_flows"}

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from mobility.report import spider
-from mobility.report.scene import Scene
+from mobility.report.data import spider
+from mobility.report.data.scene import Scene
 
 
 def test_a_spider_network_carries_each_trip_along_its_shortest_way(default_run, monkeypatch):

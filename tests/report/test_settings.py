@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
-from mobility.dynamics.timeline import Time
 from mobility.errors import ConfigError
 from mobility.report.basemap import find_tiles
-from mobility.report.stage import Report
+from mobility.report.settings import Report
+from mobility.timeline import Time
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_a_named_basemap_carries_its_credit():
 
 
 def test_the_settings_load_no_drawing_library():
-    code = "import sys; from mobility.report.stage import Report; Report(); print(*sys.modules)"
+    code = "import sys; from mobility.report.settings import Report; Report(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not {"matplotlib", "bokeh", "pandas", "jinja2", "PIL"} & set(loaded.stdout.split())
 

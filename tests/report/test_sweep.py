@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mobility import report
-from mobility.report.effects import Effects
+from mobility.report.data.effects import Effects
 from mobility.report.figures import sweep_figures
 from mobility.runs.sweep import Job, Sweep
 

@@ -7,8 +7,8 @@ import shapely
 from matplotlib.collections import PathCollection
 
 import mobility
+from mobility.report.data.ground import Ground
 from mobility.report.figures.png import render
-from mobility.report.ground import Ground
 
 # In hundredths of a degree: a county with a town and a lake in it, and a district in two parts.
 TOWN, LAKE = shapely.box(9.8, 9.8, 10.2, 10.2), shapely.box(22, 4, 28, 10)

@@ -11,7 +11,7 @@ import pytest
 
 import mobility as m
 from mobility.export import export
-from mobility.files import owned
+from mobility.files.output import owned
 from tests.conftest import ROOT
 
 SMALL = ("sampler.K=20", "verification=none", "measures=none")

@@ -6,8 +6,8 @@ import pytest
 import shapely
 
 import mobility as m
-from mobility.space import bridging
-from mobility.space.geodesy import great_circle_km
+from mobility.space.geometry.geodesy import great_circle_km
+from mobility.space.grids import islands
 
 EARTH = pyproj.Geod(ellps="WGS84")
 GRIDS = [m.H3Grid(), m.GeohashGrid(), m.SquareGrid(size_km=4)]
@@ -107,7 +107,7 @@ def test_bridges_are_a_minimum_spanning_tree():
     lat, lng = np.random.default_rng(1).uniform(0, 1, (2, 60))
     km = great_circle_km(lat[:, None], lng[:, None], lat, lng)
     expected = {tuple(sorted(edge)) for edge in nx.minimum_spanning_tree(nx.from_numpy_array(km)).edges}
-    assert set(map(tuple, bridging.bridges(lat, lng, np.arange(60)).tolist())) == expected
+    assert set(map(tuple, islands.bridges(lat, lng, np.arange(60)).tolist())) == expected
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 import mobility as m
-from mobility.space import nominatim as client
+from mobility.space.regions import nominatim as client
 
 
 def answer(shape, importance):

@@ -9,10 +9,10 @@ import shapely
 from scipy import sparse
 
 import mobility as m
-from mobility.space.sites import Sites
-from mobility.space.weights import read_weights
-from mobility.trips.places import Places
-from mobility.trips.sites import site_shares, spread_pairs
+from mobility.space.allocation.sites import Sites
+from mobility.space.places.weights import read_weights
+from mobility.trips.columns.places import Places
+from mobility.trips.counting.spreading import site_shares, spread_pairs
 
 KM = 1 / 111.3195
 SQUARES = m.SquareGrid(size_km=2, origin=(0, 0))

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 import mobility as m
-from mobility.space.weights import read_weights
+from mobility.space.places.weights import read_weights
 from tests.helpers import dense
 
 CELLS = m.Atlanta().cells(m.H3Grid())

@@ -8,10 +8,10 @@ from scipy.spatial import Delaunay
 
 import mobility as m
 from mobility.network.tables import read_network, write_network
-from mobility.space.area import Area
-from mobility.space.geodesy import map_around
-from mobility.space.regions import Region
-from mobility.space.weights import read_weights
+from mobility.space.geometry.area import Area
+from mobility.space.geometry.projections import map_around
+from mobility.space.places.weights import read_weights
+from mobility.space.regions.region import Region
 from mobility.trips.region import without_data
 
 IDS = ["007", "7", "Süd", "süd", "東区", "a, b ${x}"]

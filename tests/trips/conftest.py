@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mobility
-from mobility.trips.counts import observe
+from mobility.trips.counting.observations import observe
 from tests.fitting.conftest import commutes, on_trips, places, stations, write  # noqa: F401
 
 # Five kilometres apart, so each has a cell of its own at resolution 7.

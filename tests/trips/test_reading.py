@@ -8,7 +8,7 @@ import shapely
 
 from mobility.errors import ConfigError, InputError
 from mobility.trips.data import TripData
-from mobility.trips.reading import read_trips
+from mobility.trips.readers.reading import read_trips
 from tests.trips.conftest import rows_of
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import mobility
-from mobility.trips import cache, reading, sums
+from mobility.trips import cache
 from mobility.trips.entries import Entries
+from mobility.trips.readers import reading, sums
 from tests.trips.conftest import ABC, observed, rows_of
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mobility.errors import InputError
-from mobility.trips.times import Clock, Parts
+from mobility.trips.times.clock import Clock, Parts
 
 
 def read(values, role="time", *, later=(), name="when", order="auto", zone=None, unit="auto"):

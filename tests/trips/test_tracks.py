@@ -10,9 +10,9 @@ import shapely
 import mobility
 from mobility.errors import InputError
 from mobility.export.writing import export
-from mobility.files.tables import open_table
-from mobility.trips.counts import observe
-from mobility.trips.tracks import track_columns, track_steps
+from mobility.files.open_table import open_table
+from mobility.trips.counting.observations import observe
+from mobility.trips.readers.tracks import track_columns, track_steps
 
 A, B, C = 48.1, 48.2, 48.3
 FIXES = pd.DataFrame(

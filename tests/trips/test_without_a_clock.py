@@ -8,7 +8,7 @@ import shapely
 
 import mobility
 from mobility.errors import ConfigError, InputError
-from mobility.trips.profiles import resolve_profile
+from mobility.trips.times.profiles import resolve_profile
 from tests.trips.conftest import observed, sums
 
 PERIODS = {"AM": ["07:00", "09:00"], "night": ["23:00", "01:00"]}

@@ -9,7 +9,7 @@ from scipy.spatial.distance import jensenshannon
 import mobility as m
 from mobility.dynamics.fixed_point import solve_fixed_point
 from mobility.errors import VerdictError
-from mobility.movers import draws
+from mobility.movers.kernels import draws
 from mobility.verification import comparison
 from mobility.verification.verdict import METRICS
 from tests.helpers import chain_of, dense, product

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mobility import report
 from mobility.cli.finding import find_run
-from mobility.report.stage import Report
+from mobility.report.settings import Report
 from mobility.runs.names import new_folder
 
 

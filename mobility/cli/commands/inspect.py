@@ -19,11 +19,11 @@ from mobility.cli.hydra.overrides import as_typed, quote
 from mobility.config.clock import DAY
 from mobility.config.defaults import defaults
 from mobility.errors import listing
-from mobility.space.hexagons import H3Grid
+from mobility.space.grids.hexagons import H3Grid
 from mobility.trips.data import require_data
 from mobility.trips.inspection import Inspection, inspect_data
 from mobility.trips.ledger import USED
-from mobility.trips.table import Trips
+from mobility.trips.trips import Trips
 
 _KINDS = {"trips": "trips", "commuting": "commuters by home and workplace", "tracks": "tracks of people"}
 # A first run should be quick.

@@ -10,8 +10,8 @@ from mobility.export.geo import write_geojson, write_geoparquet
 from mobility.export.graph import edge_table
 from mobility.export.spec import Format
 from mobility.runs.run import Run
-from mobility.space.geodesy import unwrap
-from mobility.space.layers import layer
+from mobility.space.geoframes import layer
+from mobility.space.geometry.geodesy import unwrap
 
 
 def edges(run: Run) -> gpd.GeoDataFrame:

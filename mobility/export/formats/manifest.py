@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mobility.compute.limits import require_memory
 from mobility.errors import InputError
 from mobility.export.spec import Format
-from mobility.files.atomic import dump_json
+from mobility.files.output.owned import dump_json
 from mobility.network.network import Network
 from mobility.runs.run import Run
 

@@ -12,7 +12,7 @@ from mobility.export.geo import write_geojson
 from mobility.export.point_rows import write_points
 from mobility.export.spec import Format
 from mobility.runs.run import Run
-from mobility.space.layers import layer
+from mobility.space.geoframes import layer
 
 
 def write_flows(run: Run, path: Path) -> None:

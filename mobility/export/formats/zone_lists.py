@@ -19,8 +19,8 @@ from mobility.export.zone_tables import (
     chosen_zones,
     zone_tables,
 )
-from mobility.files.parquet import Column
-from mobility.files.spreadsheets import inert_in_spreadsheets
+from mobility.files.output.parquet import Column
+from mobility.files.text import inert_in_spreadsheets
 from mobility.runs.run import Run
 
 

@@ -7,7 +7,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from mobility.compute.optional import optional_library
+from mobility.compute.limits import optional_library
 from mobility.errors import LimitError
 from mobility.export.spec import Format
 from mobility.export.zone_tables import TABLE_OPTIONS, TableChoices, zone_tables

@@ -13,14 +13,14 @@ import pyarrow.dataset as ds
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
 from mobility.compute.progress import track
-from mobility.dynamics.timeline import Time
 from mobility.errors import InputError
-from mobility.files.parquet import indices_of
+from mobility.files.output.parquet import indices_of
 from mobility.measures.histogram import Histogram
 from mobility.measures.measure import Measure, Metrics, piece
 from mobility.measures.request import Request
 from mobility.runs.run import Run
-from mobility.space.geodesy import EARTH_RADIUS_KM, unit_vectors
+from mobility.space.geometry.geodesy import EARTH_RADIUS_KM, unit_vectors
+from mobility.timeline import Time
 
 log = logging.getLogger(__name__)
 STATE_BYTES = 300_000_000

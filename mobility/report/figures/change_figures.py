@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from mobility.compute.arrays import Floats
 from mobility.config.clock import DAY, format_time
-from mobility.report.changes import Changes, ExpectedDay
 from mobility.report.colors import BLUE, GREY
+from mobility.report.data.changes import Changes, ExpectedDay
 from mobility.report.figures.frame import DASHED, chart, day_axis, plot_day
 from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.plate import Plate

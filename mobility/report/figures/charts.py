@@ -9,9 +9,9 @@ from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from mobility.report.colors import BLUE, COLORS, GREEN, GREY, INK, VERMILION
+from mobility.report.data.scene import Scene
 from mobility.report.figures.frame import DASHED, chart, day_axis, legend_above, plot_day
 from mobility.report.figures.style import add_axes, titled
-from mobility.report.scene import Scene
 from mobility.report.text import number, one_line
 from mobility.verification.verdict import SIGNIFICANCE
 

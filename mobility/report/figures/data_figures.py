@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mobility.report import reading
 from mobility.report.colors import BLUE, GREY, INK, VERMILION
+from mobility.report.data import reading
+from mobility.report.data.scene import Scene
 from mobility.report.figures.frame import DASHED, chart, day_axis, legend_above, log_axis, plot_day
 from mobility.report.figures.style import add_axes, titled
-from mobility.report.scene import Scene
 from mobility.report.text import counted, number, one_line
 
 _FLOWS = ("observed", "modelled")

@@ -9,9 +9,9 @@ from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from mobility.config.clock import DAY
-from mobility.dynamics.timeline import Time
 from mobility.report.figures.style import add_axes, titled
 from mobility.report.text import number
+from mobility.timeline import Time
 
 DASHED: LineStyleType = (0, (4, 1))
 _LEFT, _BELOW, _ABOVE = 0.75, 0.5, 0.25  # inches around a panel, for its labels and title

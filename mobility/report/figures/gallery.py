@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from mobility.errors import InputError, suggest
 from mobility.measures.catalog import all_measures
-from mobility.report import reading
+from mobility.report.data import reading
+from mobility.report.data.scene import Scene
 from mobility.report.figures import charts, data_figures, measure_figures, model_maps, resident_figures
 from mobility.report.figures.plate import Plate
 from mobility.report.figures.style import styled
-from mobility.report.scene import Scene
 from mobility.runs.run import Run
 
 

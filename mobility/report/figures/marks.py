@@ -11,7 +11,7 @@ from matplotlib.path import Path
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.report.colors import INK
-from mobility.report.ground import Rings
+from mobility.report.data.ground import Rings
 from mobility.report.scales import Scale
 from mobility.report.text import number
 

@@ -10,14 +10,14 @@ from matplotlib.ticker import MaxNLocator
 
 from mobility.config.clock import format_time, parse_time
 from mobility.measures.measure import DayCurves, Measure
-from mobility.report import reading
 from mobility.report.colors import BLUE, COLORS, INK, VERMILION
+from mobility.report.data import reading
+from mobility.report.data.scene import Scene
 from mobility.report.figures.charts import curve_chart
 from mobility.report.figures.frame import chart, legend_above, log_axis
 from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.sheet import MapSheet
 from mobility.report.scales import Scale
-from mobility.report.scene import Scene
 from mobility.report.text import counted, number, one_line
 
 _MOST_ARROWS, _MOST_POINTS, _MOST_PATHS = 60, 20_000, 6

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.report.colors import BLUE, INK, VERMILION
+from mobility.report.data.ground import Ground
+from mobility.report.data.reading import by_cell
+from mobility.report.data.scene import MOST_LINKS, Scene
 from mobility.report.figures.sheet import MapSheet
-from mobility.report.ground import Ground
-from mobility.report.reading import by_cell
 from mobility.report.scales import Scale
-from mobility.report.scene import MOST_LINKS, Scene
 from mobility.report.text import counted, number
 
 _DESIRE_LINES = 30

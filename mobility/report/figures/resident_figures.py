@@ -7,13 +7,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mobility.report import reading
 from mobility.report.colors import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from mobility.report.data import reading
+from mobility.report.data.scene import Scene
 from mobility.report.figures.frame import DASHED, chart, day_axis, legend_above
 from mobility.report.figures.model_maps import cell_map
 from mobility.report.figures.style import add_axes, titled
 from mobility.report.scales import Scale
-from mobility.report.scene import Scene
 from mobility.report.text import counted
 
 # The tables' names for each kind of days, with its label and colour.

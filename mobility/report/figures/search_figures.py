@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mobility.compute.arrays import Floats
 from mobility.report.colors import BLUE, GREY, INK, ORANGE
-from mobility.report.effects import Effects
+from mobility.report.data.effects import Effects
 from mobility.report.figures.frame import chart
 from mobility.report.text import number, one_line
 

@@ -12,9 +12,9 @@ from matplotlib.patches import Patch, Rectangle
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.report.colors import BORDER, GREY, INK, LAND
+from mobility.report.data.ground import Ground
 from mobility.report.figures import marks
 from mobility.report.figures.style import add_axes, titled
-from mobility.report.ground import Ground
 from mobility.report.scales import Scale
 
 _WIDTH, _MARGIN, _HEAD, _FOOT, _CLOSE_UP_WIDTH = 6.5, 0.15, 0.6, 1.05, 3.6  # inches

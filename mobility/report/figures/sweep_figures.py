@@ -12,7 +12,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from mobility.compute.arrays import Floats
 from mobility.report.colors import BLUE, COLORS, GREY, INK
-from mobility.report.effects import Effects, short_key
+from mobility.report.data.effects import Effects, short_key
 from mobility.report.figures.frame import chart, line_dashes, log_axis
 from mobility.report.figures.plate import Plate
 from mobility.report.figures.search_figures import mark_best, mark_target, progress

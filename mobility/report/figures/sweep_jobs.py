@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mobility.report.colors import COLORS
-from mobility.report.effects import Effects
+from mobility.report.data.effects import Effects
+from mobility.report.data.ground import Ground
 from mobility.report.figures import marks
 from mobility.report.figures.frame import chart, day_axis, line_dashes
 from mobility.report.figures.plate import Plate
 from mobility.report.figures.style import add_axes, titled
-from mobility.report.ground import Ground
 from mobility.report.scales import Scale
 from mobility.report.text import one_line
 from mobility.runs.run import Run, load_run

@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 from mobility.compute.arrays import Floats, Ints
 from mobility.config.clock import DAY
 from mobility.errors import InputError
-from mobility.report import reading
 from mobility.report.basemap import Tiles
 from mobility.report.colors import COLORS
-from mobility.report.flows import Flows
-from mobility.report.ground import Rings, border_rings
+from mobility.report.data import reading
+from mobility.report.data.flows import Flows
+from mobility.report.data.ground import Rings, border_rings
+from mobility.report.data.scene import Scene
 from mobility.report.scales import Scale
-from mobility.report.scene import Scene
 from mobility.report.text import number
 from mobility.runs.run import Run
-from mobility.space.geodesy import unwrap
+from mobility.space.geometry.geodesy import unwrap
 
 log = logging.getLogger(__name__)
 MOST_FRAMES, MOST_CELL_FRAMES, MOST_ARROWS, MOST_ARROW_FRAMES = 288, 1_000_000, 5_000, 250_000

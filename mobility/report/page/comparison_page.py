@@ -3,8 +3,8 @@
 import numpy as np
 
 from mobility.config.clock import format_time
-from mobility.report.changes import Changes, ExpectedDay
-from mobility.report.differences import differing_settings, metric_rows
+from mobility.report.data.changes import Changes, ExpectedDay
+from mobility.report.data.differences import differing_settings, metric_rows
 from mobility.report.metrics import is_sampled
 from mobility.report.page.document import Illustration, fill
 from mobility.report.text import counted, number, signed

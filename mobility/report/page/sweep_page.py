@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from mobility.report.effects import Effects, setting_text
+from mobility.report.data.effects import Effects, setting_text
 from mobility.report.page.document import Illustration, fill
 from mobility.report.text import counted, number, one_line
 from mobility.runs import names

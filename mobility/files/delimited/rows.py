@@ -1,0 +1,193 @@
+"""Delimited text. Arrow parses each block of rows; Python's slower reader takes the blocks that are irregular."""
+
+import _csv
+import csv
+import io
+import logging
+import re
+import statistics
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import IO, cast
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from mobility.errors import InputError, listing
+from mobility.files.delimited.lines import TextLines
+from mobility.files.delimited.quotes import close_quotes, has_plain_quotes
+from mobility.files.tables.distinct import PADDING
+from mobility.files.tables.header import TOP_ROWS, Rows, is_number
+from mobility.files.tables.limits import MOST_ROW_BYTES, require_columns, require_row
+from mobility.files.tables.untyped import WIDE, Block, text_columns
+
+log = logging.getLogger(__name__)
+BLOCK_BYTES = 1 << 23
+_HEAD_BYTES = 1 << 20
+_SEPARATORS = ("\t", ";", ",", "|")
+_LINE_END = re.compile(rb"\r\n?|\n")
+_COORDINATE = re.compile(r"(lat|latitude|lng|lon|long|longitude|(?<![a-z])[xy])$", re.IGNORECASE)
+_OTHER_FORMATS = {
+    rb"\s*<(!doctype|html|\?xml)": "a web page or XML",
+    rb"\s*(\{\s*\"|\[\s*[{\[])": "JSON",
+    rb"%PDF": "a PDF",
+    rb"PAR1|PK\x03\x04": "a packed Parquet file, workbook or archive",
+    rb"version https://git-lfs": "a Git LFS pointer",
+}
+
+
+class TextCells:
+    """The `Cells` of a delimited file, in any encoding and packing."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        csv.field_size_limit(max(csv.field_size_limit(), 2 * MOST_ROW_BYTES))
+        self.name, self._lines = str(path), TextLines(path, encoding)
+        self.title = ""
+        self.cut_off: list[str] = []
+        self._warned = False
+        start = b"".join(islice(self._lines.blocks(_HEAD_BYTES), 2))
+        for pattern, kind in _OTHER_FORMATS.items():
+            if re.match(pattern, start[:200], re.IGNORECASE):
+                raise InputError(f"{path} holds {kind}, not rows of text. Give a CSV, Parquet or Excel file.")
+        lines = [line.decode() for line in start.splitlines(keepends=True)[:TOP_ROWS]]
+        self._separator = _separator(lines)
+        self.separator: str | None = self._separator
+        # A stray quote in a title must not swallow the header, so each line stands alone if that is so.
+        rows = self._split("".join(lines))
+        parsed = [(row, rows.line_num) for row in rows]
+        if len(parsed) < 3 <= len(lines) and "".join(lines).count('"') % 2:
+            parsed = [(next(self._split(line), []), at + 1) for at, line in enumerate(lines)]
+        require_columns(self.name, max((len(row) for row, _ in parsed), default=0))
+        self.top: Rows = [[cell.strip(PADDING) for cell in row] for row, _ in parsed]
+        self._lines_before = [0, *(line for _, line in parsed)]
+
+    def blocks(self, start: int, names: Sequence[str], *, head: bool = False) -> Iterator[Block]:
+        widths = [len(row) for row in self.top[start:] if row]
+        width = max(len(names), statistics.mode(widths or [0]))
+        skipped = self._lines_before[start]
+        line, rest, last = skipped + 1, b"", b""
+        texts = _without_lines(
+            self._lines.blocks(_HEAD_BYTES if head else BLOCK_BYTES, progress=not head), skipped
+        )
+        for text, final in _marking_the_last(texts):
+            rows, rest = rest + text, b""
+            regular = has_plain_quotes(rows, self._separator)
+            if not regular:
+                rows, rest, strays = close_quotes(
+                    rows, self._separator, name=self.name, line=line, final=final
+                )
+                self._warn_of_quotes(strays)
+                require_row(self.name, len(rest))
+                regular = not re.search(rb'(?:\A|[\n%b]) +"' % re.escape(self._separator.encode()), rows)
+            if final:
+                end = max(rows.rfind(b"\n"), rows.rfind(b"\r")) + 1
+                last = rows[end:] if rows.count(b'"', end) % 2 == 0 else b""
+                if not rest and self._is_cut(last.decode(), names, start):
+                    rows, rest = rows[:end], last
+                self.cut_off[:] = [rest.decode().strip()] if rest else []
+            if rows.strip() or final:
+                yield partial(self._parse, rows, line, len(names), width, regular)
+            line += rows.count(b"\n") or rows.count(b"\r")
+
+    def _parse(
+        self, rows: bytes, line: int, named: int, width: int, regular: bool, places: Sequence[int]
+    ) -> pa.Table:
+        if regular and self._separator != " ":
+            names = [str(at) for at in range(width)]
+            wanted = [names[at] for at in places] + names[named:]
+            kind = pa.string() if len(places) > WIDE else pa.dictionary(pa.int32(), pa.string())
+            try:
+                table = arrow_csv.read_csv(
+                    cast("IO[bytes]", pa.BufferReader(rows)),
+                    arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(rows) + 1),
+                    arrow_csv.ParseOptions(delimiter=self._separator, newlines_in_values=True),
+                    arrow_csv.ConvertOptions(
+                        include_columns=wanted, column_types=dict.fromkeys(wanted, kind), check_utf8=False
+                    ),
+                )
+            except pa.ArrowInvalid:  # Rows of another length.
+                pass
+            else:
+                spare = (pc.unique(table[name]).to_pylist() for name in names[named:])
+                if not any(str(cell).strip(PADDING) for cells in spare for cell in cells):
+                    return table.select(range(len(places)))
+        reader, parsed = self._split(rows.decode()), []
+        for row in reader:
+            if len(row) > named and any(cell.strip(PADDING) for cell in row[named:]):
+                raise InputError(
+                    f"{self.name}: line {line + reader.line_num - 1:,} has more cells than the header's {named}: "
+                    f"{self._separator.join(row)[:120]}. Put values that hold the separator in quotes."
+                )
+            if row:
+                parsed.append(row)
+        return text_columns(parsed, places)
+
+    def _is_cut(self, last_line: str, names: Sequence[str], start: int) -> bool:
+        """Whether a last line without a line end stops short, as other rows do not."""
+        row = [cell.strip(PADDING) for cell in next(self._split(last_line), [])]
+        if not any(row):
+            return False
+        others = [other for other in self.top[start:] if any(other) and other != row]
+        named = max(at for at, name in enumerate(names) if name) + 1
+        if len(row) < named:
+            return not any(1 < len(other) <= len(row) for other in others)
+        # A cut within the last cell shows only in a coordinate, which has lost its decimals.
+        values = [other[named - 1] for other in others if len(other) >= named and other[named - 1]]
+        if len(row) > named or not values or not _COORDINATE.search(names[named - 1]):
+            return False
+        fractions = [re.search(r"[.,]\d", value) is not None for value in (row[-1], *values)]
+        return not fractions[0] and all(fractions[1:]) and any(value.startswith(row[-1]) for value in values)
+
+    def _split(self, text: str) -> "_csv.Reader":
+        return csv.reader(io.StringIO(text, newline=""), delimiter=self._separator, skipinitialspace=True)
+
+    def _warn_of_quotes(self, lines: list[int]) -> None:
+        if lines and not self._warned:
+            self._warned = True
+            log.warning("%s: a quote that is never closed is ignored, on line %s.", self.name, listing(lines))
+
+
+def _without_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
+    for block in blocks:
+        if count:
+            ends = [match.end() for match in islice(_LINE_END.finditer(block), count)]
+            count -= len(ends)
+            block = b"" if count else block[ends[-1] :]
+        yield block
+
+
+def _marking_the_last(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """At least one block. A last line without a line end joins the block before, so a small file is one piece."""
+    held = next(blocks, b"")
+    for block in blocks:
+        if block.endswith((b"\n", b"\r")) and len(block) > 4096:
+            yield held, False
+            held = block
+        else:
+            held += block
+    yield held, True
+
+
+def _separator(head: list[str]) -> str:
+    """The one that cuts most lines into equally many cells. Decimal commas do not cut the header."""
+    lines = [line for line in head if line.strip()]
+    if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?[\r\n]*', lines[0])):
+        return declared[1]
+
+    def evenness(separator: str) -> int:
+        if not any(separator in line for line in lines):
+            return 0
+        widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    scores = {separator: evenness(separator) for separator in _SEPARATORS}
+    best = max(scores, key=lambda separator: scores[separator])
+    if scores[best]:
+        return best
+    words = [line.split() for line in lines if not line.startswith("#")]
+    aligned = len({len(row) for row in words}) == 1 and len(words[0]) > 2 and any(map(is_number, words[-1]))
+    return " " if aligned else ","

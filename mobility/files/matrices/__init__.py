@@ -1,0 +1,1 @@
+"""Origin-destination matrices, and the OMX format."""

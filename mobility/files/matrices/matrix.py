@@ -1,0 +1,180 @@
+"""A matrix of trips between zones, and the same trips as a table with a row for each pair."""
+
+import logging
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Bools, Floats
+from mobility.compute.limits import require_memory
+from mobility.errors import ConfigError, InputError, listing
+from mobility.files.tables.limits import require_columns
+from mobility.files.tables.options import TableOptions
+from mobility.files.tables.table import HEAD_ROWS, PIECE_ROWS, Table
+
+log = logging.getLogger(__name__)
+_END_WORDS = {
+    "origins": "origins?|orig|o|from|entry|entries|boardings?|departures?|start|source|productions?|home|residence"
+    "|von|quelle|origine|origen|origem|van|herkomst",
+    "destinations": "destinations?|dest|d|to|exits?|alightings?|arrivals?|end|target|attractions?|work|workplace"
+    "|nach|ziel|destino|destinazione|naar|bestemming",
+}
+_OPPOSITE = {"origins": "destinations", "destinations": "origins"}
+_TOTAL = re.compile(
+    r"(?:(?:grand|row|col|column|sub)\W*)?(?:totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|合計|合计|итого)"
+    r"(?:[\W_].*)?|all|.+\Wtotals?",
+    re.IGNORECASE,
+)
+
+
+class AxisLabels(NamedTuple):
+    """What the file writes of its rows, of its columns, and of the whole."""
+
+    rows: Sequence[str]
+    columns: Sequence[str]
+    titles: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """`values` has 0 for a blank, and NaN for what is not a number."""
+
+    name: str
+    rows: Sequence[str]
+    columns: Sequence[str]
+    values: Floats
+    labels: AxisLabels
+    notes: Sequence[str] = field(default_factory=list)
+
+    def without_totals(self) -> "Matrix":
+        row_is_total = _totals(self.rows, self.columns, self.values)
+        column_is_total = _totals(self.columns, self.rows, self.values.T)
+        rows, columns = np.array(self.rows, object), np.array(self.columns, object)
+        for edge in (-1, 0):  # In any language: one name on both axes, and both lines hold the sums.
+            unnamed = not row_is_total.any() and not column_is_total.any() and rows[edge] == columns[edge]
+            if (
+                unnamed
+                and min(self.values.shape) > 2
+                and _is_sum(self.values, edge)
+                and _is_sum(self.values.T, edge)
+            ):
+                row_is_total[edge] = column_is_total[edge] = True
+        if not row_is_total.any() and not column_is_total.any():
+            return self
+        left_out = listing(
+            dict.fromkeys(name or "(no name)" for name in (*rows[row_is_total], *columns[column_is_total]))
+        )
+        return replace(
+            self,
+            rows=rows[~row_is_total].tolist(),
+            columns=columns[~column_is_total].tolist(),
+            values=self.values[np.ix_(~row_is_total, ~column_is_total)],
+            # A column named Exits adds up each row, so it says what the rows are.
+            labels=self.labels._replace(
+                rows=[*self.labels.rows, *columns[column_is_total]],
+                columns=[*self.labels.columns, *rows[row_is_total]],
+            ),
+            notes=[*self.notes, f"Rows and columns of totals are left out: {left_out}."],
+        )
+
+
+class MatrixTable(Table):
+    """The columns origin, destination and count, for each cell that is neither blank nor 0.
+
+    `labels` has all the words that stand around the matrix.
+    """
+
+    def __init__(self, matrix: Matrix, options: TableOptions) -> None:
+        super().__init__(matrix.name, ("origin", "destination", "count"), options)
+        for axis, zones in (("row", matrix.rows), ("column", matrix.columns)):
+            if (twice := pd.Index(zones).duplicated()).any():
+                raise InputError(
+                    f"{matrix.name} has more than one {axis} for '{zones[int(twice.argmax())]}'. "
+                    "Keep one matrix to a file or sheet, and name each zone once."
+                )
+        self._matrix, self.rows_are = matrix, _what_rows_are(matrix, options.rows)
+        self.labels = " ".join(dict.fromkeys(word for words in matrix.labels for word in words if word))
+        size = f"{len(matrix.rows):,} by {len(matrix.columns):,}"
+        self.notes += [f"This is a matrix of {size} zones, whose rows are {self.rows_are}.", *matrix.notes]
+
+    def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
+        matrix = self._matrix
+        ends = ("origin", "destination") if self.rows_are == "origins" else ("destination", "origin")
+        zones = [
+            pd.CategoricalDtype(pd.Index(list(names), dtype="str")) for names in (matrix.rows, matrix.columns)
+        ]
+        step = (HEAD_ROWS if head else PIECE_ROWS) // len(matrix.columns) + 1
+        for start in range(int(matrix.values.any(axis=1).argmax()), len(matrix.rows), step):
+            row, column = np.nonzero(matrix.values[start : start + step])
+            piece = pd.DataFrame({"count": matrix.values[start + row, column]})
+            for end, codes, names in zip(ends, (start + row, column), zones, strict=True):
+                piece[end] = pd.Categorical.from_codes(codes, dtype=names).remove_unused_categories()
+            yield piece[list(columns)]
+
+
+def require_matrix(name: str, rows: int, columns: int) -> None:
+    require_columns(name, columns)
+    require_memory(
+        24.0 * rows * columns, f"The matrix in {name}", "Give one row for each pair that has trips."
+    )
+
+
+def zone_key(name: str) -> str:
+    """The same however the name is capitalised or its accents are stored."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def ends_named(label: str) -> list[str]:
+    """Which of "origins" and "destinations" a label speaks of, in its own order."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
+    named = (end for word in words for end, pattern in _END_WORDS.items() if re.fullmatch(pattern, word))
+    return list(dict.fromkeys(named))
+
+
+def _what_rows_are(matrix: Matrix, given: str) -> str:
+    said = {ends[0]: label for label in matrix.labels.rows if len(ends := ends_named(label)) == 1}
+    said |= {
+        _OPPOSITE[ends[0]]: label for label in matrix.labels.columns if len(ends := ends_named(label)) == 1
+    }
+    if given != "auto":
+        if list(said) == [_OPPOSITE[given]]:
+            label = said[_OPPOSITE[given]]
+            log.warning(
+                "%s is read with data.rows=%s, though its label '%s' says otherwise.",
+                matrix.name,
+                given,
+                label,
+            )
+        return given
+    if len(said) == 1:
+        return next(iter(said))
+    first, second = matrix.rows[0], next(zone for zone in matrix.columns if zone != matrix.rows[0])
+    raise ConfigError(
+        "data.rows",
+        given,
+        f"{matrix.name} is a matrix, and its labels do not say which way the trips go. Set data.rows=origins if "
+        f"row {first}, column {second} holds the trips from {first} to {second}, or else data.rows=destinations.",
+    )
+
+
+def _totals(names: Sequence[str], across: Sequence[str], values: Floats) -> Bools:
+    """Rows that are named as totals, or that are no zone of the columns and hold the sums of the others."""
+    is_total = np.array([_TOTAL.fullmatch(name) is not None for name in names])
+    zones = set(map(zone_key, across)) - {""}
+    if len(zones.intersection(map(zone_key, names))) >= 2:
+        for edge in (-1, 0):
+            if zone_key(names[edge]) not in zones and not is_total.any() and _is_sum(values, edge):
+                is_total[edge] = True
+    return is_total
+
+
+def _is_sum(values: Floats, row: int) -> bool:
+    """Published totals are often rounded apart from their cells."""
+    total = np.nan_to_num(values[row])
+    others = np.nansum(values, axis=0) - total
+    return bool(total.any() and np.abs(total - others).sum() <= 0.01 * np.abs(total).sum())

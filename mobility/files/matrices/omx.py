@@ -1,0 +1,74 @@
+"""Open Matrix files: HDF5 with matrices under /data, and the numbers or names of their zones under /lookup."""
+
+from __future__ import annotations
+
+import importlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mobility.errors import InputError, MobilityError, listing
+from mobility.files.matrices.matrix import AxisLabels, Matrix, require_matrix
+from mobility.files.tables.distinct import cell_text
+from mobility.files.tables.options import TableOptions
+from mobility.files.tables.workbooks import chosen_sheet, several_sheets
+
+if TYPE_CHECKING:
+    import h5py
+
+
+def omx_matrices(path: Path) -> list[str]:
+    with _open(path) as file:
+        return list(file["data"])
+
+
+def read_omx(path: Path, options: TableOptions) -> Matrix:
+    with _open(path) as file:
+        names = list(file["data"])
+        if options.sheet is None and len(names) > 1:
+            raise several_sheets(path, names, options)
+        chosen = names[0] if options.sheet is None else chosen_sheet(path, names, options.sheet)
+        stored, name = file["data"][chosen], f"{path} (matrix {chosen})"
+        if len(getattr(stored, "shape", ())) != 2:
+            raise InputError(f"{name} does not have rows and columns. Export it again as OMX.")
+        require_matrix(name, *stored.shape)
+        values = np.asarray(stored, float)
+        if "NA" in stored.attrs:
+            values[values == np.ravel(stored.attrs["NA"])[0]] = 0
+        lookups = dict(file["lookup"].items()) if "lookup" in file else {}
+        (row_key, rows), (column_key, columns) = (
+            _zones(lookups, values.shape[axis], axis) for axis in (0, 1)
+        )
+        said = _text(stored.attrs.get("rows", file.attrs.get("rows", "")))
+        notes = [] if row_key else [f"{name} has no list of zones, so they are numbered from 1."]
+        if len(lookups) > 1:
+            notes.append(f"Zones are named by {row_key}, of the lists {listing(lookups)}.")
+    sides = ([said, row_key], [column_key]) if row_key != column_key else ([said], [])
+    return Matrix(name, rows, columns, values, AxisLabels(*sides, [chosen]), notes)
+
+
+def _zones(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> tuple[str, list[str]]:
+    """The first list that names each zone of an axis once, and its name."""
+    for key in sorted(lookups, key=lambda key: "dim" not in lookups[key].attrs):
+        if lookups[key].shape == (size,) and np.ravel(lookups[key].attrs.get("dim", axis))[0] == axis:
+            zones = [_text(zone) for zone in lookups[key][:]]
+            if len(set(zones)) == size:
+                return key, zones
+    return "", [str(zone + 1) for zone in range(size)]
+
+
+def _text(value: object) -> str:
+    return value.decode(errors="replace").strip() if isinstance(value, bytes) else cell_text(value)
+
+
+def _open(path: Path) -> h5py.File:
+    try:
+        library = importlib.import_module("h5py")
+    except ImportError as error:
+        raise MobilityError(f"Reading {path} needs h5py. Add it with: pip install h5py") from error
+    file = library.File(path, "r")
+    if not len(file.get("data", ())):
+        file.close()
+        raise InputError(f"{path} is an HDF5 file with no matrix under /data. Export it again as OMX.")
+    return file

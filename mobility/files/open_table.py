@@ -1,0 +1,106 @@
+"""The one way to open users' tables: delimited text, workbooks, Parquet, Feather, and tables in memory."""
+
+import logging
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+
+from mobility.errors import ConfigError, InputError
+from mobility.files.delimited.compression import ZIP_MARK
+from mobility.files.delimited.rows import TextCells
+from mobility.files.matrices.omx import omx_matrices
+from mobility.files.sources import Source, source_name
+from mobility.files.tables.numbers import to_numbers
+from mobility.files.tables.options import TableOptions
+from mobility.files.tables.table import Table, readable
+from mobility.files.tables.typed import ArrowTable, FrameTable
+from mobility.files.tables.untyped import Cells, CellTable
+from mobility.files.tables.workbooks import SheetCells, is_workbook, table_sheets
+
+__all__ = ["file_format", "open_cells", "open_table", "read_table", "sheet_names", "to_numbers"]
+
+log = logging.getLogger(__name__)
+_MARKS = {b"PAR1": "parquet", b"ARROW1": "feather", b"\xd0\xcf\x11\xe0": "workbook", b"\x89HDF": "omx"}
+
+
+def open_table(source: Source, options: TableOptions | None = None) -> Table:
+    """Only the start of a file is read until its pieces are asked for."""
+    name, options = source_name(source), options or TableOptions()
+    if isinstance(source, pd.DataFrame):
+        return FrameTable(name, source, options)
+    if isinstance(source, pa.Table):
+        return ArrowTable(name, ds.dataset(source), options)
+    if not isinstance(source, str | Path):
+        raise InputError(f"{name} is not a table. Give a file, a DataFrame or an Arrow table.")
+    with readable(name):
+        if cells := open_cells(Path(source), options):
+            return CellTable(cells, options)
+        kind = file_format(Path(source))
+        if kind == "omx":
+            raise InputError(
+                f"{name} is an OMX file of matrices, and a table with named columns is needed here."
+            )
+        return ArrowTable(
+            name,
+            ds.dataset(source, format="feather" if kind == "feather" else "parquet", partitioning="hive"),
+            options,
+        )
+
+
+def read_table(source: Source, *, encoding: str | None = None) -> pd.DataFrame:
+    """A whole table. Text is trimmed, with "" for a blank; only typed sources have other kinds of column.
+
+    `encoding` is the code page of a file that is not Unicode; the default is Windows-1252.
+    """
+    table = open_table(source, TableOptions(encoding=encoding, section=None))
+    pieces = [_plain(piece) for piece in table.pieces()]
+    for row in table.incomplete:
+        log.warning("%s ends in the middle of a row, which is left out: %s", table.name, row[:120])
+    whole = pd.concat(pieces, ignore_index=True) if len(pieces) > 1 else pieces[0]
+    whole.attrs["separator"] = table.separator
+    return whole
+
+
+def sheet_names(source: Source) -> list[str]:
+    """A workbook's visible sheets that hold a table, or an OMX file's matrices. Other sources have none."""
+    if not isinstance(source, str | Path):
+        return []
+    with readable(str(source)):
+        kind = file_format(Path(source))
+        return (
+            table_sheets(Path(source))
+            if kind == "workbook"
+            else omx_matrices(Path(source))
+            if kind == "omx"
+            else []
+        )
+
+
+def open_cells(path: Path, options: TableOptions) -> Cells | None:
+    """The rows of a text file or a sheet, titles and all. Other formats have none."""
+    kind = file_format(path)
+    if options.sheet is not None and kind not in ("workbook", "omx"):
+        raise ConfigError("data.sheet", options.sheet, f"{path} has no sheets. Leave this key out.")
+    if kind == "workbook":
+        return SheetCells(path, options)
+    return TextCells(path, options.encoding) if kind == "text" else None
+
+
+def file_format(path: Path) -> str:
+    """One of text, workbook, parquet, feather and omx. Told by content, since exports are often misnamed."""
+    if path.is_dir():
+        return "parquet"
+    with path.open("rb") as file:
+        start = file.read(8)
+    if start.startswith(ZIP_MARK):
+        with zipfile.ZipFile(path) as archive:
+            return "workbook" if is_workbook(archive) else "text"
+    return next((kind for mark, kind in _MARKS.items() if start.startswith(mark)), "text")
+
+
+def _plain(piece: pd.DataFrame) -> pd.DataFrame:
+    text = {name: object for name, kind in piece.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}
+    return piece.astype(text).astype(dict.fromkeys(text, "str")) if text else piece

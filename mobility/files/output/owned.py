@@ -1,0 +1,189 @@
+"""The one way to replace or remove a file: only if we wrote it, and it is still as we wrote it.
+
+A folder that we write to keeps a hidden journal. A file is entered before it takes its place, so that even a
+killed command leaves nothing of ours unknown.
+"""
+
+import hashlib
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from mobility.errors import InputError, listing
+
+JOURNAL = ".mobility-files"
+_FORMAT_VERSION = 1
+# Of a larger file only the two ends are hashed, since trajectories can run to many gigabytes.
+_END_BYTES = 1 << 19
+
+
+@dataclass
+class _Journal:
+    """Each file's fingerprints, and the patterns under which other processes were still writing for us."""
+
+    fingerprints: dict[str, set[str]] = field(default_factory=dict)
+    claims: set[str] = field(default_factory=set)
+
+
+class OwnedFolder:
+    """A folder that may hold our files beside other people's. Names are relative to it, with forward slashes.
+
+    `before_journals` are the patterns of what we wrote here if the folder is from a release that kept no journal.
+    """
+
+    def __init__(self, path: Path, *, before_journals: Iterable[str] = ()) -> None:
+        self.path, self._before_journals = path, tuple(before_journals)
+
+    @contextmanager
+    def writing(self, name: str, *, amend: bool = False) -> Iterator[Path]:
+        """Yield a hidden path to write, which takes the name only if the block succeeds.
+
+        `amend` is for a file whose content the caller has read and carries over, or was told to replace.
+        """
+        if not amend:
+            self.require_free(name)
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(self.path / name) as partial:
+            yield partial
+            self._enter([{"wrote": name, "fingerprint": _fingerprint(partial)}])
+
+    def write_text(self, name: str, text: str) -> None:
+        with self.writing(name) as partial:
+            partial.write_text(text, encoding="utf-8")
+
+    def write_json(self, name: str, content: object, *, amend: bool = False) -> None:
+        with self.writing(name, amend=amend) as partial:
+            dump_json(partial, content)
+
+    @contextmanager
+    def filling(self, *patterns: str) -> Iterator[None]:
+        """Whatever comes to match the patterns during the block is ours, whichever process writes it."""
+        self.require_free(*patterns)
+        self._enter([{"claimed": pattern} for pattern in patterns])
+        yield
+        self._enter([*self._as_found(patterns), *({"closed": pattern} for pattern in patterns)])
+
+    def foreign(self, *patterns: str) -> list[str]:
+        """The files that match, and are someone else's or were changed since we wrote them."""
+        journal = self._read()
+        return [name for name in self._matching(patterns) if not self._owns(name, journal)]
+
+    def require_free(self, *patterns: str) -> None:
+        if foreign := self.foreign(*patterns):
+            raise InputError(
+                f"{self.path} holds {listing(foreign)}, which this program did not write, or which changed "
+                "since. It is not replaced: move it away, or choose another folder."
+            )
+
+    def remove(self, *patterns: str, keep: Iterable[str] = ()) -> None:
+        """Remove our own files that match, and the folders that this leaves empty. `*` also crosses folders."""
+        journal, kept = self._read(), set(keep)
+        ours = {*journal.fingerprints, *self._matching(journal.claims)} - kept
+        names = sorted(name for name in ours if any(fnmatchcase(name, pattern) for pattern in patterns))
+        present = [name for name in names if self._owns(name, journal)]
+        if names:
+            self._enter([])
+        for name in present:
+            (self.path / name).unlink()
+        for name in present:
+            for parent in Path(name).parents[:-1]:
+                with suppress(OSError):
+                    (self.path / parent).rmdir()
+        if names:
+            self._enter([{"removed": name} for name in names])
+
+    def sweep_up(self) -> None:
+        """Remove the half-written files of a killed command. Call it only while holding the folder's lock."""
+        for path in self.path.rglob(".*"):
+            if re.match(PARTIAL_NAME, path.name) and path.is_file():
+                path.unlink()
+        if claims := self._read().claims:
+            self._enter([*self._as_found(claims), *({"closed": pattern} for pattern in claims)])
+
+    def damaged(self) -> list[str]:
+        """Files of ours that are gone, or are no longer as we wrote them."""
+        journal = self._read()
+        return [name for name in journal.fingerprints if not self._owns(name, journal)]
+
+    def _owns(self, name: str, journal: _Journal) -> bool:
+        path = self.path / name
+        # A journal may come from anyone, so it has no say over what lies outside the folder.
+        if path.is_symlink() or not path.is_file() or self.path.resolve() not in path.resolve().parents:
+            return False
+        claimed = any(fnmatchcase(name, pattern) for pattern in journal.claims)
+        return claimed or _fingerprint(path) in journal.fingerprints.get(name, ())
+
+    def _matching(self, patterns: Iterable[str]) -> list[str]:
+        found = set()
+        for pattern in patterns:
+            if os.path.lexists(self.path / pattern):
+                found.add(pattern)
+            elif not Path(pattern).is_absolute() and re.search(r"[*?]", pattern):
+                found |= {path.relative_to(self.path).as_posix() for path in self.path.glob(pattern)}
+        return sorted(found)
+
+    def _as_found(self, patterns: Iterable[str]) -> list[dict[str, str]]:
+        files = [name for name in self._matching(patterns) if (self.path / name).is_file()]
+        return [{"wrote": name, "fingerprint": _fingerprint(self.path / name)} for name in files]
+
+    def _read(self) -> _Journal:
+        try:
+            lines = (self.path / JOURNAL).read_bytes().splitlines()
+        except (FileNotFoundError, NotADirectoryError):
+            return _Journal(claims=set(self._before_journals))
+        journal = _Journal()
+        for line in lines:
+            with suppress(ValueError):  # A line cut short by a full disk gives up only its own file.
+                match json.loads(line):
+                    case {"wrote": str(name), "fingerprint": str(fingerprint)}:
+                        journal.fingerprints.setdefault(name, set()).add(fingerprint)
+                    case {"removed": str(name)}:
+                        journal.fingerprints.pop(name, None)
+                    case {"claimed": str(pattern)}:
+                        journal.claims.add(pattern)
+                    case {"closed": str(pattern)}:
+                        journal.claims.discard(pattern)
+        return journal
+
+    def _enter(self, entries: Iterable[object]) -> None:
+        """One append, so that threads and processes can share the journal."""
+        if not (self.path / JOURNAL).exists():
+            entries = [{"format_version": _FORMAT_VERSION}, *self._as_found(self._before_journals), *entries]
+        with (self.path / JOURNAL).open("ab") as file:
+            file.write("".join(f"\n{json.dumps(entry)}" for entry in entries).encode())
+
+
+def _fingerprint(path: Path) -> str:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        digest = hashlib.sha256(file.read(_END_BYTES))
+        file.seek(max(size - _END_BYTES, file.tell()))
+        digest.update(file.read())
+    return f"{size}:{digest.hexdigest()[:24]}"
+
+
+PARTIAL_NAME = r"\.partial-[0-9a-f]{32}\b"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a hidden path to write; it takes the place of `path` only if the block succeeds."""
+    partial = path.with_name(f".partial-{uuid.uuid4().hex}.{path.name[-100:]}")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def dump_json(path: Path, content: object) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        json.dump(content, file, indent=2, ensure_ascii=False, default=str)
+        file.flush()
+        os.fsync(file.fileno())

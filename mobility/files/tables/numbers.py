@@ -1,0 +1,139 @@
+"""Numbers in a table's text, whichever way they were spelt."""
+
+import logging
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.errors import InputError
+from mobility.files.tables.distinct import distinct
+from mobility.files.tables.options import TableOptions
+
+log = logging.getLogger(__name__)
+_GROUPING_SPACE = "([0-9])[ '\u00a0\u202f\u2009\u2019]([0-9]{3})"
+_EITHER = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+# Groups of two are the Indian way: 12,34,567.
+_SPELLING = {
+    ".": r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?",
+    ",": r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][-+]?\d+)?",
+}
+_OTHER = {".": ",", ",": "."}
+_MARKS = {"point": ".", "comma": ","}
+_DEGREES = re.compile(r"(lat|latitude|lng|lon|longitude)(?![a-z])", re.IGNORECASE)
+
+
+class NumberReader:
+    """Reads the columns of one table, each with one decimal mark from its first row to its last."""
+
+    def __init__(self, source: str, options: TableOptions, separator: str | None) -> None:
+        self._source, self._separator = source, separator
+        self._key = options.section and f"{options.section}.decimal"
+        self._given = _MARKS.get(options.decimal)
+        self._marks: dict[object, str] = {}
+
+    def read(self, series: pd.Series, whole_column: Callable[[], Iterable[pd.Series]]) -> Floats:
+        """`whole_column` gives the column's pieces, and is read only until one of them shows the mark."""
+        if pd.api.types.is_numeric_dtype(series):
+            values = series.to_numpy(dtype=float, na_value=np.nan)
+            return np.where(np.isfinite(values), values, np.nan)
+        codes, text = _spelt_plainly(series)
+        mark = self._given or self._marks.get(series.name)
+        if mark is None and text.str.contains(r"[0-9][.,]|[.,][0-9]").any():
+            mark = self._marks[series.name] = self._settle(whole_column())
+        return self._values(text, mark or ".", series.name)[codes]
+
+    def _settle(self, pieces: Iterable[pd.Series]) -> str:
+        doubtful: dict[str, str] = {}
+        long_whole = short_whole = padded = False
+        name: object = None
+        for series in pieces:
+            if pd.api.types.is_numeric_dtype(series):
+                return "."
+            name, text = series.name, _spelt_plainly(series)[1]
+            point, comma = (text.str.fullmatch(_SPELLING[mark]) for mark in ".,")
+            if (point != comma).any():
+                return "." if (point & ~comma).sum() >= (comma & ~point).sum() else ","
+            either = text[text.str.fullmatch(_EITHER)]
+            doubtful = {value[-4]: value for value in either.iloc[::-1]} | doubtful
+            if doubtful and _DEGREES.search(str(name)):  # No angle is in the thousands.
+                return next(iter(doubtful))
+            padded |= bool(either.str.endswith("0").any())
+            long_whole |= bool(text.str.fullmatch(r"[-+]?[1-9]\d{3,}").any())
+            short_whole |= bool(text.str.fullmatch(r"[-+]?[1-9]\d{0,2}").any())
+        if not doubtful:
+            return "."
+        written, value = min(doubtful.items())
+        if len(doubtful) == 1:
+            if long_whole and not padded:  # Thousands are not marked here, so the mark is a decimal one.
+                return written
+            # A program that writes 1.200 for a decimal writes 6.000 too, so a bare 6 casts doubt on it.
+            if self._separator != ";" and written == "." and not (padded and (short_whole or long_whole)):
+                if self._separator != "," and short_whole:
+                    log.warning("%s It is read with decimals. %s", *self._doubt(value, name))
+                return "."
+            if self._separator == "," and written == ",":
+                return "."
+            if self._separator == ";" and written == "," and not (short_whole or long_whole):
+                log.warning("%s It is read with decimals. %s", *self._doubt(value, name))
+                return ","
+        raise InputError(" ".join(self._doubt(value, name)))
+
+    def _doubt(self, value: str, column: object) -> tuple[str, str]:
+        whole, fraction = value[:-4] + value[-3:], float(value.replace(",", "."))
+        as_decimal, as_thousands = ("comma", "point") if "," in value else ("point", "comma")
+        remedy = "Save the column with a decimal point and no thousands separators."
+        if self._key:
+            remedy = (
+                f"Set {self._key}={as_thousands} for {whole}, or {self._key}={as_decimal} for {fraction:g}."
+            )
+        problem = f"{value} in the column {column} may mean {whole} or {fraction:g}, and no other value shows which."
+        return f"{self._source}: {problem}", remedy
+
+    def _values(self, text: "pd.Series[str]", mark: str, column: object) -> Floats:
+        valid = text.str.fullmatch(_SPELLING[mark]).to_numpy(bool)
+        others = text[~valid]
+        if len(foreign := others[others.str.fullmatch(_SPELLING[_OTHER[mark]])]):
+            problem = (
+                f"does not have the mark that {self._key} gives"
+                if self._given and self._key
+                else "mixes decimal points and decimal commas"
+            )
+            raise InputError(
+                f"{self._source}: the column {column} {problem}, as in {foreign.iloc[0]}. "
+                "Save it with a decimal point and no thousands separators."
+            )
+        plain = text[valid].str.replace(_OTHER[mark], "", regex=False).str.replace(",", ".", regex=False)
+        values = np.full(len(text), np.nan)
+        values[valid] = plain.astype("float64[pyarrow]").to_numpy(float)
+        return np.where(np.isfinite(values), values, np.nan)
+
+
+def to_numbers(series: pd.Series, *, source: str) -> Floats:
+    """A whole column of `read_table` as floats, with NaN for blanks and for what is not a finite number.
+
+    `source` names the file in messages.
+    """
+    reader = NumberReader(source, TableOptions(section=None), series.attrs.get("separator"))
+    return reader.read(series, lambda: [series])
+
+
+def plain_digits(text: "pd.Series[str]") -> "pd.Series[str]":
+    """Full-width, Arabic, Devanagari and all other digits as 0 to 9, and likewise their signs and spaces."""
+    wide = text.str.contains(r"[^\x00-\x7f]")
+    if not wide.any():
+        return text
+    spelt = text[wide].str.normalize("NFKC").str.translate({0x2212: "-", 0x66B: ".", 0x66C: ","})
+    return text.mask(wide, spelt.map(lambda value: re.sub(r"\d", lambda digit: str(int(digit[0])), value)))
+
+
+def _spelt_plainly(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:
+    codes, text = distinct(series)
+    if not text.str.contains(r"[^-0-9.,]").any():
+        return codes, text
+    text = plain_digits(text).str.strip()
+    for _ in range(2):  # Matches cannot overlap, so one pass leaves every other space of 1 234 567.
+        text = text.str.replace(_GROUPING_SPACE, r"\1\2", regex=True)
+    return codes, text.str.replace(r"^\(([\d.,]+)\)$", r"-\1", regex=True)

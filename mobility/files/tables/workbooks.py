@@ -1,0 +1,149 @@
+"""The sheets of .xlsx, .xlsb, .xls and .ods workbooks."""
+
+import datetime
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from mobility.errors import ConfigError, InputError, listing, suggest
+from mobility.files.tables.distinct import PADDING, cell_text
+from mobility.files.tables.header import TOP_ROWS, Rows
+from mobility.files.tables.limits import MOST_SHEET_CELLS, require_packing, require_workbook
+from mobility.files.tables.options import TableOptions
+from mobility.files.tables.untyped import Block, text_columns
+
+_BLOCK_CELLS = 1_000_000
+_DIMENSION = re.compile(rb'dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
+_FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+
+
+class SheetChoiceError(InputError):
+    """A file has several tables, and none was named."""
+
+
+class SheetCells:
+    """The `Cells` of one sheet: the one that `options` names, or else the only one with a table."""
+
+    def __init__(self, path: Path, options: TableOptions) -> None:
+        with _open(path) as book:
+            if options.sheet is None:
+                tables = _tables(book)
+                if len(tables) > 1:
+                    raise several_sheets(path, list(tables), options)
+                if not (shown := _visible(book)):
+                    raise InputError(f"{path} has no visible sheet. Export it again.")
+                self._sheet = next(iter(tables.values())) if tables else book.get_sheet_by_name(shown[0])
+            else:
+                self._sheet = book.get_sheet_by_name(chosen_sheet(path, book.sheet_names, options.sheet))
+            self.name = f"{path} (sheet {self._sheet.name})" if len(book.sheet_names) > 1 else str(path)
+        self.separator: str | None = None
+        self.title = self._sheet.name
+        self.cut_off: list[str] = []
+        self._mark = "," if options.decimal == "comma" else "."
+        self.top: Rows = list(islice(self._rows(), TOP_ROWS))
+
+    def blocks(self, start: int, names: Sequence[str], *, head: bool = False) -> Iterator[Block]:
+        rows, size = islice(self._rows(), start, None), _BLOCK_CELLS // (10 if head else 1) // len(names) + 1
+        yield partial(text_columns, list(islice(rows, size)))
+        while block := list(islice(rows, size)):
+            yield partial(text_columns, block)
+
+    def _rows(self) -> Iterator[list[str]]:
+        if self._sheet.start is not None:
+            yield from ([self._text(cell) for cell in row] for row in self._sheet.iter_rows())
+
+    def _text(self, cell: object) -> str:
+        if isinstance(cell, str):
+            return cell.strip(PADDING)
+        if isinstance(cell, float):
+            return cell_text(cell).replace(".", self._mark)
+        if isinstance(cell, datetime.time):
+            return self._text(datetime.datetime.combine(datetime.date.min, cell))[-8:]
+        if isinstance(cell, datetime.datetime):  # Excel's fractions of a day miss the second slightly.
+            return str((cell + datetime.timedelta(seconds=0.5)).replace(microsecond=0))
+        return cell_text(cell)
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())
+
+
+def table_sheets(path: Path) -> list[str]:
+    """The visible sheets that hold a table."""
+    with _open(path) as book:
+        return list(_tables(book))
+
+
+def chosen_sheet(path: Path, names: Sequence[str], wanted: str | int) -> str:
+    """The sheet of that name, whatever its case, or else the one at that place, counted from 1."""
+    text = str(wanted).strip()
+    for name in (*(name for name in names if name == wanted), *names):
+        if name.strip().casefold() == text.casefold():
+            return name
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return names[int(text) - 1]
+    raise ConfigError("data.sheet", wanted, f"{path} has no such sheet. {suggest(wanted, names)}")
+
+
+def several_sheets(path: Path, names: Sequence[str], options: TableOptions) -> InputError:
+    remedy = "Save the one you mean by itself."
+    if options.section:
+        remedy = f"Choose one, as in \"{options.section}.sheet='{names[0]}'\"."
+    return SheetChoiceError(f"{path} has tables on several sheets ({listing(names, most=30)}). {remedy}")
+
+
+def _visible(book: CalamineWorkbook) -> list[str]:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+
+
+def _tables(book: CalamineWorkbook) -> dict[str, CalamineSheet]:
+    sheets = {name: book.get_sheet_by_name(name) for name in _visible(book)}
+    return {name: sheet for name, sheet in sheets.items() if _has_table(sheet)}
+
+
+def _has_table(sheet: CalamineSheet) -> bool:
+    rows = sheet.to_python(nrows=TOP_ROWS)
+    return sum(len(row) - row.count("") > 1 for row in rows) > 1
+
+
+def _open(path: Path) -> CalamineWorkbook:
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            require_packing(str(path), path.stat().st_size, unpacked)
+            require_workbook(str(path), unpacked=unpacked)
+            for name in archive.namelist():
+                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                    require_workbook(str(path), cells=_cells_spanned(archive, name))
+    try:
+        with path.open("rb") as file:  # From a path, the reader would go by the suffix.
+            return CalamineWorkbook.from_filelike(file)
+    except PasswordError as error:
+        raise InputError(f"{path} is locked with a password. Save it without one.") from error
+
+
+def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
+    """The reader sets memory aside for every cell up to the last one that is filled."""
+    with archive.open(name) as sheet:
+        block = sheet.read(1 << 20)
+        # A stated size may take in cells that are only formatted, and a small sheet is quickly searched.
+        stated = _DIMENSION.search(block) if len(block) == 1 << 20 else None
+        if stated and (cells := _column_number(stated[1]) * int(stated[2])) <= MOST_SHEET_CELLS:
+            return cells
+        columns = rows = 0
+        while block:
+            if found := _FILLED_CELL.findall(block):
+                columns = max(columns, *map(_column_number, {letters for letters, _ in found}))
+                rows = max(rows, int(found[-1][1]))
+            block = block[-200:] + following if (following := sheet.read(1 << 20)) else b""
+    return columns * rows
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * int(26**place) for place, letter in enumerate(letters[::-1]))

@@ -1,0 +1,107 @@
+"""The least movement that closes a day whose trips do not come back, such as that of empty taxis."""
+
+import numpy as np
+from scipy import optimize, sparse
+
+from mobility.compute.arrays import Floats, Ints, ratio
+from mobility.errors import SolverError
+from mobility.fitting.balancing.stock import least_stock
+from mobility.fitting.pairs import Pairs, distinct
+from mobility.space.cells import Cells
+
+_ROUNDING = 1e-13
+# The solver starts from this many routes for each cell, and is given as many more in each round.
+_ROUTES_A_ROUND = 8
+_PAIRS_AT_ONCE = 1_000_000
+
+
+def closing_moves(cells: Cells, leaving: Floats, arriving: Floats) -> tuple[Pairs, Floats]:
+    """U pairs, and flows (T, U) on them that balance each cell's departures and arrivals (T, N).
+
+    No such flows cover fewer kilometres. They set out either as soon as people can be spared, or just before
+    people are needed, whichever takes the smaller population.
+    """
+    net = (arriving - leaving).sum(axis=0)
+    net[np.abs(net) <= _ROUNDING * (arriving + leaving).sum(axis=0)] = 0
+    if not net.min() < 0 < net.max():
+        return Pairs(cells, np.zeros(0, np.int64)), np.zeros((len(leaving), 0))
+    pairs, daily = _shortest_transport(cells, net)
+    early = _spare(leaving, arriving)[:, pairs.origin] * daily
+    # With time reversed, the first moment to spare someone becomes the last moment to fetch someone.
+    late = _spare(arriving[::-1], leaving[::-1])[::-1, pairs.destination] * daily
+
+    def people(flows: Floats) -> float:
+        return float(least_stock(leaving + pairs.leaving(flows), arriving + pairs.arriving(flows))[0].sum())
+
+    return pairs, min(early, late, key=people)
+
+
+def _spare(leaving: Floats, arriving: Floats) -> Floats:
+    """The share (T, N) of a cell's daily surplus that becomes idle for good at each step."""
+    gain = np.tile(arriving - leaving, (2, 1))
+    idle = np.cumsum(gain, axis=0) - np.tile(arriving, (2, 1))
+    never_needed = np.minimum.accumulate(idle[::-1], axis=0)[::-1][: len(leaving) + 1]
+    freed = np.roll(np.diff(never_needed, axis=0), 1, axis=0)
+    freed[freed < _ROUNDING * np.abs(idle).max(axis=0)] = 0
+    freed[:, ~freed.any(axis=0)] = 1
+    return ratio(freed, freed.sum(axis=0))
+
+
+def _shortest_transport(cells: Cells, net: Floats) -> tuple[Pairs, Floats]:
+    """The minimum-cost flow by distance from the cells with a surplus to those with a shortfall.
+
+    Routes join the linear program only when its prices show that they would shorten the solution.
+    """
+    sources, sinks = np.flatnonzero(net > 0), np.flatnonzero(net < 0)
+    unit = np.abs(net).mean()
+    supply, demand = net[sources] / unit, -net[sinks] / unit
+    demand *= supply.sum() / demand.sum()
+    routes, prices = _in_order(supply, demand), np.zeros(len(sources) + len(sinks))
+    routes = distinct(routes, _cheapest(cells, sources, sinks, prices, np.inf))
+    while True:
+        source, sink = np.divmod(routes, len(sinks))
+        ends = np.append(source, len(sources) + sink), np.tile(np.arange(len(routes)), 2)
+        incidence = sparse.csc_array((np.ones(2 * len(routes)), ends), shape=(len(prices), len(routes)))
+        km = cells.distance_km(sources[source], sinks[sink])
+        best = optimize.linprog(  # type: ignore[call-overload]  # Its stubs know no sparse constraints.
+            km,
+            A_eq=incidence,
+            b_eq=np.append(supply, demand),
+            method="highs-ipm",
+            options={"presolve": False, "primal_feasibility_tolerance": 1e-10},
+        )
+        if not best.success:
+            raise SolverError(f"The day could not be closed: {best.message} Use larger cells.")
+        wider = distinct(routes, _cheapest(cells, sources, sinks, best.eqlin.marginals, -1e-6))
+        if len(wider) == len(routes):
+            used = best.x > 0
+            return Pairs(cells, (sources[source] * len(cells) + sinks[sink])[used]), best.x[used] * unit
+        routes = wider
+
+
+def _in_order(supply: Floats, demand: Floats) -> Ints:
+    """Routes that can carry everything: each source in turn fills the next sinks."""
+    sent, filled = np.cumsum(supply)[:-1], np.cumsum(demand)[:-1]
+    starts = np.concatenate([[0], sent, filled])
+    source, sink = np.searchsorted(sent, starts, "right"), np.searchsorted(filled, starts, "right")
+    return np.asarray(source * len(demand) + sink)
+
+
+def _cheapest(cells: Cells, sources: Ints, sinks: Ints, prices: Floats, below: float) -> Ints:
+    """For each source and each sink, the few routes whose length less their ends' prices is least."""
+    source_prices, sink_prices = np.split(prices, [len(sources)])
+    source, sink = _best_partners(cells, sources, sinks, source_prices, sink_prices, below)
+    other_sink, other_source = _best_partners(cells, sinks, sources, sink_prices, source_prices, below)
+    return np.append(source * len(sinks) + sink, other_source * len(sinks) + other_sink)
+
+
+def _best_partners(
+    cells: Cells, own: Ints, others: Ints, own_prices: Floats, other_prices: Floats, below: float
+) -> Ints:
+    found, count = [], min(_ROUTES_A_ROUND, len(others))
+    for rows in np.array_split(np.arange(len(own)), -(-len(own) * len(others) // _PAIRS_AT_ONCE)):
+        cost = cells.distance_km(own[rows, None], others) - own_prices[rows, None] - other_prices
+        best = np.argpartition(cost, count - 1, axis=1)[:, :count]
+        row, column = np.nonzero(np.take_along_axis(cost, best, axis=1) < below)
+        found.append([rows[row], best[row, column]])
+    return np.concatenate(found, axis=1)

@@ -1,0 +1,1 @@
+"""`dynamics=calibrated`: the paper's model fitted to trips by maximum likelihood."""

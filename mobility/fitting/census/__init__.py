@@ -1,0 +1,1 @@
+"""`dynamics=census`: a working day from residents and jobs alone."""

@@ -1,0 +1,1 @@
+"""`dynamics=observed`: a chain estimated from the trips alone."""

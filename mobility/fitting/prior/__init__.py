@@ -1,0 +1,1 @@
+"""The gravity prior toward which sparse counts are shrunk."""

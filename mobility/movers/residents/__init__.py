@@ -1,0 +1,1 @@
+"""`movers=residents`: people who start and end each day at home."""

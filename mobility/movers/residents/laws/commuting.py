@@ -1,0 +1,111 @@
+"""Commuters: each goes from one home to one workplace and back, at the same times every day."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.kernels import kernel
+from mobility.movers.kernels.philox import uniforms
+from mobility.movers.law import Hop
+from mobility.movers.plan import Plan
+from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, NO_WORK, HomeLaw
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CommuterLaw(HomeLaw):
+    """A group shares a home and a cell of `work` (G), which is NO_WORK for those who stay in.
+
+    `timing[a, b]` is the share who set out in the chain's step a and return in its step b. A mover remembers its
+    own a * T + b.
+    """
+
+    work: Ints
+    timing: Floats
+
+    def workplaces(self) -> Ints:
+        return self.work
+
+    def start(self, plan: Plan, state: Ints, words: Ints, first_mover: int) -> None:
+        state[GROUP] = group = self.groups(plan.movers, range(first_mover, first_mover + state.shape[1]))
+        cumulative = np.cumsum(self.timing)
+        state[MEMORY] = np.searchsorted(cumulative, uniforms(words) * cumulative[-1], side="right")
+        is_out = self._is_out(int(self.places(plan)[0]))[state[MEMORY]]
+        state[CELL] = self._ends[group, is_out.astype(np.intp)]
+
+    def hop_at(self, place: int) -> Hop:
+        law = self._is_out(place + 1).view(np.uint8), self._ends, self._edges
+        return lambda state, words, edge: _follow(state[CELL], state[GROUP], state[MEMORY], edge, *law)
+
+    def expected_movers(self, plan: Plan) -> Iterator[Floats]:
+        movers = self.people * (plan.movers / self.people.sum())
+        at_home, at_work = (np.bincount(end, movers, self.chain.size) for end in self._ends.T)
+        for place in self._boundaries(plan):
+            out = self._share_out(place)
+            yield (1 - out) * at_home + out * at_work
+
+    def presence(self) -> Iterator[sparse.csr_array]:
+        shape = (self.chain.size,) * 2
+        at_home, at_work = (sparse.csr_array((self.people, (self.home, end)), shape) for end in self._ends.T)
+        for place in range(self.chain.steps):
+            out = self._share_out(place)
+            yield sparse.csr_array((1 - out) * at_home + out * at_work)
+
+    def journey_starts(self, state: Ints) -> Ints:
+        return np.asarray(2 * state[GROUP].astype(np.int64) + (state[CELL] != self.home[state[GROUP]]))
+
+    def journey_ends(self, plan: Plan, starts: Ints) -> sparse.csc_array:
+        assert plan.window
+        boundaries = self._boundaries(plan)
+        before, after = (self._is_out(boundaries[step]) for step in (plan.window.start, plan.window.stop))
+        joint = np.bincount(2 * before + after, self.timing.ravel(), 4).reshape(2, 2)
+        # Where nobody is on one side, those who never leave their cell still need a distribution.
+        joint[joint.sum(axis=1) == 0, 0] = 1
+        group, is_out = np.divmod(starts, 2)
+        shares = (joint / joint.sum(axis=1, keepdims=True))[is_out]
+        entries = shares.ravel(), (self._ends[group].ravel(), np.arange(len(starts)).repeat(2))
+        return sparse.csc_array(entries, shape=(self.chain.size, len(starts)))
+
+    @cached_property
+    def _ends(self) -> Ints:
+        """Where each group is when in and when out (G, 2)."""
+        return np.column_stack([self.home, np.where(self.work == NO_WORK, self.home, self.work)]).astype(
+            np.uint32
+        )
+
+    @cached_property
+    def _edges(self) -> Ints:
+        """Each group's edge (G, 2, 2) from in or out to in or out."""
+        chain, ends = self.chain, self._ends.astype(np.int64)
+        pairs = chain.origin.astype(np.int64) * chain.size + chain.destination
+        return np.searchsorted(pairs, ends[:, :, None] * chain.size + ends[:, None]).astype(np.uint32)
+
+    def _is_out(self, place: int) -> Bools:
+        """For each timing, whether its commuters are at work `place` steps into the day."""
+        steps = self.chain.steps
+        leave, back = np.divmod(np.arange(steps**2), steps)
+        return np.asarray((self.first_slot + place - leave - 1) % steps < (back - leave) % steps)
+
+    def _share_out(self, place: int) -> float:
+        is_out, timing = self._is_out(place), self.timing.ravel()
+        out = timing[is_out].sum()
+        return float(out / (out + timing[~is_out].sum()))
+
+    def _boundaries(self, plan: Plan) -> list[int]:
+        """How far into the day the movers are at each boundary of the run's steps."""
+        places = self.places(plan).tolist()
+        boundaries: list[int] = places[:1]
+        for place in places:
+            boundaries.append(boundaries[-1] if place == HOLD else place + 1)
+        return boundaries
+
+
+@kernel
+def _follow(cell: Ints, group: Ints, timing: Ints, edge: Ints, is_out: Ints, ends: Ints, edges: Ints) -> None:
+    for i in range(len(cell)):
+        was_out, out = np.uint8(cell[i] != ends[group[i], 0]), is_out[timing[i]]
+        edge[i] = edges[group[i], was_out, out]
+        cell[i] = ends[group[i], out]

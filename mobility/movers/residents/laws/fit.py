@@ -1,0 +1,160 @@
+"""Choosing the weights so that the residents' expected flows are the chain's, by iterative proportional fitting."""
+
+import operator
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.compute.progress import track
+from mobility.compute.threads import ThreadPool
+from mobility.dynamics.chain import DailyChain
+from mobility.movers.residents.laws import products
+from mobility.movers.residents.laws.products import LANES
+from mobility.movers.residents.laws.weights import DayWeights, StepWeights, aligned, in_blocks
+
+# Of the trips in L1, and of the share who travel.
+TOLERANCE = 0.002
+MOST_SWEEPS = 300
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """`flows` are the expected people on each step's edges, in the order of its weights, and `stranded` those of
+    them whose day does not end at home. `gap` is the L1 distance of the trips from the chain's, over their total.
+    """
+
+    weights: DayWeights
+    flows: list[Floats]
+    stranded: list[Floats]
+    gap: float
+    travel_share: float
+    sweeps: int
+
+    @property
+    def stranded_share(self) -> float:
+        """The share of all trips that the stranded make."""
+        stranded, trips = (
+            sum(step[: -self.weights.size].sum() for step in day) for day in (self.stranded, self.flows)
+        )
+        return float(stranded / (trips or 1))
+
+
+def fit_weights(
+    chain: DailyChain,
+    first_slot: int,
+    residents: Floats,
+    *,
+    chaining: float,
+    travel_share: float | None,
+    pool: ThreadPool,
+) -> Fit:
+    """`residents` (N) are the people in each cell as the chain's step `first_slot` starts."""
+    day = chain.day_from(residents, first_slot)
+
+    def prepare(slot: int) -> tuple[StepWeights, Floats]:
+        flow = day[slot, chain.origin] * chain.probability[slot]
+        step = StepWeights.of(chain, slot, flow)
+        step.arriving()  # This sorts the moves by destination, which the sweeps would do on one thread.
+        return step, flow[step.edge]
+
+    prepared = pool.run(prepare, np.roll(np.arange(chain.steps), -first_slot).tolist())
+    steps, targets = [step for step, _ in prepared], [target for _, target in prepared]
+    weights, home = DayWeights(steps, chaining), np.flatnonzero(residents)
+    sweep, people = _Sweep(weights, home, pool), in_blocks(residents[home])
+
+    def gap_of(flows: list[Floats]) -> float:
+        pairs = [
+            (flow[: -chain.size], target[: -chain.size]) for flow, target in zip(flows, targets, strict=True)
+        ]
+        trips = sum(target.sum() for _, target in pairs)
+        return float(sum(np.abs(flow - target).sum() for flow, target in pairs) / (trips or 1))
+
+    sweeps = 0
+    for _ in track(range(MOST_SWEEPS), "Fitting the residents' days"):
+        sweeps += 1
+        gap, missed = gap_of(sweep.flows(people, targets=targets)), 0.0
+        if travel_share is not None:
+            share = float(np.clip(sweep.travel_share(), 1e-9, 1 - 1e-9))
+            missed = abs(share - travel_share)
+            odds = share / (1 - share) * (1 - travel_share) / travel_share
+            weights.staying_in = float(np.clip(weights.staying_in * odds, 1e-30, 1e30))
+        if max(gap, missed) < TOLERANCE:
+            break
+    flows = sweep.flows(people)
+    share = sweep.travel_share()
+    stranded = sweep.flows(sweep.stranded(), stranded_only=True)
+    return Fit(
+        weights=weights, flows=flows, stranded=stranded, gap=gap_of(flows), travel_share=share, sweeps=sweeps
+    )
+
+
+class _Sweep:
+    """A pass back through the day and one forward. Blocks of homes are summed in order, on any number of threads."""
+
+    def __init__(self, weights: DayWeights, home: Ints, pool: ThreadPool) -> None:
+        self._weights, self._pool, self._homes = weights, pool, in_blocks(home)
+        self._blocks = range(len(self._homes))
+        self._ahead, self._scale = weights.room(len(self._homes))
+        # The weight of all ways to each state, before and after a step by turns.
+        self._behind = aligned((len(self._homes), 2, weights.size + 1, LANES))
+        self._scratch = np.empty((len(self._homes), 2, LANES))
+
+    def flows(
+        self, people: Floats, *, targets: list[Floats] | None = None, stranded_only: bool = False
+    ) -> list[Floats]:
+        """Each step's expected flows. With `targets`, each step's weights are then corrected before the next."""
+        weights, flows = self._weights, []
+        self._pool.run(
+            lambda block: weights.look_ahead(
+                self._homes[block], self._ahead[block], self._scale[block], stranded_only=stranded_only
+            ),
+            self._blocks,
+        )
+        self._behind[:, 0] = 0
+        self._behind[:, 0, -1] = 1
+        arriving = None
+        for place, step in enumerate(weights.steps):
+            sums = self._pool.run(partial(self._path_sums, place, arriving, people), self._blocks)
+            flows.append(step.weight * reduce(operator.iadd, sums))
+            if targets is not None:
+                usable = (flows[-1] > 1e-200) & (targets[place] > 0)
+                factor = np.divide(targets[place], flows[-1], out=np.ones(len(usable)), where=usable)
+                np.multiply(step.weight, factor.clip(1e-6, 1e6), out=step.weight)
+            arriving = step.arriving()
+        self._pool.run(partial(self._arrive, len(weights.steps), arriving, people), self._blocks)
+        return list(flows)
+
+    def travel_share(self) -> float:
+        """After `flows`: the share of people who left home."""
+        by_state = self._at_end().sum(axis=(0, 2))
+        return float(by_state[:-1].sum() / by_state.sum())
+
+    def stranded(self) -> Floats:
+        """After `flows`: the people of each home who end the day elsewhere."""
+        away = self._at_end()[:, :-1]
+        np.put_along_axis(away, self._homes[:, None], 0, axis=1)
+        return np.asarray(away.sum(axis=1))
+
+    def _at_end(self) -> Floats:
+        return np.asarray(self._behind[:, len(self._weights.steps) % 2] * self._ahead[:, -1])
+
+    def _arrive(
+        self, place: int, arriving: tuple[Ints, Ints, Floats, Floats] | None, people: Floats, block: int
+    ) -> Floats:
+        behind, earlier = self._behind[block, place % 2], self._behind[block, 1 - place % 2]
+        if arriving is not None:
+            products.step_forward(earlier, behind, self._homes[block], *arriving, self._weights.chaining)
+        scale = self._scale[block, place] if place < len(self._weights.steps) else 1
+        products.normalize(behind, self._ahead[block, place], people[block] * scale, self._scratch[block, 0])
+        return np.asarray(behind)
+
+    def _path_sums(
+        self, place: int, arriving: tuple[Ints, Ints, Floats, Floats] | None, people: Floats, block: int
+    ) -> Floats:
+        behind, step = self._arrive(place, arriving, people, block), self._weights.steps[place]
+        sums, ahead = np.empty(len(step.weight)), self._ahead[block, place + 1]
+        moves = self._homes[block], step.first, step.destination
+        products.path_sums(behind, ahead, self._scratch[block], *moves, sums, self._weights.chaining)
+        return sums

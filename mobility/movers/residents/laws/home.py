@@ -1,0 +1,120 @@
+"""What the laws of all movers with a home share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.dynamics.chain import DailyChain
+from mobility.movers.law import Hop, Law
+from mobility.movers.plan import Plan
+
+# The rows of a mover's state.
+CELL, GROUP, MEMORY = range(3)
+NO_WORK = -1
+# Each tested mover may need its own column of probabilities, with an entry for every cell.
+_LEAST_TESTED, _MOST_TESTED, _TESTED_ENTRIES = 10_000, 100_000, 30_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HomeLaw(Law):
+    """Movers fall into groups: `people` (G) live in the cell `home` (G), which never decreases.
+
+    Their day begins with the chain's step `first_slot`, and a "place" counts steps from there.
+    """
+
+    chain: DailyChain
+    first_slot: int
+    home: Ints
+    people: Floats
+
+    state_rows = 3
+    stays_have_length = False
+
+    @abstractmethod
+    def presence(self) -> Iterator[sparse.csr_array]:
+        """The expected people by home and cell (N, N) as each step of the day starts."""
+
+    @abstractmethod
+    def journey_ends(self, plan: Plan, starts: Ints) -> sparse.csc_array:
+        """For each of these `journey_starts`, the probability (N, len(starts)) of each cell as the window ends."""
+
+    @abstractmethod
+    def hop_at(self, place: int) -> Hop: ...
+
+    def workplaces(self) -> Ints | None:
+        """Each group's cell of work, or NO_WORK; None if the law knows of no work."""
+        return None
+
+    def hop(self, plan: Plan, step: int) -> Hop:
+        place = int(self.places(plan)[step])
+        return self._hold if place == HOLD else self.hop_at(place)
+
+    def places(self, plan: Plan) -> Ints:
+        """The place of each of the run's steps in the day, or HOLD."""
+        if plan.timeline not in self._places:
+            self._places[plan.timeline] = day_steps(plan.timeline.slots, self.first_slot, self.chain.steps)
+        return self._places[plan.timeline]
+
+    def groups(self, movers: int, ids: range) -> Ints:
+        """The group of each of these movers, out of `movers` in all.
+
+        Every group gets its share to within one mover. They are dealt out in steps of the golden ratio, so that
+        any run of ids is a fair sample.
+        """
+        stride = round(movers * (math.sqrt(5) - 1) / 2)
+        while math.gcd(stride, movers) != 1:
+            stride += 1
+        rank = (ids.start * stride % movers + np.arange(len(ids)) * stride) % movers
+        return np.searchsorted(self._group_ends, (rank + 0.5) / movers, side="right")
+
+    def tested_every(self, plan: Plan) -> int:
+        return -(-plan.movers // min(max(_TESTED_ENTRIES // self.chain.size, _LEAST_TESTED), _MOST_TESTED))
+
+    @cached_property
+    def stay_edges(self) -> Ints:
+        return np.flatnonzero(self.chain.is_stay).astype(np.uint32)
+
+    @cached_property
+    def _group_ends(self) -> Floats:
+        ends = np.cumsum(self.people)
+        return np.asarray(ends / ends[-1])
+
+    @cached_property
+    def _places(self) -> dict[object, Ints]:
+        return {}
+
+    def _hold(self, state: Ints, words: Ints, edge: Ints) -> None:
+        edge[:] = self.stay_edges[state[CELL]]
+
+
+# The place of a step in which nobody moves.
+HOLD = -1
+
+
+def day_steps(slots: Ints, first_slot: int, steps: int) -> Ints:
+    """The place of each of a run's `slots` in a day of `steps` that begins at `first_slot`.
+
+    A day is played once and to its end, whatever the clocks do, since its last steps bring people home. Steps
+    that the clocks repeat are a HOLD. Steps that they skip late in the day are made up, at the cost of the
+    next day's first ones.
+    """
+    advances = (np.diff(slots) - 1 + steps // 2) % steps - steps // 2 + 1
+    clock = (slots[0] - first_slot) % steps + np.append(0, np.cumsum(advances))
+    if (advances == 1).all():
+        return np.asarray(clock % steps)
+    places, due = np.empty(len(slots), np.int64), int(clock[0])
+    for step, shown in enumerate(clock.tolist()):
+        if shown < due:
+            places[step] = HOLD
+            continue
+        left = -due % steps
+        if not 0 < left <= max(steps // 4, shown - due):
+            due = shown
+        places[step], due = due % steps, due + 1
+    return places

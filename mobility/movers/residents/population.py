@@ -1,0 +1,227 @@
+"""From a chain and the people who live in its cells to residents with a law."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mobility.compute.arrays import Floats, totals
+from mobility.compute.limits import require_memory
+from mobility.compute.threads import ThreadPool
+from mobility.config.clock import DAY, format_time, parse_time
+from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.fixed_point import solve_fixed_point
+from mobility.dynamics.model import ChainModel, Dynamics, Scenario
+from mobility.errors import ConfigError, LimitError
+from mobility.fitting.census.settings import Census
+from mobility.movers.kinds import Population
+from mobility.movers.plan import Plan
+from mobility.movers.residents import tables
+from mobility.movers.residents.day_tables import compare_days
+from mobility.movers.residents.days import Days
+from mobility.movers.residents.diaries import real_days
+from mobility.movers.residents.homes import read_homes
+from mobility.movers.residents.laws.commuting import CommuterLaw
+from mobility.movers.residents.laws.fit import fit_weights
+from mobility.movers.residents.laws.fitted import FittedLaw
+from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
+from mobility.movers.residents.settings import Residents
+from mobility.movers.residents.stock import with_commuters, with_homes
+from mobility.movers.samplers.settings import Sampler
+from mobility.results import Results
+from mobility.timeline import Time
+from mobility.trips.counting.commuters import Commuters
+
+log = logging.getLogger(__name__)
+# Homes times cells times steps, which sets the fit's memory, and homes times a day's flows, which sets its time.
+MOST_STATES, MOST_WORK = 1e9, 5e10
+_BYTES_PER_STATE = 11
+_SMALLER = "Use larger cells, a longer time.step_minutes, or movers=memoryless."
+# A share who travel counts as met within this, with flows within twice this in L1.
+_NEAR = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class ResidentPopulation(Population):
+    """`residents` (N) include those `added`. They are shares if the model knows no population."""
+
+    settings: Residents
+    first_slot: int
+    residents: Floats
+    added: Floats
+    real: Days | None
+
+    def plan(
+        self, sampler: Sampler, time: Time, *, movers: int, start: Floats, seed: int, window: range | None
+    ) -> Plan:
+        plan = super().plan(sampler, time, movers=movers, start=start, seed=seed, window=window)
+        commuters = self.model.commuters
+        return replace(
+            plan, law=self._commuter_law(commuters) if commuters else self._fitted_law(sampler.threads)
+        )
+
+    def results(self, plan: Plan, threads: int | None = None) -> Results:
+        law, scale = plan.law, 1 if self.model.population else plan.movers
+        assert isinstance(law, HomeLaw)
+        results = Results(
+            tables={
+                "homes": tables.home_rows(law, plan.movers),
+                "presence": tables.presence_rows(law, plan.movers),
+                "residence_time": tables.residence_rows(law),
+                "home_cells": tables.home_cells(law.chain, (self.residents - self.added) * scale, self.added),
+            },
+            metrics={
+                "residents": float(self.residents.sum() * scale),
+                "residents_added": float(self.added.sum()),
+            },
+        )
+        if isinstance(law, FittedLaw):
+            flows, share = tables.stranded_rows(law, plan.movers), law.fit.stranded_share
+            metrics = {"flow_gap": law.fit.gap, "stranded_trip_share": share, "fit_sweeps": law.fit.sweeps}
+            results |= Results(tables={"stranded_flows": flows}, metrics=metrics)
+        with ThreadPool(threads) as pool:
+            return results | compare_days(plan, self.first_slot, self.real, pool)
+
+    def _fitted_law(self, threads: int | None) -> FittedLaw:
+        chain, wanted = self.model.chain, self.settings.travel_share
+        with ThreadPool(threads) as pool:
+            fit = fit_weights(
+                chain,
+                self.first_slot,
+                self.residents,
+                chaining=self.settings.chaining,
+                travel_share=wanted,
+                pool=pool,
+            )
+        if wanted is not None and (abs(fit.travel_share - wanted) > _NEAR or fit.gap > 2 * _NEAR):
+            raise ConfigError(
+                "movers.travel_share",
+                wanted,
+                f"no days were found in which that share makes these trips. The nearest had {fit.travel_share:.3f}, "
+                f"with flows {fit.gap:.1%} off. Give the whole population as movers.homes, or leave this null.",
+            )
+        home = np.flatnonzero(self.residents)
+        return FittedLaw(
+            chain=chain, first_slot=self.first_slot, home=home, people=self.residents[home], fit=fit
+        )
+
+    def _commuter_law(self, commuters: Commuters) -> CommuterLaw:
+        size = len(self.residents)
+        others = self.residents - totals(commuters.home, commuters.people, size)
+        home, work = (
+            np.append(commuters.home, np.arange(size)),
+            np.append(commuters.work, np.full(size, NO_WORK)),
+        )
+        people = np.append(commuters.people, np.where(others > 1e-9 * self.residents, others, 0))
+        order = np.lexsort((work, home))
+        order = order[people[order] > 0]
+        return CommuterLaw(
+            chain=self.model.chain,
+            first_slot=self.first_slot,
+            home=home[order],
+            work=work[order],
+            people=people[order],
+            timing=commuters.timing,
+        )
+
+
+def settle(
+    settings: Residents, model: ChainModel, scenario: Scenario, dynamics: Dynamics
+) -> ResidentPopulation:
+    cells, first_slot = model.network.cells, settings.first_slot(scenario.time)
+    start_second = int(model.chain.slot_seconds[first_slot])
+    if start_second != parse_time("movers.day_starts", settings.day_starts) % DAY:
+        log.warning(
+            "The residents' day starts at %s, with the step that holds movers.day_starts.",
+            format_time(start_second),
+        )
+    data = getattr(dynamics, "data", None) or getattr(scenario.region, "data", None)
+    homes = read_homes(settings, cells, data)
+    real = real_days(homes, data, cells, start_second, model.chain.steps) if homes and data else None
+    has_own_people = isinstance(dynamics, Census)
+    given = model.homes if homes is None or has_own_people else homes.people
+    if homes and has_own_people and not real:
+        log.warning(
+            "movers.homes is not used, since dynamics=census takes its people from dynamics.residents."
+        )
+    if model.commuters:
+        model, residents, added = _commuting(settings, model, model.commuters, given)
+    else:
+        _require_room(model.chain, len(cells) if given is None else int(np.count_nonzero(given)))
+        model, residents, added = _travelling(model, given, first_slot)
+        _require_trips(settings.travel_share, model.chain, residents, first_slot)
+    if added.any():
+        log.info(
+            "The trips need more people than live in %s of the cells, so %s were added. home_cells.parquet says where.",
+            *(f"{np.count_nonzero(added):,}", f"{added.sum():,.1f}"),
+        )
+    return ResidentPopulation(model, settings, first_slot, residents, added, real)
+
+
+def _commuting(
+    settings: Residents, model: ChainModel, commuters: Commuters, given: Floats | None
+) -> tuple[ChainModel, Floats, Floats]:
+    if settings.travel_share is not None:
+        raise ConfigError(
+            "movers.travel_share",
+            settings.travel_share,
+            "the commuters already say who travels. Leave it null. With dynamics=census, set "
+            "dynamics.commuter_share; with a commuting table, give everybody as movers.homes.",
+        )
+    if given is None:
+        given = totals(commuters.home, commuters.people, model.chain.size)
+    model, added = with_commuters(model, commuters, given)
+    return model, given + added, added
+
+
+def _travelling(
+    model: ChainModel, given: Floats | None, first_slot: int
+) -> tuple[ChainModel, Floats, Floats]:
+    chain, shares = model.chain, model.fixed_point
+    if shares is None:
+        solution = solve_fixed_point(chain)
+        shares = solution.shares
+        model = replace(
+            model, fixed_point=shares, metrics={**model.metrics, "fixed_point_error": solution.error}
+        )
+    if given is None:
+        log.warning(
+            "Without movers.homes, everybody is taken to live where the chain has them at %s. From trips alone "
+            "that may be far fewer people than really live there, nearly all of whom travel.",
+            format_time(chain.slot_seconds[first_slot]),
+        )
+        return model, chain.day_from(shares)[first_slot] * (model.population or 1), np.zeros(chain.size)
+    # A chain that knows no population moves shares, and those are then shares of these people.
+    day = chain.day_from(shares) * (model.population or given.sum())
+    model, added = with_homes(
+        model, day[:, chain.origin] * chain.probability * ~chain.is_stay, given, first_slot
+    )
+    return model, given + added, added
+
+
+def _require_trips(share: float | None, chain: DailyChain, residents: Floats, first_slot: int) -> None:
+    """A larger share could be met only by sending people out with no way back."""
+    if (
+        share is not None
+        and share
+        > (most := chain.trips(chain.day_from(residents / residents.sum(), first_slot)).sum() / 2) + _NEAR
+    ):
+        problem = (
+            f"the trips are enough for at most {most:.3f} of the residents to go out and come back. Lower it."
+        )
+        raise ConfigError("movers.travel_share", share, problem)
+
+
+def _require_room(chain: DailyChain, homes: int) -> None:
+    states, flows = homes * chain.size * chain.steps, int(np.count_nonzero(chain.probability))
+    what = f"Residents of {homes:,} homes on {chain.size:,} cells and {chain.steps:,} steps"
+    if states > MOST_STATES:
+        raise LimitError(
+            f"{what} are beyond the limit of {MOST_STATES:,.0f} for the product of the three. {_SMALLER}"
+        )
+    if homes * flows > MOST_WORK:
+        raise LimitError(
+            f"{what}, with {flows:,} flows a day, are beyond the limit of {MOST_WORK:,.0f} for homes times flows. "
+            f"{_SMALLER} With real trips, dynamics.shrinkage=0 or a dynamics.min_count leaves fewer flows."
+        )
+    require_memory(states * _BYTES_PER_STATE, what, _SMALLER)

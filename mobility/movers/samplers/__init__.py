@@ -1,0 +1,1 @@
+"""Drawing a plan's hops, on this machine or on a cluster."""

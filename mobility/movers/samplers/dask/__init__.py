@@ -1,0 +1,1 @@
+"""`sampler=dask`: one run's movers, split over a Dask cluster."""

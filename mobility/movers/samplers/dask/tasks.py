@@ -1,0 +1,108 @@
+"""The Dask tasks of a run: one for each share of the movers and stretch of steps.
+
+A task is a pure function of the stretch before, and writes its parts under fixed names. When a worker dies,
+Dask runs its tasks again, and they write the same parts again.
+"""
+
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import cycle
+from typing import TypeAlias
+
+from dask.delayed import delayed
+from distributed import Client, Future
+
+from mobility.compute.threads import ThreadPool
+from mobility.movers.plan import Plan, StepSummary
+from mobility.movers.samplers.dask.part_store import PartStore
+from mobility.movers.samplers.dask.partial import (
+    PartialSummary,
+    finish,
+    merge,
+    partial_summary,
+    summary_bytes,
+)
+from mobility.movers.samplers.hops import Checkpoint, Movers
+
+# Dask spends about 8 ms on each task, which is the cost of drawing and writing 100,000 hops.
+_HOPS_PER_TASK, _MOST_STEPS, _SUMMARY_BYTES = 4_000_000, 12, 16_000_000
+_STRETCHES_AHEAD = 2
+_MERGE_FAN = 8
+_Advanced: TypeAlias = tuple[Checkpoint, list[PartialSummary]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    plan: Plan
+    store: PartStore | None
+    threads: int | None
+    bins: int
+
+
+def sample_on(
+    client: Client, plan: Plan, url: str | None, share: int, threads: int | None, bins: int
+) -> Iterator[StepSummary]:
+    store = PartStore.claim(url) if url else None
+    shares = [range(first, min(first + share, plan.movers)) for first in range(0, plan.movers, share)]
+    run = uuid.uuid4().hex
+    # A task's result, unlike scattered data, comes back after the worker that held it dies.
+    job = client.compute(delayed(_Job(plan, store, threads, bins), name=f"plan-{run}", traverse=False))
+    states: list[Future[_Advanced] | None] = [None] * len(shares)
+    pending: deque[Future[list[StepSummary]]] = deque()
+    for steps in _stretches(plan, len(shares[0]), bins):
+        states = [
+            client.submit(_advance, job, ids, state, steps, key=("hop", run, steps.start, ids.start), **place)
+            for ids, state, place in zip(shares, states, _placements(client), strict=False)
+        ]
+        parts = client.map(_summaries_of, states, key=f"summary-{run}-{steps.start}", pure=False)
+        while len(parts) > _MERGE_FAN:
+            groups = [parts[i : i + _MERGE_FAN] for i in range(0, len(parts), _MERGE_FAN)]
+            parts = client.map(_merge_steps, groups, pure=False)
+        pending.append(client.submit(_finish_steps, job, steps, parts, pure=False))
+        if len(pending) > _STRETCHES_AHEAD:
+            yield from pending.popleft().result()
+    while pending:
+        yield from pending.popleft().result()
+    if store:
+        store.close(len(shares) * len(plan.timeline))
+
+
+def _stretches(plan: Plan, share: int, bins: int) -> list[range]:
+    """A task keeps a summary of each of its steps, so on a large network it makes only one."""
+    fitting = _SUMMARY_BYTES // summary_bytes(share, len(plan.chain.origin), bins)
+    size = max(min(_HOPS_PER_TASK // share, fitting, _MOST_STEPS), 1)
+    steps = range(len(plan.timeline))
+    return [steps[first : first + size] for first in steps[::size]]
+
+
+def _placements(client: Client) -> Iterator[dict[str, object]]:
+    """The present workers in turn. Left to itself, Dask gives every share to the one that holds the plan."""
+    places = sorted((turn, worker) for worker, count in client.nthreads().items() for turn in range(count))
+    return cycle([{"workers": [worker], "allow_other_workers": True} for _, worker in places] or [{}])
+
+
+def _advance(job: _Job, ids: range, previous: _Advanced | None, steps: range) -> _Advanced:
+    with ThreadPool(job.threads) as pool:
+        movers = Movers(job.plan, ids, pool, previous[0] if previous else None)
+        groups, summaries = movers.new_groups(), []
+        for step in steps:
+            hops = movers.advance(step, groups)
+            summaries.append(partial_summary(job.plan, step, groups, job.bins))
+            if job.store:
+                job.store.write(job.plan, hops)
+    return movers.checkpoint(), summaries
+
+
+def _summaries_of(result: _Advanced) -> list[PartialSummary]:
+    return result[1]
+
+
+def _merge_steps(shares: list[list[PartialSummary]]) -> list[PartialSummary]:
+    return [merge(parts) for parts in zip(*shares, strict=True)]
+
+
+def _finish_steps(job: _Job, steps: range, shares: list[list[PartialSummary]]) -> list[StepSummary]:
+    by_step = zip(steps, zip(*shares, strict=True), strict=True)
+    return [finish(job.plan, step, parts, job.bins) for step, parts in by_step]

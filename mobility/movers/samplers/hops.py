@@ -1,0 +1,133 @@
+"""A run of consecutive movers, advanced one step at a time by a pool of threads."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.threads import Batch, ThreadPool
+from mobility.movers.kernels import draws
+from mobility.movers.kernels.philox import HOP_STREAM, START_STREAM, UNOBSERVED_STREAM, WORD, random_words
+from mobility.movers.plan import Plan
+from mobility.movers.samplers.groups import EdgeGroups
+
+# Below this many movers, waking a thread costs more than it saves.
+_LEAST_SHARE = 8192
+# Small shares stay in the processor's cache and even out the threads' loads, but each keeps a count for every edge.
+_GOOD_SHARE, _MOVERS_PER_EDGE = 125_000, 32
+
+
+@dataclass(frozen=True, eq=False)
+class Hops:
+    """One step of the movers from `first_mover` on. `is_unobserved` is there if the chain has such moves."""
+
+    step: int
+    first_mover: int
+    edge: Ints
+    length_m: Floats
+    minutes: Floats
+    is_unobserved: Bools | None = None
+
+    def __getitem__(self, rows: slice) -> "Hops":
+        marks = None if self.is_unobserved is None else self.is_unobserved[rows]
+        first = self.first_mover + rows.start
+        return Hops(self.step, first, self.edge[rows], self.length_m[rows], self.minutes[rows], marks)
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """All that some movers carry from one step to the next: their `state`, and where their journeys began."""
+
+    state: Ints
+    journey_starts: Ints | None = None
+
+
+class Movers:
+    """`state` has a column for each mover, as the plan's law defines it, and `cell` is its first row."""
+
+    def __init__(self, plan: Plan, ids: range, pool: ThreadPool, previous: Checkpoint | None = None) -> None:
+        self._plan, self._first, self._pool = plan, ids.start, pool
+        self._shares = _shares(len(ids), len(plan.chain.origin), pool.size)
+        every = plan.law.tested_every(plan)
+        self._tested = slice(-ids.start % every, None, every)
+        self._journey_starts = None if previous is None else previous.journey_starts
+        if previous is None:
+            self.state: Ints = np.empty((plan.law.state_rows, len(ids)), np.uint32)
+            pool.run(self._start, self._shares)
+        else:
+            self.state = previous.state.copy()
+
+    @property
+    def cell(self) -> Ints:
+        return np.asarray(self.state[0])
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.state, self._journey_starts)
+
+    def new_hops(self, step: int, share: slice = slice(0, None)) -> Hops:
+        count = len(self.cell[share])
+        marks = None if self._plan.chain.unobserved is None else np.empty(count, bool)
+        lengths, minutes = np.empty((2, count), np.float32)
+        return Hops(step, self._first + share.start, np.empty(count, np.uint32), lengths, minutes, marks)
+
+    def new_groups(self) -> EdgeGroups:
+        return EdgeGroups(self._shares, len(self._plan.chain.origin), self._pool)
+
+    def advance(self, step: int, groups: EdgeGroups | None = None, *, attributes: bool = True) -> Hops:
+        """Make one hop each, and return the hops. Without `attributes` only their edges are drawn."""
+        hops = self.new_hops(step)
+        self.start_step(step, hops, groups, attributes=attributes)()
+        if groups:
+            groups.journeys = self.journeys(step)
+        return hops
+
+    def start_step(
+        self, step: int, hops: Hops | None, groups: EdgeGroups | None, *, attributes: bool = True
+    ) -> Batch[None]:
+        """Begin to make one hop each, filling in `hops` and `groups` where they are given."""
+        plan, hop = self._plan, self._plan.law.hop(self._plan, step)
+        if plan.window and step == plan.window.start:
+            self._journey_starts = plan.law.journey_starts(self.state[:, self._tested])
+        rules = (plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])) if attributes else None
+
+        def work(part: int) -> None:
+            share = self._shares[part]
+            # Hops that nobody keeps need never leave the processor's cache.
+            own = hops[share] if hops else self.new_hops(step, share)
+            words = self._words(share, step, HOP_STREAM)
+            hop(self.state[:, share], words, own.edge)
+            if own.is_unobserved is not None and plan.chain.unobserved is not None:
+                limits = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
+                np.less(self._words(share, step, UNOBSERVED_STREAM)[0], limits[own.edge], own.is_unobserved)
+            if rules:
+                timed = plan.chain.duration_min is not None
+                draws.draw_attributes(own.edge, words, own.length_m, own.minutes, *rules, timed=timed)
+            if groups:
+                groups.fill(part, own.edge, own.length_m, own.minutes, own.is_unobserved)
+
+        return self._pool.start(work, range(len(self._shares)))
+
+    def journeys(self, step: int) -> Ints | None:
+        """After the window's last step: start * N + end, and how many movers made each journey."""
+        if not self._plan.window or step != self._plan.window[-1] or self._journey_starts is None:
+            return None
+        keys, self._journey_starts = self._journey_starts.astype(np.int64), None
+        keys *= self._plan.chain.size
+        keys += self.cell[self._tested]
+        return np.stack(np.unique(keys, return_counts=True))
+
+    def _words(self, share: slice, step: int, stream: int) -> Ints:
+        return random_words(
+            self._plan.seed, self._first + share.start, share.stop - share.start, step, stream
+        )
+
+    def _start(self, share: slice) -> None:
+        words = self._words(share, 0, START_STREAM)
+        self._plan.law.start(self._plan, self.state[:, share], words, self._first + share.start)
+
+
+def _shares(movers: int, edges: int, threads: int) -> list[slice]:
+    rounds = max(1, movers // (threads * max(_GOOD_SHARE, _MOVERS_PER_EDGE * edges)))
+    cuts = np.linspace(0, movers, min(rounds * threads, 1 + movers // _LEAST_SHARE) + 1).astype(int)
+    return [slice(start, end) for start, end in pairwise(cuts.tolist())]

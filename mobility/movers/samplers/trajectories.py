@@ -1,0 +1,102 @@
+"""Writing hops as a Parquet dataset."""
+
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from types import TracebackType
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mobility.files.output.parquet import Column, labels, repeated_time
+from mobility.movers.plan import Plan
+from mobility.movers.samplers.hops import Hops
+
+ROWS_PER_PART = 1_000_000
+_STEPS_PER_PART = 1000
+_COUNTERS = ["pep_id", "step", "time"]
+
+
+def write_part(hops: pa.Table, file: Path | IO[bytes]) -> None:
+    pq.write_table(
+        hops,
+        file,
+        # Random floats do not compress, and the other columns are already small.
+        compression={"origin": "snappy", "destination": "snappy"},
+        use_dictionary=["origin", "destination"],  # type: ignore[arg-type]  # The stubs know only a flag.
+        column_encoding=dict.fromkeys(_COUNTERS, "DELTA_BINARY_PACKED"),
+        write_statistics=_COUNTERS,
+        dictionary_pagesize_limit=1 << 26,
+    )
+
+
+def part_name(hops: Hops) -> str:
+    """Names sort by step and then mover, which is the order of the rows."""
+    return f"part-{hops.step:07d}-{hops.first_mover:012d}.parquet"
+
+
+def hop_table(plan: Plan, batches: Sequence[Hops]) -> pa.Table:
+    ids = pa.array(plan.chain.cells)
+    origin, destination = plan.chain.origin.astype(np.int32), plan.chain.destination.astype(np.int32)
+    tables = []
+    for hops in batches:
+        count, edge = len(hops.edge), hops.edge.astype(np.intp)
+        columns: dict[str, Column] = {
+            "pep_id": pa.array(np.arange(hops.first_mover, hops.first_mover + count)),
+            "step": pa.array(np.full(count, hops.step, np.int32)),
+            "time": repeated_time(plan.timeline.times[hops.step], count, plan.timeline.zone),
+            "origin": labels(origin.take(edge), ids),
+            "destination": labels(destination.take(edge), ids),
+            "length_m": pa.array(hops.length_m),
+            "travel_time_min": pa.array(hops.minutes),
+        }
+        if hops.is_unobserved is not None:
+            columns["is_unobserved"] = pa.array(hops.is_unobserved)
+        schema = pa.schema(pa.field(name, column.type, nullable=False) for name, column in columns.items())
+        tables.append(pa.table(columns, schema=schema))
+    return pa.concat_tables(tables)
+
+
+class TrajectoryWriter:
+    """Writes parts in the background while sampling goes on, and makes the sampler wait if it falls behind."""
+
+    def __init__(self, plan: Plan, folder: Path, threads: int) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._plan, self._folder, self._threads = plan, folder, threads
+        self._pool = ThreadPoolExecutor(threads)
+        self._waiting: list[Hops] = []
+        self._writing: deque[Future[None]] = deque()
+
+    def append(self, hops: Hops) -> None:
+        """Take over the arrays of `hops`."""
+        if len(hops.edge) <= ROWS_PER_PART:
+            self._waiting.append(hops)
+            if len(self._waiting) >= min(ROWS_PER_PART // len(hops.edge), _STEPS_PER_PART):
+                self._submit()
+            return
+        for start in range(0, len(hops.edge), ROWS_PER_PART):
+            self._waiting.append(hops[start : start + ROWS_PER_PART])
+            self._submit()
+
+    def _submit(self) -> None:
+        while len(self._writing) > self._threads:
+            self._writing.popleft().result()
+        self._writing.append(self._pool.submit(self._write, self._waiting))
+        self._waiting = []
+
+    def _write(self, batches: list[Hops]) -> None:
+        write_part(hop_table(self._plan, batches), self._folder / part_name(batches[0]))
+
+    def __enter__(self) -> "TrajectoryWriter":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        with self._pool:
+            if error is None:
+                if self._waiting:
+                    self._submit()
+                for future in self._writing:
+                    future.result()

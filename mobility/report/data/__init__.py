@@ -1,0 +1,1 @@
+"""What the figures and pages show, worked out from runs' tables."""

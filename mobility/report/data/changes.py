@@ -1,0 +1,161 @@
+"""The expected days of two runs on one clock and one map, whatever their steps, sizes and networks."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Floats, Ints, positions, totals
+from mobility.config.clock import DAY, format_time
+from mobility.report.data.flows import is_tangled
+from mobility.report.data.ground import Ground
+from mobility.report.data.spider import Spider
+from mobility.runs.run import Run
+from mobility.space.geometry.geodesy import great_circle_km
+from mobility.timeline import Time
+
+# Less than this share of the movers is the solver's rounding, and no change.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedDay:
+    """A run's first 24 hours: `people` (steps, cells), and `trips` (steps, pairs) between `pairs` of cells."""
+
+    time: Time
+    people: Floats
+    pairs: Ints
+    trips: Floats
+    ground: Ground
+    is_tangled: bool
+
+    @classmethod
+    def of(cls, run: Run, size: float) -> "ExpectedDay":
+        with run.reading():
+            chain, people, network = run.chain, size * run.day_population, run.network
+            pairs = np.column_stack([chain.origin, chain.destination]).astype(np.int64)
+            return cls(
+                run.time, people, pairs, chain.trips(people), Ground.of(network.cells), is_tangled(network)
+            )
+
+    def people_at(self, seconds: Ints) -> Floats:
+        """Between two step boundaries, the population changes evenly."""
+        step, part = np.divmod((seconds - self.time.offset_seconds) / self.time.step_seconds, 1)
+        before, after = (self.people[(step.astype(int) + later) % len(self.people)] for later in (0, 1))
+        return np.asarray(before + part[:, None] * (after - before))
+
+    def trips_within(self, start: int, seconds: int) -> Floats:
+        """A step's trips are spread evenly over it."""
+        begins = (self.time.slot_seconds - start) % DAY + np.array([[0], [-DAY]])
+        overlap = np.minimum(begins + self.time.step_seconds, seconds) - np.maximum(begins, 0)
+        return np.asarray(overlap.clip(0).sum(axis=0) / self.time.step_seconds @ self.trips)
+
+
+def joined_ground(a: Ground, b: Ground) -> Ground | None:
+    """The cells of both, with A's centre and core. None unless they share cells, and each id means one place."""
+    _, in_a, in_b = np.intersect1d(a.ids, b.ids, return_indices=True)
+    apart = great_circle_km(a.lat[in_a], a.lng[in_a], b.lat[in_b], b.lng[in_b])
+    if not len(in_a) or (apart > a.widths_km[in_a] / 10).any():
+        return None
+    ids, kept, place = np.unique(np.concatenate([a.ids, b.ids]), return_index=True, return_inverse=True)
+    return replace(
+        a,
+        ids=ids,
+        lat=np.concatenate([a.lat, b.lat])[kept],
+        lng=np.concatenate([a.lng, b.lng])[kept],
+        outlines=np.concatenate([a.outlines, b.outlines])[kept],
+        adjacent=np.unique(place[np.concatenate([a.adjacent, len(a) + b.adjacent])], axis=0),
+        center=int(place[a.center]),
+        is_core=np.isin(ids, a.ids[a.is_core]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """Two days on the `ground` of both. Arrays have A and then B along their first axis."""
+
+    days: tuple[ExpectedDay, ExpectedDay]
+    ground: Ground
+
+    @property
+    def time(self) -> Time:
+        """The clock of the run with the longer steps."""
+        return max((day.time for day in self.days), key=lambda time: time.step_seconds)
+
+    @cached_property
+    def _places(self) -> list[Ints]:
+        return [np.searchsorted(self.ground.ids, day.ground.ids) for day in self.days]
+
+    @cached_property
+    def people(self) -> Floats:
+        """Movers (2, steps, cells) at the start of each step."""
+        people = np.zeros((2, self.time.steps_per_day, len(self.ground)))
+        for side, day, places in zip(people, self.days, self._places, strict=True):
+            side[:, places] = day.people_at(self.time.slot_seconds)
+        return people
+
+    @cached_property
+    def gain(self) -> Floats:
+        """B's movers less A's (steps, cells)."""
+        return self._difference(self.people)
+
+    @cached_property
+    def displaced(self) -> Floats:
+        """At each step, the least share of A's people who would have to change cell to be spread as B's are."""
+        shares = self.people / self.people.sum(axis=2, keepdims=True)
+        moved = np.abs(shares[1] - shares[0]).sum(axis=1) / 2
+        return np.where(moved > ROUNDING * len(self.ground), moved, 0)
+
+    @cached_property
+    def _keys(self) -> list[Ints]:
+        return [
+            places[day.pairs] @ np.array([len(self.ground), 1])
+            for day, places in zip(self.days, self._places, strict=True)
+        ]
+
+    @cached_property
+    def _all_keys(self) -> Ints:
+        return np.union1d(*self._keys)
+
+    @cached_property
+    def pairs(self) -> Ints:
+        return np.column_stack(np.divmod(self._all_keys, len(self.ground)))
+
+    def trips(self, start: int = 0, seconds: int = DAY) -> Floats:
+        """Trips (2, pairs) in a period of the day."""
+        return np.stack([
+            totals(positions(self._all_keys, keys), day.trips_within(start, seconds), len(self._all_keys))
+            for day, keys in zip(self.days, self._keys, strict=True)
+        ])  # fmt: skip
+
+    @cached_property
+    def spider(self) -> Spider | None:
+        if not any(day.is_tangled for day in self.days):
+            return None
+        return Spider(self.ground, self.pairs, self.trips().sum(axis=0))
+
+    def flow_gain(self, start: int, seconds: int) -> tuple[Ints, Floats]:
+        """The map's lines, and B's trips less A's on each."""
+        trips = self.trips(start, seconds)
+        if self.spider:
+            return self.spider.legs, self._difference(np.stack([self.spider.loads(side) for side in trips]))
+        return self.pairs, self._difference(trips)
+
+    def _difference(self, both: Floats) -> Floats:
+        change = both[1] - both[0]
+        return np.where(np.abs(change) > ROUNDING * self.people[0, 0].sum(), change, 0)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        ids, clock = self.ground.ids, [format_time(second) for second in self.time.slot_seconds]
+        people, trips = self.people.reshape(2, -1), self.trips()
+        population = {"time_of_day": np.repeat(clock, len(ids)), "cell": np.tile(ids, len(clock))}
+        used = trips.any(axis=0)
+        flows = {"origin": ids[self.pairs[used, 0]], "destination": ids[self.pairs[used, 1]]}
+        return {
+            name: pd.DataFrame({**keys, "a": both[0], "b": both[1], "change": self._difference(both)})
+            for name, keys, both in (
+                ("population_change", population, people),
+                ("flow_change", flows, trips[:, used]),
+            )
+        }

@@ -1,0 +1,1 @@
+"""Sharing the user's points and polygons among cells."""

@@ -1,0 +1,58 @@
+"""How much of each polygon lies in each cell."""
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from mobility.compute.arrays import Floats, Ints, totals
+from mobility.space.cells import Cells
+from mobility.space.geometry.area import project_polygons
+from mobility.space.geometry.projections import Geometries, LocalMap
+
+# Shapes that only touch overlap by this much of the smaller one, through rounding and projection.
+SLIVER = 1e-4
+_NEARLY_WHOLE = 0.999
+
+
+def overlap(shapes: Geometries, outlines: Geometries) -> tuple[Ints, Ints, Geometries]:
+    """Each shape and outline that meet, and the piece that they share."""
+    shape, cell = shapely.STRtree(outlines).query(shapes, predicate="intersects")
+    pieces = outlines[cell]
+    shapely.prepare(shapes)
+    cut = ~shapely.contains(shapes[shape], pieces)
+    pieces[cut] = shapely.intersection(shapes[shape[cut]], pieces[cut])
+    return shape, cell, pieces
+
+
+def area_shares(polygons: Geometries, cells: Cells, weights: Floats | None = None) -> sparse.csr_array:
+    """The share of each polygon (row) in each cell (column), by overlap or by the overlap's part of `weights`.
+
+    The region's fringe that no cell covers still counts, so a region's own districts keep their totals.
+    """
+    ground = cells.ground
+    local = ground.map if ground else LocalMap(cells.lat[cells.center], cells.lng[cells.center])
+    shapes, outlines = project_polygons(polygons, local), project_polygons(cells.outlines, local)
+    shape, cell, pieces = overlap(shapes, outlines)
+    km2, count = shapely.area(pieces), len(shapes)
+    if ground:
+        astride = ~shapely.contains(ground.shape, pieces)
+        beyond = totals(
+            shape[astride], shapely.area(shapely.difference(pieces[astride], ground.shape)), count
+        )
+        inside, partly = shapely.area(shapes), ~shapely.contains(ground.shape, shapes)
+        inside[partly] = shapely.area(shapely.intersection(shapes[partly], ground.shape))
+        kept = np.minimum((inside + beyond) / shapely.area(shapes), 1)
+    else:
+        kept = totals(shape, km2, count) / shapely.area(shapes)
+        kept[kept > _NEARLY_WHOLE] = 1
+    real = km2 > SLIVER * np.minimum(shapely.area(shapes)[shape], shapely.area(outlines)[cell]) * (not ground)
+    shape, cell, pull = shape[real], cell[real], km2[real]
+    if weights is not None:
+        weighted = pull * (weights / shapely.area(outlines))[cell]
+        pull = np.where(totals(shape, weighted, count)[shape] > 0, weighted, pull)
+    covered = totals(shape, pull, count)
+    stranded = np.flatnonzero((covered == 0) & (kept > SLIVER * (not ground)))
+    rows = np.append(shape, stranded)
+    columns = np.append(cell, shapely.STRtree(outlines).nearest(shapes[stranded]))
+    parts = np.append(pull / covered[shape], np.ones(len(stranded))) * kept[rows]
+    return sparse.csr_array((parts, (rows, columns)), shape=(count, len(cells)))

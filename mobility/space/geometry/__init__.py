@@ -1,0 +1,1 @@
+"""Distances, projections and shapes on the globe."""

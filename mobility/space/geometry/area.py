@@ -1,0 +1,86 @@
+"""A region's ground: one valid shape on a local map, where 180° and the poles are ordinary places."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from mobility.compute.arrays import Bools, Floats
+from mobility.errors import LimitError
+from mobility.space.geometry.geodesy import great_circle_km
+from mobility.space.geometry.projections import Geometries, LocalMap, map_around
+
+MAX_RADIUS_KM = 9000
+# Sides are straight in longitude and latitude, so they are cut this fine before projection bends them.
+_SEGMENT_DEGREES = 0.02
+_HULL_MARGIN_KM = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    shape: BaseGeometry
+    map: LocalMap
+
+    def __post_init__(self) -> None:
+        shapely.prepare(self.shape)
+
+    @classmethod
+    def from_polygons(cls, polygons: Geometries | list[BaseGeometry]) -> "Area":
+        """The union of valid shapely polygons in (longitude, latitude)."""
+        parts = shapely.get_parts(polygons)
+        middles = shapely.get_coordinates(shapely.centroid(parts))
+        weights = shapely.area(parts) * np.cos(np.radians(middles[:, 1]))
+        local = map_around(middles[:, 1], middles[:, 0], weights)
+        corners = shapely.get_coordinates(shapely.segmentize(parts, 1.0))
+        _require_within_reach(great_circle_km(local.lat, local.lng, corners[:, 1], corners[:, 0]).max())
+        return cls(shapely.union_all(project_polygons(parts, local)), local)
+
+    @classmethod
+    def circle(cls, lat: float, lng: float, radius_km: float) -> "Area":
+        _require_within_reach(radius_km)
+        return cls(shapely.Point(0, 0).buffer(radius_km, quad_segs=256), LocalMap(lat, lng))
+
+    @classmethod
+    def hull(cls, lat: Floats, lng: Floats) -> "Area":
+        local = map_around(lat, lng)
+        hull = shapely.MultiPoint(np.column_stack(local.to_xy(lat, lng))).convex_hull
+        return cls(hull.buffer(_HULL_MARGIN_KM), local)
+
+    def buffered(self, km: float) -> "Area":
+        if not km:
+            return self
+        _require_within_reach(np.hypot(*shapely.get_coordinates(self.shape).T).max() + km)
+        return Area(self.shape.buffer(km, quad_segs=64), self.map)
+
+    @property
+    def km2(self) -> float:
+        return float(self.shape.area)
+
+    def contains(self, lat: Floats, lng: Floats) -> Bools:
+        return np.asarray(shapely.intersects_xy(self.shape, *self.map.to_xy(lat, lng)))
+
+    def touches(self, outlines: Geometries) -> Bools:
+        return np.asarray(shapely.intersects(self.shape, self.map.project(shapely.segmentize(outlines, 0.1))))
+
+    def near(self, lat: Floats, lng: Floats, km: float) -> Bools:
+        """True for every point within `km` on the ground, and for some a little farther."""
+        from_middle = great_circle_km(self.map.lat, self.map.lng, lat, lng)
+        # The map stretches sideways by angle / sin(angle), without bound toward the antipode.
+        angle = np.clip((from_middle + km) / 6371, 1e-6, 3.1)
+        points = shapely.points(*self.map.to_xy(lat, lng))
+        reach = 1.01 * km * angle / np.sin(angle)
+        return np.asarray(shapely.dwithin(self.shape, points, reach))  # type: ignore[call-overload]
+
+
+def project_polygons(polygons: Geometries, local: LocalMap) -> Geometries:
+    projected = local.project(shapely.segmentize(polygons, _SEGMENT_DEGREES))
+    return shapely.make_valid(projected, method="structure", keep_collapsed=False)
+
+
+def _require_within_reach(km: float) -> None:
+    if km > MAX_RADIUS_KM:
+        raise LimitError(
+            f"The region reaches {km:,.0f} km from its middle, and the limit is {MAX_RADIUS_KM:,} km. "
+            "Pick some of a file's features with region.where, or lower the radius or region.buffer_km."
+        )

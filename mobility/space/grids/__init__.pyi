@@ -1,0 +1,2 @@
+from . import hexagon_geometry as hexagon_geometry
+from . import islands as islands

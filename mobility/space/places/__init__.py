@@ -1,0 +1,1 @@
+"""Reading files of places: their geometry, coordinates, ids and weights."""

@@ -1,0 +1,74 @@
+"""Which column of a file holds its people or jobs, and their numbers."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Floats
+from mobility.errors import InputError, listing
+from mobility.files.open_table import to_numbers
+from mobility.space.ids import as_written, bare, folded, name_rank
+from mobility.space.places.attributes import find_column
+
+log = logging.getLogger(__name__)
+_PEOPLE = ("residents", "population", "pop", "pob", "inhabitants")
+_JOBS = ("jobs", "employment", "emp")
+_GENERAL = (
+    "weight",
+    "mass",
+    "count",
+    "value",
+    "c000",
+)  # C000 is the total of LODES's files of homes and jobs.
+_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null")
+
+
+def id_candidates(rows: pd.DataFrame, values: str | None) -> list[str]:
+    """The columns that may hold ids. Small counts would match the numbers of zones, so known ones are left out."""
+    counts = {*_PEOPLE, *_JOBS, *_GENERAL, bare(values or "weight")}
+    return [column for column in rows.columns if bare(column) not in counts]
+
+
+def read_values(rows: pd.DataFrame, column: str | None, usual: Sequence[str], key: str, name: str) -> Floats:
+    if column is None:
+        column = _usual_column(rows, usual, key, name)
+        log.info("Read the weights in %s from its column %s.", Path(name).name, column)
+    series = rows[find_column(rows, column, key, name)]
+    values = np.array(to_numbers(series, source=name))
+    blank = np.isnan(values)
+    blank[blank] = [folded(value) in _BLANKS for value in series[blank]]
+    values[blank] = 0
+    if len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
+        raise InputError(
+            f"{name}: {column} is {as_written(series.iloc[bad[0]])!r} in record {bad[0] + 1} ({len(bad)} such). "
+            "Give each a number of at least 0."
+        )
+    if blank.any():
+        log.warning("%s has %d blank value(s) of %s, which count as 0.", Path(name).name, blank.sum(), column)
+    return values
+
+
+def _usual_column(rows: pd.DataFrame, usual: Sequence[str], key: str, name: str) -> str:
+    """Jobs are never taken for residents, nor residents for jobs, even from a file that has nothing else."""
+    wanted, other = (_JOBS, _PEOPLE) if set(usual) & set(_JOBS) else (_PEOPLE, _JOBS if usual else ())
+    for names in (*([one] for one in usual), (*wanted, *_GENERAL)):
+        if found := [column for column in rows.columns if bare(column) in names]:
+            break
+    else:
+        found = list(rows.columns)
+    if not found:
+        raise InputError(f"{name} has no column of numbers. Add one, such as {(*usual, 'weight')[0]}.")
+    if len(found) == 1 and name_rank(found[0]) == 0 and bare(found[0]) != "number":
+        raise InputError(
+            f"{name} has only {found[0]}, which seems to hold ids. Add a column of numbers, such as "
+            f"{(*usual, 'weight')[0]}, or set {key}={found[0]} if that is one."
+        )
+    if len(found) > 1 or bare(found[0]) in other:
+        what = usual[0] if usual else "weights"
+        raise InputError(
+            f"Which column of {name} holds the {what}? Set {key} to one of: {listing(found, most=30)}."
+        )
+    return found[0]

@@ -1,0 +1,259 @@
+"""A number for each cell, from a file of cells, zones, points or polygons."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import h3
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Floats, Ints, totals
+from mobility.errors import InputError, listing
+from mobility.files.sources import InMemory, require_source, source_name
+from mobility.space.allocation.overlaps import area_shares
+from mobility.space.allocation.sites import Sites
+from mobility.space.allocation.spreading import same_zones
+from mobility.space.cells import Cells, TripSettings, keeps_polygons_whole
+from mobility.space.ids import IdIndex, as_written, bare, distinct_ids, folded, likely_id
+from mobility.space.places.cell_ids import cell_kind, cell_sites, h3_cell
+from mobility.space.places.coordinates import axis_columns
+from mobility.space.places.known_places import places_of
+from mobility.space.places.site_table import SiteTable, placed, read_rows
+from mobility.space.places.weight_columns import id_candidates, read_values
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class _Located:
+    """Each of the `rows` is at `sites[site]`, or nowhere if that is -1. `ids` is the column that said so."""
+
+    rows: pd.DataFrame
+    site: Ints
+    sites: Sites
+    ids: str | None = None
+    has_own_shapes: bool = False
+
+
+def read_weights(
+    source: Path | InMemory,
+    cells: Cells,
+    prefix: str,
+    *,
+    column: str | None = None,
+    crs: str | int | None = None,
+    usual: Sequence[str] = (),
+    column_key: str | None = None,
+    follow_spread: bool = True,
+) -> Floats:
+    """The file's numbers on the cells, with their total kept but for what lies outside the region.
+
+    `prefix` is how the keys `column` and `crs` start, for messages. `usual` are the columns that need no key.
+    """
+    name, rows = source_name(source), _rows(source, prefix, cells.places)
+    key = column_key or f"{prefix}column"
+    if by_id := _cell_column(rows, cells, name, column):
+        ids, cell = by_id
+        values = read_values(rows.drop(columns=[ids, *axis_columns(rows, name)]), column, usual, key, name)
+        _require_once(
+            rows[ids][cell >= 0] if cells.are_zones else pd.Series(cells.ids[cell[cell >= 0]]), name
+        )
+        if unlisted := len(cells) - len(np.unique(cell[cell >= 0])):
+            log.warning("%s does not list %d of the region's cells, which get 0.", Path(name).name, unlisted)
+        weights = totals(cell[cell >= 0], values[cell >= 0], len(cells))
+    elif found := _locate(rows, name, prefix, crs, cells.places, _h3_resolution(cells), column):
+        values = read_values(found.rows.drop(columns=found.ids or []), column, usual, key, name)
+        known = found.site >= 0
+        if found.ids:
+            _require_once(found.rows[found.ids][known], name)
+        within = spread_weights(cells) if follow_spread and found.sites.is_polygon.any() else None
+        weights = _spread(found, totals(found.site[known], values[known], len(found.sites)), cells, within)
+    else:
+        raise _unplaced(rows, cells, name)
+    if not weights.sum():
+        raise InputError(
+            f"{name} gives no weight to any of the region's cells. Check that it covers the region."
+        )
+    if weights.sum() < values.sum() * (1 - 1e-9):
+        outside = 100 - 100 * weights.sum() / values.sum()
+        log.warning(
+            "%.3g%% of the total in %s lies outside the region, or has no known place.",
+            outside,
+            Path(name).name,
+        )
+    return weights
+
+
+def has_column(source: Path | InMemory, prefix: str, names: Sequence[str]) -> bool:
+    """Whether a file of weights has a column under one of these names."""
+    return any(bare(column) in names for column in read_rows(source, prefix).columns)
+
+
+def weighted_sites(
+    source: Path | InMemory, prefix: str, crs: str | int | None, places: TripSettings | None, finest: int
+) -> tuple[Sites, bool] | None:
+    """Where a file of weights has rows, and whether it drew them itself. None if only the cells can tell."""
+    found = _locate(_rows(source, prefix, places), source_name(source), prefix, crs, places, finest, None)
+    if found is None:
+        return None
+    return found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes
+
+
+def row_sites(table: pd.DataFrame, cells: Cells, name: str, prefix: str) -> tuple[Ints, Sites]:
+    """The site of each row of a table that may name a place many times, or -1, and the sites."""
+    if by_id := _cell_column(table, cells, name, None):
+        return by_id[1], Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None))
+    if found := _locate(table, name, prefix, None, cells.places, _h3_resolution(cells), None):
+        return found.site, found.sites
+    raise _unplaced(table, cells, name)
+
+
+def spread_weights(cells: Cells) -> Floats | None:
+    """The weights of `data.spread` on the cells, if it is a file."""
+    data = cells.places
+    if data is None or (isinstance(data.spread, str) and data.spread in ("area", "point")):
+        return None
+    source = require_source("data.spread", data.spread)
+    return read_weights(source, cells, "data.spread_", column=data.spread_column, follow_spread=False)
+
+
+def raise_to_floor(weights: Floats, share_of_mean: float) -> Floats:
+    """No mover enters a cell of weight 0, so one on a corridor would cut the network in two."""
+    floor = share_of_mean * weights.mean()
+    if raised := int((weights < floor).sum()):
+        log.warning(
+            "Raised the weight of %d cell(s) to %.3g (modules.B.weight_floor), to keep them passable.",
+            raised,
+            floor,
+        )
+    return weights.clip(min=floor)
+
+
+def _rows(source: Path | InMemory, prefix: str, places: TripSettings | None) -> pd.DataFrame:
+    """Names that are joined to `data.places` will be in its code page."""
+    return read_rows(source, prefix, encoding=None if places is None else places.encoding)
+
+
+def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None) -> tuple[str, Ints] | None:
+    """The column that names the cells themselves, and each row's cell."""
+    # Two systems of zones may use the same numbers, so where a file says where its rows are, that is checked.
+    if hasattr(rows, "crs") or (cells.are_zones and axis_columns(rows, name)):
+        return None
+    index = IdIndex(cells.ids.tolist())
+    found = {column: index.rows(rows[column]) for column in id_candidates(rows, values)}
+    hits = {column: cell[cell >= 0] for column, cell in found.items() if (cell >= 0).any()}
+    if not hits:
+        return None
+    best = max(hits, key=lambda column: (likely_id(column), len(hits[column]), len(np.unique(hits[column]))))
+    places = cells.places
+    if not cells.are_zones:
+        return None if _is_compacted(rows[best]) else (best, found[best])
+    if places is not None and places.places is not None and len(hits[best]) < len(rows):
+        joined = _join(rows, places_of(places), values)
+        if joined and (joined.site >= 0).sum() > len(hits[best]):
+            return None
+    return best, found[best]
+
+
+def _is_compacted(ids: pd.Series) -> bool:
+    """Whether these are H3 cells of several sizes that tile the ground once, and not once for each size."""
+    cells = set(map(h3_cell, map(folded, ids))) - {""}
+    levels = set(map(h3.get_resolution, cells))
+    return len(levels) > 1 and not any(
+        h3.cell_to_parent(cell, level) in cells
+        for cell in cells
+        for level in levels
+        if level < h3.get_resolution(cell)
+    )
+
+
+def _locate(
+    rows: pd.DataFrame,
+    name: str,
+    prefix: str,
+    crs: str | int | None,
+    places: TripSettings | None,
+    finest: int,
+    values: str | None,
+) -> _Located | None:
+    kinds = {}
+    if not hasattr(rows, "crs"):
+        columns = id_candidates(rows, values)
+        kinds = {cell_kind(distinct_ids(rows[one].head(1000))[1], one): one for one in reversed(columns)}
+        if "h3" in kinds:
+            return _Located(
+                rows.drop(columns=axis_columns(rows, name)),
+                *cell_sites(rows[kinds["h3"]], "h3", finest=finest),
+                kinds["h3"],
+            )
+    if hasattr(rows, "crs") or axis_columns(rows, name):
+        return _of_own_places(rows, name, prefix, crs, values)
+    if places is not None and places.places is not None and (found := _join(rows, places_of(places), values)):
+        return found
+    if "geohash" in kinds:
+        return _Located(rows, *cell_sites(rows[kinds["geohash"]], "geohash"), kinds["geohash"])
+    return None
+
+
+def _of_own_places(
+    rows: pd.DataFrame, name: str, prefix: str, crs: str | int | None, values: str | None
+) -> _Located:
+    table = placed(rows, name, prefix, crs=crs)
+    assert table is not None
+    known = np.isfinite(table.rows.lat)
+    site = np.where(known, np.cumsum(known) - 1, -1)
+    return _Located(table.attributes, site, table.rows.take(known), has_own_shapes=True)
+
+
+def _join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _Located | None:
+    theirs = id_candidates(places.attributes[places.id_columns()], None)
+    joins = {
+        (ours, one): places.fit(rows[ours], one) for ours in id_candidates(rows, values) for one in theirs
+    }
+    if not any(joins.values()):
+        return None
+    ours, column = max(
+        joins,
+        key=lambda join: (joins[join] > 0, likely_id(join[0]), joins[join], bare(join[0]) == bare(join[1])),
+    )
+    return _Located(rows, *places.join(rows[ours], column), ours)
+
+
+def _spread(found: _Located, values: Floats, cells: Cells, within: Floats | None) -> Floats:
+    sites = found.sites
+    if found.has_own_shapes and cells.are_zones:
+        for column in id_candidates(found.rows, None):
+            named = replace(
+                sites, ids=np.array(found.rows[column][found.site >= 0].map(as_written), dtype=str)
+            )
+            if same_zones(named, cells) is not None:
+                return np.asarray(values @ named.shares(cells))
+    if not found.has_own_shapes:
+        whole = keeps_polygons_whole(cells.places)
+        return np.asarray(values @ (sites.as_points() if whole else sites).shares(cells, within))
+    polygon = sites.is_polygon
+    weights = values[~polygon] @ sites.take(~polygon).shares(cells)
+    if polygon.any():
+        weights = weights + values[polygon] @ area_shares(sites.shapes[polygon], cells, within)
+    return np.asarray(weights)
+
+
+def _unplaced(rows: pd.DataFrame, cells: Cells, name: str) -> InputError:
+    return InputError(
+        f"No column of {name} ({listing(rows.columns)}) holds coordinates, or ids of the region's cells, such "
+        f"as {cells.ids[cells.center]}. Use the same grid and resolution, and a header row; for ids of zones, "
+        "give their places as data.places."
+    )
+
+
+def _require_once(ids: pd.Series, name: str) -> None:
+    written = ids.astype(object).map(as_written)
+    if len(twice := written[written.duplicated()].unique()):
+        raise InputError(f"{name} lists {listing(twice)} more than once. Keep one row for each.")
+
+
+def _h3_resolution(cells: Cells) -> int:
+    cell = "" if cells.are_zones else h3_cell(str(cells.ids[0]))
+    return int(h3.get_resolution(cell)) if cell else 15

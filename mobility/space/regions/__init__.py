@@ -1,0 +1,1 @@
+"""The ways to say which ground is modelled."""

@@ -1,0 +1,126 @@
+"""`region=file`: the ground, the points or the zones of a user's file."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mobility import space
+from mobility.config import checks
+from mobility.config.defaults import defaults
+from mobility.errors import ConfigError, InputError
+from mobility.files.sources import Source, require_source, source_name
+from mobility.space.cells import Cells
+from mobility.space.grids.grid import Grid
+from mobility.space.regions.region import Region
+from mobility.space.zones.grid import ZoneGrid
+
+if TYPE_CHECKING:
+    from mobility.space.allocation.sites import Sites
+    from mobility.space.geometry.area import Area
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileRegion(Region):
+    """The union of a file's polygons, or the cells that hold its points or cells.
+
+    Parameters
+    ----------
+    path
+        A boundary file, a table with coordinates or cell ids, a GeoDataFrame, or a shapely geometry in degrees.
+    where
+        The features to keep: "name:Kenya", or {"name": ["Kenya", "Uganda"]}.
+    layer
+        The layer to read, where the file has several.
+    crs
+        The file's coordinate system, in place of its own, such as "EPSG:3857".
+    swap_axes
+        Whether the file has latitude first.
+    encoding
+        The code page of a file that is not Unicode.
+    name
+        What the report calls the region.
+    buffer_km
+        Ground to add all round, in kilometres.
+    center
+        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
+    core
+        The ids of the cells that make up the core. None takes the 3% nearest the centre.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> import shapely
+    >>> round(mobility.FileRegion(path=shapely.box(13.1, 52.3, 13.8, 52.7)).area().km2, -2)
+    2100.0
+    """
+
+    path: Source
+    where: Mapping[str, object] | str | None = None
+    layer: str | None = None
+    crs: str | int | None = None
+    swap_axes: bool = defaults("region/file")["swap_axes"]
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        source = require_source("region.path", self.path)
+        checks.flag("region.swap_axes", self.swap_axes)
+        if not isinstance(self.where, Mapping | str | None):
+            raise ConfigError("region.where", self.where, "give column:value, as in region.where=name:Kenya.")
+        checks.store(self, name=self.name or (source.stem if isinstance(source, Path) else "region"))
+
+    def area(self) -> Area:
+        ground = self._ground
+        return ground if isinstance(ground, space.Area) else space.Area.hull(ground.lat, ground.lng)
+
+    def cells(self, grid: Grid) -> Cells:
+        grid = self.with_zones(grid)
+        if isinstance(grid, ZoneGrid) and not grid.has_zones:
+            return self._as_zones(grid)
+        ground = self._ground
+        if isinstance(ground, space.Area):
+            return super().cells(grid)
+        grid = grid.anchored(space.map_around(ground.lat, ground.lng))
+        ids = grid.layout.holding(ground) if isinstance(grid, ZoneGrid) else space.cover(ground, grid)
+        if not ids:
+            raise InputError(
+                f"No point of {source_name(self.path)} lies in any of the zones. Set region=data."
+            )
+        return self.cells_named(ids, grid, ground)
+
+    @cached_property
+    def _ground(self) -> Area | Sites:
+        source = require_source("region.path", self.path)
+        return space.read_ground(
+            source,
+            where=self.where,
+            layer=self.layer,
+            crs=self.crs,
+            swap_axes=self.swap_axes,
+            encoding=self.encoding,
+        )
+
+    def _as_zones(self, grid: ZoneGrid) -> Cells:
+        if self.buffer_km:
+            log.warning("region.buffer_km adds nothing, since the zones are those of the region's own file.")
+        table = space.read_site_table(
+            require_source("region.path", self.path),
+            "region.",
+            where=self.where,
+            layer=self.layer,
+            crs=self.crs,
+            swap_axes=self.swap_axes,
+            encoding=self.encoding,
+        )
+        zones = table.zones(grid.column, "grid.column")
+        grid = grid.laid_on(zones)
+        return self.mark_center(
+            grid.connect(grid.ids), space.Area.hull(zones.lat, zones.lng) if self.center else None
+        )

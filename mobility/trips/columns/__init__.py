@@ -1,0 +1,1 @@
+"""Finding the columns of a table of trips, and reading each kind."""

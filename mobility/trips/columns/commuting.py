@@ -1,0 +1,62 @@
+"""Commuting tables: the names by which their columns are known."""
+
+import re
+from dataclasses import replace
+
+from mobility.trips.columns.names import Header, bare
+
+_HOME = "home|h|(?:usual)?residence|residential|res|currentlyresidingin|wohnort|domicile"
+_WORK = "work|w|workplace|placeofwork|job|employment|arbeitsort|travail"
+_PLACE = (
+    "(?:area|place|zone|taz|tract|block|group|county|city|district|region|municipality|cell|h3|geohash|geo|fips"
+    "|location|oa|lsoa|msoa|ltla|utla|lad|of|id|code|name|label|number|\\d)*"
+)
+_AXES = {"lat": "(?:lat|latitude|y)", "lng": "(?:lng|lon|long|longitude|x)"}
+# Layouts whose names say nothing by themselves: the 2011 census of England and Wales as the Propensity to Cycle
+# Tool passes it on, and the French census.
+_KNOWN_PAIRS = (("geocode1", "geocode2"), ("codgeo", "dclt"))
+_WORDS = re.compile(r"commut|workers|employed|\bjobs\b|\bs000\b|workplace|(?:place of|to) work|residence")
+
+
+def commuting_pairs(header: Header) -> list[tuple[str, str]]:
+    """Each (home, workplace) pair of columns that may hold ids or names."""
+    names = {bare(name): name for name in header.names}
+    homes, works = (
+        [name for key, name in names.items() if re.fullmatch(f"{_PLACE}(?:{words}){_PLACE}", key)]
+        for words in (_HOME, _WORK)
+    )
+    if not homes:
+        # The 2021 census of England and Wales names the home by its geography alone, in the first columns.
+        homes = [
+            name
+            for key, name in list(names.items())[:2]
+            if name not in works and key.endswith(("code", "label")) and "work" not in key
+        ]
+    homes, works = (
+        [name] if (name := header.find(end)) else found
+        for end, found in (("origin", homes), ("destination", works))
+    )
+    known = [(names[home], names[work]) for home, work in _KNOWN_PAIRS if home in names and work in names]
+    return [(home, work) for home in homes for work in works if home != work] or known
+
+
+def commuting_coordinates(header: Header) -> dict[str, str]:
+    """The columns of the home's and the workplace's coordinates, under the roles of origin and destination."""
+    return {
+        f"{end}_{axis}": name
+        for end, words in (("origin", _HOME), ("destination", _WORK))
+        for axis, pattern in _AXES.items()
+        for name in header.names
+        if re.fullmatch(f"(?:{words}){_PLACE}{pattern}|{pattern}(?:{words})", bare(name))
+    }
+
+
+def names_commuting(header: Header, ends: dict[str, str]) -> bool:
+    """Whether the columns that were taken for the ends, by role, are a home and a workplace."""
+    if "origin" in ends:
+        return (ends["origin"], ends["destination"]) in commuting_pairs(replace(header, chosen={}))
+    return ends == commuting_coordinates(header)
+
+
+def speaks_of_commuting(text: str) -> bool:
+    return _WORDS.search(text.casefold().replace("_", " ")) is not None

@@ -1,0 +1,50 @@
+"""What the columns without a role seem to hold, so that none that matters is passed over in silence."""
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from mobility.files.tables.distinct import distinct
+from mobility.trips.columns.names import bare
+
+_SAMPLE_ROWS = 500
+_NUMBER = r"[<>]?\s?\d[\d.,'\s]*(?:[eE][-+]?\d+)?"
+_CLOCK = r"(?:^|[^\d:])\d\d?[:h][0-5]\d"
+_DATE = r"^(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|20[0-3]\d(?:0[1-9]|1[0-2])[0-3]\d)$"
+# What statistical offices print for a count that they withhold.
+_WITHHELD = r"(?i)\W{0,3}|[a-z]|\(?[a-z]\)|\[[a-z]\]|n/?a"
+_IDENTIFIER = re.compile(
+    r"(?:^|[\W_])(?i:id|uid|pid|person|respondent|code|lat|lng|lon|latitude|longitude)$|[a-z](?:ID|Id)$|(?i:geoid)"
+)
+_ARRIVING = re.compile("end|stop|arr|finish|drop|alight|exit|return")
+_OF_TIME = re.compile("time|date|hour|(?:end|stop|arrive|arrival|finish)(?:ed)?(?:at|h|s|min|sec)?$")
+
+
+def number_columns(head: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Those whose values could be counts."""
+    return [name for name in names if not _IDENTIFIER.search(name) and _mostly(head[name], f"^{_NUMBER}$")]
+
+
+def time_columns(head: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Those that hold times of day, or whose names say that their numbers are times of arrival."""
+    return [
+        name
+        for name in names
+        if _mostly(head[name], _CLOCK)
+        or (
+            _ARRIVING.search(bare(name))
+            and _OF_TIME.search(bare(name))
+            and _mostly(head[name], f"^{_NUMBER}$")
+        )
+    ]
+
+
+def date_columns(head: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    return [name for name in names if not _IDENTIFIER.search(name) and _mostly(head[name], _DATE)]
+
+
+def _mostly(column: pd.Series, pattern: str) -> bool:
+    codes, text = distinct(column.iloc[:_SAMPLE_ROWS])
+    filled = (~text.str.fullmatch(_WITHHELD)).to_numpy(bool)[codes].sum()
+    return bool(2 * text.str.contains(pattern).to_numpy(bool)[codes].sum() > filled)

@@ -1,0 +1,125 @@
+"""Which columns hold the two ends of a table's trips, and the site of each row's end."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.errors import ConfigError, InputError, listing
+from mobility.files.tables.table import Table
+from mobility.space.allocation.sites import Sites
+from mobility.space.places.cell_ids import cell_kind, cell_sites
+from mobility.trips.columns.commuting import commuting_coordinates, commuting_pairs
+from mobility.trips.columns.names import Header
+from mobility.trips.columns.places import Places, distinct_keys
+from mobility.trips.data import TripData
+
+ENDS = ("origin", "destination")
+_COORDINATES = tuple(f"{end}_{axis}" for end in ENDS for axis in ("lat", "lng"))
+_Pairs = Sequence[tuple[str, str]]
+
+
+class Ends:
+    """`form` is "coordinates", "h3", "geohash" or "places", and `columns` names the column of each role."""
+
+    def __init__(
+        self,
+        table: Table,
+        header: Header,
+        data: TripData,
+        places: Callable[[Path | None], Places],
+        run: Path | None,
+    ) -> None:
+        """`places` opens a file of places, or with None `data.places`. `run` is our folder that holds the table."""
+        self._table, self._header = table, header
+        self.columns: dict[str, str] = {}
+        pairs = header.end_pairs()
+        coordinates = self._coordinates(data, pairs)
+        if data.kind == "commuting" or not (pairs or coordinates):
+            homes, points = commuting_pairs(header), commuting_coordinates(header)
+            if len(points) == len(_COORDINATES) and not (homes and data.places is not None):
+                coordinates = coordinates or points
+            elif homes and not (coordinates and data.places is None):
+                pairs, coordinates = homes, {}
+        if coordinates:
+            self.form, self.columns = "coordinates", coordinates
+        elif not pairs:
+            error = header.missing("an origin and a destination, as ids or coordinates", ENDS)
+            raise InputError(
+                f"{error} If it is a census, give it as dynamics.residents, with dynamics=census."
+            )
+        elif not self._choose_cells(data, pairs, run):
+            self._join(data, pairs, places, run)
+
+    def sites(self, piece: pd.DataFrame, end: str) -> tuple[Ints, Sites]:
+        """Each row's place among some sites, or -1 if it is unknown."""
+        if self.form == "coordinates":
+            lat, lng = (self._table.numbers(piece[self.columns[f"{end}_{axis}"]]) for axis in ("lat", "lng"))
+            return point_sites(lat, lng)
+        if self.form == "places":
+            return self._places.sites(piece[self.columns[end]], self.place_column)
+        return cell_sites(piece[self.columns[end]], self.form)
+
+    def _coordinates(self, data: TripData, pairs: _Pairs) -> dict[str, str]:
+        header = self._header
+        insist = data.ends == "coordinates" or any(role in header.chosen for role in _COORDINATES)
+        by_places = data.places is not None and pairs
+        if data.ends not in ("auto", "coordinates") or (by_places and not insist):
+            return {}
+        found = {role: name for role in _COORDINATES if (name := header.find(role))}
+        if len(found) == len(_COORDINATES) and (insist or "origin" not in header.chosen):
+            return found
+        if insist and len(found := commuting_coordinates(header) | found) < len(_COORDINATES):
+            raise header.missing("coordinates for both ends", sorted(set(_COORDINATES) - set(found)))
+        return found if insist else {}
+
+    def _choose_cells(self, data: TripData, pairs: _Pairs, run: Path | None) -> bool:
+        if data.ends not in ("h3", "geohash") and (data.ends != "auto" or data.places is not None):
+            return False
+        for pair in pairs:
+            keys = [key for name in pair for key in distinct_keys(self._table.head[name])[1]]
+            grid = cell_kind(keys, pair[0]) if data.ends == "auto" else data.ends
+            # In one of our run folders, the ids may be those of squares, which only that run can place.
+            if grid and not (run and grid == "geohash"):
+                self.form, self.columns = grid, dict(zip(ENDS, pair, strict=True))
+                return True
+        return False
+
+    def _join(
+        self, data: TripData, pairs: _Pairs, places: Callable[[Path | None], Places], run: Path | None
+    ) -> None:
+        table = self._table
+        if data.places is None and run is None:
+            examples = listing(distinct_keys(table.head[pairs[0][0]])[1], most=3)
+            raise ConfigError(
+                "data.places",
+                None,
+                f"the ends in {table.name} ({examples}) are not H3 or geohash ids. Give a table with their "
+                "coordinates, or their polygons; if they are geohashes after all, set data.ends=geohash.",
+            )
+        self.form, self._places = (
+            "places",
+            places(run / "nodes.parquet" if run and data.places is None else None),
+        )
+        refusals = []
+        # A sorted table of a whole state may begin far from the places given.
+        for rows in chain([table.head], table.pieces([name for pair in pairs for name in pair])):
+            try:
+                origin, destination, self.place_column = self._places.best_join(rows, pairs, table.name)
+            except InputError as refusal:
+                refusals.append(refusal)
+            else:
+                self.columns = {"origin": origin, "destination": destination}
+                return
+        raise refusals[0]
+
+
+def point_sites(lat: Floats, lng: Floats) -> tuple[Ints, Sites]:
+    """Each row's site, or -1 if its coordinates are missing or are not degrees, and the sites."""
+    valid = (np.abs(lat) <= 90) & (np.abs(lng) <= 180)
+    codes = np.full(len(lat), -1)
+    codes[valid], points = pd.factorize(lat[valid] + 1j * lng[valid])
+    return codes, Sites.at(points.real, points.imag)

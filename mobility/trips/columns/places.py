@@ -1,0 +1,74 @@
+"""Joining the ids or names at the ends of trips to a table of places."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mobility.compute.arrays import Ints
+from mobility.errors import InputError, listing
+from mobility.files.sources import InMemory
+from mobility.space.allocation.sites import Sites
+from mobility.space.ids import distinct_ids, folded, likely_id, names_a_place
+from mobility.space.places.attributes import find_column
+from mobility.space.places.site_table import read_site_table
+from mobility.trips.data import TripData
+
+
+def distinct_keys(series: pd.Series) -> tuple[Ints, list[str]]:
+    """Each row's code, -1 if it is missing, and the distinct ids as they are compared."""
+    codes, values = pd.factorize(series)
+    return codes, [folded(value) for value in values]
+
+
+def person_keys(rows: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.object_]:
+    """Each row's person as they are compared, from their own id or from their household's and then their own."""
+    parts = [
+        np.array([*keys, ""], object)[codes] for codes, keys in (distinct_keys(rows[one]) for one in columns)
+    ]
+    return np.where(parts[-1] == "", "", reduce(lambda household, own: household + "/" + own, parts))
+
+
+class Places:
+    """The table of `data.places`: points, polygons or a GTFS feed."""
+
+    def __init__(self, source: Path | InMemory, data: TripData) -> None:
+        self._table = table = read_site_table(
+            source, "data.places_", crs=data.places_crs, encoding=data.encoding, axes=data.columns
+        )
+        chosen = data.columns.get("place")
+        if chosen and chosen.lower() != "none":
+            self._columns = [find_column(table.attributes, chosen, "data.columns.place", table.name)]
+        elif any(map(names_a_place, table.attributes.columns)):
+            self._columns = list(filter(likely_id, table.attributes.columns))
+        else:
+            self._columns = list(table.attributes.columns)
+
+    def best_join(
+        self, trips: pd.DataFrame, pairs: Sequence[tuple[str, str]], source: object
+    ) -> tuple[str, str, str]:
+        """The origin, destination and place columns that find the most ends."""
+        ends = {name for pair in pairs for name in pair}
+        found = {(end, place): self._table.fit(trips[end], place) for end in ends for place in self._columns}
+        joins = {
+            (o, d, place): found[o, place] + found[d, place] for o, d in pairs for place in self._columns
+        }
+        if not any(joins.values()):
+            column = pairs[0][0]
+            found_in = partial(self._table.count_found, trips[column])
+            other = max(self._table.attributes.columns, key=found_in, default=None)
+            remedy = "Set data.columns.place, and check that no leading zeros were lost."
+            if other is not None and found_in(other):
+                remedy = f"Its column {other} has such values. If those are the ids, set data.columns.place={other}."
+            raise InputError(
+                f"No {column} of {source} ({listing(distinct_ids(trips[column])[1], most=3)}) is in "
+                f"{self._table.name} under {listing(self._columns)}. {remedy}"
+            )
+        return max(joins, key=lambda join: joins[join])
+
+    def sites(self, series: pd.Series, column: str) -> tuple[Ints, Sites]:
+        """The site that each row names in this column of the places, or -1, and the sites."""
+        return self._table.join(series, column)

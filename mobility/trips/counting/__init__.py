@@ -1,0 +1,1 @@
+"""From `Trips` to counts on a region's cells and a run's steps."""

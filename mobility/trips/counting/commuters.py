@@ -1,0 +1,34 @@
+"""People who go from their own home to their own workplace and back, every day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.trips.entries import Entries
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Commuters:
+    """`people` live in the cell `home` and work in the cell `work`, which may be the same; each pair stands once.
+
+    `timing[a, b]` is the share who set out in the day's step a and return in step b. It sums to 1, and is zero
+    where a equals b. A return may fall after midnight.
+    """
+
+    home: Ints
+    work: Ints
+    people: Floats
+    timing: Floats
+
+
+def out_and_back(people: Entries) -> Entries:
+    """Slot 0 takes everyone to work, and slot 1 home again."""
+    out = replace(people, slot=np.zeros(len(people), np.uint8))
+    back = replace(out, slot=out.slot + 1, origin=out.destination, destination=out.origin)
+    return Entries.joined([out, back]).summed()
+
+
+def commuters_of(people: Entries, timing: Floats) -> Commuters:
+    home, work = people.origin.astype(np.int64), people.destination.astype(np.int64)
+    return Commuters(home=home, work=work, people=people.trips.astype(float), timing=timing)

@@ -1,0 +1,208 @@
+"""Trips counted by day, step and pair of cells."""
+
+import copy
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mobility.compute.arrays import Bools, Floats, Ints, totals
+from mobility.config.clock import format_time
+from mobility.errors import ConfigError, InputError
+from mobility.results import Results
+from mobility.space.cells import Cells
+from mobility.timeline import Time
+from mobility.trips.counting.commuters import Commuters, commuters_of, out_and_back
+from mobility.trips.counting.spreading import site_shares, spread_pairs
+from mobility.trips.counting.steps import choose_steps, stays_are_counted
+from mobility.trips.data import TripData
+from mobility.trips.entries import Entries, Mean
+from mobility.trips.ledger import OTHER_DAYS, OUTSIDE, USED, Ledger
+from mobility.trips.times.periods import Hours
+from mobility.trips.trips import Trips
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Counts:
+    """Entries of `trips` on N = `size` cells. `days` (T) is how many days saw each step."""
+
+    size: int
+    days: Floats
+    day: Ints
+    step: Ints
+    origin: Ints
+    destination: Ints
+    trips: Floats
+
+    @property
+    def steps(self) -> int:
+        return len(self.days)
+
+    def where(self, keep: Bools | Ints) -> "Counts":
+        names = ("day", "step", "origin", "destination", "trips")
+        return replace(self, **{name: getattr(self, name)[keep] for name in names})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observations:
+    """The trips on a region's cells. Each (day, step, origin, destination) stands once in `train`, in that order.
+
+    `length_m` and `duration_min` are the means of its entries, NaN where unknown, over `length_trips` and
+    `duration_trips` trips. `timing_assumed` says that a profile spread the trips over the day.
+    """
+
+    train: Counts
+    test: Counts | None
+    length_m: Floats | None
+    duration_min: Floats | None
+    stays_counted: bool
+    ledger: Ledger
+    length_trips: Floats | None = None
+    duration_trips: Floats | None = None
+    timing_assumed: bool = False
+    commuters: Commuters | None = None
+    periods: Mapping[str, Hours] | None = None
+
+    def results(self) -> Results:
+        """The account of the rows, for the run's tables and metrics."""
+        assumed = {"timing_assumed": 1} if self.timing_assumed else {}
+        tables = {"rows": self.ledger.table()}
+        if self.periods:
+            spans = [(name, *map(format_time, hours)) for name, hours in self.periods.items()]
+            tables["periods"] = pd.DataFrame(spans, columns=["period", "start", "end"])
+        return Results(tables=tables, metrics=self.ledger.metrics() | assumed)
+
+    @property
+    def people(self) -> float:
+        """Where stays are counted: how many people the usual step holds."""
+        present = totals(self.train.step, self.train.trips / self.train.days[self.train.step])
+        return float(present[present > 0].mean())
+
+
+def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observations:
+    """The trips on a region's cells and a run's steps. It goes day by day, to need little memory."""
+    counted = stays_are_counted(trips, data, time)
+    steps, shares = choose_steps(trips, data, time), site_shares(trips.sites, cells, data)
+    ledger, commuters = copy.deepcopy(trips.ledger), None
+    by_day, seen = {}, {}
+    for day, entries in trips.by_day.items():
+        timed = replace(entries.capped(time.step_minutes), slot=steps.slots[entries.slot])
+        # A step with no rows was not observed, since even those who stay have one.
+        seen[day] = np.bincount(timed.slot, minlength=time.steps_per_day) > 0 if counted else True
+        summed = _on_cells(timed, shares, ledger, counted)
+        if steps.timing is not None:
+            commuters, summed = commuters_of(summed, steps.timing), out_and_back(summed)
+        by_day[day] = steps.spread(summed, len(trips.by_day))
+
+    def counts(days: Ints, which: str) -> tuple[Counts, dict[str, Mean]]:
+        parts = [by_day.pop(day) for day in days.tolist()]
+        if not any((part.origin != part.destination).any() for part in parts):
+            raise InputError(_why_no_moves(trips, cells, which, any(map(len, parts))))
+        observed = sum((seen[day] for day in days.tolist()), np.zeros(time.steps_per_day))
+        return _counts(parts, days, np.maximum(observed, 1), len(cells))
+
+    days = np.array(list(by_day))
+    in_train, in_test = data.split(days)
+    train, means = counts(days[in_train], "training")
+    test = counts(days[in_test], "test")[0] if data.test else None
+    _tell(ledger, trips, int(in_train.sum()), int(in_test.sum()))
+    length, duration = means.get("length"), means.get("duration")
+    return Observations(
+        train=train,
+        test=test,
+        length_m=length and length.value,
+        length_trips=length and length.trips,
+        duration_min=duration and duration.value,
+        duration_trips=duration and duration.trips,
+        stays_counted=counted,
+        timing_assumed=steps.timing_assumed,
+        commuters=commuters,
+        periods=trips.periods,
+        ledger=ledger,
+    )
+
+
+def suppress(train: Counts, least: float) -> tuple[Counts, dict[str, float]]:
+    """The training counts without their small flows, and a metric of what that cost."""
+    if not least:
+        return train, {}
+    key = (train.step.astype(np.int64) * train.size + train.origin) * train.size + train.destination
+    group, moves = np.unique(key, return_inverse=True)[1], train.origin != train.destination
+    # Counts that were spread over steps or cells may miss a whole number by rounding.
+    small = moves & (np.bincount(group, train.trips)[group] < least * (1 - 1e-12))
+    kept, share = train.where(~small), train.trips[small].sum() / train.trips[moves].sum()
+    if not (moves & ~small).any():
+        raise ConfigError(
+            "dynamics.min_count", least, "suppresses every flow. Lower it, or use larger cells."
+        )
+    log.info(
+        "Suppressed flows of fewer than %g trips: %.1f%% of the trips between cells.", least, 100 * share
+    )
+    return kept, {"suppressed_share": float(share)}
+
+
+def _on_cells(entries: Entries, shares: sparse.csr_array, ledger: Ledger, counted: bool) -> Entries:
+    """Entries between sites, summed between cells. The ledger hears what lay inside the region and what not."""
+    inside = np.asarray(shares.sum(axis=1))
+    inside[np.abs(inside - 1) < 1e-9] = 1
+    staying = entries.origin == entries.destination if counted else None
+    part = inside[entries.origin] * np.where(
+        False if staying is None else staying, 1, inside[entries.destination]
+    )
+    ledger.enter(OUTSIDE, int(entries.rows[part == 0].sum()), float((entries.trips * (1 - part)).sum()))
+    ledger.enter(USED, int(entries.rows[part > 0].sum()), float((entries.trips * part).sum()))
+    if (shares.data == 1).all():
+        cell = np.append(shares.indices, 0)[shares.indptr[:-1]]
+        entries = entries if part.all() else entries.take(part > 0)
+        return replace(entries, origin=cell[entries.origin], destination=cell[entries.destination]).summed()
+    entries = entries.summed()
+    staying = entries.origin == entries.destination if counted else None
+    row, origin, destination, share = spread_pairs(shares, entries.origin, entries.destination, staying)
+    return replace(entries.take(row, share), origin=origin, destination=destination).summed()
+
+
+def _counts(
+    parts: Sequence[Entries], days: Ints, observed: Floats, size: int
+) -> tuple[Counts, dict[str, Mean]]:
+    whole = Entries.joined(parts)
+    counts = Counts(
+        size=size,
+        days=observed,
+        day=np.repeat(days.astype(np.int32), [len(part) for part in parts]),
+        step=whole.slot.astype(np.int32),
+        origin=whole.origin.astype(np.int32),
+        destination=whole.destination.astype(np.int32),
+        trips=whole.trips.astype(float, copy=False),
+    )
+    return counts, {name: mean for name, mean in whole.means.items() if mean.trips.any()}
+
+
+def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> str:
+    if any_inside:
+        return f"No trip of the {which} days leaves its cell. Use smaller cells, or other days."
+    return (
+        f"No trip of the {which} days lies in the region: the trips are around {np.median(trips.lat):.2f}, "
+        f"{np.median(trips.lng):.2f} and the region around {cells.lat[cells.center]:.2f}, "
+        f"{cells.lng[cells.center]:.2f}. Set region=data, or check that latitude and longitude are "
+        "not swapped."
+    )
+
+
+def _tell(ledger: Ledger, trips: Trips, training_days: int, test_days: int) -> None:
+    if OUTSIDE in ledger.rows:
+        log.warning("Dropped %s.", ledger.describe(OUTSIDE))
+    tally = {name: f"{number:,.0f}" for name, number in ledger.metrics().items()}
+    noun = "commuters" if trips.kind == "commuting" else "trips"
+    days = (
+        f", on {training_days} training and {test_days} test days; {tally['rows_on_other_days']} {OTHER_DAYS}"
+    )
+    log.info(
+        "Read %s rows (%s %s): %s used%s; %s dropped.",
+        *(tally["rows_read"], tally["trips_read"], noun, tally["rows_used"]),
+        *(days if trips.is_dated else "", tally["rows_dropped"]),
+    )

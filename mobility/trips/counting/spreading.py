@@ -1,0 +1,65 @@
+"""From the ends of trips to sites, and from pairs of sites to pairs of cells."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.limits import require_memory
+from mobility.space.allocation.sites import Sites
+from mobility.space.cells import Cells, keeps_polygons_whole
+from mobility.space.places.weights import spread_weights
+from mobility.trips.data import TripData
+
+log = logging.getLogger(__name__)
+_BYTES_PER_ENTRY = 150  # At the peak, while the entries are summed.
+
+
+def site_shares(sites: Sites, cells: Cells, data: TripData) -> sparse.csr_array:
+    """The share of each site (row) in each cell (column), as `data.spread` says."""
+    if keeps_polygons_whole(data):
+        return sites.as_points().shares(cells)
+    weights = spread_weights(replace(cells, places=data))
+    shares = sites.shares(cells, weights)
+    if spread := int((np.diff(shares.indptr) > 1).sum()):
+        log.info(
+            "%s of the data's %s zones are larger than the cells, so their trips are spread %s. "
+            "grid=zones keeps them whole, and data.spread=point puts each at its middle.",
+            *(
+                f"{spread:,}",
+                f"{len(sites):,}",
+                "by area" if weights is None else "by the weights of data.spread",
+            ),
+        )
+    return shares
+
+
+def spread_pairs(
+    shares: sparse.csr_array, origin: Ints, destination: Ints, staying: Bools | None = None
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """For each row and each pair of cells that it reaches: the row, the two cells, and its part of the row.
+
+    The two ends are spread independently, except that rows which are `staying` end where they start.
+    """
+    start, width = shares.indptr[:-1], np.diff(shares.indptr).astype(np.int64)
+    ends = width[destination] if staying is None else np.where(staying, 1, width[destination])
+    entries = width[origin] * ends
+    require_memory(
+        int(entries.sum()) * _BYTES_PER_ENTRY,
+        f"Spreading {len(origin):,} rows over {entries.sum():,} pairs of cells",
+        "Use grid=zones, larger cells, or data.spread=point.",
+    )
+    row = np.repeat(np.arange(len(origin)), entries)
+    first, second = start[origin[row]], start[destination[row]]
+    if width.max(initial=0) > 1:
+        along_first, along_second = np.divmod(
+            np.arange(len(row)) - (np.cumsum(entries) - entries)[row], ends[row]
+        )
+        first, second = first + along_first, second + along_second
+    if staying is None:
+        return row, shares.indices[first], shares.indices[second], shares.data[first] * shares.data[second]
+    second = np.where(staying[row], first, second)
+    part = shares.data[first] * np.where(staying[row], 1, shares.data[second])
+    return row, shares.indices[first], shares.indices[second], part

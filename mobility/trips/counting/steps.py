@@ -1,0 +1,126 @@
+"""From the data's own slots of the day to a run's steps."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mobility.compute.arrays import Floats, Ints
+from mobility.compute.limits import require_memory
+from mobility.config.clock import DAY
+from mobility.errors import ConfigError, listing
+from mobility.timeline import Time
+from mobility.trips.data import TripData
+from mobility.trips.entries import Entries
+from mobility.trips.times.periods import show_hours
+from mobility.trips.times.profiles import WHOLE_DAY, resolve_profile
+from mobility.trips.trips import Trips
+
+log = logging.getLogger(__name__)
+_BYTES_PER_ENTRY = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """`slots` gives the step, or the row of `shares` (slots, T), of each of the data's own slots."""
+
+    slots: Ints
+    shares: Floats | None = None
+    timing_assumed: bool = False
+    timing: Floats | None = None
+
+    def spread(self, entries: Entries, days: int) -> Entries:
+        """Summed entries by slot as summed entries by step. As much is to come for each of the `days`."""
+        if self.shares is None or not len(entries):
+            return entries
+        bounds = np.searchsorted(entries.slot, np.arange(len(self.shares) + 1))
+        reached = (self.shares > 0) & (np.diff(bounds) > 0)[:, None]
+        size = int(np.diff(bounds) @ reached.sum(axis=1))
+        require_memory(
+            size * days * _BYTES_PER_ENTRY,
+            f"Spreading {len(entries):,} counts over {self.shares.shape[1]} steps",
+            "Use a longer time.step_minutes, or larger cells.",
+        )
+        steps = []
+        for step in np.flatnonzero(reached.any(axis=0)):
+            slots = np.flatnonzero(reached[:, step])
+            parts = [entries.take(slice(*bounds[slot : slot + 2]), self.shares[slot, step]) for slot in slots]
+            joined = Entries.joined(parts)
+            joined = replace(joined, slot=np.full(len(joined), step, np.min_scalar_type(step)))
+            steps.append(joined.summed() if len(parts) > 1 else joined)
+        return Entries.joined(steps)
+
+
+def choose_steps(trips: Trips, data: TripData, time: Time) -> Steps:
+    """Commuters have two slots: out and back."""
+    if trips.has_clock or (time.step_seconds == DAY and trips.kind != "commuting" and not trips.periods):
+        return _by_clock(trips, data, time)
+    profile = resolve_profile("data.profile", data.profile, commuting=trips.kind == "commuting")
+    by = f"by the {profile.name} profile (data.profile)"
+    if trips.kind == "commuting":
+        log.warning(
+            "The table has no clock, so the timing is assumed: commuters go out and come back %s.", by
+        )
+        timing = profile.timing(time)
+        return Steps(np.zeros(1, np.uint8), np.array([timing.sum(axis=1), timing.sum(axis=0)]), True, timing)
+    periods = trips.periods or {"day": WHOLE_DAY}
+    shares = np.array([profile.shares(time, hours) for hours in periods.values()])
+    if trips.periods and (shares.max(axis=1) == 1).all():  # Each lies within one step, so nothing is assumed.
+        return Steps(shares.argmax(axis=1))
+    named = listing((f"{name} ({show_hours(hours)})" for name, hours in periods.items()), most=8)
+    span = f"within the periods {named}" if trips.periods else "over the day"
+    usual = " data.periods sets their hours." if trips.periods and not data.periods else ""
+    log.warning(
+        "The table has no clock, so the timing is assumed: trips are spread %s %s.%s", span, by, usual
+    )
+    return Steps(np.arange(len(periods)) if trips.periods else np.zeros(DAY, np.uint8), shares, True)
+
+
+def stays_are_counted(trips: Trips, data: TripData, time: Time) -> bool:
+    if not trips.has_clock and (time.step_seconds < DAY or trips.periods):
+        if data.stays == "counted":
+            raise ConfigError(
+                "data.stays", data.stays, "a table with no clock cannot count who stayed. Use auto."
+            )
+        return False
+    by_data = data.stays == "auto" and (trips.kind == "tracks" or trips.seem_to_count_stays)
+    counted = by_data or data.stays == "counted"
+    if counted and time.step_seconds != trips.step_seconds:
+        minutes = f"{trips.step_seconds / 60:g}"
+        harm = "longer steps would count people twice"
+        raise ConfigError(
+            "time.step_minutes",
+            time.step_minutes,
+            f"the data counts everyone, stays included, once in {minutes} minutes, so "
+            f"{harm if time.step_seconds > trips.step_seconds else 'steps cannot be finer than that'}. "
+            f"Use {minutes}, or set data.stays=reconstructed to read only its trips.",
+        )
+    if counted:
+        log.info("Rows within a cell are read as everyone who stayed (else set data.stays=reconstructed).")
+    else:
+        log.info("The rows are read as trips only, so stays are reconstructed (else set data.stays=counted).")
+    return counted
+
+
+def _by_clock(trips: Trips, data: TripData, time: Time) -> Steps:
+    steps = (np.arange(DAY) - time.offset_seconds) % DAY // time.step_seconds
+    steps = steps.astype(np.min_scalar_type(time.steps_per_day))
+    if not time.step_seconds % trips.step_seconds:
+        return Steps(steps)
+    minutes, (parts, rest) = f"{trips.step_seconds / 60:g}", divmod(trips.step_seconds, time.step_seconds)
+    # Bins of several hours may only seem so, because the data has few times of day.
+    if rest or (trips.step_seconds > 3600 and data.step_minutes is None):
+        relation = "finer than" if time.step_seconds < trips.step_seconds else "not a multiple of"
+        raise ConfigError(
+            "time.step_minutes",
+            time.step_minutes,
+            f"{relation} the data's {minutes}-minute bins. Use {minutes} or a multiple, or give the true length "
+            "of the bins as data.step_minutes.",
+        )
+    log.info(
+        "The data's bins are %s minutes long, so each is shared evenly among %d steps. time.step_minutes=%s keeps "
+        "them whole.",
+        *(minutes, parts, minutes),
+    )
+    later = (np.arange(time.steps_per_day) - np.arange(time.steps_per_day)[:, None]) % time.steps_per_day
+    return Steps(steps, (later < parts) / parts)

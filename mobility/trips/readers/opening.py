@@ -1,0 +1,88 @@
+"""From the files that `data.path` names to tables with a row for each pair: lists, matrices, sheets and tracks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mobility.errors import listing
+from mobility.files.open_matrix import open_matrix
+from mobility.files.open_table import open_table, sheet_names
+from mobility.files.sources import Source, is_in_memory
+from mobility.files.tables.options import TABLE_SUFFIXES, TableOptions
+from mobility.files.tables.table import Table
+from mobility.space.places.geofiles import read_features
+from mobility.trips.data import TripData
+from mobility.trips.times.periods import is_period
+
+# Tracks often come as points in a GIS file.
+_GEOMETRY_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One table of a data set. `period` is its name, if that may be the period of all its rows.
+
+    `run` is the folder of one of our runs that holds it.
+    """
+
+    table: Table
+    period: str | None = None
+    run: Path | None = None
+
+
+def table_options(data: TripData) -> TableOptions:
+    return TableOptions(
+        encoding=data.encoding, sheet=data.sheet, header=data.header, decimal=data.decimal, rows=data.rows
+    )
+
+
+def sources(data: TripData) -> list[Source]:
+    return [data.source] if is_in_memory(data.source) else list(data.files())
+
+
+def open_sheets(source: Source, data: TripData, *, one_of_several: bool = False) -> Iterator[Sheet]:
+    """A workbook's sheets are all read if they are periods. So may the files of a folder be."""
+    options = table_options(data)
+    names = [] if data.sheet is not None else sheet_names(source)
+    periods = [name for name in names if is_period(name, data.periods)]
+    if len(periods) > 1 or (periods and periods == names):
+        for name in periods:
+            table = _open(source, replace(options, sheet=name))
+            if name == periods[0] and (others := [name for name in names if name not in periods]):
+                table.notes.append(
+                    f"The sheets {listing(periods)} are read as periods, without {listing(others)}."
+                )
+            yield Sheet(table, name)
+        return
+    labels, run = [data.sheet] if data.sheet else [], None
+    if isinstance(source, Path):
+        stem = source.name.partition(".")[0]
+        labels += [stem, stem.replace("-", "_").rpartition("_")[2]] if one_of_several else []
+        run = source.parent if source.with_name("run.json").exists() else None
+    period = next((label for label in labels if is_period(label, data.periods)), None)
+    yield Sheet(_open(source, options), period, run)
+
+
+def passed_over(data: TripData) -> list[str]:
+    """What a folder holds beside the files that are read, other than the places and hidden files."""
+    if not isinstance(data.path, str | Path):
+        return []
+    folder = Path(data.path).expanduser()
+    if not folder.is_dir() or (folder / "run.json").exists():
+        return []
+    return [
+        f"{entry.name}/" if entry.is_dir() else entry.name
+        for entry in sorted(folder.iterdir())
+        if not entry.name.startswith((".", "~$", "_"))
+        and (entry.is_dir() or entry.suffix.lower() not in TABLE_SUFFIXES)
+        and entry.resolve() not in data.other_files()
+    ]
+
+
+def _open(source: Source, options: TableOptions) -> Table:
+    if isinstance(source, Path) and source.suffix.lower() in _GEOMETRY_SUFFIXES:
+        layer = None if options.sheet is None else str(options.sheet)
+        table = open_table(read_features(source, "data.", layer=layer, encoding=options.encoding))
+        table.name = str(source)
+        return table
+    return open_matrix(source, options) or open_table(source, options)

@@ -1,0 +1,267 @@
+"""Tracks, which are rows of person, time and position, as each person's move in each step."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.limits import require_memory
+from mobility.config.clock import DAY
+from mobility.errors import ConfigError, InputError, listing, suggest
+from mobility.files.tables.distinct import distinct
+from mobility.files.tables.options import TableOptions
+from mobility.files.tables.table import Table
+from mobility.files.tables.typed import FrameTable
+from mobility.trips.columns.names import Header, bare
+from mobility.trips.times.clock import Clock, Parts
+
+# For each role, patterns of the bare name, the likeliest first.
+_USUAL = {
+    "person": (
+        "uid|(?:user|person|pep|individual|device|subscriber|agent|mover)(?:id|no|number)?",
+        "(?:vehicle|taxi|bike|object|tracker)(?:id|no|number)?|mmsi",
+        "tid|(?:traj|trajectory|track)(?:id|no|number)?",
+        "id",
+    ),
+    "time": ("trackedat|recordedat|(?:datetime|timestamp)(?:utc|local|ms)?", "time|t|ts"),
+    "date": ("date",),
+    "lat": ("lat|latitude", "y"),
+    "lng": ("lng|lon|long|longitude", "x"),
+    "geometry": ("geometry|geom|thegeom|wkt|point|position",),
+}
+_LEAST_GAP_MINUTES = 90
+_BYTES_PER_ROW = 150
+
+
+class _Fixes(NamedTuple):
+    """`local` is on the local clock. `instant` is in UTC where that is known, and else the same."""
+
+    person: Ints
+    instant: Floats
+    local: Floats
+    lat: Floats
+    lng: Floats
+
+    def take(self, rows: Ints) -> "_Fixes":
+        return _Fixes(self.person[rows], self.instant[rows], self.local[rows], self.lat[rows], self.lng[rows])
+
+
+class TrackSteps(FrameTable):
+    """A row for each person and step, with the `fixes` that fall in it. `dropped` counts the others, by reason."""
+
+    def __init__(
+        self, name: str, steps: pd.DataFrame, roles: dict[str, str], fixes: int, dropped: dict[str, int]
+    ) -> None:
+        super().__init__(name, steps, TableOptions())
+        self.roles, self.dropped, self.fixes_used = roles, dropped, fixes - sum(dropped.values())
+
+
+def track_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str] | None:
+    """The columns of a table of tracks, by role; None if it lacks one, or has the two ends of a trip."""
+    header = Header(table.name, table.columns, chosen)
+    if header.end_pairs() or any(map(header.find, ("origin_lat", "destination_lat"))):
+        return None
+    roles = _roles(table, chosen)
+    return None if _missing(roles) else roles
+
+
+def track_steps(
+    tables: Sequence[Table],
+    chosen: Mapping[str, str | None],
+    *,
+    order: str,
+    zone: str | None,
+    unit: str,
+    step_seconds: int,
+    max_gap_minutes: float | None,
+) -> TrackSteps:
+    """A person is where they were last seen, so a move falls in the step in which they are first seen elsewhere.
+
+    A track breaks wherever two fixes are more than `max_gap_minutes` apart, and nothing is known in between.
+    """
+    gap = (
+        60 * max_gap_minutes
+        if max_gap_minutes is not None
+        else max(60 * _LEAST_GAP_MINUTES, 1.5 * step_seconds)
+    )
+    name, roles = (
+        listing(table.name for table in tables),
+        [_required_roles(table, chosen) for table in tables],
+    )
+
+    def all_dates() -> Iterator[pd.Series]:
+        for table, found in zip(tables, roles, strict=True):
+            for role in found.keys() & {"date", "time"}:
+                yield from table.column(found[role])
+
+    dropped: Counter[str] = Counter()
+    fixes = _read_fixes(tables, roles, Clock(name, order, zone, all_dates, unit), dropped)
+    total = len(fixes.person) + dropped.total()
+    fixes = fixes.take(np.lexsort((fixes.lng, fixes.lat, fixes.instant, fixes.person)))
+    repeated = (np.diff(fixes.person, prepend=-1) == 0) & (np.diff(fixes.instant, prepend=np.nan) == 0)
+    dropped["repeats a person and time"] += int(repeated.sum())
+    fixes = fixes.take(np.flatnonzero(~repeated))
+
+    starts = (np.diff(fixes.person, prepend=-1) != 0) | (np.diff(fixes.instant, prepend=np.nan) > gap)
+    alone = starts & np.append(starts[1:], True)
+    dropped["alone between gaps"] += int(alone.sum())
+    dropped = +dropped
+    lost = "; ".join(f"{count:,} {fate}" for fate, count in dropped.items())
+    if alone.all():
+        raise InputError(
+            f"{name} has no two usable fixes of one person within {gap / 60:g} minutes (dropped: {lost or 'none'}). "
+            "Check data.columns.person, time, lat and lng, or raise data.max_gap_minutes."
+        )
+    steps = _steps(fixes.take(np.flatnonzero(~alone)), starts[~alone], step_seconds)
+    result = TrackSteps(name, steps, roles[0], total, dict(dropped))
+    people = len(np.unique(fixes.person))
+    result.notes.append(
+        f"Tracks: {', '.join(f'{role}={column}' for role, column in roles[0].items())}. {total:,} fixes of "
+        f"{people:,} people give {len(steps):,} steps. Nothing is counted across the {starts.sum() - people:,} gaps "
+        f"of over {gap / 60:g} minutes (data.max_gap_minutes)."
+    )
+    return result
+
+
+def _roles(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str]:
+    names = {bare(name): name for name in reversed(table.columns)}
+    roles = {}
+    for role, patterns in _USUAL.items():
+        if (wanted := chosen.get(role)) is None:
+            usual = (
+                name for pattern in patterns for name in table.columns if re.fullmatch(pattern, bare(name))
+            )
+            roles[role] = next((name for name in usual if name not in chosen.values()), "")
+        elif bare(wanted) in names or wanted.lower() == "none":
+            roles[role] = names.get(bare(wanted), "")
+        else:
+            problem = f"{table.name} has no such column. {suggest(wanted, table.columns)}"
+            raise ConfigError(f"data.columns.{role}", wanted, problem)
+    if not roles["time"]:
+        roles["time"], roles["date"] = roles["date"], ""
+    # Columns named x and y may be in metres, where a geometry says what it is in.
+    in_degrees = roles["lat"] and roles["lng"] and (bare(roles["lat"]) != "y" or chosen.get("lat"))
+    unused = (
+        ("lat", "lng") if roles["geometry"] and (chosen.get("geometry") or not in_degrees) else ("geometry",)
+    )
+    return {role: name for role, name in roles.items() if name and role not in unused}
+
+
+def _missing(roles: Mapping[str, str]) -> list[str]:
+    needed = ("person", "time") if "geometry" in roles else ("person", "time", "lat", "lng")
+    return [role for role in needed if role not in roles]
+
+
+def _required_roles(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str]:
+    roles = _roles(table, chosen)
+    if missing := _missing(roles):
+        raise Header(table.name, table.columns, chosen).missing("a person, a time and a position", missing)
+    return roles
+
+
+def _read_fixes(
+    tables: Sequence[Table], roles: Sequence[Mapping[str, str]], clock: Clock, dropped: Counter[str]
+) -> _Fixes:
+    people: dict[str, int] = {"": -1}
+    kept: list[_Fixes] = []
+    for table, found in zip(tables, roles, strict=True):
+        for piece in table.pieces(list(found.values())):
+            codes, names = distinct(piece[found["person"]])
+            person = np.array([people.setdefault(name, len(people)) for name in names.tolist()], np.int64)[
+                codes
+            ]
+            parts = _moments(piece, found, clock)
+            local = clock.local(parts)
+            instant = np.where(np.isnan(parts.offset), local, parts.day * DAY + parts.second - parts.offset)
+            if "geometry" in found:
+                lat, lng = point_degrees(table, piece[found["geometry"]])
+            else:
+                lat, lng = table.numbers(piece[found["lat"]]), table.numbers(piece[found["lng"]])
+            faults = {
+                "no person": person < 0,
+                "bad time": np.isnan(local),
+                "unknown place": ~((np.abs(lat) <= 90) & (np.abs(lng) <= 180)),
+                "at 0,0": (lat == 0) & (lng == 0),
+            }
+            keep = np.ones(len(piece), bool)
+            for fate, faulty in faults.items():
+                dropped[fate] += int(np.sum(keep & faulty))
+                keep &= ~faulty
+            kept.append(_Fixes(person, instant, local, lat, lng).take(np.flatnonzero(keep)))
+            _require_room(sum(len(fixes.person) for fixes in kept), "fixes")
+        dropped["incomplete"] += len(table.incomplete)
+    return _Fixes(*map(np.concatenate, zip(*kept, strict=True)))
+
+
+def _moments(piece: pd.DataFrame, roles: Mapping[str, str], clock: Clock) -> Parts:
+    """Tracks with no dates at all are one day."""
+    day, second, offset = clock.parts(piece[roles["time"]])
+    if "date" in roles:
+        day = np.where(np.isnan(day), clock.parts(piece[roles["date"]], "date").day, day)
+    elif np.isnan(day).all():
+        day = np.zeros(len(piece))
+    else:  # Spreadsheets write midnight as the date alone.
+        codes, text = distinct(piece[roles["time"]][undone := np.isfinite(day) & np.isnan(second)])
+        second[undone] = np.where(text.str.contains(":"), np.nan, 0)[codes]
+    return Parts(day, second, offset)
+
+
+def _steps(fixes: _Fixes, starts: Bools, step: int) -> pd.DataFrame:
+    """`starts` marks the first fix of each unbroken track."""
+    # Steps that divide an hour run on evenly when the clocks change. Longer ones follow the clock.
+    time = fixes.local if 3600 % step else fixes.instant + (fixes.local - fixes.instant) % 3600
+    first = np.flatnonzero(starts)
+    last = np.append(first[1:], len(time)) - 1
+    seen_by = np.ceil(time / step).astype(np.int64)  # The first boundary at which each fix is known.
+    opening = np.floor(time[first] / step).astype(np.int64)
+    lengths = np.maximum(seen_by[last] - opening, 1)
+    _require_room(int(lengths.sum()), "steps")
+    # The boundaries of all tracks are numbered in a row, so that one search finds the last fix at each.
+    shift = np.cumsum(lengths + 1) - (lengths + 1) - opening
+    known_from = np.maximum.accumulate(seen_by + np.repeat(shift, last - first + 1))
+    track = np.repeat(np.arange(len(first)), lengths)
+    boundary = np.arange(len(track)) + track
+    origin, destination = (
+        np.clip(np.searchsorted(known_from, at, "right") - 1, first[track], last[track])
+        for at in (boundary, boundary + 1)
+    )
+    began = (boundary - shift[track]) * step + (fixes.local - time)[origin]
+    ends = {"origin": origin, "destination": destination}
+    columns = {
+        f"{end}_{axis}": getattr(fixes, axis)[at] for end, at in ends.items() for axis in ("lat", "lng")
+    }
+    own = np.cumsum(starts) - 1
+    row_of_fix = np.clip(known_from - 1, (shift + opening)[own], (shift + opening + lengths - 1)[own]) - own
+    columns |= {"time": began.astype("datetime64[s]"), "count": 1.0}
+    return pd.DataFrame({**columns, "fixes": np.bincount(row_of_fix, minlength=len(track))}, copy=False)
+
+
+def _require_room(rows: int, what: str) -> None:
+    remedy = "Give fewer people or days, or use longer steps."
+    require_memory(rows * _BYTES_PER_ROW, f"{rows:,} {what} of tracks", remedy)
+
+
+def point_degrees(table: Table, series: pd.Series) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes, with NaN for what is not a point."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        codes, text = distinct(series)
+        values = text.str.replace(r"^SRID=4326;", "", regex=True).to_numpy(object, copy=True)
+        is_wkb = text.str.fullmatch(r"[0-9a-fA-F]+").to_numpy(bool)
+        values[~is_wkb] = shapely.from_wkt(values[~is_wkb], on_invalid="ignore")
+    else:
+        codes, values = np.arange(len(series)), series.to_numpy(object, copy=True)
+        is_wkb = np.array([isinstance(value, bytes) for value in values], bool)
+    values[is_wkb] = shapely.from_wkb(values[is_wkb], on_invalid="ignore")
+    values[~shapely.is_geometry(values)] = None
+    shapes = values[codes]
+    shapes[shapely.is_empty(shapes)] = None
+    lng, lat = shapely.get_x(shapes), shapely.get_y(shapes)
+    if table.crs is not None:
+        lng, lat = pyproj.Transformer.from_crs(table.crs, 4326, always_xy=True).transform(lng, lat)
+    return lat, lng

@@ -1,0 +1,235 @@
+"""What one table is: the role of each column, and the kind of its rows."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+from mobility.errors import ConfigError, InputError, listing
+from mobility.files.matrices.matrix import MatrixTable
+from mobility.trips.columns.commuting import names_commuting, speaks_of_commuting
+from mobility.trips.columns.contents import date_columns, number_columns, time_columns
+from mobility.trips.columns.counts import Amounts, may_count, speaks_of_trips
+from mobility.trips.columns.departures import Departures, Periods
+from mobility.trips.columns.double_counting import require_no_totals, require_one_kind_of_day
+from mobility.trips.columns.ends import Ends
+from mobility.trips.columns.lengths import Lengths
+from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header, bare
+from mobility.trips.columns.places import Places
+from mobility.trips.data import TripData
+from mobility.trips.readers.opening import Sheet
+from mobility.trips.readers.tracks import TrackSteps
+from mobility.trips.times.clock import Clock
+from mobility.trips.trips import Note
+
+_MOST_NAMES = 12
+_FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
+_OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
+_OF_ONE_ROW = f"{PERSON}|{HOUSEHOLD}|(?:trip|ride|journey|tour)(?:id|no|num|number)|.*(?:weight|wgt|factor)"
+_WHOLE_DAY = re.compile("total|daily|day|24|^all|^sum")
+
+
+class Layout:
+    """`kind` is "trips", "commuting" or "tracks". `columns` names the column of each role.
+
+    `period` is the period of all its rows, as for a sheet named AM.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        data: TripData,
+        clock: Clock,
+        periods: Periods,
+        places: Callable[[Path | None], Places],
+    ) -> None:
+        self.table = table = sheet.table
+        self._data = data
+        whole = Header(table.name, table.columns, data.columns)
+        self.ends = Ends(table, whole, data, places, sheet.run)
+        header = whole.without(self.ends.columns.values())
+        self._is_commuting = commuting = data.kind == "commuting" or (
+            data.kind == "auto" and names_commuting(whole, self.ends.columns)
+        )
+        self.departures = Departures(
+            table, Header(table.name, (), {}) if commuting else header, clock, periods
+        )
+        header = header.without(self.departures.columns.values())
+        timed = self.departures.has_clock or "period" in self.departures.columns
+        self.amounts = Amounts(
+            table, header, data.periods, by_period=not (timed or commuting), listed=self.departures.has_clock
+        )
+        self.period = None if timed or commuting or self.amounts.by_period else sheet.period
+        self.lengths = Lengths(
+            table, header, data, clock, self.departures if self.departures.has_clock else None
+        )
+        count = {"count": " + ".join(self.amounts.columns)} if self.amounts.columns else {}
+        self.columns = {**self.ends.columns, **self.departures.columns, **count, **self.lengths.columns}
+        if self.ends.form == "places":
+            self.columns["place"] = self.ends.place_column
+        self.by_period = bool(self.period or self.amounts.by_period or "period" in self.columns)
+        mentioned = {*self.needed, *self.lengths.considered}
+        named = {bare(name) for name in (*(data.where or ()), data.columns.get("person"))}
+        self._spare = [name for name in table.columns if name not in mentioned and bare(name) not in named]
+        self._has_timing = bool(self.departures.columns or self.by_period)
+        if not commuting:
+            self._require_no_hidden_clock(whole)
+        self.kind = "commuting" if commuting else self._kind()
+        if not self.departures.has_clock:
+            self._require_no_hidden_count()
+        if self.amounts.columns and self.kind != "tracks" and not self._lists_single_trips():
+            self._require_no_double_counting()
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns to read."""
+        parts: list[Mapping[str, str]] = [self.ends.columns, self.departures.columns, self.lengths.columns]
+        return [*(name for part in parts for name in part.values()), *self.amounts.columns]
+
+    @property
+    def timing(self) -> str:
+        """Tables must agree in this to be read together."""
+        dates = "dates" if self.departures.is_dated else "no dates"
+        if self.by_period:
+            return f"periods and {dates}"
+        if self.kind != "trips":
+            return "commuters" if self.kind == "commuting" else "tracks"
+        return f"{'times' if self.departures.has_clock else 'no times'} and {dates}"
+
+    def notes(self, *, binned: bool) -> Iterator[Note]:
+        """What was chosen, and what was passed over. A row that is `binned` in time is likely to be a count."""
+        if self.kind == "tracks":
+            yield from ((logging.INFO, note) for note in self.table.notes)
+            return
+        columns = ", ".join(f"{role}={name}" for role, name in self.columns.items())
+        one = "commuter" if self.kind == "commuting" else "trip"
+        each = "" if self.amounts.columns else f", and each row is one {one}"
+        form = _FORMS.get(self.ends.form, self.ends.form)
+        yield logging.INFO, f"Columns: {columns}. The ends are {form}{each}. data.columns.* overrides this."
+        if self.kind == "commuting":
+            yield (
+                logging.INFO,
+                "This is read as a commuting table: origin is the home, and destination the workplace.",
+            )
+        for note in (*self.table.notes, *self.lengths.notes):
+            yield logging.INFO, note
+        yield from self._doubts(one, binned)
+
+    def _doubts(self, one: str, binned: bool) -> Iterator[Note]:
+        head, chosen, counted = self.table.head, self._data.columns, bool(self.amounts.columns)
+        times = time_columns(head, self._spare)
+        if times and not self.departures.has_clock:
+            yield logging.WARNING, f"The times in {listing(times)} are not used."
+        elif times and not {"duration", "end_time"} & {*self.columns, *chosen}:
+            yield logging.WARNING, f"If {_any_of(times)} is when the trips end, set data.columns.end_time."
+        numbers = (
+            [] if "count" in chosen else number_columns(head, [n for n in self._spare if n not in times])
+        )
+        if self.amounts.by_period and (
+            others := [one for one in numbers if not _WHOLE_DAY.search(bare(one))]
+        ):
+            yield (
+                logging.WARNING,
+                f"If {_any_of(others)} is a period too, give the hours of all as data.periods.",
+            )
+        if dates := self._unused_dates():
+            yield (
+                logging.WARNING,
+                f"All rows are added up as one day. If {_any_of(dates)} is their date, set data.columns.date.",
+            )
+        likely = [name for name in numbers if may_count(name) or (binned and not counted)]
+        if numbers:
+            named = [*likely, *(name for name in numbers if name not in likely)]
+            count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {one}"
+            level = logging.WARNING if likely and not (counted and self.kind == "commuting") else logging.INFO
+            yield level, f"{count}. If {_any_of(named)} is a number of {one}s, set data.columns.count."
+        has_clock = self.departures.has_clock
+        if self._spare and counted and (binned or not has_clock) and self._repeats():
+            when = "" if has_clock else "; if a column says when, set data.columns.hour"
+            yield (
+                logging.WARNING,
+                f"Rows of the same pair{' and time' * has_clock} are added up, whatever their {_any_of(self._spare)}. "
+                f"If some rows are totals or of other days, choose with data.where{when}.",
+            )
+
+    def _kind(self) -> str:
+        if isinstance(self.table, TrackSteps):
+            return "tracks"
+        if self._data.kind != "auto" or self._has_timing:
+            return "trips"
+        words = self.table.labels if isinstance(self.table, MatrixTable) else " ".join(self.amounts.columns)
+        if speaks_of_commuting(words):
+            return "commuting"
+        if speaks_of_trips(words) or self._numbers_its_trips():
+            return "trips"
+        raise ConfigError(
+            "data.kind",
+            "auto",
+            f"{self.table.name} has no times, and its names do not tell what it counts. Set data.kind=commuting "
+            "if it is people by home and workplace, who go out and come back, or data.kind=trips if it is the "
+            "trips of a day. If a column does say when, set data.columns.time or data.columns.hour.",
+        )
+
+    def _require_no_hidden_clock(self, header: Header) -> None:
+        if self.departures.has_clock or self.by_period or "time" in header.chosen:
+            return
+        if times := time_columns(self.table.head, self._spare):
+            raise InputError(
+                f"{self.table.name} has no column that is known to say when its trips start, but {listing(times)} "
+                "holds times. Name one with data.columns.time, or set that to none to read the trips without a clock."
+            )
+        self._require_no_hidden_dates()
+
+    def _require_no_hidden_dates(self) -> None:
+        if dates := [name for name in self._unused_dates() if self.table.head[name].nunique() > 1]:
+            raise InputError(
+                f"{self.table.name}: {listing(dates)} holds dates. Name the trips' own with data.columns.date, "
+                "or set that to none to add up all rows as one day."
+            )
+
+    def _require_no_hidden_count(self) -> None:
+        """A table in which no pair stands twice is hardly a list of single trips."""
+        if self.amounts.columns or "count" in self._data.columns or self._repeats():
+            return
+        if self._numbers_its_trips():
+            return
+        if numbers := number_columns(self.table.head, self._spare):
+            raise InputError(
+                f"{self.table.name}: the count may be {_any_of(numbers)}. Choose with data.columns.count, "
+                "or set that to none if each row is one."
+            )
+
+    def _require_no_double_counting(self) -> None:
+        rows = self.table.head, self._keys, self._spare, self.table.name
+        require_no_totals(*rows)
+        if self._is_taken_as_one_day:
+            require_one_kind_of_day(*rows)
+            self._require_no_hidden_dates()
+
+    @property
+    def _keys(self) -> list[str]:
+        return [*self.ends.columns.values(), *self.departures.columns.values()]
+
+    @property
+    def _is_taken_as_one_day(self) -> bool:
+        return not (self.departures.is_dated or "date" in self._data.columns)
+
+    def _unused_dates(self) -> list[str]:
+        may_be_dated = self._is_taken_as_one_day and not self._is_commuting
+        return date_columns(self.table.head, self._spare) if may_be_dated else []
+
+    def _numbers_its_trips(self) -> bool:
+        return any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns)
+
+    def _lists_single_trips(self) -> bool:
+        """As a survey does, whose weighted trips make one day together, whichever day each person was asked of."""
+        names = map(bare, self.table.columns)
+        return "person" in self._data.columns or any(re.fullmatch(_OF_ONE_ROW, name) for name in names)
+
+    def _repeats(self) -> bool:
+        return bool(self.table.head.duplicated(self._keys).any())
+
+
+def _any_of(names: list[str]) -> str:
+    shown = names if len(names) <= _MOST_NAMES else [*names[:_MOST_NAMES], "another column"]
+    return " or ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

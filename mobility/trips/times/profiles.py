@@ -1,0 +1,111 @@
+"""Profiles: how trips that have no clock are spread over the day."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from mobility.compute.arrays import Floats, ratio
+from mobility.config import checks
+from mobility.config.clock import DAY
+from mobility.config.defaults import CONF, defaults
+from mobility.errors import ConfigError, suggest
+from mobility.files.text import existing_path, read_yaml
+from mobility.timeline import Time
+
+ProfileLike: TypeAlias = str | Path | Sequence[float] | Mapping[str, Sequence[float]]
+WHOLE_DAY = (0, DAY)
+_CURVES = ("trips", "leaving", "returning")
+_NIGHT_ENDS = 3 * 3600  # Whoever comes home before this is still finishing the day before.
+_MOST_SWEEPS = 200
+_FORMS = (
+    "a name, a list of weights such as one for each hour, lists for leaving and returning, or a YAML file"
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Profile:
+    """Shares of all `trips`, of those `leaving` home and of those `returning`, in each second of the day."""
+
+    name: str
+    trips: Floats
+    leaving: Floats
+    returning: Floats
+
+    def shares(self, time: Time, hours: tuple[int, int] = WHOLE_DAY) -> Floats:
+        """The share (T) that each step takes of the trips made from one second of the day to another."""
+        start, end = hours
+        within = (np.arange(DAY) - start) % DAY < ((end - start) % DAY or DAY)
+        weights = self.trips * within
+        # The table says that there were trips then, even if the profile expects none.
+        return _by_step(weights if weights.any() else within.astype(float), time)
+
+    def timing(self, time: Time) -> Floats:
+        """The share (T, T) of commuters who set out in one step and return in another, which is a later one.
+
+        Its sums by row and by column are the two curves, as far as returning later allows.
+        """
+        leaving, returning = _by_step(self.leaving, time), _by_step(self.returning, time)
+        order = (time.slot_seconds + time.step_seconds - 1 - _NIGHT_ENDS) % DAY
+        timing = np.outer(leaving, returning) * (order[:, None] < order[None, :])
+        if not timing.any():
+            raise ConfigError(
+                "time.step_minutes",
+                time.step_minutes,
+                f"by the profile {self.name}, nobody comes home in a later step than they left in. "
+                "Use shorter steps, or a profile with later returns.",
+            )
+        for _ in range(_MOST_SWEEPS):
+            timing *= ratio(returning, timing.sum(axis=0))
+            timing *= ratio(leaving, timing.sum(axis=1))[:, None]
+            if np.abs(timing.sum(axis=0) - returning).sum() < 1e-12:
+                break
+        return np.asarray(timing / timing.sum())
+
+
+def resolve_profile(key: str, value: object, *, commuting: bool) -> Profile:
+    """The profile that a setting gives. "auto" is workday for commuters, and everyday for other trips."""
+    name = "given"
+    if isinstance(value, str | Path):
+        name = ("workday" if commuting else "everyday") if value == "auto" else str(value)
+        value = _named(key, name)
+    given = value if isinstance(value, Mapping) else {"trips": value}
+    for curve in set(given) - set(_CURVES):
+        raise ConfigError(f"{key}.{curve}", given[curve], f"no such key. {suggest(curve, _CURVES)}")
+    curves = {curve: _by_second(f"{key}.{curve}" if given is value else key, given[curve]) for curve in given}
+    if not curves or ("leaving" in curves) != ("returning" in curves):
+        raise ConfigError(key, value, "give both leaving and returning, or trips.")
+    trips = curves["trips"] if "trips" in curves else (curves["leaving"] + curves["returning"]) / 2
+    # With one curve for all trips, the first half of them leave home and the second half return.
+    early = np.roll(np.roll(trips, -_NIGHT_ENDS).cumsum(), _NIGHT_ENDS) <= 0.5 + 1e-9
+    return Profile(
+        name=name,
+        trips=trips,
+        leaving=curves.get("leaving", trips * early),
+        returning=curves.get("returning", trips * ~early),
+    )
+
+
+def _named(key: str, name: str) -> object:
+    known = [path.stem for path in (CONF / "profiles").glob("*.yaml")]
+    if name in known:
+        return defaults(f"profiles/{name}")
+    if Path(name).suffix.lower() in (".yaml", ".yml"):
+        return read_yaml(existing_path(key, name))
+    raise ConfigError(key, name, f"no such profile. {suggest(name, known)} Give {_FORMS}.")
+
+
+def _by_second(key: str, weights: object) -> Floats:
+    listed = [checks.number(key, part, least=0) for part in checks.items(key, weights, example="[0,3,2,1]")]
+    if not any(listed) or DAY % len(listed):
+        problem = "give weights for equal parts of the day, such as 24 for its hours, and not all of them 0."
+        raise ConfigError(key, weights, problem)
+    seconds = np.repeat(np.array(listed) / max(listed), DAY // len(listed))
+    return np.asarray(seconds / seconds.sum())
+
+
+def _by_step(by_second: Floats, time: Time) -> Floats:
+    steps = np.roll(by_second, -time.offset_seconds).reshape(time.steps_per_day, -1).sum(axis=1)
+    return np.asarray(steps / steps.sum())

@@ -16,11 +16,15 @@ import numpy as np
 import pandas as pd
 
 import mobility
+from mobility.cache import Cache
 from mobility.compute.threads import ThreadPool
 from mobility.movers.residents.day_tables import compare_days
 from mobility.movers.residents.diaries import real_days
 from mobility.movers.residents.homes import read_homes
+from mobility.notes import Notes
 from mobility.runs.names import new_folder
+from mobility.space.places.place_file import PlaceFile
+from mobility.trips import read_trips
 
 MOVERS = 1_000_000
 TIME = mobility.Time(start="03:00", step_minutes=60)
@@ -98,10 +102,10 @@ def other_half(city: City, whole: mobility.Pipeline) -> Mapping[str, float]:
         movers=mobility.Residents(homes=fitted),
     ).model()
     cells = model.network.cells
-    homes = read_homes(mobility.Residents(homes=scored), cells, scored_trips)
-    assert homes is not None
+    homes = read_homes(PlaceFile("movers.homes", scored, notes := Notes()), None, cells, scored_trips)
+    diaries = read_trips(scored_trips, notes, Cache(), with_diaries=True)
     first_slot = mobility.Residents().first_slot(TIME)
-    real = real_days(homes, scored_trips, cells, int(TIME.slot_seconds[first_slot]), TIME.steps_per_day)
+    real = real_days(homes, diaries, cells, int(TIME.slot_seconds[first_slot]), TIME.steps_per_day, notes)
     with ThreadPool() as pool:
         return compare_days(model.plan, first_slot, real, pool).metrics
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,14 +22,13 @@ from mobility.movers.kinds import Population
 from mobility.movers.plan import Plan
 from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
+from mobility.notes import Notes
 from mobility.results import Results, Table
 from mobility.runs.display import facts_html
 from mobility.timeline import Time
 
 if TYPE_CHECKING:
     import geopandas as gpd
-
-log = logging.getLogger(__name__)
 
 
 class Model:
@@ -182,6 +180,7 @@ class Model:
     def results(self) -> Results:
         """The tables and metrics that a run saves before it samples."""
         chain, network = self.chain, self.network
+        notes = (*network.cells.notes, *self._population.model.notes)
         curves = day_curves(chain, network.cells.is_core, self.day_population, self.mean_length_m)
         metrics = {
             "cells": chain.size,
@@ -193,7 +192,7 @@ class Model:
         }
         return (
             self._fixed_point_results()
-            | Results(tables=self.tables, metrics=self.metrics, files=self.files)
+            | Results(tables=self.tables, metrics=self.metrics, files=self.files, notes=notes)
             | Results(tables={"day": curves}, metrics=metrics)
             | self._population.results(self.plan, self._sampler.threads)
         )
@@ -209,8 +208,9 @@ class Model:
         try:
             shares, metrics = self._solution
         except SolverError as error:  # Only a run with a start of its own gets this far.
-            log.warning("The run goes on without fixed_point.parquet. %s", error)
-            return Results()
+            notes = Notes()
+            notes.warn(f"The run goes on without fixed_point.parquet. {error}")
+            return Results(notes=notes)
         residual = float(np.abs(self.chain.evolve(shares) - shares).sum())
         metrics = {**metrics, "fixed_point_residual": residual, "fixed_point_entropy": entropy(shares)}
         if (modulus := second_eigenvalue(self.chain, shares)) is not None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import mobility
-from mobility import runs
+from mobility import runs, space, trips
+from mobility.cache import Cache
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.config.recording import describe
@@ -17,24 +18,29 @@ from mobility.dynamics.model import Dynamics, Gravity, Scenario
 from mobility.dynamics.modules import with_default_modules
 from mobility.dynamics.prescribed import Prescribed
 from mobility.dynamics.schedule import ScheduleLibrary, ScheduleLike
+from mobility.fitting.census.settings import Census
 from mobility.measures import BasicMeasures
 from mobility.movers.kinds import Memoryless, MoverKind
 from mobility.movers.samplers.settings import LocalSampler, Sampler
 from mobility.network.network import Overlay
 from mobility.network.overlays import Corridors
+from mobility.notes import Notes
 from mobility.runs.names import new_folder
 from mobility.space.grids.grid import Grid
 from mobility.space.grids.hexagons import H3Grid
-from mobility.space.regions.region import Atlanta, Region
+from mobility.space.regions.geometric import Atlanta
+from mobility.space.regions.region import Region
+from mobility.space.zones.grid import ZoneGrid
 from mobility.timeline import Time
 from mobility.tracking.tracker import Tracking
 from mobility.trips.data import TripData, on_clock
-from mobility.trips.region import with_places
+from mobility.trips.region import DataRegion
 from mobility.verification.verdict import Verification
 
 if TYPE_CHECKING:
     from mobility.model import Model
     from mobility.runs.run import Run
+    from mobility.trips.trips import Trips
 
 
 class Output(Protocol):
@@ -43,7 +49,7 @@ class Output(Protocol):
     def check(self, time: Time) -> None:
         """Refuse settings that do not fit the run's steps, before any work is done."""
 
-    def write(self, run: Run) -> None: ...
+    def write(self, run: Run) -> Notes | None: ...
 
 
 class Measures(Output, Protocol):
@@ -91,6 +97,9 @@ class Pipeline:
         What the report and MLflow call the run. None takes the region's name.
     data
         A `TripData` whose `places` explain the zone ids in files of weights or homes, if no stage has one.
+    cache
+        Keeps the trips that were read and the chains that were fitted. A pipeline that is made from this one by
+        `dataclasses.replace`, or is given its `cache`, reuses them. It is no setting, and is not recorded.
 
     Examples
     --------
@@ -117,6 +126,7 @@ class Pipeline:
     seed: int = defaults("config")["seed"]
     name: str | None = None
     data: TripData | None = None
+    cache: Cache = field(default_factory=Cache, repr=False, compare=False, metadata={"recorded": False})
 
     def __post_init__(self) -> None:
         for key, (method, example) in _STAGES.items():
@@ -147,12 +157,7 @@ class Pipeline:
         >>> mobility.Pipeline().model().chain.size
         99
         """
-        scenario = self._scenario()
-        population = self.movers.populate(
-            self.movers.suit(self.dynamics).build(scenario), scenario, self.dynamics
-        )
-        chosen_start = self.dynamics.chosen_start(population.model.network.cells)
-        return mobility.Model(population, self.time, self.sampler, chosen_start, self.seed, self._window())
+        return self._model(self._with_data(Notes()))
 
     def run(self, folder: str | Path | None = None) -> Run:
         """Run every stage, and return the finished run.
@@ -171,8 +176,11 @@ class Pipeline:
         path = new_folder() if folder is None else Path(folder).expanduser()
         self.sampler.require_room(self.sampler.K or 1, len(self.time.timeline), path)
         with runs.writing(path, describe(self)) as out:
+            with out.stage("data"):
+                scenario = self._with_data(notes := Notes())
             with out.stage("model"):
-                model = self.model()
+                model = self._model(scenario)
+                out.add_notes(notes)
                 out.require_room(model.chain, self.sampler, model.movers, len(self.time.timeline))
                 if self.measures:
                     self.measures.check_work(model, self.time)
@@ -188,7 +196,8 @@ class Pipeline:
             run = out.run(model.network, model.chain)
             for name, stage in self._outputs().items():
                 with out.stage(name):
-                    stage.write(run)
+                    added = stage.write(run)
+                    out.add_notes(added if isinstance(added, Notes) else ())
         if self.tracking:
             self.tracking.log_or_warn(run)
         if self.verification:
@@ -197,14 +206,44 @@ class Pipeline:
 
     def _scenario(self) -> Scenario:
         return Scenario(
-            region=with_places(self.movers.widen(self.region), self.dynamics, self.grid, self),
+            region=self.region,
             grid=self.grid,
             overlay=self.overlay,
             modules=self.modules,
             library=ScheduleLibrary(self.schedules),
             gravity=self.gravity,
             time=self.time,
+            cache=self.cache,
         )
+
+    def _with_data(self, notes: Notes) -> Scenario:
+        """The one stage that reads the trips. It hands them to the dynamics, and their places to the region."""
+        has_homes = getattr(self.movers, "homes", None) is not None
+
+        def read(data: TripData) -> Trips | None:
+            return (
+                None
+                if data.path is None
+                else trips.read_trips(data, notes, self.cache, with_diaries=has_homes)
+            )
+
+        of_dynamics = _data_of(self.dynamics) or _data_of(self.region)
+        # A census's trips serve only to score residents.
+        is_needed = has_homes or not isinstance(self.dynamics, Census)
+        found = read(of_dynamics) if of_dynamics and is_needed else None
+        region = self.movers.widen(self.region)
+        if isinstance(region, Region) and (data := _data_of(region, self.dynamics, self.grid, self)):
+            ends = None
+            if isinstance(region, DataRegion) or isinstance(self.grid, ZoneGrid):
+                ends = found if found and data is of_dynamics else read(data)
+            region = region.knowing(space.KnownPlaces(data, ends, notes))
+        return replace(self._scenario(), region=region, trips=found)
+
+    def _model(self, scenario: Scenario) -> Model:
+        built = self.movers.suit(self.dynamics).build(scenario)
+        population = self.movers.populate(built, scenario, self.dynamics)
+        chosen_start = self.dynamics.chosen_start(population.model.network.cells)
+        return mobility.Model(population, self.time, self.sampler, chosen_start, self.seed, self._window())
 
     def _window(self) -> range | None:
         return self.verification.window(self.time) if self.verification else None
@@ -212,6 +251,12 @@ class Pipeline:
     def _outputs(self) -> dict[str, Output]:
         stages = {"measures": self.measures, "report": self.report}
         return {name: stage for name, stage in stages.items() if stage}
+
+
+def _data_of(*stages: object) -> TripData | None:
+    """The `data` of the first stage that has trips or places."""
+    found = (data for stage in stages if isinstance(data := getattr(stage, "data", None), TripData))
+    return next((data for data in found if data.path is not None or data.places is not None), None)
 
 
 OPTIONAL_STAGES = ("verification", "measures", "report", "tracking")

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
+from mobility.notes import Note
+
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
@@ -24,10 +26,12 @@ class Results:
     tables: Mapping[str, Table] = field(default_factory=dict)
     metrics: Mapping[str, float] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
+    notes: Iterable[Note] = ()
 
     def __or__(self, other: Results) -> Results:
         return Results(
             tables={**self.tables, **other.tables},
             metrics={**self.metrics, **other.metrics},
             files={**self.files, **other.files},
+            notes=(*self.notes, *other.notes),
         )

@@ -74,7 +74,11 @@ def _arguments(value: object) -> Mapping[str, object]:
         return {"_target_": _target(value), "_partial_": True}
     names = []
     if dataclasses.is_dataclass(value) and _is_made_of_fields(value):
-        names = [field.name for field in dataclasses.fields(value) if field.init]
+        names = [
+            field.name
+            for field in dataclasses.fields(value)
+            if field.init and field.metadata.get("recorded", True)
+        ]
     else:
         with suppress(TypeError, ValueError):  # A plain class usually keeps each argument under its own name.
             names = [name for name in inspect.signature(type(value)).parameters if hasattr(value, name)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,23 +12,30 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from mobility import space
+from mobility.cache import Cache
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.dynamics.effects import Effect, Module, Schedules
+from mobility.dynamics.modules import with_default_modules
 from mobility.dynamics.schedule import ScheduleLibrary
 from mobility.errors import ConfigError
 from mobility.files.sources import Source, is_in_memory, require_source
 from mobility.network.network import Network, Overlay
+from mobility.network.overlays import Corridors
+from mobility.notes import Notes
 from mobility.results import Table
 from mobility.space.cells import Cells
 from mobility.space.grids.grid import Grid
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.regions.region import Region
 from mobility.timeline import Time
 from mobility.trips.counting.commuters import Commuters
+from mobility.trips.data import TripData
 
 if TYPE_CHECKING:
     from mobility.dynamics.chain import DailyChain
+    from mobility.trips.trips import Trips
 
 _GRAVITY = defaults("config")["gravity"]
 
@@ -61,7 +68,7 @@ class Gravity:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
-    """The settings from which a chain is made."""
+    """The settings from which a chain is made, the `trips` that the pipeline read, and its `cache` of fits."""
 
     region: Region
     grid: Grid
@@ -70,6 +77,8 @@ class Scenario:
     library: ScheduleLibrary
     gravity: Gravity
     time: Time
+    trips: Trips | None = None
+    cache: Cache = field(default_factory=Cache)
 
     @cached_property
     def schedules(self) -> dict[str, Schedules]:
@@ -77,6 +86,19 @@ class Scenario:
         return {
             name: module.resolve(f"modules.{name}", self.library) for name, module in self.modules.items()
         }
+
+    def trips_of(self, data: TripData) -> Trips:
+        """The trips that the pipeline read, unless dynamics of the user's own ask for other data."""
+        return self.trips if self.trips and self.trips.settings is data else data.read()
+
+    def note_unused(self, dynamics: str, groups: Sequence[str], notes: Notes) -> None:
+        """Warn of those `groups` of settings that the user changed although these dynamics do not read them."""
+        usual = {"overlay": Corridors(), "modules": with_default_modules({}), "gravity": Gravity()}
+        if changed := [group for group in groups if getattr(self, group) != usual[group]]:
+            notes.warn(
+                f"The settings of {' and '.join(changed)} play no part in dynamics={dynamics}. They act on "
+                "dynamics=prescribed and calibrated."
+            )
 
     def network(self) -> Network:
         return self.overlay.build(self.region, self.grid)
@@ -95,9 +117,9 @@ class Scenario:
 class ChainModel:
     """A chain and its network, whose edges are the chain's without the stays, in the same order.
 
-    `fixed_point` (shares at 00:00) spares the solver, and `population` is the K to use when none is set.
+    `fixed_point` (shares at 00:00) is given if it is known, and `population` is the K to use when none is set.
     `homes` (N) is the people who live in each cell, and `commuters` those of them with a known workplace.
-    `metrics` join the run's; each of `tables` (DataFrames) and `files` (text) is saved under its name.
+    `metrics` and `notes` join the run's. Each of `tables` and `files` (text) is saved under its name.
     """
 
     network: Network
@@ -109,6 +131,12 @@ class ChainModel:
     metrics: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, Table] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly: the tables make a model about twice the size of its chain."""
+        return 2 * self.chain.probability.nbytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,8 +167,6 @@ class Dynamics(ABC):
             return None
         if isinstance(self.initial, str) and self.initial == "uniform":
             return np.full(len(cells), 1 / len(cells))
-        source = require_source("dynamics.initial", self.initial)
-        weights = space.read_weights(
-            source, cells, "dynamics.initial_", column=self.initial_column, crs=self.initial_crs
-        )
+        file = PlaceFile("dynamics.initial", self.initial, cells.notes, self.initial_crs)
+        weights = space.read_weights(file, cells, self.initial_column)
         return np.asarray(weights / weights.sum())

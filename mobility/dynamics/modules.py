@@ -14,6 +14,7 @@ from mobility.dynamics.schedule import Schedule, ScheduleLike
 from mobility.errors import ConfigError, suggest
 from mobility.files.sources import Source, require_source
 from mobility.network.network import PRIMARY, SECONDARY, Network
+from mobility.space.places.place_file import PlaceFile
 
 _A, _B, _C, _D, _E, _F, _G = (defaults(f"modules/{letter}/default") for letter in "ABCDEFG")
 
@@ -111,13 +112,17 @@ class NodeMass(Module):
     def effects(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
         yield from _by_zone("mass", True, network.cells.is_core, schedules)
         if self.weights is not None:
-            source = require_source("modules.B.weights", self.weights)
-            weights = space.read_weights(
-                source, network.cells, "modules.B.", column=self.column, crs=self.crs
-            )
-            yield Effect(
-                "mass", np.ones(len(weights), bool), weights=space.raise_to_floor(weights, self.weight_floor)
-            )
+            notes = network.cells.notes
+            file = PlaceFile("modules.B.weights", self.weights, notes, self.crs)
+            weights = space.read_weights(file, network.cells, self.column)
+            # No mover enters a cell of weight 0, so one on a corridor would cut the network in two.
+            floor = self.weight_floor * weights.mean()
+            if raised := int((weights < floor).sum()):
+                notes.warn(
+                    f"Raised the weight of {raised} cell(s) to {floor:.3g} (modules.B.weight_floor), to keep them "
+                    "passable."
+                )
+            yield Effect("mass", np.ones(len(weights), bool), weights=weights.clip(min=floor))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
 """The paper's chain: gravity weights on the network, shaped by the modules."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,22 +14,25 @@ from mobility.dynamics.effects import Effect
 from mobility.dynamics.model import ChainModel, Gravity, Scenario
 from mobility.errors import ConfigError, listing
 from mobility.network.network import Network
+from mobility.notes import Notes
 from mobility.timeline import Time
-
-log = logging.getLogger(__name__)
 
 
 def prescribed_model(scenario: Scenario) -> ChainModel:
-    network = scenario.network()
-    chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time)
+    network, notes = scenario.network(), Notes()
+    chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time, notes)
     km = float(np.median(network.distance_km)) if len(network.origin) else np.nan
     metrics = {"hop_speed_kmh": km / scenario.time.step_minutes * 60}
     if warning := pace_warning(metrics["hop_speed_kmh"]):
-        log.warning("%s", warning)
-    return ChainModel(network, chain, metrics=metrics, tables={"schedules": _schedule_table(scenario)})
+        notes.warn(warning)
+    return ChainModel(
+        network, chain, metrics=metrics, tables={"schedules": _schedule_table(scenario)}, notes=notes
+    )
 
 
-def build_chain(network: Network, effects: Sequence[Effect], gravity: Gravity, time: Time) -> DailyChain:
+def build_chain(
+    network: Network, effects: Sequence[Effect], gravity: Gravity, time: Time, notes: Notes
+) -> DailyChain:
     """M_t[i, j] = (1 - s_j) w_ij / Σ_i w_ij, with w_ij = m_i^α d_ij^-β ω_ij φ_ij, and M_t[j, j] = s_j."""
     cells, seconds = network.cells, time.slot_seconds
     require_memory(
@@ -68,9 +70,8 @@ def build_chain(network: Network, effects: Sequence[Effect], gravity: Gravity, t
         row *= ((1 - row_stay) / np.maximum(np.add.reduceat(row, first_edge), 1))[origin]
         row[~moves] = np.where(no_exit, 1, row_stay)
     if shut_in.any() and len(cells) > 1:
-        log.warning(
-            "At some steps no edge out of %s has any weight, so movers stay there.",
-            listing(cells.ids[shut_in]),
+        notes.warn(
+            f"At some steps no edge out of {listing(cells.ids[shut_in])} has any weight, so movers stay there."
         )
     return DailyChain(cells.ids, origin, destination, probability, time.offset_seconds)
 

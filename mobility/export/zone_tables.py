@@ -16,11 +16,13 @@ from mobility.errors import ConfigError, InputError
 from mobility.export import rows
 from mobility.export.spec import Option
 from mobility.export.zone_periods import WHOLE_DAY, Periods, chosen_periods
-from mobility.files.sources import Source, require_source, source_name
+from mobility.files.sources import Source, source_name
+from mobility.notes import Notes
 from mobility.runs.run import Run
 from mobility.space.allocation.sites import Sites
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_site_table
-from mobility.space.zones.geometry import ZoneLayout
+from mobility.space.zones.geometry import ZoneGeometry
 
 log = logging.getLogger(__name__)
 ZONE_OPTIONS = (
@@ -96,8 +98,8 @@ def chosen_zones(
         sites = Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None))
         shares = sparse.csr_array(sparse.eye_array(len(cells)))
     else:
-        table = read_site_table(require_source("zones", zones), "--zones-", crs=zones_crs)
-        layout = ZoneLayout.of(table.zones(zones_column, "--zones-column"))
+        table = read_site_table(PlaceFile("zones", zones, Notes(), zones_crs))
+        layout = ZoneGeometry.of(table.zones(zones_column, "--zones-column"))
         sites, shares = layout.sites, layout.shares_of(cells)
         if not shares.nnz:
             raise InputError(

@@ -20,14 +20,14 @@ from mobility.files.matrices.matrix import (
     zone_key,
 )
 from mobility.files.matrices.omx import read_omx
-from mobility.files.open_table import file_format, open_cells, open_table, read_table
+from mobility.files.open_table import file_format, open_table, open_text_rows, read_table
 from mobility.files.sources import Source, source_name
 from mobility.files.tables.distinct import PADDING, cell_text, distinct
 from mobility.files.tables.header import Rows, is_number
 from mobility.files.tables.numbers import NumberReader
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import Table, column_name, readable
-from mobility.files.tables.untyped import Block, Cells, stacked
+from mobility.files.tables.untyped import Block, TextRows, stacked
 
 _NO_TRIPS = ("", "-", "–", "—", ".")
 _SAY_NOTHING = (*_NO_TRIPS, "na", "n/a", "nan", "null", "x", "*", "..", ":")
@@ -53,7 +53,7 @@ def open_matrix(source: Source, options: TableOptions | None = None) -> Table | 
     with readable(source_name(source)):
         if isinstance(source, str | Path) and file_format(Path(source)) == "omx":
             return MatrixTable(read_omx(Path(source), options), options)
-        cells = open_cells(Path(source), options) if isinstance(source, str | Path) else None
+        cells = open_text_rows(Path(source), options) if isinstance(source, str | Path) else None
         if cells and any(_EXCHANGE_MARK.fullmatch(" ".join(row).strip()) for row in cells.top[:_TITLE_ROWS]):
             raise InputError(
                 f"{cells.name} is in the text format of Visum or Emme, which is not read. Export the matrix as OMX, "
@@ -72,7 +72,7 @@ def _are_zones(side: Sequence[str], top: Sequence[str], options: TableOptions) -
     return options.rows != "auto" or (shared >= 2 and shared >= 0.4 * len(set(side)))
 
 
-def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
+def _from_cells(cells: TextRows, options: TableOptions) -> Matrix | None:
     corner = _find_corner(cells.top, TableOptions()) or _find_corner(cells.top, options)
     if corner is None:
         return None
@@ -90,7 +90,7 @@ def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
         return cells.blocks(corner.row + 1, [name or "?" for name in names])
 
     rows: list[str] = []
-    parts, filled_columns, remarks = [], np.zeros(len(places), bool), []
+    parts, filled_columns, skipped = [], np.zeros(len(places), bool), []
     for block in blocks():
         table = block([corner.column, *places])
         zones = np.array([column_name(zone) for zone in table.column(0).to_pylist()], object)
@@ -100,19 +100,19 @@ def _from_cells(cells: Cells, options: TableOptions) -> Matrix | None:
         filled = (text != "").to_numpy().reshape(len(places), -1)
         used = filled.any(axis=0)
         filled_columns |= filled.any(axis=1)
-        remarks += [zone for zone in zones[~used] if zone and zone not in names and not ends_named(zone)]
+        skipped += [zone for zone in zones[~used] if zone and zone not in names and not ends_named(zone)]
         rows += zones[used].tolist()
         require_matrix(cells.name, len(rows), len(places))
         parts.append(values.reshape(len(places), -1).T[used])
     kept = filled_columns | np.array([bool(names[at]) for at in places])
-    notes = [f"Lines without numbers are left out: {listing(remarks, most=3)}."] if remarks else []
-    notes += [f"Columns of text are left out: {listing(names[at] for at in words)}."] if words else []
+    remarks = [f"Lines without numbers are left out: {listing(skipped, most=3)}."] if skipped else []
+    remarks += [f"Columns of text are left out: {listing(names[at] for at in words)}."] if words else []
     columns = [names[at] for at in np.array(places)[kept]]
     if cells.cut_off:
         raise InputError(
             f"{cells.name} ends in the middle of a row of its matrix. Download or export it again."
         )
-    return Matrix(cells.name, rows, columns, np.concatenate(parts)[:, kept], _labels(cells, corner), notes)
+    return Matrix(cells.name, rows, columns, np.concatenate(parts)[:, kept], _labels(cells, corner), remarks)
 
 
 def _stacked(text: pa.Table) -> pd.Series:
@@ -151,7 +151,7 @@ def _holds_trips(body: Rows, column: int) -> bool:
     return 2 * sum(is_number(re.sub(r"[\s'\u2019<]", "", cell)) for cell in cells) >= len(cells)
 
 
-def _labels(cells: Cells, corner: _Corner) -> AxisLabels:
+def _labels(cells: TextRows, corner: _Corner) -> AxisLabels:
     """The words around the corner, by the axis that each stands over, beside, or points along."""
     top = cells.top
     above = [row for row in top[: corner.row] if any(row)][-1:]
@@ -196,7 +196,7 @@ def _from_typed(source: Source, options: TableOptions) -> Matrix | None:
     for side in table.columns[:1] + table.columns[-1:]:
         names = [column for column in table.columns if column != side]
         if _are_zones(distinct(next(table.column(side)).iloc[:1000])[1].tolist(), names, TableOptions()):
-            whole = read_table(source)
+            whole = read_table(source, options.notes)
             codes, zones = distinct(whole[side])
             if len(zones) == len(whole):
                 values = _frame_values(whole[names], name, options)

@@ -1,6 +1,5 @@
 """The one way to open users' tables: delimited text, workbooks, Parquet, Feather, and tables in memory."""
 
-import logging
 import zipfile
 from pathlib import Path
 
@@ -10,19 +9,16 @@ import pyarrow.dataset as ds
 
 from mobility.errors import ConfigError, InputError
 from mobility.files.delimited.compression import ZIP_MARK
-from mobility.files.delimited.rows import TextCells
+from mobility.files.delimited.rows import DelimitedRows
 from mobility.files.matrices.omx import omx_matrices
 from mobility.files.sources import Source, source_name
-from mobility.files.tables.numbers import to_numbers
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import Table, readable
 from mobility.files.tables.typed import ArrowTable, FrameTable
-from mobility.files.tables.untyped import Cells, CellTable
-from mobility.files.tables.workbooks import SheetCells, is_workbook, table_sheets
+from mobility.files.tables.untyped import TextRows, UntypedTable
+from mobility.files.tables.workbooks import SheetRows, is_workbook, table_sheets
+from mobility.notes import Notes
 
-__all__ = ["file_format", "open_cells", "open_table", "read_table", "sheet_names", "to_numbers"]
-
-log = logging.getLogger(__name__)
 _MARKS = {b"PAR1": "parquet", b"ARROW1": "feather", b"\xd0\xcf\x11\xe0": "workbook", b"\x89HDF": "omx"}
 
 
@@ -36,8 +32,8 @@ def open_table(source: Source, options: TableOptions | None = None) -> Table:
     if not isinstance(source, str | Path):
         raise InputError(f"{name} is not a table. Give a file, a DataFrame or an Arrow table.")
     with readable(name):
-        if cells := open_cells(Path(source), options):
-            return CellTable(cells, options)
+        if cells := open_text_rows(Path(source), options):
+            return UntypedTable(cells, options)
         kind = file_format(Path(source))
         if kind == "omx":
             raise InputError(
@@ -50,15 +46,15 @@ def open_table(source: Source, options: TableOptions | None = None) -> Table:
         )
 
 
-def read_table(source: Source, *, encoding: str | None = None) -> pd.DataFrame:
+def read_table(source: Source, notes: Notes, *, encoding: str | None = None) -> pd.DataFrame:
     """A whole table. Text is trimmed, with "" for a blank; only typed sources have other kinds of column.
 
     `encoding` is the code page of a file that is not Unicode; the default is Windows-1252.
     """
-    table = open_table(source, TableOptions(encoding=encoding, section=None))
+    table = open_table(source, TableOptions(encoding=encoding, section=None, notes=notes))
     pieces = [_plain(piece) for piece in table.pieces()]
     for row in table.incomplete:
-        log.warning("%s ends in the middle of a row, which is left out: %s", table.name, row[:120])
+        notes.warn(f"{table.name} ends in the middle of a row, which is left out: {row[:120]}")
     whole = pd.concat(pieces, ignore_index=True) if len(pieces) > 1 else pieces[0]
     whole.attrs["separator"] = table.separator
     return whole
@@ -70,23 +66,19 @@ def sheet_names(source: Source) -> list[str]:
         return []
     with readable(str(source)):
         kind = file_format(Path(source))
-        return (
-            table_sheets(Path(source))
-            if kind == "workbook"
-            else omx_matrices(Path(source))
-            if kind == "omx"
-            else []
-        )
+        if kind == "workbook":
+            return table_sheets(Path(source))
+        return omx_matrices(Path(source)) if kind == "omx" else []
 
 
-def open_cells(path: Path, options: TableOptions) -> Cells | None:
+def open_text_rows(path: Path, options: TableOptions) -> TextRows | None:
     """The rows of a text file or a sheet, titles and all. Other formats have none."""
     kind = file_format(path)
     if options.sheet is not None and kind not in ("workbook", "omx"):
         raise ConfigError("data.sheet", options.sheet, f"{path} has no sheets. Leave this key out.")
     if kind == "workbook":
-        return SheetCells(path, options)
-    return TextCells(path, options.encoding) if kind == "text" else None
+        return SheetRows(path, options)
+    return DelimitedRows(path, options) if kind == "text" else None
 
 
 def file_format(path: Path) -> str:

@@ -1,6 +1,5 @@
 """How well a chain, and some simple rules, predict the trips of the test days."""
 
-import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +16,6 @@ from mobility.fitting.prior.gravity import radiation
 from mobility.fitting.prior.shrinkage import Margins
 from mobility.results import Results
 
-log = logging.getLogger(__name__)
 # Pairs with no observed trips and fewer modelled ones than this, a step, would only swell the comparison.
 _NEGLIGIBLE_TRIPS = 0.01
 # A chain with more steps × edges has so many small flows that they are added up by origin instead.
@@ -151,10 +149,5 @@ def assess(
             prefix = "heldout" if name == "chain" else f"baseline_{name}"
             metrics |= {f"{prefix}_{measure}": value for measure, value in result._asdict().items()}
         tables["scores"] = pd.DataFrame([{"model": name, **one._asdict()} for name, one in scores.items()])
-        if impossible := scores["chain"].impossible_share:
-            log.warning(
-                "The chain cannot make %.2g%% of the test trips; each counts as %.1f nats.",
-                *(100 * impossible, np.log(LEAST_CHANCE)),
-            )
     tables["flow_comparison"] = expected.beside(test or train, min_count)
     return Results(tables=tables, metrics=metrics)

@@ -1,32 +1,37 @@
 """What every fit to trips starts from, and what it reports at the end."""
 
-import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from mobility.cache import cache_key
 from mobility.compute.arrays import Floats, Ints, positions, totals
 from mobility.dynamics.chain import DailyChain
-from mobility.dynamics.model import ChainModel
+from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.fitting.commuting import cell_column
 from mobility.fitting.moves import Moves
 from mobility.fitting.prior.reach import prior_pairs
 from mobility.fitting.prior.shrinkage import Margins
-from mobility.fitting.scores import ExpectedTrips, assess
+from mobility.fitting.scores import LEAST_CHANCE, ExpectedTrips, assess
+from mobility.notes import Notes
 from mobility.space.cells import Cells
 from mobility.trips.counting.observations import Observations, suppress
-
-log = logging.getLogger(__name__)
+from mobility.trips.readers.opening import data_files
+from mobility.trips.trips import Trips
 
 
 class Training:
     """The training trips without the flows under `min_count`: by day as `counts`, and added up as `moves`."""
 
-    def __init__(self, seen: Observations, cells: Cells, min_count: float, reach: tuple[int, float]) -> None:
+    def __init__(
+        self, seen: Observations, cells: Cells, min_count: float, reach: tuple[int, float], notes: Notes
+    ) -> None:
+        self.notes = notes
         self.seen, self.cells, self._min_count, self._reach = seen, cells, min_count, reach
-        self.counts, self.metrics = suppress(seen.train, min_count)
+        self.counts, self.metrics = suppress(seen.train, min_count, notes)
         self.moves = Moves.of(self.counts)
 
     @cached_property
@@ -61,25 +66,30 @@ class Training:
         tables = {**results.tables, **model.tables}
         if not seen.stays_counted and seen.commuters is None:
             tables["within_cells"] = self._within_cells()
-        log.info("The chain of these trips holds %s people.", f"{model.population:,.0f}")
-        self._tell_of_center(model.network.cells)
+        if impossible := results.metrics.get("heldout_impossible_share"):
+            self.notes.warn(
+                f"The chain gives no chance to {100 * impossible:.2g}% of the test trips. The scores count each as "
+                f"if its chance were {LEAST_CHANCE:g}."
+            )
+        self.notes.inform(f"The chain that makes these trips has a population of {model.population:,.0f}.")
+        self._question_center(model.network.cells)
         return replace(model, metrics={**self.metrics, **results.metrics, **model.metrics}, tables=tables)
 
-    def _tell_of_center(self, cells: Cells) -> None:
+    def _question_center(self, cells: Cells) -> None:
         """The core and the direction inward depend on a centre that may be merely the middle of the map."""
         train = self.seen.train
         busiest = int(
             totals(train.destination, train.trips * (train.origin != train.destination), len(cells)).argmax()
         )
         if not cells.is_core[busiest]:
-            log.info(
-                "Most trips between cells end %.1f km from the centre, outside the core. For the core and the inward "
-                "flows to be about that place, set 'region.center=[%.4f,%.4f]'.",
-                *(cells.km_from_center[busiest], cells.lat[busiest], cells.lng[busiest]),
+            self.notes.inform(
+                f"Most trips between cells end {cells.km_from_center[busiest]:.1f} km from the centre, outside the "
+                "core. For the core and the inward flows to be about that place, set "
+                f"'region.center=[{cells.lat[busiest]:.4f},{cells.lng[busiest]:.4f}]'."
             )
 
     def _margins_of(self, moves: Moves) -> Margins:
-        return Margins.of(prior_pairs(self.cells, moves, *self._reach), moves)
+        return Margins.of(prior_pairs(self.cells, moves, *self._reach, self.notes), moves)
 
     def _within_cells(self) -> pd.DataFrame:
         within = self.moves.within
@@ -111,6 +121,36 @@ class Training:
         for row, probability in zip(means, chain.probability, strict=True):
             row[:] = np.where(usable & (probability > 0), np.where(np.isnan(row), over_day, row), np.nan)
         return means
+
+
+def fit_once(
+    fit: Callable[[Notes], ChainModel],
+    settings: Dynamics,
+    trips: Trips,
+    cells: Cells,
+    scenario: Scenario,
+    *others: object,
+) -> ChainModel:
+    """The result of `fit`, from the scenario's cache if it was made before. `others` is all else that it depends on."""
+    own = {name: value for name, value in vars(settings).items() if not name.startswith("initial")}
+    time, notes = scenario.time, Notes()
+    places = cells.ids, cells.lat, cells.lng, np.array([cells.center, time.step_seconds, time.offset_seconds])
+    key = cache_key(own, time.zone, *places, scenario.grid, *others, files=data_files(trips.settings))
+    model = scenario.cache.reuse("fits", key, fit, notes)
+    # Each run gets its own cells, and its own copy of whatever a caller could change.
+    tables = {
+        name: one.copy(deep=False) if isinstance(one, pd.DataFrame) else one
+        for name, one in model.tables.items()
+    }
+    return replace(
+        model,
+        network=replace(model.network, cells=cells),
+        fixed_point=None if model.fixed_point is None else model.fixed_point.copy(),
+        metrics=dict(model.metrics),
+        tables=tables,
+        files=dict(model.files),
+        notes=notes,
+    )
 
 
 def _mean(group: Ints, values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

@@ -1,10 +1,9 @@
 """Writing a run folder, which is marked complete only when everything is in it."""
 
 import datetime
-import logging
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -21,6 +20,7 @@ from mobility.movers.plan import Plan
 from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
 from mobility.network.tables import read_network, write_network
+from mobility.notes import Note
 from mobility.passwords import without_password
 from mobility.results import Results
 from mobility.runs import names, provenance
@@ -31,11 +31,10 @@ from mobility.runs.steps import write_steps
 _BYTES_PER_OD_ROW, _BYTES_PER_POPULATION_ROW = 60, 14
 
 
-class RunWriter(logging.Handler):
-    """Fills a folder. As a logging handler it keeps the run's warnings as notes in `run.json`."""
+class RunWriter:
+    """Fills a run's folder, and keeps the `record` that is saved as its `run.json`."""
 
     def __init__(self, folder: RunFolder, config: Config) -> None:
-        super().__init__(logging.INFO)
         self.folder = folder
         self.record: Config = {
             "format_version": FORMAT_VERSION,
@@ -49,8 +48,9 @@ class RunWriter(logging.Handler):
             "notes": [],
         }
 
-    def emit(self, record: logging.LogRecord) -> None:
-        self.record["notes"].append(without_password(record.getMessage()))
+    def add_notes(self, notes: Iterable[Note]) -> None:
+        texts = [*self.record["notes"], *(without_password(note.text) for note in notes)]
+        self.record["notes"] = list(dict.fromkeys(texts))
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -71,6 +71,7 @@ class RunWriter(logging.Handler):
 
     def save(self, results: Results) -> None:
         self.folder.save(results)
+        self.add_notes(results.notes)
 
     @contextmanager
     def saving_model(self, network: Network, plan: Plan) -> Iterator[None]:
@@ -142,42 +143,26 @@ def writing(path: Path, config: Config) -> Iterator[RunWriter]:
             _require_free(path)  # Again, in case another run finished meanwhile.
             writer = RunWriter(folder, config)
             _clear(folder, writer.record["inputs"])
-            with _recording(writer):
+            try:
+                writer.update()
+                folder.write_text(names.CONFIG, dump_yaml(config))
                 yield writer
+                writer.update(status="complete", finished=datetime.datetime.now(datetime.UTC).isoformat())
+            except BaseException as error:
+                writer.fail(error)
+                raise
     except OSError as error:
         raise MobilityError(
             f"The run in {path} stopped: {error}. Check free space and permissions, or choose another hydra.run.dir."
         ) from error
 
 
-@contextmanager
-def _recording(writer: RunWriter) -> Iterator[None]:
-    logger = logging.getLogger("mobility")
-    # Any handler silences Python's last resort, which is what shows warnings in a plain script.
-    handlers = (
-        [writer] if logger.hasHandlers() or logging.lastResort is None else [writer, logging.lastResort]
-    )
-    logger.handlers += handlers
-    try:
-        writer.update()
-        writer.folder.write_text(names.CONFIG, dump_yaml(writer.record["config"]))
-        yield
-        writer.update(status="complete", finished=datetime.datetime.now(datetime.UTC).isoformat())
-    except BaseException as error:
-        writer.fail(error)
-        raise
-    finally:
-        for handler in handlers:
-            logger.removeHandler(handler)
-
-
 def _require_free(path: Path) -> None:
     """A complete run is never touched, and a first attempt does not settle among other people's files."""
     if not (path / names.RECORD).exists():
-        others = [file.name for file in path.iterdir() if file.name[0] != "." and file.name != names.JOB]
-        others = [
-            name for name in others if not name.endswith(".log")
-        ]  # Hydra opens its log before we start.
+        # Hydra opens its log before we start.
+        present = [file.name for file in path.iterdir() if not file.name.endswith(".log")]
+        others = [name for name in present if name[0] != "." and name != names.JOB]
         if others:
             raise InputError(f"{path} is not empty ({listing(sorted(others))}). Choose a new hydra.run.dir.")
     elif read_record(path)["status"] == "complete":

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -11,13 +11,13 @@ import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints, Strings, freeze
 from mobility.errors import ConfigError, listing
+from mobility.notes import Note, Notes
 from mobility.space.geometry.geodesy import great_circle_km, mean_point, to_millimetre
 
 if TYPE_CHECKING:
-    from mobility.files.sources import Source
-    from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area
     from mobility.space.geometry.projections import Geometries
+    from mobility.space.places.known_places import KnownPlaces
 
 CORE_SHARE = 0.03
 _SAME_PLACE_KM = 0.001
@@ -33,35 +33,6 @@ class Shapes(Protocol):
         """The id of the cell that holds each point."""
 
 
-class Located(Protocol):
-    @property
-    def sites(self) -> Sites: ...
-
-
-class TripSettings(Protocol):
-    """What regions and grids need to know of a `TripData`."""
-
-    @property
-    def path(self) -> Source | None: ...
-    @property
-    def places(self) -> Source | None: ...
-    @property
-    def places_crs(self) -> str | int | None: ...
-    @property
-    def encoding(self) -> str | None: ...
-    @property
-    def columns(self) -> Mapping[str, str | None]: ...
-    @property
-    def spread(self) -> Source: ...
-    @property
-    def spread_column(self) -> str | None: ...
-    def read(self) -> Located: ...
-
-
-def keeps_polygons_whole(data: TripSettings | None) -> bool:
-    return data is not None and isinstance(data.spread, str) and data.spread == "point"
-
-
 @dataclass(frozen=True, eq=False)
 class Cells:
     """N cells in order of id. `adjacent` (P, 2) is the base graph: pairs i < j, bridges included.
@@ -69,6 +40,7 @@ class Cells:
     `ground` is the area that the cells stand for, where it is known. The user's own zones have a diameter each,
     and `diameter_km` is then their median. `places` says what the ids in the user's other files refer to.
     `is_bridge` (P) marks the pairs that only join islands; networks saved by the first release lack it.
+    `notes` are those on the region, and on each file of weights that has been read onto these cells.
     """
 
     ids: Strings
@@ -81,8 +53,9 @@ class Cells:
     is_core: Bools
     ground: Area | None = None
     zone_diameters_km: Floats | None = None
-    places: TripSettings | None = None
+    places: KnownPlaces | None = None
     is_bridge: Bools | None = None
+    notes: Notes = field(default_factory=Notes)
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -155,6 +128,11 @@ class Cells:
         """The cell nearest a (latitude, longitude), or nearest the mean of all cells."""
         lat, lng = point or mean_point(self.lat, self.lng)
         return int(np.argmin(to_millimetre(great_circle_km(self.lat, self.lng, lat, lng))))
+
+    def with_notes(self, notes: Iterable[Note]) -> Cells:
+        """Add to these cells' notes, and return the cells."""
+        self.notes.include(notes)
+        return self
 
     def centered(self, center: int, core: Sequence[str] | None) -> Cells:
         """These cells with a centre, and with the named core or else the 3% nearest the centre."""

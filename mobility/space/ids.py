@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Ints
+from mobility.files.vocabulary import bare
 
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 # A US census code starts with those of the units that hold it: block, block group, tract, county, state.
@@ -44,11 +45,6 @@ def folded(value: object) -> str:
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY).split())
     # The Census Bureau's own tables write a tract as 1400000US13121000100.
     return re.sub(r"^(\d+)[.,]0$|^\d{7}us(\d+)$", r"\1\2", text)
-
-
-def bare(name: object) -> str:
-    """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", folded(name))
 
 
 def name_rank(column: str) -> int:

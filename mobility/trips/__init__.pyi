@@ -1,2 +1,1 @@
-from .cache import read_once as read_once
-from .readers.diaries import read_diaries as read_diaries
+from .readers.reading import read_trips as read_trips

@@ -6,19 +6,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mobility.cache import Cache
 from mobility.errors import ConfigError, MobilityError, listing
 from mobility.files.open_table import sheet_names
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.options import TABLE_SUFFIXES
 from mobility.files.tables.workbooks import SheetChoiceError
+from mobility.notes import Notes
 from mobility.space.ids import folded
+from mobility.space.places.place_file import PlaceFile
 from mobility.timeline import Time
 from mobility.trips.columns.commuting import commuting_pairs
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.places import Places
 from mobility.trips.data import TripData
-from mobility.trips.notes import held_notes
 from mobility.trips.readers.opening import open_sheets, sources
+from mobility.trips.readers.reading import read_trips
 from mobility.trips.trips import Trips
 
 _GEOMETRY_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".kml", ".fgb")
@@ -36,37 +39,36 @@ class Inspection:
 
 
 def inspect_data(data: TripData, time: Time) -> tuple[Trips, Inspection]:
-    with held_notes():  # The trips carry those of the attempt that succeeded.
-        return _read_with_stand_ins(data, time)
-
-
-def _read_with_stand_ins(data: TripData, time: Time) -> tuple[Trips, Inspection]:
+    """Read the trips, filling in one missing setting after each refusal. Only the last attempt's notes count."""
     found = Inspection()
     while True:
+        notes = Notes(quiet=True)
         try:
-            return data.on_clock(time).read(), found
-        except SheetChoiceError:
-            sheets = next(names for names in map(sheet_names, sources(data)) if len(names) > 1)
-            found.added["data.sheet"] = sheets[0]
-            found.questions["data.sheet"] = (
-                f"The first sheet is shown. The sheets are {listing(sheets, most=30)}."
-            )
-            data = replace(data, sheet=sheets[0])
-        except ConfigError as error:
-            key, value, problem = error.args
-            if (key, value) == ("data.rows", "auto"):
-                found.added[key], found.questions[key], data = (
-                    "origins",
-                    problem,
-                    replace(data, rows="origins"),
-                )
-            elif (key, value) == ("data.kind", "auto"):
-                found.added[key], found.questions[key], data = "trips", problem, replace(data, kind="trips")
-            elif key == "data.places" and data.places is None:
-                with held_notes():  # Those on files that were merely tried are never told.
-                    data = _with_places(data, found)
-            else:
+            return read_trips(data.on_clock(time), notes, Cache()), found
+        except MobilityError as error:
+            if (amended := _amended(data, error, found)) is None:
+                Notes().announce(notes)
                 raise
+            data = amended
+
+
+def _amended(data: TripData, error: MobilityError, found: Inspection) -> TripData | None:
+    """The settings with a stand-in for the one that `error` asks for, or None if it asks for something else."""
+    if isinstance(error, SheetChoiceError):
+        sheets = next(names for names in map(sheet_names, sources(data)) if len(names) > 1)
+        found.added["data.sheet"] = sheets[0]
+        found.questions["data.sheet"] = (
+            f"The first sheet is shown. The sheets are {listing(sheets, most=30)}."
+        )
+        return replace(data, sheet=sheets[0])
+    key, value, problem = error.args if isinstance(error, ConfigError) else ("", None, "")
+    if key == "data.rows" and value == "auto":
+        found.added[key], found.questions[key] = "origins", problem
+        return replace(data, rows="origins")
+    if key == "data.kind" and value == "auto":
+        found.added[key], found.questions[key] = "trips", problem
+        return replace(data, kind="trips")
+    return _with_places(data, found) if key == "data.places" and data.places is None else None
 
 
 def _with_places(data: TripData, found: Inspection) -> TripData:
@@ -96,7 +98,7 @@ def _ends(data: TripData) -> dict[tuple[str, str], list[str]]:
     """The distinct ids in each pair of columns that may be the two ends."""
     ends: dict[tuple[str, str], set[str]] = {}
     for source in sources(data):
-        for table in (sheet.table for sheet in open_sheets(source, data)):
+        for table in (sheet.table for sheet in open_sheets(source, data, Notes(quiet=True))):
             header = Header(table.name, table.columns, data.columns)
             for pair in header.end_pairs() or commuting_pairs(header):
                 for piece in table.pieces(pair):
@@ -118,7 +120,7 @@ def _candidates(data: TripData) -> list[Path]:
 
 def _share_found(ends: dict[tuple[str, str], list[str]], path: Path, data: TripData) -> float:
     try:
-        places = Places(path, data)
+        places = Places(replace(PlaceFile.of_places(data, Notes(quiet=True)), given=path))
     except MobilityError:
         return 0.0
     shares = [0.0]

@@ -1,18 +1,166 @@
-"""The settings of `TripData` that users may write in several ways, each in the one form that is recorded."""
+"""The settings that say where the trips are, and how to read them."""
 
+from __future__ import annotations
+
+import copy
 import datetime
-from collections.abc import Iterable, Mapping
+import glob
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
 
+import numpy as np
+
+from mobility.compute.arrays import Bools, Ints
 from mobility.config import checks
-from mobility.config.clock import format_time
+from mobility.config.clock import format_time, time_zone
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, suggest
+from mobility.files.sources import Source, is_in_memory, require_source
+from mobility.files.tables.options import DECIMAL_MARKS, MATRIX_ROWS, TABLE_SUFFIXES
+from mobility.files.text import existing_path
+from mobility.timeline import Time
 from mobility.trips.times.periods import period_hours
+from mobility.trips.times.profiles import ProfileLike, resolve_profile
 
-_ROLES = defaults("data/trips")["columns"]
+_DEFAULT = defaults("data/trips")
+_OPTIONS = {
+    "kind": ("auto", "trips", "commuting", "tracks"),
+    "days": ("all", "weekdays", "weekends"),
+    "rows": MATRIX_ROWS,
+    "stays": ("auto", "counted", "reconstructed"),
+    "ends": ("auto", "places", "coordinates", "h3", "geohash"),
+    "date_order": ("auto", "dmy", "mdy", "ymd"),
+    "time_unit": ("auto", "h", "min", "s", "hhmm", "unix", "spreadsheet"),
+    "decimal": DECIMAL_MARKS,
+    "length_unit": ("auto", "m", "km", "mi"),
+    "duration_unit": ("auto", "s", "min", "h"),
+}
 
 
-def day_span(key: str, value: object) -> tuple[str, str] | None:
+@dataclass(frozen=True, kw_only=True)
+class TripSettings:
+    """The fields of `TripData`, which documents them, and their checks. The readers depend on these alone."""
+
+    path: Source | None = None
+    places: Source | None = None
+    kind: str = _DEFAULT["kind"]
+    where: Mapping[str, object] | str | None = None
+    train: Sequence[str | datetime.date] | None = None
+    test: Sequence[str | datetime.date] | None = None
+    days: str = _DEFAULT["days"]
+    profile: ProfileLike = _DEFAULT["profile"]
+    periods: Mapping[str, Sequence[str | int]] | None = None
+    sheet: str | None = None
+    rows: str = _DEFAULT["rows"]
+    header: Sequence[str] | None = None
+    spread: Source = _DEFAULT["spread"]
+    spread_column: str | None = None
+    stays: str = _DEFAULT["stays"]
+    ends: str = _DEFAULT["ends"]
+    date_order: str = _DEFAULT["date_order"]
+    time_unit: str = _DEFAULT["time_unit"]
+    decimal: str = _DEFAULT["decimal"]
+    step_minutes: float | None = None
+    max_gap_minutes: float | None = None
+    length_unit: str = _DEFAULT["length_unit"]
+    duration_unit: str = _DEFAULT["duration_unit"]
+    encoding: str | None = None
+    places_crs: str | int | None = None
+    zone: str | None = None
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    # The run's steps, which `on_clock` fills in: tracks are cut into them, and long files are summed by them.
+    time: Time | None = field(default=None, init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.zone is not None:
+            time_zone("data.zone", self.zone)
+        if self.places is not None:
+            require_source("data.places", self.places)
+        if not isinstance(self.spread, str) or self.spread not in ("area", "point"):
+            require_source("data.spread", self.spread)
+        if self.path is not None and not is_in_memory(self.path):
+            self.files()
+        if self.step_minutes is not None:
+            checks.number("data.step_minutes", self.step_minutes, least=1 / 60, most=1440)
+        if self.max_gap_minutes is not None:
+            checks.number("data.max_gap_minutes", self.max_gap_minutes, above=0)
+        try:
+            "".encode(str(self.encoding or "utf-8"))
+        except (LookupError, ValueError):
+            raise ConfigError("data.encoding", self.encoding, "give a code page such as cp1251.") from None
+        resolve_profile("data.profile", self.profile, commuting=False)
+        checks.store(
+            self,
+            **{key: checks.choice(f"data.{key}", getattr(self, key), _OPTIONS[key]) for key in _OPTIONS},
+            where=_wanted_values(self.where),
+            train=_day_span("data.train", self.train),
+            test=_day_span("data.test", self.test),
+            periods=_period_times(self.periods),
+            sheet=None if self.sheet is None else str(self.sheet),
+            header=_column_names(self.header),
+            columns=_column_roles(self.columns),
+        )
+        if self.train and self.test:
+            (first, last), (test_first, test_last) = (map(str, span) for span in (self.train, self.test))
+            if first <= test_last and test_first <= last:
+                raise ConfigError("data.test", self.test, "overlaps data.train. Test on other days.")
+
+    @property
+    def source(self) -> Source:
+        """`path`, which only a region or a census can do without."""
+        return existing_path("data.path", None) if self.path is None else self.path
+
+    def files(self) -> list[Path]:
+        """The files that `path` names. There are none for a table in memory."""
+        if is_in_memory(self.path):
+            return []
+        if isinstance(self.path, str | Path) and glob.has_magic(str(self.path)):
+            pattern = Path(self.path).expanduser()
+            names = [pattern] if pattern.exists() else glob.glob(str(pattern), recursive=True)  # noqa: PTH207
+            found = [Path(name) for name in names if Path(name).is_file()]
+        elif (path := existing_path("data.path", self.path)).is_dir():
+            if (path / "run.json").exists():
+                return [existing_path("data.path", path / "od.parquet")]
+            found = [file for file in path.iterdir() if file.suffix.lower() in TABLE_SUFFIXES]
+        else:
+            return [path]
+        others = self.other_files()
+        found = [
+            file for file in found if file.resolve() not in others and not file.name.startswith((".", "~$"))
+        ]
+        if not found:
+            raise ConfigError(
+                "data.path", self.path, f"holds no table. Relative paths start at {Path.cwd()}."
+            )
+        return sorted(found)
+
+    def other_files(self) -> list[Path]:
+        """The files of places and weights, which may lie in the folder of the trips."""
+        named = (self.places, self.spread)
+        return [Path(name).expanduser().resolve() for name in named if isinstance(name, str | Path)]
+
+    def split(self, day: Ints) -> tuple[Bools, Bools]:
+        """Which days, counted from 1970-01-01, are for training, and which for testing."""
+        weekend = (day + 3) % 7 >= 5
+        wanted = np.ones(len(day), bool) if self.days == "all" else weekend == (self.days == "weekends")
+        test = wanted & (_within(day, self.test) if self.test else False)
+        return wanted & (_within(day, self.train) if self.train else ~test), test
+
+    def on_clock(self, time: Time) -> Self:
+        """These settings for a run with the given steps, and in its time zone unless they name their own."""
+        timed = copy.copy(self)
+        checks.store(timed, time=time, zone=self.zone or time.zone)
+        return timed
+
+
+def _within(day: Ints, span: Sequence[str | datetime.date]) -> Bools:
+    first, last = np.array(span, "datetime64[D]").astype(np.int64)
+    return np.asarray((first <= day) & (day <= last))
+
+
+def _day_span(key: str, value: object) -> tuple[str, str] | None:
     if value is None:
         return None
     example = "[2025-08-11,2025-08-13]"
@@ -27,18 +175,20 @@ def day_span(key: str, value: object) -> tuple[str, str] | None:
     return str(dates[0]), str(dates[-1])
 
 
-def column_roles(columns: object) -> dict[str, str]:
+def _column_roles(columns: object) -> dict[str, str]:
     if not isinstance(columns, Mapping):
         raise ConfigError(
             "data.columns", columns, "set one column at a time, as in data.columns.count=trips."
         )
     for role, name in columns.items():
-        if role not in _ROLES:
-            raise ConfigError(f"data.columns.{role}", name, f"no such key. {suggest(role, _ROLES)}")
+        if role not in _DEFAULT["columns"]:
+            raise ConfigError(
+                f"data.columns.{role}", name, f"no such key. {suggest(role, _DEFAULT['columns'])}"
+            )
     return {role: str(name) for role, name in columns.items() if name is not None}
 
 
-def wanted_values(where: object) -> dict[str, tuple[str, ...]] | None:
+def _wanted_values(where: object) -> dict[str, tuple[str, ...]] | None:
     if where is None:
         return None
     if isinstance(where, str) and ":" in where:
@@ -56,13 +206,13 @@ def wanted_values(where: object) -> dict[str, tuple[str, ...]] | None:
     return wanted
 
 
-def period_times(periods: object) -> dict[str, tuple[str, ...]] | None:
+def _period_times(periods: object) -> dict[str, tuple[str, ...]] | None:
     if periods is None:
         return None
     return {name: tuple(map(format_time, hours)) for name, hours in period_hours(periods).items()}
 
 
-def column_names(header: object) -> tuple[str, ...] | None:
+def _column_names(header: object) -> tuple[str, ...] | None:
     if header is None:
         return None
     example = "[date,hour,origin,destination,trips]"

@@ -1,20 +1,25 @@
 """Trips as they were read: first those of every day, and then those of the chosen days."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.config.clock import DAY
+from mobility.notes import Note
 from mobility.space.allocation.sites import Sites
 from mobility.trips.entries import Entries
 from mobility.trips.ledger import Ledger
+from mobility.trips.settings import TripSettings
 from mobility.trips.times.periods import Hours
 
-# A level of logging, and what to say.
-Note = tuple[int, str]
+if TYPE_CHECKING:
+    from mobility.trips.readers.diaries import Diaries
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,8 +29,10 @@ class Trips:
     The entries' ends index `sites`. Their slots number the `periods` if there are any, and are otherwise
     seconds of the local day, in bins of `step_seconds`. `ledger` holds the rows that are not here.
     In a table of the `kind` "commuting", origins are homes, destinations workplaces, and trips people.
+    `settings` are those by which they were read. They have `diaries` only if those were asked for.
     """
 
+    settings: TripSettings
     kind: str
     sites: Sites
     by_day: Mapping[int, Entries]
@@ -34,7 +41,8 @@ class Trips:
     periods: Mapping[str, Hours] | None
     columns: Mapping[str, str]
     ledger: Ledger
-    notes: tuple[Note, ...]
+    notes: tuple[Note, ...] = ()
+    diaries: Diaries | None = None
 
     @property
     def has_clock(self) -> bool:
@@ -82,6 +90,18 @@ class Trips:
     def duration_min(self) -> Floats | None:
         return mean.value if (mean := self._entries().means.get("duration")) else None
 
+    @property
+    def training_days(self) -> Ints:
+        days = np.array(list(self.by_day))
+        return days[self.settings.split(days)[0]]
+
+    def arrivals(self) -> Floats:
+        """The trips of the training days that end at each site."""
+        days = (self.by_day[day] for day in self.training_days.tolist())
+        return sum(
+            (totals(day.destination, day.trips, len(self.sites)) for day in days), np.zeros(len(self.sites))
+        )
+
     @cached_property
     def seem_to_count_stays(self) -> bool:
         """If stays are counted, all who reach a site in one bin are in its rows of the next."""
@@ -121,13 +141,18 @@ class Trips:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Reading:
+class AllDays:
     """One pass over the files. The ledger of `trips` holds the rows that have no day, and `ledgers` the others.
 
-    It serves any choice of days if it `has_every_day`, and any run's steps unless it was summed by `steps`.
+    `only_days` is the choice of days to which a large file was cut down, and `steps` the (length, offset) of the
+    steps by which it was summed. With None for both, it serves every run.
     """
 
     trips: Trips
     ledgers: Mapping[int, Ledger]
-    has_every_day: bool
+    only_days: object
     steps: tuple[int, int] | None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(entries.nbytes for entries in self.trips.by_day.values())

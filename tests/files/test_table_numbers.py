@@ -2,8 +2,15 @@ import numpy as np
 import pytest
 
 from mobility.errors import InputError
-from mobility.files.open_table import open_table, read_table, to_numbers
+from mobility.files import open_table as opening
+from mobility.files.open_table import open_table
+from mobility.files.tables.numbers import to_numbers
 from mobility.files.tables.options import TableOptions
+from mobility.notes import Notes
+
+
+def read_table(source, **options):
+    return opening.read_table(source, Notes(), **options)
 
 
 @pytest.fixture
@@ -36,7 +43,9 @@ def numbers(path, **options):
 )
 def test_numbers(saved, values, separator, expected):
     np.testing.assert_array_equal(numbers(saved(values, separator)), expected)
-    np.testing.assert_array_equal(to_numbers(read_table(saved(values, separator))["n"], source="t"), expected)
+    np.testing.assert_array_equal(
+        to_numbers(read_table(saved(values, separator))["n"], "t", Notes()), expected
+    )
 
 
 @pytest.mark.parametrize(

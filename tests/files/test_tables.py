@@ -12,11 +12,19 @@ import pytest
 import xlwt
 
 from mobility.errors import ConfigError, InputError, LimitError
+from mobility.files import open_table as opening
 from mobility.files.delimited import rows as delimited_rows
-from mobility.files.open_table import open_table, read_table, to_numbers
+from mobility.files.open_table import open_table
 from mobility.files.tables import limits
 from mobility.files.tables.distinct import distinct
+from mobility.files.tables.numbers import to_numbers
 from mobility.files.tables.options import TableOptions
+from mobility.notes import Notes
+
+
+def read_table(source, **options):
+    return opening.read_table(source, Notes(), **options)
+
 
 CLEAN = "id,name,size\n01001,Zürich,1.5\n9e0123,NA,20\n7,Café,\n"
 ROWS = [["01001", "Zürich"], ["9e0123", "NA"], ["7", "Café"]]
@@ -50,7 +58,7 @@ def assert_clean(path):
     table = read_table(path)
     assert list(table.columns) == ["id", "name", "size"]
     assert table[["id", "name"]].to_numpy().tolist() == ROWS
-    np.testing.assert_array_equal(to_numbers(table["size"], source="t"), [1.5, 20, np.nan])
+    np.testing.assert_array_equal(to_numbers(table["size"], "t", Notes()), [1.5, 20, np.nan])
     assert [value for piece in open_table(path).pieces(["id"], rows=2) for value in piece["id"]] == list(
         table["id"]
     )

@@ -8,6 +8,7 @@ from mobility.fitting.calibrated.fitted_cells import FittedCells
 from mobility.fitting.calibrated.likelihood import Likelihood, StayCounts, Weights
 from mobility.fitting.calibrated.maximize import maximize
 from mobility.fitting.calibrated.parameters import choose_parameters
+from mobility.notes import Notes
 
 NAMES = ["gravity.alpha", "gravity.beta", "modules.A", "modules.B.core", "modules.C.periphery.ramp2"]
 NAMES += ["modules.D.periphery", "schedules.primary_feeder.peak", "modules.F.core", "modules.G.inward.base"]
@@ -17,7 +18,7 @@ def problem(pipeline, names, *overrides):
     """The weights, their true values, and a way to draw the likelihood of 200 movers a cell and step."""
     scenario = pipeline("time.step_minutes=90", *overrides)._scenario()
     network = scenario.network()
-    chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time)
+    chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time, Notes())
     weights = Weights(scenario, network, choose_parameters(names, scenario))
 
     def likelihood(counts):
@@ -68,7 +69,7 @@ def test_standard_errors_are_the_spread_of_repeated_fits(pipeline, mass_rows):
     misses = []
     for _ in range(100):
         counts = generator.poisson(500 * chain.probability).astype(float)
-        fit = maximize(likelihood_of(counts), np.zeros((mass_rows, chain.size)))
+        fit = maximize(likelihood_of(counts), np.zeros((mass_rows, chain.size)), Notes())
         misses.append((fit.values - truth) / fit.errors)
     assert np.abs(np.mean(misses, axis=0)).max() < 0.35
     np.testing.assert_allclose(np.std(misses, axis=0), 1, atol=0.25)
@@ -86,7 +87,7 @@ def test_what_the_data_cannot_tell_apart_is_named_and_held(pipeline):
     names = ["modules.G.inward", "modules.G.outward", "modules.G.neutral", "modules.E.secondary_core"]
     flat = [f"modules.G.{key}=flat" for key in ("inward", "outward")]
     chain, _, likelihood_of = problem(pipeline, names, *flat)
-    fit = maximize(likelihood_of(200 * chain.probability), np.zeros((0, chain.size)))
+    fit = maximize(likelihood_of(200 * chain.probability), np.zeros((0, chain.size)), Notes())
     assert fit.remarks == [
         "",
         "",
@@ -147,7 +148,7 @@ def test_fitted_tables_refuse_another_step_cell_or_release(pipeline):
     network = scenario.network()
     module = FittedCells(stay="".join(f"{cell} 0.5 0.25\n" for cell in network.cells.ids))
     with pytest.raises(ConfigError, match="fitted at 720"):
-        build_chain(network, list(module.effects(network, {})), scenario.gravity, scenario.time)
+        build_chain(network, list(module.effects(network, {})), scenario.gravity, scenario.time, Notes())
     with pytest.raises(ConfigError, match="has no line for"):
         list(FittedCells(masses="abc 1\n").effects(network, {}))
     with pytest.raises(ConfigError, match="later release"):

@@ -6,6 +6,7 @@ from mobility.errors import ConfigError, LimitError
 from mobility.fitting.census import workplaces
 from mobility.fitting.census.workplaces import assign_workplaces
 from mobility.fitting.commuting import commuting_model
+from mobility.notes import Notes
 from mobility.trips.counting.commuters import Commuters
 from tests.fitting.helpers import all_pairs, cell_of, expected_flows
 
@@ -81,7 +82,7 @@ def test_with_no_file_densities_fall_from_the_centre_and_the_run_says_so(pipelin
 def test_gathering_flows_keeps_homes_jobs_and_distances():
     cells, generator = all_pairs(9).cells, np.random.default_rng(0)
     workers, jobs = generator.gamma(2, 50, (2, len(cells)))
-    whole, few = (assign_workplaces(cells, workers, jobs, 1.8, most) for most in (10**6, 10_000))
+    whole, few = (assign_workplaces(cells, workers, jobs, 1.8, most, Notes()) for most in (10**6, 10_000))
     assert len(few[0]) <= 10_000 < len(whole[0]) / 7
     np.testing.assert_allclose(np.bincount(few[0], few[2]), workers)
     arrivals, km = zip(

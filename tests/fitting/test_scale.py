@@ -1,12 +1,14 @@
 """What keeps large fits affordable must not change what they find."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mobility
+from mobility.cache import Cache
 from mobility.fitting import moves
 from mobility.fitting.calibrated import calibration
 from mobility.fitting.moves import Moves
@@ -14,6 +16,7 @@ from mobility.fitting.observed import estimation
 from mobility.fitting.prior import cross_validation, reach
 from mobility.fitting.prior.cross_validation import choose_strengths
 from mobility.fitting.prior.shrinkage import Margins, shrunk_flows
+from mobility.notes import Notes
 from mobility.trips.counting.observations import Counts
 from tests.fitting.helpers import all_pairs
 
@@ -56,7 +59,7 @@ def test_pieces_add_up_as_pandas_does(monkeypatch):
 def test_the_chosen_strengths_predict_held_out_days_best():
     pairs = all_pairs(1)
     counts = draw(pairs, habits(pairs, 4), 300, 2)
-    best = choose_strengths(pairs, counts, Moves.of(counts), None)
+    best = choose_strengths(pairs, counts, Moves.of(counts), None, Notes())
     days = [Moves.of(counts, counts.day == day) for day in (0, 1)]
 
     def likelihood(**change):
@@ -77,10 +80,10 @@ def test_the_chosen_strengths_predict_held_out_days_best():
 def test_some_districts_choose_as_the_whole_region_does(monkeypatch):
     pairs = all_pairs(4)
     counts = draw(pairs, habits(pairs, 4), 30_000, 2)
-    whole = choose_strengths(pairs, counts, Moves.of(counts), None)
+    whole = choose_strengths(pairs, counts, Moves.of(counts), None, Notes())
     monkeypatch.setattr(cross_validation, "_MOST_EDGES", 1500)
     monkeypatch.setattr(cross_validation, "_SAMPLE_EDGES", 1500)
-    sampled = choose_strengths(pairs, counts, Moves.of(counts), None)
+    sampled = choose_strengths(pairs, counts, Moves.of(counts), None, Notes())
     assert sampled.destinations != whole.destinations
     assert sampled.destinations == pytest.approx(whole.destinations, rel=0.3)
 
@@ -91,7 +94,9 @@ def test_the_prior_reaches_as_far_as_the_trips_call_for(monkeypatch, caplog):
     train = Moves.of(draw(pairs, weight, 8000, 1))
 
     def missed(allowed):
-        reached = np.isin(pairs.numbers, reach.prior_pairs(pairs.cells, train, 2000, allowed).numbers)
+        reached = np.isin(
+            pairs.numbers, reach.prior_pairs(pairs.cells, train, 2000, allowed, Notes()).numbers
+        )
         return weight[0, ~reached].sum() / weight.sum(), reached.mean()
 
     assert missed(1)[0] > 0.05
@@ -116,11 +121,12 @@ def fits(monkeypatch):
 @pytest.fixture
 def job(pipeline, write, commutes, places):
     data = "region=data", f"data.path={write(commutes)}", f"data.places={places}"
-    return lambda *changes: pipeline(*data, "grid.resolution=7", "time.step_minutes=60", *changes).model()
+    settings, cache = (*data, "grid.resolution=7", "time.step_minutes=60"), Cache()
+    return lambda *changes: replace(pipeline(*settings, *changes), cache=cache).model()
 
 
 @pytest.mark.slow
-def test_a_sweep_fits_once_for_each_setting_and_tells_the_notes_again(job, fits, caplog):
+def test_a_sweep_fits_once_for_each_setting_and_logs_the_notes_again(job, fits, caplog):
     caplog.set_level(logging.INFO, "mobility")
     first, other = (
         job("dynamics=observed", "dynamics.shrinkage=0"),

@@ -9,7 +9,10 @@ import shapely
 from scipy import sparse
 
 import mobility as m
+from mobility.notes import Notes
+from mobility.space import KnownPlaces
 from mobility.space.allocation.sites import Sites
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_weights
 from mobility.trips.columns.places import Places
 from mobility.trips.counting.spreading import site_shares, spread_pairs
@@ -26,7 +29,9 @@ def on_cells(values, cells):
 
 
 def read(table, cells, **options):
-    return read_weights(table, cells, "modules.B.", **options)
+    return read_weights(
+        PlaceFile("modules.B.weights", table, Notes(), options.pop("crs", None)), cells, **options
+    )
 
 
 @pytest.mark.parametrize(
@@ -41,7 +46,7 @@ def read(table, cells, **options):
 def test_large_polygons_spread_their_trips_and_masses_and_small_ones_stay_whole(spread, expected):
     data = m.TripData(places=DISTRICTS, spread=spread)
     cells = m.CircleRegion(center=(0, 0), radius_km=10).knowing(data).cells(SQUARES)
-    shares = site_shares(Sites.of_shapes(np.array(SHAPES)), cells, data).toarray()
+    shares = site_shares(Sites.of_shapes(np.array(SHAPES)), cells, KnownPlaces.of(data)).toarray()
     row = cells.find(["e0000n0000", "e0001n0000", "e0002n0000"])
     assert shares[:, row] == pytest.approx(np.array([expected, [0, 0, 1]]), abs=1e-4)
     masses = read(pd.DataFrame({"zone": ["1", "01"], "population": [7, 100]}), cells)
@@ -110,7 +115,7 @@ def test_the_same_ids_for_other_places_are_not_taken_for_the_zones():
 def test_census_blocks_roll_up_to_the_tracts_or_counties_given(codes, expected):
     places = DISTRICTS.assign(code=codes)
     blocks = pd.Series(["060014001001007", "60014001002003", "060030100001000", "060014002001000"])
-    assert Places(places, m.TripData(places=places)).sites(blocks, "code")[0].tolist() == expected
+    assert Places(PlaceFile("data.places", places, Notes())).sites(blocks, "code")[0].tolist() == expected
 
 
 def test_a_gtfs_feed_gives_its_stations_and_trips_may_name_its_platforms(tmp_path):
@@ -124,7 +129,7 @@ def test_a_gtfs_feed_gives_its_stations_and_trips_may_name_its_platforms(tmp_pat
         feed.writestr("feed/stops.txt", stops)
     data = m.TripData(places=path)
     assert m.DataRegion(data=data).cells(m.ZoneGrid()).ids.tolist() == ["01", "02"]
-    site, sites = Places(path, data).sites(pd.Series(["01:A", "01:x"]), "stop_id")
+    site, sites = Places(PlaceFile.of_places(data, Notes())).sites(pd.Series(["01:A", "01:x"]), "stop_id")
     assert (sites.ids[site[0]], site[1]) == ("01:a", -1)
 
 
@@ -138,7 +143,10 @@ def test_porto_alegre_keeps_its_residents_and_jobs(shared):
 def test_row_numbers_do_not_outbid_the_column_of_ids():
     places = pd.DataFrame({"OBJECTID": [1, 2, 3], "LocationID": [2, 1, 1], "lat": [48, 49, 49], "lng": 11})
     trips = pd.DataFrame({"from": ["1", "2"], "to": ["2", "3"]})
-    assert Places(places, m.TripData(places=places)).best_join(trips, [("from", "to")], "")[2] == "LocationID"
+    assert (
+        Places(PlaceFile("data.places", places, Notes())).best_join(trips, [("from", "to")], "")[2]
+        == "LocationID"
+    )
 
 
 def test_h3_cells_of_several_sizes_count_once():

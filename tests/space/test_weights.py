@@ -4,6 +4,8 @@ import pytest
 import shapely
 
 import mobility as m
+from mobility.notes import Notes
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_weights
 from tests.helpers import dense
 
@@ -12,7 +14,7 @@ WEIGHTS = np.arange(1, 100) + 0.25
 
 
 def read(path, cells=CELLS, column=None):
-    return read_weights(path, cells, "modules.B.", column=column, crs=None)
+    return read_weights(PlaceFile("modules.B.weights", path, Notes()), cells, column)
 
 
 def table(path, weights=WEIGHTS, ids=CELLS.ids):

@@ -8,8 +8,10 @@ from scipy.spatial import Delaunay
 
 import mobility as m
 from mobility.network.tables import read_network, write_network
+from mobility.notes import Notes
 from mobility.space.geometry.area import Area
 from mobility.space.geometry.projections import map_around
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_weights
 from mobility.space.regions.region import Region
 from mobility.trips.region import without_data
@@ -199,4 +201,6 @@ def test_a_users_own_region_and_grid_work_with_zones_and_spreading():
     assert Campus().cells(m.ZoneGrid(path=WARDS)).ids.tolist() == ["007"]
     cells = m.DataRegion().including(WARDS).cells(Blocks(resolution=8))
     assert set(cells.diameters_km) == {1.0}
-    assert read_weights(WARDS, cells, "", column="people").sum() == pytest.approx(60)
+    assert read_weights(
+        PlaceFile("grid.path", WARDS, Notes()), cells, column="people"
+    ).sum() == pytest.approx(60)

@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 
 import mobility
+from mobility.cache import Cache
+from mobility.notes import Notes
+from mobility.space import KnownPlaces
+from mobility.trips import read_trips
 from mobility.trips.counting.observations import observe
 from tests.fitting.conftest import commutes, on_trips, places, stations, write  # noqa: F401
 
@@ -20,12 +24,14 @@ def rows_of(trips):
     return [(time, point[origin], point[destination], count) for time, origin, destination, count in ends]
 
 
-def observed(path, *, places=ABC, step=60, grid=None, region=None, **settings):  # noqa: F811
+def observed(path, *, places=ABC, step=60, grid=None, region=None, cache=None, **settings):  # noqa: F811
     """The observations, and the training trips as a table whose ends are the cells' ids."""
     time = mobility.Time(step_minutes=step)
     data = mobility.TripData(path=path, places=places, **settings).on_clock(time)
-    cells = (region or mobility.DataRegion(data=data)).cells(grid or mobility.ZoneGrid(data=data))
-    seen = observe(data.read(), data, cells, time)
+    trips = read_trips(data, notes := Notes(), cache or Cache())
+    region = (region or mobility.DataRegion()).knowing(KnownPlaces(data, trips, notes))
+    cells = region.cells(grid or mobility.ZoneGrid())
+    seen = observe(trips, cells, time, notes)
     train, ids = seen.train, np.array(cells.ids)
     columns = {"step": train.step, "pair": np.char.add(ids[train.origin], ids[train.destination])}
     return seen, pd.DataFrame({**columns, "trips": train.trips})

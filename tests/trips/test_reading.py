@@ -7,8 +7,9 @@ import pytest
 import shapely
 
 from mobility.errors import ConfigError, InputError
+from mobility.notes import Notes
 from mobility.trips.data import TripData
-from mobility.trips.readers.reading import read_trips
+from mobility.trips.readers.reading import read_files
 from tests.trips.conftest import rows_of
 
 
@@ -116,13 +117,14 @@ def test_chunks_and_formats_give_the_same_trips(write, places, commutes, tmp_pat
     commutes.assign(date=pd.to_datetime(commutes["date"]).dt.date).to_parquet(tmp_path / "t.parquet")
     for name in ("trips.csv", "t.tsv.gz", "t.xlsx", "t.parquet"):
         assert (
-            rows_of(read_trips(TripData(path=tmp_path / name, places=places), piece_rows=110).trips) == whole
+            rows_of(read_files(TripData(path=tmp_path / name, places=places), Notes(), piece_rows=110).trips)
+            == whole
         )
 
 
 def test_a_later_chunk_settles_what_a_point_means(write, places):
     path = write("origin;destination;hour;trips\n01001;1001;8;1.200\n1001;01001;9;2,5\n")
-    trips = read_trips(TripData(path=path, places=places), piece_rows=1).trips
+    trips = read_files(TripData(path=path, places=places), Notes(), piece_rows=1).trips
     assert [row[3] for row in rows_of(trips)] == [1200, 2.5]
 
 

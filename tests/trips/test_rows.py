@@ -10,7 +10,9 @@ import pytest
 
 import mobility
 from mobility import trips
+from mobility.cache import Cache
 from mobility.errors import ConfigError, InputError
+from mobility.notes import Notes
 from tests.trips.conftest import ABC, observed, sums
 
 HOURLY = "origin,destination,date,hour,trips\nA,B,2024-07-13,8,10\nB,A,2024-07-13,17,9\n"
@@ -170,8 +172,10 @@ def test_diaries_keep_the_order_of_the_file(write):
     cells = mobility.DataRegion(data=data).cells(mobility.H3Grid(resolution=7))
     a, b = cells.locate(ABC["lat"].to_numpy()[:2], ABC["lng"].to_numpy()[:2])
     expected = [["7", 0, 84_600, a, b], ["7", 0, 2400, b, a], ["2", 0, 28_800, a, -1]]
-    assert trips.read_diaries(data, cells).to_numpy().tolist() == expected
-    assert trips.read_diaries(mobility.TripData(path=write(HOURLY), places=ABC), cells) is None
+    diaries = trips.read_trips(data, Notes(), Cache(), with_diaries=True).diaries
+    assert diaries.on_cells(cells, [0]).to_numpy().tolist() == expected
+    nobody = mobility.TripData(path=write(HOURLY), places=ABC)
+    assert trips.read_trips(nobody, Notes(), Cache(), with_diaries=True).diaries.on_cells(cells, [0]) is None
 
 
 @pytest.mark.parametrize(

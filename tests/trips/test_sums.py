@@ -1,11 +1,13 @@
 """Summing rows as they stream, and reading once."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import mobility
-from mobility.trips import cache
+from mobility.cache import Cache
 from mobility.trips.entries import Entries
 from mobility.trips.readers import reading, sums
 from tests.trips.conftest import ABC, observed, rows_of
@@ -28,9 +30,9 @@ def readings(monkeypatch):
     """Every reading that is made, of files that count as large after 100 rows."""
     made = []
     monkeypatch.setattr(sums, "UNSUMMED_ROWS", 100)
-    monkeypatch.setattr(cache, "_KEPT", {})
+    read = partial(reading.read_files, piece_rows=500)
     monkeypatch.setattr(
-        cache, "read_trips", lambda data: made.append(reading.read_trips(data, piece_rows=500)) or made[-1]
+        reading, "read_files", lambda *given, **more: made.append(read(*given, **more)) or made[-1]
     )
     return made
 
@@ -83,23 +85,24 @@ def test_named_places_and_bare_coordinates_keep_their_sites_across_files(write, 
 
 @pytest.mark.slow
 def test_a_file_is_read_again_only_when_that_would_change_something(rides, readings, write, monkeypatch):
-    path = write(rides[:600])
-    whole = observed(path)[0].train.trips.sum()
-    first = observed(path, train="2024-07-01", profile="flat")[0]
+    path, read = write(rides[:600]), partial(observed, cache=Cache())
+    whole = read(path)[0].train.trips.sum()
+    first = read(path, train="2024-07-01", profile="flat")[0]
     assert len(readings) == 1
     assert first.ledger.trips["used"] + first.ledger.trips["on other days"] == whole == 600
-    assert set(observed(path, step=30)[1]["step"] % 2) == {0, 1}
-    assert observed(write(rides[:550]), step=30)[0].ledger.rows == {"used": 550}
+    assert set(read(path, step=30)[1]["step"] % 2) == {0, 1}
+    assert read(write(rides[:550]), step=30)[0].ledger.rows == {"used": 550}
     assert len(readings) == 3
-    monkeypatch.setattr(reading, "SPARE_ENTRIES", 0)
-    assert observed(write(rides[:600]), train="2024-07-01")[0].ledger == first.ledger
-    assert not readings[-1].has_every_day
-    assert observed(path)[0].ledger.rows == {"used": 600}
+    monkeypatch.setattr(reading, "MOST_ENTRIES_FOR_ALL_DAYS", 0)
+    assert read(write(rides[:600]), train="2024-07-01")[0].ledger == first.ledger
+    assert readings[-1].only_days is not None
+    assert read(path)[0].ledger.rows == {"used": 600}
 
 
-def test_each_run_hears_the_notes_once(readings, write, caplog):
+def test_each_run_logs_the_notes_once(readings, write, caplog):
     path = write("from,to,time\nA,B,2024-07-13T08:00Z\nA,X,2024-07-13T09:00Z\n")
+    read = partial(observed, cache=Cache())
     for run in (1, 2):
-        observed(path)
+        read(path)
         assert caplog.text.count("unknown place") == caplog.text.count("The times are in UTC") == run
     assert len(readings) == 1

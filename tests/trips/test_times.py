@@ -3,13 +3,14 @@ import pandas as pd
 import pytest
 
 from mobility.errors import InputError
-from mobility.trips.times.clock import Clock, Parts
+from mobility.notes import Notes
+from mobility.trips.times.clock import Clock, ClockOptions, Parts
 
 
 def read(values, role="time", *, later=(), name="when", order="auto", zone=None, unit="auto"):
     """`later` are the column's values in pieces that have not been read yet."""
     pieces = [pd.Series(piece, name=name) for piece in (values, later) if len(piece)]
-    clock = Clock("t.csv", order, zone, lambda: pieces, unit)
+    clock = Clock("t.csv", ClockOptions(order, zone, unit), lambda: pieces, Notes())
     return clock, clock.parts(pieces[0], role)
 
 

@@ -11,6 +11,7 @@ import mobility
 from mobility.errors import InputError
 from mobility.export.writing import export
 from mobility.files.open_table import open_table
+from mobility.notes import Notes
 from mobility.trips.counting.observations import observe
 from mobility.trips.readers.tracks import track_columns, track_steps
 
@@ -33,7 +34,7 @@ MOVES = [("08:00", A, B), ("09:00", B, B), ("17:00", C, A), ("18:00", C, B)]
 def steps_of(*sources, step=3600, gap=None, zone=None):
     tables = [open_table(source) for source in sources]
     return track_steps(
-        tables, {}, order="auto", zone=zone, unit="auto", step_seconds=step, max_gap_minutes=gap
+        tables, mobility.TripData(zone=zone, step_minutes=step / 60, max_gap_minutes=gap), Notes()
     )
 
 
@@ -124,7 +125,7 @@ def test_our_own_export_gives_the_runs_od_counts(pipeline, tmp_path, clock):
     run = pipeline("sampler.K=60", "measures=none", "verification=none", *clock).run(tmp_path / "run")
     path = export(run, "skmob_trajectories")
     data, cells = mobility.TripData(path=path).on_clock(run.time), run.network.cells
-    seen = observe(data.read(), data, cells, run.time).train
+    seen = observe(data.read(), cells, run.time, Notes()).train
     read = pd.DataFrame({"origin": cells.ids[seen.origin], "destination": cells.ids[seen.destination]})
     read = (
         read.assign(step=seen.step, trips=seen.trips)

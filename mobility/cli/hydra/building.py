@@ -22,7 +22,7 @@ def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
     settings: Config = plain(config) if isinstance(config, DictConfig) else dict(config)
     settings.pop("objective", None)
     _place_data(settings)
-    for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name", "data"}):
+    for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name", "data", "cache"}):
         value = settings.get(key, {})
         if not isinstance(value, dict) and (value is not None or key not in OPTIONAL_STAGES):
             raise ConfigError(

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
+from mobility.cache import Cache
 from mobility.cli.addresses import reveal
 from mobility.cli.objective import Objective
 from mobility.cli.summary import verdict
@@ -36,7 +38,7 @@ def run_sweep_job(
     job.save()
     config: Config = {}
     try:
-        job, outcome = _run_or_keep(job, config := resolve(), build)
+        job, outcome = _run_or_keep(job, config := resolve(), build, _cache_of(sweep_folder, sweep.attempt))
     except Exception as error:
         cause = str(error) if isinstance(error, MobilityError) else f"{type(error).__name__}: {error}"
         job = replace(job, error=without_password(cause))
@@ -55,8 +57,8 @@ def run_sweep_job(
     return objective.returned(metrics)
 
 
-def _run_or_keep(job: Job, config: Config, build: Builder) -> tuple[Job, str]:
-    pipeline = replace(build(config), tracking=None)  # The sweep logs it, as a child.
+def _run_or_keep(job: Job, config: Config, build: Builder, cache: Cache) -> tuple[Job, str]:
+    pipeline = replace(build(config), tracking=None, cache=cache)  # The sweep logs it, as a child.
     earlier = finished_run(job, pipeline, {**config, "tracking": None}, build)
     try:
         if earlier is None:
@@ -68,3 +70,8 @@ def _run_or_keep(job: Job, config: Config, build: Builder) -> tuple[Job, str]:
     metrics = job.run().metrics
     outcome = verdict(metrics) if "verification_passed" in metrics else "complete"
     return replace(job, error=None), "already complete" if earlier else outcome
+
+
+@lru_cache(maxsize=1)
+def _cache_of(sweep_folder: Path, attempt: object) -> Cache:
+    return Cache()

@@ -1,7 +1,6 @@
 """A large text file as blocks of whole lines in UTF-8, whatever its encoding."""
 
 import codecs
-import logging
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -9,18 +8,18 @@ from pathlib import Path
 from mobility.compute.progress import track
 from mobility.files.delimited.compression import unpacked_blocks
 from mobility.files.tables.limits import require_row
+from mobility.files.tables.options import TableOptions
 from mobility.files.text import detect_encoding
 
-log = logging.getLogger(__name__)
 _ENOUGH_ACCENTS = 10_000
 _SLOW_BYTES = 10_000_000
 
 
 class TextLines:
-    """`code_page` is the encoding to use if the file is not Unicode; the default is Windows-1252."""
+    """A file that is not Unicode is decoded by `options.encoding`, or else as Windows-1252."""
 
-    def __init__(self, path: Path, code_page: str | None) -> None:
-        self._path, self._code_page = path, code_page
+    def __init__(self, path: Path, options: TableOptions) -> None:
+        self._path, self._code_page, self._notes = path, options.encoding, options.notes
 
     def blocks(self, size: int, *, progress: bool = False) -> Iterator[bytes]:
         """Blocks of about `size` bytes. Only the last may lack a line end."""
@@ -59,7 +58,7 @@ class TextLines:
     @cached_property
     def _encoding(self) -> str:
         """Asked only on a doubt, since accents may come late and the file must be searched for them."""
-        accents = broken = 0
+        name, accents, broken = self._path.name, 0, 0
         decoder = codecs.getincrementaldecoder("utf-8")("replace")
         for block, _ in unpacked_blocks(self._path, 1 << 20):
             text = decoder.decode(block)
@@ -74,10 +73,10 @@ class TextLines:
         if broken and self._code_page:
             return self._code_page
         if broken > accents:
-            log.info("%s is not Unicode, and is read as Windows-1252 (see data.encoding).", self._path.name)
+            self._notes.inform(f"{name} is not Unicode, and is read as Windows-1252 (see data.encoding).")
             return "cp1252"
         if broken:
-            log.warning("%s is read as UTF-8, although %d of its bytes are not.", self._path.name, broken)
+            self._notes.warn(f"{name} is read as UTF-8, although {broken} of its bytes are not.")
         return "utf-8"
 
 

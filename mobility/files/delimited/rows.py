@@ -1,11 +1,10 @@
 """Delimited text. Arrow parses each block of rows; Python's slower reader takes the blocks that are irregular."""
 
-import _csv
 import csv
 import io
-import logging
 import re
 import statistics
+import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -22,15 +21,17 @@ from mobility.files.delimited.lines import TextLines
 from mobility.files.delimited.quotes import close_quotes, has_plain_quotes
 from mobility.files.tables.distinct import PADDING
 from mobility.files.tables.header import TOP_ROWS, Rows, is_number
-from mobility.files.tables.limits import MOST_ROW_BYTES, require_columns, require_row
+from mobility.files.tables.limits import require_columns, require_row
+from mobility.files.tables.options import TableOptions
 from mobility.files.tables.untyped import WIDE, Block, text_columns
+from mobility.files.vocabulary import DEGREES
 
-log = logging.getLogger(__name__)
 BLOCK_BYTES = 1 << 23
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ("\t", ";", ",", "|")
 _LINE_END = re.compile(rb"\r\n?|\n")
-_COORDINATE = re.compile(r"(lat|latitude|lng|lon|long|longitude|(?<![a-z])[xy])$", re.IGNORECASE)
+_COORDINATE = re.compile(f"({DEGREES}|(?<![a-z])[xy])$", re.IGNORECASE)
+_CSV_LIMIT = threading.Lock()
 _OTHER_FORMATS = {
     rb"\s*<(!doctype|html|\?xml)": "a web page or XML",
     rb"\s*(\{\s*\"|\[\s*[{\[])": "JSON",
@@ -40,12 +41,11 @@ _OTHER_FORMATS = {
 }
 
 
-class TextCells:
-    """The `Cells` of a delimited file, in any encoding and packing."""
+class DelimitedRows:
+    """The `TextRows` of a delimited file, in any encoding and packing."""
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        csv.field_size_limit(max(csv.field_size_limit(), 2 * MOST_ROW_BYTES))
-        self.name, self._lines = str(path), TextLines(path, encoding)
+    def __init__(self, path: Path, options: TableOptions) -> None:
+        self.name, self._lines, self._notes = str(path), TextLines(path, options), options.notes
         self.title = ""
         self.cut_off: list[str] = []
         self._warned = False
@@ -57,10 +57,9 @@ class TextCells:
         self._separator = _separator(lines)
         self.separator: str | None = self._separator
         # A stray quote in a title must not swallow the header, so each line stands alone if that is so.
-        rows = self._split("".join(lines))
-        parsed = [(row, rows.line_num) for row in rows]
+        parsed = _split("".join(lines), self._separator)
         if len(parsed) < 3 <= len(lines) and "".join(lines).count('"') % 2:
-            parsed = [(next(self._split(line), []), at + 1) for at, line in enumerate(lines)]
+            parsed = [(self._cells_of(line), at + 1) for at, line in enumerate(lines)]
         require_columns(self.name, max((len(row) for row, _ in parsed), default=0))
         self.top: Rows = [[cell.strip(PADDING) for cell in row] for row, _ in parsed]
         self._lines_before = [0, *(line for _, line in parsed)]
@@ -115,11 +114,11 @@ class TextCells:
                 spare = (pc.unique(table[name]).to_pylist() for name in names[named:])
                 if not any(str(cell).strip(PADDING) for cells in spare for cell in cells):
                     return table.select(range(len(places)))
-        reader, parsed = self._split(rows.decode()), []
-        for row in reader:
+        parsed = []
+        for row, number in _split(rows.decode(), self._separator):
             if len(row) > named and any(cell.strip(PADDING) for cell in row[named:]):
                 raise InputError(
-                    f"{self.name}: line {line + reader.line_num - 1:,} has more cells than the header's {named}: "
+                    f"{self.name}: line {line + number - 1:,} has more cells than the header's {named}: "
                     f"{self._separator.join(row)[:120]}. Put values that hold the separator in quotes."
                 )
             if row:
@@ -128,7 +127,7 @@ class TextCells:
 
     def _is_cut(self, last_line: str, names: Sequence[str], start: int) -> bool:
         """Whether a last line without a line end stops short, as other rows do not."""
-        row = [cell.strip(PADDING) for cell in next(self._split(last_line), [])]
+        row = [cell.strip(PADDING) for cell in self._cells_of(last_line)]
         if not any(row):
             return False
         others = [other for other in self.top[start:] if any(other) and other != row]
@@ -142,13 +141,30 @@ class TextCells:
         fractions = [re.search(r"[.,]\d", value) is not None for value in (row[-1], *values)]
         return not fractions[0] and all(fractions[1:]) and any(value.startswith(row[-1]) for value in values)
 
-    def _split(self, text: str) -> "_csv.Reader":
-        return csv.reader(io.StringIO(text, newline=""), delimiter=self._separator, skipinitialspace=True)
+    def _cells_of(self, line: str) -> list[str]:
+        return next((row for row, _ in _split(line, self._separator)), [])
 
     def _warn_of_quotes(self, lines: list[int]) -> None:
         if lines and not self._warned:
             self._warned = True
-            log.warning("%s: a quote that is never closed is ignored, on line %s.", self.name, listing(lines))
+            self._notes.warn(
+                f"{self.name}: a quote that is never closed is ignored, on line {listing(lines)}."
+            )
+
+
+def _split(text: str, separator: str, *, trim: bool = True) -> list[tuple[list[str], int]]:
+    """The cells of each row, and the number of the line on which it ends.
+
+    The csv module limits a cell to 128 kB, less than a polygon may take. Its limit is the whole process's, so it
+    is raised only for this call.
+    """
+    with _CSV_LIMIT:
+        usual = csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+        try:
+            reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=trim)
+            return [(row, reader.line_num) for row in reader]
+        finally:
+            csv.field_size_limit(usual)
 
 
 def _without_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
@@ -181,7 +197,7 @@ def _separator(head: list[str]) -> str:
     def evenness(separator: str) -> int:
         if not any(separator in line for line in lines):
             return 0
-        widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator) if len(row) > 1)
+        widths = Counter(len(row) for row, _ in _split("".join(lines), separator, trim=False) if len(row) > 1)
         return max(widths.values(), default=0)
 
     scores = {separator: evenness(separator) for separator in _SEPARATORS}

@@ -1,6 +1,5 @@
 """A matrix of trips between zones, and the same trips as a table with a row for each pair."""
 
-import logging
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -16,8 +15,9 @@ from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.limits import require_columns
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import HEAD_ROWS, PIECE_ROWS, Table
+from mobility.files.vocabulary import SUM_LABEL
+from mobility.notes import Notes
 
-log = logging.getLogger(__name__)
 _END_WORDS = {
     "origins": "origins?|orig|o|from|entry|entries|boardings?|departures?|start|source|productions?|home|residence"
     "|von|quelle|origine|origen|origem|van|herkomst",
@@ -25,11 +25,7 @@ _END_WORDS = {
     "|nach|ziel|destino|destinazione|naar|bestemming",
 }
 _OPPOSITE = {"origins": "destinations", "destinations": "origins"}
-_TOTAL = re.compile(
-    r"(?:(?:grand|row|col|column|sub)\W*)?(?:totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|合計|合计|итого)"
-    r"(?:[\W_].*)?|all|.+\Wtotals?",
-    re.IGNORECASE,
-)
+_TOTAL = re.compile(rf"{SUM_LABEL}(?:[\W_].*)?|all|.+\Wtotals?", re.IGNORECASE)
 
 
 class AxisLabels(NamedTuple):
@@ -49,7 +45,7 @@ class Matrix:
     columns: Sequence[str]
     values: Floats
     labels: AxisLabels
-    notes: Sequence[str] = field(default_factory=list)
+    remarks: Sequence[str] = field(default_factory=list)
 
     def without_totals(self) -> "Matrix":
         row_is_total = _totals(self.rows, self.columns, self.values)
@@ -79,7 +75,7 @@ class Matrix:
                 rows=[*self.labels.rows, *columns[column_is_total]],
                 columns=[*self.labels.columns, *rows[row_is_total]],
             ),
-            notes=[*self.notes, f"Rows and columns of totals are left out: {left_out}."],
+            remarks=[*self.remarks, f"Rows and columns of totals are left out: {left_out}."],
         )
 
 
@@ -97,10 +93,13 @@ class MatrixTable(Table):
                     f"{matrix.name} has more than one {axis} for '{zones[int(twice.argmax())]}'. "
                     "Keep one matrix to a file or sheet, and name each zone once."
                 )
-        self._matrix, self.rows_are = matrix, _what_rows_are(matrix, options.rows)
+        self._matrix, self.rows_are = matrix, _what_rows_are(matrix, options.rows, options.notes)
         self.labels = " ".join(dict.fromkeys(word for words in matrix.labels for word in words if word))
         size = f"{len(matrix.rows):,} by {len(matrix.columns):,}"
-        self.notes += [f"This is a matrix of {size} zones, whose rows are {self.rows_are}.", *matrix.notes]
+        self.remarks += [
+            f"This is a matrix of {size} zones, whose rows are {self.rows_are}.",
+            *matrix.remarks,
+        ]
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         matrix = self._matrix
@@ -136,7 +135,7 @@ def ends_named(label: str) -> list[str]:
     return list(dict.fromkeys(named))
 
 
-def _what_rows_are(matrix: Matrix, given: str) -> str:
+def _what_rows_are(matrix: Matrix, given: str, notes: Notes) -> str:
     said = {ends[0]: label for label in matrix.labels.rows if len(ends := ends_named(label)) == 1}
     said |= {
         _OPPOSITE[ends[0]]: label for label in matrix.labels.columns if len(ends := ends_named(label)) == 1
@@ -144,11 +143,8 @@ def _what_rows_are(matrix: Matrix, given: str) -> str:
     if given != "auto":
         if list(said) == [_OPPOSITE[given]]:
             label = said[_OPPOSITE[given]]
-            log.warning(
-                "%s is read with data.rows=%s, though its label '%s' says otherwise.",
-                matrix.name,
-                given,
-                label,
+            notes.warn(
+                f"{matrix.name} is read with data.rows={given}, though its label '{label}' says otherwise."
             )
         return given
     if len(said) == 1:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mobility.errors import InputError, MobilityError, listing
+from mobility.compute.limits import optional_library
+from mobility.errors import InputError, listing
 from mobility.files.matrices.matrix import AxisLabels, Matrix, require_matrix
 from mobility.files.tables.distinct import cell_text
 from mobility.files.tables.options import TableOptions
@@ -41,11 +41,11 @@ def read_omx(path: Path, options: TableOptions) -> Matrix:
             _zones(lookups, values.shape[axis], axis) for axis in (0, 1)
         )
         said = _text(stored.attrs.get("rows", file.attrs.get("rows", "")))
-        notes = [] if row_key else [f"{name} has no list of zones, so they are numbered from 1."]
+        remarks = [] if row_key else [f"{name} has no list of zones, so they are numbered from 1."]
         if len(lookups) > 1:
-            notes.append(f"Zones are named by {row_key}, of the lists {listing(lookups)}.")
+            remarks.append(f"Zones are named by {row_key}, of the lists {listing(lookups)}.")
     sides = ([said, row_key], [column_key]) if row_key != column_key else ([said], [])
-    return Matrix(name, rows, columns, values, AxisLabels(*sides, [chosen]), notes)
+    return Matrix(name, rows, columns, values, AxisLabels(*sides, [chosen]), remarks)
 
 
 def _zones(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> tuple[str, list[str]]:
@@ -63,10 +63,7 @@ def _text(value: object) -> str:
 
 
 def _open(path: Path) -> h5py.File:
-    try:
-        library = importlib.import_module("h5py")
-    except ImportError as error:
-        raise MobilityError(f"Reading {path} needs h5py. Add it with: pip install h5py") from error
+    library = optional_library("h5py", f"Reading {path} needs h5py. Add it with: pip install h5py")
     file = library.File(path, "r")
     if not len(file.get("data", ())):
         file.close()

@@ -16,7 +16,7 @@ _MOMENT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d.*")
 _COLUMNS_TO_COMPARE = 50
 
 
-class Layout(NamedTuple):
+class HeaderRow(NamedTuple):
     """The name of each cell of a row ("" if it has none), the first row of values, and the titles above."""
 
     names: list[str]
@@ -24,10 +24,10 @@ class Layout(NamedTuple):
     titles: list[str]
 
 
-def find_layout(top: Rows, name: str, options: TableOptions) -> Layout:
+def find_header(top: Rows, name: str, options: TableOptions) -> HeaderRow:
     first = header_row(top, name)
     if options.header is not None:
-        return _given_layout(top, first, name, [column_name(cell) for cell in options.header])
+        return _given_header(top, first, name, [column_name(cell) for cell in options.header])
     names, start, above = list(top[first]), first + 1, first
     if _holds_values(top[first], top[start:]):
         above = next((index for index in range(first - 1, -1, -1) if any(top[index])), first)
@@ -39,7 +39,7 @@ def find_layout(top: Rows, name: str, options: TableOptions) -> Layout:
                 example = f"'{options.section}.header=[date,hour,origin,destination,trips]'"
                 remedy = f"Name its {len(top[first])} columns in order, as in {example}."
             raise InputError(f"{name} has no header: its first row holds values ({shown}). {remedy}")
-    return Layout([column_name(cell) for cell in names], start, _titles(top[:above]))
+    return HeaderRow([column_name(cell) for cell in names], start, _titles(top[:above]))
 
 
 def header_row(rows: Rows, name: str) -> int:
@@ -64,7 +64,7 @@ def _kind(cell: str) -> str:
     return "moment" if _MOMENT.fullmatch(cell) else "number" if is_number(cell) else "text"
 
 
-def _given_layout(top: Rows, first: int, name: str, names: list[str]) -> Layout:
+def _given_header(top: Rows, first: int, name: str, names: list[str]) -> HeaderRow:
     # A first row with blanks is still a row, and no title.
     while first and sum(map(bool, top[first - 1])) > 1 and not _is_comment(top[first - 1]):
         first -= 1
@@ -76,7 +76,7 @@ def _given_layout(top: Rows, first: int, name: str, names: list[str]) -> Layout:
             names,
             f"names {len(names)} columns, and {name} has {filled}: {', '.join(body[0][:12])}. Name each, in order.",
         )
-    return Layout(names, first, _titles(top[:first]))
+    return HeaderRow(names, first, _titles(top[:first]))
 
 
 def _holds_values(row: Sequence[str], below: Rows) -> bool:

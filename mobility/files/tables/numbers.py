@@ -1,6 +1,5 @@
 """Numbers in a table's text, whichever way they were spelt."""
 
-import logging
 import re
 from collections.abc import Callable, Iterable
 
@@ -11,8 +10,9 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.errors import InputError
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.options import TableOptions
+from mobility.files.vocabulary import DEGREES
+from mobility.notes import Notes
 
-log = logging.getLogger(__name__)
 _GROUPING_SPACE = "([0-9])[ '\u00a0\u202f\u2009\u2019]([0-9]{3})"
 _EITHER = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 # Groups of two are the Indian way: 12,34,567.
@@ -22,14 +22,14 @@ _SPELLING = {
 }
 _OTHER = {".": ",", ",": "."}
 _MARKS = {"point": ".", "comma": ","}
-_DEGREES = re.compile(r"(lat|latitude|lng|lon|longitude)(?![a-z])", re.IGNORECASE)
+_DEGREES = re.compile(f"({DEGREES})(?![a-z])", re.IGNORECASE)
 
 
 class NumberReader:
     """Reads the columns of one table, each with one decimal mark from its first row to its last."""
 
     def __init__(self, source: str, options: TableOptions, separator: str | None) -> None:
-        self._source, self._separator = source, separator
+        self._source, self._separator, self._notes = source, separator, options.notes
         self._key = options.section and f"{options.section}.decimal"
         self._given = _MARKS.get(options.decimal)
         self._marks: dict[object, str] = {}
@@ -72,12 +72,12 @@ class NumberReader:
             # A program that writes 1.200 for a decimal writes 6.000 too, so a bare 6 casts doubt on it.
             if self._separator != ";" and written == "." and not (padded and (short_whole or long_whole)):
                 if self._separator != "," and short_whole:
-                    log.warning("%s It is read with decimals. %s", *self._doubt(value, name))
+                    self._notes.warn(" It is read with decimals. ".join(self._doubt(value, name)))
                 return "."
             if self._separator == "," and written == ",":
                 return "."
             if self._separator == ";" and written == "," and not (short_whole or long_whole):
-                log.warning("%s It is read with decimals. %s", *self._doubt(value, name))
+                self._notes.warn(" It is read with decimals. ".join(self._doubt(value, name)))
                 return ","
         raise InputError(" ".join(self._doubt(value, name)))
 
@@ -111,12 +111,12 @@ class NumberReader:
         return np.where(np.isfinite(values), values, np.nan)
 
 
-def to_numbers(series: pd.Series, *, source: str) -> Floats:
+def to_numbers(series: pd.Series, source: str, notes: Notes) -> Floats:
     """A whole column of `read_table` as floats, with NaN for blanks and for what is not a finite number.
 
     `source` names the file in messages.
     """
-    reader = NumberReader(source, TableOptions(section=None), series.attrs.get("separator"))
+    reader = NumberReader(source, TableOptions(section=None, notes=notes), series.attrs.get("separator"))
     return reader.read(series, lambda: [series])
 
 

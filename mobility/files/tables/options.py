@@ -1,20 +1,26 @@
 """What a user may say about a table that its content does not."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from mobility.notes import Notes
 
 _PLAIN = (".csv", ".tsv", ".tab", ".txt", ".psv", ".dat")
-_PACKED = (".gz", ".bz2", ".xz", ".zst", ".zip")
-_BINARY = (".parquet", ".pq", ".feather", ".arrow", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".omx")
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_OTHERS = (".zip", ".parquet", ".pq", ".feather", ".arrow", ".omx")
 # The files that are taken from a folder. A file given by name is told by its content, whatever its suffix.
-TABLE_SUFFIXES = _PLAIN + _PACKED + _BINARY
+TABLE_SUFFIXES = _PLAIN + COMPRESSED_SUFFIXES + WORKBOOK_SUFFIXES + _OTHERS
 DECIMAL_MARKS = ("auto", "point", "comma")
 MATRIX_ROWS = ("auto", "origins", "destinations")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """The `data.*` keys of the same names. `section` is what messages call them; None if a table has none."""
+    """The `data.*` keys of the same names. `section` is what messages call them; None if a table has none.
+
+    `notes` takes the doubts that arise while the table is read.
+    """
 
     encoding: str | None = None
     sheet: str | int | None = None
@@ -22,3 +28,4 @@ class TableOptions:
     decimal: str = "auto"
     rows: str = "auto"
     section: str | None = "data"
+    notes: Notes = field(default_factory=Notes)

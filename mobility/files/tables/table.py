@@ -30,7 +30,7 @@ _BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedEr
 class Table(ABC):
     """A piece is a DataFrame. Its text columns are categorical and trimmed, with "" for a blank.
 
-    Typed sources, such as Parquet, keep their numbers and times. `notes` say what was left out or chosen.
+    Typed sources, such as Parquet, keep their numbers and times. `remarks` say what was left out or chosen.
     Once the pieces have been read, `incomplete` holds the last row if it was cut off; no piece has that row.
     """
 
@@ -43,7 +43,7 @@ class Table(ABC):
             twice = names[names.duplicated()][0]
             raise InputError(f"{name} has two columns named {twice}. Rename or remove one.")
         self.name, self.columns, self.separator = name, tuple(columns), separator
-        self.notes: list[str] = []
+        self.remarks: list[str] = []
         self.incomplete: list[str] = []
         self.crs: object = None  # That of its geometry, where a source states one.
         self._numbers = NumberReader(name, options, separator)

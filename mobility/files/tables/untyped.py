@@ -13,7 +13,7 @@ from mobility.compute.arrays import Bools
 from mobility.compute.threads import usable_cores
 from mobility.errors import listing
 from mobility.files.tables.distinct import categorical
-from mobility.files.tables.header import Rows, find_layout
+from mobility.files.tables.header import Rows, find_header
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import Table
 
@@ -25,7 +25,7 @@ _MOST_THREADS = 4
 _Result = TypeVar("_Result")
 
 
-class Cells(Protocol):
+class TextRows(Protocol):
     """Rows of text. `top` has the first of them, trimmed, and `cut_off` the last if it was found incomplete."""
 
     name: str
@@ -38,20 +38,20 @@ class Cells(Protocol):
         """At least one block of the rows from `top[start]` on, which have a cell for each name."""
 
 
-class CellTable(Table):
-    def __init__(self, cells: Cells, options: TableOptions) -> None:
+class UntypedTable(Table):
+    def __init__(self, cells: TextRows, options: TableOptions) -> None:
         self._cells = cells
-        self._names, self._start, titles = find_layout(cells.top, cells.name, options)
+        self._names, self._start, titles = find_header(cells.top, cells.name, options)
         super().__init__(cells.name, list(filter(None, self._names)), options, cells.separator)
         self._places = {name: at for at, name in enumerate(self._names) if name}
         self.incomplete = cells.cut_off
         if titles:
             shown = listing((f"'{title[:60]}'" for title in titles), most=3)
-            self.notes.append(f"Lines above the table are read as titles: {shown}.")
+            self.remarks.append(f"Lines above the table are read as titles: {shown}.")
         body = cells.top[self._start :]
         unnamed = [at for at, name in enumerate(self._names) if at and not name]
         if used := [at + 1 for at in unnamed if any(at < len(row) and row[at] for row in body)]:
-            self.notes.append(f"Columns without a name are not read: number {listing(used)}.")
+            self.remarks.append(f"Columns without a name are not read: number {listing(used)}.")
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         blocks = self._cells.blocks(self._start, self._names, head=head)

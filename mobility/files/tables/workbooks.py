@@ -26,8 +26,8 @@ class SheetChoiceError(InputError):
     """A file has several tables, and none was named."""
 
 
-class SheetCells:
-    """The `Cells` of one sheet: the one that `options` names, or else the only one with a table."""
+class SheetRows:
+    """The `TextRows` of one sheet: the one that `options` names, or else the only one with a table."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
         with _open(path) as book:

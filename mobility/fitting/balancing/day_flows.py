@@ -1,6 +1,5 @@
 """A day of flows, and the chain that makes them."""
 
-import logging
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +9,7 @@ from mobility.compute.arrays import Floats, positions, ratio
 from mobility.dynamics.chain import DailyChain
 from mobility.fitting.balancing.unobserved import closing_moves
 from mobility.fitting.pairs import Pairs
-
-log = logging.getLogger(__name__)
+from mobility.notes import Notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +21,14 @@ class DayFlows:
     unobserved: tuple[Pairs, Floats] | None = None
 
     @classmethod
-    def closed(cls, pairs: Pairs, trips: Floats) -> "DayFlows":
+    def closed(cls, pairs: Pairs, trips: Floats, notes: Notes) -> "DayFlows":
         """The trips as they are, with the least unobserved movement that brings everyone back."""
         added = closing_moves(pairs.cells, pairs.leaving(trips), pairs.arriving(trips))
         day = cls(pairs, trips, added if len(added[0]) else None)
         if day.unobserved:
-            log.info(
-                "The flows are kept as they are, and %s unobserved moves close the day: %.1f%% of all moves.",
-                *(f"{added[1].sum():,.0f}", 100 * day.unobserved_share),
+            notes.inform(
+                f"The flows are kept as they are, and {added[1].sum():,.0f} unobserved moves close the day: "
+                f"{day.unobserved_share:.1%} of all moves."
             )
         return day
 

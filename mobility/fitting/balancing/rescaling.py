@@ -1,6 +1,5 @@
 """Rescaling a day's flows so that each cell sends as many trips as it receives."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from mobility.compute.arrays import Floats
 from mobility.compute.progress import track
 from mobility.fitting.pairs import Pairs
+from mobility.notes import Notes
 
-log = logging.getLogger(__name__)
 _TOLERANCE = 1e-12
 
 
@@ -28,12 +27,12 @@ class Rescaling:
     change: float
     lost: float
 
-    def tell(self, surplus: float) -> None:
+    def describe(self, surplus: float, notes: Notes) -> None:
         if self.lost:
-            log.warning("%.2g%% of the trips have no way back, and balancing removes them.", 100 * self.lost)
-        log.info(
-            "%.1f%% of trips left a surplus somewhere; balancing the day changed the flows by %.1f%%.",
-            *(100 * surplus, 100 * self.change),
+            notes.warn(f"{100 * self.lost:.2g}% of the trips have no way back, and balancing removes them.")
+        notes.inform(
+            f"{surplus:.1%} of the trips have no matching return; balancing the day changed the flows by "
+            f"{self.change:.1%}."
         )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING
 
@@ -18,12 +17,11 @@ from mobility.errors import ConfigError, InputError
 from mobility.fitting.balancing.day_flows import DayFlows
 from mobility.fitting.balancing.rescaling import Rescaling, rescale, surplus_share
 from mobility.fitting.balancing.stock import reconstruct_stock, require_population, settle
-from mobility.fitting.cache import fit_once
 from mobility.fitting.calibrated.cell_tables import table_text
 from mobility.fitting.calibrated.fitted_cells import NAME, FittedCells
 from mobility.fitting.calibrated.fitted_config import fitted_config
 from mobility.fitting.calibrated.likelihood import Likelihood, StayCounts, Weights
-from mobility.fitting.calibrated.maximize import Fit, maximize, starting_values
+from mobility.fitting.calibrated.maximize import Estimates, maximize, starting_values
 from mobility.fitting.calibrated.one_way import OneWay
 from mobility.fitting.calibrated.one_way_chain import closed_model, send
 from mobility.fitting.calibrated.parameters import ALPHA, BETA, Parameter, apply, choose_parameters
@@ -31,14 +29,14 @@ from mobility.fitting.commuting import homes_of
 from mobility.fitting.observed.settings import USUAL_REACH
 from mobility.fitting.pairs import Pairs
 from mobility.fitting.prior.shrinkage import leave_shares, shrunk_departures
-from mobility.fitting.training import Training
+from mobility.fitting.training import Training, fit_once
 from mobility.network.network import Network
+from mobility.notes import Notes
 from mobility.trips.counting.observations import observe
 
 if TYPE_CHECKING:
     from mobility.fitting.calibrated.settings import Calibrated
 
-log = logging.getLogger(__name__)
 # Below this, a mass would have to be astronomical to attract as it should.
 _LEAST_ALPHA_FOR_MASSES = 0.05
 # In trips: just enough to leave no cell shut at a step when training happened to see nobody go.
@@ -48,30 +46,27 @@ _DEPARTURE_STRENGTH = 1.0
 def calibrated_model(settings: Calibrated, scenario: Scenario) -> ChainModel:
     scenario = replace(scenario, modules={name: m for name, m in scenario.modules.items() if name != NAME})
     parameters = choose_parameters(settings.fit, scenario)
-    trips, network = settings.data.read(), scenario.network()
+    trips, network = scenario.trips_of(settings.data), scenario.network()
 
-    def fit() -> ChainModel:
-        seen = observe(trips, settings.data, network.cells, scenario.time)
-        training = Training(seen, network.cells, settings.min_count, USUAL_REACH)
-        return _calibrate(settings, scenario, Weights(scenario, network, parameters), training)
+    def fit(notes: Notes) -> ChainModel:
+        # Module B's notes belong to the fit, since a run that reuses it does not read the weights again.
+        own = replace(network, cells=replace(network.cells, notes=notes))
+        seen = observe(trips, own.cells, scenario.time, notes)
+        training = Training(seen, own.cells, settings.min_count, USUAL_REACH, notes)
+        return _calibrate(settings, scenario, Weights(scenario, own, parameters), training)
 
     edges = [getattr(network, field.name) for field in fields(network) if field.name != "cells"]
     prescribed = scenario.modules, scenario.library.specs, scenario.gravity, scenario.overlay, scenario.time
-    place = scenario.region, scenario.grid
-    return fit_once(fit, trips, settings, network.cells, scenario.time, *edges, prescribed, place)
+    return fit_once(fit, settings, trips, network.cells, scenario, *edges, prescribed, scenario.region)
 
 
 def _calibrate(settings: Calibrated, scenario: Scenario, weights: Weights, training: Training) -> ChainModel:
-    network, parameters, seen, moves = (
-        weights.network,
-        list(weights.parameters),
-        training.seen,
-        training.moves,
-    )
+    network, parameters = weights.network, list(weights.parameters)
+    seen, moves, notes = training.seen, training.moves, training.notes
     require_memory(
         len(moves.days) * len(network.origin) * 8 * (2 * len(parameters) + 12),
         f"A fit of {len(parameters)} settings on {len(network.origin):,} edges",
-        "Fit fewer settings, or use larger cells, a longer step or a sparser overlay.",
+        "Estimates fewer settings, or use larger cells, a longer step or a sparser overlay.",
     )
     by_modules = settings.stay == "modules" or (settings.stay == "auto" and seen.stays_counted)
     if not by_modules and (unused := [p.name for p in parameters if p.is_probability]):
@@ -95,7 +90,7 @@ def _calibrate(settings: Calibrated, scenario: Scenario, weights: Weights, train
 
     if stock is None:
         departures = shrunk_departures(moves.leaving, _DEPARTURE_STRENGTH) / days
-        sent = send(departures, network, effects(), gravity, scenario.time)
+        sent = send(departures, network, effects(), gravity, scenario.time, notes)
         if rescaling := _rescaling(sent, training, settings, metrics):
             per_cell, stock = _balanced(per_cell, sent, rescaling, settings.population, homes)
         else:
@@ -104,12 +99,12 @@ def _calibrate(settings: Calibrated, scenario: Scenario, weights: Weights, train
         per_cell = replace(per_cell, stay=table_text(network.cells, 1 - leave_shares(moves)))
 
     if one_way:
-        model = closed_model(one_way, network, effects(), gravity, scenario.time)
+        model = closed_model(one_way, network, effects(), gravity, scenario.time, notes)
         people = model.metrics["population"]
         require_population(settings.population, people)
     else:
         assert stock is not None
-        chain = build_chain(network, effects(), gravity, scenario.time)
+        chain = build_chain(network, effects(), gravity, scenario.time, notes)
         people = seen.people if seen.stays_counted else float(round(stock[0].sum(), 6))
         model = ChainModel(network, chain, fixed_point=settle(chain, stock[stock.any(axis=1).argmax()]))
     population = settings.population or people
@@ -121,9 +116,12 @@ def _calibrate(settings: Calibrated, scenario: Scenario, weights: Weights, train
         per_cell=per_cell,
         one_way=one_way,
         movers=max(1, round(population)),
+        notes=notes,
     )
-    tables = {"parameters": _parameter_table(parameters, fit, metrics)}
-    log.info("Rerun this model without the data by: mobility --config-dir <run folder> +experiment=fitted")
+    tables = {"parameters": _parameter_table(parameters, fit, metrics, notes)}
+    notes.inform(
+        "Rerun this model without the data by: mobility --config-dir <run folder> +experiment=fitted"
+    )
     metrics |= {**model.metrics, "population": population}
     model = replace(model, population=population, homes=homes, metrics=metrics, tables=tables, files=config)
     return training.assessed(model, people)
@@ -131,7 +129,7 @@ def _calibrate(settings: Calibrated, scenario: Scenario, weights: Weights, train
 
 def _fit(
     weights: Weights, training: Training, present: Floats | None, masses: str, metrics: dict[str, float]
-) -> Fit:
+) -> Estimates:
     """Stays count only if the people `present` (T, N) are given. What the overlay misses joins `metrics`."""
     network, moves, start = weights.network, training.moves, starting_values(list(weights.parameters))
     carried = moves.on(Pairs(network.cells, network.origin * moves.size + network.destination))
@@ -140,10 +138,9 @@ def _fit(
         raise InputError("No training trip follows an edge of the overlay. Set overlay=complete.")
     metrics["off_overlay_share"] = missed = max(0.0, float(1 - carried.sum() / moves.total))
     if missed > 1e-9:
-        log.warning(
-            "The overlay cannot carry %.3g%% of the training trips between cells, and the fit of "
-            "destinations ignores them. overlay=complete carries all.",
-            100 * missed,
+        training.notes.warn(
+            f"The overlay cannot carry {100 * missed:.3g}% of the training trips between cells, and the fit of "
+            "destinations ignores them. overlay=complete carries all."
         )
     stays = None if present is None else StayCounts(np.maximum(present - moves.leaving, 0), moves.leaving)
     likelihood = Likelihood(weights, carried, stays)
@@ -153,10 +150,10 @@ def _fit(
     log_mass = np.nan_to_num(weights.log_mass(start), neginf=0)
     given = weights.exponent(ALPHA, start) * (log_mass.mean(axis=0, keepdims=True) if rows == 1 else log_mass)
     arrivals = likelihood.arrivals(1) + 0.5
-    return maximize(likelihood, (np.log(arrivals / arrivals.mean()) - given)[:rows])
+    return maximize(likelihood, (np.log(arrivals / arrivals.mean()) - given)[:rows], training.notes)
 
 
-def _with_masses(fit: Fit, gravity: Gravity, network: Network) -> FittedCells:
+def _with_masses(fit: Estimates, gravity: Gravity, network: Network) -> FittedCells:
     if not len(fit.attraction):
         return FittedCells()
     attraction = fit.attraction - fit.attraction.mean(axis=1, keepdims=True)
@@ -179,7 +176,7 @@ def _rescaling(
     metrics["imbalance_share"] = surplus = surplus_share(sent.pairs, daily)
     metrics |= {"balance_change": rescaling.change if rescaling else 0.0, "unobserved_share": 0.0}
     if rescaling:
-        rescaling.tell(surplus)
+        rescaling.describe(surplus, training.notes)
     return rescaling
 
 
@@ -198,7 +195,9 @@ def _balanced(
     return replace(per_cell, balance=balance, stay=table_text(cells, stay)), stock
 
 
-def _parameter_table(parameters: list[Parameter], fit: Fit, metrics: dict[str, float]) -> pd.DataFrame:
+def _parameter_table(
+    parameters: list[Parameter], fit: Estimates, metrics: dict[str, float], notes: Notes
+) -> pd.DataFrame:
     """Also tells the user each estimate, and adds it to `metrics`."""
     rows = []
     for parameter, value, error, remark in zip(parameters, fit.values, fit.errors, fit.remarks, strict=True):
@@ -206,7 +205,7 @@ def _parameter_table(parameters: list[Parameter], fit: Fit, metrics: dict[str, f
         name = f"fit_{parameter.name.replace('.', '_')}"
         metrics |= {name: float(value), f"{name}_se": float(error)}
         if remark:
-            log.warning("%s = %.5g is no estimate: %s.", parameter.name, value, remark)
+            notes.warn(f"{parameter.name} = {value:.5g} is no estimate: {remark}.")
         else:
-            log.info("%s = %.5g ± %.2g", parameter.name, value, error)
+            notes.inform(f"{parameter.name} = {value:.5g} ± {error:.2g}")
     return pd.DataFrame(rows, columns=["parameter", "start", "estimate", "standard_error", "remark"])

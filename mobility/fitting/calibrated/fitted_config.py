@@ -1,6 +1,5 @@
 """The config files that rerun a fitted model without the data."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -20,9 +19,9 @@ from mobility.fitting.calibrated.fitted_cells import NAME, FittedCells
 from mobility.fitting.calibrated.one_way import OneWay
 from mobility.fitting.calibrated.parameters import heights, named_slots
 from mobility.network.network import Network
+from mobility.notes import Notes
 from mobility.trips.region import without_data
 
-log = logging.getLogger(__name__)
 _HEADER = """\
 # @package _global_
 # A fitted model, which needs no trips. Add overrides, or -m for a sweep, to:
@@ -39,6 +38,7 @@ def fitted_config(
     per_cell: FittedCells,
     one_way: OneWay | None,
     movers: int,
+    notes: Notes,
 ) -> dict[str, str]:
     """The text of each file, by its name in the run folder."""
     region, grid = without_data(scenario.region, scenario.grid, network.cells)
@@ -62,7 +62,7 @@ def fitted_config(
     files = {f"{group}/{NAME}.yaml": _settings(option) for group, option in options.items()}
     recorded = [*flatten(experiment), *flatten(files)]
     if lost := [key.removesuffix(f".{IN_MEMORY}") for key, _ in recorded if key.endswith(IN_MEMORY)]:
-        log.warning("The fitted config cannot hold the data of %s. Give it a file there.", listing(lost))
+        notes.warn(f"The fitted config cannot hold the data of {listing(lost)}. Give it a file there.")
     texts = {name: dump_yaml(content) for name, content in files.items()}
     return {f"experiment/{NAME}.yaml": _HEADER + dump_yaml(experiment), **texts}
 

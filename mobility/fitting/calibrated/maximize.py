@@ -1,6 +1,5 @@
 """Maximising the likelihood over the parameters that the data can tell apart."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +10,8 @@ from mobility.compute.progress import track
 from mobility.errors import SolverError, listing
 from mobility.fitting.calibrated.likelihood import Likelihood
 from mobility.fitting.calibrated.parameters import ALPHA, Parameter
+from mobility.notes import Notes
 
-log = logging.getLogger(__name__)
 # A normal prior with a deviation of 2 on the logarithm of an attraction, which is otherwise -∞ wherever a
 # step brings no trips.
 RIDGE = 0.25
@@ -24,7 +23,7 @@ _NATS_FROM_THE_TOP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Estimates:
     """`errors` are standard errors, NaN for a parameter that was held. `remarks` say why, or are empty."""
 
     values: Floats
@@ -40,7 +39,7 @@ def starting_values(parameters: list[Parameter]) -> Floats:
     )
 
 
-def maximize(likelihood: Likelihood, usual: Floats) -> Fit:
+def maximize(likelihood: Likelihood, usual: Floats, notes: Notes) -> Estimates:
     """`usual` is the attraction at which the fit starts, and toward which the penalty pulls."""
     parameters = list(likelihood.weights.parameters)
     values, attraction = starting_values(parameters), usual
@@ -62,7 +61,7 @@ def maximize(likelihood: Likelihood, usual: Floats) -> Fit:
             break
     else:
         raise SolverError(
-            f"The fit of {listing(p.name for p in parameters)} did not converge. Fit fewer settings with "
+            f"The fit of {listing(p.name for p in parameters)} did not converge. Estimates fewer settings with "
             "dynamics.fit, or start them nearer the truth."
         )
     errors = np.full(len(values), np.nan)
@@ -74,8 +73,8 @@ def maximize(likelihood: Likelihood, usual: Floats) -> Fit:
     names = np.array([parameter.name for parameter in parameters], str)[inner]
     close = np.abs(covariance) > _CLOSE_CORRELATION * np.outer(errors[inner], errors[inner])
     for first, second in np.argwhere(np.triu(close, 1)):
-        log.warning("The data can barely tell %s from %s.", names[first], names[second])
-    return Fit(values, errors, remarks, attraction)
+        notes.warn(f"The data can barely tell {names[first]} from {names[second]}.")
+    return Estimates(values, errors, remarks, attraction)
 
 
 def _bounds(parameter: Parameter) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from mobility.fitting.balancing.stock import least_stock, reconstruct_stock
 from mobility.fitting.calibrated.cell_tables import read_table_text, require_steps
 from mobility.fitting.pairs import Pairs
 from mobility.network.network import Network
+from mobility.notes import Notes
 from mobility.timeline import Time
 
 if TYPE_CHECKING:
@@ -27,30 +28,37 @@ if TYPE_CHECKING:
 
 
 def send(
-    departures: Floats, network: Network, effects: Sequence[Effect], gravity: Gravity, time: Time
+    departures: Floats,
+    network: Network,
+    effects: Sequence[Effect],
+    gravity: Gravity,
+    time: Time,
+    notes: Notes,
 ) -> DayFlows:
     """The flows of the `departures` (T, N) along the network's edges."""
     cells = network.cells
     nobody_stays = Effect("stay", np.ones(len(cells), bool), Schedule(0.0))
-    chain = build_chain(network, [*effects, nobody_stays], gravity, time)
+    chain = build_chain(network, [*effects, nobody_stays], gravity, time, notes)
     pairs = Pairs(cells, network.origin * len(cells) + network.destination)
     return DayFlows(pairs, chain.probability[:, ~chain.is_stay] * departures[:, pairs.origin])
 
 
 def one_way_model(settings: OneWay, scenario: Scenario) -> ChainModel:
     network = scenario.network()
-    return closed_model(settings, network, scenario.effects(network), scenario.gravity, scenario.time)
+    return closed_model(
+        settings, network, scenario.effects(network), scenario.gravity, scenario.time, Notes()
+    )
 
 
 def closed_model(
-    settings: OneWay, network: Network, effects: Sequence[Effect], gravity: Gravity, time: Time
+    settings: OneWay, network: Network, effects: Sequence[Effect], gravity: Gravity, time: Time, notes: Notes
 ) -> ChainModel:
     departures = read_table_text("dynamics.departures", settings.departures, network.cells)
     require_steps(len(departures), time.steps_per_day)
-    sent = send(departures, network, effects, gravity, time)
+    sent = send(departures, network, effects, gravity, time, notes)
     if not sent.trips.any():
         raise ConfigError("dynamics.departures", "…", "no trip can leave its cell. Give some departures.")
-    day = DayFlows.closed(sent.pairs, sent.trips)
+    day = DayFlows.closed(sent.pairs, sent.trips, notes)
     leaving, arriving = day.leaving, day.arriving
     # Other settings than the fit's may need more people than it had.
     enough = (settings.population or 0) >= least_stock(leaving, arriving)[0].sum()
@@ -63,6 +71,7 @@ def closed_model(
         fixed_point=stock[0] / stock[0].sum(),
         population=population,
         metrics={**metrics, "population": population},
+        notes=notes,
     )
 
 

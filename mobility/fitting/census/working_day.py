@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mobility import space
 from mobility.compute.arrays import Floats
 from mobility.config.defaults import defaults
 from mobility.dynamics.model import ChainModel, Gravity, Scenario
 from mobility.errors import InputError
-from mobility.files.sources import require_source
+from mobility.files.vocabulary import bare
 from mobility.fitting.census.workplaces import assign_workplaces
 from mobility.fitting.commuting import commuting_model
-from mobility.fitting.unused import warn_of_unused
+from mobility.notes import Notes
 from mobility.space.cells import Cells
+from mobility.space.places.place_file import PlaceFile
+from mobility.space.places.site_table import read_rows
+from mobility.space.places.weights import read_weights
 from mobility.space.regions.region import Region
 from mobility.trips.counting.commuters import Commuters
 from mobility.trips.region import DataRegion
@@ -26,7 +27,6 @@ from mobility.trips.times.profiles import resolve_profile
 if TYPE_CHECKING:
     from mobility.fitting.census.settings import Census
 
-log = logging.getLogger(__name__)
 # An assumed density falls by a factor e over this share of the region's radius.
 _RESIDENTS_FALL, _JOBS_FALL = 1 / 3, 1 / 6
 
@@ -38,8 +38,8 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
             region = region.including(
                 source, prefix=f"dynamics.{name}_", crs=getattr(settings, f"{name}_crs")
             )
-    cells = region.cells(scenario.grid)
-    residents, jobs = _residents(settings, cells), _jobs(settings, cells)
+    cells, notes = region.cells(scenario.grid), Notes()
+    residents, jobs = _residents(settings, cells, notes), _jobs(settings, cells, notes)
     metrics = {"residents": round(residents.sum(), 6)} | (
         {} if jobs is None else {"jobs": round(jobs.sum(), 6)}
     )
@@ -53,18 +53,18 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
     if jobs is None and settings.residents is None:
         jobs = _falling_from_center(cells, _JOBS_FALL)
     elif jobs is None:
-        log.warning(
+        notes.warn(
             "No jobs are given (dynamics.jobs, or dynamics.jobs_column in the same file), so places attract in "
             "proportion to their residents."
         )
         jobs = residents
     if scenario.gravity.alpha != Gravity().alpha:
-        log.warning("gravity.alpha plays no part in dynamics=census: every job attracts alike.")
-    warn_of_unused("census", scenario, "overlay", "modules")
+        notes.warn("gravity.alpha plays no part in dynamics=census: every job attracts alike.")
+    scenario.note_unused("census", ("overlay", "modules"), notes)
 
     homes = residents * (settings.population / residents.sum() if settings.population else 1)
     home, work, people = assign_workplaces(
-        cells, homes * settings.commuter_share, jobs, scenario.gravity.beta, settings.max_pairs
+        cells, homes * settings.commuter_share, jobs, scenario.gravity.beta, settings.max_pairs, notes
     )
     if (home == work).all():
         raise InputError(
@@ -73,49 +73,40 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
         )
     given = settings.data.profile if settings.data and settings.profile == "auto" else settings.profile
     profile = resolve_profile("dynamics.profile", given, commuting=True)
-    log.info(
-        "%.0f%% of the %s residents are assumed to go to work, at the hours of the profile %s.",
-        *(100 * settings.commuter_share, f"{homes.sum():,.0f}", profile.name),
+    notes.inform(
+        f"{settings.commuter_share:.0%} of the {homes.sum():,.0f} residents are assumed to go to work, at the hours "
+        f"of the profile {profile.name}."
     )
     commuters = Commuters(home=home, work=work, people=people, timing=profile.timing(scenario.time))
     remedy = "Lower dynamics.max_pairs, or use a longer time.step_minutes."
     model = commuting_model(cells, commuters, homes, scenario.time, remedy)
     metrics["mean_commute_km"] = np.average(cells.distance_km(home, work), weights=people)
     metrics["timing_assumed"] = 1
-    return replace(
-        model, metrics={**{name: float(value) for name, value in metrics.items()}, **model.metrics}
-    )
+    metrics = {name: float(value) for name, value in metrics.items()}
+    return replace(model, metrics={**metrics, **model.metrics}, notes=notes)
 
 
-def _residents(settings: Census, cells: Cells) -> Floats:
+def _residents(settings: Census, cells: Cells, notes: Notes) -> Floats:
     if settings.residents is not None:
-        source = require_source("dynamics.residents", settings.residents)
-        return space.read_weights(
-            source, cells, "dynamics.residents_", column=settings.residents_column, crs=settings.residents_crs
-        )
-    log.warning(
-        "No census is given (dynamics.residents), so residents%s are assumed, with a density that falls off "
-        "from the centre.",
-        " and jobs" if settings.jobs is None else "",
+        file = PlaceFile("dynamics.residents", settings.residents, notes, settings.residents_crs)
+        return read_weights(file, cells, settings.residents_column)
+    notes.warn(
+        f"No census is given (dynamics.residents), so residents{' and jobs' if settings.jobs is None else ''} are "
+        "assumed, with a density that falls off from the centre."
     )
     people = settings.population or defaults("sampler/local")["K"]
     return np.asarray(people * _falling_from_center(cells, _RESIDENTS_FALL))
 
 
-def _jobs(settings: Census, cells: Cells) -> Floats | None:
+def _jobs(settings: Census, cells: Cells, notes: Notes) -> Floats | None:
     name = "residents" if settings.jobs is None else "jobs"
     if getattr(settings, name) is None:
         return None
-    source, crs = (
-        require_source(f"dynamics.{name}", getattr(settings, name)),
-        getattr(settings, f"{name}_crs"),
-    )
+    file = PlaceFile("dynamics.jobs", getattr(settings, name), notes, getattr(settings, f"{name}_crs"))
     named = settings.jobs is not None or settings.jobs_column is not None
-    if not named and not space.has_column(source, "dynamics.residents_", ("jobs",)):
+    if not named and "jobs" not in map(bare, read_rows(replace(file, notes=Notes(quiet=True))).columns):
         return None
-    return space.read_weights(
-        source, cells, "dynamics.jobs_", column=settings.jobs_column, crs=crs, usual=("jobs",)
-    )
+    return read_weights(file, cells, settings.jobs_column, usual=("jobs",))
 
 
 def _falling_from_center(cells: Cells, fall: float) -> Floats:

@@ -1,15 +1,13 @@
 """Who works where, by a gravity law."""
 
-import logging
-
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
 from mobility.errors import LimitError
+from mobility.notes import Notes
 from mobility.space.cells import Cells
 
-log = logging.getLogger(__name__)
 MOST_CANDIDATES = 400_000_000
 _PAIRS_AT_ONCE = 500_000
 # Half the root of a regular hexagon's area, for each kilometre of its diameter.
@@ -18,7 +16,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def assign_workplaces(
-    cells: Cells, workers: Floats, jobs: Floats, beta: float, max_pairs: int
+    cells: Cells, workers: Floats, jobs: Floats, beta: float, max_pairs: int, notes: Notes
 ) -> tuple[Ints, Ints, Floats]:
     """Homes, workplaces and people: each cell's `workers` (N) shared in proportion to jobs / distance ** beta."""
     homes, places = np.flatnonzero(workers), np.flatnonzero(jobs)
@@ -29,7 +27,7 @@ def assign_workplaces(
         )
     each = max(1, max_pairs // len(homes))
     if each < len(places):
-        log.info("Each home's commuters are gathered into %s workplaces (dynamics.max_pairs).", f"{each:,}")
+        notes.inform(f"Each home's commuters are gathered into {each:,} workplaces (dynamics.max_pairs).")
     blocks = np.array_split(homes, -(-len(homes) * len(places) // _PAIRS_AT_ONCE))
     found = []
     for block in track(blocks, "Choosing workplaces"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -16,46 +15,44 @@ from mobility.errors import ConfigError
 from mobility.fitting.balancing.day_flows import DayFlows
 from mobility.fitting.balancing.rescaling import rescale, surplus_share
 from mobility.fitting.balancing.stock import reconstruct_stock, settle
-from mobility.fitting.cache import fit_once
 from mobility.fitting.commuting import commuting_model, homes_of
 from mobility.fitting.pairs import Pairs
 from mobility.fitting.prior.cross_validation import choose_strengths
 from mobility.fitting.prior.reach import BYTES_PER_STEP_AND_EDGE
 from mobility.fitting.prior.shrinkage import leave_shares, shrunk_departures, shrunk_flows
-from mobility.fitting.training import Training
-from mobility.fitting.unused import warn_of_unused
+from mobility.fitting.training import Training, fit_once
 from mobility.network.network import Network
-from mobility.space.cells import Cells
+from mobility.notes import Notes
 from mobility.timeline import Time
 from mobility.trips.counting.commuters import Commuters
-from mobility.trips.counting.observations import Observations, observe
+from mobility.trips.counting.observations import observe
 
 if TYPE_CHECKING:
     from mobility.fitting.observed.settings import Observed
 
-log = logging.getLogger(__name__)
 _SMALLER = "Use a longer time.step_minutes, larger cells, or a dynamics.min_count."
 
 
-def empirical_model(settings: Observed, scenario: Scenario) -> ChainModel:
-    trips, time = settings.data.read(), scenario.time
-    cells = scenario.region.cells(scenario.grid)
-    warn_of_unused("observed", scenario, "overlay", "modules", "gravity")
+def observed_model(settings: Observed, scenario: Scenario) -> ChainModel:
+    trips, cells, time = scenario.trips_of(settings.data), scenario.region.cells(scenario.grid), scenario.time
 
-    def fit() -> ChainModel:
-        seen = observe(trips, settings.data, cells, time)
+    def fit(notes: Notes) -> ChainModel:
+        seen = observe(trips, cells, time, notes)
+        # Commuters are suppressed by pair, and not by step.
+        training = Training(seen, cells, 0 if seen.commuters else settings.min_count, settings.reach(), notes)
         if seen.commuters is not None:
-            return _from_commuters(settings, seen, seen.commuters, cells, time)
-        return _from_trips(settings, Training(seen, cells, settings.min_count, settings.reach()), time)
+            return _from_commuters(settings, training, seen.commuters, time)
+        return _from_trips(settings, training, time)
 
-    return fit_once(fit, trips, settings, cells, time, scenario.grid)
+    model = fit_once(fit, settings, trips, cells, scenario)
+    scenario.note_unused("observed", ("overlay", "modules", "gravity"), model.notes)
+    return model
 
 
-def _from_commuters(
-    settings: Observed, seen: Observations, everyone: Commuters, cells: Cells, time: Time
-) -> ChainModel:
+def _from_commuters(settings: Observed, training: Training, everyone: Commuters, time: Time) -> ChainModel:
+    cells, notes = training.cells, training.notes
     if settings.shrinkage not in ("auto", 0):
-        log.warning("dynamics.shrinkage is not used: a commuting table is taken as it is.")
+        notes.warn("dynamics.shrinkage is not used: a commuting table is taken as it is.")
     kept = (everyone.people >= settings.min_count) | (everyone.home == everyone.work)
     travels, metrics = everyone.home != everyone.work, {"imbalance_share": 0.0, "balance_change": 0.0}
     if settings.min_count:
@@ -65,13 +62,12 @@ def _from_commuters(
         metrics["suppressed_share"] = share = float(
             everyone.people[~kept].sum() / everyone.people[travels].sum()
         )
-        log.info("%.1f%% of the commuters between cells are in suppressed flows, and stay home.", 100 * share)
+        notes.inform(f"{share:.1%} of the commuters between cells are in suppressed flows, and stay home.")
     commuters = replace(
         everyone, home=everyone.home[kept], work=everyone.work[kept], people=everyone.people[kept]
     )
     homes = homes_of(everyone, len(cells), settings.population)
     model = commuting_model(cells, commuters, homes, time, _SMALLER)
-    training = Training(seen, cells, 0, settings.reach())
     model = replace(
         model,
         chain=training.with_observed_hops(model.chain),
@@ -104,7 +100,7 @@ def _from_trips(settings: Observed, training: Training, time: Time) -> ChainMode
         day, people = DayFlows(pairs, flows), seen.people
     else:
         flows /= moves.days[:, None]
-        day = _closed(pairs, flows, settings, finished, metrics)
+        day = _closed(pairs, flows, settings, finished, metrics, training.notes)
         stock = reconstruct_stock(day.leaving, day.arriving, settings.population)
         people = float(round(stock[0].sum(), 6))
     chain = day.into_chain(stock, time.offset_seconds)
@@ -129,15 +125,12 @@ def _shrunk(
     """Flows (T, E) over all training days, and the people (T, N) counted. Adds what it chose to `metrics`."""
     moves, margins, present = training.moves, training.margins, training.moves.present
     given = None if settings.shrinkage == "auto" else float(settings.shrinkage)
-    strengths = choose_strengths(margins.pairs, training.counts, moves, given)
+    strengths = choose_strengths(margins.pairs, training.counts, moves, given, training.notes)
     metrics |= {"shrinkage": strengths.destinations, "prior_beta": margins.beta}
-    log.info(
-        "The gravity prior (beta %.2f) weighs as much as %.3g trips from each cell and step%s.",
-        *(
-            margins.beta,
-            strengths.destinations,
-            "" if given else ", by cross-validation on the training days",
-        ),
+    training.notes.inform(
+        f"Sparse counts are smoothed toward a gravity law (beta {margins.beta:.2f}), as if each cell sent "
+        f"{strengths.destinations:.3g} more trips in each step by that law"
+        f"{'' if given else '; cross-validation on the training days chose that number'} (dynamics.shrinkage)."
     )
     if training.seen.stays_counted:
         # Someone who reaches a cell at a step when the data has nobody there must still be able to leave.
@@ -149,24 +142,23 @@ def _shrunk(
 
 
 def _closed(
-    pairs: Pairs, flows: Floats, settings: Observed, finished: bool, metrics: dict[str, float]
+    pairs: Pairs, flows: Floats, settings: Observed, finished: bool, metrics: dict[str, float], notes: Notes
 ) -> DayFlows:
     """The mean day, rescaled in place or else closed by unobserved moves. Adds what that took to `metrics`."""
     daily = flows.sum(axis=0)
     metrics["imbalance_share"] = surplus = surplus_share(pairs, daily)
     if not settings.balance:
         if surplus > 1e-9:
-            log.warning(
-                "%.1f%% of trips leave a surplus somewhere. With dynamics.balance=false the movers pile up "
-                "there, and the chain's flows may fall far below the data's.",
-                100 * surplus,
+            notes.warn(
+                f"{surplus:.1%} of the trips have no matching return. With dynamics.balance=false the movers pile up "
+                "where those end, and the chain's flows may fall far below the data's."
             )
         return DayFlows(pairs, flows)
     rescaling = rescale(pairs, daily, settings.most_change(finished))
     if rescaling:
-        rescaling.tell(surplus)
+        rescaling.describe(surplus, notes)
         flows *= rescaling.factor
-    day = DayFlows(pairs, flows) if rescaling else DayFlows.closed(pairs, flows)
+    day = DayFlows(pairs, flows) if rescaling else DayFlows.closed(pairs, flows, notes)
     metrics["balance_change"] = rescaling.change if rescaling else 0.0
     metrics["unobserved_share"] = day.unobserved_share
     return day

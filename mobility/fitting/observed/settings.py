@@ -99,7 +99,7 @@ class Observed(FromTrips):
         return USUAL_REACH if self.prior_edges == USUAL_REACH[0] else (self.prior_edges, 1.0)
 
     def build(self, scenario: Scenario) -> ChainModel:
-        return fitting.empirical_model(self, scenario)
+        return fitting.observed_model(self, scenario)
 
 
 def _auto_or_number(key: str, value: object, meaning: str) -> None:

@@ -1,6 +1,5 @@
 """Choosing the strengths of shrinkage, as those under which each part of the training trips predicts the rest."""
 
-import logging
 from collections.abc import Callable, Iterator
 from functools import cache
 
@@ -14,9 +13,9 @@ from mobility.compute.threads import ThreadPool
 from mobility.fitting.moves import Moves
 from mobility.fitting.pairs import Pairs
 from mobility.fitting.prior.shrinkage import Margins, Strengths, before_and_after, shrunk_departures
+from mobility.notes import Notes
 from mobility.trips.counting.observations import Counts
 
-log = logging.getLogger(__name__)
 _FOLDS = 5
 _FACTOR_STRENGTHS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 _NEIGHBOR_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 1.0)
@@ -30,9 +29,11 @@ _BIN_SHIFT, _FIRST_BIN, _BINS = 44, (1023 - 24) << 8, 80 << 8
 _Terms = tuple[Floats, Floats]
 
 
-def choose_strengths(pairs: Pairs, counts: Counts, moves: Moves, destinations: float | None) -> Strengths:
+def choose_strengths(
+    pairs: Pairs, counts: Counts, moves: Moves, destinations: float | None, notes: Notes
+) -> Strengths:
     """`moves` is the sum of the `counts`. κ may be given as `destinations`."""
-    sampled = _sampled_origins(pairs)
+    sampled = _sampled_origins(pairs, notes)
     pairs = Pairs(pairs.cells, pairs.numbers[sampled[pairs.origin]])
     whole = moves.on(pairs)
     parts = track(_held_out(counts, moves, sampled), "Splitting the training trips", _FOLDS)
@@ -142,7 +143,7 @@ def _add_to_bins(
             bins[option, place, 1] += trips[entry] * value
 
 
-def _sampled_origins(pairs: Pairs) -> Bools:
+def _sampled_origins(pairs: Pairs, notes: Notes) -> Bools:
     """Every cell, or on a very large table those around a few cells that are spread among the others."""
     cells = pairs.cells
     if len(pairs) <= _MOST_EDGES:
@@ -153,7 +154,7 @@ def _sampled_origins(pairs: Pairs) -> Bools:
     )
     edges = np.bincount(pairs.origin, minlength=len(cells))[order]
     chosen = order[: np.searchsorted(np.cumsum(edges), _SAMPLE_EDGES) + 1]
-    log.info("Cross-validation uses the trips from %s of the cells.", f"{len(chosen):,}")
+    notes.inform(f"Cross-validation uses the trips from {len(chosen):,} of the cells.")
     return np.isin(np.arange(len(cells)), chosen)
 
 

@@ -1,7 +1,5 @@
 """How far the prior reaches: the pairs that get a chance although no training trip joins them."""
 
-import logging
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -9,10 +7,10 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import machine_memory
 from mobility.fitting.moves import Moves
 from mobility.fitting.pairs import Pairs, distinct, find_in_order
+from mobility.notes import Notes
 from mobility.space.cells import Cells
 from mobility.space.geometry.geodesy import unit_vectors
 
-log = logging.getLogger(__name__)
 _FEWEST_NEIGHBORS = 6
 # A whole run needs about this much for each step and edge, and widening keeps it within a laptop's memory.
 BYTES_PER_STEP_AND_EDGE, _MOST_BYTES = 32, 5.6e9
@@ -22,7 +20,7 @@ _EXPONENTS = (0.0, 1.0, 2.0, 3.0, 5.0)
 _PAIRS_AT_ONCE = 1_000_000
 
 
-def prior_pairs(cells: Cells, moves: Moves, edges: int, missed: float) -> Pairs:
+def prior_pairs(cells: Cells, moves: Moves, edges: int, missed: float, notes: Notes) -> Pairs:
     """The observed pairs, and each cell that has trips with its nearest such cells, all both ways.
 
     The nearest make about `edges` edges. Others join them until only the share `missed` of trips falls outside.
@@ -36,10 +34,10 @@ def prior_pairs(cells: Cells, moves: Moves, edges: int, missed: float) -> Pairs:
     if count == len(active):
         return near
     pairs = Pairs.both_ways(cells, near.numbers, moves.pairs)
-    return _widened(pairs, near, moves, ends, missed) if missed < 1 else pairs
+    return _widened(pairs, near, moves, ends, missed, notes) if missed < 1 else pairs
 
 
-def _widened(pairs: Pairs, near: Pairs, moves: Moves, ends: Floats, allowed: float) -> Pairs:
+def _widened(pairs: Pairs, near: Pairs, moves: Moves, ends: Floats, allowed: float, notes: Notes) -> Pairs:
     """With the likeliest other pairs, until few trips of another day would fall outside them.
 
     A pair that was seen just once would have been missed without that sighting. So, as Good and Turing
@@ -58,10 +56,10 @@ def _widened(pairs: Pairs, near: Pairs, moves: Moves, ends: Floats, allowed: flo
     options = [ranking.cut(exponent, lone, shares, most_edges - len(pairs)) for exponent in _EXPONENTS]
     missed, _, exponent, least = min(options)
     if missed > 2 * allowed:
-        log.warning(
-            "About %.1f%% of another day's trips will join cells that the chain does not. Larger cells or a "
-            "longer step would help, as would a dynamics.prior_edges above %s if there is memory for it.",
-            *(100 * missed, f"{max(most_edges, len(pairs)):,.0f}"),
+        notes.warn(
+            f"About {missed:.1%} of another day's trips will join cells that the chain does not. Larger cells or a "
+            f"longer step would help, as would a dynamics.prior_edges above {max(most_edges, len(pairs)):,.0f} if "
+            "there is memory for it."
         )
     added = Pairs.both_ways(pairs.cells, ranking.above(exponent, least))
     return Pairs(pairs.cells, distinct(pairs.numbers, added.numbers))

@@ -1,26 +1,26 @@
 """Real people's days, from trips that carry a person id. They serve for scores alone."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 
-from mobility import trips
 from mobility.compute.arrays import Ints
 from mobility.config.clock import DAY
 from mobility.movers.residents.days import Days
 from mobility.movers.residents.homes import Homes
+from mobility.notes import Notes
 from mobility.space.cells import Cells
-from mobility.trips.data import TripData
-
-log = logging.getLogger(__name__)
+from mobility.trips.trips import Trips
 
 
-def real_days(homes: Homes, data: TripData, cells: Cells, start_second: int, steps: int) -> Days | None:
-    """A day for each person and date with trips, and one for each person with none. None without person ids."""
-    if homes.person is None or homes.cell is None or data.path is None:
+def real_days(
+    homes: Homes, trips: Trips, cells: Cells, start_second: int, steps: int, notes: Notes
+) -> Days | None:
+    """A day for each person and training day with trips, and one for each person with none. None without ids."""
+    if homes.person is None or homes.cell is None or trips.diaries is None or not trips.has_clock:
         return None
-    if (diaries := trips.read_diaries(data, cells, by_household=homes.by_household)) is None:
+    if (
+        diaries := trips.diaries.on_cells(cells, trips.training_days, by_household=homes.by_household)
+    ) is None:
         return None
     person = homes.person.get_indexer(pd.Index(diaries["person"]))
     home = homes.cell.copy()
@@ -28,14 +28,13 @@ def real_days(homes: Homes, data: TripData, cells: Cells, start_second: int, ste
     home[person[(person >= 0) & is_outside]] = -1
     usable = np.append(home, -1)[person] >= 0
     if not usable.any():
-        log.warning(
+        notes.warn(
             "No person of the trips has a home in movers.homes, so the days are not scored. Check the ids."
         )
         return None
     if left_out := diaries["person"][~usable].nunique():
-        log.warning(
-            "The scores leave out %s people with no home in movers.homes, or with a trip outside the region.",
-            f"{left_out:,}",
+        notes.warn(
+            f"The scores leave out {left_out:,} people with no home in movers.homes, or with a trip outside the region."
         )
     return _days(diaries[usable], person[usable], home, start_second, steps)
 

@@ -1,7 +1,9 @@
 """From a chain and the people who live in its cells to residents with a law."""
 
-import logging
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,14 +27,16 @@ from mobility.movers.residents.laws.commuting import CommuterLaw
 from mobility.movers.residents.laws.fit import fit_weights
 from mobility.movers.residents.laws.fitted import FittedLaw
 from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
-from mobility.movers.residents.settings import Residents
 from mobility.movers.residents.stock import with_commuters, with_homes
 from mobility.movers.samplers.settings import Sampler
 from mobility.results import Results
+from mobility.space.places.place_file import PlaceFile
 from mobility.timeline import Time
 from mobility.trips.counting.commuters import Commuters
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from mobility.movers.residents.settings import Residents
+
 # Homes times cells times steps, which sets the fit's memory, and homes times a day's flows, which sets its time.
 MOST_STATES, MOST_WORK = 1e9, 5e10
 _BYTES_PER_STATE = 11
@@ -129,19 +133,22 @@ def settle(
     settings: Residents, model: ChainModel, scenario: Scenario, dynamics: Dynamics
 ) -> ResidentPopulation:
     cells, first_slot = model.network.cells, settings.first_slot(scenario.time)
-    start_second = int(model.chain.slot_seconds[first_slot])
+    start_second, notes = int(model.chain.slot_seconds[first_slot]), model.notes
     if start_second != parse_time("movers.day_starts", settings.day_starts) % DAY:
-        log.warning(
-            "The residents' day starts at %s, with the step that holds movers.day_starts.",
-            format_time(start_second),
+        notes.warn(
+            f"The residents' day starts at {format_time(start_second)}, with the step that holds movers.day_starts."
         )
     data = getattr(dynamics, "data", None) or getattr(scenario.region, "data", None)
-    homes = read_homes(settings, cells, data)
-    real = real_days(homes, data, cells, start_second, model.chain.steps) if homes and data else None
+    homes = real = None
+    if settings.homes is not None:
+        file = PlaceFile("movers.homes", settings.homes, notes, settings.homes_crs)
+        homes = read_homes(file, settings.homes_column, cells, data)
+        if scenario.trips:
+            real = real_days(homes, scenario.trips, cells, start_second, model.chain.steps, notes)
     has_own_people = isinstance(dynamics, Census)
     given = model.homes if homes is None or has_own_people else homes.people
     if homes and has_own_people and not real:
-        log.warning(
+        notes.warn(
             "movers.homes is not used, since dynamics=census takes its people from dynamics.residents."
         )
     if model.commuters:
@@ -151,9 +158,9 @@ def settle(
         model, residents, added = _travelling(model, given, first_slot)
         _require_trips(settings.travel_share, model.chain, residents, first_slot)
     if added.any():
-        log.info(
-            "The trips need more people than live in %s of the cells, so %s were added. home_cells.parquet says where.",
-            *(f"{np.count_nonzero(added):,}", f"{added.sum():,.1f}"),
+        notes.inform(
+            f"The trips need more people than live in {np.count_nonzero(added):,} of the cells, so "
+            f"{added.sum():,.1f} were added. home_cells.parquet says where."
         )
     return ResidentPopulation(model, settings, first_slot, residents, added, real)
 
@@ -185,10 +192,10 @@ def _travelling(
             model, fixed_point=shares, metrics={**model.metrics, "fixed_point_error": solution.error}
         )
     if given is None:
-        log.warning(
-            "Without movers.homes, everybody is taken to live where the chain has them at %s. From trips alone "
-            "that may be far fewer people than really live there, nearly all of whom travel.",
-            format_time(chain.slot_seconds[first_slot]),
+        model.notes.warn(
+            "Without movers.homes, everybody is taken to live where the chain has them at "
+            f"{format_time(chain.slot_seconds[first_slot])}. From trips alone that may be far fewer people than "
+            "really live there, nearly all of whom travel."
         )
         return model, chain.day_from(shares)[first_slot] * (model.population or 1), np.zeros(chain.size)
     # A chain that knows no population moves shares, and those are then shares of these people.

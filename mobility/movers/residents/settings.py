@@ -13,6 +13,8 @@ from mobility.errors import ConfigError
 from mobility.files.sources import Source, require_source
 from mobility.fitting.observed.settings import Observed
 from mobility.movers.kinds import MoverKind, Population
+from mobility.notes import Notes
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.regions.region import Region
 from mobility.timeline import Time
 from mobility.trips.region import DataRegion
@@ -97,9 +99,9 @@ class Residents(MoverKind):
     def widen(self, region: Region) -> Region:
         if self.homes is None or not isinstance(region, DataRegion):
             return region
-        return region.including(
-            movers.home_places(self, region.data), prefix="movers.homes_", crs=self.homes_crs
-        )
+        file = PlaceFile("movers.homes", self.homes, Notes(quiet=True))  # Its notes are made by `populate`.
+        places = movers.home_places(file, self.homes_column, region.data)
+        return region.including(places, prefix="movers.homes_", crs=self.homes_crs)
 
     def suit(self, dynamics: Dynamics) -> Dynamics:
         """The fit's cost is homes times edges, so the prior does not reach for millions of far and faint pairs."""

@@ -1,6 +1,5 @@
 """Restating a chain for the people who live in each cell: the same trips, and the stays that these people leave."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from mobility.dynamics.model import ChainModel
 from mobility.network.network import Network
 from mobility.trips.counting.commuters import Commuters
 
-log = logging.getLogger(__name__)
 _ROUNDING = 1e-9
 
 
@@ -84,7 +82,9 @@ def _with_pairs(model: ChainModel, origin: Ints, destination: Ints) -> ChainMode
     known = chain.origin.astype(np.int64) * chain.size + chain.destination
     if (positions(known, origin * chain.size + destination) >= 0).all():
         return model
-    log.info("The network lacks edges that commuters need, so each goes straight from home to work.")
+    model.notes.inform(
+        "The network lacks edges that commuters need, so each goes straight from home to work."
+    )
     network = Network.plain(network.cells, origin, destination, network.potential)
     origin, destination = with_stays(chain.size, origin, destination)
     staying = np.tile(origin == destination, (chain.steps, 1)).astype(float)

@@ -8,6 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from mobility.compute.arrays import Bools, Floats
 from mobility.errors import LimitError
+from mobility.notes import Note
 from mobility.space.geometry.geodesy import great_circle_km
 from mobility.space.geometry.projections import Geometries, LocalMap, map_around
 
@@ -21,6 +22,7 @@ _HULL_MARGIN_KM = 0.001
 class Area:
     shape: BaseGeometry
     map: LocalMap
+    notes: tuple[Note, ...] = ()
 
     def __post_init__(self) -> None:
         shapely.prepare(self.shape)
@@ -51,7 +53,7 @@ class Area:
         if not km:
             return self
         _require_within_reach(np.hypot(*shapely.get_coordinates(self.shape).T).max() + km)
-        return Area(self.shape.buffer(km, quad_segs=64), self.map)
+        return Area(self.shape.buffer(km, quad_segs=64), self.map, self.notes)
 
     @property
     def km2(self) -> float:

@@ -53,20 +53,21 @@ def moved(shapes: Shaped, move: Callable[[Floats, Floats], tuple[Floats, Floats]
     return shapely.transform(shapes, lambda points: np.column_stack(move(points[:, 0], points[:, 1])))
 
 
-def parse_crs(given: str | int, prefix: str) -> pyproj.CRS:
+def parse_crs(given: str | int, key: str) -> pyproj.CRS:
     try:
         return pyproj.CRS.from_user_input(given)
     except pyproj.exceptions.CRSError:
-        raise ConfigError(f"{prefix}crs", given, "not a known CRS. Give a code such as EPSG:3857.") from None
+        raise ConfigError(key, given, "not a known CRS. Give a code such as EPSG:3857.") from None
 
 
-def in_degrees(shapes: Geometries, crs: pyproj.CRS, name: str, prefix: str) -> Geometries:
+def in_degrees(shapes: Geometries, crs: pyproj.CRS, name: str, key: str) -> Geometries:
+    """Shapes of the file `name` moved to longitude and latitude. `key` is the setting that overrides its CRS."""
     if crs.is_projected:
         # Sides that are straight on that map are curves in degrees.
         shapes = shapely.segmentize(shapes, 2000 / crs.axis_info[0].unit_conversion_factor)
     shapes = moved(shapes, pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform)
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError(
-            f"The coordinates in {name} lie outside its CRS, {crs.name}. Set {prefix}crs to the right one."
+            f"The coordinates in {name} lie outside its CRS, {crs.name}. Set {key} to the right one."
         )
     return shapes

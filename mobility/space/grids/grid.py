@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import InputError, LimitError
+from mobility.notes import Notes
 from mobility.space import grids
 from mobility.space.cells import Cells
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from mobility.space.geometry.projections import Geometries, LocalMap
 
 MAX_CELLS = 500_000
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +120,7 @@ class Grid(ABC):
         lat, lng = self.centers(ids)
         island = grids.islands.label(len(ids), adjacent)
         sizes = np.bincount(island)
-        touching = len(adjacent)
+        touching, notes = len(adjacent), Notes()
         if len(sizes) > 1:
             found = f"The {len(ids):,} cells form {len(sizes):,} islands"
             if self.islands == "error":
@@ -129,22 +128,13 @@ class Grid(ABC):
                     f"{found}, and grid.islands=error. Set grid.islands=bridge or largest, or add region.buffer_km."
                 )
             if self.islands == "largest":
-                log.warning("%s; kept the largest, of %s cells.", found, f"{sizes.max():,}")
-                return self.connect(np.array(ids)[island == sizes.argmax()].tolist())
-            log.warning("%s; bridged each to the rest at the nearest pair of cells.", found)
+                notes.warn(f"{found}; kept the largest, of {sizes.max():,} cells.")
+                return self.connect(np.array(ids)[island == sizes.argmax()].tolist()).with_notes(notes)
+            notes.warn(f"{found}; bridged each to the rest at the nearest pair of cells.")
             adjacent = np.vstack([adjacent, grids.islands.bridges(lat, lng, island)])
         adjacent, first = np.unique(adjacent, axis=0, return_index=True)
-        cells = Cells(
-            np.array(ids),
-            lat,
-            lng,
-            self.diameter_km(ids),
-            adjacent,
-            self,
-            0,
-            np.zeros(0, bool),
-            is_bridge=first >= touching,
-        )
+        cells = Cells(np.array(ids), lat, lng, self.diameter_km(ids), adjacent, self, 0, np.zeros(0, bool))
+        cells = replace(cells, is_bridge=first >= touching, notes=notes)
         return cells.centered(cells.nearest(None), None)
 
     def require_at_most(self, count: float, *, slack: float = 1) -> None:

@@ -1,12 +1,12 @@
 """Finding a table's columns by name, and its rows by `where`."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from mobility.compute.arrays import Bools
 from mobility.errors import ConfigError, suggest
-from mobility.space.ids import bare, folded
+from mobility.files.vocabulary import bare
+from mobility.space.ids import folded
+from mobility.space.places.place_file import PlaceFile
 
 
 def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str:
@@ -18,8 +18,9 @@ def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str
     raise ConfigError(key, wanted, f"{name} has no such column. {suggest(wanted, columns)}")
 
 
-def matching(table: pd.DataFrame, where: Mapping[str, object] | str, key: str, name: str) -> Bools:
-    """The rows that have one of the wanted values in each of the named columns."""
+def matching(table: pd.DataFrame, file: PlaceFile) -> Bools:
+    """The rows that have one of the values of `file.where` in each of the columns that it names."""
+    where, key, name = file.where or {}, file.setting("where"), file.name
     if isinstance(where, str):
         column, colon, value = where.replace("\uff1a", ":", 1).partition(":")
         if not colon:

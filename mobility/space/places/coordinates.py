@@ -9,19 +9,20 @@ import shapely
 
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError
+from mobility.files.vocabulary import AXES, bare
 from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.projections import in_degrees, parse_crs
-from mobility.space.ids import PLACE_WORD, bare
+from mobility.space.ids import PLACE_WORD
 from mobility.space.places.attributes import find_column
+from mobility.space.places.place_file import PlaceFile
 
 _MIDDLE = f"(?:{PLACE_WORD}|centroid|center|centre|point|intpt)*"
-_AXES = {"lat": ("lat|latitude", "y"), "lng": ("lng|lon|long|longitude", "x")}
 
 
 def axis_columns(table: pd.DataFrame, name: str, chosen: Mapping[str, str | None] | None = None) -> list[str]:
     """The columns of latitude and longitude, or none."""
     columns = []
-    for axis, words in _AXES.items():
+    for axis, words in AXES.items():
         key = f"data.columns.place_{axis}"
         if wanted := (chosen or {}).get(f"place_{axis}"):
             columns.append(find_column(table, wanted, key, name))
@@ -36,25 +37,20 @@ def axis_columns(table: pd.DataFrame, name: str, chosen: Mapping[str, str | None
     return columns if len(columns) == 2 else []
 
 
-def points_at(
-    lat: Floats, lng: Floats, columns: list[str], name: str, prefix: str, crs: str | int | None
-) -> Sites:
+def points_at(lat: Floats, lng: Floats, columns: list[str], file: PlaceFile) -> Sites:
+    """The points in a file's two `columns` of coordinates, in degrees. One that is blank or impossible is NaN."""
+    key = file.setting("crs")
     known = np.isfinite(lat + lng)
     lat, lng = np.where(known, lat, np.nan), np.where(known, lng, np.nan)
     beyond = (np.abs(lat) > 90) | (np.abs(lng) > 180)
-    if crs is not None and parse_crs(crs, prefix).is_projected:
-        points = in_degrees(
-            np.asarray(shapely.points(lng[known], lat[known])), parse_crs(crs, prefix), name, prefix
-        )
+    if file.crs is not None and (crs := parse_crs(file.crs, key)).is_projected:
+        points = in_degrees(np.asarray(shapely.points(lng[known], lat[known])), crs, file.name, key)
         lng[known], lat[known] = shapely.get_coordinates(points).T
     elif 2 * beyond.sum() > len(lat):
-        swap = (
-            "set data.columns.place_lat and data.columns.place_lng"
-            if prefix.startswith("data.")
-            else "rename them"
-        )
+        is_data = file.key.startswith("data.")
+        swap = "set data.columns.place_lat and data.columns.place_lng" if is_data else "rename them"
         raise InputError(
-            f"{name}: {columns[0]} and {columns[1]} are not degrees of latitude and longitude. Set {prefix}crs to "
+            f"{file.name}: {columns[0]} and {columns[1]} are not degrees of latitude and longitude. Set {key} to "
             f"the CRS that they are in, or if they are swapped, {swap}."
         )
     else:

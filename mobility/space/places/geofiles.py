@@ -7,6 +7,7 @@ import tempfile
 import warnings
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -18,27 +19,16 @@ import pyogrio
 import shapely
 
 from mobility.errors import ConfigError, InputError, MobilityError, listing, suggest
-from mobility.files.sources import InMemory, source_name
+from mobility.files.sources import InMemory
+from mobility.files.tables.options import COMPRESSED_SUFFIXES, WORKBOOK_SUFFIXES
 from mobility.files.text import detect_encoding, read_text
-from mobility.space.ids import bare
+from mobility.files.vocabulary import bare
+from mobility.space.places.place_file import PlaceFile
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 _FORMATS = "GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT"
-_TABLES = (
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".dat",
-    ".gz",
-    ".bz2",
-    ".xz",
-    ".zst",
-    ".xlsx",
-    ".xlsm",
-    ".xlsb",
-    ".xls",
-    ".ods",
-)
+# Of the suffixes of tables, those that geometry never has.
+_TABLES = (".csv", ".tsv", ".tab", ".dat", *COMPRESSED_SUFFIXES, *WORKBOOK_SUFFIXES)
 _GEOMETRY_COLUMNS = ("geometry", "geom", "thegeom", "wkt", "geometrywkt")
 _GEOMETRY_TEXT = (
     r"(?i)[\s\ufeff]*($|[{<]|SRID=|(MULTI|GEOMETRY)?(POLYGON|POINT|LINESTRING|COLLECTION)[\sZM]*(\(|EMPTY))"
@@ -92,13 +82,12 @@ def with_geometry(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table
 
 
-def read_features(
-    source: Path | InMemory, prefix: str, *, layer: str | None, encoding: str | None
-) -> pd.DataFrame:
-    """A GeoDataFrame as the file has it. `prefix` is how the keys of these options start, for messages."""
-    features = _open(source, prefix, layer, encoding) if isinstance(source, Path) else _from_memory(source)
+def read_features(file: PlaceFile) -> pd.DataFrame:
+    """A GeoDataFrame in the file's own coordinates, with any ids in its index made a column."""
+    source = file.source
+    features = _open(source, file) if isinstance(source, Path) else _from_memory(source)
     if not len(features) or not isinstance(features, gpd.GeoDataFrame) or not features.active_geometry_name:
-        raise InputError(f"{source_name(source)} holds no features with geometry. Give a file of polygons.")
+        raise InputError(f"{file.name} holds no features with geometry. Give a file of polygons.")
     columns = pd.DataFrame(features).drop(
         columns=[features.active_geometry_name, "geometry"], errors="ignore"
     )
@@ -120,13 +109,13 @@ def _from_memory(source: InMemory) -> pd.DataFrame:
     return gpd.GeoDataFrame(geometry=source) if isinstance(source, gpd.GeoSeries) else source
 
 
-def _open(path: Path, prefix: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
+def _open(path: Path, file: PlaceFile) -> pd.DataFrame:
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Download or export it again.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on geometry, which is checked afterwards.
-            return _read(path, prefix, layer, encoding)
+            return _read(path, file)
     except MobilityError:
         raise
     except (OSError, RuntimeError, ValueError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
@@ -137,52 +126,50 @@ def _open(path: Path, prefix: str, layer: str | None, encoding: str | None) -> p
         ) from error
 
 
-def _read(path: Path, prefix: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
-    suffix = path.suffix.lower()
+def _read(path: Path, file: PlaceFile) -> pd.DataFrame:
+    suffix, layer, encoding = path.suffix.lower(), file.layer, file.encoding
     if suffix in (".parquet", ".geoparquet", ".pq"):
         return gpd.read_parquet(path)
     if suffix in (".zip", ".kmz"):
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
             archive.extractall(folder)
-            return _read_folder(Path(folder), path, prefix, layer, encoding)
+            return _read_folder(Path(folder), path, file)
     if path.is_dir() and suffix != ".gdb":
-        return _read_folder(path, path, prefix, layer, encoding)
+        return _read_folder(path, path, file)
     if suffix in (".geojson", ".json", ".kml", ".wkt", ".txt"):
         return _read_text(path, layer, encoding)
     if suffix == ".shp":
-        with path.open("rb") as file:
+        with path.open("rb") as shapefile:
             # GDAL would give the features that are cut off no geometry, and say nothing.
-            if 2 * int.from_bytes(file.read(28)[24:]) > path.stat().st_size:
+            if 2 * int.from_bytes(shapefile.read(28)[24:]) > path.stat().st_size:
                 raise ValueError("it is shorter than its header says")
     drawn = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
-    layers = [name for name, kind in drawn.items() if layer or not re.search("Point|Line", kind)] or list(
-        drawn
-    )
-    chosen = _choose(layers, layer, path, prefix) if layers else None
+    areas = [name for name, kind in drawn.items() if layer or not re.search("Point|Line", kind)]
+    layers = areas or list(drawn)
+    chosen = _choose(layers, path, file) if layers else None
     return _read_layer(path, layer=chosen, encoding=encoding if suffix == ".shp" else None)
 
 
-def _read_folder(
-    folder: Path, shown: Path, prefix: str, layer: str | None, encoding: str | None
-) -> pd.DataFrame:
-    files = [file for file in sorted(folder.rglob("*")) if not file.name.startswith(".")]
+def _read_folder(folder: Path, shown: Path, file: PlaceFile) -> pd.DataFrame:
+    paths = [path for path in sorted(folder.rglob("*")) if not path.name.startswith(".")]
     for suffix in _IN_ARCHIVES:
-        if found := {file.stem: file for file in files if file.suffix.lower() == suffix}:
+        if found := {path.stem: path for path in paths if path.suffix.lower() == suffix}:
             if len(found) == 1 and suffix != ".shp":
-                return _read(found.popitem()[1], prefix, layer, encoding)
-            return _read(found[_choose(list(found), layer, shown, prefix)], prefix, None, encoding)
+                return _read(found.popitem()[1], file)
+            return _read(found[_choose(list(found), shown, file)], replace(file, layer=None))
     raise InputError(f"{shown} holds no {_FORMATS} file. Give the file itself.")
 
 
-def _choose(layers: list[str], wanted: str | None, path: Path, prefix: str) -> str:
+def _choose(layers: list[str], path: Path, file: PlaceFile) -> str:
+    wanted, key = file.layer, file.setting("layer")
     if wanted is None and len(layers) == 1:
         return layers[0]
     if wanted is None:
-        raise InputError(f"{path} has several layers ({listing(layers)}). Choose one with {prefix}layer.")
+        raise InputError(f"{path} has several layers ({listing(layers)}). Choose one with {key}.")
     for name in layers:
         if name.casefold() == str(wanted).casefold():
             return name
-    raise ConfigError(f"{prefix}layer", wanted, f"not a layer of {path}. {suggest(wanted, layers)}")
+    raise ConfigError(key, wanted, f"not a layer of {path}. {suggest(wanted, layers)}")
 
 
 def _read_text(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:

@@ -9,21 +9,22 @@ import pandas as pd
 
 from mobility.errors import InputError
 from mobility.files.open_table import read_table
+from mobility.space.places.place_file import PlaceFile
 
 _STOPS = "stops.txt"
 # The other kinds are entrances, passages and boarding areas, where no trip is counted.
 _STOP_OR_STATION = ("", "0", "1")
 
 
-def read_stops(path: Path, encoding: str | None) -> pd.DataFrame | None:
+def read_stops(path: Path, file: PlaceFile) -> pd.DataFrame | None:
     """The feed's stops and stations, or None if this is no feed."""
     stops = None
     if path.is_dir() and (path / _STOPS).is_file():
-        stops = read_table(path / _STOPS, encoding=encoding)
+        stops = read_table(path / _STOPS, file.notes, encoding=file.encoding)
     elif path.name.lower() == _STOPS:
-        stops = read_table(path, encoding=encoding)
+        stops = read_table(path, file.notes, encoding=file.encoding)
     elif path.is_file() and zipfile.is_zipfile(path):
-        stops = _unzip_stops(path, encoding)
+        stops = _unzip_stops(path, file)
     if stops is not None and "location_type" in stops:
         stops = stops[stops["location_type"].isin(_STOP_OR_STATION)].reset_index(drop=True)
     if stops is not None:  # Of columns that serve equally well, the first is taken.
@@ -31,12 +32,14 @@ def read_stops(path: Path, encoding: str | None) -> pd.DataFrame | None:
     return stops
 
 
-def _unzip_stops(path: Path, encoding: str | None) -> pd.DataFrame | None:
+def _unzip_stops(path: Path, file: PlaceFile) -> pd.DataFrame | None:
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
             names = [name for name in archive.namelist() if PurePosixPath(name).name.lower() == _STOPS]
             if not names:
                 return None
-            return read_table(Path(archive.extract(min(names, key=len), folder)), encoding=encoding)
+            return read_table(
+                Path(archive.extract(min(names, key=len), folder)), file.notes, encoding=file.encoding
+            )
     except (OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is a damaged or locked GTFS feed ({error}). Download it again.") from error

@@ -1,37 +1,60 @@
-"""The places of `data.places`, as zones and as something for other files to be joined to."""
+"""What a run's data says of places: where its trips end, and what the ids in the user's files stand for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
-from mobility.files.sources import require_source
+from mobility.notes import Notes
 from mobility.space.allocation.sites import Sites
-from mobility.space.cells import TripSettings
+from mobility.space.places.place_file import PlaceFile, PlaceSettings, TripEnds, UnreadData
 from mobility.space.places.site_table import SiteTable, read_site_table
 
 
-def places_of(data: TripSettings) -> SiteTable:
-    source = require_source("data.places", data.places)
-    return read_site_table(
-        source, "data.places_", crs=data.places_crs, encoding=data.encoding, axes=data.columns
-    )
+@dataclass(frozen=True, eq=False)
+class KnownPlaces:
+    """The settings of `data`, with its `trips` if they were read. Regions, zones and weights take this value."""
 
+    data: PlaceSettings
+    trips: TripEnds | None
+    notes: Notes
 
-def zones_of(data: TripSettings, column: str | None) -> Sites:
-    """Every place, under the ids in `column` of the grid, or else under those that the trips use."""
-    places = places_of(data)
-    if column is not None:
-        return places.zones(column, "grid.column")
-    column = data.columns.get("place")
-    if column is None and data.path is not None:
-        column = joined_column(places, data.read().sites)
-    return places.zones(column, "data.columns.place")
+    @classmethod
+    def of(cls, data: UnreadData | KnownPlaces) -> KnownPlaces:
+        """The value itself or, for a region or grid that is used outside a pipeline, that of the settings."""
+        if isinstance(data, KnownPlaces):
+            return data
+        return cls(data, None if data.path is None else data.read(), Notes())
 
+    @property
+    def places(self) -> object:
+        return self.data.places
 
-def joined_column(places: SiteTable, sites: Sites) -> str | None:
-    """The column from which these sites have their ids, if they have them from this table."""
-    ids = pd.Series(sites.ids)
-    for column in places.id_columns():
-        if places.count_found(ids, column) == len(ids):
-            codes, named = places.join(ids, column)
-            if (named.lat[codes] == sites.lat).all():
-                return column
-    return None
+    @property
+    def keeps_polygons_whole(self) -> bool:
+        return isinstance(self.data.spread, str) and self.data.spread == "point"
+
+    @cached_property
+    def table(self) -> SiteTable:
+        """The file `data.places`."""
+        return read_site_table(PlaceFile.of_places(self.data, self.notes))
+
+    def zones(self, column: str | None) -> Sites:
+        """Every place, under the ids in the grid's `column`, or else under those that the trips use."""
+        if column is not None:
+            return self.table.zones(column, "grid.column")
+        return self.table.zones(self.data.columns.get("place") or self._joined_column(), "data.columns.place")
+
+    def _joined_column(self) -> str | None:
+        """The column from which the trips' ends have their ids, if they have them from this table."""
+        if self.trips is None:
+            return None
+        ids = pd.Series(self.trips.sites.ids)
+        for column in self.table.id_columns():
+            if self.table.count_found(ids, column) == len(ids):
+                codes, named = self.table.join(ids, column)
+                if (named.lat[codes] == self.trips.sites.lat).all():
+                    return column
+        return None

@@ -1,8 +1,5 @@
 """From a file's features to valid polygons, or points, in longitude and latitude."""
 
-import logging
-from pathlib import Path
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -13,73 +10,62 @@ from shapely.geometry.base import BaseGeometry
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError, listing
 from mobility.space.geometry.projections import Geometries, in_degrees, parse_crs
+from mobility.space.places.place_file import PlaceFile
 
-log = logging.getLogger(__name__)
 _POLYGONAL = ("Polygon", "MultiPolygon")
 
 
-def in_longitude_latitude(
-    table: pd.DataFrame,
-    name: str,
-    prefix: str,
-    *,
-    crs: str | int | None = None,
-    swap_axes: bool = False,
-    keep_points: bool = False,
-) -> gpd.GeoDataFrame:
+def in_longitude_latitude(table: pd.DataFrame, file: PlaceFile, *, keep_points: bool) -> gpd.GeoDataFrame:
     """The features that are polygons, made valid and flat and put in degrees. One astride 180° runs past it."""
-    features = _usable(gpd.GeoDataFrame(table), name, keep_points)
+    features = _usable(gpd.GeoDataFrame(table), file, keep_points)
     shapes = shapely.force_2d(features.geometry.to_numpy())
-    if swap_axes:
+    if file.swap_axes:
         shapes = shapely.transform(shapes, lambda points: points[:, ::-1])
-    shapes = in_degrees(shapes, _source_crs(features.crs, crs, shapes, name, prefix), name, prefix)
+    shapes = in_degrees(shapes, _source_crs(features.crs, shapes, file), file.name, file.setting("crs"))
     west, _, east, _ = shapely.bounds(shapes).T
     for index in np.flatnonzero(east - west > 180):
         shapes[index] = _unwrapped(shapes[index])
     is_point = shapely.get_dimensions(shapes) == 0
     if (invalid := ~shapely.is_valid(shapes)).any():
         reason = shapely.is_valid_reason(shapes[invalid][0])
-        log.warning("Repaired %d invalid polygon(s) in %s: %s.", invalid.sum(), Path(name).name, reason)
+        file.notes.warn(f"Repaired {invalid.sum()} invalid polygon(s) in {file.short_name}: {reason}.")
         shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
     if not (has_area := is_point | (shapely.area(shapes) > 0)).any():
-        raise InputError(f"The polygons in {name} enclose no area. Give a boundary with an inside.")
+        raise InputError(f"The polygons in {file.name} enclose no area. Give a boundary with an inside.")
     return gpd.GeoDataFrame(features.drop(columns="geometry")[has_area], geometry=shapes[has_area], crs=4326)
 
 
-def _usable(features: gpd.GeoDataFrame, name: str, keep_points: bool) -> gpd.GeoDataFrame:
+def _usable(features: gpd.GeoDataFrame, file: PlaceFile, keep_points: bool) -> gpd.GeoDataFrame:
     shapes = features.geometry.to_numpy().copy()
     for index in np.flatnonzero(features.geom_type == "GeometryCollection"):
-        parts = [
-            part
-            for part in shapely.get_parts(shapely.get_parts(shapes[index]))
-            if part.geom_type == "Polygon"
-        ]
+        members = shapely.get_parts(shapely.get_parts(shapes[index]))
+        parts = [part for part in members if part.geom_type == "Polygon"]
         shapes[index] = shapely.MultiPolygon(parts) if parts else shapes[index]
     features = features.set_geometry(shapes, crs=features.crs)
     keep = features.geom_type.isin([*_POLYGONAL, *["Point", "MultiPoint"] * keep_points]) & ~features.is_empty
     others = listing(sorted(set(features.geom_type[~keep].fillna("empty or unreadable"))))
     if not keep.any():
         raise InputError(
-            f"{name} holds no polygons, only {others} features. Give a file of polygons, or for the ground around "
+            f"{file.name} holds no polygons, only {others} features. Give a file of polygons, or for the ground around "
             "a point use region=circle."
         )
     if not keep.all():
-        log.warning(
-            "Left out %d feature(s) of %s that are not polygons: %s.", (~keep).sum(), Path(name).name, others
+        file.notes.warn(
+            f"Left out {sum(~keep)} feature(s) of {file.short_name} that are not polygons: {others}."
         )
     return features.loc[keep]
 
 
-def _source_crs(
-    stated: pyproj.CRS | None, given: str | int | None, shapes: Geometries, name: str, prefix: str
-) -> pyproj.CRS:
-    crs = stated if given is None else parse_crs(given, prefix)
+def _source_crs(stated: pyproj.CRS | None, shapes: Geometries, file: PlaceFile) -> pyproj.CRS:
+    """The CRS that the user gave, or else the file's own, once it is clear that the coordinates can be in it."""
+    name, key = file.name, file.setting("crs")
+    crs = stated if file.crs is None else parse_crs(file.crs, key)
     if crs is not None and crs.is_projected:
         return crs
     west, south, east, north = shapely.total_bounds(shapes)
     x, y = max(abs(west), abs(east)), max(abs(south), abs(north))
     span = f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
-    swap = f"Set {prefix}swap_axes=true." if prefix == "region." else "Save it with longitude first."
+    swap = "Set region.swap_axes=true." if file.key == "region.path" else "Save it with longitude first."
     if x <= 90 < y <= 180:
         raise InputError(f"{name} has latitude and longitude swapped ({span}). {swap}")
     if x > 360.001 or y > 90.001:
@@ -88,17 +74,15 @@ def _source_crs(
         )
         raise InputError(
             f"{name} {said}, but its coordinates are not degrees: {span}. Set the CRS that they are in, as in "
-            f"{prefix}crs=EPSG:3857 for Web Mercator."
+            f"{key}=EPSG:3857 for Web Mercator."
         )
     if x <= 90 and (north < -60 or south > 84):
-        log.warning(
-            "%s lies near a pole (%s). Are latitude and longitude swapped? %s", Path(name).name, span, swap
+        file.notes.warn(
+            f"{file.short_name} lies near a pole ({span}). Are latitude and longitude swapped? {swap}"
         )
     if crs is None or not crs.is_geographic:
-        log.warning(
-            "%s names no CRS (no .prj); read as longitude and latitude. Set %scrs if not.",
-            Path(name).name,
-            prefix,
+        file.notes.warn(
+            f"{file.short_name} names no CRS (no .prj); read as longitude and latitude. Set {key} if not."
         )
         return pyproj.CRS(4326)
     return crs

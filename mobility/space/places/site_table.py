@@ -1,7 +1,5 @@
 """Any file of places: polygons, points, a table with coordinates or cell ids, or a GTFS feed."""
 
-import logging
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,9 +9,10 @@ import shapely
 
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
-from mobility.files.open_table import read_table, to_numbers
-from mobility.files.sources import InMemory, source_name
+from mobility.files.open_table import read_table
+from mobility.files.tables.numbers import to_numbers
 from mobility.space.allocation.sites import Sites
+from mobility.space.geometry.area import Area
 from mobility.space.geometry.geodesy import great_circle_km
 from mobility.space.ids import (
     IdIndex,
@@ -29,19 +28,22 @@ from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.space.places.coordinates import axis_columns, points_at
 from mobility.space.places.geofiles import holds_geometry, read_features, with_geometry
 from mobility.space.places.gtfs import read_stops
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.polygons import in_longitude_latitude
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class SiteTable:
     """A file's `attributes`, with the site of each row in `rows`. A row that has no place is at NaN."""
 
-    name: str
+    file: PlaceFile
     attributes: pd.DataFrame
     rows: Sites
     _by_column: dict[str, tuple[Sites, IdIndex]] = field(default_factory=dict, init=False)
+
+    @property
+    def name(self) -> str:
+        return self.file.name
 
     def id_columns(self) -> list[str]:
         """The columns that may hold ids or names, the likeliest first."""
@@ -56,7 +58,7 @@ class SiteTable:
         """The site of each row that has one."""
         known = np.isfinite(self.rows.lat)
         if not known.all():
-            log.warning("Left out %d row(s) of %s that have no valid place.", (~known).sum(), self.name)
+            self.file.notes.warn(f"Left out {(~known).sum()} row(s) of {self.name} that have no valid place.")
         return self.rows.take(known)
 
     def sites(self, column: str) -> Sites:
@@ -82,20 +84,16 @@ class SiteTable:
         if "parent_station" in self.attributes:  # Platforms belong to their stations.
             whole = (self.attributes["parent_station"] == "").to_numpy()
             stations = self.attributes[whole].drop(columns="parent_station")
-            return SiteTable(self.name, stations, self.rows.take(whole)).zones(None, key)
+            return SiteTable(self.file, stations, self.rows.take(whole)).zones(None, key)
+        name, notes = self.name, self.file.notes
         for found in sorted(self.id_columns(), key=is_serial):
             ids, named = self.attributes[found][np.isfinite(self.rows.lat)].map(as_written), likely_id(found)
             if (ids != "").all() and (named or (ids.is_unique and not ids.str.fullmatch(r"[-\d.]+").all())):
-                log.info(
-                    "The zones of %s are named by its column %s (%s chooses another).", self.name, found, key
-                )
+                notes.inform(f"The zones of {name} are named by its column {found} ({key} chooses another).")
                 return self._every_zone(found)
-        log.warning(
-            "%s has no column of ids, so its zones are numbered from 1. %s chooses one.", self.name, key
-        )
-        return replace(
-            self, rows=replace(self.rows, ids=np.arange(1, len(self.rows) + 1).astype(str))
-        ).located()
+        notes.warn(f"{name} has no column of ids, so its zones are numbered from 1. {key} chooses one.")
+        numbered = replace(self.rows, ids=np.arange(1, len(self.rows) + 1).astype(str))
+        return replace(self, rows=numbered).located()
 
     def _every_zone(self, column: str) -> Sites:
         usable = np.isfinite(self.rows.lat) & (self.attributes[column].map(as_written) != "").to_numpy(bool)
@@ -103,10 +101,8 @@ class SiteTable:
             raise InputError(
                 f"The column {column} of {self.name} is blank. Choose the column that holds the ids."
             )
-        if not usable.all():
-            log.warning(
-                "Left out %d row(s) of %s that have no %s or no place.", (~usable).sum(), self.name, column
-            )
+        if lost := (~usable).sum():
+            self.file.notes.warn(f"Left out {lost} row(s) of {self.name} that have no {column} or no place.")
         return self.sites(column)
 
     def _indexed(self, column: str) -> tuple[Sites, IdIndex]:
@@ -129,79 +125,71 @@ class SiteTable:
             sites.shapes[index] = shapely.union_all(rows.shapes[site == index])
         if len(repeated):
             km = great_circle_km(rows.lat, rows.lng, sites.lat[site], sites.lng[site])
-            log.warning(
-                "%s lists %s more than once, up to %.2f km apart; %s.",
-                *(Path(self.name).name, listing(sites.ids[repeated], most=6)),
-                km[(rows.lat != 0) | (rows.lng != 0)].max(initial=0),
-                "the parts are one zone" if sites.is_polygon[repeated].any() else "the first is used",
+            apart = km[(rows.lat != 0) | (rows.lng != 0)].max(initial=0)
+            outcome = "the parts are one zone" if sites.is_polygon[repeated].any() else "the first is used"
+            self.file.notes.warn(
+                f"{self.file.short_name} lists {listing(sites.ids[repeated], most=6)} more than once, up to "
+                f"{apart:.2f} km apart; {outcome}."
             )
         return sites
 
 
-def read_site_table(
-    source: Path | InMemory,
-    prefix: str,
-    *,
-    crs: str | int | None = None,
-    encoding: str | None = None,
-    where: Mapping[str, object] | str | None = None,
-    layer: str | None = None,
-    swap_axes: bool = False,
-    axes: Mapping[str, str | None] | None = None,
-) -> SiteTable:
-    """`prefix` is how these options' keys start. `axes` are `data.columns`, where the file is `data.places`."""
-    name, table = source_name(source), read_rows(source, prefix, encoding=encoding, layer=layer)
-    if where:
-        table = table[matching(table, where, f"{prefix}where", name)]
-    found = placed(table, name, prefix, crs=crs, swap_axes=swap_axes, axes=axes)
+def read_site_table(file: PlaceFile) -> SiteTable:
+    """The file's rows with their sites. A file that does not say where its rows are is refused."""
+    table = read_rows(file)
+    found = with_sites(table, file)
     if found is None:
-        remedy = (
-            "Name them lat and lng."
-            if axes is None
-            else "Set data.columns.place_lat and data.columns.place_lng."
-        )
+        keys = "Set data.columns.place_lat and data.columns.place_lng."
         raise InputError(
-            f"{name} needs a latitude and a longitude for each place, and its columns are "
-            f"{listing(table.columns, most=30)}. {remedy}"
+            f"{file.name} needs a latitude and a longitude for each place, and its columns are "
+            f"{listing(table.columns, most=30)}. {'Name them lat and lng.' if file.axes is None else keys}"
         )
     if not np.isfinite(found.rows.lat).any():
-        raise InputError(f"{name} holds no place with coordinates. Give a row for each place.")
+        raise InputError(f"{file.name} holds no place with coordinates. Give a row for each place.")
     return found
 
 
-def read_rows(
-    source: Path | InMemory, prefix: str, *, encoding: str | None = None, layer: str | None = None
-) -> pd.DataFrame:
-    """The file's rows, as a GeoDataFrame if they have geometry."""
-    if isinstance(source, Path) and (stops := read_stops(source, encoding)) is not None:
-        return stops
-    if holds_geometry(source):
-        return read_features(source, prefix, layer=layer, encoding=encoding)
-    return with_geometry(read_table(source, encoding=encoding), source_name(source))
+def read_rows(file: PlaceFile) -> pd.DataFrame:
+    """The rows that `file.where` keeps, as a GeoDataFrame if they have geometry."""
+    source = file.source
+    table = read_stops(source, file) if isinstance(source, Path) else None
+    if table is None and holds_geometry(source):
+        table = read_features(file)
+    elif table is None:
+        table = with_geometry(read_table(source, file.notes, encoding=file.encoding), file.name)
+    return table[matching(table, file)] if file.where else table
 
 
-def placed(
-    table: pd.DataFrame,
-    name: str,
-    prefix: str,
-    *,
-    crs: str | int | None,
-    swap_axes: bool = False,
-    axes: Mapping[str, str | None] | None = None,
-) -> SiteTable | None:
-    """The rows with their sites, or None if nothing in them says where they are."""
+def with_sites(table: pd.DataFrame, file: PlaceFile) -> SiteTable | None:
+    """Rows of the file with their sites, from geometry, coordinates or cell ids. None if they have none of these."""
     if hasattr(table, "crs"):
-        features = in_longitude_latitude(table, name, prefix, crs=crs, swap_axes=swap_axes, keep_points=True)
+        features = in_longitude_latitude(table, file, keep_points=True)
         attributes = pd.DataFrame(features.drop(columns="geometry")).reset_index(drop=True)
-        return SiteTable(name, attributes, Sites.of_shapes(features.geometry.to_numpy()))
+        return SiteTable(file, attributes, Sites.of_shapes(features.geometry.to_numpy()))
     table = table.reset_index(drop=True)
-    if columns := axis_columns(table, name, axes):
-        lat, lng = (to_numbers(table[column], source=name) for column in columns[:: -1 if swap_axes else 1])
-        return SiteTable(name, table.drop(columns=columns), points_at(lat, lng, columns, name, prefix, crs))
+    if columns := axis_columns(table, file.name, file.axes):
+        ordered = columns[::-1] if file.swap_axes else columns
+        lat, lng = (to_numbers(table[column], file.name, file.notes) for column in ordered)
+        return SiteTable(file, table.drop(columns=columns), points_at(lat, lng, columns, file))
     for column in table.columns:
         if kind := cell_kind(distinct_ids(table[column].head(1000))[1], column):
             codes, sites = cell_sites(table[column], kind)
             rows = sites.take(codes)
             rows.lat[codes < 0] = np.nan
-            return SiteTable(name, table[[column, *table.columns.drop(column)]], rows)
+            return SiteTable(file, table[[column, *table.columns.drop(column)]], rows)
     return None
+
+
+def read_ground(file: PlaceFile) -> Area | Sites:
+    """The union of the file's polygons, or if it has none, its points or cells."""
+    table = read_rows(file)
+    # One point is more likely a failed download of a boundary than a region of one cell.
+    if hasattr(table, "crs") and not (len(table) > 1 and (table.geom_type.dropna() == "Point").all()):
+        return Area.from_polygons(in_longitude_latitude(table, file, keep_points=False).geometry.to_numpy())
+    found = with_sites(table, file)
+    if found is None or not np.isfinite(found.rows.lat).any():
+        raise InputError(
+            f"{file.name} holds no polygons, points or cells. Give a boundary, or a table with H3 ids, geohashes, "
+            "or columns lat and lng."
+        )
+    return found.located()

@@ -1,28 +1,22 @@
 """Which column of a file holds its people or jobs, and their numbers."""
 
-import logging
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError, listing
-from mobility.files.open_table import to_numbers
-from mobility.space.ids import as_written, bare, folded, name_rank
+from mobility.files.tables.numbers import to_numbers
+from mobility.files.vocabulary import bare
+from mobility.space.ids import as_written, folded, name_rank
 from mobility.space.places.attributes import find_column
+from mobility.space.places.place_file import PlaceFile
 
-log = logging.getLogger(__name__)
 _PEOPLE = ("residents", "population", "pop", "pob", "inhabitants")
 _JOBS = ("jobs", "employment", "emp")
-_GENERAL = (
-    "weight",
-    "mass",
-    "count",
-    "value",
-    "c000",
-)  # C000 is the total of LODES's files of homes and jobs.
+# C000 is the total of LODES's files of homes and jobs.
+_GENERAL = ("weight", "mass", "count", "value", "c000")
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null")
 
 
@@ -32,12 +26,14 @@ def id_candidates(rows: pd.DataFrame, values: str | None) -> list[str]:
     return [column for column in rows.columns if bare(column) not in counts]
 
 
-def read_values(rows: pd.DataFrame, column: str | None, usual: Sequence[str], key: str, name: str) -> Floats:
+def read_values(rows: pd.DataFrame, column: str | None, usual: Sequence[str], file: PlaceFile) -> Floats:
+    """The numbers in `column`, or else in the column with one of the `usual` names. A blank is 0."""
+    key, name = file.setting("column"), file.name
     if column is None:
         column = _usual_column(rows, usual, key, name)
-        log.info("Read the weights in %s from its column %s.", Path(name).name, column)
+        file.notes.inform(f"Read the weights in {file.short_name} from its column {column}.")
     series = rows[find_column(rows, column, key, name)]
-    values = np.array(to_numbers(series, source=name))
+    values = np.array(to_numbers(series, name, file.notes))
     blank = np.isnan(values)
     blank[blank] = [folded(value) in _BLANKS for value in series[blank]]
     values[blank] = 0
@@ -47,7 +43,7 @@ def read_values(rows: pd.DataFrame, column: str | None, usual: Sequence[str], ke
             "Give each a number of at least 0."
         )
     if blank.any():
-        log.warning("%s has %d blank value(s) of %s, which count as 0.", Path(name).name, blank.sum(), column)
+        file.notes.warn(f"{file.short_name} has {blank.sum()} blank value(s) of {column}, which count as 0.")
     return values
 
 

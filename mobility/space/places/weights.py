@@ -1,9 +1,7 @@
 """A number for each cell, from a file of cells, zones, points or polygons."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import h3
 import numpy as np
@@ -11,19 +9,19 @@ import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.errors import InputError, listing
-from mobility.files.sources import InMemory, require_source, source_name
+from mobility.files.vocabulary import bare
+from mobility.notes import Notes
 from mobility.space.allocation.overlaps import area_shares
 from mobility.space.allocation.sites import Sites
 from mobility.space.allocation.spreading import same_zones
-from mobility.space.cells import Cells, TripSettings, keeps_polygons_whole
-from mobility.space.ids import IdIndex, as_written, bare, distinct_ids, folded, likely_id
+from mobility.space.cells import Cells
+from mobility.space.ids import IdIndex, as_written, distinct_ids, folded, likely_id
 from mobility.space.places.cell_ids import cell_kind, cell_sites, h3_cell
 from mobility.space.places.coordinates import axis_columns
-from mobility.space.places.known_places import places_of
-from mobility.space.places.site_table import SiteTable, placed, read_rows
+from mobility.space.places.known_places import KnownPlaces
+from mobility.space.places.place_file import PlaceFile
+from mobility.space.places.site_table import SiteTable, read_rows, with_sites
 from mobility.space.places.weight_columns import id_candidates, read_values
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,37 +36,28 @@ class _Located:
 
 
 def read_weights(
-    source: Path | InMemory,
-    cells: Cells,
-    prefix: str,
-    *,
-    column: str | None = None,
-    crs: str | int | None = None,
-    usual: Sequence[str] = (),
-    column_key: str | None = None,
-    follow_spread: bool = True,
+    file: PlaceFile, cells: Cells, column: str | None = None, usual: Sequence[str] = ()
 ) -> Floats:
-    """The file's numbers on the cells, with their total kept but for what lies outside the region.
+    """The file's numbers (N) on the cells, with their total kept but for what lies outside the region.
 
-    `prefix` is how the keys `column` and `crs` start, for messages. `usual` are the columns that need no key.
+    They stand in `column`, or else in one with a `usual` name.
     """
-    name, rows = source_name(source), _rows(source, prefix, cells.places)
-    key = column_key or f"{prefix}column"
+    name, rows = file.name, _rows(file, cells.places)
     if by_id := _cell_column(rows, cells, name, column):
         ids, cell = by_id
-        values = read_values(rows.drop(columns=[ids, *axis_columns(rows, name)]), column, usual, key, name)
-        _require_once(
-            rows[ids][cell >= 0] if cells.are_zones else pd.Series(cells.ids[cell[cell >= 0]]), name
-        )
-        if unlisted := len(cells) - len(np.unique(cell[cell >= 0])):
-            log.warning("%s does not list %d of the region's cells, which get 0.", Path(name).name, unlisted)
-        weights = totals(cell[cell >= 0], values[cell >= 0], len(cells))
-    elif found := _locate(rows, name, prefix, crs, cells.places, _h3_resolution(cells), column):
-        values = read_values(found.rows.drop(columns=found.ids or []), column, usual, key, name)
+        values = read_values(rows.drop(columns=[ids, *axis_columns(rows, name)]), column, usual, file)
+        known = cell >= 0
+        _require_once(rows[ids][known] if cells.are_zones else pd.Series(cells.ids[cell[known]]), name)
+        if unlisted := len(cells) - len(np.unique(cell[known])):
+            file.notes.warn(f"{file.short_name} does not list {unlisted} of the region's cells, which get 0.")
+        weights = totals(cell[known], values[known], len(cells))
+    elif found := _locate(rows, file, cells.places, _h3_resolution(cells), column):
+        values = read_values(found.rows.drop(columns=found.ids or []), column, usual, file)
         known = found.site >= 0
         if found.ids:
             _require_once(found.rows[found.ids][known], name)
-        within = spread_weights(cells) if follow_spread and found.sites.is_polygon.any() else None
+        follows_spread = file.key != "data.spread" and found.sites.is_polygon.any()
+        within = spread_weights(cells, file.notes) if follows_spread else None
         weights = _spread(found, totals(found.site[known], values[known], len(found.sites)), cells, within)
     else:
         raise _unplaced(rows, cells, name)
@@ -78,62 +67,41 @@ def read_weights(
         )
     if weights.sum() < values.sum() * (1 - 1e-9):
         outside = 100 - 100 * weights.sum() / values.sum()
-        log.warning(
-            "%.3g%% of the total in %s lies outside the region, or has no known place.",
-            outside,
-            Path(name).name,
+        file.notes.warn(
+            f"{outside:.3g}% of the total in {file.short_name} lies outside the region, or has no known place."
         )
     return weights
 
 
-def has_column(source: Path | InMemory, prefix: str, names: Sequence[str]) -> bool:
-    """Whether a file of weights has a column under one of these names."""
-    return any(bare(column) in names for column in read_rows(source, prefix).columns)
-
-
-def weighted_sites(
-    source: Path | InMemory, prefix: str, crs: str | int | None, places: TripSettings | None, finest: int
-) -> tuple[Sites, bool] | None:
+def weighted_sites(file: PlaceFile, places: KnownPlaces | None, finest: int) -> tuple[Sites, bool] | None:
     """Where a file of weights has rows, and whether it drew them itself. None if only the cells can tell."""
-    found = _locate(_rows(source, prefix, places), source_name(source), prefix, crs, places, finest, None)
-    if found is None:
+    if (found := _locate(_rows(file, places), file, places, finest, None)) is None:
         return None
     return found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes
 
 
-def row_sites(table: pd.DataFrame, cells: Cells, name: str, prefix: str) -> tuple[Ints, Sites]:
+def row_sites(table: pd.DataFrame, file: PlaceFile, cells: Cells) -> tuple[Ints, Sites]:
     """The site of each row of a table that may name a place many times, or -1, and the sites."""
-    if by_id := _cell_column(table, cells, name, None):
-        return by_id[1], Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None))
-    if found := _locate(table, name, prefix, None, cells.places, _h3_resolution(cells), None):
+    if found := _of_own_places(table, file):
         return found.site, found.sites
-    raise _unplaced(table, cells, name)
+    if by_id := _cell_column(table, cells, file.name, None):
+        return by_id[1], Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None))
+    if found := _locate(table, file, cells.places, _h3_resolution(cells), None):
+        return found.site, found.sites
+    raise _unplaced(table, cells, file.name)
 
 
-def spread_weights(cells: Cells) -> Floats | None:
+def spread_weights(cells: Cells, notes: Notes) -> Floats | None:
     """The weights of `data.spread` on the cells, if it is a file."""
-    data = cells.places
-    if data is None or (isinstance(data.spread, str) and data.spread in ("area", "point")):
+    data = cells.places and cells.places.data
+    if not data or (isinstance(data.spread, str) and data.spread in ("area", "point")):
         return None
-    source = require_source("data.spread", data.spread)
-    return read_weights(source, cells, "data.spread_", column=data.spread_column, follow_spread=False)
+    return read_weights(PlaceFile("data.spread", data.spread, notes), cells, data.spread_column)
 
 
-def raise_to_floor(weights: Floats, share_of_mean: float) -> Floats:
-    """No mover enters a cell of weight 0, so one on a corridor would cut the network in two."""
-    floor = share_of_mean * weights.mean()
-    if raised := int((weights < floor).sum()):
-        log.warning(
-            "Raised the weight of %d cell(s) to %.3g (modules.B.weight_floor), to keep them passable.",
-            raised,
-            floor,
-        )
-    return weights.clip(min=floor)
-
-
-def _rows(source: Path | InMemory, prefix: str, places: TripSettings | None) -> pd.DataFrame:
-    """Names that are joined to `data.places` will be in its code page."""
-    return read_rows(source, prefix, encoding=None if places is None else places.encoding)
+def _rows(file: PlaceFile, places: KnownPlaces | None) -> pd.DataFrame:
+    """The file's rows, in the code page of `data.places`, to which its names may be joined."""
+    return read_rows(replace(file, encoding=places.data.encoding) if places else file)
 
 
 def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None) -> tuple[str, Ints] | None:
@@ -151,7 +119,7 @@ def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None
     if not cells.are_zones:
         return None if _is_compacted(rows[best]) else (best, found[best])
     if places is not None and places.places is not None and len(hits[best]) < len(rows):
-        joined = _join(rows, places_of(places), values)
+        joined = _join(rows, places.table, values)
         if joined and (joined.site >= 0).sum() > len(hits[best]):
             return None
     return best, found[best]
@@ -170,38 +138,28 @@ def _is_compacted(ids: pd.Series) -> bool:
 
 
 def _locate(
-    rows: pd.DataFrame,
-    name: str,
-    prefix: str,
-    crs: str | int | None,
-    places: TripSettings | None,
-    finest: int,
-    values: str | None,
+    rows: pd.DataFrame, file: PlaceFile, places: KnownPlaces | None, finest: int, values: str | None
 ) -> _Located | None:
+    """Where the rows are: by H3 ids, or else their own shapes, or else a join to `data.places`, or geohashes."""
     kinds = {}
     if not hasattr(rows, "crs"):
         columns = id_candidates(rows, values)
         kinds = {cell_kind(distinct_ids(rows[one].head(1000))[1], one): one for one in reversed(columns)}
         if "h3" in kinds:
-            return _Located(
-                rows.drop(columns=axis_columns(rows, name)),
-                *cell_sites(rows[kinds["h3"]], "h3", finest=finest),
-                kinds["h3"],
-            )
-    if hasattr(rows, "crs") or axis_columns(rows, name):
-        return _of_own_places(rows, name, prefix, crs, values)
-    if places is not None and places.places is not None and (found := _join(rows, places_of(places), values)):
+            sites = cell_sites(rows[kinds["h3"]], "h3", finest=finest)
+            return _Located(rows.drop(columns=axis_columns(rows, file.name)), *sites, kinds["h3"])
+    if hasattr(rows, "crs") or axis_columns(rows, file.name):
+        return _of_own_places(rows, file)
+    if places is not None and places.places is not None and (found := _join(rows, places.table, values)):
         return found
     if "geohash" in kinds:
         return _Located(rows, *cell_sites(rows[kinds["geohash"]], "geohash"), kinds["geohash"])
     return None
 
 
-def _of_own_places(
-    rows: pd.DataFrame, name: str, prefix: str, crs: str | int | None, values: str | None
-) -> _Located:
-    table = placed(rows, name, prefix, crs=crs)
-    assert table is not None
+def _of_own_places(rows: pd.DataFrame, file: PlaceFile) -> _Located | None:
+    if (table := with_sites(rows, file)) is None:
+        return None
     known = np.isfinite(table.rows.lat)
     site = np.where(known, np.cumsum(known) - 1, -1)
     return _Located(table.attributes, site, table.rows.take(known), has_own_shapes=True)
@@ -231,7 +189,7 @@ def _spread(found: _Located, values: Floats, cells: Cells, within: Floats | None
             if same_zones(named, cells) is not None:
                 return np.asarray(values @ named.shares(cells))
     if not found.has_own_shapes:
-        whole = keeps_polygons_whole(cells.places)
+        whole = cells.places and cells.places.keeps_polygons_whole
         return np.asarray(values @ (sites.as_points() if whole else sites).shares(cells, within))
     polygon = sites.is_polygon
     weights = values[~polygon] @ sites.take(~polygon).shares(cells)

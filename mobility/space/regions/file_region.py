@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,16 +13,16 @@ from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, InputError
 from mobility.files.sources import Source, require_source, source_name
+from mobility.notes import Notes
 from mobility.space.cells import Cells
 from mobility.space.grids.grid import Grid
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.regions.region import Region
 from mobility.space.zones.grid import ZoneGrid
 
 if TYPE_CHECKING:
     from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,14 +76,15 @@ class FileRegion(Region):
         checks.store(self, name=self.name or (source.stem if isinstance(source, Path) else "region"))
 
     def area(self) -> Area:
-        ground = self._ground
-        return ground if isinstance(ground, space.Area) else space.Area.hull(ground.lat, ground.lng)
+        ground, notes = self._ground
+        area = ground if isinstance(ground, space.Area) else space.Area.hull(ground.lat, ground.lng)
+        return replace(area, notes=tuple(notes))
 
     def cells(self, grid: Grid) -> Cells:
         grid = self.with_zones(grid)
         if isinstance(grid, ZoneGrid) and not grid.has_zones:
             return self._as_zones(grid)
-        ground = self._ground
+        ground, notes = self._ground
         if isinstance(ground, space.Area):
             return super().cells(grid)
         grid = grid.anchored(space.map_around(ground.lat, ground.lng))
@@ -93,34 +93,25 @@ class FileRegion(Region):
             raise InputError(
                 f"No point of {source_name(self.path)} lies in any of the zones. Set region=data."
             )
-        return self.cells_named(ids, grid, ground)
+        return self.cells_named(ids, grid, ground).with_notes(notes)
 
     @cached_property
-    def _ground(self) -> Area | Sites:
-        source = require_source("region.path", self.path)
-        return space.read_ground(
-            source,
-            where=self.where,
-            layer=self.layer,
-            crs=self.crs,
-            swap_axes=self.swap_axes,
-            encoding=self.encoding,
-        )
+    def _ground(self) -> tuple[Area | Sites, Notes]:
+        file = self._file()
+        return space.read_ground(file), file.notes
+
+    def _file(self) -> PlaceFile:
+        options = self.crs, self.encoding, self.where, self.layer, self.swap_axes
+        return PlaceFile("region.path", self.path, Notes(), *options)
 
     def _as_zones(self, grid: ZoneGrid) -> Cells:
+        """The file's own features as the cells."""
+        file = self._file()
         if self.buffer_km:
-            log.warning("region.buffer_km adds nothing, since the zones are those of the region's own file.")
-        table = space.read_site_table(
-            require_source("region.path", self.path),
-            "region.",
-            where=self.where,
-            layer=self.layer,
-            crs=self.crs,
-            swap_axes=self.swap_axes,
-            encoding=self.encoding,
-        )
-        zones = table.zones(grid.column, "grid.column")
+            file.notes.warn(
+                "region.buffer_km adds nothing, since the zones are those of the region's own file."
+            )
+        zones = space.read_site_table(file).zones(grid.column, "grid.column")
         grid = grid.laid_on(zones)
-        return self.mark_center(
-            grid.connect(grid.ids), space.Area.hull(zones.lat, zones.lng) if self.center else None
-        )
+        hull = space.Area.hull(zones.lat, zones.lng) if self.center else None
+        return self.mark_center(grid.connect(grid.ids), hull).with_notes(file.notes)

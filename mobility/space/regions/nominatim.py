@@ -1,6 +1,5 @@
 """Asking Nominatim for a boundary, as its usage policy requires: by name, one request a second, and never twice."""
 
-import logging
 import time
 from importlib import metadata
 from pathlib import Path
@@ -10,15 +9,15 @@ from filelock import FileLock
 
 from mobility.errors import ConfigError, InputError
 from mobility.files.output.owned import OwnedFolder
+from mobility.notes import Notes
 
-log = logging.getLogger(__name__)
 SERVER = "https://nominatim.openstreetmap.org"
 PAUSE_SECONDS = 1.0
 _TIMEOUT_SECONDS = 30
 _CREDIT = "© OpenStreetMap contributors, ODbL"
 
 
-def keep_boundary(place: str, server: str | None, path: Path) -> None:
+def keep_boundary(place: str, server: str | None, path: Path, notes: Notes) -> None:
     """Write the place's boundary to `path`, unless another job does so first."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -36,7 +35,7 @@ def keep_boundary(place: str, server: str | None, path: Path) -> None:
         raise InputError(
             f"The boundary cannot be kept in {path.parent} ({error.strerror}). Set region.cache to another folder."
         ) from error
-    log.info("Found %s (%s); kept in %s.", found, _CREDIT, path)
+    notes.inform(f"Found {found} ({_CREDIT}); kept in {path}.")
 
 
 def _search(place: str, server: str) -> tuple[str, object]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mobility import space
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
+from mobility.notes import Notes
 from mobility.space.regions.file_region import FileRegion
 from mobility.space.regions.region import Region
 
@@ -59,6 +60,8 @@ class PlaceRegion(Region):
         digest = hashlib.sha256(f"{self.server or ''} {query}".encode()).hexdigest()[:10]
         words = "-".join(re.findall(r"\w+", query))[:40]
         path = Path(self.cache).expanduser() / f"{words}-{digest}.geojson"
+        notes = Notes()
         if not path.exists():
-            space.keep_boundary(str(self.name), self.server, path)
-        return FileRegion(path=path).area()
+            space.keep_boundary(str(self.name), self.server, path, notes)
+        area = FileRegion(path=path).area()
+        return replace(area, notes=(*notes, *area.notes))

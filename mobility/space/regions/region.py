@@ -1,4 +1,4 @@
-"""The ways to name a region."""
+"""What all regions share: the steps from their ground and a grid to cells with a centre and a core."""
 
 from __future__ import annotations
 
@@ -15,25 +15,15 @@ from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
 from mobility.files.sources import Source
-from mobility.space.cells import Cells, TripSettings
+from mobility.space.cells import Cells
 from mobility.space.grids.grid import Grid
+from mobility.space.places.place_file import UnreadData
 from mobility.space.zones.grid import ZoneGrid
 
 if TYPE_CHECKING:
     from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area
-
-_ATLANTA = defaults("region/atlanta")
-# The city limits to seven points, as (longitude, latitude).
-_ATLANTA_LIMITS = (
-    (-84.350, 33.648),
-    (-84.526, 33.657),
-    (-84.546, 33.681),
-    (-84.551, 33.728),
-    (-84.443, 33.879),
-    (-84.348, 33.882),
-    (-84.290, 33.739),
-)
+    from mobility.space.places.known_places import KnownPlaces
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +53,7 @@ class Region(ABC):
     center: tuple[float, float] | None = None
     core: Sequence[str] | None = None
     # Set by the pipeline, and no part of what is recorded.
-    _trips: TripSettings | None = field(default=None, init=False, repr=False, compare=False)
+    _places: KnownPlaces | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         checks.store(
@@ -80,26 +70,30 @@ class Region(ABC):
 
     def cells(self, grid: Grid) -> Cells:
         area = self.area().buffered(self.buffer_km)
-        return self.mark_center(self.with_zones(grid).tile(area), area)
+        return self.mark_center(self.with_zones(grid).tile(area), area).with_notes(area.notes)
 
     def including(self, *sources: Source | None, prefix: str = "", crs: str | int | None = None) -> Self:
-        """This region with the cells of these files of weights. Only a region that follows the data grows."""
+        """This region with the cells of these files of weights. Only a region that follows the data grows.
+
+        `prefix` is how the keys of the files' settings start, such as "movers.homes_".
+        """
         return self
 
-    def knowing(self, data: TripSettings) -> Self:
-        """This region, with cells that know the places to which the ids in the user's files refer."""
+    def knowing(self, data: UnreadData | KnownPlaces) -> Self:
+        """A copy that knows where the trips of `data` end, and what the ids in the user's files stand for."""
         region = copy.copy(self)
-        checks.store(region, _trips=data)
+        checks.store(region, _places=space.KnownPlaces.of(data))
         return region
 
     def with_zones(self, grid: Grid) -> Grid:
-        """The grid, told of the trips' places if it is of zones."""
-        if isinstance(grid, ZoneGrid) and self._trips is not None and self._trips.places is not None:
-            return replace(grid, data=self._trips)
+        """The grid, with `data.places` as its zones if it is a `ZoneGrid` and this region knows of that file."""
+        if isinstance(grid, ZoneGrid) and self._places and self._places.places is not None:
+            return replace(grid, data=self._places)
         return grid
 
     def with_places(self, cells: Cells) -> Cells:
-        return cells if self._trips is None else replace(cells, places=self._trips)
+        """The cells, with what this region knows of the data's places."""
+        return replace(cells, places=self._places) if self._places else cells
 
     def cells_named(self, ids: set[str], grid: Grid, *parts: Sites) -> Cells:
         """These cells of an anchored grid, which hold the sites, and with `buffer_km` those around them."""
@@ -129,111 +123,3 @@ class Region(ABC):
                 "If the region is in the wrong place, its latitude and longitude may be swapped.",
             )
         return cells.centered(holder if holder >= 0 else cells.nearest(self.center), self.core)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Atlanta(Region):
-    """The paper's study area: the city of Atlanta and 20 km around it.
-
-    Parameters
-    ----------
-    name
-        What the report calls the region.
-    buffer_km
-        Ground to add all round, in kilometres.
-    center
-        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
-    core
-        The ids of the cells that make up the core. None takes the 3% nearest the centre.
-
-    Examples
-    --------
-    >>> import mobility
-    >>> len(mobility.Atlanta().cells(mobility.H3Grid()))
-    99
-    """
-
-    name: str | None = _ATLANTA["name"]
-    buffer_km: float = _ATLANTA["buffer_km"]
-    center: tuple[float, float] | None = _ATLANTA["center"]
-
-    def area(self) -> Area:
-        return space.Area.from_polygons(space.polygons_from(np.array([_ATLANTA_LIMITS])))
-
-
-@dataclass(frozen=True, kw_only=True)
-class CircleRegion(Region):
-    """The ground within some distance of `center`, which must be given.
-
-    Parameters
-    ----------
-    radius_km
-        The distance, in kilometres.
-    name
-        What the report calls the region.
-    buffer_km
-        Ground to add all round, in kilometres.
-    center
-        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
-    core
-        The ids of the cells that make up the core. None takes the 3% nearest the centre.
-
-    Examples
-    --------
-    >>> import mobility
-    >>> round(mobility.CircleRegion(center=(48.14, 11.58), radius_km=10).area().km2)
-    314
-    """
-
-    radius_km: float = defaults("region/circle")["radius_km"]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.point("region.center", self.center)
-        checks.store(self, radius_km=checks.number("region.radius_km", self.radius_km, above=0))
-
-    def area(self) -> Area:
-        return space.Area.circle(*checks.point("region.center", self.center), self.radius_km)
-
-
-@dataclass(frozen=True, kw_only=True)
-class BoxRegion(Region):
-    """The ground between two meridians and two parallels.
-
-    Parameters
-    ----------
-    bounds
-        West, south, east and north, in degrees. West may exceed east, across 180°.
-    name
-        What the report calls the region.
-    buffer_km
-        Ground to add all round, in kilometres.
-    center
-        The (latitude, longitude) of the city centre, in degrees. None takes the cell nearest the mean of all.
-    core
-        The ids of the cells that make up the core. None takes the 3% nearest the centre.
-
-    Examples
-    --------
-    >>> import mobility
-    >>> round(mobility.BoxRegion(bounds=[13.1, 52.3, 13.8, 52.7]).area().km2, -2)
-    2100.0
-    """
-
-    bounds: Sequence[float]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        sides = checks.items("region.bounds", self.bounds, example="[13.1,52.3,13.8,52.7]", length=4)
-        west, south, east, north = (
-            checks.number("region.bounds", side, least=-180, most=180) for side in sides
-        )
-        if not (-90 <= south < north <= 90 and 0 < (east - west) % 360 <= 180):
-            raise ConfigError(
-                "region.bounds", self.bounds, "give [west, south, east, north] in degrees, at most 180° wide."
-            )
-        checks.store(self, bounds=(west, south, east, north))
-
-    def area(self) -> Area:
-        west, south, east, north = np.array(self.bounds)[:, None]
-        return space.Area.from_polygons(space.boxes(west, south, west + (east - west) % 360, north))

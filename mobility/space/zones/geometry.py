@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from mobility.compute.arrays import Bools, Floats, Ints, ratio
 from mobility.errors import ConfigError
+from mobility.notes import Note
 from mobility.space.allocation.overlaps import area_shares
 from mobility.space.allocation.sites import Sites
 from mobility.space.cells import Cells
@@ -32,17 +33,18 @@ _LONE_RADIUS_KM = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class ZoneLayout:
+class ZoneGeometry:
     """Zones in order of id. Polygons are their own outlines, and a point gets the ground nearest to it."""
 
     sites: Sites
+    notes: tuple[Note, ...] = ()
 
     @classmethod
-    def of(cls, sites: Sites) -> ZoneLayout:
-        return cls(sites.take(np.unique(sites.ids, return_index=True)[1]))
+    def of(cls, sites: Sites, notes: Iterable[Note] = ()) -> ZoneGeometry:
+        return cls(sites.take(np.unique(sites.ids, return_index=True)[1]), tuple(notes))
 
     @classmethod
-    def from_text(cls, text: str) -> ZoneLayout:
+    def from_text(cls, text: str) -> ZoneGeometry:
         try:
             ids, lat, lng, shapes = zip(*map(json.loads, text.strip().split("\n")), strict=True)
             polygons = shapely.from_wkt(np.array(shapes, dtype=object))
@@ -60,8 +62,12 @@ class ZoneLayout:
     def index(self, ids: Sequence[str]) -> Ints:
         return np.searchsorted(self.sites.ids, ids)
 
-    def only(self, ids: Sequence[str]) -> ZoneLayout:
-        return self if len(set(ids)) == len(self.sites) else self.of(self.sites.take(self.index(ids)))
+    def only(self, ids: Sequence[str]) -> ZoneGeometry:
+        return (
+            self
+            if len(set(ids)) == len(self.sites)
+            else self.of(self.sites.take(self.index(ids)), self.notes)
+        )
 
     def within(self, area: Area, *, by_overlap: bool) -> Bools:
         inside, polygon = area.contains(self.sites.lat, self.sites.lng), self.sites.is_polygon

@@ -15,14 +15,17 @@ from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError, LimitError
 from mobility.files.sources import Source, require_source
-from mobility.space.cells import Cells, TripSettings
+from mobility.notes import Notes
+from mobility.space.cells import Cells
 from mobility.space.grids.grid import MAX_CELLS, Grid
+from mobility.space.places.place_file import PlaceFile, UnreadData
 
 if TYPE_CHECKING:
     from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area
     from mobility.space.geometry.projections import Geometries
-    from mobility.space.zones.geometry import ZoneLayout
+    from mobility.space.places.known_places import KnownPlaces
+    from mobility.space.zones.geometry import ZoneGeometry
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +65,7 @@ class ZoneGrid(Grid):
     path: Source | None = None
     column: str | None = None
     crs: str | int | None = None
-    data: TripSettings | None = None
+    data: UnreadData | KnownPlaces | None = None
     listed: str | None = None
 
     def __post_init__(self) -> None:
@@ -89,27 +92,29 @@ class ZoneGrid(Grid):
 
     def laid_on(self, zones: Sites) -> ZoneGrid:
         """This grid with these zones, wherever it would have looked for its own."""
-        return self._with(space.ZoneLayout.of(zones))
+        return self._with(space.ZoneGeometry.of(zones))
 
-    def _with(self, layout: ZoneLayout) -> ZoneGrid:
-        laid = copy.copy(self)
-        checks.store(laid, layout=layout)
-        return laid
+    def _with(self, layout: ZoneGeometry) -> ZoneGrid:
+        grid = copy.copy(self)
+        checks.store(grid, layout=layout)
+        return grid
 
     @cached_property
-    def layout(self) -> ZoneLayout:
+    def layout(self) -> ZoneGeometry:
         if self.path is not None:
-            table = space.read_site_table(require_source("grid.path", self.path), "grid.", crs=self.crs)
-            return space.ZoneLayout.of(table.zones(self.column, "grid.column"))
+            file = PlaceFile("grid.path", self.path, Notes(), self.crs)
+            return space.ZoneGeometry.of(
+                space.read_site_table(file).zones(self.column, "grid.column"), file.notes
+            )
         if self.listed is not None:
-            return space.ZoneLayout.from_text(str(self.listed))
+            return space.ZoneGeometry.from_text(str(self.listed))
         if self.data is None or self.data.places is None:
             raise ConfigError(
                 "grid",
                 "zones",
                 "there are no zones. Give polygons or points as data.places, grid.path or region=file.",
             )
-        return space.ZoneLayout.of(space.zones_of(self.data, self.column))
+        return space.ZoneGeometry.of(space.KnownPlaces.of(self.data).zones(self.column))
 
     def tile(self, area: Area) -> Cells:
         sites, ids = self.layout.sites, self.candidates(area)
@@ -122,10 +127,11 @@ class ZoneGrid(Grid):
         return self.connect(ids)
 
     def connect(self, ids: Sequence[str]) -> Cells:
-        laid = self._with(self.layout.only(ids))
-        cells = Grid.connect(laid, ids)
-        # Without the islands they are fewer, and have been through here again.
-        return cells if cells.are_zones else replace(cells, zone_diameters_km=laid.layout.diameters_km)
+        """The given zones as cells, each with its own diameter."""
+        grid = self._with(self.layout.only(ids))
+        cells = Grid.connect(grid, ids).with_notes(self.layout.notes)
+        # Dropping islands calls this method again, which has then set the diameters of the zones that are left.
+        return cells if cells.are_zones else replace(cells, zone_diameters_km=grid.layout.diameters_km)
 
     def cell_km2(self, lat: float) -> float:
         return float(np.median(np.pi / 4 * self.layout.diameters_km**2))

@@ -3,7 +3,8 @@
 import re
 from dataclasses import replace
 
-from mobility.trips.columns.names import Header, bare
+from mobility.files.vocabulary import ANY_AXIS_NAME, bare
+from mobility.trips.columns.names import Header
 
 _HOME = "home|h|(?:usual)?residence|residential|res|currentlyresidingin|wohnort|domicile"
 _WORK = "work|w|workplace|placeofwork|job|employment|arbeitsort|travail"
@@ -11,7 +12,6 @@ _PLACE = (
     "(?:area|place|zone|taz|tract|block|group|county|city|district|region|municipality|cell|h3|geohash|geo|fips"
     "|location|oa|lsoa|msoa|ltla|utla|lad|of|id|code|name|label|number|\\d)*"
 )
-_AXES = {"lat": "(?:lat|latitude|y)", "lng": "(?:lng|lon|long|longitude|x)"}
 # Layouts whose names say nothing by themselves: the 2011 census of England and Wales as the Propensity to Cycle
 # Tool passes it on, and the French census.
 _KNOWN_PAIRS = (("geocode1", "geocode2"), ("codgeo", "dclt"))
@@ -45,7 +45,7 @@ def commuting_coordinates(header: Header) -> dict[str, str]:
     return {
         f"{end}_{axis}": name
         for end, words in (("origin", _HOME), ("destination", _WORK))
-        for axis, pattern in _AXES.items()
+        for axis, pattern in ANY_AXIS_NAME.items()
         for name in header.names
         if re.fullmatch(f"(?:{words}){_PLACE}{pattern}|{pattern}(?:{words})", bare(name))
     }

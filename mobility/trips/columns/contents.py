@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from mobility.files.tables.distinct import distinct
-from mobility.trips.columns.names import bare
+from mobility.files.vocabulary import DEGREES, bare
 
 _SAMPLE_ROWS = 500
 _NUMBER = r"[<>]?\s?\d[\d.,'\s]*(?:[eE][-+]?\d+)?"
@@ -15,7 +15,7 @@ _DATE = r"^(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|20[0-3]\d(?:0[
 # What statistical offices print for a count that they withhold.
 _WITHHELD = r"(?i)\W{0,3}|[a-z]|\(?[a-z]\)|\[[a-z]\]|n/?a"
 _IDENTIFIER = re.compile(
-    r"(?:^|[\W_])(?i:id|uid|pid|person|respondent|code|lat|lng|lon|latitude|longitude)$|[a-z](?:ID|Id)$|(?i:geoid)"
+    rf"(?:^|[\W_])(?i:id|uid|pid|person|respondent|code|{DEGREES})$|[a-z](?:ID|Id)$|(?i:geoid)"
 )
 _ARRIVING = re.compile("end|stop|arr|finish|drop|alight|exit|return")
 _OF_TIME = re.compile("time|date|hour|(?:end|stop|arrive|arrival|finish)(?:ed)?(?:at|h|s|min|sec)?$")

@@ -8,8 +8,9 @@ import pandas as pd
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError
 from mobility.files.tables.table import Table
+from mobility.files.vocabulary import TOTAL, bare
 from mobility.trips.columns.contents import number_columns
-from mobility.trips.columns.names import QUALIFIERS, Header, bare
+from mobility.trips.columns.names import QUALIFIERS, Header
 from mobility.trips.times.periods import is_period
 
 # No two places exchange so many, so such a count is a code for "missing", an id or a slip.
@@ -19,7 +20,7 @@ _PEOPLE = "commuters|workers|jobs|employed|people|persons|passengers?|pax|riders
 _TABLE_COUNTS = (
     "s000|allcategories.*|allmethods.*|nbflux.*",
     f"{QUALIFIERS}(?:{_PEOPLE}){QUALIFIERS}(?:count)?",
-    "total|totale|totaal|insgesamt|gesamt|all|value|observation|obsvalue",
+    f"{TOTAL}|all|value|observation|obsvalue",
 )
 _MAY_COUNT = re.compile(
     f"{_PEOPLE}|trips|journeys|rides|ridership|flow|volume|count(?![ry])|weight|wgt|expan|factor"
@@ -31,7 +32,7 @@ _TRIP_WORDS = re.compile(
 _LEG, _LEGS = "tripnum|tripseq(?:uence)?|leg(?:num|number|id)|tourid", "tripcount|numtrips|ntrips"
 
 
-class Amounts:
+class CountColumns:
     """`columns` hold the counts: none if a row is one trip, one, or with `by_period` one for each period."""
 
     def __init__(

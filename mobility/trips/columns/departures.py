@@ -8,8 +8,9 @@ from mobility.config.clock import DAY
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
+from mobility.files.vocabulary import bare
 from mobility.trips.columns.contents import date_columns
-from mobility.trips.columns.names import Header, bare
+from mobility.trips.columns.names import Header
 from mobility.trips.times.clock import Clock, Parts
 from mobility.trips.times.periods import Hours, hours_of, is_period
 

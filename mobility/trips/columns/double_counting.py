@@ -7,19 +7,19 @@ import pandas as pd
 
 from mobility.errors import InputError, listing
 from mobility.files.tables.distinct import distinct
-from mobility.trips.columns.names import bare
+from mobility.files.vocabulary import SUM_LABEL, bare
 
-TOTAL = r"(?i)(?:grand |sub-?)?(?:totals?|totale|totaal|sum|summe|gesamt|insgesamt):?"
+SUM = f"(?i){SUM_LABEL}:?"
 _ALL = r"(?i)(?:all|total)(?: (?:modes|purposes|persons|people|ages|categories|vehicles|trips))?"
 _DAY_NAMES = re.compile("dayofweek|dow|weekday|daytype|typeofday|wochentag|diasemana|joursemaine")
 _DAY_VALUES = r"(?i)(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:days?)?|week(?:day|end).*"
 
 
-def require_no_totals(head: pd.DataFrame, keys: Sequence[str], spare: Sequence[str], source: str) -> None:
-    """`keys` are the columns of the ends and the time, and `spare` those without a role."""
-    for name in spare:
+def require_no_totals(head: pd.DataFrame, keys: Sequence[str], unused: Sequence[str], source: str) -> None:
+    """`keys` are the columns of the ends and the time, and `unused` those without a role."""
+    for name in unused:
         codes, text = distinct(head[name])
-        is_total = (text.str.fullmatch(TOTAL) | text.str.fullmatch(_ALL)).to_numpy(bool)[codes]
+        is_total = (text.str.fullmatch(SUM) | text.str.fullmatch(_ALL)).to_numpy(bool)[codes]
         if is_total.any() and _differs_within(head, keys, pd.Series(is_total, head.index)):
             label = text.iloc[codes[is_total.argmax()]]
             raise InputError(
@@ -29,9 +29,9 @@ def require_no_totals(head: pd.DataFrame, keys: Sequence[str], spare: Sequence[s
 
 
 def require_one_kind_of_day(
-    head: pd.DataFrame, keys: Sequence[str], spare: Sequence[str], source: str
+    head: pd.DataFrame, keys: Sequence[str], unused: Sequence[str], source: str
 ) -> None:
-    for name in spare:
+    for name in unused:
         codes, text = distinct(head[name])
         names_days = _DAY_NAMES.fullmatch(bare(name)) or text.str.fullmatch(_DAY_VALUES).all()
         if names_days and _differs_within(head, keys, pd.Series(codes, head.index)):

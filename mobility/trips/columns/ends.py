@@ -15,7 +15,7 @@ from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.trips.columns.commuting import commuting_coordinates, commuting_pairs
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.places import Places, distinct_keys
-from mobility.trips.data import TripData
+from mobility.trips.settings import TripSettings
 
 ENDS = ("origin", "destination")
 _COORDINATES = tuple(f"{end}_{axis}" for end in ENDS for axis in ("lat", "lng"))
@@ -29,7 +29,7 @@ class Ends:
         self,
         table: Table,
         header: Header,
-        data: TripData,
+        data: TripSettings,
         places: Callable[[Path | None], Places],
         run: Path | None,
     ) -> None:
@@ -63,7 +63,7 @@ class Ends:
             return self._places.sites(piece[self.columns[end]], self.place_column)
         return cell_sites(piece[self.columns[end]], self.form)
 
-    def _coordinates(self, data: TripData, pairs: _Pairs) -> dict[str, str]:
+    def _coordinates(self, data: TripSettings, pairs: _Pairs) -> dict[str, str]:
         header = self._header
         insist = data.ends == "coordinates" or any(role in header.chosen for role in _COORDINATES)
         by_places = data.places is not None and pairs
@@ -76,7 +76,7 @@ class Ends:
             raise header.missing("coordinates for both ends", sorted(set(_COORDINATES) - set(found)))
         return found if insist else {}
 
-    def _choose_cells(self, data: TripData, pairs: _Pairs, run: Path | None) -> bool:
+    def _choose_cells(self, data: TripSettings, pairs: _Pairs, run: Path | None) -> bool:
         if data.ends not in ("h3", "geohash") and (data.ends != "auto" or data.places is not None):
             return False
         for pair in pairs:
@@ -89,7 +89,7 @@ class Ends:
         return False
 
     def _join(
-        self, data: TripData, pairs: _Pairs, places: Callable[[Path | None], Places], run: Path | None
+        self, data: TripSettings, pairs: _Pairs, places: Callable[[Path | None], Places], run: Path | None
     ) -> None:
         table = self._table
         if data.places is None and run is None:

@@ -11,7 +11,7 @@ from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.geodesy import great_circle_km
 from mobility.trips.columns.departures import Departures
 from mobility.trips.columns.names import DURATION_UNITS, LENGTH_UNITS, Header, unit_in
-from mobility.trips.data import TripData
+from mobility.trips.settings import TripSettings
 from mobility.trips.times.clock import Clock
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344}
@@ -26,11 +26,11 @@ class Lengths:
     """`columns` names the column of each role that is used: length, and duration or end_time."""
 
     def __init__(
-        self, table: Table, header: Header, data: TripData, clock: Clock, departures: Departures | None
+        self, table: Table, header: Header, data: TripSettings, clock: Clock, departures: Departures | None
     ) -> None:
         """Without `departures`, the table has no clock from which an end time could be counted."""
         self._table, self._clock, self._departures = table, clock, departures
-        self.notes: list[str] = []
+        self.remarks: list[str] = []
         roles = ("length", "duration", "end_time") if departures else ("length", "duration")
         self.columns = {role: name for role in roles if (name := header.find(role))}
         self.considered = list(self.columns.values())
@@ -38,7 +38,7 @@ class Lengths:
             filled = (distinct(table.head[name])[1] != "").any()
             if filled and np.isnan(self._values(table.head, role)).all():
                 what = "times of day" if role == "end_time" else "plain numbers"
-                self.notes.append(f"{self.columns.pop(role)} holds no {what}, and is not used.")
+                self.remarks.append(f"{self.columns.pop(role)} holds no {what}, and is not used.")
         self._metres = _METRES.get(self._unit("length", data.length_unit) or "")
         self._minutes = _MINUTES.get(self._unit("duration", data.duration_unit) or "")
         if self._minutes:
@@ -72,7 +72,7 @@ class Lengths:
             ratio = np.median(elapsed[known] / values[known]) if known.any() else np.nan
             unit = next((unit for unit, size in _MINUTES.items() if 0.5 < ratio / size < 2), None)
         if unit is None:
-            self.notes.append(f"{self.columns.pop(role)} has no unit; set data.{role}_unit to use it.")
+            self.remarks.append(f"{self.columns.pop(role)} has no unit; set data.{role}_unit to use it.")
         return unit
 
 

@@ -1,11 +1,11 @@
 """Recognising columns by their usual names."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from mobility.errors import ConfigError, InputError, listing, suggest
+from mobility.files.vocabulary import ANY_AXIS_NAME, bare
 
 _END = {
     "origin": "origin|orig|origen|origem|origine|start|from|source|src|pickup|pu|departure|entry|boarding|o",
@@ -15,7 +15,6 @@ _PLACE = (
     "(?:station|stop|zone|place|location|terminal|complex|cell|h3|geohash|hex|census|tract|community|area|taz"
     "|node|region|district|county|city|geo|fips|pt)*(?:id|code|name|number|no|index)?"
 )
-_LAT, _LNG = "(?:lat|latitude|y)", "(?:lng|lon|long|longitude|x)"
 _START = "(?:trip|tpep|lpep)?(?:start|strt|started|pickup|departure|depart|origin|begin)"
 _STOP = "(?:trip|tpep|lpep)?(?:end|ended|stop|dropoff|arrival|destination)"
 _ARRIVAL = "(?:arr|arrive|arrived|finish|finished|alighting|exit|tapoff|tapout)"
@@ -37,8 +36,7 @@ def _coordinate(end: str, axis: str) -> tuple[str]:
 
 # For each role, patterns of the bare name, the likeliest first.
 _USUAL = {
-    **{f"{end}_lat": _coordinate(end, _LAT) for end in _END},
-    **{f"{end}_lng": _coordinate(end, _LNG) for end in _END},
+    **{f"{end}_{axis}": _coordinate(end, name) for end in _END for axis, name in ANY_AXIS_NAME.items()},
     "time": (
         _START + _MOMENT,
         "(?:transit|local)?(?:timestamp|datetime)",
@@ -61,14 +59,7 @@ _USUAL = {
     "duration": (
         f"{_MEAN}(?:duration|traveltime)(?:{'|'.join(DURATION_UNITS.values())})?|trip(?:seconds|minutes)",
     ),
-    "place_lat": (_PLACE + _LAT,),
-    "place_lng": (_PLACE + _LNG,),
 }
-
-
-def bare(name: object) -> str:
-    """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def unit_in(name: str, units: Mapping[str, str]) -> str | None:
@@ -133,12 +124,6 @@ class Header:
         pairs = [(o, d) for o in origins for d in destinations if o != d]
         alike = [(o, d) for o, d in pairs if origins[o] == destinations[d]]
         return alike or (pairs if len(pairs) == 1 else [])
-
-    def place_keys(self) -> list[str]:
-        """The columns of a table of places that may hold what the trips call them."""
-        if name := self.find("place"):
-            return [name]
-        return [name for name in self.names if re.fullmatch(_PLACE, bare(name))] or list(self.names)
 
     def named(self, wanted: str, key: str) -> str | None:
         """The column that the setting `key` names, or None for the name "none"."""

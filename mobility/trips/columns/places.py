@@ -1,21 +1,17 @@
 """Joining the ids or names at the ends of trips to a table of places."""
 
 from collections.abc import Sequence
-from functools import partial, reduce
-from pathlib import Path
+from functools import partial
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
-from mobility.files.sources import InMemory
 from mobility.space.allocation.sites import Sites
 from mobility.space.ids import distinct_ids, folded, likely_id, names_a_place
 from mobility.space.places.attributes import find_column
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_site_table
-from mobility.trips.data import TripData
 
 
 def distinct_keys(series: pd.Series) -> tuple[Ints, list[str]]:
@@ -24,22 +20,12 @@ def distinct_keys(series: pd.Series) -> tuple[Ints, list[str]]:
     return codes, [folded(value) for value in values]
 
 
-def person_keys(rows: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.object_]:
-    """Each row's person as they are compared, from their own id or from their household's and then their own."""
-    parts = [
-        np.array([*keys, ""], object)[codes] for codes, keys in (distinct_keys(rows[one]) for one in columns)
-    ]
-    return np.where(parts[-1] == "", "", reduce(lambda household, own: household + "/" + own, parts))
-
-
 class Places:
     """The table of `data.places`: points, polygons or a GTFS feed."""
 
-    def __init__(self, source: Path | InMemory, data: TripData) -> None:
-        self._table = table = read_site_table(
-            source, "data.places_", crs=data.places_crs, encoding=data.encoding, axes=data.columns
-        )
-        chosen = data.columns.get("place")
+    def __init__(self, file: PlaceFile) -> None:
+        self._table = table = read_site_table(file)
+        chosen = (file.axes or {}).get("place")
         if chosen and chosen.lower() != "none":
             self._columns = [find_column(table.attributes, chosen, "data.columns.place", table.name)]
         elif any(map(names_a_place, table.attributes.columns)):

@@ -1,7 +1,6 @@
 """Trips counted by day, step and pair of cells."""
 
 import copy
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,19 +11,18 @@ from scipy import sparse
 from mobility.compute.arrays import Bools, Floats, Ints, totals
 from mobility.config.clock import format_time
 from mobility.errors import ConfigError, InputError
+from mobility.notes import Notes
 from mobility.results import Results
 from mobility.space.cells import Cells
+from mobility.space.places.known_places import KnownPlaces
 from mobility.timeline import Time
 from mobility.trips.counting.commuters import Commuters, commuters_of, out_and_back
 from mobility.trips.counting.spreading import site_shares, spread_pairs
 from mobility.trips.counting.steps import choose_steps, stays_are_counted
-from mobility.trips.data import TripData
 from mobility.trips.entries import Entries, Mean
 from mobility.trips.ledger import OTHER_DAYS, OUTSIDE, USED, Ledger
 from mobility.trips.times.periods import Hours
 from mobility.trips.trips import Trips
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,10 +82,11 @@ class Observations:
         return float(present[present > 0].mean())
 
 
-def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observations:
+def observe(trips: Trips, cells: Cells, time: Time, notes: Notes) -> Observations:
     """The trips on a region's cells and a run's steps. It goes day by day, to need little memory."""
-    counted = stays_are_counted(trips, data, time)
-    steps, shares = choose_steps(trips, data, time), site_shares(trips.sites, cells, data)
+    data, counted = trips.settings, stays_are_counted(trips, time, notes)
+    steps = choose_steps(trips, time, notes)
+    shares = site_shares(trips.sites, cells, KnownPlaces(data, trips, notes))
     ledger, commuters = copy.deepcopy(trips.ledger), None
     by_day, seen = {}, {}
     for day, entries in trips.by_day.items():
@@ -110,7 +109,7 @@ def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observati
     in_train, in_test = data.split(days)
     train, means = counts(days[in_train], "training")
     test = counts(days[in_test], "test")[0] if data.test else None
-    _tell(ledger, trips, int(in_train.sum()), int(in_test.sum()))
+    _note_account(ledger, trips, int(in_train.sum()), int(in_test.sum()), notes)
     length, duration = means.get("length"), means.get("duration")
     return Observations(
         train=train,
@@ -127,7 +126,7 @@ def observe(trips: Trips, data: TripData, cells: Cells, time: Time) -> Observati
     )
 
 
-def suppress(train: Counts, least: float) -> tuple[Counts, dict[str, float]]:
+def suppress(train: Counts, least: float, notes: Notes) -> tuple[Counts, dict[str, float]]:
     """The training counts without their small flows, and a metric of what that cost."""
     if not least:
         return train, {}
@@ -140,9 +139,7 @@ def suppress(train: Counts, least: float) -> tuple[Counts, dict[str, float]]:
         raise ConfigError(
             "dynamics.min_count", least, "suppresses every flow. Lower it, or use larger cells."
         )
-    log.info(
-        "Suppressed flows of fewer than %g trips: %.1f%% of the trips between cells.", least, 100 * share
-    )
+    notes.inform(f"Suppressed flows of fewer than {least:g} trips: {share:.1%} of the trips between cells.")
     return kept, {"suppressed_share": float(share)}
 
 
@@ -193,16 +190,15 @@ def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> s
     )
 
 
-def _tell(ledger: Ledger, trips: Trips, training_days: int, test_days: int) -> None:
+def _note_account(ledger: Ledger, trips: Trips, training_days: int, test_days: int, notes: Notes) -> None:
     if OUTSIDE in ledger.rows:
-        log.warning("Dropped %s.", ledger.describe(OUTSIDE))
+        notes.warn(f"Dropped {ledger.describe(OUTSIDE)}.")
     tally = {name: f"{number:,.0f}" for name, number in ledger.metrics().items()}
     noun = "commuters" if trips.kind == "commuting" else "trips"
     days = (
         f", on {training_days} training and {test_days} test days; {tally['rows_on_other_days']} {OTHER_DAYS}"
     )
-    log.info(
-        "Read %s rows (%s %s): %s used%s; %s dropped.",
-        *(tally["rows_read"], tally["trips_read"], noun, tally["rows_used"]),
-        *(days if trips.is_dated else "", tally["rows_dropped"]),
+    notes.inform(
+        f"Read {tally['rows_read']} rows ({tally['trips_read']} {noun}): {tally['rows_used']} used"
+        f"{days if trips.is_dated else ''}; {tally['rows_dropped']} dropped."
     )

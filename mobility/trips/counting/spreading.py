@@ -1,6 +1,5 @@
 """From the ends of trips to sites, and from pairs of sites to pairs of cells."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -9,29 +8,24 @@ from scipy import sparse
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.space.allocation.sites import Sites
-from mobility.space.cells import Cells, keeps_polygons_whole
+from mobility.space.cells import Cells
+from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.weights import spread_weights
-from mobility.trips.data import TripData
 
-log = logging.getLogger(__name__)
 _BYTES_PER_ENTRY = 150  # At the peak, while the entries are summed.
 
 
-def site_shares(sites: Sites, cells: Cells, data: TripData) -> sparse.csr_array:
+def site_shares(sites: Sites, cells: Cells, places: KnownPlaces) -> sparse.csr_array:
     """The share of each site (row) in each cell (column), as `data.spread` says."""
-    if keeps_polygons_whole(data):
+    if places.keeps_polygons_whole:
         return sites.as_points().shares(cells)
-    weights = spread_weights(replace(cells, places=data))
+    weights = spread_weights(replace(cells, places=places), places.notes)
     shares = sites.shares(cells, weights)
     if spread := int((np.diff(shares.indptr) > 1).sum()):
-        log.info(
-            "%s of the data's %s zones are larger than the cells, so their trips are spread %s. "
-            "grid=zones keeps them whole, and data.spread=point puts each at its middle.",
-            *(
-                f"{spread:,}",
-                f"{len(sites):,}",
-                "by area" if weights is None else "by the weights of data.spread",
-            ),
+        how = "by area" if weights is None else "by the weights of data.spread"
+        places.notes.inform(
+            f"{spread:,} of the data's {len(sites):,} zones are larger than the cells, so their trips are spread "
+            f"{how}. grid=zones keeps them whole, and data.spread=point puts each at its middle."
         )
     return shares
 

@@ -1,6 +1,5 @@
 """From the data's own slots of the day to a run's steps."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,14 +8,13 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.config.clock import DAY
 from mobility.errors import ConfigError, listing
+from mobility.notes import Notes
 from mobility.timeline import Time
-from mobility.trips.data import TripData
 from mobility.trips.entries import Entries
 from mobility.trips.times.periods import show_hours
 from mobility.trips.times.profiles import WHOLE_DAY, resolve_profile
 from mobility.trips.trips import Trips
 
-log = logging.getLogger(__name__)
 _BYTES_PER_ENTRY = 80
 
 
@@ -51,16 +49,15 @@ class Steps:
         return Entries.joined(steps)
 
 
-def choose_steps(trips: Trips, data: TripData, time: Time) -> Steps:
+def choose_steps(trips: Trips, time: Time, notes: Notes) -> Steps:
     """Commuters have two slots: out and back."""
+    data = trips.settings
     if trips.has_clock or (time.step_seconds == DAY and trips.kind != "commuting" and not trips.periods):
-        return _by_clock(trips, data, time)
+        return _by_clock(trips, time, notes)
     profile = resolve_profile("data.profile", data.profile, commuting=trips.kind == "commuting")
     by = f"by the {profile.name} profile (data.profile)"
     if trips.kind == "commuting":
-        log.warning(
-            "The table has no clock, so the timing is assumed: commuters go out and come back %s.", by
-        )
+        notes.warn(f"The table has no clock, so the timing is assumed: commuters go out and come back {by}.")
         timing = profile.timing(time)
         return Steps(np.zeros(1, np.uint8), np.array([timing.sum(axis=1), timing.sum(axis=0)]), True, timing)
     periods = trips.periods or {"day": WHOLE_DAY}
@@ -70,13 +67,13 @@ def choose_steps(trips: Trips, data: TripData, time: Time) -> Steps:
     named = listing((f"{name} ({show_hours(hours)})" for name, hours in periods.items()), most=8)
     span = f"within the periods {named}" if trips.periods else "over the day"
     usual = " data.periods sets their hours." if trips.periods and not data.periods else ""
-    log.warning(
-        "The table has no clock, so the timing is assumed: trips are spread %s %s.%s", span, by, usual
-    )
+    notes.warn(f"The table has no clock, so the timing is assumed: trips are spread {span} {by}.{usual}")
     return Steps(np.arange(len(periods)) if trips.periods else np.zeros(DAY, np.uint8), shares, True)
 
 
-def stays_are_counted(trips: Trips, data: TripData, time: Time) -> bool:
+def stays_are_counted(trips: Trips, time: Time, notes: Notes) -> bool:
+    """Whether the rows within a cell are everyone who stayed there, and not merely short trips."""
+    data = trips.settings
     if not trips.has_clock and (time.step_seconds < DAY or trips.periods):
         if data.stays == "counted":
             raise ConfigError(
@@ -96,20 +93,24 @@ def stays_are_counted(trips: Trips, data: TripData, time: Time) -> bool:
             f"Use {minutes}, or set data.stays=reconstructed to read only its trips.",
         )
     if counted:
-        log.info("Rows within a cell are read as everyone who stayed (else set data.stays=reconstructed).")
+        notes.inform(
+            "Rows within a cell are read as everyone who stayed (else set data.stays=reconstructed)."
+        )
     else:
-        log.info("The rows are read as trips only, so stays are reconstructed (else set data.stays=counted).")
+        notes.inform(
+            "The rows are read as trips only, so stays are reconstructed (else set data.stays=counted)."
+        )
     return counted
 
 
-def _by_clock(trips: Trips, data: TripData, time: Time) -> Steps:
+def _by_clock(trips: Trips, time: Time, notes: Notes) -> Steps:
     steps = (np.arange(DAY) - time.offset_seconds) % DAY // time.step_seconds
     steps = steps.astype(np.min_scalar_type(time.steps_per_day))
     if not time.step_seconds % trips.step_seconds:
         return Steps(steps)
     minutes, (parts, rest) = f"{trips.step_seconds / 60:g}", divmod(trips.step_seconds, time.step_seconds)
     # Bins of several hours may only seem so, because the data has few times of day.
-    if rest or (trips.step_seconds > 3600 and data.step_minutes is None):
+    if rest or (trips.step_seconds > 3600 and trips.settings.step_minutes is None):
         relation = "finer than" if time.step_seconds < trips.step_seconds else "not a multiple of"
         raise ConfigError(
             "time.step_minutes",
@@ -117,10 +118,9 @@ def _by_clock(trips: Trips, data: TripData, time: Time) -> Steps:
             f"{relation} the data's {minutes}-minute bins. Use {minutes} or a multiple, or give the true length "
             "of the bins as data.step_minutes.",
         )
-    log.info(
-        "The data's bins are %s minutes long, so each is shared evenly among %d steps. time.step_minutes=%s keeps "
-        "them whole.",
-        *(minutes, parts, minutes),
+    notes.inform(
+        f"The data's bins are {minutes} minutes long, so each is shared evenly among {parts} steps. "
+        f"time.step_minutes={minutes} keeps them whole."
     )
     later = (np.arange(time.steps_per_day) - np.arange(time.steps_per_day)[:, None]) % time.steps_per_day
     return Steps(steps, (later < parts) / parts)

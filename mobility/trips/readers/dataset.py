@@ -1,7 +1,7 @@
 """The tables that make up one data set, each taken once, with the clock and the places that they share."""
 
-import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import chain, islice
 from pathlib import Path
@@ -11,40 +11,43 @@ import pandas as pd
 
 from mobility.compute.progress import track
 from mobility.errors import InputError, MobilityError, listing
-from mobility.files.sources import Source, require_source, source_name
+from mobility.files.sources import Source, source_name
 from mobility.files.tables.table import PIECE_ROWS, Table
-from mobility.timeline import Time
+from mobility.notes import Notes
+from mobility.space.places.place_file import PlaceFile
 from mobility.trips.columns.departures import Periods, clock_columns
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.places import Places
-from mobility.trips.data import TripData
 from mobility.trips.ledger import FILTERED
 from mobility.trips.readers.opening import Sheet, open_sheets, passed_over, sources, table_options
 from mobility.trips.readers.rows import Rows, read_rows
 from mobility.trips.readers.tracks import track_columns, track_steps
-from mobility.trips.readers.trip_table import Layout
+from mobility.trips.readers.trip_table import TripTable
 from mobility.trips.readers.where import KeptRows, Where
-from mobility.trips.times.clock import Clock
-from mobility.trips.trips import Note
+from mobility.trips.settings import TripSettings
+from mobility.trips.times.clock import Clock, ClockOptions
 
 _MAY_BE_PROSE = (".txt", ".dat")
 _FIRST_ROWS, _SMALL_BYTES = 100, 10_000_000
 
 
 class DataSet:
-    """`notes` gathers what is left out, as the tables are opened."""
+    """The tables that `data.path` names. `left_out` says which files were passed over, and why."""
 
-    def __init__(self, data: TripData, piece_rows: int = PIECE_ROWS) -> None:
-        self.data, self.sources, self._piece_rows = data, sources(data), piece_rows
+    def __init__(self, data: TripSettings, notes: Notes, piece_rows: int = PIECE_ROWS) -> None:
+        self.data, self.notes, self.sources, self._piece_rows = data, notes, sources(data), piece_rows
         self.name = source_name(data.source)
         self.periods, self.where = Periods(data.periods), Where(data.where)
-        self.notes: list[Note] = []
-        self._clock = Clock(self.name, data.date_order, data.zone, self._all_dates, data.time_unit)
-        self._places = cache(lambda path: Places(path or require_source("data.places", data.places), data))
+        self.left_out: list[str] = []
+        self._clock = Clock(
+            self.name, ClockOptions(data.date_order, data.zone, data.time_unit), self._all_dates, notes
+        )
+        places = PlaceFile.of_places(data, notes)
+        self._places = cache(lambda path: Places(replace(places, given=path) if path else places))
         self._tracks: list[KeptRows] = []
         self._by_first_rows: dict[int, list[Source]] = {}
 
-    def layouts(self) -> Iterator[Layout]:
+    def layouts(self) -> Iterator[TripTable]:
         """One file is open at a time, since a folder may hold thousands."""
         if others := passed_over(self.data):
             self._warn(
@@ -61,11 +64,11 @@ class DataSet:
                 )
             yield layout
 
-    def rows(self, layout: Layout, also: Sequence[str] = ()) -> Iterator[Rows]:
+    def rows(self, layout: TripTable, also: Sequence[str] = ()) -> Iterator[Rows]:
         where = Where(None) if layout.kind == "tracks" else self.where
         return read_rows(layout, self.periods, where, self._piece_rows, also)
 
-    def _each_once(self) -> Iterator[Layout]:
+    def _each_once(self) -> Iterator[TripTable]:
         # A large file shows its own progress, and two bars cannot run at once.
         small = len(self.sources) > 1 and all(
             file.stat().st_size < _SMALL_BYTES for file in self.data.files()
@@ -75,33 +78,24 @@ class DataSet:
             if layouts and (len(self.sources) == 1 or not self._is_copy(source, layouts)):
                 yield from layouts
 
-    def _track_layouts(self) -> Iterator[Layout]:
+    def _track_layouts(self) -> Iterator[TripTable]:
         """A person's track may run on from one file into the next, so all are read together."""
         if not self._tracks:
             return
-        data, time = self.data, self.data.time or Time()
-        steps = track_steps(
-            self._tracks,
-            data.columns,
-            order=data.date_order,
-            zone=data.zone,
-            unit=data.time_unit,
-            step_seconds=round(60 * (data.step_minutes or time.step_minutes)),
-            max_gap_minutes=data.max_gap_minutes,
-        )
+        steps = track_steps(self._tracks, self.data, self.notes)
         steps.dropped[FILTERED] = sum(table.left_out for table in self._tracks)
-        yield Layout(Sheet(steps), TripData(), self._clock, self.periods, self._places)
+        yield TripTable(Sheet(steps), TripSettings(), self._clock, self.periods, self._places)
 
-    def _open(self, source: Source) -> list[Layout]:
+    def _open(self, source: Source) -> list[TripTable]:
         """Tables of tracks are put by for later."""
         data, layouts = self.data, []
-        for sheet in open_sheets(source, data, one_of_several=len(self.sources) > 1):
+        for sheet in open_sheets(source, data, self.notes, one_of_several=len(self.sources) > 1):
             if not len(sheet.table.head) and not self._has_rows(sheet.table):
                 continue
             if data.kind == "tracks" or (data.kind == "auto" and track_columns(sheet.table, data.columns)):
-                self._tracks.append(KeptRows(sheet.table, self.where, table_options(data)))
+                self._tracks.append(KeptRows(sheet.table, self.where, table_options(data, self.notes)))
             else:
-                layouts.append(Layout(sheet, data, self._clock, self.periods, self._places))
+                layouts.append(TripTable(sheet, data, self._clock, self.periods, self._places))
         return layouts
 
     def _has_rows(self, table: Table) -> bool:
@@ -110,7 +104,7 @@ class DataSet:
         self._warn(f"{table.name} has no whole row.")
         return False
 
-    def _open_unless_prose(self, source: Source) -> list[Layout]:
+    def _open_unless_prose(self, source: Source) -> list[TripTable]:
         try:
             return self._open(source)
         except MobilityError as error:
@@ -119,7 +113,7 @@ class DataSet:
             self._warn(f"{source} is left out, since it does not read as trips: {error}")
             return []
 
-    def _is_copy(self, source: Source, layouts: list[Layout]) -> bool:
+    def _is_copy(self, source: Source, layouts: list[TripTable]) -> bool:
         """A download often lies beside its archive, or its conversion to another format."""
         alike = self._by_first_rows.setdefault(self._digest(layouts, whole=False), [])
         for other in alike:
@@ -132,16 +126,13 @@ class DataSet:
         alike.append(source)
         return False
 
-    def _digest(self, layouts: list[Layout], *, whole: bool) -> int:
+    def _digest(self, layouts: list[TripTable], *, whole: bool) -> int:
         total = 0
         for layout in layouts:
             first = islice(read_rows(layout, self.periods, self.where, _FIRST_ROWS), 1)
             for rows in self.rows(layout) if whole else first:
-                points = [
-                    np.append(axis, np.nan)[codes]
-                    for codes, sites in rows.ends
-                    for axis in (sites.lat, sites.lng)
-                ]
+                axes = [(axis, codes) for codes, sites in rows.ends for axis in (sites.lat, sites.lng)]
+                points = [np.append(axis, np.nan)[codes] for axis, codes in axes]
                 values = pd.DataFrame(
                     dict(enumerate([rows.day, *rows.slots, *rows.counts, *points])), dtype=float
                 )
@@ -151,22 +142,16 @@ class DataSet:
     def _all_dates(self) -> Iterator[pd.Series]:
         for source in self.sources:
             try:
-                sheets = list(open_sheets(source, self.data))
+                sheets = list(open_sheets(source, self.data, self.notes))
             except MobilityError:  # It is refused, or left out, when its turn comes.
                 continue
             for table in (sheet.table for sheet in sheets):
                 header = Header(table.name, table.columns, self.data.columns)
-                names = [
-                    name
-                    for name in (
-                        *clock_columns(header, table).values(),
-                        header.find("end_time"),
-                        header.find("period"),
-                    )
-                    if name
-                ]
+                others = filter(None, map(header.find, ("end_time", "period")))
+                names = [*clock_columns(header, table).values(), *others]
                 for piece in table.pieces(names) if names else ():
                     yield from (piece[name] for name in names)
 
     def _warn(self, text: str) -> None:
-        self.notes.append((logging.WARNING, text))
+        self.left_out.append(text)
+        self.notes.warn(text)

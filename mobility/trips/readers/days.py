@@ -1,24 +1,25 @@
 """Choosing the days that a run uses, and setting aside those that only a few misdated trips have."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.errors import ConfigError, InputError, listing
-from mobility.trips.data import TripData
+from mobility.files.sources import source_name
+from mobility.notes import Notes
 from mobility.trips.entries import Entries
 from mobility.trips.ledger import FILTERED, OTHER_DAYS, STRAY, Ledger, several
-from mobility.trips.trips import Note, Reading, Trips
+from mobility.trips.settings import TripSettings
+from mobility.trips.trips import AllDays, Trips
 
 _THIN = 0.05  # Of the usual day.
 _WEEK, _YEAR = 7, 365
 
 
-def choose_days(reading: Reading, data: TripData, source: str) -> Trips:
+def choose_days(reading: AllDays, data: TripSettings, notes: Notes) -> Trips:
     """The trips of the training and test days, on the sites that they touch."""
-    everything, ledger = reading.trips, Ledger()
+    everything, ledger, source = reading.trips, Ledger(), source_name(data.source)
     days = np.array(sorted({*everything.by_day, *reading.ledgers}), np.int64)
     wanted = set(days[_wanted(days, data, everything.is_dated, source)].tolist())
     ledger.include(everything.ledger)
@@ -40,11 +41,11 @@ def choose_days(reading: Reading, data: TripData, source: str) -> Trips:
         dropped = [ledger.describe(fate) for fate in ledger.rows if fate in (*ledger.losses, FILTERED)]
         cause = f"Dropped {'; '.join(dropped)}" if dropped else "It has no rows with a count above 0"
         raise InputError(f"{source} holds no usable trips. {cause}. Check it and data.columns.")
-    notes = (*everything.notes, *_notes(ledger, thin & set(kept)))
-    return _on_own_sites(replace(everything, by_day=kept, ledger=ledger, notes=notes))
+    _note_losses(ledger, thin & set(kept), notes)
+    return _on_own_sites(replace(everything, settings=data, by_day=kept, ledger=ledger, notes=tuple(notes)))
 
 
-def _wanted(days: Ints, data: TripData, is_dated: bool, source: str) -> Bools:
+def _wanted(days: Ints, data: TripSettings, is_dated: bool, source: str) -> Bools:
     if not is_dated and (data.train or data.test or data.days != "all"):
         raise InputError(
             f"{source} needs dates, for data.train, data.test or data.days. Set data.columns.date, or unset them."
@@ -61,7 +62,7 @@ def _wanted(days: Ints, data: TripData, is_dated: bool, source: str) -> Bools:
     return train | test
 
 
-def _stray_and_thin(trips: Trips, data: TripData) -> tuple[set[int], set[int]]:
+def _stray_and_thin(trips: Trips, data: TripSettings) -> tuple[set[int], set[int]]:
     """A thin day is real, such as a holiday, if full days or the chosen days' bounds lie close on both sides."""
     days = trips.days
     if len(days) < 2:
@@ -89,22 +90,20 @@ def _gaps(days: Ints, others: Ints) -> Floats:
     return np.array([days - before, after - days])
 
 
-def _notes(ledger: Ledger, thin: set[int]) -> list[Note]:
-    warnings = [f"Dropped {ledger.describe(fate)}." for fate in ledger.losses]
-    if STRAY in ledger.rows:
-        warnings[ledger.losses.index(STRAY)] += " To keep such a day, begin or end data.train with it."
-    warnings += [
-        f"Set aside {several(rows, f'impossible {quantity}')}, such as {ledger.examples[quantity]}. "
-        "The trips still count."
-        for quantity, rows in ledger.set_aside.items()
-    ]
+def _note_losses(ledger: Ledger, thin: set[int], notes: Notes) -> None:
+    if FILTERED in ledger.rows:
+        notes.inform(f"{ledger.describe(FILTERED)}.")
+    for fate in ledger.losses:
+        remedy = " To keep such a day, begin or end data.train with it." if fate == STRAY else ""
+        notes.warn(f"Dropped {ledger.describe(fate)}.{remedy}")
+    for quantity, rows in ledger.set_aside.items():
+        values = several(rows, f"impossible {quantity}")
+        notes.warn(f"Set aside {values}, such as {ledger.examples[quantity]}. The trips still count.")
     if thin:
-        warnings.append(
+        notes.warn(
             f"Hardly any trips fall on {_dates(thin)}, yet each counts as a day and lowers the mean day. "
             "data.train, data.test and data.days choose the days."
         )
-    filtered = [(logging.INFO, f"{ledger.describe(FILTERED)}.")] if FILTERED in ledger.rows else []
-    return [*filtered, *((logging.WARNING, warning) for warning in warnings)]
 
 
 def _dates(days: set[int]) -> str:

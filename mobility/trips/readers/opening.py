@@ -10,8 +10,10 @@ from mobility.files.open_table import open_table, sheet_names
 from mobility.files.sources import Source, is_in_memory
 from mobility.files.tables.options import TABLE_SUFFIXES, TableOptions
 from mobility.files.tables.table import Table
+from mobility.notes import Notes
 from mobility.space.places.geofiles import read_features
-from mobility.trips.data import TripData
+from mobility.space.places.place_file import PlaceFile
+from mobility.trips.settings import TripSettings
 from mobility.trips.times.periods import is_period
 
 # Tracks often come as points in a GIS file.
@@ -30,26 +32,36 @@ class Sheet:
     run: Path | None = None
 
 
-def table_options(data: TripData) -> TableOptions:
-    return TableOptions(
-        encoding=data.encoding, sheet=data.sheet, header=data.header, decimal=data.decimal, rows=data.rows
-    )
+def table_options(data: TripSettings, notes: Notes) -> TableOptions:
+    given = {name: getattr(data, name) for name in ("encoding", "sheet", "header", "decimal", "rows")}
+    return TableOptions(**given, notes=notes)
 
 
-def sources(data: TripData) -> list[Source]:
+def sources(data: TripSettings) -> list[Source]:
     return [data.source] if is_in_memory(data.source) else list(data.files())
 
 
-def open_sheets(source: Source, data: TripData, *, one_of_several: bool = False) -> Iterator[Sheet]:
+def data_files(data: TripSettings) -> list[Path]:
+    """Every file of the trips and their places, with the other parts of a shapefile and the files of a folder."""
+    paths = data.files()
+    if isinstance(data.places, str | Path):
+        places = Path(data.places).expanduser()
+        paths += sorted(part for part in places.parent.iterdir() if part.stem == places.stem)
+    return [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
+
+
+def open_sheets(
+    source: Source, data: TripSettings, notes: Notes, *, one_of_several: bool = False
+) -> Iterator[Sheet]:
     """A workbook's sheets are all read if they are periods. So may the files of a folder be."""
-    options = table_options(data)
+    options = table_options(data, notes)
     names = [] if data.sheet is not None else sheet_names(source)
     periods = [name for name in names if is_period(name, data.periods)]
     if len(periods) > 1 or (periods and periods == names):
         for name in periods:
             table = _open(source, replace(options, sheet=name))
             if name == periods[0] and (others := [name for name in names if name not in periods]):
-                table.notes.append(
+                table.remarks.append(
                     f"The sheets {listing(periods)} are read as periods, without {listing(others)}."
                 )
             yield Sheet(table, name)
@@ -63,7 +75,7 @@ def open_sheets(source: Source, data: TripData, *, one_of_several: bool = False)
     yield Sheet(_open(source, options), period, run)
 
 
-def passed_over(data: TripData) -> list[str]:
+def passed_over(data: TripSettings) -> list[str]:
     """What a folder holds beside the files that are read, other than the places and hidden files."""
     if not isinstance(data.path, str | Path):
         return []
@@ -82,7 +94,8 @@ def passed_over(data: TripData) -> list[str]:
 def _open(source: Source, options: TableOptions) -> Table:
     if isinstance(source, Path) and source.suffix.lower() in _GEOMETRY_SUFFIXES:
         layer = None if options.sheet is None else str(options.sheet)
-        table = open_table(read_features(source, "data.", layer=layer, encoding=options.encoding))
+        file = PlaceFile("data.path", source, options.notes, encoding=options.encoding, layer=layer)
+        table = open_table(read_features(file), TableOptions(notes=options.notes))
         table.name = str(source)
         return table
     return open_matrix(source, options) or open_table(source, options)

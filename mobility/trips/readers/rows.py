@@ -13,9 +13,9 @@ from mobility.files.tables.distinct import cell_text, distinct
 from mobility.space.allocation.sites import Sites
 from mobility.trips.columns.counts import IMPOSSIBLE_COUNT
 from mobility.trips.columns.departures import Periods
-from mobility.trips.columns.double_counting import TOTAL
+from mobility.trips.columns.double_counting import SUM
 from mobility.trips.columns.ends import ENDS
-from mobility.trips.readers.trip_table import Layout
+from mobility.trips.readers.trip_table import TripTable
 from mobility.trips.readers.where import Where
 
 BAD_TIME = "bad time"
@@ -29,7 +29,7 @@ class Rows:
     `ends` are each row's place among some sites, or -1, for the origin and the destination.
     """
 
-    layout: Layout
+    layout: TripTable
     piece: pd.DataFrame
     wanted: Bools
     are_totals: Bools
@@ -40,7 +40,7 @@ class Rows:
 
     def faults(self) -> Iterator[tuple[str, Bools, Sequence[str]]]:
         """Each reason to drop a row whose time is good, the rows that have it, and the columns that show it."""
-        counts, ends = self.layout.amounts.columns, list(self.layout.ends.columns.values())
+        counts, ends = self.layout.counts.columns, list(self.layout.ends.columns.values())
         yield "count is not a number", np.isnan(self.counts.sum(axis=0)), counts
         yield "negative count", self.counts.min(axis=0) < 0, counts
         yield "unknown place", (self.ends[0][0] < 0) | (self.ends[1][0] < 0), ends
@@ -66,10 +66,10 @@ class Rows:
 
 
 def read_rows(
-    layout: Layout, periods: Periods, where: Where, piece_rows: int, also: Sequence[str] = ()
+    layout: TripTable, periods: Periods, where: Where, piece_rows: int, also: Sequence[str] = ()
 ) -> Iterator[Rows]:
     """All rows of a table, piece by piece. The pieces hold the columns `also` too."""
-    table, amounts, before = layout.table, layout.amounts, 0
+    table, amounts, before = layout.table, layout.counts, 0
     deciding, also = where.columns(table), [FIXES] if layout.kind == "tracks" else also
     labels = amounts.columns if amounts.by_period else [layout.period] if layout.period else []
     fixed = periods.numbers(labels, table.name)
@@ -102,7 +102,7 @@ def read_rows(
         yield rows
 
 
-def _are_totals(layout: Layout, piece: pd.DataFrame, unplaced: Bools) -> Bools:
+def _are_totals(layout: TripTable, piece: pd.DataFrame, unplaced: Bools) -> Bools:
     """Rows that lack a place and say Total hold trips that other rows hold too."""
     found = np.zeros(len(piece), bool)
     for name in (
@@ -110,5 +110,5 @@ def _are_totals(layout: Layout, piece: pd.DataFrame, unplaced: Bools) -> Bools:
     ):
         if isinstance(piece[name].dtype, pd.CategoricalDtype):
             codes, text = distinct(piece[name][unplaced])
-            found[unplaced] |= text.str.fullmatch(TOTAL).to_numpy(bool)[codes]
+            found[unplaced] |= text.str.fullmatch(SUM).to_numpy(bool)[codes]
     return found

@@ -18,8 +18,12 @@ from mobility.files.tables.distinct import distinct
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import Table
 from mobility.files.tables.typed import FrameTable
-from mobility.trips.columns.names import Header, bare
-from mobility.trips.times.clock import Clock, Parts
+from mobility.files.vocabulary import AXES, bare
+from mobility.notes import Notes
+from mobility.timeline import Time
+from mobility.trips.columns.names import Header
+from mobility.trips.settings import TripSettings
+from mobility.trips.times.clock import Clock, ClockOptions, Parts
 
 # For each role, patterns of the bare name, the likeliest first.
 _USUAL = {
@@ -31,8 +35,7 @@ _USUAL = {
     ),
     "time": ("trackedat|recordedat|(?:datetime|timestamp)(?:utc|local|ms)?", "time|t|ts"),
     "date": ("date",),
-    "lat": ("lat|latitude", "y"),
-    "lng": ("lng|lon|long|longitude", "x"),
+    **AXES,
     "geometry": ("geometry|geom|thegeom|wkt|point|position",),
 }
 _LEAST_GAP_MINUTES = 90
@@ -71,29 +74,15 @@ def track_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[str, s
     return None if _missing(roles) else roles
 
 
-def track_steps(
-    tables: Sequence[Table],
-    chosen: Mapping[str, str | None],
-    *,
-    order: str,
-    zone: str | None,
-    unit: str,
-    step_seconds: int,
-    max_gap_minutes: float | None,
-) -> TrackSteps:
+def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> TrackSteps:
     """A person is where they were last seen, so a move falls in the step in which they are first seen elsewhere.
 
-    A track breaks wherever two fixes are more than `max_gap_minutes` apart, and nothing is known in between.
+    A track breaks wherever two fixes are more than `data.max_gap_minutes` apart, and nothing is known in between.
     """
-    gap = (
-        60 * max_gap_minutes
-        if max_gap_minutes is not None
-        else max(60 * _LEAST_GAP_MINUTES, 1.5 * step_seconds)
-    )
-    name, roles = (
-        listing(table.name for table in tables),
-        [_required_roles(table, chosen) for table in tables],
-    )
+    step_seconds = round(60 * (data.step_minutes or (data.time or Time()).step_minutes))
+    gap = 60 * (data.max_gap_minutes or 0) or max(60 * _LEAST_GAP_MINUTES, 1.5 * step_seconds)
+    name = listing(table.name for table in tables)
+    roles = [_required_roles(table, data.columns) for table in tables]
 
     def all_dates() -> Iterator[pd.Series]:
         for table, found in zip(tables, roles, strict=True):
@@ -101,7 +90,8 @@ def track_steps(
                 yield from table.column(found[role])
 
     dropped: Counter[str] = Counter()
-    fixes = _read_fixes(tables, roles, Clock(name, order, zone, all_dates, unit), dropped)
+    clock = Clock(name, ClockOptions(data.date_order, data.zone, data.time_unit), all_dates, notes)
+    fixes = _read_fixes(tables, roles, clock, dropped)
     total = len(fixes.person) + dropped.total()
     fixes = fixes.take(np.lexsort((fixes.lng, fixes.lat, fixes.instant, fixes.person)))
     repeated = (np.diff(fixes.person, prepend=-1) == 0) & (np.diff(fixes.instant, prepend=np.nan) == 0)
@@ -121,7 +111,7 @@ def track_steps(
     steps = _steps(fixes.take(np.flatnonzero(~alone)), starts[~alone], step_seconds)
     result = TrackSteps(name, steps, roles[0], total, dict(dropped))
     people = len(np.unique(fixes.person))
-    result.notes.append(
+    result.remarks.append(
         f"Tracks: {', '.join(f'{role}={column}' for role, column in roles[0].items())}. {total:,} fixes of "
         f"{people:,} people give {len(steps):,} steps. Nothing is counted across the {starts.sum() - people:,} gaps "
         f"of over {gap / 60:g} minutes (data.max_gap_minutes)."
@@ -173,14 +163,13 @@ def _read_fixes(
     for table, found in zip(tables, roles, strict=True):
         for piece in table.pieces(list(found.values())):
             codes, names = distinct(piece[found["person"]])
-            person = np.array([people.setdefault(name, len(people)) for name in names.tolist()], np.int64)[
-                codes
-            ]
+            numbers = [people.setdefault(name, len(people)) for name in names.tolist()]
+            person = np.array(numbers, np.int64)[codes]
             parts = _moments(piece, found, clock)
             local = clock.local(parts)
             instant = np.where(np.isnan(parts.offset), local, parts.day * DAY + parts.second - parts.offset)
             if "geometry" in found:
-                lat, lng = point_degrees(table, piece[found["geometry"]])
+                lat, lng = _point_degrees(table, piece[found["geometry"]])
             else:
                 lat, lng = table.numbers(piece[found["lat"]]), table.numbers(piece[found["lng"]])
             faults = {
@@ -247,7 +236,7 @@ def _require_room(rows: int, what: str) -> None:
     require_memory(rows * _BYTES_PER_ROW, f"{rows:,} {what} of tracks", remedy)
 
 
-def point_degrees(table: Table, series: pd.Series) -> tuple[Floats, Floats]:
+def _point_degrees(table: Table, series: pd.Series) -> tuple[Floats, Floats]:
     """Latitudes and longitudes, with NaN for what is not a point."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes, text = distinct(series)

@@ -1,35 +1,35 @@
 """What one table is: the role of each column, and the kind of its rows."""
 
-import logging
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.matrices.matrix import MatrixTable
+from mobility.files.vocabulary import TOTAL, bare
+from mobility.notes import Notes
 from mobility.trips.columns.commuting import names_commuting, speaks_of_commuting
 from mobility.trips.columns.contents import date_columns, number_columns, time_columns
-from mobility.trips.columns.counts import Amounts, may_count, speaks_of_trips
+from mobility.trips.columns.counts import CountColumns, may_count, speaks_of_trips
 from mobility.trips.columns.departures import Departures, Periods
 from mobility.trips.columns.double_counting import require_no_totals, require_one_kind_of_day
 from mobility.trips.columns.ends import Ends
 from mobility.trips.columns.lengths import Lengths
-from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header, bare
+from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
 from mobility.trips.columns.places import Places
-from mobility.trips.data import TripData
 from mobility.trips.readers.opening import Sheet
 from mobility.trips.readers.tracks import TrackSteps
+from mobility.trips.settings import TripSettings
 from mobility.trips.times.clock import Clock
-from mobility.trips.trips import Note
 
 _MOST_NAMES = 12
 _FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
 _OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
 _OF_ONE_ROW = f"{PERSON}|{HOUSEHOLD}|(?:trip|ride|journey|tour)(?:id|no|num|number)|.*(?:weight|wgt|factor)"
-_WHOLE_DAY = re.compile("total|daily|day|24|^all|^sum")
+_WHOLE_DAY = re.compile(f"{TOTAL}|daily|day|24|^all|^sum")
 
 
-class Layout:
+class TripTable:
     """`kind` is "trips", "commuting" or "tracks". `columns` names the column of each role.
 
     `period` is the period of all its rows, as for a sheet named AM.
@@ -38,7 +38,7 @@ class Layout:
     def __init__(
         self,
         sheet: Sheet,
-        data: TripData,
+        data: TripSettings,
         clock: Clock,
         periods: Periods,
         places: Callable[[Path | None], Places],
@@ -56,35 +56,35 @@ class Layout:
         )
         header = header.without(self.departures.columns.values())
         timed = self.departures.has_clock or "period" in self.departures.columns
-        self.amounts = Amounts(
+        self.counts = CountColumns(
             table, header, data.periods, by_period=not (timed or commuting), listed=self.departures.has_clock
         )
-        self.period = None if timed or commuting or self.amounts.by_period else sheet.period
+        self.period = None if timed or commuting or self.counts.by_period else sheet.period
         self.lengths = Lengths(
             table, header, data, clock, self.departures if self.departures.has_clock else None
         )
-        count = {"count": " + ".join(self.amounts.columns)} if self.amounts.columns else {}
+        count = {"count": " + ".join(self.counts.columns)} if self.counts.columns else {}
         self.columns = {**self.ends.columns, **self.departures.columns, **count, **self.lengths.columns}
         if self.ends.form == "places":
             self.columns["place"] = self.ends.place_column
-        self.by_period = bool(self.period or self.amounts.by_period or "period" in self.columns)
+        self.by_period = bool(self.period or self.counts.by_period or "period" in self.columns)
         mentioned = {*self.needed, *self.lengths.considered}
         named = {bare(name) for name in (*(data.where or ()), data.columns.get("person"))}
-        self._spare = [name for name in table.columns if name not in mentioned and bare(name) not in named]
+        self._unused = [name for name in table.columns if name not in mentioned and bare(name) not in named]
         self._has_timing = bool(self.departures.columns or self.by_period)
         if not commuting:
             self._require_no_hidden_clock(whole)
         self.kind = "commuting" if commuting else self._kind()
         if not self.departures.has_clock:
             self._require_no_hidden_count()
-        if self.amounts.columns and self.kind != "tracks" and not self._lists_single_trips():
+        if self.counts.columns and self.kind != "tracks" and not self._lists_single_trips():
             self._require_no_double_counting()
 
     @property
     def needed(self) -> list[str]:
         """The columns to read."""
         parts: list[Mapping[str, str]] = [self.ends.columns, self.departures.columns, self.lengths.columns]
-        return [*(name for part in parts for name in part.values()), *self.amounts.columns]
+        return [*(name for part in parts for name in part.values()), *self.counts.columns]
 
     @property
     def timing(self) -> str:
@@ -96,60 +96,53 @@ class Layout:
             return "commuters" if self.kind == "commuting" else "tracks"
         return f"{'times' if self.departures.has_clock else 'no times'} and {dates}"
 
-    def notes(self, *, binned: bool) -> Iterator[Note]:
-        """What was chosen, and what was passed over. A row that is `binned` in time is likely to be a count."""
-        if self.kind == "tracks":
-            yield from ((logging.INFO, note) for note in self.table.notes)
-            return
-        columns = ", ".join(f"{role}={name}" for role, name in self.columns.items())
-        one = "commuter" if self.kind == "commuting" else "trip"
-        each = "" if self.amounts.columns else f", and each row is one {one}"
-        form = _FORMS.get(self.ends.form, self.ends.form)
-        yield logging.INFO, f"Columns: {columns}. The ends are {form}{each}. data.columns.* overrides this."
+    def describe(self, notes: Notes, *, binned: bool) -> None:
+        """Note which columns were chosen. Rows that are `binned` in time are likely to be counts."""
+        if self.kind != "tracks":
+            columns = ", ".join(f"{role}={name}" for role, name in self.columns.items())
+            each = "" if self.counts.columns else f", and each row is one {self._unit}"
+            form = _FORMS.get(self.ends.form, self.ends.form)
+            notes.inform(f"Columns: {columns}. The ends are {form}{each}. data.columns.* overrides this.")
         if self.kind == "commuting":
-            yield (
-                logging.INFO,
-                "This is read as a commuting table: origin is the home, and destination the workplace.",
+            notes.inform(
+                "This is read as a commuting table: origin is the home, and destination the workplace."
             )
-        for note in (*self.table.notes, *self.lengths.notes):
-            yield logging.INFO, note
-        yield from self._doubts(one, binned)
+        for remark in (*self.table.remarks, *self.lengths.remarks):
+            notes.inform(remark)
+        if self.kind != "tracks":
+            self._question_unused_columns(notes, binned)
 
-    def _doubts(self, one: str, binned: bool) -> Iterator[Note]:
-        head, chosen, counted = self.table.head, self._data.columns, bool(self.amounts.columns)
-        times = time_columns(head, self._spare)
-        if times and not self.departures.has_clock:
-            yield logging.WARNING, f"The times in {listing(times)} are not used."
+    @property
+    def _unit(self) -> str:
+        return "commuter" if self.kind == "commuting" else "trip"
+
+    def _question_unused_columns(self, notes: Notes, binned: bool) -> None:
+        """Warn of columns that have no role but look like times, periods, dates or counts."""
+        head, chosen, counted = self.table.head, self._data.columns, bool(self.counts.columns)
+        times, has_clock = time_columns(head, self._unused), self.departures.has_clock
+        if times and not has_clock:
+            notes.warn(f"The times in {listing(times)} are not used.")
         elif times and not {"duration", "end_time"} & {*self.columns, *chosen}:
-            yield logging.WARNING, f"If {_any_of(times)} is when the trips end, set data.columns.end_time."
-        numbers = (
-            [] if "count" in chosen else number_columns(head, [n for n in self._spare if n not in times])
-        )
-        if self.amounts.by_period and (
-            others := [one for one in numbers if not _WHOLE_DAY.search(bare(one))]
-        ):
-            yield (
-                logging.WARNING,
-                f"If {_any_of(others)} is a period too, give the hours of all as data.periods.",
-            )
+            notes.warn(f"If {_any_of(times)} is when the trips end, set data.columns.end_time.")
+        untimed = [name for name in self._unused if name not in times]
+        numbers = [] if "count" in chosen else number_columns(head, untimed)
+        if self.counts.by_period and (parts := [one for one in numbers if not _WHOLE_DAY.search(bare(one))]):
+            notes.warn(f"If {_any_of(parts)} is a period too, give the hours of all as data.periods.")
         if dates := self._unused_dates():
-            yield (
-                logging.WARNING,
-                f"All rows are added up as one day. If {_any_of(dates)} is their date, set data.columns.date.",
+            notes.warn(
+                f"All rows are added up as one day. If {_any_of(dates)} is their date, set data.columns.date."
             )
-        likely = [name for name in numbers if may_count(name) or (binned and not counted)]
         if numbers:
-            named = [*likely, *(name for name in numbers if name not in likely)]
+            likely = [name for name in numbers if may_count(name) or (binned and not counted)]
+            named, one = [*likely, *(name for name in numbers if name not in likely)], self._unit
             count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {one}"
-            level = logging.WARNING if likely and not (counted and self.kind == "commuting") else logging.INFO
-            yield level, f"{count}. If {_any_of(named)} is a number of {one}s, set data.columns.count."
-        has_clock = self.departures.has_clock
-        if self._spare and counted and (binned or not has_clock) and self._repeats():
+            note = notes.warn if likely and not (counted and self.kind == "commuting") else notes.inform
+            note(f"{count}. If {_any_of(named)} is a number of {one}s, set data.columns.count.")
+        if self._unused and counted and (binned or not has_clock) and self._repeats():
             when = "" if has_clock else "; if a column says when, set data.columns.hour"
-            yield (
-                logging.WARNING,
-                f"Rows of the same pair{' and time' * has_clock} are added up, whatever their {_any_of(self._spare)}. "
-                f"If some rows are totals or of other days, choose with data.where{when}.",
+            notes.warn(
+                f"Rows of the same pair{' and time' * has_clock} are added up, whatever their {_any_of(self._unused)}. "
+                f"If some rows are totals or of other days, choose with data.where{when}."
             )
 
     def _kind(self) -> str:
@@ -157,7 +150,7 @@ class Layout:
             return "tracks"
         if self._data.kind != "auto" or self._has_timing:
             return "trips"
-        words = self.table.labels if isinstance(self.table, MatrixTable) else " ".join(self.amounts.columns)
+        words = self.table.labels if isinstance(self.table, MatrixTable) else " ".join(self.counts.columns)
         if speaks_of_commuting(words):
             return "commuting"
         if speaks_of_trips(words) or self._numbers_its_trips():
@@ -173,7 +166,7 @@ class Layout:
     def _require_no_hidden_clock(self, header: Header) -> None:
         if self.departures.has_clock or self.by_period or "time" in header.chosen:
             return
-        if times := time_columns(self.table.head, self._spare):
+        if times := time_columns(self.table.head, self._unused):
             raise InputError(
                 f"{self.table.name} has no column that is known to say when its trips start, but {listing(times)} "
                 "holds times. Name one with data.columns.time, or set that to none to read the trips without a clock."
@@ -189,18 +182,18 @@ class Layout:
 
     def _require_no_hidden_count(self) -> None:
         """A table in which no pair stands twice is hardly a list of single trips."""
-        if self.amounts.columns or "count" in self._data.columns or self._repeats():
+        if self.counts.columns or "count" in self._data.columns or self._repeats():
             return
         if self._numbers_its_trips():
             return
-        if numbers := number_columns(self.table.head, self._spare):
+        if numbers := number_columns(self.table.head, self._unused):
             raise InputError(
                 f"{self.table.name}: the count may be {_any_of(numbers)}. Choose with data.columns.count, "
                 "or set that to none if each row is one."
             )
 
     def _require_no_double_counting(self) -> None:
-        rows = self.table.head, self._keys, self._spare, self.table.name
+        rows = self.table.head, self._keys, self._unused, self.table.name
         require_no_totals(*rows)
         if self._is_taken_as_one_day:
             require_one_kind_of_day(*rows)
@@ -216,7 +209,7 @@ class Layout:
 
     def _unused_dates(self) -> list[str]:
         may_be_dated = self._is_taken_as_one_day and not self._is_commuting
-        return date_columns(self.table.head, self._spare) if may_be_dated else []
+        return date_columns(self.table.head, self._unused) if may_be_dated else []
 
     def _numbers_its_trips(self) -> bool:
         return any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns)

@@ -54,7 +54,7 @@ class KeptRows(Table):
     def __init__(self, table: Table, where: Where, options: TableOptions) -> None:
         super().__init__(table.name, table.columns, options, table.separator)
         self._table, self._where = table, where
-        self.notes, self.crs, self.left_out = table.notes, table.crs, 0
+        self.remarks, self.crs, self.left_out = table.remarks, table.crs, 0
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         deciding, left_out = self._where.columns(self._table), 0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.config.clock import DAY
 from mobility.errors import InputError
 from mobility.files.tables.distinct import distinct
+from mobility.notes import Notes
 from mobility.trips.times.dates import Dates
 from mobility.trips.times.numbers import (
     DAWN,
@@ -25,7 +25,6 @@ from mobility.trips.times.numbers import (
 )
 from mobility.trips.times.text import Ranges, are_ranges, has_ranges, read_written, tidy, to_floats
 
-log = logging.getLogger(__name__)
 _ENOUGH_VALUES = 3000
 _FEW_VALUES = 5000
 _ISO = r"(?:19[7-9]|2[01]\d)\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?"
@@ -42,22 +41,26 @@ class Parts(NamedTuple):
     offset: Floats
 
 
+class ClockOptions(NamedTuple):
+    """The settings `data.date_order`, `data.zone` and `data.time_unit`."""
+
+    order: str = "auto"
+    zone: str | None = None
+    unit: str = "auto"
+
+
 class Clock:
-    """Reads the times of one data set, by `data.date_order`, `time.zone` and `data.time_unit`.
+    """Reads the times of one data set.
 
     `all_dates` yields its columns of dates and times anew, piece by piece. It is asked only to settle a doubt.
     """
 
     def __init__(
-        self,
-        source: str,
-        order: str,
-        zone: str | None,
-        all_dates: Callable[[], Iterable[pd.Series]],
-        unit: str = "auto",
+        self, source: str, options: ClockOptions, all_dates: Callable[[], Iterable[pd.Series]], notes: Notes
     ) -> None:
-        self._source, self._zone, self._all_dates, self._unit = source, zone, all_dates, unit
-        self._dates = Dates(source, order, self._written_dates)
+        self._source, self._all_dates, self._notes = source, all_dates, notes
+        self._zone, self._unit = options.zone, options.unit
+        self._dates = Dates(source, options.order, self._written_dates, notes)
         self._offsets: set[float] = set()
         self._units: dict[str, str] = {}
         self._has_ranges: dict[str, bool] = {}
@@ -100,7 +103,9 @@ class Clock:
             seconds[zoned] = _seconds(instants.tz_convert(self._zone).tz_localize(None))
         elif zoned.any():
             if not self._offsets and not parts.offset[zoned].any():
-                log.warning("The times are in UTC. Set time.zone to count days and hours on the local clock.")
+                self._notes.warn(
+                    "The times are in UTC. Set time.zone to count days and hours on the local clock."
+                )
             self._offsets.update(pd.unique(parts.offset[zoned]).tolist())
             if max(self._offsets) - min(self._offsets) > 3600:  # More than summer time explains.
                 raise InputError(

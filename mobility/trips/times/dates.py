@@ -2,15 +2,14 @@
 
 import calendar
 import datetime
-import logging
 import re
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mobility.errors import InputError
+from mobility.notes import Notes
 
-log = logging.getLogger(__name__)
 EPOCH = datetime.date(1970, 1, 1)
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[日일.]?|(\d\d)(\d\d)(?:\.0)?)")
 _THREE_NUMBERS = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d?)")
@@ -22,8 +21,10 @@ _Date = tuple[int, int, int]
 class Dates:
     """`all_dates` yields the data set's distinct dates, some at a time. It is asked only to settle a doubt."""
 
-    def __init__(self, source: str, order: str, all_dates: Callable[[], Iterable[Iterable[str]]]) -> None:
-        self._source, self._all_dates = source, all_dates
+    def __init__(
+        self, source: str, order: str, all_dates: Callable[[], Iterable[Iterable[str]]], notes: Notes
+    ) -> None:
+        self._source, self._all_dates, self._notes = source, all_dates, notes
         self._order, self._order_given = order, order != "auto"
 
     def day(self, text: str) -> float:
@@ -75,10 +76,9 @@ class Dates:
         shown = {order: _shown(date) for order, date in _readings(example).items() if order in fitting}
         if len(likely) == 1:
             others = " or ".join(date for order, date in shown.items() if order not in likely)
-            log.warning(
-                "%s: %s is read as %s and not %s, which would scatter the dates over more years. "
-                "data.date_order settles it.",
-                *(self._source, example, shown[likely[0]], others),
+            self._notes.warn(
+                f"{self._source}: {example} is read as {shown[likely[0]]} and not {others}, which would scatter "
+                "the dates over more years. data.date_order settles it."
             )
             return likely[0]
         options = " or ".join(f"{shown[order]} (data.date_order={order})" for order in likely)

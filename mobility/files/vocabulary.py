@@ -1,0 +1,19 @@
+"""The words by which every reader knows a coordinate or a total, as regular expressions in lower case."""
+
+import re
+import unicodedata
+
+LATITUDE, LONGITUDE = "lat|latitude", "lng|lon|long|longitude"
+DEGREES = f"{LATITUDE}|{LONGITUDE}"
+# The names of each axis, the likeliest first: x and y may also be metres on a map.
+AXES = {"lat": (LATITUDE, "y"), "lng": (LONGITUDE, "x")}
+ANY_AXIS_NAME = {axis: f"(?:{'|'.join(names)})" for axis, names in AXES.items()}
+
+TOTAL = "totals?|totale|totaal|gesamt|insgesamt"
+# The label of a row or column that adds up the others, such as "Grand total" or "Summe".
+SUM_LABEL = rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{TOTAL}|sum|summe|suma|合計|合计|итого)"
+
+
+def bare(name: object) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())

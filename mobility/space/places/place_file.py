@@ -1,0 +1,90 @@
+"""A user's file of places or weights, with the settings by which it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from mobility.compute.arrays import Floats
+from mobility.files.sources import InMemory, Source, require_source, source_name
+from mobility.notes import Notes
+
+if TYPE_CHECKING:
+    from mobility.space.allocation.sites import Sites
+
+
+class TripEnds(Protocol):
+    """What regions and grids need to know of `Trips`."""
+
+    @property
+    def sites(self) -> Sites: ...
+
+    def arrivals(self) -> Floats: ...
+
+
+class PlaceSettings(Protocol):
+    """What regions and grids need to know of a `TripData`."""
+
+    @property
+    def path(self) -> Source | None: ...
+    @property
+    def places(self) -> Source | None: ...
+    @property
+    def places_crs(self) -> str | int | None: ...
+    @property
+    def encoding(self) -> str | None: ...
+    @property
+    def columns(self) -> Mapping[str, str | None]: ...
+    @property
+    def spread(self) -> Source: ...
+    @property
+    def spread_column(self) -> str | None: ...
+
+
+class UnreadData(PlaceSettings, Protocol):
+    """A `TripData` in a region or grid that no pipeline has given its trips."""
+
+    def read(self) -> TripEnds: ...
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceFile:
+    """`key` is the setting that names the file, and `notes` takes whatever its readers have to say.
+
+    `axes` is `data.columns`, if the file is `data.places`. The other fields are the settings of their names.
+    """
+
+    key: str
+    given: Source | None
+    notes: Notes
+    crs: str | int | None = None
+    encoding: str | None = None
+    where: Mapping[str, object] | str | None = None
+    layer: str | None = None
+    swap_axes: bool = False
+    axes: Mapping[str, str | None] | None = None
+
+    @classmethod
+    def of_places(cls, data: PlaceSettings, notes: Notes) -> PlaceFile:
+        return cls("data.places", data.places, notes, data.places_crs, data.encoding, axes=data.columns)
+
+    @property
+    def source(self) -> Path | InMemory:
+        return require_source(self.key, self.given)
+
+    @property
+    def name(self) -> str:
+        return source_name(self.source)
+
+    @property
+    def short_name(self) -> str:
+        return Path(self.name).name
+
+    def setting(self, name: str) -> str:
+        """The key of one of this file's settings: region.crs for region.path, data.places_crs for data.places."""
+        group, _, last = self.key.rpartition(".")
+        if not group:
+            return f"--{self.key}-{name}"  # A command's flag.
+        return f"{group}.{name}" if last in ("path", "weights") else f"{self.key}_{name}"

@@ -1,0 +1,84 @@
+"""A run records what it logs, and reads its trips once, whatever the user's logging is set to."""
+
+import copy
+import logging
+import pickle
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import mobility
+from mobility.trips.readers.dataset import DataSet
+
+PLACES = "id,lat,lng\nA,52.50,13.40\nB,52.55,13.40\nC,52.50,13.48\nC,52.51,13.48\n"
+TRIPS = "person,from,to,time\n" + "".join(
+    f"{person},A,{there},08:{person:02}\n{person},{there},A,17:{person:02}\n"
+    for person, there in enumerate("BC" * 10 + "X")
+)
+# What must be noted, by the stage that notes it.
+EXPECTED = {
+    "places": "lists C more than once",
+    "trips": "unknown place",
+    "zones": "zones of",
+    "weights": "blank value(s) of weight",
+    "floor": "modules.B.weight_floor",
+    "fit": "gravity.beta =",
+    "homes": "as the homes of 30 people",
+    "diaries": "The scores leave out 1 people",
+}
+
+
+@pytest.fixture
+def town(tmp_path):
+    for name, text in {"places": PLACES, "trips": TRIPS, "weights": "id,weight\nA,2\nB,\nC,1\n"}.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    data = mobility.TripData(path=tmp_path / "trips.csv", places=tmp_path / "places.csv")
+    return mobility.Pipeline(
+        region=mobility.DataRegion(data=data),
+        grid=mobility.ZoneGrid(path=tmp_path / "places.csv", data=data),
+        overlay=mobility.CompleteOverlay(),
+        modules={"B": mobility.NodeMass(weights=tmp_path / "weights.csv")},
+        time=mobility.Time(step_minutes=180),
+        dynamics=mobility.Calibrated(data=data, fit=["gravity.beta"]),
+        movers=mobility.Residents(homes=pd.DataFrame({"person": range(30), "home": "A"})),
+        sampler=mobility.LocalSampler(K=50),
+        verification=None,
+    )
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """Grows by one each time that the files of trips are opened."""
+    opened, start = [], DataSet.__init__
+    monkeypatch.setattr(DataSet, "__init__", lambda *given: opened.append(1) or start(*given))
+    return opened
+
+
+@pytest.mark.slow
+def test_a_run_records_what_it_logs_even_if_its_reading_and_fit_were_cached(town, passes, tmp_path, caplog):
+    caplog.set_level(logging.INFO, "mobility")
+    for seed in (1, 2):
+        caplog.clear()
+        notes = replace(town, seed=seed).run(tmp_path / str(seed)).record["notes"]
+        assert set(notes) == set(caplog.messages)
+        assert [stage for stage, words in EXPECTED.items() if words not in " ".join(notes)] == []
+    assert len(passes) == 1
+
+
+@pytest.mark.slow
+def test_the_notes_do_not_depend_on_logging(town, tmp_path, caplog):
+    caplog.set_level(logging.CRITICAL, "mobility")
+    notes = " ".join(town.run(tmp_path / "run").record["notes"])
+    assert not caplog.messages
+    assert [stage for stage, words in EXPECTED.items() if words not in notes] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_copied_pipeline_has_a_cache_of_its_own(town, passes, duplicate):
+    first = town.model()
+    assert town.model().metrics == first.metrics
+    assert len(passes) == 1
+    assert duplicate(town).model().metrics == first.metrics
+    assert len(passes) == 2

@@ -78,7 +78,7 @@ def test_the_notes_do_not_depend_on_logging(town, tmp_path, caplog):
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
 def test_a_copied_pipeline_has_a_cache_of_its_own(town, passes, duplicate):
     first = town.model()
-    assert town.model().metrics == first.metrics
+    assert town.model().population == first.population
     assert len(passes) == 1
-    assert duplicate(town).model().metrics == first.metrics
+    assert duplicate(town).model().population == first.population
     assert len(passes) == 2

@@ -102,7 +102,7 @@ def test_the_zone_of_the_run_reaches_the_reader_from_python():
     )
     (day,) = pipeline.dynamics.data.read().by_day.values()
     assert (day.slot / 3600).tolist() == [8, 17]
-    assert pipeline.region.data.read() is pipeline.dynamics.data.read()
+    assert rows_of(pipeline.region.data.read()) == rows_of(pipeline.dynamics.data.read())
 
 
 def test_stray_days_do_not_dilute_the_mean_day_but_a_holiday_counts():

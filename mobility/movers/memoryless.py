@@ -7,22 +7,21 @@ import numpy as np
 from mobility.compute.arrays import Floats, Ints
 from mobility.movers.kernels import draws
 from mobility.movers.kernels.philox import uniforms
-from mobility.movers.law import Hop, Law
-from mobility.movers.plan import Plan
+from mobility.movers.law import Cohort, Hop, Law
 
 
 class MemorylessLaw(Law):
     state_rows = 1
     stays_have_length = True
 
-    def start(self, plan: Plan, state: Ints, words: Ints, first_mover: int) -> None:
-        cumulative = np.cumsum(plan.start)
+    def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
+        cumulative = np.cumsum(cohort.start)
         draws.draw_cells(state[0], uniforms(words) * cumulative[-1], cumulative)
 
-    def hop(self, plan: Plan, step: int) -> Hop:
-        chain, probability = plan.chain, plan.chain.probability[plan.timeline.slots[step]]
+    def hop(self, cohort: Cohort, step: int) -> Hop:
+        chain, probability = cohort.chain, cohort.chain.probability[cohort.timeline.slots[step]]
         # Fewer movers than cells need only the tables of the cells that they are in.
-        shared = draws.alias_tables(probability, chain.first_edge) if plan.movers >= chain.size else None
+        shared = draws.alias_tables(probability, chain.first_edge) if cohort.movers >= chain.size else None
 
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
             table = (
@@ -30,15 +29,15 @@ class MemorylessLaw(Law):
                 if shared is None
                 else shared
             )
-            draws.draw_edges(state[0], words, edge, *plan.pattern, table)
+            draws.draw_edges(state[0], words, edge, *cohort.pattern, table)
 
         return hop
 
-    def expected_movers(self, plan: Plan) -> Iterator[Floats]:
-        expected = plan.start * plan.movers
+    def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
+        expected = cohort.start * cohort.movers
         yield expected
-        for slot in plan.timeline.slots:
-            expected = plan.chain.matrices[slot] @ expected
+        for slot in cohort.timeline.slots:
+            expected = cohort.chain.matrices[slot] @ expected
             yield expected
 
     def journey_starts(self, state: Ints) -> Ints:

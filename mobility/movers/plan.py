@@ -1,12 +1,9 @@
 """What a sampler is asked to draw, and what it hands back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,11 +12,7 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
-from mobility.timeline import Timeline
-
-if TYPE_CHECKING:
-    from mobility.dynamics.chain import DailyChain
-    from mobility.movers.law import Law
+from mobility.movers.law import Cohort, Law
 
 STATISTICS = tuple(
     f"{name}_{of}" for of in ("length_m", "travel_time_min") for name in ("mean", "median", "std")
@@ -79,7 +72,7 @@ class Speed:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan:
+class Plan(Cohort):
     """`movers` start from the shares `start` (N), and hop along the chain's edges by their `law`.
 
     `distance_km` (E) is between the centres of each edge's cells, and `diameter_km` is the mean of their
@@ -87,25 +80,15 @@ class Plan:
     they were at its start and end.
     """
 
-    chain: DailyChain
     distance_km: Floats
     diameter_km: float | Floats
     speed: Speed
-    timeline: Timeline
-    start: Floats
-    movers: int
     seed: int
-    window: range | None = None
     law: Law = field(default_factory=lambda: movers.MemorylessLaw())
 
     def expected_movers(self) -> Iterator[Floats]:
         """The expected movers (N) in each cell, at every boundary of the run's steps."""
         return self.law.expected_movers(self)
-
-    @cached_property
-    def pattern(self) -> tuple[Ints, Ints]:
-        """Each cell's first edge and each edge's destination, as the kernels take them."""
-        return self.chain.first_edge.astype(np.uint32), self.chain.destination.astype(np.uint32)
 
     @cached_property
     def speeds(self) -> Floats:

@@ -1,8 +1,9 @@
 """Comparing journeys over a window with their probabilities, and with pure sampling noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,29 +15,36 @@ from mobility.compute.threads import usable_cores
 from mobility.dynamics.chain import DailyChain
 from mobility.movers.plan import Plan
 from mobility.movers.residents.laws.home import HomeLaw
-from mobility.results import Results
 from mobility.verification.noise import SUMS, noise_sums, observed_sums
-from mobility.verification.verdict import METRICS, Verdict
 
 _MOST_COLUMNS = 512
 # On more cells than this, dense products are the quicker once this share of all pairs are edges.
 _DENSE_CELLS, _DENSE_SHARE = 400, 0.05
+# The run's seven metrics (7), those of the replicates of pure noise (R, 7), and the p-value.
+Comparison: TypeAlias = tuple[Floats, Floats, float]
 
 
-def plan_results(plan: Plan, journeys: Ints, replicates: int, threads: int | None) -> Results:
+def metric_table(names: Sequence[str], columns: Mapping[str, Floats]) -> pd.DataFrame:
+    return pd.DataFrame({"metric": names, **columns})
+
+
+def compare_with_law(plan: Plan, journeys: Ints, replicates: int, threads: int | None) -> Comparison:
     assert plan.window
-    if isinstance(plan.law, HomeLaw):
-        verdict = compare_with_homes(plan, plan.law, journeys, replicates, threads)
-    else:
+    law = plan.law
+    if not isinstance(law, HomeLaw):
         slots = plan.timeline.slots[plan.window]
-        verdict = compare_with_chain(plan.chain, slots, journeys, replicates, plan.seed, threads)
-    table = pd.DataFrame({"metric": METRICS, **verdict.columns()})
-    return Results(tables={"verification": table}, metrics=verdict.metrics())
+        return compare_with_chain(plan.chain, slots, journeys, replicates, plan.seed, threads)
+    start, end = np.divmod(journeys[0], plan.chain.size)
+    starts, column = np.unique(start, return_inverse=True)
+    counts = sparse.csc_array((journeys[1], (end, column)), shape=(plan.chain.size, len(starts)))
+    return _compare(
+        counts, lambda columns: law.journey_ends(plan, starts[columns]), replicates, plan.seed, threads
+    )
 
 
 def compare_with_chain(
     chain: DailyChain, slots: Ints, journeys: Ints, replicates: int, seed: int, threads: int | None
-) -> Verdict:
+) -> Comparison:
     """A column for each cell, whose probabilities are the product of the matrices at `slots`."""
     start, end = np.divmod(journeys[0], chain.size)
     counts = sparse.csc_array((journeys[1], (end, start)), shape=(chain.size,) * 2)
@@ -53,25 +61,13 @@ def compare_with_chain(
     return _compare(counts, product, replicates, seed, threads)
 
 
-def compare_with_homes(
-    plan: Plan, law: HomeLaw, journeys: Ints, replicates: int, threads: int | None
-) -> Verdict:
-    """A column for each home and starting cell that has movers."""
-    start, end = np.divmod(journeys[0], plan.chain.size)
-    starts, column = np.unique(start, return_inverse=True)
-    counts = sparse.csc_array((journeys[1], (end, column)), shape=(plan.chain.size, len(starts)))
-    return _compare(
-        counts, lambda columns: law.journey_ends(plan, starts[columns]), replicates, plan.seed, threads
-    )
-
-
 def _compare(
     counts: sparse.csc_array,
     probabilities: Callable[[range], sparse.csc_array],
     replicates: int,
     seed: int,
     threads: int | None,
-) -> Verdict:
+) -> Comparison:
     rows, columns = counts.shape
     # Blocks depend on the columns alone, so the noise is the same on any number of threads.
     width = min(_MOST_COLUMNS, -(-columns // 8))
@@ -89,7 +85,7 @@ def _compare(
         for part in track(pool.map(work, blocks), "Verifying", len(blocks)):
             sums += part
     values = _metrics(sums, rows, columns, int(counts.sum()))
-    return Verdict(values[0], values[1:], _p_value(np.column_stack([values, sums[:, -1]])))
+    return values[0], values[1:], _p_value(np.column_stack([values, sums[:, -1]]))
 
 
 def _metrics(sums: Floats, rows: int, columns: int, movers: int) -> Floats:

@@ -95,7 +95,9 @@ class Verification:
     def results(self, plan: Plan, journeys: Ints | None, *, threads: int | None = None) -> Results:
         if not plan.window or journeys is None:
             return Results()
-        return verification.plan_results(plan, journeys, self.replicates, threads)
+        verdict = Verdict(*verification.compare_with_law(plan, journeys, self.replicates, threads))
+        table = verification.metric_table(METRICS, verdict.columns())
+        return Results(tables={"verification": table}, metrics=verdict.metrics())
 
     def enforce(self, metrics: Mapping[str, float], folder: Path) -> None:
         if self.strict and not metrics["verification_passed"]:
@@ -105,4 +107,6 @@ class Verification:
         self, chain: DailyChain, slots: Ints, journeys: Ints, *, seed: int, threads: int | None = None
     ) -> Verdict:
         """Test `journeys` (start * N + end, count) against the product of the matrices at `slots`."""
-        return verification.compare_with_chain(chain, slots, journeys, self.replicates, seed, threads)
+        return Verdict(
+            *verification.compare_with_chain(chain, slots, journeys, self.replicates, seed, threads)
+        )

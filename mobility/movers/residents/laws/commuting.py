@@ -10,8 +10,7 @@ from scipy import sparse
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
 from mobility.movers.kernels.philox import uniforms
-from mobility.movers.law import Hop
-from mobility.movers.plan import Plan
+from mobility.movers.law import Cohort, Hop
 from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, NO_WORK, HomeLaw
 
 
@@ -29,21 +28,21 @@ class CommuterLaw(HomeLaw):
     def workplaces(self) -> Ints:
         return self.work
 
-    def start(self, plan: Plan, state: Ints, words: Ints, first_mover: int) -> None:
-        state[GROUP] = group = self.groups(plan.movers, range(first_mover, first_mover + state.shape[1]))
+    def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
+        state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
         cumulative = np.cumsum(self.timing)
         state[MEMORY] = np.searchsorted(cumulative, uniforms(words) * cumulative[-1], side="right")
-        is_out = self._is_out(int(self.places(plan)[0]))[state[MEMORY]]
+        is_out = self._is_out(int(self.places(cohort)[0]))[state[MEMORY]]
         state[CELL] = self._ends[group, is_out.astype(np.intp)]
 
     def hop_at(self, place: int) -> Hop:
         law = self._is_out(place + 1).view(np.uint8), self._ends, self._edges
         return lambda state, words, edge: _follow(state[CELL], state[GROUP], state[MEMORY], edge, *law)
 
-    def expected_movers(self, plan: Plan) -> Iterator[Floats]:
-        movers = self.people * (plan.movers / self.people.sum())
+    def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
+        movers = self.people * (cohort.movers / self.people.sum())
         at_home, at_work = (np.bincount(end, movers, self.chain.size) for end in self._ends.T)
-        for place in self._boundaries(plan):
+        for place in self._boundaries(cohort):
             out = self._share_out(place)
             yield (1 - out) * at_home + out * at_work
 
@@ -57,10 +56,10 @@ class CommuterLaw(HomeLaw):
     def journey_starts(self, state: Ints) -> Ints:
         return np.asarray(2 * state[GROUP].astype(np.int64) + (state[CELL] != self.home[state[GROUP]]))
 
-    def journey_ends(self, plan: Plan, starts: Ints) -> sparse.csc_array:
-        assert plan.window
-        boundaries = self._boundaries(plan)
-        before, after = (self._is_out(boundaries[step]) for step in (plan.window.start, plan.window.stop))
+    def journey_ends(self, cohort: Cohort, starts: Ints) -> sparse.csc_array:
+        assert cohort.window
+        boundaries = self._boundaries(cohort)
+        before, after = (self._is_out(boundaries[step]) for step in (cohort.window.start, cohort.window.stop))
         joint = np.bincount(2 * before + after, self.timing.ravel(), 4).reshape(2, 2)
         # Where nobody is on one side, those who never leave their cell still need a distribution.
         joint[joint.sum(axis=1) == 0, 0] = 1
@@ -94,9 +93,9 @@ class CommuterLaw(HomeLaw):
         out = timing[is_out].sum()
         return float(out / (out + timing[~is_out].sum()))
 
-    def _boundaries(self, plan: Plan) -> list[int]:
+    def _boundaries(self, cohort: Cohort) -> list[int]:
         """How far into the day the movers are at each boundary of the run's steps."""
-        places = self.places(plan).tolist()
+        places = self.places(cohort).tolist()
         boundaries: list[int] = places[:1]
         for place in places:
             boundaries.append(boundaries[-1] if place == HOLD else place + 1)

@@ -9,8 +9,7 @@ from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints, ratio
 from mobility.movers.kernels.philox import uniforms
-from mobility.movers.law import Hop
-from mobility.movers.plan import Plan
+from mobility.movers.law import Cohort, Hop
 from mobility.movers.residents.laws import draws, products
 from mobility.movers.residents.laws.fit import Fit
 from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, HomeLaw
@@ -35,10 +34,10 @@ class FittedLaw(HomeLaw):
         """A Dask worker works out the large arrays again, which is quicker than sending them."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def start(self, plan: Plan, state: Ints, words: Ints, first_mover: int) -> None:
-        state[GROUP] = group = self.groups(plan.movers, range(first_mover, first_mover + state.shape[1]))
+    def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
+        state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
         draws.draw_rows(
-            state[GROUP], uniforms(words), self._cumulative(int(self.places(plan)[0])), state[MEMORY]
+            state[GROUP], uniforms(words), self._cumulative(int(self.places(cohort)[0])), state[MEMORY]
         )
         state[CELL] = np.where(state[MEMORY] == self.chain.size, self.home[group], state[MEMORY])
 
@@ -61,8 +60,8 @@ class FittedLaw(HomeLaw):
 
         return hop
 
-    def expected_movers(self, plan: Plan) -> Iterator[Floats]:
-        places, movers = self.places(plan), in_blocks(self.people) * (plan.movers / self.people.sum())
+    def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
+        places, movers = self.places(cohort), in_blocks(self.people) * (cohort.movers / self.people.sum())
         for shares in self._day(self._shares_at(int(places[0])), places.tolist()):
             rows = np.einsum("bjl,bl->j", shares[:, :-1], movers)
             yield rows + np.bincount(self._homes.ravel(), (shares[:, -1] * movers).ravel(), self.chain.size)
@@ -78,12 +77,12 @@ class FittedLaw(HomeLaw):
     def journey_starts(self, state: Ints) -> Ints:
         return np.asarray(state[GROUP].astype(np.int64) * (self.chain.size + 1) + state[MEMORY])
 
-    def journey_ends(self, plan: Plan, starts: Ints) -> sparse.csc_array:
-        assert plan.window
+    def journey_ends(self, cohort: Cohort, starts: Ints) -> sparse.csc_array:
+        assert cohort.window
         groups, rows = np.divmod(in_blocks(starts), self.chain.size + 1)
         shares: Floats = np.zeros((len(groups), self.chain.size + 1, LANES))
         np.put_along_axis(shares, rows[:, None], 1, axis=1)
-        for place in self.places(plan)[plan.window].tolist():
+        for place in self.places(cohort)[cohort.window].tolist():
             shares = self._advance(shares, place, groups)
         return sparse.csc_array(self._by_cell(shares, self.home[groups])[: len(starts)].T)
 

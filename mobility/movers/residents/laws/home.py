@@ -11,8 +11,7 @@ from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.dynamics.chain import DailyChain
-from mobility.movers.law import Hop, Law
-from mobility.movers.plan import Plan
+from mobility.movers.law import Cohort, Hop, Law
 
 # The rows of a mover's state.
 CELL, GROUP, MEMORY = range(3)
@@ -41,7 +40,7 @@ class HomeLaw(Law):
         """The expected people by home and cell (N, N) as each step of the day starts."""
 
     @abstractmethod
-    def journey_ends(self, plan: Plan, starts: Ints) -> sparse.csc_array:
+    def journey_ends(self, cohort: Cohort, starts: Ints) -> sparse.csc_array:
         """For each of these `journey_starts`, the probability (N, len(starts)) of each cell as the window ends."""
 
     @abstractmethod
@@ -51,15 +50,17 @@ class HomeLaw(Law):
         """Each group's cell of work, or NO_WORK; None if the law knows of no work."""
         return None
 
-    def hop(self, plan: Plan, step: int) -> Hop:
-        place = int(self.places(plan)[step])
+    def hop(self, cohort: Cohort, step: int) -> Hop:
+        place = int(self.places(cohort)[step])
         return self._hold if place == HOLD else self.hop_at(place)
 
-    def places(self, plan: Plan) -> Ints:
+    def places(self, cohort: Cohort) -> Ints:
         """The place of each of the run's steps in the day, or HOLD."""
-        if plan.timeline not in self._places:
-            self._places[plan.timeline] = day_steps(plan.timeline.slots, self.first_slot, self.chain.steps)
-        return self._places[plan.timeline]
+        if cohort.timeline not in self._places:
+            self._places[cohort.timeline] = day_steps(
+                cohort.timeline.slots, self.first_slot, self.chain.steps
+            )
+        return self._places[cohort.timeline]
 
     def groups(self, movers: int, ids: range) -> Ints:
         """The group of each of these movers, out of `movers` in all.
@@ -73,8 +74,8 @@ class HomeLaw(Law):
         rank = (ids.start * stride % movers + np.arange(len(ids)) * stride) % movers
         return np.searchsorted(self._group_ends, (rank + 0.5) / movers, side="right")
 
-    def tested_every(self, plan: Plan) -> int:
-        return -(-plan.movers // min(max(_TESTED_ENTRIES // self.chain.size, _LEAST_TESTED), _MOST_TESTED))
+    def tested_every(self, cohort: Cohort) -> int:
+        return -(-cohort.movers // min(max(_TESTED_ENTRIES // self.chain.size, _LEAST_TESTED), _MOST_TESTED))
 
     @cached_property
     def stay_edges(self) -> Ints:

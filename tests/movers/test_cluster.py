@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import re
 import signal
@@ -8,9 +9,11 @@ import time
 import traceback
 from collections import Counter
 
+import dask.config
 import distributed
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import mobility as m
@@ -51,13 +54,34 @@ def test_its_own_cluster_and_a_url_give_the_local_result(pipeline, local, tmp_pa
     settings = [*SPLIT, "sampler.workers=2", f"sampler.url=file://{tmp_path}/shared"]
     environment = dict(os.environ)
     run = pipeline(*settings).run(tmp_path / "run")
-    assert not {"MALLOC_TRIM_THRESHOLD_", "OMP_NUM_THREADS", "PYTHONHASHSEED"} & (
-        os.environ.keys() - environment
-    )
+    assert os.environ == environment
     assert not (run.path / "trajectories").exists()
     assert_same(run, local)
     with pytest.raises(m.MobilityError, match="may hold an earlier run"):
         pipeline(*settings).run(tmp_path / "again")
+
+
+@pytest.mark.slow
+def test_a_local_cluster_leaves_this_process_alone_and_ends_with_its_block():
+    def process_state():
+        main = sys.modules["__main__"]
+        return dict(os.environ), dict(vars(main)), multiprocessing.get_start_method(allow_none=True)
+
+    before = process_state()
+    with dask.config.set({"mobility-test": 7}), connected(None, 1) as client:
+        assert process_state() == before
+        seen = client.submit(lambda: (dask.config.get("mobility-test"), os.environ["MALLOC_TOP_PAD_"]))
+        assert seen.result() == (7, str(1 << 26))
+        worker = client.submit(os.getpid).result()
+    assert process_state() == before
+    assert not psutil.pid_exists(worker)
+
+
+@pytest.mark.slow
+def test_a_local_cluster_that_cannot_start_names_the_remedy():
+    broken = dask.config.set({"distributed.worker.multiprocessing-method": "unknown"})
+    with broken, pytest.raises(m.MobilityError, match="could not start its workers"), connected(None, 1):
+        pass
 
 
 @pytest.mark.slow

@@ -94,12 +94,5 @@ class DaskSampler(Sampler):
         super().require_room(movers, steps, folder)
 
     def sample(self, plan: Plan, trajectories: Path) -> Generator[StepSummary]:
-        return movers.sample_on_cluster(
-            plan,
-            (self.trajectory_url() or f"file://{trajectories.resolve()}") if self.trajectories else None,
-            scheduler=self.scheduler,
-            workers=self.workers,
-            share=self.movers_per_task,
-            threads=self.threads,
-            bins=self.median_bins,
-        )
+        url = (self.trajectory_url() or f"file://{trajectories.resolve()}") if self.trajectories else None
+        return movers.sample_on_cluster(plan, url, self)

@@ -6,25 +6,24 @@ Dask runs its tasks again, and they write the same parts again.
 
 import uuid
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from itertools import cycle
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from dask.delayed import delayed
 from distributed import Client, Future
 
 from mobility.compute.threads import ThreadPool
 from mobility.movers.plan import Plan, StepSummary
+from mobility.movers.samplers.dask import partial
+from mobility.movers.samplers.dask.connection import connected
 from mobility.movers.samplers.dask.part_store import PartStore
-from mobility.movers.samplers.dask.partial import (
-    PartialSummary,
-    finish,
-    merge,
-    partial_summary,
-    summary_bytes,
-)
+from mobility.movers.samplers.dask.partial import PartialSummary
 from mobility.movers.samplers.hops import Checkpoint, Movers
+
+if TYPE_CHECKING:
+    from mobility.movers.samplers.dask.settings import DaskSampler
 
 # Dask spends about 8 ms on each task, which is the cost of drawing and writing 100,000 hops.
 _HOPS_PER_TASK, _MOST_STEPS, _SUMMARY_BYTES = 4_000_000, 12, 16_000_000
@@ -41,9 +40,13 @@ class _Job:
     bins: int
 
 
-def sample_on(
-    client: Client, plan: Plan, url: str | None, share: int, threads: int | None, bins: int
-) -> Iterator[StepSummary]:
+def sample_on_cluster(plan: Plan, url: str | None, sampler: "DaskSampler") -> Generator[StepSummary]:
+    with connected(sampler.scheduler, sampler.workers) as client:
+        yield from _run_tasks(client, plan, url, sampler)
+
+
+def _run_tasks(client: Client, plan: Plan, url: str | None, sampler: "DaskSampler") -> Iterator[StepSummary]:
+    share, threads, bins = sampler.movers_per_task, sampler.threads, sampler.median_bins
     store = PartStore.claim(url) if url else None
     shares = [range(first, min(first + share, plan.movers)) for first in range(0, plan.movers, share)]
     run = uuid.uuid4().hex
@@ -71,7 +74,7 @@ def sample_on(
 
 def _stretches(plan: Plan, share: int, bins: int) -> list[range]:
     """A task keeps a summary of each of its steps, so on a large network it makes only one."""
-    fitting = _SUMMARY_BYTES // summary_bytes(share, len(plan.chain.origin), bins)
+    fitting = _SUMMARY_BYTES // partial.summary_bytes(share, len(plan.chain.origin), bins)
     size = max(min(_HOPS_PER_TASK // share, fitting, _MOST_STEPS), 1)
     steps = range(len(plan.timeline))
     return [steps[first : first + size] for first in steps[::size]]
@@ -89,7 +92,7 @@ def _advance(job: _Job, ids: range, previous: _Advanced | None, steps: range) ->
         groups, summaries = movers.new_groups(), []
         for step in steps:
             hops = movers.advance(step, groups)
-            summaries.append(partial_summary(job.plan, step, groups, job.bins))
+            summaries.append(partial.partial_summary(job.plan, step, groups, job.bins))
             if job.store:
                 job.store.write(job.plan, hops)
     return movers.checkpoint(), summaries
@@ -100,9 +103,9 @@ def _summaries_of(result: _Advanced) -> list[PartialSummary]:
 
 
 def _merge_steps(shares: list[list[PartialSummary]]) -> list[PartialSummary]:
-    return [merge(parts) for parts in zip(*shares, strict=True)]
+    return [partial.merge(parts) for parts in zip(*shares, strict=True)]
 
 
 def _finish_steps(job: _Job, steps: range, shares: list[list[PartialSummary]]) -> list[StepSummary]:
     by_step = zip(steps, zip(*shares, strict=True), strict=True)
-    return [finish(job.plan, step, parts, job.bins) for step, parts in by_step]
+    return [partial.finish(job.plan, step, parts, job.bins) for step, parts in by_step]

@@ -5,12 +5,17 @@ With no subtraction, every entry keeps its relative accuracy however weakly the 
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.kernels import kernel
 
 TINY = 1e-280
+
+
+def symmetric_lu(matrix: sparse.csc_array) -> "SuperLU[np.float64]":
+    """Sparse LU of a diagonally dominant matrix, with no pivoting, in minimum-degree order on A + Aᵀ."""
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 class Elimination:
@@ -23,12 +28,11 @@ class Elimination:
         links = sparse.csc_array((np.ones(len(ends[0])), ends), shape=(size, size))
         dominant: sparse.csc_array = (sparse.diags_array(links.sum(axis=0) + 1) - links).tocsc()
         # SuperLU is asked only for an order of elimination that keeps the fill small.
-        options = {"SymmetricMode": True}
-        self._rank = splu(dominant, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c
+        self._rank = symmetric_lu(dominant).perm_c
         first, second = self._rank[origin].astype(np.int64), self._rank[destination].astype(np.int64)
         low, high = np.minimum(first, second), np.maximum(first, second)
         upper = sparse.csr_array((np.ones(len(low)), (low, high)), shape=(size, size))
-        self._start, self._later = _filled(upper)
+        self._start, self._later = _fill_in(upper)
         keys = np.repeat(np.arange(size), np.diff(self._start)) * size + self._later
         self._entry = (first > second).astype(np.int64), np.searchsorted(keys, low * size + high)
 
@@ -41,11 +45,11 @@ class Elimination:
         return np.asarray((shares / np.cumsum(shares)[-1])[self._rank])
 
 
-def _filled(upper: sparse.csr_array) -> tuple[Ints, Ints]:
+def _fill_in(upper: sparse.csr_array) -> tuple[Ints, Ints]:
     """For each state, the later states it touches once the earlier ones are eliminated, as rows of a pattern."""
     size, pattern = upper.shape[0], (upper.indptr.astype(np.int64), upper.indices.astype(np.int64))
     start, later = np.zeros(size + 1, np.int64), np.empty(4 * (upper.nnz + size), np.int64)
-    while not _fill(*pattern, start, later, *np.full((3, size), -1, np.int64)):
+    while not _symbolic_factorization(*pattern, start, later, *np.full((3, size), -1, np.int64)):
         later = np.empty(4 * len(later), np.int64)
     rows = sparse.csr_array((np.ones(start[-1], bool), later[: start[-1]], start), shape=upper.shape)
     return start, rows.sorted_indices().indices.astype(np.int64)
@@ -55,7 +59,7 @@ def _filled(upper: sparse.csr_array) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _fill(
+def _symbolic_factorization(
     start: Ints,
     neighbors: Ints,
     filled_start: Ints,
@@ -73,8 +77,8 @@ def _fill(
         seen[state] = state
         source, first, last = neighbors, start[state], start[state + 1]
         while True:
-            for place in range(first, last):
-                other = source[place]
+            for entry in range(first, last):
+                other = source[entry]
                 if seen[other] != state:
                     seen[other], filled[end] = state, other
                     end += 1

@@ -18,7 +18,7 @@ _HISTORY = 30
 
 
 class NoUniqueFixedPoint(SolverError):
-    pass
+    """The chain has more than one closed communicating class."""
 
 
 @dataclass(frozen=True, eq=False)

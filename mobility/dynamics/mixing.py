@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres
 
 from mobility.compute.arrays import Floats
 from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.elimination import symmetric_lu
 from mobility.dynamics.fixed_point import DIRECT_LIMIT, lump_day
 
 _TOLERANCE = 1e-5
@@ -25,7 +26,7 @@ def second_eigenvalue(chain: DailyChain, fixed_point: Floats) -> float | None:
         return None
     start = np.sqrt(fixed_point) * np.random.default_rng(0).standard_normal(chain.size)
     try:
-        inverse = _inverse(chain, fixed_point)
+        inverse = _fundamental_matrix(chain, fixed_point)
         largest = eigs(
             inverse, 1, v0=start, ncv=10, tol=10 * _TOLERANCE, maxiter=10, return_eigenvectors=False
         )[0]
@@ -34,25 +35,20 @@ def second_eigenvalue(chain: DailyChain, fixed_point: Floats) -> float | None:
     return float(min(abs(1 - 1 / largest), 1))
 
 
-def _inverse(chain: DailyChain, fixed_point: Floats) -> LinearOperator:
+def _fundamental_matrix(chain: DailyChain, fixed_point: Floats) -> LinearOperator:
     """(I - Q + p 1ᵀ)⁻¹, whose largest eigenvalue stands well apart even when Q's crowd at 1."""
     shape = (chain.size, chain.size)
     at_midnight, rates = lump_day(chain, fixed_point, True)
     moves = sparse.csc_array((rates * ~chain.is_stay, (chain.destination, chain.origin)), shape=shape)
     pinned = moves.sum(axis=0) + (np.arange(chain.size) == fixed_point.argmax())
-    lumped = splu(
-        (sparse.diags_array(pinned) - moves).tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        options={"SymmetricMode": True},
-    )
+    lumped = symmetric_lu((sparse.diags_array(pinned) - moves).tocsc())
 
-    def approximate(vector: Floats) -> Floats:
+    def precondition(vector: Floats) -> Floats:
         slow = at_midnight * lumped.solve(vector - fixed_point * vector.sum())
         return np.asarray(vector + slow - fixed_point * slow.sum())
 
     def preconditioned(vector: Floats) -> Floats:
-        vector = approximate(vector)
+        vector = precondition(vector)
         return np.asarray(vector - chain.evolve(vector) + fixed_point * vector.sum())
 
     def solve(vector: Floats) -> Floats:
@@ -60,6 +56,6 @@ def _inverse(chain: DailyChain, fixed_point: Floats) -> LinearOperator:
         solution, failed = gmres(operator, vector, rtol=_TOLERANCE, restart=60, maxiter=2)
         if failed:
             raise ArithmeticError("GMRES did not converge")
-        return approximate(solution)
+        return precondition(solution)
 
     return LinearOperator(shape, solve, dtype=float)

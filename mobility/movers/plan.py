@@ -101,13 +101,15 @@ class Plan(Cohort):
         rounded = exact.astype(np.float32)
         outside = (rounded - exact) * [-1, 1] > 0
         inward = np.nextafter(rounded, np.array([np.inf, 0], np.float32))
-        return self._still(np.hstack([np.where(outside, inward, rounded), np.full_like(rounded, np.nan)]))
+        return self._zero_for_stays(
+            np.hstack([np.where(outside, inward, rounded), np.full_like(rounded, np.nan)])
+        )
 
     @property
     def _diameters_km(self) -> Floats:
         return np.reshape(self.diameter_km, (-1, 1))
 
-    def _still(self, by_edge: Floats) -> Floats:
+    def _zero_for_stays(self, by_edge: Floats) -> Floats:
         """The values (E, ...) with 0 for each stay, where the law's movers do not move within their cell."""
         if not self.law.stays_have_length:
             by_edge[self.chain.is_stay] = 0
@@ -126,7 +128,7 @@ class Plan(Cohort):
         if chain.duration_min is not None:
             mean = chain.duration_min[slot, :, None]
             bounds[:, 2:] = mean + np.clip(self.timeline.minutes[step] - mean, 0, mean / 2) * [-1, 1]
-        return self._still(bounds)
+        return self._zero_for_stays(bounds)
 
     def mean_length_m(self) -> Floats:
         """The expected length of a hop, (1, E) or, with observed lengths, (T, E)."""
@@ -135,7 +137,7 @@ class Plan(Cohort):
         )
         observed = self.chain.length_m
         means = modelled[None] if observed is None else np.where(np.isnan(observed), modelled, observed)
-        return self._still(means.T).T
+        return self._zero_for_stays(means.T).T
 
 
 @dataclass(frozen=True, eq=False)

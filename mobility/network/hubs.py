@@ -35,7 +35,7 @@ def choose_hubs(
     seed: int,
 ) -> Ints:
     generator = np.random.default_rng(seed)
-    everyone = np.arange(len(cells))
+    all_cells = np.arange(len(cells))
     ring_of = np.searchsorted(ring_edges_km, cells.km_from_center, side="right") - 1
     free = np.ones(len(cells), bool)
     hubs = []
@@ -45,8 +45,8 @@ def choose_hubs(
             if not len(queue := queue[free[queue]]):
                 break
             hubs.append(hub := int(queue[0]))
-            km = cells.distance_km(everyone, hub)
-            free &= (km >= min_separation_km) & (everyone != hub)
+            km = cells.distance_km(all_cells, hub)
+            free &= (km >= min_separation_km) & (all_cells != hub)
             queue = queue[km[queue] >= separation_km]
     return np.sort(np.array(hubs, dtype=np.int64))
 

@@ -25,7 +25,7 @@ _BYTES_PER_EDGE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Oriented:
+class _BuiltOverlay:
     potential: str = _DEFAULT["potential"]
 
     def __post_init__(self) -> None:
@@ -45,7 +45,7 @@ class _Oriented:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GridOverlay(_Oriented):
+class GridOverlay(_BuiltOverlay):
     """An edge between every two neighbouring cells, and no others.
 
     Parameters
@@ -67,7 +67,7 @@ class GridOverlay(_Oriented):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompleteOverlay(_Oriented):
+class CompleteOverlay(_BuiltOverlay):
     """An edge between every two cells.
 
     Parameters
@@ -94,7 +94,7 @@ class CompleteOverlay(_Oriented):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Corridors(_Oriented):
+class Corridors(_BuiltOverlay):
     """Hubs, a backbone to the centre, feeders and metro links. Distances left as None scale with the region.
 
     Parameters

@@ -53,7 +53,7 @@ def write_network(network: Network, folder: Path) -> None:
     }
     if cells.are_zones:
         shapes["diameter_km"] = pa.array(cells.diameters_km)
-    facts = {
+    metadata = {
         "format_version": FORMAT_VERSION,
         "center": cells.ids[cells.center],
         "diameter_km": cells.diameter_km,
@@ -61,7 +61,7 @@ def write_network(network: Network, folder: Path) -> None:
     }
     pq.write_table(pa.Table.from_pydict(nodes), folder / "nodes.parquet")
     pq.write_table(pa.table(edges), folder / "edges.parquet")
-    pq.write_table(pa.table(shapes, metadata={_METADATA_KEY: json.dumps(facts)}), folder / "cells.parquet")
+    pq.write_table(pa.table(shapes, metadata={_METADATA_KEY: json.dumps(metadata)}), folder / "cells.parquet")
 
 
 def read_network(folder: Path, *, written: Network | None = None) -> Network:
@@ -77,8 +77,8 @@ def read_network(folder: Path, *, written: Network | None = None) -> Network:
 
 def _read(folder: Path, written: Network | None) -> Network:
     nodes, shapes = (pq.read_table(folder / f"{name}.parquet") for name in ("nodes", "cells"))
-    facts = json.loads(shapes.schema.metadata[_METADATA_KEY])
-    if facts["format_version"] > FORMAT_VERSION:
+    metadata = json.loads(shapes.schema.metadata[_METADATA_KEY])
+    if metadata["format_version"] > FORMAT_VERSION:
         raise InputError(f"{folder} holds a network of a later format. Upgrade markov-mobility to open it.")
     ids = np.array(shapes["cell"].to_pylist())
 
@@ -105,13 +105,13 @@ def _read(folder: Path, written: Network | None) -> Network:
         ids=ids,
         lat=nodes["lat"].to_numpy(),
         lng=nodes["lng"].to_numpy(),
-        diameter_km=facts["diameter_km"],
+        diameter_km=metadata["diameter_km"],
         adjacent=np.column_stack([neighbors.value_parent_indices().to_numpy(), later]),
         shapes=Outlines(ids, shapely.from_wkb(shapes["outline"].to_numpy()), may_overlap=are_zones),
-        center=int(np.searchsorted(ids, facts["center"])),
+        center=int(np.searchsorted(ids, metadata["center"])),
         is_core=nodes["is_center"].to_numpy().astype(bool),
         zone_diameters_km=shapes["diameter_km"].to_numpy() if are_zones else None,
-        is_bridge=np.isin(np.arange(len(later)), facts["bridges"]) if "bridges" in facts else None,
+        is_bridge=np.isin(np.arange(len(later)), metadata["bridges"]) if "bridges" in metadata else None,
     )
     if written:
         return replace(written, cells=cells)

@@ -14,7 +14,7 @@ SUMS = 7
 _LOG_2 = math.log(2.0)
 # Entries that expect fewer movers than this are drawn mover by mover, the rest as binomials.
 _BINOMIAL_FROM = 12.0
-_REMEMBERED = 8
+_MEMO_WIDTH = 8
 
 
 def observed_sums(
@@ -60,19 +60,19 @@ def _empty_terms(total: Floats, squares: Floats) -> Floats:
 
 
 def _draw_column(terms: Floats, probabilities: Floats, movers: int, generator: np.random.Generator) -> None:
-    rising = np.sort(probabilities[probabilities > 0])
-    q = rising[::-1].copy()
+    ascending = np.sort(probabilities[probabilities > 0])
+    q = ascending[::-1].copy()
     head = min(int((q * movers >= _BINOMIAL_FROM).sum()), len(q) - 1)
     # Each of the first entries' share of the movers that the ones before it left.
-    shares = np.minimum(q / np.cumsum(rising)[::-1], 1)[:head]
+    shares = np.minimum(q / np.cumsum(ascending)[::-1], 1)[:head]
     table = alias_tables(q[head:], np.array([0, len(q) - head]))
     # Logarithms are the main cost, and the same few counts recur in every draw.
-    width = _REMEMBERED * 8 if head else _REMEMBERED
+    width = _MEMO_WIDTH * 8 if head else _MEMO_WIDTH
     lowest = np.maximum((q * movers).astype(np.int64) - width // 2, 0)
-    memory = lowest, np.zeros((len(q), width), bool), np.empty((len(q), width, 4))
+    memo = lowest, np.zeros((len(q), width), bool), np.empty((len(q), width, 4))
     terms[:] = *_empty_terms(q.sum(), (q**2).sum()), 0
     _add_draws(
-        terms, q, movers, shares, table, np.zeros(len(q), np.int64), np.arange(len(q) + 1), *memory, generator
+        terms, q, movers, shares, table, np.zeros(len(q), np.int64), np.arange(len(q) + 1), *memo, generator
     )
 
 
@@ -115,10 +115,10 @@ def _add_draws(
             counts[entry] = generator.binomial(left, shares[entry]) if left else 0
             left -= counts[entry]
         for _ in range(left):
-            place = generator.random() * tail
-            slot = int(place) if place < tail else tail - 1
+            position = generator.random() * tail
+            slot = int(position) if position < tail else tail - 1
             alias = np.int64(table[slot, 1])
-            entry = head + alias + (slot - alias) * ((place - slot) * 2.0**32 < table[slot, 0])
+            entry = head + alias + (slot - alias) * ((position - slot) * 2.0**32 < table[slot, 0])
             touched[used] = entry
             used += counts[entry] == 0
             counts[entry] += 1

@@ -12,7 +12,7 @@ from scipy import stats
 import mobility as m
 from mobility.movers.residents.laws import fit as fitting
 from mobility.movers.residents.laws.commuting import CommuterLaw
-from mobility.movers.residents.laws.home import HOLD, NO_WORK, day_steps
+from mobility.movers.residents.laws.home import HOLD, NO_WORK, day_phases
 from mobility.movers.residents.tables import stranded_rows
 from tests.helpers import chain_of, dense
 from tests.movers.tiny import fitted_law, journeys_of, paths_of, plan_of, random_chain
@@ -31,8 +31,8 @@ def law(request):
 def enumerated(law):
     """Every path, and its expected people by the definition."""
     weight = np.zeros((STEPS, CELLS, CELLS))
-    for place, step in enumerate(law.weights.steps):
-        weight[place, law.chain.origin[step.edge], law.chain.destination[step.edge]] = step.weight
+    for phase, step in enumerate(law.weights.steps):
+        weight[phase, law.chain.origin[step.edge], law.chain.destination[step.edge]] = step.weight
     paths = np.array(list(itertools.product(range(CELLS), repeat=STEPS + 1)))
     home, here, there = paths[:, :1], paths[:, :-1], paths[:, 1:]
     people = weight[np.arange(STEPS), here, there].prod(axis=1)
@@ -49,11 +49,11 @@ def by_pair(first, second, people):
 def test_flows_presence_and_the_stranded_are_those_of_all_paths(law):
     (paths, people), chain = enumerated(law), law.chain
     is_stranded, stock, gap, trips = paths[:, -1] != paths[:, 0], law.people, 0, 0
-    for place, (step, presence) in enumerate(zip(law.weights.steps, law.presence(), strict=True)):
-        ends, edges = paths[:, place : place + 2].T, (chain.origin[step.edge], chain.destination[step.edge])
-        flows, wanted = by_pair(*ends, people), (dense(chain)[(place + 1) % STEPS] * stock).T
-        assert law.fit.flows[place] == pytest.approx(flows[edges], rel=1e-10)
-        assert law.fit.stranded[place] == pytest.approx(
+    for phase, (step, presence) in enumerate(zip(law.weights.steps, law.presence(), strict=True)):
+        ends, edges = paths[:, phase : phase + 2].T, (chain.origin[step.edge], chain.destination[step.edge])
+        flows, wanted = by_pair(*ends, people), (dense(chain)[(phase + 1) % STEPS] * stock).T
+        assert law.fit.flows[phase] == pytest.approx(flows[edges], rel=1e-10)
+        assert law.fit.stranded[phase] == pytest.approx(
             by_pair(*ends, people * is_stranded)[edges], rel=1e-10
         )
         assert presence.toarray() == pytest.approx(by_pair(paths[:, 0], ends[0], people), rel=1e-10)
@@ -134,7 +134,7 @@ def test_each_home_gets_its_share_of_movers_and_any_first_ones_are_a_fair_sample
 )
 def test_a_day_is_played_once_and_to_its_end_whatever_the_clocks_do(start, first_slot, expected):
     time = m.Time(start=start, days=0.25, step_minutes=60, zone="America/New_York")
-    assert day_steps(time.timeline.slots, first_slot, 24).tolist() == expected
+    assert day_phases(time.timeline.slots, first_slot, 24).tolist() == expected
 
 
 def commuter_law():

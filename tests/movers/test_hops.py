@@ -151,7 +151,7 @@ def test_the_population_table_follows_the_chain_and_the_movers(run, hops):
 @pytest.mark.parametrize(("threads", "rows"), [(1, 7001), (3, 50_000)])
 def test_threads_and_part_sizes_change_nothing(pipeline, run, tmp_path, monkeypatch, threads, rows):
     monkeypatch.setattr(trajectories, "ROWS_PER_PART", rows)
-    for name, value in {"_LEAST_SHARE": 100, "_GOOD_SHARE": rows // 20, "_MOVERS_PER_EDGE": 0}.items():
+    for name, value in {"_LEAST_CHUNK": 100, "_GOOD_CHUNK": rows // 20, "_MOVERS_PER_EDGE": 0}.items():
         monkeypatch.setattr(f"mobility.movers.samplers.hops.{name}", value)
     other = pipeline(f"sampler.K={MOVERS}", f"sampler.threads={threads}").run(tmp_path / "run")
     assert other.metrics == run.metrics

@@ -290,7 +290,7 @@ def test_residents_of_a_prescribed_chain_get_home_on_the_night_when_clocks_chang
 @pytest.mark.slow
 @pytest.mark.parametrize("where", ["threads", "dask"])
 def test_threads_and_dask_change_nothing(pipeline, atlanta, tmp_path, monkeypatch, where):
-    monkeypatch.setattr("mobility.movers.samplers.hops._LEAST_SHARE", 500)
+    monkeypatch.setattr("mobility.movers.samplers.hops._LEAST_CHUNK", 500)
     if where == "threads":
         run = pipeline(*ATLANTA, "sampler.threads=3").run(tmp_path / "run")
     else:

@@ -51,7 +51,7 @@ class OwnedFolder:
         (self.path / name).parent.mkdir(parents=True, exist_ok=True)
         with replacing(self.path / name) as partial:
             yield partial
-            self._enter([{"wrote": name, "fingerprint": _fingerprint(partial)}])
+            self._append([{"wrote": name, "fingerprint": _fingerprint(partial)}])
 
     def write_text(self, name: str, text: str) -> None:
         with self.writing(name) as partial:
@@ -65,9 +65,9 @@ class OwnedFolder:
     def filling(self, *patterns: str) -> Iterator[None]:
         """Whatever comes to match the patterns during the block is ours, whichever process writes it."""
         self.require_free(*patterns)
-        self._enter([{"claimed": pattern} for pattern in patterns])
+        self._append([{"claimed": pattern} for pattern in patterns])
         yield
-        self._enter([*self._as_found(patterns), *({"closed": pattern} for pattern in patterns)])
+        self._append([*self._entries_for(patterns), *({"closed": pattern} for pattern in patterns)])
 
     def foreign(self, *patterns: str) -> list[str]:
         """The files that match, and are someone else's or were changed since we wrote them."""
@@ -88,7 +88,7 @@ class OwnedFolder:
         names = sorted(name for name in ours if any(fnmatchcase(name, pattern) for pattern in patterns))
         present = [name for name in names if self._owns(name, journal)]
         if names:
-            self._enter([])
+            self._append([])
         for name in present:
             (self.path / name).unlink()
         for name in present:
@@ -96,7 +96,7 @@ class OwnedFolder:
                 with suppress(OSError):
                     (self.path / parent).rmdir()
         if names:
-            self._enter([{"removed": name} for name in names])
+            self._append([{"removed": name} for name in names])
 
     def sweep_up(self) -> None:
         """Remove the half-written files of a killed command. Call it only while holding the folder's lock."""
@@ -104,7 +104,7 @@ class OwnedFolder:
             if re.match(PARTIAL_NAME, path.name) and path.is_file():
                 path.unlink()
         if claims := self._read().claims:
-            self._enter([*self._as_found(claims), *({"closed": pattern} for pattern in claims)])
+            self._append([*self._entries_for(claims), *({"closed": pattern} for pattern in claims)])
 
     def damaged(self) -> list[str]:
         """Files of ours that are gone, or are no longer as we wrote them."""
@@ -128,7 +128,7 @@ class OwnedFolder:
                 found |= {path.relative_to(self.path).as_posix() for path in self.path.glob(pattern)}
         return sorted(found)
 
-    def _as_found(self, patterns: Iterable[str]) -> list[dict[str, str]]:
+    def _entries_for(self, patterns: Iterable[str]) -> list[dict[str, str]]:
         files = [name for name in self._matching(patterns) if (self.path / name).is_file()]
         return [{"wrote": name, "fingerprint": _fingerprint(self.path / name)} for name in files]
 
@@ -151,10 +151,14 @@ class OwnedFolder:
                         journal.claims.discard(pattern)
         return journal
 
-    def _enter(self, entries: Iterable[object]) -> None:
+    def _append(self, entries: Iterable[object]) -> None:
         """One append, so that threads and processes can share the journal."""
         if not (self.path / JOURNAL).exists():
-            entries = [{"format_version": _FORMAT_VERSION}, *self._as_found(self._before_journals), *entries]
+            entries = [
+                {"format_version": _FORMAT_VERSION},
+                *self._entries_for(self._before_journals),
+                *entries,
+            ]
         with (self.path / JOURNAL).open("ab") as file:
             file.write("".join(f"\n{json.dumps(entry)}" for entry in entries).encode())
 

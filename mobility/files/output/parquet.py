@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from types import TracebackType
 from typing import TypeAlias
 
 import numpy as np
@@ -67,8 +66,8 @@ class TableStream:
     def __enter__(self) -> "TableStream":
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if error is None:
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        if kind is None:
             self._flush()
         if self._writer is not None:
             self._writer.close()

@@ -30,11 +30,11 @@ def alias_tables(probability: Floats, first_edge: Ints, cells: Ints | None = Non
 
 @kernel
 def _fill_aliases(
-    table: Ints, probability: Floats, first_edge: Ints, cells: Ints, scaled: Floats, waiting: Ints
+    table: Ints, probability: Floats, first_edge: Ints, cells: Ints, scaled: Floats, stacks: Ints
 ) -> None:
-    for place in range(len(cells)):
-        start = first_edge[cells[place]]
-        degree, total = first_edge[cells[place] + 1] - start, 0.0
+    for i in range(len(cells)):
+        start = first_edge[cells[i]]
+        degree, total = first_edge[cells[i] + 1] - start, 0.0
         for edge in range(degree):
             total += probability[start + edge]
         scale = degree / total
@@ -43,19 +43,19 @@ def _fill_aliases(
             scaled[edge] = probability[start + edge] * scale
             table[start + edge, 0], table[start + edge, 1] = 0, start + edge
             if scaled[edge] < 1:
-                waiting[small] = edge
+                stacks[small] = edge
                 small += 1
             else:
                 large -= 1
-                waiting[large] = edge
+                stacks[large] = edge
         while small > 0 and large < degree:
-            light, heavy = waiting[small - 1], waiting[large]
+            light, heavy = stacks[small - 1], stacks[large]
             threshold = scaled[light] * WORD + 0.5
             table[start + light, 0] = threshold if threshold < WORD - 1 else WORD - 1
             table[start + light, 1] = start + heavy
             scaled[heavy] = (scaled[heavy] + scaled[light]) - 1
             if scaled[heavy] < 1:
-                waiting[small - 1] = heavy
+                stacks[small - 1] = heavy
                 large += 1
             else:
                 small -= 1
@@ -111,7 +111,7 @@ def draw_attributes(
     if timed or len(speeds) > 2:
         _draw_times(edge, words[3], length_m, minutes, bounds, speeds, cap)
     else:
-        _draw_even_speeds(words[3], length_m, minutes, speeds[0], speeds[1], cap)
+        _draw_uniform_speeds(words[3], length_m, minutes, speeds[0], speeds[1], cap)
 
 
 @kernel
@@ -125,7 +125,7 @@ def _draw_lengths(edge: Ints, word: Ints, length_m: Floats, scratch: Floats, bou
 
 
 @kernel
-def _draw_even_speeds(
+def _draw_uniform_speeds(
     word: Ints, length_m: Floats, minutes: Floats, least: float, most: float, cap: float
 ) -> None:
     """The usual case of `_draw_times`, with nothing to look up."""
@@ -144,7 +144,7 @@ def _draw_times(
         if bounds[e, 2] >= 0:
             time = bounds[e, 2] + (bounds[e, 3] - bounds[e, 2]) * ((word[i] + 0.5) / WORD)
         else:
-            place = np.uint64(word[i]) * intervals
-            knot, within = place >> _HALF, (np.uint32(place) + 0.5) / WORD
+            position = np.uint64(word[i]) * intervals
+            knot, within = position >> _HALF, (np.uint32(position) + 0.5) / WORD
             time = length_m[i] / (speeds[knot] + (speeds[knot + _ONE] - speeds[knot]) * within)
         minutes[i] = time if time < cap else cap

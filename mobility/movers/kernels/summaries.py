@@ -18,24 +18,24 @@ def group_by_edge(
 
     Movers keep their order, so that sums are repeatable.
     """
-    starts[0], place = first, np.zeros(len(starts) - 1, np.uint32)
+    starts[0], cursor = first, np.zeros(len(starts) - 1, np.uint32)
     pairs = grouped[first : first + len(edge)].view(np.uint64).ravel()
     # One sweep brings these into the cache far faster than the scattered stores would.
     pairs.view(np.uint8).fill(0)
-    _group(edge, length_m.view(np.uint32), minutes.view(np.uint32), starts, place, pairs)
+    _group(edge, length_m.view(np.uint32), minutes.view(np.uint32), starts, cursor, pairs)
 
 
 @kernel
-def _group(edge: Ints, length_bits: Ints, minute_bits: Ints, starts: Ints, place: Ints, pairs: Ints) -> None:
+def _group(edge: Ints, length_bits: Ints, minute_bits: Ints, starts: Ints, cursor: Ints, pairs: Ints) -> None:
     for i in range(len(edge)):
-        place[edge[i]] += np.uint32(1)
-    for e in range(len(place)):
-        starts[e + 1] = starts[e] + place[e]
-        place[e] = starts[e] - starts[0]
+        cursor[edge[i]] += np.uint32(1)
+    for e in range(len(cursor)):
+        starts[e + 1] = starts[e] + cursor[e]
+        cursor[e] = starts[e] - starts[0]
     for i in range(len(edge)):
         e = edge[i]
-        target = place[e]
-        place[e] = target + np.uint32(1)
+        target = cursor[e]
+        cursor[e] = target + np.uint32(1)
         # One store for both halves, since the scattered stores are what takes the time.
         pairs[target] = np.uint64(length_bits[i]) | np.uint64(minute_bits[i]) << np.uint64(32)
 
@@ -61,11 +61,11 @@ def _summarize(
     statistics: Floats,
     medians: bool,
 ) -> None:
-    for place in range(len(edges)):
-        edge, count = edges[place], 0
-        for share in range(len(starts)):
-            size = starts[share, edge + 1] - starts[share, edge]
-            source, target = np.uint64(2 * starts[share, edge]), np.uint64(count)
+    for column in range(len(edges)):
+        edge, count = edges[column], 0
+        for chunk in range(len(starts)):
+            size = starts[chunk, edge + 1] - starts[chunk, edge]
+            source, target = np.uint64(2 * starts[chunk, edge]), np.uint64(count)
             for i in range(size):
                 pair = source + np.uint64(2 * i)
                 values[0, target + np.uint64(i)] = pairs[pair]
@@ -78,10 +78,10 @@ def _summarize(
             mean = total / count
             for i in range(count):
                 squares += (values[kind, i] - mean) * (values[kind, i] - mean)
-            statistics[3 * kind, place] = mean
+            statistics[3 * kind, column] = mean
             if medians:
-                statistics[3 * kind + 1, place] = _median(bits, kind, count)
-            statistics[3 * kind + 2, place] = math.sqrt(squares / (count - 1)) if count > 1 else math.nan
+                statistics[3 * kind + 1, column] = _median(bits, kind, count)
+            statistics[3 * kind + 2, column] = math.sqrt(squares / (count - 1)) if count > 1 else math.nan
 
 
 @kernel

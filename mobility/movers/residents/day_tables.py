@@ -35,7 +35,7 @@ def compare_days(plan: Plan, first_slot: int, real: Days | None, pool: ThreadPoo
     counts, samples = {}, {}
     for kind, parts in kinds.items():
         first = next(parts)
-        samples[kind] = _sample(first, clock, plan.seed)
+        samples[kind] = _sample_days(first, clock, plan.seed)
         counts[kind] = reduce(
             operator.add,
             (DayCounts.of(days, plan.chain.size, start_second) for days in chain([first], parts)),
@@ -59,7 +59,7 @@ def compare_days(plan: Plan, first_slot: int, real: Days | None, pool: ThreadPoo
     return Results(tables={**stacked, "diary_scores": pd.DataFrame(rows)}, metrics=metrics)
 
 
-def _sample(days: Days, clock: pd.DataFrame, seed: int) -> pd.DataFrame:
+def _sample_days(days: Days, clock: pd.DataFrame, seed: int) -> pd.DataFrame:
     """Some travellers' days. Places are numbered from home in order of first visit, so that no cell is named."""
     travellers = np.flatnonzero(days.trips)
     shown = np.random.default_rng(seed).choice(travellers, min(_SHOWN, len(travellers)), replace=False)

@@ -98,7 +98,7 @@ def drawn_days(plan: Plan, first_slot: int, people: int, pool: ThreadPool) -> It
     for first in range(0, people, at_once):
         movers = Movers(plan, range(first, min(first + at_once, people)), pool)
         cell = np.empty((chain.steps + 1, len(movers.cell)), np.uint32)
-        cell[0], trips, loose = movers.cell, np.zeros(len(movers.cell), np.int32), 0
+        cell[0], trips, not_home_based = movers.cell, np.zeros(len(movers.cell), np.int32), 0
         for step in range(chain.steps):
             hops = movers.advance(step, attributes=False)
             cell[step + 1] = movers.cell
@@ -106,8 +106,10 @@ def drawn_days(plan: Plan, first_slot: int, people: int, pool: ThreadPool) -> It
             if hops.is_unobserved is not None:
                 is_trip &= ~hops.is_unobserved
             trips += is_trip
-            loose += int(np.count_nonzero(is_trip & (cell[step] != cell[0]) & (cell[step + 1] != cell[0])))
-        yield Days(cell, trips, loose)
+            not_home_based += int(
+                np.count_nonzero(is_trip & (cell[step] != cell[0]) & (cell[step + 1] != cell[0]))
+            )
+        yield Days(cell, trips, not_home_based)
 
 
 def _common_part(first: sparse.csr_array, second: sparse.csr_array) -> float:

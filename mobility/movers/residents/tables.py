@@ -11,6 +11,7 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
 from mobility.files.output.parquet import Column, arrow_table, labels
+from mobility.movers.residents.laws.commuting import CommuterLaw
 from mobility.movers.residents.laws.fitted import FittedLaw
 from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
 
@@ -20,7 +21,7 @@ _STRANDED_SHARE = 0.01
 
 
 def home_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
-    ids, work = pa.array(law.chain.cells), law.workplaces()
+    ids = pa.array(law.chain.cells)
     for first in range(0, movers, _ROWS):
         some = range(first, min(first + _ROWS, movers))
         group = law.groups(movers, some)
@@ -28,17 +29,17 @@ def home_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
             "pep_id": pa.array(np.arange(first, some.stop)),
             "home": labels(law.home[group], ids),
         }
-        if work is not None:
-            cell = work[group].astype(np.int32)
+        if isinstance(law, CommuterLaw):
+            cell = law.work[group].astype(np.int32)
             columns["work"] = pa.DictionaryArray.from_arrays(cell, ids, mask=cell == NO_WORK)
         yield pa.table(columns)
 
 
 def presence_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
     ids, scale = pa.array(law.chain.cells), movers / law.people.sum()
-    for place, people in enumerate(law.presence()):
+    for phase, people in enumerate(law.presence()):
         entries = _entries(people)
-        slot = np.full(len(entries.data), (law.first_slot + place) % law.chain.steps, np.int32)
+        slot = np.full(len(entries.data), (law.first_slot + phase) % law.chain.steps, np.int32)
         cells = {"home": labels(entries.row, ids), "cell": labels(entries.col, ids)}
         yield pa.table({**_clock(law.chain, slot), **cells, "residents": entries.data * scale})
 
@@ -55,10 +56,10 @@ def residence_rows(law: HomeLaw) -> Iterator[pa.Table]:
 def stranded_rows(law: FittedLaw, movers: int) -> Iterator[pa.Table]:
     """The flows that carry people whose day does not end at home."""
     chain, ids, scale = law.chain, pa.array(law.chain.cells), movers / law.people.sum()
-    for place, (flow, stranded) in enumerate(zip(law.fit.flows, law.fit.stranded, strict=True)):
+    for phase, (flow, stranded) in enumerate(zip(law.fit.flows, law.fit.stranded, strict=True)):
         listed = np.flatnonzero(((stranded >= _STRANDED_SHARE * flow) & (flow > 0))[: -chain.size])
-        edge = law.weights.steps[place].edge[listed]
-        clock = _clock(chain, np.full(len(edge), (law.first_slot + place) % chain.steps))
+        edge = law.weights.steps[phase].edge[listed]
+        clock = _clock(chain, np.full(len(edge), (law.first_slot + phase) % chain.steps))
         ends = {
             "origin": labels(chain.origin[edge], ids),
             "destination": labels(chain.destination[edge], ids),

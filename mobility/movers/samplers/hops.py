@@ -1,5 +1,6 @@
 """A run of consecutive movers, advanced one step at a time by a pool of threads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -7,15 +8,14 @@ import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.threads import Batch, ThreadPool
-from mobility.movers.kernels import draws
+from mobility.movers.kernels import draws, summaries
 from mobility.movers.kernels.philox import HOP_STREAM, START_STREAM, UNOBSERVED_STREAM, WORD, random_words
-from mobility.movers.plan import Plan
-from mobility.movers.samplers.groups import EdgeGroups
+from mobility.movers.plan import Plan, StepSummary
 
 # Below this many movers, waking a thread costs more than it saves.
-_LEAST_SHARE = 8192
-# Small shares stay in the processor's cache and even out the threads' loads, but each keeps a count for every edge.
-_GOOD_SHARE, _MOVERS_PER_EDGE = 125_000, 32
+_LEAST_CHUNK = 8192
+# Small chunks stay in the processor's cache and even out the threads' loads, but each keeps a count for every edge.
+_GOOD_CHUNK, _MOVERS_PER_EDGE = 125_000, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,9 @@ class Hops:
     is_unobserved: Bools | None = None
 
     def __getitem__(self, rows: slice) -> "Hops":
-        marks = None if self.is_unobserved is None else self.is_unobserved[rows]
+        flags = None if self.is_unobserved is None else self.is_unobserved[rows]
         first = self.first_mover + rows.start
-        return Hops(self.step, first, self.edge[rows], self.length_m[rows], self.minutes[rows], marks)
+        return Hops(self.step, first, self.edge[rows], self.length_m[rows], self.minutes[rows], flags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +43,50 @@ class Checkpoint:
     journey_starts: Ints | None = None
 
 
+class EdgeGroups:
+    """Each share of the movers is grouped apart, by whichever thread drew it. It can be filled again and again.
+
+    `pairs` (K, 2) holds lengths and times. Those of share s on edge e lie at starts[s, e]:starts[s, e + 1].
+    """
+
+    def __init__(self, chunks: Sequence[slice], edges: int, pool: ThreadPool) -> None:
+        self.pairs: Floats = np.empty((chunks[-1].stop, 2), np.float32)
+        self.starts: Ints = np.zeros((len(chunks), edges + 1), np.int64)
+        self.journeys: Ints | None = None
+        self._pool = pool
+        self._firsts = np.array([chunk.start for chunk in chunks])
+        self._unobserved_edges: dict[int, Ints] = {}
+
+    def fill(self, index: int, edge: Ints, length_m: Floats, minutes: Floats, flags: Bools | None) -> None:
+        summaries.group_by_edge(edge, length_m, minutes, self._firsts[index], self.starts[index], self.pairs)
+        if flags is not None:
+            self._unobserved_edges[index] = edge[flags]
+
+    def summary(self, *, medians: bool = True) -> StepSummary:
+        counts = np.diff(self.starts.sum(axis=0))
+        used = np.flatnonzero(counts > 0)
+        middles = np.cumsum(counts[used]) - counts[used] / 2
+        statistics = self._pool.run(
+            lambda edges: summaries.summarize(self.pairs, self.starts, counts, edges, medians=medians),
+            np.split(used, np.searchsorted(middles, self._firsts[1:])),
+        )
+        marked = list(self._unobserved_edges.values())
+        unobserved = np.bincount(np.concatenate(marked), minlength=len(counts)) if marked else None
+        return StepSummary(counts, np.hstack(statistics), self.journeys, unobserved)
+
+
 class Movers:
     """`state` has a column for each mover, as the plan's law defines it, and `cell` is its first row."""
 
     def __init__(self, plan: Plan, ids: range, pool: ThreadPool, previous: Checkpoint | None = None) -> None:
         self._plan, self._first, self._pool = plan, ids.start, pool
-        self._shares = _shares(len(ids), len(plan.chain.origin), pool.size)
+        self._chunks = _chunks(len(ids), len(plan.chain.origin), pool.size)
         every = plan.law.tested_every(plan)
         self._tested = slice(-ids.start % every, None, every)
         self._journey_starts = None if previous is None else previous.journey_starts
         if previous is None:
             self.state: Ints = np.empty((plan.law.state_rows, len(ids)), np.uint32)
-            pool.run(self._start, self._shares)
+            pool.run(self._start, self._chunks)
         else:
             self.state = previous.state.copy()
 
@@ -65,14 +97,14 @@ class Movers:
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.state, self._journey_starts)
 
-    def new_hops(self, step: int, share: slice = slice(0, None)) -> Hops:
-        count = len(self.cell[share])
-        marks = None if self._plan.chain.unobserved is None else np.empty(count, bool)
+    def new_hops(self, step: int, chunk: slice = slice(0, None)) -> Hops:
+        count = len(self.cell[chunk])
+        flags = None if self._plan.chain.unobserved is None else np.empty(count, bool)
         lengths, minutes = np.empty((2, count), np.float32)
-        return Hops(step, self._first + share.start, np.empty(count, np.uint32), lengths, minutes, marks)
+        return Hops(step, self._first + chunk.start, np.empty(count, np.uint32), lengths, minutes, flags)
 
     def new_groups(self) -> EdgeGroups:
-        return EdgeGroups(self._shares, len(self._plan.chain.origin), self._pool)
+        return EdgeGroups(self._chunks, len(self._plan.chain.origin), self._pool)
 
     def advance(self, step: int, groups: EdgeGroups | None = None, *, attributes: bool = True) -> Hops:
         """Make one hop each, and return the hops. Without `attributes` only their edges are drawn."""
@@ -89,24 +121,28 @@ class Movers:
         plan, hop = self._plan, self._plan.law.hop(self._plan, step)
         if plan.window and step == plan.window.start:
             self._journey_starts = plan.law.journey_starts(self.state[:, self._tested])
-        rules = (plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])) if attributes else None
+        limits = (plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])) if attributes else None
 
-        def work(part: int) -> None:
-            share = self._shares[part]
+        def work(index: int) -> None:
+            chunk = self._chunks[index]
             # Hops that nobody keeps need never leave the processor's cache.
-            own = hops[share] if hops else self.new_hops(step, share)
-            words = self._words(share, step, HOP_STREAM)
-            hop(self.state[:, share], words, own.edge)
-            if own.is_unobserved is not None and plan.chain.unobserved is not None:
-                limits = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
-                np.less(self._words(share, step, UNOBSERVED_STREAM)[0], limits[own.edge], own.is_unobserved)
-            if rules:
+            drawn = hops[chunk] if hops else self.new_hops(step, chunk)
+            words = self._words(chunk, step, HOP_STREAM)
+            hop(self.state[:, chunk], words, drawn.edge)
+            if drawn.is_unobserved is not None and plan.chain.unobserved is not None:
+                thresholds = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
+                np.less(
+                    self._words(chunk, step, UNOBSERVED_STREAM)[0],
+                    thresholds[drawn.edge],
+                    drawn.is_unobserved,
+                )
+            if limits:
                 timed = plan.chain.duration_min is not None
-                draws.draw_attributes(own.edge, words, own.length_m, own.minutes, *rules, timed=timed)
+                draws.draw_attributes(drawn.edge, words, drawn.length_m, drawn.minutes, *limits, timed=timed)
             if groups:
-                groups.fill(part, own.edge, own.length_m, own.minutes, own.is_unobserved)
+                groups.fill(index, drawn.edge, drawn.length_m, drawn.minutes, drawn.is_unobserved)
 
-        return self._pool.start(work, range(len(self._shares)))
+        return self._pool.start(work, range(len(self._chunks)))
 
     def journeys(self, step: int) -> Ints | None:
         """After the window's last step: start * N + end, and how many movers made each journey."""
@@ -117,17 +153,17 @@ class Movers:
         keys += self.cell[self._tested]
         return np.stack(np.unique(keys, return_counts=True))
 
-    def _words(self, share: slice, step: int, stream: int) -> Ints:
+    def _words(self, chunk: slice, step: int, stream: int) -> Ints:
         return random_words(
-            self._plan.seed, self._first + share.start, share.stop - share.start, step, stream
+            self._plan.seed, self._first + chunk.start, chunk.stop - chunk.start, step, stream
         )
 
-    def _start(self, share: slice) -> None:
-        words = self._words(share, 0, START_STREAM)
-        self._plan.law.start(self._plan, self.state[:, share], words, self._first + share.start)
+    def _start(self, chunk: slice) -> None:
+        words = self._words(chunk, 0, START_STREAM)
+        self._plan.law.start(self._plan, self.state[:, chunk], words, self._first + chunk.start)
 
 
-def _shares(movers: int, edges: int, threads: int) -> list[slice]:
-    rounds = max(1, movers // (threads * max(_GOOD_SHARE, _MOVERS_PER_EDGE * edges)))
-    cuts = np.linspace(0, movers, min(rounds * threads, 1 + movers // _LEAST_SHARE) + 1).astype(int)
+def _chunks(movers: int, edges: int, threads: int) -> list[slice]:
+    rounds = max(1, movers // (threads * max(_GOOD_CHUNK, _MOVERS_PER_EDGE * edges)))
+    cuts = np.linspace(0, movers, min(rounds * threads, 1 + movers // _LEAST_CHUNK) + 1).astype(int)
     return [slice(start, end) for start, end in pairwise(cuts.tolist())]

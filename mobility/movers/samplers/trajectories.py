@@ -1,10 +1,7 @@
 """Writing hops as a Parquet dataset."""
 
-from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from types import TracebackType
 from typing import IO
 
 import numpy as np
@@ -16,7 +13,6 @@ from mobility.movers.plan import Plan
 from mobility.movers.samplers.hops import Hops
 
 ROWS_PER_PART = 1_000_000
-_STEPS_PER_PART = 1000
 _COUNTERS = ["pep_id", "step", "time"]
 
 
@@ -58,45 +54,3 @@ def hop_table(plan: Plan, batches: Sequence[Hops]) -> pa.Table:
         schema = pa.schema(pa.field(name, column.type, nullable=False) for name, column in columns.items())
         tables.append(pa.table(columns, schema=schema))
     return pa.concat_tables(tables)
-
-
-class TrajectoryWriter:
-    """Writes parts in the background while sampling goes on, and makes the sampler wait if it falls behind."""
-
-    def __init__(self, plan: Plan, folder: Path, threads: int) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        self._plan, self._folder, self._threads = plan, folder, threads
-        self._pool = ThreadPoolExecutor(threads)
-        self._waiting: list[Hops] = []
-        self._writing: deque[Future[None]] = deque()
-
-    def append(self, hops: Hops) -> None:
-        """Take over the arrays of `hops`."""
-        if len(hops.edge) <= ROWS_PER_PART:
-            self._waiting.append(hops)
-            if len(self._waiting) >= min(ROWS_PER_PART // len(hops.edge), _STEPS_PER_PART):
-                self._submit()
-            return
-        for start in range(0, len(hops.edge), ROWS_PER_PART):
-            self._waiting.append(hops[start : start + ROWS_PER_PART])
-            self._submit()
-
-    def _submit(self) -> None:
-        while len(self._writing) > self._threads:
-            self._writing.popleft().result()
-        self._writing.append(self._pool.submit(self._write, self._waiting))
-        self._waiting = []
-
-    def _write(self, batches: list[Hops]) -> None:
-        write_part(hop_table(self._plan, batches), self._folder / part_name(batches[0]))
-
-    def __enter__(self) -> "TrajectoryWriter":
-        return self
-
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        with self._pool:
-            if error is None:
-                if self._waiting:
-                    self._submit()
-                for future in self._writing:
-                    future.result()

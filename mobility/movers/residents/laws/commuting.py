@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
@@ -25,32 +26,29 @@ class CommuterLaw(HomeLaw):
     work: Ints
     timing: Floats
 
-    def workplaces(self) -> Ints:
-        return self.work
-
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
         state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
         cumulative = np.cumsum(self.timing)
         state[MEMORY] = np.searchsorted(cumulative, uniforms(words) * cumulative[-1], side="right")
-        is_out = self._is_out(int(self.places(cohort)[0]))[state[MEMORY]]
+        is_out = self._is_out(int(self.phases(cohort)[0]))[state[MEMORY]]
         state[CELL] = self._ends[group, is_out.astype(np.intp)]
 
-    def hop_at(self, place: int) -> Hop:
-        law = self._is_out(place + 1).view(np.uint8), self._ends, self._edges
-        return lambda state, words, edge: _follow(state[CELL], state[GROUP], state[MEMORY], edge, *law)
+    def hop_at(self, phase: int) -> Hop:
+        law = self._is_out(phase + 1).view(np.uint8), self._ends, self._edges
+        return lambda state, words, edge: _commute(state[CELL], state[GROUP], state[MEMORY], edge, *law)
 
     def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
         movers = self.people * (cohort.movers / self.people.sum())
         at_home, at_work = (np.bincount(end, movers, self.chain.size) for end in self._ends.T)
-        for place in self._boundaries(cohort):
-            out = self._share_out(place)
+        for phase in self._boundary_phases(cohort):
+            out = self._share_out(phase)
             yield (1 - out) * at_home + out * at_work
 
     def presence(self) -> Iterator[sparse.csr_array]:
         shape = (self.chain.size,) * 2
         at_home, at_work = (sparse.csr_array((self.people, (self.home, end)), shape) for end in self._ends.T)
-        for place in range(self.chain.steps):
-            out = self._share_out(place)
+        for phase in range(self.chain.steps):
+            out = self._share_out(phase)
             yield sparse.csr_array((1 - out) * at_home + out * at_work)
 
     def journey_starts(self, state: Ints) -> Ints:
@@ -58,7 +56,7 @@ class CommuterLaw(HomeLaw):
 
     def journey_ends(self, cohort: Cohort, starts: Ints) -> sparse.csc_array:
         assert cohort.window
-        boundaries = self._boundaries(cohort)
+        boundaries = self._boundary_phases(cohort)
         before, after = (self._is_out(boundaries[step]) for step in (cohort.window.start, cohort.window.stop))
         joint = np.bincount(2 * before + after, self.timing.ravel(), 4).reshape(2, 2)
         # Where nobody is on one side, those who never leave their cell still need a distribution.
@@ -71,9 +69,8 @@ class CommuterLaw(HomeLaw):
     @cached_property
     def _ends(self) -> Ints:
         """Where each group is when in and when out (G, 2)."""
-        return np.column_stack([self.home, np.where(self.work == NO_WORK, self.home, self.work)]).astype(
-            np.uint32
-        )
+        away = np.where(self.work == NO_WORK, self.home, self.work)
+        return np.column_stack([self.home, away]).astype(np.uint32)
 
     @cached_property
     def _edges(self) -> Ints:
@@ -82,28 +79,29 @@ class CommuterLaw(HomeLaw):
         pairs = chain.origin.astype(np.int64) * chain.size + chain.destination
         return np.searchsorted(pairs, ends[:, :, None] * chain.size + ends[:, None]).astype(np.uint32)
 
-    def _is_out(self, place: int) -> Bools:
-        """For each timing, whether its commuters are at work `place` steps into the day."""
+    def _is_out(self, phase: int) -> Bools:
+        """For each timing, whether its commuters are at work `phase` steps into the day."""
         steps = self.chain.steps
         leave, back = np.divmod(np.arange(steps**2), steps)
-        return np.asarray((self.first_slot + place - leave - 1) % steps < (back - leave) % steps)
+        return np.asarray((self.first_slot + phase - leave - 1) % steps < (back - leave) % steps)
 
-    def _share_out(self, place: int) -> float:
-        is_out, timing = self._is_out(place), self.timing.ravel()
+    def _share_out(self, phase: int) -> float:
+        is_out, timing = self._is_out(phase), self.timing.ravel()
         out = timing[is_out].sum()
         return float(out / (out + timing[~is_out].sum()))
 
-    def _boundaries(self, cohort: Cohort) -> list[int]:
+    def _boundary_phases(self, cohort: Cohort) -> list[int]:
         """How far into the day the movers are at each boundary of the run's steps."""
-        places = self.places(cohort).tolist()
-        boundaries: list[int] = places[:1]
-        for place in places:
-            boundaries.append(boundaries[-1] if place == HOLD else place + 1)
-        return boundaries
+        phases = self.phases(cohort).tolist()
+        return list(
+            accumulate(phases, lambda now, phase: now if phase == HOLD else phase + 1, initial=phases[0])
+        )
 
 
 @kernel
-def _follow(cell: Ints, group: Ints, timing: Ints, edge: Ints, is_out: Ints, ends: Ints, edges: Ints) -> None:
+def _commute(
+    cell: Ints, group: Ints, timing: Ints, edge: Ints, is_out: Ints, ends: Ints, edges: Ints
+) -> None:
     for i in range(len(cell)):
         was_out, out = np.uint8(cell[i] != ends[group[i], 0]), is_out[timing[i]]
         edge[i] = edges[group[i], was_out, out]

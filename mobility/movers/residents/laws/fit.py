@@ -10,9 +10,9 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
 from mobility.compute.threads import ThreadPool
 from mobility.dynamics.chain import DailyChain
-from mobility.movers.residents.laws import products
-from mobility.movers.residents.laws.products import LANES
-from mobility.movers.residents.laws.weights import DayWeights, StepWeights, aligned, in_blocks
+from mobility.movers.residents.laws import forward_backward
+from mobility.movers.residents.laws.forward_backward import LANES, Transitions
+from mobility.movers.residents.laws.weights import DayWeights, StepWeights, aligned_empty, in_blocks
 
 # Of the trips in L1, and of the share who travel.
 TOLERANCE = 0.002
@@ -20,7 +20,7 @@ MOST_SWEEPS = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fit:
+class WeightFit:
     """`flows` are the expected people on each step's edges, in the order of its weights, and `stranded` those of
     them whose day does not end at home. `gap` is the L1 distance of the trips from the chain's, over their total.
     """
@@ -49,7 +49,7 @@ def fit_weights(
     chaining: float,
     travel_share: float | None,
     pool: ThreadPool,
-) -> Fit:
+) -> WeightFit:
     """`residents` (N) are the people in each cell as the chain's step `first_slot` starts."""
     day = chain.day_from(residents, first_slot)
 
@@ -62,7 +62,7 @@ def fit_weights(
     prepared = pool.run(prepare, np.roll(np.arange(chain.steps), -first_slot).tolist())
     steps, targets = [step for step, _ in prepared], [target for _, target in prepared]
     weights, home = DayWeights(steps, chaining), np.flatnonzero(residents)
-    sweep, people = _Sweep(weights, home, pool), in_blocks(residents[home])
+    sweep, people = _ForwardBackward(weights, home, pool), in_blocks(residents[home])
 
     def gap_of(flows: list[Floats]) -> float:
         pairs = [
@@ -85,46 +85,46 @@ def fit_weights(
     flows = sweep.flows(people)
     share = sweep.travel_share()
     stranded = sweep.flows(sweep.stranded(), stranded_only=True)
-    return Fit(
+    return WeightFit(
         weights=weights, flows=flows, stranded=stranded, gap=gap_of(flows), travel_share=share, sweeps=sweeps
     )
 
 
-class _Sweep:
+class _ForwardBackward:
     """A pass back through the day and one forward. Blocks of homes are summed in order, on any number of threads."""
 
     def __init__(self, weights: DayWeights, home: Ints, pool: ThreadPool) -> None:
         self._weights, self._pool, self._homes = weights, pool, in_blocks(home)
         self._blocks = range(len(self._homes))
-        self._ahead, self._scale = weights.room(len(self._homes))
+        self._beta, self._scale = weights.empty_beta(len(self._homes))
         # The weight of all ways to each state, before and after a step by turns.
-        self._behind = aligned((len(self._homes), 2, weights.size + 1, LANES))
+        self._alpha = aligned_empty((len(self._homes), 2, weights.size + 1, LANES))
         self._scratch = np.empty((len(self._homes), 2, LANES))
 
     def flows(
         self, people: Floats, *, targets: list[Floats] | None = None, stranded_only: bool = False
     ) -> list[Floats]:
         """Each step's expected flows. With `targets`, each step's weights are then corrected before the next."""
-        weights, flows = self._weights, []
+        weights, flows = self._weights, list[Floats]()
         self._pool.run(
-            lambda block: weights.look_ahead(
-                self._homes[block], self._ahead[block], self._scale[block], stranded_only=stranded_only
+            lambda block: weights.backward_pass(
+                self._homes[block], self._beta[block], self._scale[block], stranded_only=stranded_only
             ),
             self._blocks,
         )
-        self._behind[:, 0] = 0
-        self._behind[:, 0, -1] = 1
+        self._alpha[:, 0] = 0
+        self._alpha[:, 0, -1] = 1
         arriving = None
-        for place, step in enumerate(weights.steps):
-            sums = self._pool.run(partial(self._path_sums, place, arriving, people), self._blocks)
+        for phase, step in enumerate(weights.steps):
+            sums = self._pool.run(partial(self._path_sums, phase, arriving, people), self._blocks)
             flows.append(step.weight * reduce(operator.iadd, sums))
             if targets is not None:
-                usable = (flows[-1] > 1e-200) & (targets[place] > 0)
-                factor = np.divide(targets[place], flows[-1], out=np.ones(len(usable)), where=usable)
+                usable = (flows[-1] > 1e-200) & (targets[phase] > 0)
+                factor = np.divide(targets[phase], flows[-1], out=np.ones(len(usable)), where=usable)
                 np.multiply(step.weight, factor.clip(1e-6, 1e6), out=step.weight)
             arriving = step.arriving()
-        self._pool.run(partial(self._arrive, len(weights.steps), arriving, people), self._blocks)
-        return list(flows)
+        self._pool.run(partial(self._forward_step, len(weights.steps), arriving, people), self._blocks)
+        return flows
 
     def travel_share(self) -> float:
         """After `flows`: the share of people who left home."""
@@ -138,23 +138,23 @@ class _Sweep:
         return np.asarray(away.sum(axis=1))
 
     def _at_end(self) -> Floats:
-        return np.asarray(self._behind[:, len(self._weights.steps) % 2] * self._ahead[:, -1])
+        return np.asarray(self._alpha[:, len(self._weights.steps) % 2] * self._beta[:, -1])
 
-    def _arrive(
-        self, place: int, arriving: tuple[Ints, Ints, Floats, Floats] | None, people: Floats, block: int
-    ) -> Floats:
-        behind, earlier = self._behind[block, place % 2], self._behind[block, 1 - place % 2]
+    def _forward_step(self, phase: int, arriving: Transitions | None, people: Floats, block: int) -> Floats:
+        alpha, earlier = self._alpha[block, phase % 2], self._alpha[block, 1 - phase % 2]
         if arriving is not None:
-            products.step_forward(earlier, behind, self._homes[block], *arriving, self._weights.chaining)
-        scale = self._scale[block, place] if place < len(self._weights.steps) else 1
-        products.normalize(behind, self._ahead[block, place], people[block] * scale, self._scratch[block, 0])
-        return np.asarray(behind)
+            forward_backward.step_forward(
+                earlier, alpha, self._homes[block], arriving, self._weights.chaining
+            )
+        scale = self._scale[block, phase] if phase < len(self._weights.steps) else 1
+        forward_backward.normalize(
+            alpha, self._beta[block, phase], people[block] * scale, self._scratch[block, 0]
+        )
+        return np.asarray(alpha)
 
-    def _path_sums(
-        self, place: int, arriving: tuple[Ints, Ints, Floats, Floats] | None, people: Floats, block: int
-    ) -> Floats:
-        behind, step = self._arrive(place, arriving, people, block), self._weights.steps[place]
-        sums, ahead = np.empty(len(step.weight)), self._ahead[block, place + 1]
+    def _path_sums(self, phase: int, arriving: Transitions | None, people: Floats, block: int) -> Floats:
+        alpha, step = self._forward_step(phase, arriving, people, block), self._weights.steps[phase]
+        sums, beta = np.empty(len(step.weight)), self._beta[block, phase + 1]
         moves = self._homes[block], step.first, step.destination
-        products.path_sums(behind, ahead, self._scratch[block], *moves, sums, self._weights.chaining)
+        forward_backward.path_sums(alpha, beta, self._scratch[block], *moves, sums, self._weights.chaining)
         return sums

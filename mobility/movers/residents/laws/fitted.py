@@ -1,8 +1,9 @@
 """Residents as a Markov chain on (home, cell), whose weights were fitted to a chain's flows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
@@ -10,10 +11,10 @@ from scipy import sparse
 from mobility.compute.arrays import Floats, Ints, ratio
 from mobility.movers.kernels.philox import uniforms
 from mobility.movers.law import Cohort, Hop
-from mobility.movers.residents.laws import draws, products
-from mobility.movers.residents.laws.fit import Fit
+from mobility.movers.residents.laws import forward_backward, sampling
+from mobility.movers.residents.laws.fit import WeightFit
+from mobility.movers.residents.laws.forward_backward import LANES
 from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, HomeLaw
-from mobility.movers.residents.laws.products import LANES
 from mobility.movers.residents.laws.weights import DayWeights, in_blocks
 
 # Presence leaves out shares of a home's residents that are under this.
@@ -22,9 +23,9 @@ _NEGLIGIBLE = 1e-10
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedLaw(HomeLaw):
-    """A group is the residents of one cell. A mover remembers its row in the arrays of `products`."""
+    """A group is the residents of one cell. A mover remembers its row in the arrays of `forward_backward`."""
 
-    fit: Fit
+    fit: WeightFit
 
     @property
     def weights(self) -> DayWeights:
@@ -36,39 +37,39 @@ class FittedLaw(HomeLaw):
 
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
         state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
-        draws.draw_rows(
-            state[GROUP], uniforms(words), self._cumulative(int(self.places(cohort)[0])), state[MEMORY]
+        sampling.draw_rows(
+            state[GROUP], uniforms(words), self._cumulative(int(self.phases(cohort)[0])), state[MEMORY]
         )
         state[CELL] = np.where(state[MEMORY] == self.chain.size, self.home[group], state[MEMORY])
 
-    def hop_at(self, place: int) -> Hop:
-        step, (ahead, scale) = self.weights.steps[place], self._ahead
+    def hop_at(self, phase: int) -> Hop:
+        step, (beta, scale) = self.weights.steps[phase], self._beta
         block, lane = np.divmod(np.arange(len(self.home)), LANES)
-        columns = np.ravel_multi_index((block, place, 0, lane), ahead.shape).astype(np.uint64)
-        totals, pull = 1 / scale[block, place, lane], ahead[block, place + 1, :, lane]
-        pull[np.arange(len(pull)), self.home] /= self.weights.chaining
+        columns = np.ravel_multi_index((block, phase, 0, lane), beta.shape).astype(np.uint64)
+        totals, beta_next = 1 / scale[block, phase, lane], beta[block, phase + 1, :, lane]
         chaining = self.weights.chaining
-        moves = self.home, step.first, step.destination, step.edge
+        beta_next[np.arange(len(beta_next)), self.home] /= chaining
+        moves = step.first, step.destination, step.edge, step.weight
 
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
-            rest = np.empty(len(edge))
-            movers = state[CELL], state[GROUP], state[MEMORY], edge, rest
-            draws.draw_stays(*movers, ahead.ravel(), columns, words, totals, self.stay_edges, step.stay)
-            draws.draw_moves(np.flatnonzero(rest > 0), *movers, pull, *moves, step.weight, chaining)
-            if place == self.chain.steps - 1:
+            remainder = np.empty(len(edge))
+            movers = state[CELL], state[GROUP], state[MEMORY], edge, remainder
+            sampling.draw_stays(movers, beta.ravel(), columns, words, totals, self.stay_edges, step.stay)
+            sampling.draw_moves(np.flatnonzero(remainder > 0), movers, beta_next, self.home, moves, chaining)
+            if phase == self.chain.steps - 1:
                 state[MEMORY, state[CELL] == self.home[state[GROUP]]] = self.chain.size
 
         return hop
 
     def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
-        places, movers = self.places(cohort), in_blocks(self.people) * (cohort.movers / self.people.sum())
-        for shares in self._day(self._shares_at(int(places[0])), places.tolist()):
+        phases, movers = self.phases(cohort), in_blocks(self.people) * (cohort.movers / self.people.sum())
+        for shares in accumulate(phases.tolist(), self._advance, initial=self._shares_at(int(phases[0]))):
             rows = np.einsum("bjl,bl->j", shares[:, :-1], movers)
             yield rows + np.bincount(self._homes.ravel(), (shares[:, -1] * movers).ravel(), self.chain.size)
 
     def presence(self) -> Iterator[sparse.csr_array]:
         size = self.chain.size
-        for shares in self._day(self._shares_at(0), range(self.chain.steps - 1)):
+        for shares in accumulate(range(self.chain.steps - 1), self._advance, initial=self._shares_at(0)):
             by_home = self._by_cell(shares, self._homes)[: len(self.home)]
             people = sparse.csr_array(np.where(by_home > _NEGLIGIBLE, by_home * self.people[:, None], 0))
             first = people.indptr[np.searchsorted(self.home, np.arange(size + 1))]
@@ -82,8 +83,8 @@ class FittedLaw(HomeLaw):
         groups, rows = np.divmod(in_blocks(starts), self.chain.size + 1)
         shares: Floats = np.zeros((len(groups), self.chain.size + 1, LANES))
         np.put_along_axis(shares, rows[:, None], 1, axis=1)
-        for place in self.places(cohort)[cohort.window].tolist():
-            shares = self._advance(shares, place, groups)
+        for phase in self.phases(cohort)[cohort.window].tolist():
+            shares = self._advance(shares, phase, groups)
         return sparse.csc_array(self._by_cell(shares, self.home[groups])[: len(starts)].T)
 
     @cached_property
@@ -91,56 +92,46 @@ class FittedLaw(HomeLaw):
         return in_blocks(self.home)
 
     @cached_property
-    def _ahead(self) -> tuple[Floats, Floats]:
-        ahead, scale = self.weights.room(len(self._homes))
-        for block in zip(self._homes, ahead, scale, strict=True):
-            self.weights.look_ahead(*block)
-        return ahead, scale
+    def _beta(self) -> tuple[Floats, Floats]:
+        beta, scale = self.weights.empty_beta(len(self._homes))
+        for block in zip(self._homes, beta, scale, strict=True):
+            self.weights.backward_pass(*block)
+        return beta, scale
 
     @cached_property
     def _cumulatives(self) -> dict[int, Floats]:
         return {}
 
-    def _cumulative(self, place: int) -> Floats:
-        if place not in self._cumulatives:
-            self._cumulatives[place] = np.cumsum(self._shares_at(place), axis=1)
-        return self._cumulatives[place]
+    def _cumulative(self, phase: int) -> Floats:
+        if phase not in self._cumulatives:
+            self._cumulatives[phase] = np.cumsum(self._shares_at(phase), axis=1)
+        return self._cumulatives[phase]
 
-    def _shares_at(self, place: int) -> Floats:
-        """The share of each home's residents in each row (blocks, N + 1, LANES), `place` steps into a day."""
+    def _shares_at(self, phase: int) -> Floats:
+        """The share of each home's residents in each row (blocks, N + 1, LANES), `phase` steps into a day."""
         shares: Floats = np.zeros((len(self._homes), self.chain.size + 1, LANES))
         shares[:, -1] = 1
-        for earlier in range(place):
-            shares = self._advance(shares, earlier)
-        return shares
+        return reduce(self._advance, range(phase), shares)
 
-    def _day(self, shares: Floats, places: Iterable[int]) -> Iterator[Floats]:
-        yield shares
-        for place in places:
-            yield (shares := self._advance(shares, place))
-
-    def _advance(self, shares: Floats, place: int, groups: Ints | None = None) -> Floats:
+    def _advance(self, shares: Floats, phase: int, groups: Ints | None = None) -> Floats:
         """Shares after a step. Their columns are for these `groups` (blocks, LANES), or else for all in order."""
-        if place == HOLD:
+        if phase == HOLD:
             return shares
-        (ahead, scale), moves = self._ahead, self.weights.steps[place].arriving()
+        (beta, scale), moves = self._beta, self.weights.steps[phase].arriving()
         result, lanes = np.empty_like(shares), np.arange(LANES)
         for block, later in enumerate(result):
             if groups is None:
-                home, (now, then), factor = (
-                    self._homes[block],
-                    ahead[block, place : place + 2],
-                    scale[block, place],
-                )
+                home, factor = self._homes[block], scale[block, phase]
+                now, then = beta[block, phase : phase + 2]
             else:
-                held, lane = np.divmod(groups[block], LANES)
-                home, factor = self.home[groups[block]], scale[held, place, lane]
-                now, then = ahead[held, place : place + 2, :, lane].transpose(1, 2, 0)
-            products.step_forward(
-                ratio(shares[block] * factor, now), later, home, *moves, self.weights.chaining
+                source, lane = np.divmod(groups[block], LANES)
+                home, factor = self.home[groups[block]], scale[source, phase, lane]
+                now, then = beta[source, phase : phase + 2, :, lane].transpose(1, 2, 0)
+            forward_backward.step_forward(
+                ratio(shares[block] * factor, now), later, home, moves, self.weights.chaining
             )
             later *= then
-            if place == self.chain.steps - 1:  # A new day, on which nobody has left yet.
+            if phase == self.chain.steps - 1:  # A new day, on which nobody has left yet.
                 later[-1] += later[home, lanes]
                 later[home, lanes] = 0
         return result

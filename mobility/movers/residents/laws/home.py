@@ -16,6 +16,8 @@ from mobility.movers.law import Cohort, Hop, Law
 # The rows of a mover's state.
 CELL, GROUP, MEMORY = range(3)
 NO_WORK = -1
+# Stands for the phase of a step in which nobody moves.
+HOLD = -1
 # Each tested mover may need its own column of probabilities, with an entry for every cell.
 _LEAST_TESTED, _MOST_TESTED, _TESTED_ENTRIES = 10_000, 100_000, 30_000_000
 
@@ -44,23 +46,19 @@ class HomeLaw(Law):
         """For each of these `journey_starts`, the probability (N, len(starts)) of each cell as the window ends."""
 
     @abstractmethod
-    def hop_at(self, place: int) -> Hop: ...
-
-    def workplaces(self) -> Ints | None:
-        """Each group's cell of work, or NO_WORK; None if the law knows of no work."""
-        return None
+    def hop_at(self, phase: int) -> Hop: ...
 
     def hop(self, cohort: Cohort, step: int) -> Hop:
-        place = int(self.places(cohort)[step])
-        return self._hold if place == HOLD else self.hop_at(place)
+        phase = int(self.phases(cohort)[step])
+        return self._hold if phase == HOLD else self.hop_at(phase)
 
-    def places(self, cohort: Cohort) -> Ints:
+    def phases(self, cohort: Cohort) -> Ints:
         """The place of each of the run's steps in the day, or HOLD."""
-        if cohort.timeline not in self._places:
-            self._places[cohort.timeline] = day_steps(
+        if cohort.timeline not in self._phases:
+            self._phases[cohort.timeline] = day_phases(
                 cohort.timeline.slots, self.first_slot, self.chain.steps
             )
-        return self._places[cohort.timeline]
+        return self._phases[cohort.timeline]
 
     def groups(self, movers: int, ids: range) -> Ints:
         """The group of each of these movers, out of `movers` in all.
@@ -87,18 +85,14 @@ class HomeLaw(Law):
         return np.asarray(ends / ends[-1])
 
     @cached_property
-    def _places(self) -> dict[object, Ints]:
+    def _phases(self) -> dict[object, Ints]:
         return {}
 
     def _hold(self, state: Ints, words: Ints, edge: Ints) -> None:
         edge[:] = self.stay_edges[state[CELL]]
 
 
-# The place of a step in which nobody moves.
-HOLD = -1
-
-
-def day_steps(slots: Ints, first_slot: int, steps: int) -> Ints:
+def day_phases(slots: Ints, first_slot: int, steps: int) -> Ints:
     """The place of each of a run's `slots` in a day of `steps` that begins at `first_slot`.
 
     A day is played once and to its end, whatever the clocks do, since its last steps bring people home. Steps
@@ -109,13 +103,13 @@ def day_steps(slots: Ints, first_slot: int, steps: int) -> Ints:
     clock = (slots[0] - first_slot) % steps + np.append(0, np.cumsum(advances))
     if (advances == 1).all():
         return np.asarray(clock % steps)
-    places, due = np.empty(len(slots), np.int64), int(clock[0])
-    for step, shown in enumerate(clock.tolist()):
-        if shown < due:
-            places[step] = HOLD
+    phases, expected = np.empty(len(slots), np.int64), int(clock[0])
+    for step, on_clock in enumerate(clock.tolist()):
+        if on_clock < expected:
+            phases[step] = HOLD
             continue
-        left = -due % steps
-        if not 0 < left <= max(steps // 4, shown - due):
-            due = shown
-        places[step], due = due % steps, due + 1
-    return places
+        steps_left = -expected % steps
+        if not 0 < steps_left <= max(steps // 4, on_clock - expected):
+            expected = on_clock
+        phases[step], expected = expected % steps, expected + 1
+    return phases

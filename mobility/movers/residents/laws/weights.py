@@ -13,8 +13,8 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, Ints, stable_order
 from mobility.dynamics.chain import DailyChain
-from mobility.movers.residents.laws import products
-from mobility.movers.residents.laws.products import LANES
+from mobility.movers.residents.laws import forward_backward
+from mobility.movers.residents.laws.forward_backward import LANES, Transitions
 
 STRANDED = 1e-4
 
@@ -53,11 +53,11 @@ class StepWeights:
         origin = np.repeat(cells[:-1], np.diff(self.first)).astype(np.uint32)
         return np.searchsorted(self.destination[order], cells), origin[order], order.astype(np.uint32)
 
-    def leaving(self) -> tuple[Ints, Ints, Floats, Floats]:
+    def leaving(self) -> Transitions:
         """The arguments of `step_back`."""
         return self.first, self.destination, self.weight, self.stay
 
-    def arriving(self) -> tuple[Ints, Ints, Floats, Floats]:
+    def arriving(self) -> Transitions:
         """The arguments of `step_forward`."""
         first, origin, order = self._by_destination
         return first, origin, self.weight.take(order), self.stay
@@ -75,29 +75,29 @@ class DayWeights:
     def size(self) -> int:
         return len(self.steps[0].stay)
 
-    def room(self, blocks: int) -> tuple[Floats, Floats]:
-        """Arrays for `look_ahead` on this many blocks of homes."""
+    def empty_beta(self, blocks: int) -> tuple[Floats, Floats]:
+        """Arrays for `backward_pass` on this many blocks of homes."""
         steps = len(self.steps)
-        return aligned((blocks, steps + 1, self.size + 1, LANES)), np.empty((blocks, steps, LANES))
+        return aligned_empty((blocks, steps + 1, self.size + 1, LANES)), np.empty((blocks, steps, LANES))
 
-    def look_ahead(self, home: Ints, ahead: Floats, scale: Floats, *, stranded_only: bool = False) -> None:
-        """Fill `ahead` (T + 1, N + 1, LANES) with the weight of all ways to finish the day from each state.
+    def backward_pass(self, home: Ints, beta: Floats, scale: Floats, *, stranded_only: bool = False) -> None:
+        """Fill `beta` (T + 1, N + 1, LANES) with the weight of all ways to finish the day from each state.
 
         Each step's is multiplied by its `scale` (T, LANES), which keeps the numbers in range.
         """
-        ahead[-1] = STRANDED
-        ahead[-1, home, np.arange(LANES)] = 0 if stranded_only else 1
-        ahead[-1, -1] = 0 if stranded_only else self.staying_in
-        for place in reversed(range(len(self.steps))):
-            moves = self.steps[place].leaving()
-            products.step_back(ahead[place + 1], ahead[place], scale[place], home, *moves, self.chaining)
+        beta[-1] = STRANDED
+        beta[-1, home, np.arange(LANES)] = 0 if stranded_only else 1
+        beta[-1, -1] = 0 if stranded_only else self.staying_in
+        for phase in reversed(range(len(self.steps))):
+            moves = self.steps[phase].leaving()
+            forward_backward.step_back(beta[phase + 1], beta[phase], scale[phase], home, moves, self.chaining)
 
 
-def aligned(shape: tuple[int, ...]) -> Floats:
+def aligned_empty(shape: tuple[int, ...]) -> Floats:
     """An empty array that starts on a line of the processor's cache, so that no vector lies across two."""
-    spare = np.empty(math.prod(shape) + 7)
-    first = -spare.ctypes.data % 64 // 8
-    return spare[first : first + math.prod(shape)].reshape(shape)
+    padded = np.empty(math.prod(shape) + 7)
+    first = -padded.ctypes.data % 64 // 8
+    return padded[first : first + math.prod(shape)].reshape(shape)
 
 
 def in_blocks(values: Ints | Floats) -> np.ndarray:

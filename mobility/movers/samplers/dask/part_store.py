@@ -18,14 +18,13 @@ from mobility.passwords import without_password
 _PART = r"part-\d{7}-\d{12}\.parquet"
 
 
-@dataclass(
-    frozen=True, repr=False
-)  # The URL may hold a password, and Dask logs the arguments of failed tasks.
+# No repr: the URL may hold a password, and Dask logs the arguments of failed tasks.
+@dataclass(frozen=True, repr=False)
 class PartStore:
-    """`mark` is in the name of each partial file of this run, and of no other."""
+    """`run_tag` is in the name of each partial file of this run, and of no other."""
 
     url: str
-    mark: str
+    run_tag: str
 
     @classmethod
     def claim(cls, url: str) -> "PartStore":
@@ -43,7 +42,7 @@ class PartStore:
     def write(self, plan: Plan, hops: Hops) -> None:
         table = hop_table(plan, [hops])
         with _opened(self.url) as (filesystem, folder):
-            hidden = f"{folder}/.partial-{uuid.uuid4().hex}.{self.mark}"
+            hidden = f"{folder}/.partial-{uuid.uuid4().hex}.{self.run_tag}"
             with filesystem.open(hidden, "wb") as file:
                 write_part(table, file)
             filesystem.mv(hidden, f"{folder}/{part_name(hops)}")
@@ -54,7 +53,7 @@ class PartStore:
             filesystem.invalidate_cache()
             names = {path: path.rpartition("/")[2] for path in filesystem.ls(folder, detail=False)}
             for path, name in names.items():
-                if name.startswith(".partial-") and name.endswith(self.mark):
+                if name.startswith(".partial-") and name.endswith(self.run_tag):
                     filesystem.rm(path)
         if (found := sum(bool(re.fullmatch(_PART, name)) for name in names.values())) != parts:
             problem = f"holds {found:,} of {parts:,} parts. Give a location that the workers and this machine share."

@@ -8,7 +8,7 @@ import numpy as np
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.kernels import kernel
 from mobility.movers.plan import Plan, StepSummary
-from mobility.movers.samplers.groups import EdgeGroups
+from mobility.movers.samplers.hops import EdgeGroups
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +124,11 @@ def _bin(
     for edge in range(edges):
         for kind in range(2):
             least, scale = low[kind, edge], 1 / width[kind, edge] if width[kind, edge] > 0 else 0.0
-            first_key, first_place = np.uint64((kind * edges + edge) * bins), np.uint64(kind * len(grouped))
-            for share in range(len(starts)):
-                for i in range(np.uint64(starts[share, edge]), np.uint64(starts[share, edge + 1])):
+            first_key, offset = np.uint64((kind * edges + edge) * bins), np.uint64(kind * len(grouped))
+            for chunk in range(len(starts)):
+                for i in range(np.uint64(starts[chunk, edge]), np.uint64(starts[chunk, edge + 1])):
                     key = first_key + np.uint32(min(max((grouped[i, kind] - least) * scale, 0.0), top))
                     if counting:
                         out[key] += 1
                     else:
-                        out[first_place + i] = key
+                        out[offset + i] = key

@@ -27,13 +27,13 @@ if TYPE_CHECKING:
 
 # Dask spends about 8 ms on each task, which is the cost of drawing and writing 100,000 hops.
 _HOPS_PER_TASK, _MOST_STEPS, _SUMMARY_BYTES = 4_000_000, 12, 16_000_000
-_STRETCHES_AHEAD = 2
+_BATCHES_AHEAD = 2
 _MERGE_FAN = 8
 _Advanced: TypeAlias = tuple[Checkpoint, list[PartialSummary]]
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _TaskInputs:
     plan: Plan
     store: PartStore | None
     threads: int | None
@@ -46,36 +46,40 @@ def sample_on_cluster(plan: Plan, url: str | None, sampler: "DaskSampler") -> Ge
 
 
 def _run_tasks(client: Client, plan: Plan, url: str | None, sampler: "DaskSampler") -> Iterator[StepSummary]:
-    share, threads, bins = sampler.movers_per_task, sampler.threads, sampler.median_bins
+    chunk, threads, bins = sampler.movers_per_task, sampler.threads, sampler.median_bins
     store = PartStore.claim(url) if url else None
-    shares = [range(first, min(first + share, plan.movers)) for first in range(0, plan.movers, share)]
+    chunks = [range(first, min(first + chunk, plan.movers)) for first in range(0, plan.movers, chunk)]
     run = uuid.uuid4().hex
     # A task's result, unlike scattered data, comes back after the worker that held it dies.
-    job = client.compute(delayed(_Job(plan, store, threads, bins), name=f"plan-{run}", traverse=False))
-    states: list[Future[_Advanced] | None] = [None] * len(shares)
+    inputs = client.compute(
+        delayed(_TaskInputs(plan, store, threads, bins), name=f"plan-{run}", traverse=False)
+    )
+    states: list[Future[_Advanced] | None] = [None] * len(chunks)
     pending: deque[Future[list[StepSummary]]] = deque()
-    for steps in _stretches(plan, len(shares[0]), bins):
+    for steps in _step_batches(plan, len(chunks[0]), bins):
         states = [
-            client.submit(_advance, job, ids, state, steps, key=("hop", run, steps.start, ids.start), **place)
-            for ids, state, place in zip(shares, states, _placements(client), strict=False)
+            client.submit(
+                _advance, inputs, ids, state, steps, key=("hop", run, steps.start, ids.start), **where
+            )
+            for ids, state, where in zip(chunks, states, _placements(client), strict=False)
         ]
         parts = client.map(_summaries_of, states, key=f"summary-{run}-{steps.start}", pure=False)
         while len(parts) > _MERGE_FAN:
             groups = [parts[i : i + _MERGE_FAN] for i in range(0, len(parts), _MERGE_FAN)]
             parts = client.map(_merge_steps, groups, pure=False)
-        pending.append(client.submit(_finish_steps, job, steps, parts, pure=False))
-        if len(pending) > _STRETCHES_AHEAD:
+        pending.append(client.submit(_finish_steps, inputs, steps, parts, pure=False))
+        if len(pending) > _BATCHES_AHEAD:
             yield from pending.popleft().result()
     while pending:
         yield from pending.popleft().result()
     if store:
-        store.close(len(shares) * len(plan.timeline))
+        store.close(len(chunks) * len(plan.timeline))
 
 
-def _stretches(plan: Plan, share: int, bins: int) -> list[range]:
+def _step_batches(plan: Plan, chunk: int, bins: int) -> list[range]:
     """A task keeps a summary of each of its steps, so on a large network it makes only one."""
-    fitting = _SUMMARY_BYTES // partial.summary_bytes(share, len(plan.chain.origin), bins)
-    size = max(min(_HOPS_PER_TASK // share, fitting, _MOST_STEPS), 1)
+    within_memory = _SUMMARY_BYTES // partial.summary_bytes(chunk, len(plan.chain.origin), bins)
+    size = max(min(_HOPS_PER_TASK // chunk, within_memory, _MOST_STEPS), 1)
     steps = range(len(plan.timeline))
     return [steps[first : first + size] for first in steps[::size]]
 
@@ -86,15 +90,15 @@ def _placements(client: Client) -> Iterator[dict[str, object]]:
     return cycle([{"workers": [worker], "allow_other_workers": True} for _, worker in places] or [{}])
 
 
-def _advance(job: _Job, ids: range, previous: _Advanced | None, steps: range) -> _Advanced:
-    with ThreadPool(job.threads) as pool:
-        movers = Movers(job.plan, ids, pool, previous[0] if previous else None)
+def _advance(inputs: _TaskInputs, ids: range, previous: _Advanced | None, steps: range) -> _Advanced:
+    with ThreadPool(inputs.threads) as pool:
+        movers = Movers(inputs.plan, ids, pool, previous[0] if previous else None)
         groups, summaries = movers.new_groups(), []
         for step in steps:
             hops = movers.advance(step, groups)
-            summaries.append(partial.partial_summary(job.plan, step, groups, job.bins))
-            if job.store:
-                job.store.write(job.plan, hops)
+            summaries.append(partial.partial_summary(inputs.plan, step, groups, inputs.bins))
+            if inputs.store:
+                inputs.store.write(inputs.plan, hops)
     return movers.checkpoint(), summaries
 
 
@@ -102,10 +106,10 @@ def _summaries_of(result: _Advanced) -> list[PartialSummary]:
     return result[1]
 
 
-def _merge_steps(shares: list[list[PartialSummary]]) -> list[PartialSummary]:
-    return [partial.merge(parts) for parts in zip(*shares, strict=True)]
+def _merge_steps(chunks: list[list[PartialSummary]]) -> list[PartialSummary]:
+    return [partial.merge(parts) for parts in zip(*chunks, strict=True)]
 
 
-def _finish_steps(job: _Job, steps: range, shares: list[list[PartialSummary]]) -> list[StepSummary]:
-    by_step = zip(steps, zip(*shares, strict=True), strict=True)
-    return [partial.finish(job.plan, step, parts, job.bins) for step, parts in by_step]
+def _finish_steps(inputs: _TaskInputs, steps: range, chunks: list[list[PartialSummary]]) -> list[StepSummary]:
+    by_step = zip(steps, zip(*chunks, strict=True), strict=True)
+    return [partial.finish(inputs.plan, step, parts, inputs.bins) for step, parts in by_step]

@@ -6,10 +6,14 @@ home and have not left it today. The weight of a trip is 1 with an end at home a
 scaled before it and one after.
 """
 
+from typing import TypeAlias
+
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.kernels import kernel, summing_kernel
 
 LANES = 64
+# One step's K_t: the moves as a CSR matrix (row starts, the cell at the other end, weight), and each cell's stay.
+Transitions: TypeAlias = tuple[Ints, Ints, Floats, Floats]
 
 
 @summing_kernel
@@ -35,106 +39,93 @@ def _multiply(out: Floats, values: Floats, first: Ints, index: Ints, weight: Flo
 
 @kernel
 def step_back(
-    later: Floats,
-    earlier: Floats,
-    scale: Floats,
-    home: Ints,
-    first: Ints,
-    destination: Ints,
-    weight: Floats,
-    stay: Floats,
-    chaining: float,
+    later: Floats, earlier: Floats, scale: Floats, home: Ints, transitions: Transitions, chaining: float
 ) -> None:
     """From the weight of all paths after a step to that before it, whose columns are multiplied by their `scale`."""
-    unleft = len(stay)
+    first, destination, weight, stay = transitions
+    never_left = len(stay)
     for lane in range(LANES):
         scale[lane] = later[home[lane], lane]
         later[home[lane], lane] /= chaining
     _multiply(earlier, later, first, destination, weight)
     for lane in range(LANES):
         later[home[lane], lane] = scale[lane]
-        earlier[unleft, lane] = earlier[home[lane], lane] + stay[home[lane]] * later[unleft, lane]
+        earlier[never_left, lane] = earlier[home[lane], lane] + stay[home[lane]] * later[never_left, lane]
         earlier[home[lane], lane] /= chaining
-        scale[lane] = earlier[unleft, lane]
-    for cell in range(unleft):
+        scale[lane] = earlier[never_left, lane]
+    for cell in range(never_left):
         staying = stay[cell]
         for lane in range(LANES):
             earlier[cell, lane] = total = chaining * earlier[cell, lane] + staying * later[cell, lane]
             scale[lane] += total
     for lane in range(LANES):
         scale[lane] = 1 / scale[lane] if scale[lane] > 0 else 1.0
-    for cell in range(unleft + 1):
+    for cell in range(never_left + 1):
         for lane in range(LANES):
             earlier[cell, lane] *= scale[lane]
 
 
 @kernel
 def step_forward(
-    earlier: Floats,
-    later: Floats,
-    home: Ints,
-    first: Ints,
-    origin: Ints,
-    weight: Floats,
-    stay: Floats,
-    chaining: float,
+    earlier: Floats, later: Floats, home: Ints, transitions: Transitions, chaining: float
 ) -> None:
     """From the weight of all paths up to a step to that after it. The moves are in order of destination."""
-    unleft = len(stay)
+    first, origin, weight, stay = transitions
+    never_left = len(stay)
     for lane in range(LANES):
-        later[unleft, lane] = returned = earlier[home[lane], lane]
-        earlier[home[lane], lane] = (returned + earlier[unleft, lane]) / chaining
+        later[never_left, lane] = returned = earlier[home[lane], lane]
+        earlier[home[lane], lane] = (returned + earlier[never_left, lane]) / chaining
     _multiply(later, earlier, first, origin, weight)
     for lane in range(LANES):
-        earlier[home[lane], lane] = later[unleft, lane]
-        later[unleft, lane] = stay[home[lane]] * earlier[unleft, lane]
+        earlier[home[lane], lane] = later[never_left, lane]
+        later[never_left, lane] = stay[home[lane]] * earlier[never_left, lane]
         later[home[lane], lane] /= chaining
-    for cell in range(unleft):
+    for cell in range(never_left):
         staying = stay[cell]
         for lane in range(LANES):
             later[cell, lane] = chaining * later[cell, lane] + staying * earlier[cell, lane]
 
 
 @kernel
-def normalize(before: Floats, after: Floats, people: Floats, factor: Floats) -> None:
-    """Scale each column of `before` so that its product with `after` sums to `people`. `factor` is scratch."""
+def normalize(alpha: Floats, beta: Floats, people: Floats, factor: Floats) -> None:
+    """Scale each column of `alpha` so that its product with `beta` sums to `people`. `factor` is scratch."""
     for lane in range(LANES):
         factor[lane] = 0
-    for cell in range(len(before)):
+    for cell in range(len(alpha)):
         for lane in range(LANES):
-            factor[lane] += before[cell, lane] * after[cell, lane]
+            factor[lane] += alpha[cell, lane] * beta[cell, lane]
     for lane in range(LANES):
         factor[lane] = people[lane] / factor[lane] if factor[lane] > 0 else 0.0
-    for cell in range(len(before)):
+    for cell in range(len(alpha)):
         for lane in range(LANES):
-            before[cell, lane] *= factor[lane]
+            alpha[cell, lane] *= factor[lane]
 
 
 @summing_kernel
 def path_sums(
-    before: Floats,
-    after: Floats,
-    kept: Floats,
+    alpha: Floats,
+    beta: Floats,
+    saved: Floats,
     home: Ints,
     first: Ints,
     destination: Ints,
     sums: Floats,
     chaining: float,
 ) -> None:
-    """For each move and then each stay, the weight of all paths through it but for its own. `kept` is scratch."""
-    unleft, moves = len(first) - 1, len(destination)
-    for cell in range(unleft):
+    """For each move and then each stay, the weight of all paths through it but for its own. `saved` is scratch."""
+    never_left, moves = len(first) - 1, len(destination)
+    for cell in range(never_left):
         total = 0.0
         for lane in range(LANES):
-            total += before[cell, lane] * after[cell, lane]
+            total += alpha[cell, lane] * beta[cell, lane]
         sums[moves + cell] = total
     for lane in range(LANES):
         cell = home[lane]
-        sums[moves + cell] += before[unleft, lane] * after[unleft, lane]
-        kept[0, lane], kept[1, lane] = before[cell, lane], after[cell, lane]
-        before[cell, lane] = (before[cell, lane] + before[unleft, lane]) / chaining
-        after[cell, lane] /= chaining
-    for cell in range(unleft):
+        sums[moves + cell] += alpha[never_left, lane] * beta[never_left, lane]
+        saved[0, lane], saved[1, lane] = alpha[cell, lane], beta[cell, lane]
+        alpha[cell, lane] = (alpha[cell, lane] + alpha[never_left, lane]) / chaining
+        beta[cell, lane] /= chaining
+    for cell in range(never_left):
         last = first[cell + 1] - 1
         for m0 in range(first[cell], last + 1, 4):
             # Four moves at a time share their loads. Past the cell's last move, that one is done again.
@@ -142,15 +133,11 @@ def path_sums(
             e0, e1, e2, e3 = destination[m0], destination[m1], destination[m2], destination[m3]
             t0 = t1 = t2 = t3 = 0.0
             for lane in range(LANES):
-                t0 += before[cell, lane] * after[e0, lane]
-                t1 += before[cell, lane] * after[e1, lane]
-                t2 += before[cell, lane] * after[e2, lane]
-                t3 += before[cell, lane] * after[e3, lane]
-            sums[m3], sums[m2], sums[m1], sums[m0] = (
-                chaining * t3,
-                chaining * t2,
-                chaining * t1,
-                chaining * t0,
-            )
+                t0 += alpha[cell, lane] * beta[e0, lane]
+                t1 += alpha[cell, lane] * beta[e1, lane]
+                t2 += alpha[cell, lane] * beta[e2, lane]
+                t3 += alpha[cell, lane] * beta[e3, lane]
+            sums[m3], sums[m2] = chaining * t3, chaining * t2
+            sums[m1], sums[m0] = chaining * t1, chaining * t0
     for lane in range(LANES):
-        before[home[lane], lane], after[home[lane], lane] = kept[0, lane], kept[1, lane]
+        alpha[home[lane], lane], beta[home[lane], lane] = saved[0, lane], saved[1, lane]

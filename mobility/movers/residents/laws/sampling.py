@@ -1,18 +1,22 @@
-"""Kernels that draw residents' first states and their hops, from the arrays that `products` describes.
+"""Kernels that draw residents' first states and their hops, from the arrays that `forward_backward` describes.
 
 A hop spends a random part of the weight of all paths ahead on the stay, and then on the moves until it runs out.
-`ahead` comes flat, and `columns` (G) is where each group's column of it starts for this step.
+`beta` comes flat, and `columns` (G) is where each group's column of it starts for this step.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.kernels import kernel
 from mobility.movers.kernels.philox import WORD
-from mobility.movers.residents.laws.products import LANES
+from mobility.movers.residents.laws.forward_backward import LANES
 
 _LANES, _ONE = np.uint64(LANES), np.uint64(1)
 _AT_ONCE = 4
+# For each mover: its cell, its group, its row of β, the edge that it takes, and what remains of its random target.
+_Movers: TypeAlias = tuple[Ints, Ints, Ints, Ints, Floats]
 
 
 @kernel
@@ -33,57 +37,43 @@ def draw_rows(group: Ints, uniform: Floats, cumulative: Floats, row: Ints) -> No
 
 @kernel
 def draw_stays(
-    cell: Ints,
-    group: Ints,
-    row: Ints,
-    edge: Ints,
-    rest: Floats,
-    ahead: Floats,
-    columns: Ints,
-    words: Ints,
-    totals: Floats,
-    stay_edges: Ints,
-    stay: Floats,
+    movers: _Movers, beta: Floats, columns: Ints, words: Ints, totals: Floats, stay_edges: Ints, stay: Floats
 ) -> None:
-    """Let all stay, and fill in the `rest` of their weight. Those who have some left are to move."""
+    """Let all stay, and fill in the `remainder` of their weight. Those who have some left are to move."""
+    cell, group, row, edge, remainder = movers
     next_step = np.uint64(len(stay) + 1) * _LANES
     for i in range(len(cell)):
         here = columns[group[i]] + row[i] * _LANES
         uniform = (words[0, i] + (words[1, i] + 0.5) / WORD) / WORD
-        rest[i] = uniform * ahead[here] * totals[group[i]] - stay[cell[i]] * ahead[here + next_step]
+        remainder[i] = uniform * beta[here] * totals[group[i]] - stay[cell[i]] * beta[here + next_step]
         edge[i] = stay_edges[cell[i]]
 
 
 @kernel
 def draw_moves(
     leaving: Ints,
-    cell: Ints,
-    group: Ints,
-    row: Ints,
-    edge: Ints,
-    rest: Floats,
-    pull: Floats,
+    movers: _Movers,
+    beta_next: Floats,
     homes: Ints,
-    first: Ints,
-    destination: Ints,
-    edges: Ints,
-    weight: Floats,
+    moves: tuple[Ints, Ints, Ints, Floats],
     chaining: float,
 ) -> None:
-    """Move those `leaving`. `pull` (G, N + 1) is the weight ahead of each cell, and that over `chaining` for home."""
+    """Move those `leaving`. `beta_next` (G, N + 1) is the weight ahead of each cell, and that over `chaining` for home."""
+    cell, group, row, edge, remainder = movers
+    first, destination, edges, weight = moves
     for k in range(len(leaving)):
         i = np.uint64(leaving[k])
         here, own = cell[i], group[i]
         move, last = np.uint64(first[here]), np.uint64(first[here + _ONE])
         if move == last:  # Only rounding can list a mover who has no way out.
             continue
-        left, last = rest[i] / (1.0 if here == homes[own] else chaining), last - _ONE
+        left, last = remainder[i] / (1.0 if here == homes[own] else chaining), last - _ONE
         while True:
             # A few moves at a time with no branch, since a mispredicted one costs more than they do.
             passed = np.uint64(0)
             for offset in range(_AT_ONCE):
                 tried = min(move + np.uint64(offset), last)
-                left -= weight[tried] * pull[own, destination[tried]]
+                left -= weight[tried] * beta_next[own, destination[tried]]
                 passed += np.uint64(left > 0)
             if (left <= 0) | (move + passed >= last):
                 break

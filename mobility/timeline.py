@@ -19,8 +19,10 @@ _DEFAULT = defaults("config")["time"]
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """S steps. `times` (S + 1) are their boundaries, in UTC if there is a zone, and `slots` (S) their
-    places in the day."""
+    """A run's S steps: their boundaries `times` (S + 1), in UTC if there is a zone, and lengths in `minutes` (S).
+
+    `slots` (S) is each step's index within the day, which selects its matrix.
+    """
 
     times: NDArray[np.datetime64]
     slots: Ints
@@ -114,6 +116,7 @@ class Time:
 
     @cached_property
     def timeline(self) -> Timeline:
+        """The run's steps, with any change of clocks applied."""
         count = np.arange(round(self.days * self.steps_per_day) + 1)
         times = np.datetime64(self.first, "s") + count * np.timedelta64(self.step_seconds, "s")
         slots: Ints = (self._start_second // self.step_seconds + count) % self.steps_per_day
@@ -123,6 +126,7 @@ class Time:
         return Timeline(times, slots[:-1], minutes, self.zone)
 
     def _in_utc(self, local: NDArray[np.datetime64], slots: Ints) -> tuple[NDArray[np.datetime64], Ints]:
+        """Convert local step boundaries and their slots to UTC, dropping skipped times and doubling repeated ones."""
         zone = time_zone("time.zone", self.zone)
         slot_at = {}
         for clock, slot in zip(local.tolist(), slots.tolist(), strict=True):
@@ -154,7 +158,7 @@ class Time:
         return (seconds["start"] // self.step_seconds + np.arange(count)) % self.steps_per_day
 
     def run_window(self, key: str, start: object, end: object, occurrence: int = 1) -> range:
-        """The run's steps in the first, or a later, passage through a window of the day."""
+        """The run's steps in its `occurrence`-th passage, counted from 1, through a window of the day."""
         wanted = self.day_window(key, start, end)
         slots = self.timeline.slots
         firsts, lasts = np.flatnonzero(slots == wanted[0]), np.flatnonzero(slots == wanted[-1])

@@ -22,6 +22,7 @@ def number(
     above: float | None = None,
     most: float | None = None,
 ) -> float:
+    """A finite real number within the bounds, of which `above` is exclusive."""
     bounds = {"at least": least, "above": above, "at most": most}
     wanted = " and ".join(f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None)
     if not isinstance(value, bool) and isinstance(value, numbers.Real):
@@ -55,6 +56,7 @@ def flag(key: str, value: object) -> bool:
 
 
 def choice(key: str, value: object, options: Sequence[str]) -> str:
+    """One of `options`, ignoring case and surrounding spaces."""
     word = str(value).strip().lower()
     if word in options:
         return word
@@ -62,6 +64,7 @@ def choice(key: str, value: object, options: Sequence[str]) -> str:
 
 
 def items(key: str, value: object, *, example: str, length: int | None = None) -> tuple[object, ...]:
+    """Any iterable but text or a mapping, as a tuple. `example` is shown in the error."""
     if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
         result = tuple(value)
         if length in (None, len(result)):
@@ -70,6 +73,7 @@ def items(key: str, value: object, *, example: str, length: int | None = None) -
 
 
 def cell_ids(key: str, value: object) -> tuple[str, ...]:
+    """One id or a list of them, as sorted, distinct strings."""
     listed = [value] if isinstance(value, str) else items(key, value, example="[id1,id2]")
     if not listed or not all(isinstance(item, str | int) for item in listed):
         raise ConfigError(key, value, "give one or more cell ids, in quotes if they look like numbers.")
@@ -85,6 +89,6 @@ def point(key: str, value: object) -> tuple[float, float]:
 
 
 def stage(key: str, value: object, method: str, example: str) -> None:
-    """One of the pipeline's stages, known by an attribute that all of its kind have."""
+    """Require an instance that has the attribute `method`, as all stages of that kind do."""
     if isinstance(value, type) or not hasattr(value, method):
         raise ConfigError(key, value, f"give an object such as {key}=mobility.{example}.")

@@ -1,4 +1,4 @@
-"""Writing YAML in which users' text stays text."""
+"""Writing YAML so that Hydra reads users' strings back unchanged."""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""A day of sparse Markov matrices that share one pattern."""
+"""A periodic Markov chain: one day of sparse transition matrices that share their edges."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -70,7 +70,7 @@ class DailyChain:
         return matrices
 
     def evolve(self, population: Floats, slots: Ints | range | None = None) -> Floats:
-        """The population (N) or populations (N, k) after `slots`; by default after a day, which is Q p."""
+        """Apply the matrices at `slots` to a population (N) or (N, k). By default all, which gives Q p."""
         for slot in range(self.steps) if slots is None else slots:
             population = self.matrices[slot] @ population
         return population
@@ -84,7 +84,7 @@ class DailyChain:
         return day
 
     def trips(self, day: Floats) -> Floats:
-        """Expected trips (T, E) of the population `day` (T, N). Stays and unobserved moves are none."""
+        """Expected trips (T, E) of the population `day` (T, N). Stays and unobserved moves count as 0."""
         flows = np.take(day, self.origin, axis=1)
         flows *= self.probability
         flows[:, self.is_stay] = 0
@@ -94,7 +94,7 @@ class DailyChain:
 
 
 def with_stays(count: int, origin: Ints, destination: Ints) -> tuple[Ints, Ints]:
-    """A chain's pattern for these edges. The edges keep their order in it if they were sorted."""
+    """The origins and destinations of these edges and of a stay for each of `count` cells, sorted and distinct."""
     keys = np.append(origin.astype(np.int64) * count + destination, np.arange(count) * (count + 1))
     keys.sort(kind="stable")  # Quick on sorted runs, where union1d would hash every key.
     return np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)

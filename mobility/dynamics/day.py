@@ -1,4 +1,4 @@
-"""The chain's expected day: curves by time of day, and the figures that set one run beside another."""
+"""The chain's expected day: curves by time of day, and summary metrics for comparing runs."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ _SLOWEST_KMH, _FASTEST_KMH = 2, 120
 
 
 def day_curves(chain: DailyChain, is_core: Bools, day: Floats, mean_length_m: Floats) -> pd.DataFrame:
-    """One row a step, as shares of the population. `day` (T, N) is the population at each step's start."""
+    """The CURVES at each step, per person. `day` (T, N) is the population's shares at each step's start."""
     entering = np.flatnonzero(~is_core[chain.origin] & is_core[chain.destination])
     leaving = np.flatnonzero(is_core[chain.origin] & ~is_core[chain.destination])
     moves, rows = np.flatnonzero(~chain.is_stay), []
@@ -48,13 +48,13 @@ def day_metrics(curves: pd.DataFrame, chain: DailyChain) -> dict[str, float]:
 
 
 def entropy(shares: Floats) -> float:
-    """In nats."""
+    """Shannon entropy, -Σ p log p, in nats."""
     held = shares[shares > 0]
     return float(abs((held * np.log(held)).sum()))
 
 
 def pace_warning(kmh: float) -> str | None:
-    """A mover goes one edge a step, so cell size and step length together set its speed, which may be absurd."""
+    """A warning if `kmh`, the speed of one edge a step, is implausible for travel. Otherwise None."""
     if not (kmh < _SLOWEST_KMH or kmh > _FASTEST_KMH):
         return None
     remedy = "larger cells or a shorter" if kmh < _SLOWEST_KMH else "smaller cells or a longer"

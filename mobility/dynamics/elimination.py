@@ -1,6 +1,7 @@
-"""The stationary vector of a sparse chain by subtraction-free elimination (Grassmann, Taksar and Heyman).
+"""The stationary distribution of a sparse chain by GTH elimination (Grassmann, Taksar and Heyman, 1985).
 
-With no subtraction, every entry keeps its relative accuracy however weakly the chain is coupled.
+This form of Gaussian elimination never subtracts, so every entry keeps its relative accuracy however weakly the chain
+is coupled.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ def symmetric_lu(matrix: sparse.csc_array) -> "SuperLU[np.float64]":
 
 
 class Elimination:
-    """Solves irreducible chains that share the edges `origin` → `destination`. Stays are ignored."""
+    """Orders the states and finds the fill-in once, for any irreducible chain on these edges. Stays are ignored."""
 
     def __init__(self, size: int, origin: Ints, destination: Ints) -> None:
         self._moves = origin != destination
@@ -37,7 +38,7 @@ class Elimination:
         self._entry = (first > second).astype(np.int64), np.searchsorted(keys, low * size + high)
 
     def stationary(self, rates: Floats) -> Floats:
-        """The vector, of sum 1, that balances a rate for each edge."""
+        """The distribution p with p_j Σ_i rate(j → i) = Σ_i p_i rate(i → j), for `rates` (E)."""
         table = np.zeros((2, len(self._later)))
         table[self._entry] = rates[self._moves]
         exits, shares = np.ones(len(self._rank)), np.zeros(len(self._rank))
@@ -46,7 +47,7 @@ class Elimination:
 
 
 def _fill_in(upper: sparse.csr_array) -> tuple[Ints, Ints]:
-    """For each state, the later states it touches once the earlier ones are eliminated, as rows of a pattern."""
+    """The factor's CSR pattern: for each state, its later neighbours once the earlier states are eliminated."""
     size, pattern = upper.shape[0], (upper.indptr.astype(np.int64), upper.indices.astype(np.int64))
     start, later = np.zeros(size + 1, np.int64), np.empty(4 * (upper.nnz + size), np.int64)
     while not _symbolic_factorization(*pattern, start, later, *np.full((3, size), -1, np.int64)):
@@ -68,7 +69,7 @@ def _symbolic_factorization(
     sibling: Ints,
     seen: Ints,
 ) -> bool:
-    """Follows the elimination tree. Returns False if `filled` is too short."""
+    """Merge each state's neighbours with its children's in the elimination tree. False if `filled` is too short."""
     size = len(start) - 1
     for state in range(size):
         end, parent, child = filled_start[state], size, first_child[state]
@@ -94,7 +95,10 @@ def _symbolic_factorization(
 
 @kernel
 def _eliminate(start: Ints, later: Ints, out: Floats, back: Floats, exits: Floats, shares: Floats) -> None:
-    """`out` and `back` are the rates from each state to its `later` states and from them; both are used up."""
+    """GTH elimination and back-substitution, which fills `shares` with the unnormalised stationary vector.
+
+    `out` and `back` are the rates from each state to its `later` states and from them. Both are overwritten.
+    """
     size = len(start) - 1
     for state in range(size - 1):
         end, leaving = start[state + 1], 0.0

@@ -1,4 +1,4 @@
-"""The periodic fixed point p* = Q p*."""
+"""The periodic fixed point p* = Q p*, where Q = M_T-1 ... M_0 is the product of the day's matrices."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ from mobility.errors import SolverError, listing
 
 DIRECT_LIMIT = 400
 TOLERANCE = 1e-11
+MOST_ROUNDS = 1000
 _HISTORY = 30
 
 
@@ -23,25 +24,21 @@ class NoUniqueFixedPoint(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
-    """`shares` (N) at 00:00, with |Q p - p| and an estimate of |p - p*|, both in L1."""
+    """`shares` (N) at 00:00, their `residual` |Q p - p| and their estimated `error` |p - p*|, both in L1."""
 
     shares: Floats
     residual: float
     error: float
 
 
-def solve_fixed_point(
-    chain: DailyChain, *, start: Floats | None = None, max_rounds: int = 1000
-) -> FixedPoint:
-    """Small chains by elimination on Q. Large ones, or any given a `start`, by iterated aggregation."""
+def solve_fixed_point(chain: DailyChain, *, start: Floats | None = None) -> FixedPoint:
+    """Find p*: by GTH elimination on Q if it is small and has no `start`, else by aggregation-disaggregation."""
     recurrent = recurrent_states(chain)
     if chain.size <= DIRECT_LIMIT and start is None:
         shares = _solve_directly(chain, recurrent[0])
         error = float(np.finfo(float).eps * (chain.size + chain.steps))
     else:
-        shares, error = _iterate(
-            chain, recurrent, np.ones(chain.size) if start is None else start, max_rounds
-        )
+        shares, error = _iterate(chain, recurrent, np.ones(chain.size) if start is None else start)
     residual = float(np.abs(chain.evolve(shares) - shares).sum())
     if not max(error, residual) <= 100 * TOLERANCE:
         raise SolverError(
@@ -52,7 +49,7 @@ def solve_fixed_point(
 
 
 def recurrent_states(chain: DailyChain) -> Bools:
-    """Which (step, cell) pairs form the chain's one closed class."""
+    """Which (step, cell) pairs (T, N) form the closed communicating class. Raises if there are several."""
     possible = chain.probability > 0
     if possible[:, chain.is_stay].all():
         # A mover can wait for any edge to open, so the time of day does not matter.
@@ -77,7 +74,7 @@ def recurrent_states(chain: DailyChain) -> Bools:
 
 
 def separate_parts(chain: DailyChain, inhabited: Bools) -> int:
-    """How many groups of cells have travel within them, but none with any other. Lone cells do not count."""
+    """The number of weakly connected components of the moves out of `inhabited` cells, not counting lone cells."""
     used = chain.probability.any(axis=0) & ~chain.is_stay & inhabited[chain.origin]
     first = np.searchsorted(chain.origin[used], np.arange(chain.size + 1))
     graph = sparse.csr_array((np.ones(first[-1]), chain.destination[used], first), shape=(chain.size,) * 2)
@@ -93,8 +90,11 @@ def _solve_directly(chain: DailyChain, recurrent: Bools) -> Floats:
 
 
 def lump_day(chain: DailyChain, shares: Floats, recurrent: Bools | bool) -> tuple[Floats, Floats]:
-    """From `shares` at 00:00: the share of each cell's day-long total that is there at 00:00, and each edge's
-    day-long flow over its origin's total."""
+    """Aggregate each cell's T steps into one state, given the `shares` at 00:00.
+
+    Returns the part (N) of each cell's day-long occupancy that falls at 00:00, and the aggregated chain's
+    probabilities (E): each edge's day-long flow over its origin's occupancy.
+    """
     day = np.maximum(chain.day_from(shares), TINY) * recurrent
     total = np.maximum(day.sum(axis=0), TINY)
     flow = np.zeros(len(chain.origin))
@@ -104,10 +104,10 @@ def lump_day(chain: DailyChain, shares: Floats, recurrent: Bools | bool) -> tupl
 
 
 class _Aggregation:
-    """Lumps each cell's 24 hours into one state, and solves the lumped chain exactly.
+    """Iterative aggregation-disaggregation, with each cell's 24 hours lumped into one state.
 
-    That chain has the network's sparsity. It moves people between distant parts at once, which is what makes
-    power iteration slow; only the shape of each cell's day is left to the iteration.
+    The lumped chain has the network's sparsity and is solved exactly. That settles the exchange between distant
+    parts, which makes power iteration slow, and leaves only the shape of each cell's day to the iteration.
     """
 
     def __init__(self, chain: DailyChain, recurrent: Bools) -> None:
@@ -119,6 +119,7 @@ class _Aggregation:
         self._elimination = Elimination(int(self._cells.sum()), *ends)
 
     def improve(self, shares: Floats) -> Floats:
+        """One round: aggregate, solve by GTH elimination, disaggregate, and smooth by one product with Q."""
         at_midnight, rates = lump_day(self._chain, shares, self._recurrent)
         lumped = np.zeros(len(shares))
         lumped[self._cells] = self._elimination.stationary(rates[self._edges])
@@ -126,15 +127,15 @@ class _Aggregation:
         return np.asarray(improved / improved.sum())
 
 
-def _iterate(chain: DailyChain, recurrent: Bools, start: Floats, max_rounds: int) -> tuple[Floats, float]:
-    """Aggregation with Anderson acceleration, on logarithms so that no entry can turn negative."""
+def _iterate(chain: DailyChain, recurrent: Bools, start: Floats) -> tuple[Floats, float]:
+    """p* and its estimated error, by `_Aggregation` with Anderson acceleration on log p, which keeps p positive."""
     aggregation, support = _Aggregation(chain, recurrent), recurrent[0]
     shares = np.maximum(start / start.sum(), TINY) * support
     shares = chain.evolve(shares / shares.sum())
     results: list[Floats] = []
     changes: list[Floats] = []
     error = np.inf
-    for _ in track(range(max_rounds), "Fixed point"):
+    for _ in track(range(MOST_ROUNDS), "Fixed point"):
         improved = aggregation.improve(shares)
         result = np.log(np.maximum(improved[support], TINY))
         change = result - np.log(np.maximum(shares[support], TINY))

@@ -10,14 +10,15 @@ from mobility.dynamics.elimination import symmetric_lu
 from mobility.dynamics.fixed_point import DIRECT_LIMIT, lump_day
 
 _TOLERANCE = 1e-5
-# Beyond this many probabilities the hundreds of days that it takes would outlast the rest of the run.
+# Above this T * E, the hundreds of products with Q would take longer than the rest of the run.
 _MOST_ENTRIES = 50_000_000
 
 
 def second_eigenvalue(chain: DailyChain, fixed_point: Floats) -> float | None:
-    """The modulus of Q's slowest mode, or None if the chain is too large, or too nearly split to resolve it.
+    """|λ₂| of Q, or None if the chain is too large, or too nearly reducible to resolve it.
 
-    On large chains this is the eigenvalue nearest 1, which is the slowest unless movers cycle in lockstep.
+    Large chains use shift-invert Arnoldi iteration for the eigenvalue nearest 1, which is λ₂ unless the chain is
+    nearly periodic.
     """
     if chain.size <= DIRECT_LIMIT:
         deflated = chain.evolve(np.eye(chain.size)) - fixed_point[:, None]
@@ -36,7 +37,10 @@ def second_eigenvalue(chain: DailyChain, fixed_point: Floats) -> float | None:
 
 
 def _fundamental_matrix(chain: DailyChain, fixed_point: Floats) -> LinearOperator:
-    """(I - Q + p 1ᵀ)⁻¹, whose largest eigenvalue stands well apart even when Q's crowd at 1."""
+    """The operator (I - Q + p 1ᵀ)⁻¹, applied by GMRES with the lumped chain as a right preconditioner.
+
+    Its eigenvalues are 1 / (1 - λ), so the largest stands well apart even when Q's crowd at 1.
+    """
     shape = (chain.size, chain.size)
     at_midnight, rates = lump_day(chain, fixed_point, True)
     moves = sparse.csc_array((rates * ~chain.is_stay, (chain.destination, chain.origin)), shape=shape)

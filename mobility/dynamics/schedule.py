@@ -21,7 +21,7 @@ _RAMP_EXAMPLE = "[[06:00,11:00,5],[15:00,20:00,1]]"
 
 
 class Ramp(NamedTuple):
-    """`start` and `end` are seconds since midnight. `to` of None is the inherited value."""
+    """A linear change to the value `to`, or to the inherited one if None. Times are in seconds since midnight."""
 
     start: int
     end: int
@@ -30,7 +30,10 @@ class Ramp(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Starts each day at `base`, moves linearly along each ramp, and holds. A base of None is inherited."""
+    """Starts each day at `base`, moves linearly along each ramp, and holds between ramps.
+
+    A value of None stands for the inherited one: the value that an earlier module set for that time.
+    """
 
     base: float | None
     ramps: tuple[Ramp, ...] = ()
@@ -46,6 +49,7 @@ class Schedule:
 
     @property
     def heights(self) -> list[float]:
+        """The base and the ramps' targets, without those that are inherited."""
         return [height for height in (self.base, *(ramp.to for ramp in self.ramps)) if height is not None]
 
 
@@ -59,7 +63,7 @@ def built_in_schedules() -> dict[str, Config]:
 
 
 class ScheduleLibrary:
-    """The named schedules, with a user's `changes` laid over the built-in ones."""
+    """The named schedules: the built-in ones, updated and extended by a user's `changes`."""
 
     def __init__(self, changes: Mapping[str, ScheduleLike] | None = None) -> None:
         if not isinstance(changes, Mapping | None):
@@ -78,7 +82,7 @@ class ScheduleLibrary:
             self._parse(f"schedules.{name}", spec, 1.0)
 
     def resolve(self, key: str, value: ScheduleLike, *, base: float | None = 1.0) -> Schedule:
-        """A name, a number, a list of ramps, a mapping or a YAML file. `base` serves where none is given."""
+        """Parse a name, a number, a list of ramps, a mapping or a YAML file. `base` is the default base."""
         if isinstance(value, str) and value in self.specs:
             return self._parse(f"schedules.{value}", self.specs[value], base)
         if isinstance(value, str) and not (
@@ -125,6 +129,7 @@ class ScheduleLibrary:
 
 
 def _fields(key: str, spec: Mapping[object, object], known: Sequence[str]) -> dict[str, object]:
+    """The mapping with its keys in lower case. Refuses any key that is not `known`."""
     fields = {str(name).strip().lower(): value for name, value in spec.items()}
     for name, value in fields.items():
         if name not in known:
@@ -133,12 +138,14 @@ def _fields(key: str, spec: Mapping[object, object], known: Sequence[str]) -> di
 
 
 def _height(key: str, value: object) -> float:
+    """A non-negative number. Text may have a decimal comma, unless that could separate thousands."""
     if isinstance(value, str) and re.fullmatch(r"\s*(0,\d+|\d+,(\d{1,2}|\d{4,})|\d+(\.\d*)?)\s*", value):
         value = float(value.replace(",", "."))
     return checks.number(key, value, least=0)
 
 
 def _ramp(key: str, ramp: object, named: Mapping[str, float | None]) -> Ramp:
+    """Parse [start, end, value] or a mapping. The value may be one of the words in `named`: base or peak."""
     if isinstance(ramp, Mapping):
         fields = _fields(key, ramp, Ramp._fields)
         ramp = [fields.get(name) for name in Ramp._fields]

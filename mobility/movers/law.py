@@ -1,4 +1,4 @@
-"""What the samplers and the verdict need to know of a kind of mover."""
+"""The interface of a law of motion: what the samplers and the verdict need to know of a kind of mover."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from mobility.timeline import Timeline
 if TYPE_CHECKING:
     from mobility.dynamics.chain import DailyChain
 
-# Takes some movers' state and random words, moves them, and fills in the edge that each one took.
+# hop(state, words, edge) updates the `state` of k movers from their `words` (4, k), and fills in each one's `edge` (k).
 Hop: TypeAlias = Callable[[Ints, Ints, Ints], None]
 
 
@@ -38,9 +38,10 @@ class Cohort:
 
 
 class Law(ABC):
-    """A mover's state is a column of `state_rows` unsigned 32-bit numbers, of which the first is its cell.
+    """A Markov chain on movers' states. A state is a column of `state_rows` uint32 values, of which the first is the
+    cell.
 
-    A law uses each mover's first two random words; the other two give the hop's length and time.
+    A law draws from the first two of a mover's four random words. The other two give the hop's length and time.
     """
 
     state_rows: ClassVar[int]
@@ -48,10 +49,11 @@ class Law(ABC):
 
     @abstractmethod
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
-        """Fill in the first state of consecutive movers."""
+        """Draw the initial `state` (state_rows, k) of k movers with consecutive ids from their `words` (4, k)."""
 
     @abstractmethod
-    def hop(self, cohort: Cohort, step: int) -> Hop: ...
+    def hop(self, cohort: Cohort, step: int) -> Hop:
+        """The function that moves any of the movers through this step of the run."""
 
     @abstractmethod
     def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
@@ -59,7 +61,7 @@ class Law(ABC):
 
     @abstractmethod
     def journey_starts(self, state: Ints) -> Ints:
-        """A number for each mover that is the same for all whose next hops have the same probabilities."""
+        """A key (k) for each mover. Movers with the same key have the same distribution of future cells."""
 
     def tested_every(self, cohort: Cohort) -> int:
         """The verdict follows the movers whose ids are multiples of this."""

@@ -11,6 +11,8 @@ from mobility.movers.law import Cohort, Hop, Law
 
 
 class MemorylessLaw(Law):
+    """The chain itself. The first cell is drawn by inverse-CDF sampling, and each hop by alias sampling."""
+
     state_rows = 1
     stays_have_length = True
 

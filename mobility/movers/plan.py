@@ -1,4 +1,4 @@
-"""What a sampler is asked to draw, and what it hands back."""
+"""A sampler's input, the `Plan`, and its output, a `StepSummary` for each step."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -73,11 +73,10 @@ class Speed:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan(Cohort):
-    """`movers` start from the shares `start` (N), and hop along the chain's edges by their `law`.
+    """All that a sampler needs: the cohort, its law, the seed, and what sets each hop's length and travel time.
 
-    `distance_km` (E) is between the centres of each edge's cells, and `diameter_km` is the mean of their
-    diameters, for all edges or for each. With a `window` of steps, the sampler also counts movers by where
-    they were at its start and end.
+    `distance_km` (E) is between the centres of each edge's cells. `diameter_km`, one number or (E), is the mean of
+    their diameters.
     """
 
     distance_km: Floats
@@ -96,7 +95,7 @@ class Plan(Cohort):
 
     @cached_property
     def _envelope(self) -> Floats:
-        """The paper's bounds on a hop's length, rounded inward to the precision in which lengths are stored."""
+        """The bounds (E, 4) with no data: lengths in [max(d - D, 0), d + D], rounded inward to float32; NaN times."""
         exact = 1000 * np.maximum(self.distance_km[:, None] + self._diameters_km * [-1, 1], 0)
         rounded = exact.astype(np.float32)
         outside = (rounded - exact) * [-1, 1] > 0
@@ -110,13 +109,16 @@ class Plan(Cohort):
         return np.reshape(self.diameter_km, (-1, 1))
 
     def _zero_for_stays(self, by_edge: Floats) -> Floats:
-        """The values (E, ...) with 0 for each stay, where the law's movers do not move within their cell."""
+        """Set the stays' rows of `by_edge` (E, ...) to 0 in place, if the law's stays have no length."""
         if not self.law.stays_have_length:
             by_edge[self.chain.is_stay] = 0
         return by_edge
 
     def bounds(self, step: int) -> Floats:
-        """Least and greatest length, then duration, of each edge (E, 4); even around any observed mean."""
+        """Each edge's (E, 4) least and greatest length in metres, and least and greatest duration in minutes.
+
+        Where the chain has an observed mean, the range is centred on it. A NaN duration means length / speed.
+        """
         chain, slot = self.chain, self.timeline.slots[step]
         if chain.length_m is None and chain.duration_min is None:
             return self._envelope
@@ -142,11 +144,10 @@ class Plan(Cohort):
 
 @dataclass(frozen=True, eq=False)
 class StepSummary:
-    """One step's `counts` (E), and `used_statistics` (6, U) in the order of STATISTICS for the edges with hops.
+    """One step's hops by edge: `counts` (E), and the STATISTICS (6, U) of the U edges that have any.
 
-    At a window's last step, `journeys` (2, J) holds start * N + end, and the number of movers who made each;
-    the start is a cell for memoryless movers, and otherwise whatever state their law remembers.
-    `unobserved` (E) is how many of the counts only close the day, if the chain has such moves.
+    At the window's last step, `journeys` (2, J) holds keys start * N + end and the movers who made each, where start
+    is the law's `journey_starts`. `unobserved` (E) counts the hops that only close the day, if any can.
     """
 
     counts: Ints

@@ -34,6 +34,7 @@ def choose_hubs(
     min_separation_km: float,
     seed: int,
 ) -> Ints:
+    """Random sequential selection: in each ring, take cells in random order if they keep both separations."""
     generator = np.random.default_rng(seed)
     all_cells = np.arange(len(cells))
     ring_of = np.searchsorted(ring_edges_km, cells.km_from_center, side="right") - 1
@@ -52,7 +53,7 @@ def choose_hubs(
 
 
 def metro_links(cells: Cells, hubs: Ints) -> Ints:
-    """Each hub paired with the nearest hub among those nearer the centre."""
+    """Pairs (L, 2) of each hub and the nearest hub among those nearer the centre."""
     links = []
     for hub in hubs:
         inner = hubs[cells.km_from_center[hubs] < cells.km_from_center[hub]]

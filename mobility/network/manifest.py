@@ -1,4 +1,4 @@
-"""The network in a manifest of the paper's authors."""
+"""Reading a network from the JSON manifest that the program of the paper's authors writes."""
 
 import json
 from pathlib import Path

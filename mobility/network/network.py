@@ -20,7 +20,8 @@ PRIMARY, SECONDARY = 1, 2
 class Network:
     """Cells and directed edges between different cells, in order of origin and then destination.
 
-    `direction` is +1 inward, -1 outward, 0 neutral. `feeder` is 0 none, 1 primary, 2 secondary.
+    `potential` (N) is a cell's distance from the centre. An edge's `direction` is the sign of its drop in potential:
+    +1 inward, -1 outward, 0 neutral. `feeder` is 0 none, 1 primary, 2 secondary.
     """
 
     cells: Cells
@@ -53,7 +54,7 @@ class Network:
     def from_edges(
         cls, cells: Cells, *, source: str, is_hub: Bools, potential: Floats, **edges: ArrayLike
     ) -> "Network":
-        """A network from the columns of a file, whose edges may be in any order but must each stand once."""
+        """A network from edge columns in any order, read from `source`. Refuses repeats, loops and bad labels."""
         origin, destination = (np.asarray(edges[end], np.int64) for end in ("origin", "destination"))
         _, order, repeats = np.unique(
             origin * len(cells) + destination, return_index=True, return_counts=True

@@ -26,6 +26,8 @@ _BYTES_PER_EDGE = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class _BuiltOverlay:
+    """The base of the overlays whose edges take their direction from a `potential`."""
+
     potential: str = _DEFAULT["potential"]
 
     def __post_init__(self) -> None:
@@ -33,7 +35,7 @@ class _BuiltOverlay:
         checks.store(self, potential=checks.choice("overlay.potential", self.potential, options))
 
     def _network(self, cells: Cells, pairs: Ints) -> Network:
-        """Open `pairs` both ways, and give each edge its direction."""
+        """The network with an edge each way between `pairs` (P, 2), directed by the potential."""
         routes = mobility.network.routes
         edges = routes.both_ways(pairs)
         if self.potential == "geometric":
@@ -179,6 +181,7 @@ class Corridors(_BuiltOverlay):
         )
 
     def _hubs(self, cells: Cells) -> Ints:
+        """The cells named as `hubs`, or else those chosen ring by ring."""
         if self.hubs is not None:
             return np.unique(cells.require("overlay.hubs", self.hubs))
         scale = hub_rules.region_scale(cells)

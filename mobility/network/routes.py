@@ -1,4 +1,4 @@
-"""Shortest paths by hops, found for all cells at once. Every tie goes to the lower id."""
+"""Shortest paths in unweighted graphs, found for all cells at once. Every tie goes to the lower id."""
 
 import numpy as np
 from scipy import sparse
@@ -33,7 +33,10 @@ def paths_to(count: int, edges: Ints, sources: Ints, target: int) -> Ints:
 
 
 def feeders(cells: Cells, hubs: Ints, *, dual: bool) -> tuple[Ints, Ints]:
-    """Primary and secondary feeder edges, each pointing toward its hub."""
+    """The edges (P, 2) of shortest paths to each cell's nearest hub and, if `dual`, those to its second nearest.
+
+    A secondary path avoids the centre and the nearest hub.
+    """
     count, base = len(cells), both_ways(cells.adjacent)
     nearest, second = _two_nearest_hubs(count, base, hubs)
     primary = [paths_to(count, base, np.flatnonzero(nearest == hub), hub) for hub in hubs]

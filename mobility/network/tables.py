@@ -65,7 +65,7 @@ def write_network(network: Network, folder: Path) -> None:
 
 
 def read_network(folder: Path, *, written: Network | None = None) -> Network:
-    """`written` is the network that was just saved there, whose edges then need not be read again."""
+    """Load the network in a run folder. If it was just `written` from memory, only its cells are read."""
     try:
         return _read(folder, written)
     except (OSError, KeyError, TypeError, pa.ArrowException) as error:

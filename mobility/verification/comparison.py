@@ -1,4 +1,8 @@
-"""Comparing journeys over a window with their probabilities, and with pure sampling noise."""
+"""A Monte Carlo goodness-of-fit test of movers' journeys over a window against their probabilities.
+
+Given the starts, each column of the counts (end, start) is multinomial. Replicates drawn from those distributions
+give the null distribution of every metric.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +22,7 @@ from mobility.movers.residents.laws.home import HomeLaw
 from mobility.verification.noise import SUMS, noise_sums, observed_sums
 
 _MOST_COLUMNS = 512
-# On more cells than this, dense products are the quicker once this share of all pairs are edges.
+# Dense products are faster above this many cells, if more than this share of all pairs are edges.
 _DENSE_CELLS, _DENSE_SHARE = 400, 0.05
 # The run's seven metrics (7), those of the replicates of pure noise (R, 7), and the p-value.
 Comparison: TypeAlias = tuple[Floats, Floats, float]
@@ -29,6 +33,7 @@ def metric_table(names: Sequence[str], columns: Mapping[str, Floats]) -> pd.Data
 
 
 def compare_with_law(plan: Plan, journeys: Ints, replicates: int, threads: int | None) -> Comparison:
+    """Test `journeys` (2, J) against the plan's law. Residents get a column for each starting state that occurs."""
     assert plan.window
     law = plan.law
     if not isinstance(law, HomeLaw):
@@ -45,7 +50,7 @@ def compare_with_law(plan: Plan, journeys: Ints, replicates: int, threads: int |
 def compare_with_chain(
     chain: DailyChain, slots: Ints, journeys: Ints, replicates: int, seed: int, threads: int | None
 ) -> Comparison:
-    """A column for each cell, whose probabilities are the product of the matrices at `slots`."""
+    """Test `journeys` (2, J) against the product of the matrices at `slots`, with a column for each cell."""
     start, end = np.divmod(journeys[0], chain.size)
     counts = sparse.csc_array((journeys[1], (end, start)), shape=(chain.size,) * 2)
     matrices = [chain.matrices[slot] for slot in slots]
@@ -68,6 +73,7 @@ def _compare(
     seed: int,
     threads: int | None,
 ) -> Comparison:
+    """Test `counts` (N, C) in blocks of columns. `probabilities` gives the expected distributions of a block."""
     rows, columns = counts.shape
     # Blocks depend on the columns alone, so the noise is the same on any number of threads.
     width = min(_MOST_COLUMNS, -(-columns // 8))
@@ -89,6 +95,7 @@ def _compare(
 
 
 def _metrics(sums: Floats, rows: int, columns: int, movers: int) -> Floats:
+    """The seven metrics (1 + R, 7), in the order of `verdict.METRICS`, from the `sums` (1 + R, SUMS)."""
     l1, squares, js, weighted_l1, weighted_squares, weighted_js = np.maximum(sums[:, :6], 0).T
     rmse, weighted_rmse = np.sqrt(squares / (rows * columns)), np.sqrt(weighted_squares / movers / rows)
     return np.column_stack(
@@ -97,9 +104,9 @@ def _metrics(sums: Floats, rows: int, columns: int, movers: int) -> Floats:
 
 
 def _p_value(statistics: Floats) -> float:
-    """The rank of row 0 by its largest standardised statistic.
+    """The Monte Carlo p-value of a max-T test: the share of rows whose largest z-score is at least row 0's.
 
-    All rows are standardised together, so under pure noise they are exchangeable and the test is exact.
+    All rows are standardised together, so under the null hypothesis they are exchangeable and the test is exact.
     """
     if np.isinf(statistics[0]).any():
         return 0.0  # Some mover made a journey that its law rules out.

@@ -1,4 +1,8 @@
-"""Kernels that compare one column of end-to-end counts with its probabilities, and draw pure noise for it."""
+"""Distances between columns of counts and their probabilities, for the run and for multinomial replicates.
+
+With p = count / movers and the probability q, a column's terms are Σ |p - q| (L1), Σ (p - q)² (squares), the
+Jensen–Shannon divergence (JS) and the deviance 2 Σ count log(p / q).
+"""
 
 import math
 
@@ -20,9 +24,9 @@ _MEMO_WIDTH = 8
 def observed_sums(
     probabilities: sparse.csc_array, counts: sparse.csc_array, first: int
 ) -> tuple[Floats, Floats]:
-    """SUMS over the columns, which are numbered from `first`, and over those of them that have no movers.
+    """The SUMS over all columns, which are numbered from `first`, and the SUMS over those with no movers.
 
-    A column with no movers is the identity's, as in the paper.
+    A column with no movers counts as the identity's, as in the paper.
     """
     movers, entries = counts.sum(axis=0).astype(np.int64), counts.tocoo()
     empty = np.flatnonzero(movers == 0)
@@ -41,7 +45,7 @@ def observed_sums(
 def noise_sums(
     probabilities: sparse.csc_array, counts: sparse.csc_array, replicates: int, generator: np.random.Generator
 ) -> Floats:
-    """SUMS (R, SUMS) over the columns that have movers, from multinomial draws of as many."""
+    """The sums (R, SUMS) over the columns that have movers, for R multinomial replicates of their counts."""
     sums, terms = np.zeros((replicates, SUMS)), np.empty((replicates, 4))
     movers, start = counts.sum(axis=0).astype(np.int64), probabilities.indptr
     for column in np.flatnonzero(movers):
@@ -60,10 +64,11 @@ def _empty_terms(total: Floats, squares: Floats) -> Floats:
 
 
 def _draw_column(terms: Floats, probabilities: Floats, movers: int, generator: np.random.Generator) -> None:
+    """Fill `terms` (R, 4) for R draws from Multinomial(movers, probabilities)."""
     ascending = np.sort(probabilities[probabilities > 0])
     q = ascending[::-1].copy()
     head = min(int((q * movers >= _BINOMIAL_FROM).sum()), len(q) - 1)
-    # Each of the first entries' share of the movers that the ones before it left.
+    # For each of the first entries, its probability given that no earlier entry was drawn.
     shares = np.minimum(q / np.cumsum(ascending)[::-1], 1)[:head]
     table = alias_tables(q[head:], np.array([0, len(q) - head]))
     # Logarithms are the main cost, and the same few counts recur in every draw.
@@ -78,7 +83,7 @@ def _draw_column(terms: Floats, probabilities: Floats, movers: int, generator: n
 
 @kernel
 def _entry_terms(count: int, movers: int, q: float) -> tuple[float, float, float, float]:
-    """What `count` movers in an entry of probability q add to L1, squares, JS and deviance, over having none."""
+    """How an entry of probability q changes the four terms when its count rises from 0 to `count`."""
     if count == 0:
         return 0.0, 0.0, 0.0, 0.0
     p = count / movers
@@ -108,6 +113,10 @@ def _add_draws(
     known: Floats,
     generator: np.random.Generator,
 ) -> None:
+    """Add each replicate's terms. The first entries are conditional binomials; the rest are alias-sampled.
+
+    `known[entry, count - lowest[entry]]` memoises `_entry_terms`. `counts` and `touched` are scratch.
+    """
     head, tail = len(shares), len(table)
     for replicate in range(len(terms)):
         left, used = movers, head

@@ -1,4 +1,4 @@
-"""Do the sampled movers follow their law? The paper's seven metrics, their noise, and a verdict."""
+"""The settings and the outcome of the test of whether the sampled movers follow their law."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _DEFAULT = defaults("verification/morning")
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`observed` (7) and `noise` (R, 7), in the order of METRICS."""
+    """The run's METRICS, `observed` (7), those of R replicates of pure sampling `noise` (R, 7), and the p-value."""
 
     observed: Floats
     noise: Floats
@@ -39,6 +39,7 @@ class Verdict:
         return self.p_value >= SIGNIFICANCE
 
     def columns(self) -> dict[str, Floats]:
+        """Each metric's observed value, and its mean and central 99% interval under pure noise."""
         low, high = np.quantile(self.noise, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2], axis=0)
         return {"observed": self.observed, "expected": self.noise.mean(axis=0), "low": low, "high": high}
 
@@ -90,9 +91,11 @@ class Verification:
         )
 
     def window(self, time: Time) -> range:
+        """The run's steps that are tested."""
         return time.run_window("verification", self.start, self.end, self.day)
 
     def results(self, plan: Plan, journeys: Ints | None, *, threads: int | None = None) -> Results:
+        """Test the window's `journeys` against the plan's law, and give the table and metrics for the run."""
         if not plan.window or journeys is None:
             return Results()
         verdict = Verdict(*verification.compare_with_law(plan, journeys, self.replicates, threads))
@@ -100,6 +103,7 @@ class Verification:
         return Results(tables={"verification": table}, metrics=verdict.metrics())
 
     def enforce(self, metrics: Mapping[str, float], folder: Path) -> None:
+        """Raise `VerdictError` if the test failed and `strict` is set."""
         if self.strict and not metrics["verification_passed"]:
             raise VerdictError(folder, metrics["verification_p_value"])
 

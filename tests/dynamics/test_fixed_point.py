@@ -57,9 +57,10 @@ def test_starting_vectors_agree_on_33_000_cells():
     assert min(first.min(), second.min()) > 0
 
 
-def test_a_solver_that_has_not_converged_fails():
+def test_a_solver_that_has_not_converged_fails(monkeypatch):
+    monkeypatch.setattr("mobility.dynamics.fixed_point.MOST_ROUNDS", 2)
     with pytest.raises(m.MobilityError, match="did not converge: residual"):
-        solve_fixed_point(m.Pipeline(grid=m.H3Grid(resolution=7)).model().chain, max_rounds=2)
+        solve_fixed_point(m.Pipeline(grid=m.H3Grid(resolution=7)).model().chain)
 
 
 @pytest.mark.parametrize("start", [None, np.ones(3)])

@@ -204,7 +204,7 @@ def test_only_this_runs_partial_files_are_removed(tmp_path, monkeypatch):
         theirs.write(plan, hops)
         (others,) = tmp_path.iterdir()
         ours.write(plan, hops)
-    assert all(re.match(PARTIAL_NAME, path.name) for path in tmp_path.iterdir())
+    assert [bool(re.match(PARTIAL_NAME, path.name)) for path in tmp_path.iterdir()] == [True, True]
     ours.write(plan, hops)
     for name in (".partial-notes", "mine.parquet"):
         (tmp_path / name).touch()

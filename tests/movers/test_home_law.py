@@ -23,9 +23,7 @@ FROM_SIX = m.Time(start="06:00", step_minutes=360)
 
 @pytest.fixture(scope="module", params=[None, 0.3, 0.36])
 def law(request):
-    law = fitted_law(random_chain(CELLS, STEPS), 1, chaining=0.3, travel_share=request.param)
-    assert law.fit.travel_share == pytest.approx(request.param or law.fit.travel_share, abs=0.003)
-    return law
+    return fitted_law(random_chain(CELLS, STEPS), 1, chaining=0.3, travel_share=request.param)
 
 
 def enumerated(law):
@@ -62,6 +60,17 @@ def test_flows_presence_and_the_stranded_are_those_of_all_paths(law):
     assert law.fit.gap == pytest.approx(gap / trips)
     assert law.fit.gap < 0.005
     assert law.fit.travel_share == pytest.approx(people[np.ptp(paths, axis=1) > 0].sum() / 1000)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.36])
+def test_a_wanted_share_of_travellers_is_met(share):
+    paths, people = enumerated(fitted_law(random_chain(CELLS, STEPS), 1, chaining=0.3, travel_share=share))
+    travelling = people[np.ptp(paths, axis=1) > 0].sum() / people.sum()
+    assert travelling == pytest.approx(share, abs=0.003)
+
+
+def test_with_no_wanted_share_staying_at_home_gets_no_weight_of_its_own():
+    assert fitted_law(random_chain(CELLS, STEPS), 1, chaining=0.3).weights.staying_in == 1
 
 
 def assert_drawn_from(counts, expected):

@@ -71,7 +71,7 @@ def test_speed_quantiles_are_those_of_a_truncated_normal():
 
 @pytest.mark.parametrize("bins", [16, 4096])
 def test_merged_medians_are_within_half_a_bin(bins):
-    """With few bins the large shares keep flat histograms, and the small one a tally."""
+    """With few bins the large chunks keep flat histograms, and the small one a tally."""
     plan = plan_of(random_chain(3, 4), 5000)
     shares = range(2500), range(2500, 4990), range(4990, 5000)
     parts = [partial.partial_summary(plan, 0, first_groups(plan, share), bins) for share in shares]

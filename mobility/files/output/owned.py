@@ -1,7 +1,7 @@
 """The one way to replace or remove a file: only if we wrote it, and it is still as we wrote it.
 
-A folder that we write to keeps a hidden journal. A file is entered before it takes its place, so that even a
-killed command leaves nothing of ours unknown.
+Each folder that we write to has a hidden write-ahead journal. A file is recorded there before it takes its name, so
+that even a killed command leaves no file of ours unrecorded.
 """
 
 import hashlib
@@ -25,7 +25,7 @@ _END_BYTES = 1 << 19
 
 @dataclass
 class _Journal:
-    """Each file's fingerprints, and the patterns under which other processes were still writing for us."""
+    """The replayed journal: each file's fingerprints, and `claims`, the patterns within which any file is ours."""
 
     fingerprints: dict[str, set[str]] = field(default_factory=dict)
     claims: set[str] = field(default_factory=set)
@@ -34,7 +34,7 @@ class _Journal:
 class OwnedFolder:
     """A folder that may hold our files beside other people's. Names are relative to it, with forward slashes.
 
-    `before_journals` are the patterns of what we wrote here if the folder is from a release that kept no journal.
+    If the folder has no journal, as in early releases, the files that match `before_journals` count as ours.
     """
 
     def __init__(self, path: Path, *, before_journals: Iterable[str] = ()) -> None:
@@ -42,9 +42,10 @@ class OwnedFolder:
 
     @contextmanager
     def writing(self, name: str, *, amend: bool = False) -> Iterator[Path]:
-        """Yield a hidden path to write, which takes the name only if the block succeeds.
+        """Yield a hidden path to write, which is renamed to `name` only if the block succeeds.
 
-        `amend` is for a file whose content the caller has read and carries over, or was told to replace.
+        `amend` allows replacing a foreign file: one whose content the caller carries over, or may overwrite by
+        request.
         """
         if not amend:
             self.require_free(name)
@@ -63,7 +64,7 @@ class OwnedFolder:
 
     @contextmanager
     def filling(self, *patterns: str) -> Iterator[None]:
-        """Whatever comes to match the patterns during the block is ours, whichever process writes it."""
+        """Claim as ours all files that come to match the patterns during the block, whichever process writes them."""
         self.require_free(*patterns)
         self._append([{"claimed": pattern} for pattern in patterns])
         yield
@@ -75,6 +76,7 @@ class OwnedFolder:
         return [name for name in self._matching(patterns) if not self._owns(name, journal)]
 
     def require_free(self, *patterns: str) -> None:
+        """Raise `InputError` if any file that matches is foreign."""
         if foreign := self.foreign(*patterns):
             raise InputError(
                 f"{self.path} holds {listing(foreign)}, which this program did not write, or which changed "
@@ -99,7 +101,7 @@ class OwnedFolder:
             self._append([{"removed": name} for name in names])
 
     def sweep_up(self) -> None:
-        """Remove the half-written files of a killed command. Call it only while holding the folder's lock."""
+        """Remove a killed command's partial files and close its claims. The caller must hold the folder's lock."""
         for path in self.path.rglob(".*"):
             if re.match(PARTIAL_NAME, path.name) and path.is_file():
                 path.unlink()
@@ -113,7 +115,7 @@ class OwnedFolder:
 
     def _owns(self, name: str, journal: _Journal) -> bool:
         path = self.path / name
-        # A journal may come from anyone, so it has no say over what lies outside the folder.
+        # The journal is untrusted input, so it can never make a file outside the folder ours.
         if path.is_symlink() or not path.is_file() or self.path.resolve() not in path.resolve().parents:
             return False
         claimed = any(fnmatchcase(name, pattern) for pattern in journal.claims)
@@ -129,6 +131,7 @@ class OwnedFolder:
         return sorted(found)
 
     def _entries_for(self, patterns: Iterable[str]) -> list[dict[str, str]]:
+        """Journal entries that record the matching files as ours, in their present state."""
         files = [name for name in self._matching(patterns) if (self.path / name).is_file()]
         return [{"wrote": name, "fingerprint": _fingerprint(self.path / name)} for name in files]
 
@@ -139,7 +142,7 @@ class OwnedFolder:
             return _Journal(claims=set(self._before_journals))
         journal = _Journal()
         for line in lines:
-            with suppress(ValueError):  # A line cut short by a full disk gives up only its own file.
+            with suppress(ValueError):  # A line cut short by a full disk loses only its own entry.
                 match json.loads(line):
                     case {"wrote": str(name), "fingerprint": str(fingerprint)}:
                         journal.fingerprints.setdefault(name, set()).add(fingerprint)
@@ -152,7 +155,7 @@ class OwnedFolder:
         return journal
 
     def _append(self, entries: Iterable[object]) -> None:
-        """One append, so that threads and processes can share the journal."""
+        """Add entries to the journal in a single write, so that threads and processes can share it."""
         if not (self.path / JOURNAL).exists():
             entries = [
                 {"format_version": _FORMAT_VERSION},
@@ -164,6 +167,7 @@ class OwnedFolder:
 
 
 def _fingerprint(path: Path) -> str:
+    """The file's size, and a hash of its first and last _END_BYTES."""
     size = path.stat().st_size
     with path.open("rb") as file:
         digest = hashlib.sha256(file.read(_END_BYTES))

@@ -1,4 +1,4 @@
-"""Shared pieces of Parquet writing."""
+"""Building Arrow columns of cells and times, and streaming tables into a Parquet file."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +21,7 @@ def labels(indices: Ints, ids: Column) -> Column:
 
 
 def indices_of(cells: Column, ids: Column) -> Ints:
-    """The place among `ids` of each cell in a column, or -1: the inverse of `labels`."""
+    """The index in `ids` of each cell in a column, or -1: the inverse of `labels`."""
     if isinstance(cells, pa.DictionaryArray):
         return np.asarray(indices_of(cells.dictionary, ids)[cells.indices.to_numpy()])
     return np.asarray(pc.index_in(cells.cast(pa.string()), ids).fill_null(-1).to_numpy())
@@ -35,7 +35,7 @@ def repeated_time(times: np.datetime64 | Times, counts: int | Ints, zone: str | 
 
 
 def arrow_table(columns: Mapping[str, object]) -> pa.Table:
-    """From NumPy or Arrow arrays of one length."""
+    """A table from NumPy or Arrow arrays of one length."""
     return pa.table(dict(columns))  # type: ignore[arg-type]  # The stubs leave NumPy's arrays out.
 
 

@@ -1,4 +1,4 @@
-"""Kernels that draw edges, lengths and travel times for a run of consecutive movers.
+"""Kernels that draw cells, edges, lengths and travel times for movers with consecutive ids.
 
 They use plain loops and make no arrays, since anything else takes seconds to compile on the first run.
 """
@@ -13,10 +13,10 @@ _HALF, _ONE = np.uint64(32), np.uint64(1)
 
 
 def alias_tables(probability: Floats, first_edge: Ints, cells: Ints | None = None) -> Ints:
-    """Walker's alias table (Vose's construction) of all cells or of these, as (threshold, alias) for each edge.
+    """Walker's alias tables (E, 2), as (threshold, alias) for each edge out of `cells`, or out of all cells.
 
-    A draw picks one of the cell's edges evenly, keeps it if a random word is below the threshold, and
-    otherwise takes the alias.
+    A draw picks one of the cell's edges uniformly, keeps it if a random word is below the threshold, and otherwise
+    takes the alias.
     """
     table = np.empty((len(probability), 2), np.uint32)
     first_edge = np.array(first_edge, np.int64)
@@ -32,6 +32,7 @@ def alias_tables(probability: Floats, first_edge: Ints, cells: Ints | None = Non
 def _fill_aliases(
     table: Ints, probability: Floats, first_edge: Ints, cells: Ints, scaled: Floats, stacks: Ints
 ) -> None:
+    """Vose's construction: top up each edge below the mean probability from one above it, its alias."""
     for i in range(len(cells)):
         start = first_edge[cells[i]]
         degree, total = first_edge[cells[i] + 1] - start, 0.0
@@ -63,7 +64,7 @@ def _fill_aliases(
 
 @kernel
 def draw_edges(cell: Ints, words: Ints, edge: Ints, first_edge: Ints, destination: Ints, table: Ints) -> None:
-    """Move each mover from `cell` along one edge, using words 0 and 1. All arrays are uint32."""
+    """Alias sampling from words 0 and 1: fill in each mover's `edge` and update its `cell`. All arrays are uint32."""
     for i in range(len(cell)):
         start = np.uint64(first_edge[cell[i]])
         degree = np.uint64(first_edge[cell[i] + _ONE]) - start
@@ -77,9 +78,9 @@ def draw_edges(cell: Ints, words: Ints, edge: Ints, first_edge: Ints, destinatio
 
 @kernel
 def draw_cells(cell: Ints, targets: Floats, cumulative: Floats) -> None:
-    """The first cell whose `cumulative` is over each target.
+    """Inverse-CDF sampling: fill in the first `cell` (k) whose `cumulative` (N) exceeds each of `targets` (k).
 
-    All movers search by halves together, which leaves no branch to mispredict.
+    The binary searches run in lockstep, which leaves no branch to mispredict.
     """
     for i in range(len(cell)):
         cell[i] = 0
@@ -116,6 +117,7 @@ def draw_attributes(
 
 @kernel
 def _draw_lengths(edge: Ints, word: Ints, length_m: Floats, scratch: Floats, bounds: Floats) -> None:
+    """Lengths uniform within each edge's bounds."""
     # Looking up comes first, so that the arithmetic runs on vector instructions.
     for i in range(len(edge)):
         length_m[i], scratch[i] = bounds[edge[i], 0], bounds[edge[i], 1]
@@ -128,7 +130,7 @@ def _draw_lengths(edge: Ints, word: Ints, length_m: Floats, scratch: Floats, bou
 def _draw_uniform_speeds(
     word: Ints, length_m: Floats, minutes: Floats, least: float, most: float, cap: float
 ) -> None:
-    """The usual case of `_draw_times`, with nothing to look up."""
+    """time = min(length / speed, cap), for a speed uniform from `least` to `most`: a fast path of `_draw_times`."""
     for i in range(len(word)):
         time = length_m[i] / (least + (most - least) * ((word[i] + 0.5) / WORD))
         minutes[i] = time if time < cap else cap
@@ -138,6 +140,7 @@ def _draw_uniform_speeds(
 def _draw_times(
     edge: Ints, word: Ints, length_m: Floats, minutes: Floats, bounds: Floats, speeds: Floats, cap: float
 ) -> None:
+    """Times uniform within the edge's bounds, or else length / speed, by inverse-CDF sampling from `speeds`."""
     intervals = np.uint64(len(speeds) - 1)
     for i in range(len(edge)):
         e = edge[i]

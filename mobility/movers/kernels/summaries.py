@@ -1,4 +1,4 @@
-"""Kernels that group one step's hops by edge, and give each group's mean, exact median and deviation."""
+"""Kernels that group one step's hops by edge, and give each group's mean, exact median and standard deviation."""
 
 import math
 
@@ -14,9 +14,9 @@ _LARGEST = np.int32(2**31 - 1)
 def group_by_edge(
     edge: Ints, length_m: Floats, minutes: Floats, first: int, starts: Ints, grouped: Floats
 ) -> None:
-    """Copy hops into `grouped` (K, 2) from `first` on; edge e's lie at starts[e]:starts[e + 1] afterwards.
+    """Counting sort by edge of hops' (length, time) into `grouped` (K, 2), from row `first` on.
 
-    Movers keep their order, so that sums are repeatable.
+    Edge e's hops are then at starts[e]:starts[e + 1]. The sort is stable, so that sums are repeatable.
     """
     starts[0], cursor = first, np.zeros(len(starts) - 1, np.uint32)
     pairs = grouped[first : first + len(edge)].view(np.uint64).ravel()
@@ -41,9 +41,9 @@ def _group(edge: Ints, length_bits: Ints, minute_bits: Ints, starts: Ints, curso
 
 
 def summarize(grouped: Floats, starts: Ints, counts: Ints, edges: Ints, *, medians: bool) -> Floats:
-    """The mean, median and deviation of length and then of time (6, len(edges)), for edges that have hops.
+    """The mean, median and sample standard deviation of length and then of time (6, len(edges)).
 
-    `starts` has a row from `group_by_edge` for each share of the movers.
+    Each of `edges` must have hops. `starts` (chunks, E + 1) has a row from `group_by_edge` for each chunk of movers.
     """
     gathered = np.empty((2, counts[edges].max(initial=0)), np.float32)
     statistics = np.full((6, len(edges)), np.nan)
@@ -61,6 +61,7 @@ def _summarize(
     statistics: Floats,
     medians: bool,
 ) -> None:
+    """Gather each edge's hops from all chunks into `values`, of which `bits` is a view, and fill `statistics`."""
     for column in range(len(edges)):
         edge, count = edges[column], 0
         for chunk in range(len(starts)):
@@ -86,10 +87,10 @@ def _summarize(
 
 @kernel
 def _median(bits: Ints, row: int, count: int) -> float:
-    """The median of the first float32 values in a row, given as their bits, which sort alike as none is negative.
+    """The exact median of bits[row, :count]: non-negative float32 values viewed as int32, which sort alike.
 
-    It counts the values up to a guess, and guesses again. Counting needs no branch and moves nothing, so it
-    runs on vector instructions, and ten such passes cost less than one of quickselect.
+    Interpolation search on the value: each pass counts the values up to a guess, and narrows the range. Counting runs
+    on vector instructions, so that ten passes cost less than one of quickselect.
     """
     low, high = _LARGEST, np.int32(0)
     for i in range(count):

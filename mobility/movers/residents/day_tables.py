@@ -1,4 +1,4 @@
-"""Residents' days beside memoryless movers' and, where they are known, real people's: tables and metrics."""
+"""Tables and metrics that compare residents' days with memoryless movers' and with any real diaries."""
 
 import operator
 from collections.abc import Iterator
@@ -17,13 +17,14 @@ from mobility.movers.plan import Plan
 from mobility.movers.residents.days import DayCounts, Days, drawn_days
 from mobility.results import Results
 
-# Days are drawn apart from the run, so that the figures depend neither on its movers nor on its hours.
+# Days simulated without and with real diaries. They are not the run's, so its K and its hours do not affect them.
 DAYS_DESCRIBED, DAYS_SCORED = 100_000, 1_000_000
 _SHOWN = 60
 _PREFIXES = {"real": "real_", "residents": "", "memoryless": "memoryless_"}
 
 
 def compare_days(plan: Plan, first_slot: int, real: Days | None, pool: ThreadPool) -> Results:
+    """Simulate days of residents and of memoryless movers, tabulate both, and score them against `real`."""
     people, start_second = DAYS_SCORED if real else DAYS_DESCRIBED, int(plan.chain.slot_seconds[first_slot])
     kinds: dict[str, Iterator[Days]] = {"real": iter([real])} if real else {}
     kinds["residents"] = drawn_days(plan, first_slot, people, pool)
@@ -60,7 +61,7 @@ def compare_days(plan: Plan, first_slot: int, real: Days | None, pool: ThreadPoo
 
 
 def _sample_days(days: Days, clock: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Some travellers' days. Places are numbered from home in order of first visit, so that no cell is named."""
+    """A random sample of travellers' days. Places are numbered by first visit, home first, so no cell is named."""
     travellers = np.flatnonzero(days.trips)
     shown = np.random.default_rng(seed).choice(travellers, min(_SHOWN, len(travellers)), replace=False)
     places: Ints = np.array([pd.factorize(days.cell[:, person])[0] for person in shown], np.int64)

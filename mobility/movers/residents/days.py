@@ -1,4 +1,4 @@
-"""Whole days of people, real or drawn, and the counts by which they are compared."""
+"""People's whole days, real or simulated, and the counts by which they are compared."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
@@ -32,8 +32,11 @@ class Days:
 
 @dataclass(frozen=True, eq=False)
 class DayCounts:
-    """People `away` (T + 1) from home, people by their number of trips, and those away at the SCORED_HOURS by
-    (hour and home, cell). Counts of separate people add up."""
+    """Counts over days, which add up across separate people.
+
+    `away` (T + 1) is the people away from home at each step boundary, and `by_trips` those who make 0 to MOST_TRIPS
+    or more trips. `presence` (hours * N, N) is those away at the SCORED_HOURS, by (hour, home) and present cell.
+    """
 
     away: Ints
     by_trips: Ints
@@ -65,6 +68,7 @@ class DayCounts:
         return self.by_trips / self.people
 
     def figures(self) -> dict[str, float]:
+        """Summary statistics. `ends_home` and `hours_away` are over the people who travel."""
         travellers = int(self.by_trips[1:].sum())
         return {
             "ends_home": 1 - int(self.away[-1]) / (travellers or 1),
@@ -75,6 +79,7 @@ class DayCounts:
         }
 
     def scores(self, real: "DayCounts") -> dict[str, float]:
+        """Agreement with real days: the common part of presence, and the total variation of trips a person."""
         ours, theirs = (sparse.csr_array(days.presence / days.people) for days in (self, real))
         cells = ours.shape[1]
         noon = slice(SCORED_HOURS.index(12) * cells, (SCORED_HOURS.index(12) + 1) * cells)
@@ -86,9 +91,9 @@ class DayCounts:
 
 
 def drawn_days(plan: Plan, first_slot: int, people: int, pool: ThreadPool) -> Iterator[Days]:
-    """One day from `first_slot` for each of `people` movers of the plan's law, some at a time.
+    """Simulate one day from `first_slot` for each of `people` movers of the plan's law, and yield them in batches.
 
-    A memoryless mover's home is wherever it starts. Unobserved moves are no trips.
+    A memoryless mover's home is wherever it starts. Unobserved moves do not count as trips.
     """
     chain = plan.chain
     day = Time(start=format_time(chain.slot_seconds[first_slot]), days=1, step_minutes=1440 / chain.steps)
@@ -113,5 +118,6 @@ def drawn_days(plan: Plan, first_slot: int, people: int, pool: ThreadPool) -> It
 
 
 def _common_part(first: sparse.csr_array, second: sparse.csr_array) -> float:
+    """The Sørensen–Dice coefficient, 2 Σ min(a, b) / (Σ a + Σ b)."""
     total = first.sum() + second.sum()
     return float(2 * first.minimum(second).sum() / total) if total else np.nan

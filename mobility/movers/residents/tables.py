@@ -1,4 +1,4 @@
-"""The exact tables of a run with residents: their homes, where they are through the day, and who is stranded."""
+"""The tables that follow exactly from the residents' law: homes, presence through the day, and stranded flows."""
 
 from collections.abc import Iterator
 
@@ -16,11 +16,12 @@ from mobility.movers.residents.laws.fitted import FittedLaw
 from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
 
 _ROWS = 1_000_000
-# A flow is listed as stranded from this share of its people on.
+# A flow is listed if at least this share of its people are stranded.
 _STRANDED_SHARE = 0.01
 
 
 def home_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
+    """Each mover's home cell and, for commuters, work cell."""
     ids = pa.array(law.chain.cells)
     for first in range(0, movers, _ROWS):
         some = range(first, min(first + _ROWS, movers))
@@ -36,6 +37,7 @@ def home_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
 
 
 def presence_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
+    """The expected movers by step, home and present cell."""
     ids, scale = pa.array(law.chain.cells), movers / law.people.sum()
     for phase, people in enumerate(law.presence()):
         entries = _entries(people)
@@ -45,6 +47,7 @@ def presence_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
 
 
 def residence_rows(law: HomeLaw) -> Iterator[pa.Table]:
+    """The share of the day that each home's residents spend in each cell."""
     ids, total = pa.array(law.chain.cells), sparse.csr_array((law.chain.size,) * 2)
     for people in law.presence():
         total = total + people

@@ -1,4 +1,4 @@
-"""A run of consecutive movers, advanced one step at a time by a pool of threads."""
+"""Movers with consecutive ids, advanced step by step in chunks on a pool of threads, and their hops by edge."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _GOOD_CHUNK, _MOVERS_PER_EDGE = 125_000, 32
 
 @dataclass(frozen=True, eq=False)
 class Hops:
-    """One step of the movers from `first_mover` on. `is_unobserved` is there if the chain has such moves."""
+    """One step's hops (k) of the movers from `first_mover` on. `is_unobserved` is None if no hop can be."""
 
     step: int
     first_mover: int
@@ -37,16 +37,16 @@ class Hops:
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """All that some movers carry from one step to the next: their `state`, and where their journeys began."""
+    """All that movers carry from one step to the next: their `state`, and its keys at the window's start."""
 
     state: Ints
     journey_starts: Ints | None = None
 
 
 class EdgeGroups:
-    """Each share of the movers is grouped apart, by whichever thread drew it. It can be filled again and again.
+    """A reusable buffer of one step's hops sorted by edge, from which that step's rows of the OD table come.
 
-    `pairs` (K, 2) holds lengths and times. Those of share s on edge e lie at starts[s, e]:starts[s, e + 1].
+    `pairs` (K, 2) holds lengths and times. Those of chunk c on edge e lie at starts[c, e]:starts[c, e + 1].
     """
 
     def __init__(self, chunks: Sequence[slice], edges: int, pool: ThreadPool) -> None:
@@ -58,11 +58,13 @@ class EdgeGroups:
         self._unobserved_edges: dict[int, Ints] = {}
 
     def fill(self, index: int, edge: Ints, length_m: Floats, minutes: Floats, flags: Bools | None) -> None:
+        """Store the hops of chunk `index`. `flags` marks the unobserved ones."""
         summaries.group_by_edge(edge, length_m, minutes, self._firsts[index], self.starts[index], self.pairs)
         if flags is not None:
             self._unobserved_edges[index] = edge[flags]
 
     def summary(self, *, medians: bool = True) -> StepSummary:
+        """Each edge's count and statistics. The edges are split among threads by their numbers of hops."""
         counts = np.diff(self.starts.sum(axis=0))
         used = np.flatnonzero(counts > 0)
         middles = np.cumsum(counts[used]) - counts[used] / 2
@@ -76,7 +78,7 @@ class EdgeGroups:
 
 
 class Movers:
-    """`state` has a column for each mover, as the plan's law defines it, and `cell` is its first row."""
+    """The movers `ids` of a plan, newly started or resumed. `state` has a column for each, as the law defines it."""
 
     def __init__(self, plan: Plan, ids: range, pool: ThreadPool, previous: Checkpoint | None = None) -> None:
         self._plan, self._first, self._pool = plan, ids.start, pool
@@ -98,6 +100,7 @@ class Movers:
         return Checkpoint(self.state, self._journey_starts)
 
     def new_hops(self, step: int, chunk: slice = slice(0, None)) -> Hops:
+        """Empty arrays for one step's hops of these movers, or of a chunk of them."""
         count = len(self.cell[chunk])
         flags = None if self._plan.chain.unobserved is None else np.empty(count, bool)
         lengths, minutes = np.empty((2, count), np.float32)
@@ -117,7 +120,7 @@ class Movers:
     def start_step(
         self, step: int, hops: Hops | None, groups: EdgeGroups | None, *, attributes: bool = True
     ) -> Batch[None]:
-        """Begin to make one hop each, filling in `hops` and `groups` where they are given."""
+        """Start one hop for each mover on the pool, filling any `hops` and `groups`. Call the result to wait."""
         plan, hop = self._plan, self._plan.law.hop(self._plan, step)
         if plan.window and step == plan.window.start:
             self._journey_starts = plan.law.journey_starts(self.state[:, self._tested])
@@ -145,7 +148,7 @@ class Movers:
         return self._pool.start(work, range(len(self._chunks)))
 
     def journeys(self, step: int) -> Ints | None:
-        """After the window's last step: start * N + end, and how many movers made each journey."""
+        """At the window's last step, the keys start * N + end and their counts (2, J). Otherwise None."""
         if not self._plan.window or step != self._plan.window[-1] or self._journey_starts is None:
             return None
         keys, self._journey_starts = self._journey_starts.astype(np.int64), None
@@ -164,6 +167,7 @@ class Movers:
 
 
 def _chunks(movers: int, edges: int, threads: int) -> list[slice]:
+    """Split the movers into nearly equal slices: the same number for each thread, unless movers are few."""
     rounds = max(1, movers // (threads * max(_GOOD_CHUNK, _MOVERS_PER_EDGE * edges)))
     cuts = np.linspace(0, movers, min(rounds * threads, 1 + movers // _LEAST_CHUNK) + 1).astype(int)
     return [slice(start, end) for start, end in pairwise(cuts.tolist())]

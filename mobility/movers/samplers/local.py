@@ -1,4 +1,4 @@
-"""Sampling a plan on this machine's threads."""
+"""Sampling a plan on this machine's threads, and writing its trajectories in the background."""
 
 from collections import deque
 from collections.abc import Generator
@@ -15,7 +15,10 @@ _STEPS_PER_PART = 1000
 
 
 def sample_locally(plan: Plan, folder: Path | None, threads: int | None) -> Generator[StepSummary]:
-    """While one step is drawn, the one before is summed up and the caller stores a third, so no thread waits."""
+    """Yield each step's summary, and write the hops into `folder` if there is one.
+
+    Steps are pipelined so that no thread waits: while t is drawn, t - 1 is summarised and the caller stores t - 2.
+    """
     with ThreadPool(threads) as pool, ExitStack() as stack:
         writer = stack.enter_context(TrajectoryWriter(plan, folder, pool.size)) if folder else None
         movers, finished = Movers(plan, range(plan.movers), pool), list[StepSummary]()
@@ -45,7 +48,7 @@ class TrajectoryWriter:
         self._writing: deque[Future[None]] = deque()
 
     def append(self, hops: Hops) -> None:
-        """Take over the arrays of `hops`."""
+        """Queue hops, whose arrays must not be reused. Small steps share a part, and large ones are split."""
         rows = trajectories.ROWS_PER_PART
         steps_per_part = min(rows // len(hops.edge), _STEPS_PER_PART)
         for start in range(0, len(hops.edge), rows):

@@ -19,7 +19,7 @@ BYTES_PER_HOP = 13
 
 
 class _NotGiven(int):
-    """The default K, which gives way to a population that the dynamics know."""
+    """Marks the default K, so that a population known to the dynamics can replace it."""
 
 
 _USUAL_K = _NotGiven(_DEFAULT["K"])
@@ -27,7 +27,7 @@ _USUAL_K = _NotGiven(_DEFAULT["K"])
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler(ABC):
-    """`K` of None is the population that the dynamics report. `threads` of None is every core."""
+    """The settings of every sampler. `LocalSampler` describes them."""
 
     K: int | None = _USUAL_K
     threads: int | None = None
@@ -45,6 +45,7 @@ class Sampler(ABC):
             checks.number("sampler.cell_diameter_km", self.cell_diameter_km, above=0)
 
     def for_dynamics(self, dynamics: Dynamics) -> Self:
+        """This sampler with a default K resolved: to None, the population, if the dynamics know one."""
         if not isinstance(self.K, _NotGiven):
             return self
         return replace(self, K=None if getattr(dynamics, "knows_population", False) else int(self.K))
@@ -58,6 +59,7 @@ class Sampler(ABC):
         return None
 
     def require_room(self, movers: int, steps: int, folder: Path) -> None:
+        """Refuse a run that would not fit on the disk or, in subclasses, in memory."""
         if self.trajectories and self.trajectory_url() is None:
             require_disk(
                 folder,

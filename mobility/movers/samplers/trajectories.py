@@ -1,4 +1,4 @@
-"""Writing hops as a Parquet dataset."""
+"""The Parquet format of trajectories: the columns, encoding and name of each part."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,7 +30,7 @@ def write_part(hops: pa.Table, file: Path | IO[bytes]) -> None:
 
 
 def part_name(hops: Hops) -> str:
-    """Names sort by step and then mover, which is the order of the rows."""
+    """The name of the part that begins with these hops. Names sort by step and then mover, as the rows do."""
     return f"part-{hops.step:07d}-{hops.first_mover:012d}.parquet"
 
 

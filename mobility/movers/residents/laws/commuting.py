@@ -17,10 +17,10 @@ from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, NO_WO
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CommuterLaw(HomeLaw):
-    """A group shares a home and a cell of `work` (G), which is NO_WORK for those who stay in.
+    """A group shares a home and a cell of `work` (G), which is NO_WORK for those who stay at home.
 
-    `timing[a, b]` is the share who set out in the chain's step a and return in its step b. A mover remembers its
-    own a * T + b.
+    `timing[a, b]` (T, T) is the share who leave in the chain's step a and return in its step b. Each mover draws its
+    a * T + b once, by inverse-CDF sampling, and keeps it as its MEMORY. Its hops are then deterministic.
     """
 
     work: Ints
@@ -59,7 +59,7 @@ class CommuterLaw(HomeLaw):
         boundaries = self._boundary_phases(cohort)
         before, after = (self._is_out(boundaries[step]) for step in (cohort.window.start, cohort.window.stop))
         joint = np.bincount(2 * before + after, self.timing.ravel(), 4).reshape(2, 2)
-        # Where nobody is on one side, those who never leave their cell still need a distribution.
+        # Even if no commuter starts at home, those who never leave their cell need a distribution.
         joint[joint.sum(axis=1) == 0, 0] = 1
         group, is_out = np.divmod(starts, 2)
         shares = (joint / joint.sum(axis=1, keepdims=True))[is_out]
@@ -68,19 +68,19 @@ class CommuterLaw(HomeLaw):
 
     @cached_property
     def _ends(self) -> Ints:
-        """Where each group is when in and when out (G, 2)."""
+        """Each group's cells (G, 2): its home, and where it is during working hours."""
         away = np.where(self.work == NO_WORK, self.home, self.work)
         return np.column_stack([self.home, away]).astype(np.uint32)
 
     @cached_property
     def _edges(self) -> Ints:
-        """Each group's edge (G, 2, 2) from in or out to in or out."""
+        """Each group's edges (G, 2, 2), indexed by [is at work before the step, is at work after it]."""
         chain, ends = self.chain, self._ends.astype(np.int64)
         pairs = chain.origin.astype(np.int64) * chain.size + chain.destination
         return np.searchsorted(pairs, ends[:, :, None] * chain.size + ends[:, None]).astype(np.uint32)
 
     def _is_out(self, phase: int) -> Bools:
-        """For each timing, whether its commuters are at work `phase` steps into the day."""
+        """For each timing (T * T), whether its commuters are at work as this phase starts."""
         steps = self.chain.steps
         leave, back = np.divmod(np.arange(steps**2), steps)
         return np.asarray((self.first_slot + phase - leave - 1) % steps < (back - leave) % steps)
@@ -91,7 +91,7 @@ class CommuterLaw(HomeLaw):
         return float(out / (out + timing[~is_out].sum()))
 
     def _boundary_phases(self, cohort: Cohort) -> list[int]:
-        """How far into the day the movers are at each boundary of the run's steps."""
+        """The movers' phase at each boundary (S + 1) of the run's steps."""
         phases = self.phases(cohort).tolist()
         return list(
             accumulate(phases, lambda now, phase: now if phase == HOLD else phase + 1, initial=phases[0])
@@ -102,6 +102,7 @@ class CommuterLaw(HomeLaw):
 def _commute(
     cell: Ints, group: Ints, timing: Ints, edge: Ints, is_out: Ints, ends: Ints, edges: Ints
 ) -> None:
+    """Put each mover at work or at home, as `is_out` says of its timing, and fill in the `edge` that it took."""
     for i in range(len(cell)):
         was_out, out = np.uint8(cell[i] != ends[group[i], 0]), is_out[timing[i]]
         edge[i] = edges[group[i], was_out, out]

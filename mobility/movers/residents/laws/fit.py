@@ -1,4 +1,4 @@
-"""Choosing the weights so that the residents' expected flows are the chain's, by iterative proportional fitting."""
+"""Iterative proportional fitting of the weights K_t, so that the residents' expected flows are the chain's."""
 
 import operator
 from dataclasses import dataclass
@@ -14,15 +14,17 @@ from mobility.movers.residents.laws import forward_backward
 from mobility.movers.residents.laws.forward_backward import LANES, Transitions
 from mobility.movers.residents.laws.weights import DayWeights, StepWeights, aligned_empty, in_blocks
 
-# Of the trips in L1, and of the share who travel.
+# The fit stops once the trips' relative L1 gap and the error in the share who travel are both below this.
 TOLERANCE = 0.002
 MOST_SWEEPS = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WeightFit:
-    """`flows` are the expected people on each step's edges, in the order of its weights, and `stranded` those of
-    them whose day does not end at home. `gap` is the L1 distance of the trips from the chain's, over their total.
+    """The fitted weights, and the expected people on each step's edges, in the order of its `StepWeights`.
+
+    `flows` counts everybody, and `stranded` those whose day does not end at home. `gap` is the L1 distance of the
+    trips from the chain's, over their total.
     """
 
     weights: DayWeights
@@ -34,7 +36,7 @@ class WeightFit:
 
     @property
     def stranded_share(self) -> float:
-        """The share of all trips that the stranded make."""
+        """The share of all trips that are made by people whose day does not end at home."""
         stranded, trips = (
             sum(step[: -self.weights.size].sum() for step in day) for day in (self.stranded, self.flows)
         )
@@ -50,7 +52,11 @@ def fit_weights(
     travel_share: float | None,
     pool: ThreadPool,
 ) -> WeightFit:
-    """`residents` (N) are the people in each cell as the chain's step `first_slot` starts."""
+    """Sweep through the day, multiplying each K_t by target flow / expected flow, until the flows agree.
+
+    `residents` (N) are the people in each cell as the chain's step `first_slot` starts. Given a `travel_share`, each
+    sweep also multiplies `staying_in` by the ratio of the present odds of travelling to the wanted odds.
+    """
     day = chain.day_from(residents, first_slot)
 
     def prepare(slot: int) -> tuple[StepWeights, Floats]:
@@ -91,20 +97,20 @@ def fit_weights(
 
 
 class _ForwardBackward:
-    """A pass back through the day and one forward. Blocks of homes are summed in order, on any number of threads."""
+    """Expected flows by the forward-backward algorithm. Blocks of homes add up in order, whatever the threads."""
 
     def __init__(self, weights: DayWeights, home: Ints, pool: ThreadPool) -> None:
         self._weights, self._pool, self._homes = weights, pool, in_blocks(home)
         self._blocks = range(len(self._homes))
         self._beta, self._scale = weights.empty_beta(len(self._homes))
-        # The weight of all ways to each state, before and after a step by turns.
+        # Only two steps of α are kept, and they alternate.
         self._alpha = aligned_empty((len(self._homes), 2, weights.size + 1, LANES))
         self._scratch = np.empty((len(self._homes), 2, LANES))
 
     def flows(
         self, people: Floats, *, targets: list[Floats] | None = None, stranded_only: bool = False
     ) -> list[Floats]:
-        """Each step's expected flows. With `targets`, each step's weights are then corrected before the next."""
+        """Each step's expected flows of `people` (blocks, LANES). With `targets`, also update each K_t in turn."""
         weights, flows = self._weights, list[Floats]()
         self._pool.run(
             lambda block: weights.backward_pass(
@@ -138,9 +144,11 @@ class _ForwardBackward:
         return np.asarray(away.sum(axis=1))
 
     def _at_end(self) -> Floats:
+        """α_T β_T (blocks, N + 1, LANES): the people of each home in each state as the day ends."""
         return np.asarray(self._alpha[:, len(self._weights.steps) % 2] * self._beta[:, -1])
 
     def _forward_step(self, phase: int, arriving: Transitions | None, people: Floats, block: int) -> Floats:
+        """Advance one block's α to `phase`, scaled to its people. `arriving` is None at phase 0."""
         alpha, earlier = self._alpha[block, phase % 2], self._alpha[block, 1 - phase % 2]
         if arriving is not None:
             forward_backward.step_forward(

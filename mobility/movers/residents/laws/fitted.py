@@ -23,7 +23,10 @@ _NEGLIGIBLE = 1e-10
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedLaw(HomeLaw):
-    """A group is the residents of one cell. A mover remembers its row in the arrays of `forward_backward`."""
+    """From cell j, a resident goes to i with probability proportional to K_t[j, i] w(j, i) β_t+1[i].
+
+    The symbols are those of `forward_backward`. A group is one cell's residents, and a mover's MEMORY its row of β.
+    """
 
     fit: WeightFit
 
@@ -32,7 +35,7 @@ class FittedLaw(HomeLaw):
         return self.fit.weights
 
     def __getstate__(self) -> dict[str, object]:
-        """A Dask worker works out the large arrays again, which is quicker than sending them."""
+        """Pickle without the cached arrays, which a Dask worker recomputes faster than it could receive them."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
@@ -93,6 +96,7 @@ class FittedLaw(HomeLaw):
 
     @cached_property
     def _beta(self) -> tuple[Floats, Floats]:
+        """β (blocks, T + 1, N + 1, LANES) of all homes, and its scale factors (blocks, T, LANES)."""
         beta, scale = self.weights.empty_beta(len(self._homes))
         for block in zip(self._homes, beta, scale, strict=True):
             self.weights.backward_pass(*block)
@@ -114,7 +118,10 @@ class FittedLaw(HomeLaw):
         return reduce(self._advance, range(phase), shares)
 
     def _advance(self, shares: Floats, phase: int, groups: Ints | None = None) -> Floats:
-        """Shares after a step. Their columns are for these `groups` (blocks, LANES), or else for all in order."""
+        """Carry `shares` (blocks, N + 1, LANES) through a step: divide by β_t, step forward, multiply by β_t+1.
+
+        The columns belong to these `groups` (blocks, LANES), or else to all groups in order.
+        """
         if phase == HOLD:
             return shares
         (beta, scale), moves = self._beta, self.weights.steps[phase].arriving()
@@ -138,7 +145,7 @@ class FittedLaw(HomeLaw):
 
     @staticmethod
     def _by_cell(shares: Floats, homes: Ints) -> Floats:
-        """A row (N) for each column of `shares`."""
+        """`shares` as (blocks * LANES, N), with those who never left counted in their home cell."""
         by_cell = shares[:, :-1].transpose(0, 2, 1).copy().reshape(homes.size, -1)
         by_cell[np.arange(homes.size), homes.ravel()] += shares[:, -1].ravel()
         return by_cell

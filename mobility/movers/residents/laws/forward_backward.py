@@ -1,9 +1,12 @@
-"""Kernels for one step of the residents' forward and backward recursions, on LANES homes at once.
+"""Kernels for one step of the scaled forward-backward recursion over residents' paths, on LANES homes at once.
 
-Arrays (N + 1, LANES) have a column for each home and a row for each cell. The last row is for those who are at
-home and have not left it today. The weight of a trip is 1 with an end at home and otherwise `chaining`. That is
-`chaining` times 1 / `chaining` for each end at home, so a step is one sparse product with one entry a column
-scaled before it and one after.
+For a home h, α_t[j] is the weight of all paths that reach j at t, and β_t[j] that of all ways to finish the day:
+
+    α_t+1[i] = Σ_j α_t[j] K_t[j, i] w(j, i)        β_t[j] = Σ_i K_t[j, i] w(j, i) β_t+1[i]
+
+Both are (N + 1, LANES), with a column for each home. The extra row is for those who have not yet left home today. w
+is `chaining` for a trip with neither end at h, and otherwise 1. That is `chaining` divided by itself for an end at h,
+so a step is one sparse product, with the home's entry of each column rescaled before and after.
 """
 
 from typing import TypeAlias
@@ -18,7 +21,7 @@ Transitions: TypeAlias = tuple[Ints, Ints, Floats, Floats]
 
 @summing_kernel
 def _multiply(out: Floats, values: Floats, first: Ints, index: Ints, weight: Floats) -> None:
-    """out = a sparse matrix, by rows, times `values`. Four entries at a time spare most stores."""
+    """out = A @ values, for the CSR matrix A = (first, index, weight). Unrolling by four saves most stores."""
     for row in range(len(first) - 1):
         for lane in range(LANES):
             out[row, lane] = 0
@@ -41,7 +44,7 @@ def _multiply(out: Floats, values: Floats, first: Ints, index: Ints, weight: Flo
 def step_back(
     later: Floats, earlier: Floats, scale: Floats, home: Ints, transitions: Transitions, chaining: float
 ) -> None:
-    """From the weight of all paths after a step to that before it, whose columns are multiplied by their `scale`."""
+    """Compute β_t (`earlier`) from β_t+1 (`later`), with columns scaled to sum 1. `scale` gets the factors."""
     first, destination, weight, stay = transitions
     never_left = len(stay)
     for lane in range(LANES):
@@ -69,7 +72,7 @@ def step_back(
 def step_forward(
     earlier: Floats, later: Floats, home: Ints, transitions: Transitions, chaining: float
 ) -> None:
-    """From the weight of all paths up to a step to that after it. The moves are in order of destination."""
+    """Compute α_t+1 (`later`) from α_t (`earlier`). `transitions` must be by destination."""
     first, origin, weight, stay = transitions
     never_left = len(stay)
     for lane in range(LANES):
@@ -88,7 +91,7 @@ def step_forward(
 
 @kernel
 def normalize(alpha: Floats, beta: Floats, people: Floats, factor: Floats) -> None:
-    """Scale each column of `alpha` so that its product with `beta` sums to `people`. `factor` is scratch."""
+    """Scale each column of `alpha` so that Σ_j α[j] β[j] = `people`. `factor` is scratch."""
     for lane in range(LANES):
         factor[lane] = 0
     for cell in range(len(alpha)):
@@ -112,7 +115,10 @@ def path_sums(
     sums: Floats,
     chaining: float,
 ) -> None:
-    """For each move and then each stay, the weight of all paths through it but for its own. `saved` is scratch."""
+    """Fill `sums` with Σ_h α_t[j] w(j, i) β_t+1[i] for each move and then each stay. `saved` is scratch.
+
+    Times K_t[j, i], that is the edge's expected flow.
+    """
     never_left, moves = len(first) - 1, len(destination)
     for cell in range(never_left):
         total = 0.0

@@ -1,4 +1,4 @@
-"""What the laws of all movers with a home share."""
+"""The base of the laws of movers with a home, and how a run's steps map onto their day."""
 
 import math
 from abc import abstractmethod
@@ -13,20 +13,20 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.dynamics.chain import DailyChain
 from mobility.movers.law import Cohort, Hop, Law
 
-# The rows of a mover's state.
+# The rows of a mover's state. Each law defines what MEMORY holds.
 CELL, GROUP, MEMORY = range(3)
 NO_WORK = -1
 # Stands for the phase of a step in which nobody moves.
 HOLD = -1
-# Each tested mover may need its own column of probabilities, with an entry for every cell.
+# The verdict tests only a sample of movers, since each may need its own column of N probabilities.
 _LEAST_TESTED, _MOST_TESTED, _TESTED_ENTRIES = 10_000, 100_000, 30_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HomeLaw(Law):
-    """Movers fall into groups: `people` (G) live in the cell `home` (G), which never decreases.
+    """Movers fall into G groups, in order of home: `people` (G) live in the cell `home` (G).
 
-    Their day begins with the chain's step `first_slot`, and a "place" counts steps from there.
+    Their day begins at the chain's step `first_slot`. A step's *phase* is the number of steps since then.
     """
 
     chain: DailyChain
@@ -43,17 +43,18 @@ class HomeLaw(Law):
 
     @abstractmethod
     def journey_ends(self, cohort: Cohort, starts: Ints) -> sparse.csc_array:
-        """For each of these `journey_starts`, the probability (N, len(starts)) of each cell as the window ends."""
+        """P(cell at the window's end | key at its start), (N, len(starts)), for keys from `journey_starts`."""
 
     @abstractmethod
-    def hop_at(self, phase: int) -> Hop: ...
+    def hop_at(self, phase: int) -> Hop:
+        """The function that moves any of the movers through this phase of the day."""
 
     def hop(self, cohort: Cohort, step: int) -> Hop:
         phase = int(self.phases(cohort)[step])
         return self._hold if phase == HOLD else self.hop_at(phase)
 
     def phases(self, cohort: Cohort) -> Ints:
-        """The place of each of the run's steps in the day, or HOLD."""
+        """The phase (S) of each of the run's steps, or HOLD."""
         if cohort.timeline not in self._phases:
             self._phases[cohort.timeline] = day_phases(
                 cohort.timeline.slots, self.first_slot, self.chain.steps
@@ -61,10 +62,9 @@ class HomeLaw(Law):
         return self._phases[cohort.timeline]
 
     def groups(self, movers: int, ids: range) -> Ints:
-        """The group of each of these movers, out of `movers` in all.
+        """The group of each of `ids`, out of `movers` in all, by systematic sampling: exact to within one mover.
 
-        Every group gets its share to within one mover. They are dealt out in steps of the golden ratio, so that
-        any run of ids is a fair sample.
+        Ids are permuted by a golden-ratio stride, so that any range of them is a representative sample.
         """
         stride = round(movers * (math.sqrt(5) - 1) / 2)
         while math.gcd(stride, movers) != 1:
@@ -93,11 +93,10 @@ class HomeLaw(Law):
 
 
 def day_phases(slots: Ints, first_slot: int, steps: int) -> Ints:
-    """The place of each of a run's `slots` in a day of `steps` that begins at `first_slot`.
+    """The phase of each of a run's `slots`, in a day of `steps` that begins at `first_slot`.
 
-    A day is played once and to its end, whatever the clocks do, since its last steps bring people home. Steps
-    that the clocks repeat are a HOLD. Steps that they skip late in the day are made up, at the cost of the
-    next day's first ones.
+    Each day must run once and to its end across a change of clocks, since its last steps bring people home. So
+    repeated steps are a HOLD, and steps skipped late in the day are made up in place of the next day's first ones.
     """
     advances = (np.diff(slots) - 1 + steps // 2) % steps - steps // 2 + 1
     clock = (slots[0] - first_slot) % steps + np.append(0, np.cumsum(advances))

@@ -1,7 +1,7 @@
-"""Kernels that draw residents' first states and their hops, from the arrays that `forward_backward` describes.
+"""Kernels that draw residents' first states and hops by inverse-CDF sampling, with β from `forward_backward`.
 
-A hop spends a random part of the weight of all paths ahead on the stay, and then on the moves until it runs out.
-`beta` comes flat, and `columns` (G) is where each group's column of it starts for this step.
+A hop from j draws a target uniform on (0, β_t[j]). It subtracts K_t w β_t+1 of the stay and then of each move, and
+takes the edge at which nothing remains.
 """
 
 from typing import TypeAlias
@@ -21,7 +21,7 @@ _Movers: TypeAlias = tuple[Ints, Ints, Ints, Ints, Floats]
 
 @kernel
 def draw_rows(group: Ints, uniform: Floats, cumulative: Floats, row: Ints) -> None:
-    """Search each mover's column of `cumulative` (blocks, N + 1, LANES) by halves."""
+    """Draw each mover's `row` by binary search in its group's column of `cumulative` (blocks, N + 1, LANES)."""
     for i in range(len(group)):
         block, lane = group[i] // _LANES, group[i] % _LANES
         low, high = 0, cumulative.shape[1] - 1
@@ -39,7 +39,10 @@ def draw_rows(group: Ints, uniform: Floats, cumulative: Floats, row: Ints) -> No
 def draw_stays(
     movers: _Movers, beta: Floats, columns: Ints, words: Ints, totals: Floats, stay_edges: Ints, stay: Floats
 ) -> None:
-    """Let all stay, and fill in the `remainder` of their weight. Those who have some left are to move."""
+    """Give every mover its stay, and fill in the remainder of its target. It must move if that is positive.
+
+    `beta` is flat, `columns` (G) is where each group's β_t starts in it, and `totals` (G) undoes β_t's scaling.
+    """
     cell, group, row, edge, remainder = movers
     next_step = np.uint64(len(stay) + 1) * _LANES
     for i in range(len(cell)):
@@ -58,7 +61,7 @@ def draw_moves(
     moves: tuple[Ints, Ints, Ints, Floats],
     chaining: float,
 ) -> None:
-    """Move those `leaving`. `beta_next` (G, N + 1) is the weight ahead of each cell, and that over `chaining` for home."""
+    """Draw the moves of the movers `leaving`. `beta_next` (G, N + 1) is β_t+1, divided by `chaining` at home."""
     cell, group, row, edge, remainder = movers
     first, destination, edges, weight = moves
     for k in range(len(leaving)):

@@ -1,8 +1,7 @@
-"""The weights that define the residents' law, and the recursions over a day's paths.
+"""The weights K_t that define the residents' law, and the backward recursion over them.
 
-A resident of h takes a path with probability proportional to the product of its steps' weights, times `chaining`
-for each trip with neither end at h, times STRANDED if it ends elsewhere than at h, times `staying_in` if it never
-leaves h.
+A resident of h takes the path x_0 = h, x_1, ..., x_T with probability proportional to Π_t K_t[x_t, x_t+1], times
+`chaining` for each trip with neither end at h, times STRANDED if x_T ≠ h, times `staying_in` if it never leaves h.
 """
 
 import math
@@ -21,9 +20,9 @@ STRANDED = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class StepWeights:
-    """One step's moves that have a flow, with the busiest first out of each cell, and every cell's stay.
+    """One step's K_t: the moves that have a flow, with the busiest first out of each cell, and every cell's stay.
 
-    Cell j's moves are first[j]:first[j + 1]. `edge` and `weight` hold the moves and then the stays.
+    Cell j's moves are first[j]:first[j + 1]. `edge` and `weight` hold the moves and then the N stays.
     """
 
     first: Ints
@@ -33,7 +32,7 @@ class StepWeights:
 
     @classmethod
     def of(cls, chain: DailyChain, slot: int, flow: Floats) -> "StepWeights":
-        """The chain's own probabilities. Whoever is in a cell that the flows leave empty stays there."""
+        """Initial weights: the chain's probabilities, and a stay of 1 in each cell with no `flow` (E) out."""
         moves = np.flatnonzero((flow > 0) & ~chain.is_stay)
         moves = moves[np.argsort(-flow[moves], kind="stable")]
         moves = moves[stable_order(chain.origin[moves])]
@@ -54,18 +53,18 @@ class StepWeights:
         return np.searchsorted(self.destination[order], cells), origin[order], order.astype(np.uint32)
 
     def leaving(self) -> Transitions:
-        """The arguments of `step_back`."""
+        """K_t by origin, for the backward recursion."""
         return self.first, self.destination, self.weight, self.stay
 
     def arriving(self) -> Transitions:
-        """The arguments of `step_forward`."""
+        """K_t by destination, for the forward recursion."""
         first, origin, order = self._by_destination
         return first, origin, self.weight.take(order), self.stay
 
 
 @dataclass(eq=False)
 class DayWeights:
-    """The day's `steps` in the order in which residents live them."""
+    """All parameters of the law. `steps` are in order of phase."""
 
     steps: list[StepWeights]
     chaining: float
@@ -76,14 +75,14 @@ class DayWeights:
         return len(self.steps[0].stay)
 
     def empty_beta(self, blocks: int) -> tuple[Floats, Floats]:
-        """Arrays for `backward_pass` on this many blocks of homes."""
+        """Empty `beta` and `scale` for `backward_pass`, with a first axis for `blocks` blocks of homes."""
         steps = len(self.steps)
         return aligned_empty((blocks, steps + 1, self.size + 1, LANES)), np.empty((blocks, steps, LANES))
 
     def backward_pass(self, home: Ints, beta: Floats, scale: Floats, *, stranded_only: bool = False) -> None:
-        """Fill `beta` (T + 1, N + 1, LANES) with the weight of all ways to finish the day from each state.
+        """Fill `beta` (T + 1, N + 1, LANES) for one block of homes, and each step's `scale` (T, LANES).
 
-        Each step's is multiplied by its `scale` (T, LANES), which keeps the numbers in range.
+        With `stranded_only`, only the paths that end away from home count.
         """
         beta[-1] = STRANDED
         beta[-1, home, np.arange(LANES)] = 0 if stranded_only else 1
@@ -94,12 +93,12 @@ class DayWeights:
 
 
 def aligned_empty(shape: tuple[int, ...]) -> Floats:
-    """An empty array that starts on a line of the processor's cache, so that no vector lies across two."""
+    """An empty array aligned to a 64-byte cache line, so that no vector load spans two."""
     padded = np.empty(math.prod(shape) + 7)
     first = -padded.ctypes.data % 64 // 8
     return padded[first : first + math.prod(shape)].reshape(shape)
 
 
 def in_blocks(values: Ints | Floats) -> np.ndarray:
-    """Values in rows of LANES, the last one filled up with zeros."""
+    """Values in rows of LANES, with the last row padded with zeros."""
     return np.pad(values, (0, -len(values) % LANES)).reshape(-1, LANES)

@@ -1,4 +1,4 @@
-"""Connecting to a Dask scheduler, or starting a cluster on this machine."""
+"""Connecting to a Dask cluster, checking that it runs our code, and explaining its failures."""
 
 import hashlib
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ _INSTALL = (
 
 @contextmanager
 def connected(scheduler: str | None, workers: int | None) -> Iterator[distributed.Client]:
+    """Yield a client of `scheduler`, or of a new local cluster of `workers`, once it has a worker."""
     with ExitStack() as stack:
         address = stack.enter_context(local_cluster(workers)) if scheduler is None else scheduler
         try:
@@ -46,8 +47,10 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[distribute
 
 
 def _require_package(client: distributed.Client, scheduler: str) -> None:
+    """Refuse a cluster whose scheduler or workers lack this package, or have other code for the movers."""
+
     def sampler_digest() -> str | None:
-        """An inner function travels whole, so this one runs where the package is missing."""
+        """A hash of mobility/movers. An inner function is pickled by value, so it runs without the package."""
         if not (spec := find_spec("mobility")) or not spec.origin:
             return None
         files = sorted((Path(spec.origin).parent / "movers").rglob("*.py"), key=Path.as_posix)

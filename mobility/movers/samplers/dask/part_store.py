@@ -21,13 +21,14 @@ _PART = r"part-\d{7}-\d{12}\.parquet"
 # No repr: the URL may hold a password, and Dask logs the arguments of failed tasks.
 @dataclass(frozen=True, repr=False)
 class PartStore:
-    """`run_tag` is in the name of each partial file of this run, and of no other."""
+    """Writes each part under a hidden name that ends in `run_tag`, unique to this run, and then renames it."""
 
     url: str
     run_tag: str
 
     @classmethod
     def claim(cls, url: str) -> "PartStore":
+        """Create the location, and refuse one that is not empty."""
         with _opened(url) as (filesystem, folder):
             is_taken = filesystem.exists(folder) and filesystem.ls(folder)
             filesystem.makedirs(folder, exist_ok=True)
@@ -48,7 +49,7 @@ class PartStore:
             filesystem.mv(hidden, f"{folder}/{part_name(hops)}")
 
     def close(self, parts: int) -> None:
-        """Remove what workers left as they died, and check that all `parts` have arrived."""
+        """Remove the partial files of this run's dead workers, and check that all `parts` have arrived."""
         with _opened(self.url) as (filesystem, folder):
             filesystem.invalidate_cache()
             names = {path: path.rpartition("/")[2] for path in filesystem.ls(folder, detail=False)}
@@ -62,7 +63,7 @@ class PartStore:
 
 @contextmanager
 def _opened(url: str) -> Iterator[tuple[fsspec.AbstractFileSystem, str]]:
-    """Each kind of store has errors of its own, which may quote the URL. Only their cleaned text gets out."""
+    """Yield the URL's file system and path. Any error becomes a ConfigError with the password removed."""
     try:
         yield fsspec.url_to_fs(url)
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Summaries of some of a step's movers, which merge into the summary of all."""
+"""Mergeable summaries of a chunk of movers in one step: exact moments, and histograms for the medians."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,10 +13,10 @@ from mobility.movers.samplers.hops import EdgeGroups
 
 @dataclass(frozen=True, eq=False)
 class PartialSummary:
-    """`means` and `squares` (2, E) are of length and of time.
+    """By edge, the `means` and the sums of squared deviations, `squares` (2, E), of length and of time.
 
-    `histogram` counts hops by (length or time, edge, bin). It is a flat array where that is no larger than the hops.
-    Otherwise it is a tally, as `journeys` is: sorted keys in row 0 and their counts in row 1.
+    `histogram` counts hops by (length or time, edge, bin). It is a flat array if that is no larger than the hops.
+    Otherwise it is a sparse tally, as `journeys` is: sorted keys in row 0 and their counts in row 1.
     """
 
     counts: Ints
@@ -28,12 +28,12 @@ class PartialSummary:
 
 
 def summary_bytes(movers: int, edges: int, bins: int) -> int:
-    """About the most that the `PartialSummary` of so many movers holds."""
+    """An estimate of the greatest size of one `PartialSummary` of this many movers."""
     return 40 * edges + (4 * edges * bins if edges * bins <= movers else 32 * movers)
 
 
 def bin_ranges(plan: Plan, step: int, bins: int) -> tuple[Floats, Floats]:
-    """Where each edge's bins start and how wide they are (2, E): over its lengths, and over the step."""
+    """Each histogram's lower end and bin width (2, E). Lengths span the edge's bounds, and times the step."""
     bounds = plan.bounds(step).astype(float)
     low = np.stack([bounds[:, 0], np.zeros(len(bounds))])
     minutes = np.where(bounds[:, 3] == 0, 0, plan.timeline.minutes[step])
@@ -58,7 +58,7 @@ def partial_summary(plan: Plan, step: int, groups: EdgeGroups, bins: int) -> Par
 
 
 def merge(parts: Sequence[PartialSummary]) -> PartialSummary:
-    """Means and squares combine by the formula of Chan, Golub and LeVeque, which does not cancel."""
+    """Pool summaries. Moments combine by the numerically stable formula of Chan, Golub and LeVeque."""
     counts = np.sum([part.counts for part in parts], axis=0)
     means = np.sum([part.means * part.counts for part in parts], axis=0) / np.maximum(counts, 1)
     squares = np.sum([part.squares + part.counts * (part.means - means) ** 2 for part in parts], axis=0)
@@ -75,6 +75,7 @@ def merge(parts: Sequence[PartialSummary]) -> PartialSummary:
 
 
 def finish(plan: Plan, step: int, parts: Sequence[PartialSummary], bins: int) -> StepSummary:
+    """Merge all chunks into the step's summary. A median is the middle of its bin, or exact for up to two hops."""
     whole, (low, width) = merge(parts), bin_ranges(plan, step, bins)
     used = np.flatnonzero(whole.counts)
     keys, tallies = (None, whole.histogram) if whole.histogram.ndim == 1 else whole.histogram
@@ -95,6 +96,7 @@ def finish(plan: Plan, step: int, parts: Sequence[PartialSummary], bins: int) ->
 
 
 def _add_histograms(histograms: list[Ints]) -> Ints:
+    """Sum flat histograms and sparse tallies. The sum is flat if any of them is."""
     flat, tallies = ([one for one in histograms if one.ndim == rank] for rank in (1, 2))
     if not flat:
         return _add_tallies(tallies)
@@ -119,7 +121,7 @@ def _add_tallies(tallies: list[Ints]) -> Ints:
 def _bin(
     grouped: Floats, starts: Ints, low: Floats, width: Floats, bins: int, out: Ints, counting: bool
 ) -> None:
-    """Count each hop's two keys in `out`, or else list them there."""
+    """Find each hop's bins of length and of time. Count them in `out` if `counting`, or else list their keys."""
     edges, top = low.shape[1], bins - 1.0
     for edge in range(edges):
         for kind in range(2):

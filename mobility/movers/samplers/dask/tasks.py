@@ -1,6 +1,6 @@
-"""The Dask tasks of a run: one for each share of the movers and stretch of steps.
+"""The Dask tasks of a run: one for each chunk of movers and batch of steps.
 
-A task is a pure function of the stretch before, and writes its parts under fixed names. When a worker dies,
+A task is a pure function of the chunk's previous task, and writes its parts under fixed names. When a worker dies,
 Dask runs its tasks again, and they write the same parts again.
 """
 
@@ -41,11 +41,13 @@ class _TaskInputs:
 
 
 def sample_on_cluster(plan: Plan, url: str | None, sampler: "DaskSampler") -> Generator[StepSummary]:
+    """Yield each step's summary from the sampler's cluster. Workers write the hops under `url`, if it is given."""
     with connected(sampler.scheduler, sampler.workers) as client:
         yield from _run_tasks(client, plan, url, sampler)
 
 
 def _run_tasks(client: Client, plan: Plan, url: str | None, sampler: "DaskSampler") -> Iterator[StepSummary]:
+    """Submit tasks a few batches ahead of the caller, and merge each batch's summaries by tree reduction."""
     chunk, threads, bins = sampler.movers_per_task, sampler.threads, sampler.median_bins
     store = PartStore.claim(url) if url else None
     chunks = [range(first, min(first + chunk, plan.movers)) for first in range(0, plan.movers, chunk)]
@@ -77,7 +79,7 @@ def _run_tasks(client: Client, plan: Plan, url: str | None, sampler: "DaskSample
 
 
 def _step_batches(plan: Plan, chunk: int, bins: int) -> list[range]:
-    """A task keeps a summary of each of its steps, so on a large network it makes only one."""
+    """Split the run's steps into those of single tasks, limited by their hops and their summaries' memory."""
     within_memory = _SUMMARY_BYTES // partial.summary_bytes(chunk, len(plan.chain.origin), bins)
     size = max(min(_HOPS_PER_TASK // chunk, within_memory, _MOST_STEPS), 1)
     steps = range(len(plan.timeline))
@@ -85,12 +87,13 @@ def _step_batches(plan: Plan, chunk: int, bins: int) -> list[range]:
 
 
 def _placements(client: Client) -> Iterator[dict[str, object]]:
-    """The present workers in turn. Left to itself, Dask gives every share to the one that holds the plan."""
+    """Round-robin `submit` options. Left to itself, Dask gives every chunk to the worker that holds the plan."""
     places = sorted((turn, worker) for worker, count in client.nthreads().items() for turn in range(count))
     return cycle([{"workers": [worker], "allow_other_workers": True} for _, worker in places] or [{}])
 
 
 def _advance(inputs: _TaskInputs, ids: range, previous: _Advanced | None, steps: range) -> _Advanced:
+    """The main task: move one chunk through `steps`, write its parts, and return its state and summaries."""
     with ThreadPool(inputs.threads) as pool:
         movers = Movers(inputs.plan, ids, pool, previous[0] if previous else None)
         groups, summaries = movers.new_groups(), []

@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 
 def read_json(path: Path) -> Config:
-    """One of our own JSON files."""
+    """Read a JSON object that this program wrote, and report the file as damaged if that fails."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
@@ -31,6 +31,7 @@ def read_json(path: Path) -> Config:
 
 
 def damage(path: Path, cause: object) -> InputError:
+    """The error for a file that is damaged or missing."""
     state = f"is damaged ({' '.join(str(cause).split())[:200]})" if path.exists() else "is missing"
     return InputError(f"{path} {state}. Restore it from a copy, or run it again into a new folder.")
 
@@ -55,12 +56,15 @@ def read_record(folder: Path) -> Config:
 
 
 class RunFolder(OwnedFolder):
+    """The files that this program wrote in a run's folder."""
+
     def __init__(self, path: Path) -> None:
         is_ours = (path / names.RECORD).exists() or (path / names.JOB).exists()
         super().__init__(path, before_journals=names.FIRST_RUN_FILES if is_ours else ())
 
     @contextmanager
     def locked(self) -> Iterator[None]:
+        """Hold the folder's lock within the block, or refuse at once if another run holds it."""
         try:
             with filelock.FileLock(self.path / names.LOCK, timeout=0):
                 yield
@@ -70,7 +74,7 @@ class RunFolder(OwnedFolder):
             ) from None
 
     def save(self, results: Results) -> None:
-        """Metrics join those that are there, and those that are not finite are left out."""
+        """Write the tables and files, and add the finite metrics to those in `metrics.json`."""
         for name, table in results.tables.items():
             with self.writing(names.table(name)) as partial:
                 if isinstance(table, pd.DataFrame):
@@ -86,6 +90,7 @@ class RunFolder(OwnedFolder):
             self.write_json(names.METRICS, {**self._metrics(), **finite}, amend=True)
 
     def discard(self, *, tables: Iterable[str], metrics: Iterable[str]) -> None:
+        """Remove these tables and metrics, if the run has them."""
         self.remove(*map(names.table, tables))
         if (stale := set(metrics)) & (present := self._metrics()).keys():
             kept = {name: value for name, value in present.items() if name not in stale}

@@ -6,12 +6,15 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
+from numpy.typing import NDArray
 
 from mobility.compute.arrays import Ints
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError
+from mobility.timeline import Time
 
 if TYPE_CHECKING:
     from mobility.runs.run import Run
@@ -20,7 +23,7 @@ MoverIds = range | Sequence[int] | None
 
 
 def chosen_movers(run: Run, movers: MoverIds) -> Ints:
-    """Their `pep_id`s, in order."""
+    """The sorted, distinct `pep_id`s of `movers`, or all for None. Refuses ids that the run lacks."""
     if movers is None:
         return np.arange(run.movers)
     ids = np.array(checks.items("movers", movers, example="[0,1,2]"))
@@ -48,3 +51,9 @@ def read_hops(run: Run, movers: Ints) -> Iterator[pa.RecordBatch]:
         raise InputError(
             f"The trajectories of {run.path} hold {count:,} of {expected:,} hops. Restore them, or rerun it."
         )
+
+
+def local_times(time: Time, times: NDArray[np.datetime64]) -> pd.DatetimeIndex:
+    """Times of a run's timeline, which are UTC if it has a time zone, converted to that zone."""
+    index = pd.DatetimeIndex(times)
+    return index if time.zone is None else index.tz_localize("UTC").tz_convert(time.zone)

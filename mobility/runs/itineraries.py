@@ -1,4 +1,4 @@
-"""Hops as people would tell them: trips between points at times of the clock, and the stays in between."""
+"""Hops as itineraries: trips between points at clock times, and the stays in between."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.compute.progress import track
 from mobility.files.output.parquet import indices_of
-from mobility.runs.hops import MoverIds, chosen_movers, hop_count, read_hops
-from mobility.runs.scatter import Scatter, uniform
+from mobility.runs.hops import MoverIds, chosen_movers, hop_count, local_times, read_hops
+from mobility.runs.scatter import CellPoints, uniform
 
 if TYPE_CHECKING:
     from mobility.runs.run import Run
@@ -44,43 +44,46 @@ class Stays:
 
     @property
     def before_moves(self) -> Ints:
-        """The stays that a move ends. It leads to the next stay."""
+        """The indices of the stays that end in a move. The move from stay i leads to stay i + 1."""
         return np.flatnonzero(self.number[1:] > 0)
 
     @property
     def before_trips(self) -> Ints:
-        """The same, without the moves that only close the day."""
+        """`before_moves` without the unobserved moves, which only close the day."""
         return self.before_moves[~self.is_unobserved[self.before_moves]]
 
 
 def stays(run: Run, movers: MoverIds) -> Iterator[Stays]:
-    """A group of movers at a time, so that memory does not grow with their number."""
-    chosen, scatter = chosen_movers(run, movers), Scatter(run.network.cells, run.config["seed"])
-    anchors = _anchors(run)
+    """The movers' stays, a group of movers at a time, so that memory does not grow with their number."""
+    chosen, scatter = chosen_movers(run, movers), CellPoints(run.network.cells, run.config["seed"])
+    activity_cells = _activity_cells(run)
     groups = np.array_split(chosen, min(len(chosen), -(-hop_count(run, chosen) // _HOPS_AT_ONCE)))
     for group in track(groups, "Reading trips", len(groups)):
-        yield _stays(run, group, scatter, anchors)
+        yield _stays(run, group, scatter, activity_cells)
 
 
 def expected_trips(run: Run, movers: MoverIds) -> float:
+    """About how many trips these movers make in the run."""
     return hop_count(run, chosen_movers(run, movers)) * float(run.table("day")["moving_share"].mean())
 
 
 def trip_table(run: Run, movers: MoverIds) -> pd.DataFrame:
+    """All trips of these movers, as `Run.trips` returns them."""
     needed = expected_trips(run, movers) * _BYTES_PER_TRIP
     require_memory(needed, "These trips", "Pick some movers, as in movers=range(1000), or export them.")
     return pd.concat([trips_of(run, group) for group in stays(run, movers)], ignore_index=True)
 
 
 def trips_of(run: Run, group: Stays) -> pd.DataFrame:
+    """A row for each trip between the group's stays."""
     before = group.before_trips
     ends, mover = {"origin": before, "destination": before + 1}, group.mover[before]
     ids, activities = pd.Index(run.chain.cells), pd.Index(ACTIVITIES)
     table = {
         "pep_id": mover,
         "trip": np.arange(len(mover)) - np.searchsorted(mover, mover),
-        "departure_time": on_the_clock(run, group.ended[before]),
-        "arrival_time": on_the_clock(run, group.began[before + 1]),
+        "departure_time": clock_times(run, group.ended[before]),
+        "arrival_time": clock_times(run, group.began[before + 1]),
         **{end: pd.Categorical.from_codes(group.cell[stay], ids) for end, stay in ends.items()},
         **{
             f"{end}_{axis}": getattr(group, axis)[stay]
@@ -96,21 +99,21 @@ def trips_of(run: Run, group: Stays) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def on_the_clock(run: Run, seconds: Ints) -> pd.DatetimeIndex:
+def clock_times(run: Run, seconds: Ints) -> pd.DatetimeIndex:
     """Seconds from the run's start as times, in the run's zone if it has one."""
-    times = pd.DatetimeIndex(run.time.timeline.times[0] + seconds.astype("timedelta64[s]"))
-    return times if run.time.zone is None else times.tz_localize("UTC").tz_convert(run.time.zone)
+    return local_times(run.time, run.time.timeline.times[0] + seconds.astype("timedelta64[s]"))
 
 
-def _anchors(run: Run) -> dict[str, Ints]:
-    """Each mover's cell for the activities that have one, or -1."""
+def _activity_cells(run: Run) -> dict[str, Ints]:
+    """For work and for home, each resident's cell, or -1 for none. Empty for memoryless movers."""
     if not run.has_residents:
         return {}
     homes, ids = run.table("homes").sort_values("pep_id"), pd.Index(run.chain.cells)
     return {name: ids.get_indexer(pd.Index(homes[name])) for name in ("work", "home") if name in homes}
 
 
-def _stays(run: Run, group: Ints, scatter: Scatter, anchors: dict[str, Ints]) -> Stays:
+def _stays(run: Run, group: Ints, scatter: CellPoints, activity_cells: dict[str, Ints]) -> Stays:
+    """The stays of the movers in `group`. Each move departs at a uniform random time that lets it end in its step."""
     timeline, moves = run.time.timeline, _moves(run, group)
     mover, step, cell = (moves[name].to_numpy() for name in ("pep_id", "step", "cell"))
     boundaries, is_first = (timeline.times - timeline.times[0]).astype(np.int64), step < 0
@@ -119,7 +122,7 @@ def _stays(run: Run, group: Ints, scatter: Scatter, anchors: dict[str, Ints]) ->
     wait = uniform(run.config["seed"], 0, mover, step) * (allowed - seconds)
     departure, is_last = boundaries[step] + wait.astype(np.int64), np.roll(is_first, -1)
     activity = np.zeros(len(mover), np.int8)
-    for name, cells in anchors.items():
+    for name, cells in activity_cells.items():
         activity[cells[mover] == cell] = ACTIVITIES.index(name)
     lat, lng = scatter.points(mover, cell)
     return Stays(

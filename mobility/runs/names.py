@@ -14,6 +14,7 @@ SWEEP, JOB, SUMMARY_CSV, SUMMARY_PARQUET = "sweep.json", "job.json", "summary.cs
 
 
 def table(name: str) -> str:
+    """The file name of a table."""
     return f"{name}.parquet"
 
 

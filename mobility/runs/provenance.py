@@ -34,6 +34,7 @@ def input_files(config: Mapping[str, object]) -> dict[str, Config]:
 
 
 def _files_named(key: str, path: Path) -> list[Path]:
+    """The files that a setting's value names: a saved network's tables, a shapefile's parts, or a glob's matches."""
     try:
         if key == "overlay.path" and (path.is_dir() or path.suffix == ".parquet"):
             found = [
@@ -60,12 +61,13 @@ def _sha256(path: Path) -> str:
 
 @cache
 def _digest(path: Path, _version: tuple[int, int, int]) -> str:
-    """Several settings, and every job of a sweep, may name one large file."""
+    """The file's SHA-256, cached by its size and times, since every job of a sweep may name one large file."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def versions() -> dict[str, str]:
+    """The versions of Python and of the packages that affect results."""
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:

@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 
 from mobility import runs, space
 from mobility.compute.arrays import Floats
+from mobility.compute.limits import optional_library
 from mobility.config.recording import Config
 from mobility.dynamics.chain import DailyChain
 from mobility.errors import InputError, MobilityError, suggest
@@ -25,8 +26,7 @@ from mobility.network.network import Network
 from mobility.network.saved import region_name
 from mobility.network.tables import read_network
 from mobility.runs import names
-from mobility.runs.cautions import cautions
-from mobility.runs.display import facts_html
+from mobility.runs.display import facts_html, run_warnings
 from mobility.runs.folder import RunFolder, damage, read_json, read_record
 from mobility.timeline import Time
 
@@ -109,13 +109,13 @@ class Run:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """The run's figures by name, the same as in MLflow."""
+        """The run's metrics by name, the same as in MLflow."""
         return read_json(self.path / names.METRICS)
 
     @property
     def warnings(self) -> list[str]:
         """What casts doubt on the results whatever the verdict, such as many trips dropped or a poor score."""
-        return list(cautions(self.metrics))
+        return list(run_warnings(self.metrics))
 
     @property
     def movers(self) -> int:
@@ -200,7 +200,7 @@ class Run:
                 f"The run in {self.path} kept no trajectories. Make a new run with sampler.trajectories=true."
             )
         if "://" in location:
-            return runs.remote_dataset(location)
+            return _remote_dataset(location)
         if not (parts := sorted((self.path / location).glob(names.PART))):
             raise InputError(
                 f"The trajectories are gone from {self.path / location}. Restore them, or rerun the run."
@@ -268,8 +268,8 @@ class Run:
         if self.record["trajectories"] == names.TRAJECTORIES:
             parts = sorted((self.path / names.TRAJECTORIES).glob(names.PART))
             suspects += [f"{names.TRAJECTORIES}/{part.name}" for part in parts] or [names.TRAJECTORIES]
-        strangers = set(self.folder.foreign(*suspects)) - set(names.IN_EVERY_RUN)
-        broken = [name for name in suspects if name not in strangers and not _is_whole(self.path / name)]
+        foreign = set(self.folder.foreign(*suspects)) - set(names.IN_EVERY_RUN)
+        broken = [name for name in suspects if name not in foreign and not _is_whole(self.path / name)]
         return sorted({*self.folder.damaged(), *broken})
 
     @contextmanager
@@ -300,8 +300,18 @@ class Run:
         return sorted(path.stem for path in self.path.glob(names.table("[!.]*")))
 
 
+def _remote_dataset(url: str) -> ds.Dataset:
+    """The trajectories that a cluster wrote outside the run folder."""
+    fsspec = optional_library("fsspec", "Remote trajectories need fsspec. Add it with: pip install fsspec")
+    try:
+        filesystem, folder = fsspec.url_to_fs(url)
+        return ds.dataset(str(folder), format="parquet", filesystem=filesystem)  # type: ignore[no-any-return, unused-ignore]
+    except FileNotFoundError as error:
+        raise InputError(f"The trajectories are gone from {url}. Restore them, or rerun the run.") from error
+
+
 def _is_whole(path: Path) -> bool:
-    """Parquet and zip files keep their index at the end, so one that is cut short has none."""
+    """Whether a Parquet, JSON or zip file opens. One that is cut short lacks its closing index or brace."""
     try:
         if path.suffix == ".parquet":
             pq.read_metadata(path)

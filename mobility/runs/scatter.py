@@ -1,4 +1,4 @@
-"""Points spread evenly within cells, and other draws that depend only on whom they are for."""
+"""Points spread evenly within cells, from random numbers that depend only on the seed, the mover and the cell."""
 
 import numpy as np
 import shapely
@@ -11,7 +11,7 @@ _ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 
 
 def uniform(seed: int, stream: int, mover: Ints, key: Ints) -> Floats:
-    """A number in (0, 1) for each mover and key, by SplitMix64's mixing. Any choice of movers gives the same."""
+    """A counter-based uniform number in (0, 1) for each mover and key, hashed by SplitMix64's mixing function."""
     state = np.full(len(mover), seed, np.uint64)
     for word in (np.full(len(mover), stream), mover, key):
         state = state + (word.astype(np.uint64) + np.uint64(1)) * _GOLDEN
@@ -20,7 +20,7 @@ def uniform(seed: int, stream: int, mover: Ints, key: Ints) -> Floats:
     return ((state >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-class Scatter:
+class CellPoints:
     """Gives each mover one point of their own in each cell, so that home is the same place every day."""
 
     def __init__(self, cells: Cells, seed: int) -> None:
@@ -34,7 +34,7 @@ class Scatter:
         self._cumulative = np.append(0, np.cumsum(area / np.where(self._has_area, total, 1)[cell]))
 
     def points(self, mover: Ints, cell: Ints) -> tuple[Floats, Floats]:
-        """Latitudes and longitudes."""
+        """The latitude and longitude of each mover in its cell: uniform in a triangle that is drawn by its area."""
         lat, lng, spread = self._cells.lat[cell], self._cells.lng[cell], self._has_area[cell]
         mover, cell = mover[spread], cell[spread]
         which, along, across = (uniform(self._seed, stream, mover, cell) for stream in (1, 2, 3))

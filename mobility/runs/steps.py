@@ -19,7 +19,7 @@ _EDGES_AT_ONCE = 250_000
 def write_steps(
     plan: Plan, summaries: Iterable[StepSummary], od_file: Path, population_file: Path
 ) -> Ints | None:
-    """Returns the journeys over the plan's window, if it has one."""
+    """Write both tables as the steps arrive. Returns the journeys over the plan's window, if it has one."""
     chain, ids, steps = plan.chain, pa.array(plan.chain.cells), len(plan.timeline)
     waiting, expected = track(summaries, "Sampling", steps), plan.expected_movers()
     first, journeys, at_once = 0, None, min(max(_EDGES_AT_ONCE // len(chain.origin), 1), 200)
@@ -66,6 +66,7 @@ def _od_table(
 def _population_table(
     plan: Plan, ids: Column, first: int, realized: Sequence[Ints], expected: Iterator[Floats]
 ) -> pa.Table:
+    """The rows of the step boundaries from `first` on. Takes one array from `expected` for each of `realized`."""
     times, size = plan.timeline.times[first : first + len(realized)], plan.chain.size
     return arrow_table(
         {

@@ -55,9 +55,10 @@ def short_label(values: Mapping[str, object]) -> str:
 
 @dataclass(frozen=True)
 class Job:
-    """`varied` holds this job's value of each swept key, as typed. `error` is None once its run is complete.
+    """One job of a sweep, as its `job.json` records it.
 
-    `failed_strictly` is a FAIL under `verification.strict`, which leaves the run complete all the same.
+    `varied` holds its value of each swept key, as typed. `error` is None once its run is complete. `failed_strictly`
+    is a FAIL under `verification.strict`, which leaves the run complete all the same.
     """
 
     folder: Path
@@ -79,14 +80,14 @@ class Job:
 
     def save(self) -> None:
         require_job_folder(self.folder)
-        RunFolder(self.folder).write_json(names.JOB, _saved(self), amend=True)
+        RunFolder(self.folder).write_json(names.JOB, _json_fields(self), amend=True)
 
     def run(self) -> Run:
         return load_run(self.folder)
 
 
 def require_job_folder(folder: Path) -> None:
-    """A job may use a folder that is new, or that an earlier job or run of ours used."""
+    """Refuse a job's folder unless it is new, empty, or was used by an earlier job or run of ours."""
     if folder.exists() and not folder.is_dir():
         raise InputError(
             f"{folder} is a file, where a job's folder should go. Choose another hydra.sweep.dir."
@@ -100,6 +101,7 @@ def require_job_folder(folder: Path) -> None:
 
 
 def _is_ours(folder: Path) -> bool:
+    """Whether this program wrote the folder: it has a journal, a run or a readable `job.json`."""
     if (folder / JOURNAL).exists() or all(
         (folder / name).exists() for name in (names.RECORD, names.MATRICES)
     ):
@@ -112,11 +114,11 @@ def _is_ours(folder: Path) -> bool:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`id` lasts through resumptions. `attempt` is new each time, which tells today's jobs from earlier ones.
+    """A sweep, as its `sweep.json` records it. `id` stays when it is resumed, and `attempt` is new each time.
 
-    `tracking` holds the `uri` and `experiment` to log to, and `parent` the sweep's MLflow id there. `objective`
-    names the metrics that the jobs return, and `targets` the values from which some of them are distances. A
-    search has `directions` and, once it has ended, the numbers of its `best` jobs.
+    `tracking` holds the `uri` and `experiment` to log to, and `parent` the sweep's MLflow id there. `objective` names
+    the metrics that the jobs return, and `targets` the values from which some of them are distances. A search has
+    `directions` and, once it has ended, the numbers of its `best` jobs.
     """
 
     folder: Path
@@ -174,9 +176,12 @@ class Sweep:
         return OwnedFolder(self.folder, before_journals=_FIRST_FILES if is_begun else ())
 
     def save(self) -> None:
-        self.files.write_json(names.SWEEP, {"format_version": FORMAT_VERSION, **_saved(self)}, amend=True)
+        self.files.write_json(
+            names.SWEEP, {"format_version": FORMAT_VERSION, **_json_fields(self)}, amend=True
+        )
 
     def jobs(self) -> list[Job]:
+        """The jobs of this attempt, in order."""
         found = (Job.open(path.parent) for path in self.folder.rglob(names.JOB) if _is_ours(path.parent))
         return sorted((job for job in found if job.attempt == self.attempt), key=lambda job: job.number)
 
@@ -191,11 +196,12 @@ class Sweep:
         return pd.DataFrame(rows)
 
 
-def _saved(record: Job | Sweep) -> Config:
+def _json_fields(record: Job | Sweep) -> Config:
     return {key: value for key, value in asdict(record).items() if key != "folder"}
 
 
 def _read(path: Path, kinds: Mapping[str, object]) -> Config:
+    """Read a job's or a sweep's JSON file, and check its format version and the type of each key in `kinds`."""
     saved = read_json(path)
     if isinstance(version := saved.get("format_version"), int) and version > FORMAT_VERSION:
         raise InputError(
@@ -207,5 +213,5 @@ def _read(path: Path, kinds: Mapping[str, object]) -> Config:
 
 
 def best_config_name(number: int, count: int) -> str:
-    """Several objectives leave several best jobs, which are told apart by their numbers."""
+    """The file for the config of best job `number`. It has the number only if there are several best jobs."""
     return BEST_CONFIGS.replace("*", "" if count == 1 else f"-{number}")

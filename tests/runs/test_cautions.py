@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mobility.dynamics.fixed_point import separate_parts
-from mobility.runs.cautions import cautions
+from mobility.runs.display import run_warnings
 from tests.helpers import chain_of
 
 READ = {"trips_read": 1000, "trips_on_other_days": 900, "rows_read": 500}
@@ -26,14 +26,16 @@ READ = {"trips_read": 1000, "trips_on_other_days": 900, "rows_read": 500}
     ],
 )
 def test_each_doubt_is_told(metrics, words):
-    (warning,) = cautions(metrics)
+    (warning,) = run_warnings(metrics)
     assert words in warning
 
 
 def test_a_sound_run_has_none(default_run):
     assert default_run.warnings == []
-    assert not list(cautions({**READ, "trips_dropped": 90, "trips_filtered": 90}))
-    assert not list(cautions({**READ, "trips_dropped": 1, "heldout_cpc": 0.7, "baseline_gravity_cpc": 0.6}))
+    assert not list(run_warnings({**READ, "trips_dropped": 90, "trips_filtered": 90}))
+    assert not list(
+        run_warnings({**READ, "trips_dropped": 1, "heldout_cpc": 0.7, "baseline_gravity_cpc": 0.6})
+    )
 
 
 def test_a_run_at_walking_pace_on_small_cells_is_warned_of(pipeline, tmp_path):
@@ -58,7 +60,7 @@ def test_parts_are_groups_with_travel_and_not_lone_cells():
 
 def test_residents_whose_days_are_not_believable_are_warned_of():
     one_way, restless = {"unobserved_share": 0.5}, {"trips_per_person": 15.9}
-    assert "data.kind=commuting" in " ".join(cautions({"residents": 9, **one_way}))
-    assert "15.9 trips a day" in " ".join(cautions({"residents": 9, **restless}))
-    assert "residents" not in " ".join(cautions(one_way))
-    assert not list(cautions({"residents": 9, "trips_per_person": 2.4}))
+    assert "data.kind=commuting" in " ".join(run_warnings({"residents": 9, **one_way}))
+    assert "15.9 trips a day" in " ".join(run_warnings({"residents": 9, **restless}))
+    assert "residents" not in " ".join(run_warnings(one_way))
+    assert not list(run_warnings({"residents": 9, "trips_per_person": 2.4}))

@@ -85,7 +85,8 @@ def test_a_damaged_file_is_named(small, tmp_path, name, use, kept):
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     with pytest.raises(m.MobilityError, match=re.escape(f"{name} is damaged")):
         use(m.load_run(tmp_path / "run"))
-    assert name == "run.json" or m.load_run(tmp_path / "run").damaged() == [name]
+    if name != "run.json":  # Without its record, the run does not open.
+        assert m.load_run(tmp_path / "run").damaged() == [name]
 
 
 def test_a_disk_with_no_room_for_a_new_record_leaves_the_status_failed(tmp_path, monkeypatch):
@@ -110,4 +111,4 @@ def test_only_one_mechanism_removes_files():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Attribute) and node.attr in ("unlink", "rmtree")
     }
-    assert removers == {"files/owned.py", "files/atomic.py"}
+    assert removers == {"files/output/owned.py"}

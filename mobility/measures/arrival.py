@@ -1,4 +1,4 @@
-"""First arrival: paths that leave a cell in a window's first step, and end at their first visit to a target.
+"""First passage: paths that leave a cell in a window's first step, and end at their first arrival at a target.
 
 Each target has its own copy of the walk, from which whatever reaches the target or the origin is taken out.
 Nothing is subtracted, so the smallest probabilities keep their precision and impossible ones are exactly 0.
@@ -15,7 +15,7 @@ from mobility.compute.kernels import kernel
 from mobility.compute.progress import track
 from mobility.compute.threads import ThreadPool
 from mobility.dynamics.chain import DailyChain
-from mobility.measures.request import Request
+from mobility.measures.request import MeasureRequest
 
 _TARGETS_AT_ONCE = 32
 _SAMPLED_ORIGINS = 64
@@ -32,7 +32,7 @@ class Arrivals:
 
 
 class FirstArrival:
-    """The steps `slots` of a chain whose hops have the mean lengths `length_m` (T, E)."""
+    """Called with an origin, gives its `Arrivals` in the steps `slots`. `length_m` (T, E) is the hops' mean length."""
 
     def __init__(self, chain: DailyChain, slots: Ints, length_m: Floats) -> None:
         used, self._first, self._destination = _usable_edges(chain, slots)
@@ -41,9 +41,9 @@ class FirstArrival:
         self._length_m = np.ascontiguousarray(length_m[slots][:, used], float)
 
     def __call__(self, origin: int, *, only_return: bool = False) -> Arrivals:
-        cells, within = _reach(self._first, self._destination, origin, self._steps)
+        cells, within = _breadth_first(self._first, self._destination, origin, self._steps)
         targets = 1 if only_return else len(cells)
-        probability, length_m = _walk(
+        probability, length_m = _propagate(
             self._first, self._destination, self._probability, self._length_m, cells, within, targets
         )
         found = np.flatnonzero(probability)
@@ -52,7 +52,9 @@ class FirstArrival:
         return Arrivals(cells[found], probability[found], length_m[found] / probability[found], is_single_hop)
 
 
-def arrivals_by_block(request: Request, *, only_return: bool = False) -> Iterator[tuple[Ints, Arrivals]]:
+def arrivals_by_block(
+    request: MeasureRequest, *, only_return: bool = False
+) -> Iterator[tuple[Ints, Arrivals]]:
     """For each block of origins, the origin of each row, and the rows."""
     arrival = FirstArrival(request.source.chain, request.slots, request.source.mean_length_m)
     with ThreadPool(request.threads) as pool:
@@ -68,22 +70,22 @@ def arrival_work(chain: DailyChain, slots: Ints, origins: Ints) -> float:
     _, first, destination = _usable_edges(chain, slots)
     sample, total = origins[:: max(1, len(origins) // _SAMPLED_ORIGINS)], 0.0
     for origin in sample.tolist():
-        cells, within = _reach(first, destination, origin, len(slots))
+        cells, within = _breadth_first(first, destination, origin, len(slots))
         edges = np.cumsum(np.diff(first)[cells])
         total += len(cells) * float(edges[within[:-1] - 1].sum())
     return total * len(origins) / len(sample)
 
 
 def _usable_edges(chain: DailyChain, slots: Ints) -> tuple[Ints, Ints, Ints]:
-    """The edges that can be taken in these steps, where each cell's start among them, and their ends."""
+    """The edges that can be taken in these steps, and their graph in CSR form: row pointers and destinations."""
     used = np.flatnonzero(chain.probability[slots].any(axis=0))
     first = np.searchsorted(chain.origin[used], np.arange(chain.size + 1))
     return used, first, chain.destination[used].astype(np.int64)
 
 
 @kernel
-def _reach(first: Ints, destination: Ints, origin: int, steps: int) -> tuple[Ints, Ints]:
-    """Cells in order of hops from `origin`, and how many of them lie within 0, 1, … `steps` hops."""
+def _breadth_first(first: Ints, destination: Ints, origin: int, steps: int) -> tuple[Ints, Ints]:
+    """Breadth-first search: cells in order of hops from `origin`, and how many lie within 0, 1, … `steps` hops."""
     seen, cells = np.zeros(len(first) - 1, np.bool_), np.empty(len(first) - 1, np.int64)
     within = np.ones(steps + 1, np.int64)
     seen[origin], cells[0] = True, origin
@@ -99,10 +101,14 @@ def _reach(first: Ints, destination: Ints, origin: int, steps: int) -> tuple[Int
 
 
 @kernel
-def _walk(
+def _propagate(
     first: Ints, destination: Ints, chance: Floats, length_m: Floats, cells: Ints, within: Ints, targets: int
 ) -> tuple[Floats, Floats]:
-    """For the first `targets` of `cells`: the probability of arrival, and that times the mean length."""
+    """For the first `targets` of `cells`: the first-passage probability from `cells[0]`, and that times mean length.
+
+    A forward recursion in which the target and the origin absorb. `share` (cells, targets) is the probability of
+    being in a cell unabsorbed, and `metres` is that times the mean length so far.
+    """
     place_of = np.empty(len(first) - 1, np.int64)
     for place in range(len(cells)):
         place_of[cells[place]] = place

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.files.output.parquet import arrow_table, labels
-from mobility.measures.request import Request
+from mobility.measures.request import MeasureRequest
 
 Metrics = dict[str, float]
 
@@ -32,7 +32,7 @@ class CellMap:
 
 @dataclass(frozen=True, kw_only=True)
 class DayCurves:
-    """Curves through the day, each the sum of a column in every step. `columns` gives them by their labels."""
+    """Curves through the day, each the sum of a column in every step. `columns` maps their labels to the columns."""
 
     columns: Mapping[str, str]
     title: str
@@ -51,20 +51,21 @@ class Measure:
 
     name: str
     scope: Literal["day", "window", "pair", "trajectories"]
-    tabulate: Callable[[Request, Metrics], Iterator[pa.Table]]
+    tabulate: Callable[[MeasureRequest, Metrics], Iterator[pa.Table]]
     metrics: tuple[str, ...]
-    check: Callable[[Request], object] = lambda request: None
-    rows: Callable[[Request], int] = lambda request: 0
+    check: Callable[[MeasureRequest], object] = lambda request: None
+    rows: Callable[[MeasureRequest], int] = lambda request: 0
     plot: CellMap | DayCurves | None = None
 
     @property
     def is_time_elapsed(self) -> bool:
         return self.scope in ("window", "pair")
 
-    def frame(self, request: Request) -> pd.DataFrame:
+    def frame(self, request: MeasureRequest) -> pd.DataFrame:
+        """Check the request, and compute the whole table in memory."""
         self.check(request)
         if self.is_time_elapsed:
-            request.warn_of_memory()
+            request.warn_if_residents()
         return pa.concat_tables(self.tabulate(request, {})).to_pandas()
 
 
@@ -73,7 +74,7 @@ def piece(**columns: object) -> pa.Table:
     return arrow_table(columns)
 
 
-def cell_columns(request: Request, **indices: Ints) -> dict[str, object]:
+def cell_columns(request: MeasureRequest, **indices: Ints) -> dict[str, object]:
     """Columns of cell ids, from the cells' indices."""
     ids = pa.array(request.source.chain.cells)
     return {name: labels(cells, ids) for name, cells in indices.items()}
@@ -84,5 +85,5 @@ def with_nulls(values: Floats) -> object:
 
 
 def quotient(part: float, whole: float) -> float:
-    """NaN where there is no whole, which leaves the metric out."""
+    """part / whole, or NaN if whole is 0, which leaves the metric out of the run."""
     return float(part / whole) if whole else float("nan")

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -14,6 +13,7 @@ from mobility.config import checks
 from mobility.config.clock import DAY, format_time
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, LimitError
+from mobility.notes import Notes
 
 if TYPE_CHECKING:
     from mobility.compute.arrays import Floats, Ints
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from mobility.space.cells import Cells
     from mobility.timeline import Time
 
-log = logging.getLogger(__name__)
 START, END, PATHS = (defaults("measures/elapsed")[key] for key in ("start", "end", "paths"))
 MOST_PAIRS = 25_000_000
 MOST_PATHS = 10_000
@@ -49,8 +48,8 @@ class RunOrModel(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
-    """A run or model, seen from `start` to `end`. Each property checks its part when a measure first needs it."""
+class MeasureRequest:
+    """What to measure, and the `notes` that arise. Each property checks its input when a measure first needs it."""
 
     source: RunOrModel
     start: str | None = None
@@ -59,6 +58,7 @@ class Request:
     pair_ids: Sequence[str] | None = None
     paths: int = PATHS
     threads: int | None = None
+    notes: Notes = field(default_factory=Notes)
 
     @property
     def cells(self) -> Cells:
@@ -66,6 +66,7 @@ class Request:
 
     @cached_property
     def slots(self) -> Ints:
+        """The steps of the day from `start` to `end`."""
         return window_slots(self.source.time, self.start, self.end)
 
     @cached_property
@@ -75,20 +76,27 @@ class Request:
 
     @cached_property
     def origins(self) -> Ints:
-        return origin_cells(self.cells, self.origin_ids)
+        """The indices of the named origins, or of all cells. Refuses too many pairs."""
+        cells, key, chosen = self.cells, "measures.origins", np.arange(len(self.cells))
+        if self.origin_ids is not None:
+            chosen = np.unique(cells.require(key, checks.cell_ids(key, self.origin_ids)))
+        if (pairs := len(chosen) * len(cells)) > MOST_PAIRS:
+            cause = f"{len(chosen):,} origins on {len(cells):,} cells make {pairs:,} pairs"
+            raise limit_error(cells, f"{cause}, and the limit is {MOST_PAIRS:,}", MOST_PAIRS // len(cells))
+        return chosen
 
     @cached_property
     def pair(self) -> Ints:
         return self.cells.require("measures.pair", checked_pair(self.pair_ids))
 
     def origin_blocks(self) -> list[Ints]:
-        """The origins, so few at a time that all their pairs fit in memory."""
+        """The origins in blocks, each small enough that all its pairs fit in memory."""
         width = max(1, _PAIRS_AT_ONCE // len(self.cells))
         return [self.origins[first : first + width] for first in range(0, len(self.origins), width)]
 
-    def warn_of_memory(self) -> None:
+    def warn_if_residents(self) -> None:
         if self.source.has_residents:
-            log.warning(
+            self.notes.warn(
                 "The time-elapsed measures assume movers with no memory. They describe this chain's flows, and "
                 "not its residents, who head home. For those, see presence.parquet and the trajectory statistics."
             )
@@ -106,6 +114,7 @@ def window_slots(time: Time, start: object, end: object) -> Ints:
 
 
 def window_seconds(time: Time, slots: Ints) -> tuple[int, int]:
+    """The seconds of the day at which these steps start and end."""
     start = int(time.slot_seconds[slots[0]])
     return start, (start + len(slots) * time.step_seconds) % DAY or DAY
 
@@ -117,21 +126,8 @@ def checked_pair(value: object) -> tuple[str, str]:
     return str(pair[0]).strip(), str(pair[1]).strip()
 
 
-def origin_cells(cells: Cells, origins: Sequence[str] | None) -> Ints:
-    """The indices of the named origins, or of all cells, unless that makes too many pairs."""
-    key = "measures.origins"
-    chosen = (
-        np.arange(len(cells))
-        if origins is None
-        else np.unique(cells.require(key, checks.cell_ids(key, origins)))
-    )
-    if (pairs := len(chosen) * len(cells)) > MOST_PAIRS:
-        cause = f"{len(chosen):,} origins on {len(cells):,} cells make {pairs:,} pairs"
-        raise too_large(cells, f"{cause}, and the limit is {MOST_PAIRS:,}", MOST_PAIRS // len(cells))
-    return chosen
-
-
-def too_large(cells: Cells, cause: str, most_origins: int) -> LimitError:
+def limit_error(cells: Cells, cause: str, most_origins: int) -> LimitError:
+    """The error for time-elapsed measures that are too large, with a remedy."""
     if not most_origins:
         return LimitError(f"Time-elapsed measures: {cause}. Shorten the window, or use larger cells.")
     return LimitError(

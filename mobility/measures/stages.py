@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -11,7 +10,8 @@ from mobility.config import checks
 from mobility.config.clock import format_time
 from mobility.config.defaults import defaults
 from mobility.measures.catalog import all_measures
-from mobility.measures.request import MOST_PATHS, Request, checked_pair, window_seconds, window_slots
+from mobility.measures.request import MOST_PATHS, MeasureRequest, checked_pair, window_seconds, window_slots
+from mobility.notes import Notes
 from mobility.results import Results
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from mobility.runs.run import Run
     from mobility.timeline import Time
 
-log = logging.getLogger(__name__)
 MOST_SAVED_ROWS = 50_000_000
 _BASIC, _ELAPSED = defaults("measures/basic"), defaults("measures/elapsed")
 
@@ -62,28 +61,32 @@ class BasicMeasures:
         for measure in self._chosen(sampled=False):
             measure.check(request)
 
-    def write(self, run: Run) -> None:
-        """Save the measures in the run's folder, in place of those of an earlier window."""
+    def write(self, run: Run) -> Notes:
+        """Save the measures in the run's folder, in place of an earlier window's, and return the notes that arose."""
         request = replace(self._request(run), threads=run.config["sampler"].get("threads"))
         if self.trajectories and not run.has_trajectories:
-            log.warning("There are no trajectory statistics, since the run has sampler.trajectories=false.")
+            request.notes.warn(
+                "There are no trajectory statistics, since the run has sampler.trajectories=false."
+            )
         chosen = self._chosen(sampled=self.trajectories and run.has_trajectories)
         for measure in chosen:  # Whatever is refused leaves the folder as it was.
             measure.check(request)
         if any(measure.is_time_elapsed for measure in chosen):
-            request.warn_of_memory()
+            request.warn_if_residents()
         _begin_window(run, *window_seconds(run.time, request.slots))
         for measure in chosen:
             with run.reading():
                 run.folder.save(_results(measure, request))
+        return request.notes
 
-    def _request(self, source: RunOrModel) -> Request:
-        return Request(source, self.start, self.end)
+    def _request(self, source: RunOrModel) -> MeasureRequest:
+        return MeasureRequest(source, self.start, self.end)
 
     def _scopes(self) -> list[str]:
         return ["day"]
 
     def _chosen(self, *, sampled: bool) -> list[Measure]:
+        """The measures to save, with those of the trajectories if `sampled`."""
         scopes = self._scopes() + ["trajectories"] * sampled
         return [measure for scope in scopes for measure in all_measures() if measure.scope == scope]
 
@@ -129,19 +132,20 @@ class ElapsedMeasures(BasicMeasures):
             paths=checks.integer("measures.paths", self.paths, least=1, most=MOST_PATHS),
         )
 
-    def _request(self, source: RunOrModel) -> Request:
-        return Request(source, self.start, self.end, self.origins, self.pair, self.paths)
+    def _request(self, source: RunOrModel) -> MeasureRequest:
+        return MeasureRequest(source, self.start, self.end, self.origins, self.pair, self.paths)
 
     def _scopes(self) -> list[str]:
         return ["day", "window", "pair"] if self.pair else ["day", "window"]
 
 
-def _results(measure: Measure, request: Request) -> Results:
+def _results(measure: Measure, request: MeasureRequest) -> Results:
+    """The measure's table and metrics, or only its metrics if the table is too long to save."""
     metrics: Metrics = {}
     pieces = measure.tabulate(request, metrics)
     if (rows := measure.rows(request)) <= MOST_SAVED_ROWS:
         return Results(tables={measure.name: pieces}, metrics=metrics)
-    log.warning(
+    request.notes.warn(
         f"The table {measure.name} would have about {rows:,} rows, so only its metrics are saved. "
         f"In Python, mobility.measures.{measure.name}(run) gives it."
     )

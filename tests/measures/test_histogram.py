@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mobility.measures.histogram import Histogram
+from mobility.measures.catalog.trajectory_statistics import Histogram
 
 
 def test_pieces_of_growing_values_give_numpys_histogram():

@@ -91,7 +91,7 @@ def test_a_model_gives_the_tables_of_its_run(elapsed, pipeline):
 
 
 def test_each_measure_declares_the_metrics_that_it_fills(elapsed):
-    asked = request.Request(elapsed, "06:00", "09:00", pair_ids=(CENTER, NEAR))
+    asked = request.MeasureRequest(elapsed, "06:00", "09:00", pair_ids=(CENTER, NEAR))
     for measure in catalog.all_measures():
         metrics = {}
         assert list(measure.tabulate(asked, metrics))
@@ -127,7 +127,8 @@ def test_measures_that_assume_no_memory_say_so_of_residents(pipeline, tmp_path, 
     measures.accumulation(run)
     assert "assume movers with no memory" not in caplog.text
     measures.return_to_origin(run)
-    ElapsedMeasures(trajectories=False).write(run)
+    (note,) = ElapsedMeasures(trajectories=False).write(run)
+    assert "assume movers with no memory" in note.text
     assert caplog.text.count("assume movers with no memory") == 2
 
 

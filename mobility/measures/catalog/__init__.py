@@ -11,5 +11,6 @@ if TYPE_CHECKING:
 
 
 def all_measures() -> list[Measure]:
+    """The `MEASURE` of each file in this folder that has one."""
     files = (importlib.import_module(f"{__name__}.{file.name}") for file in pkgutil.iter_modules(__path__))
     return [file.MEASURE for file in files if hasattr(file, "MEASURE")]

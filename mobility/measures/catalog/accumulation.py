@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow as pa
 
 from mobility.compute.arrays import totals
-from mobility.measures.flows import flows_by_step
+from mobility.measures.catalog.edge_flows import flows_by_step
 from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece
-from mobility.measures.request import Request, RunOrModel
+from mobility.measures.request import MeasureRequest, RunOrModel
 
 
 def accumulation(run: RunOrModel) -> pd.DataFrame:
@@ -33,10 +33,10 @@ def accumulation(run: RunOrModel) -> pd.DataFrame:
     >>> bool(abs(gains["accumulation"].sum()) < 1e-6)  # What one cell gains, others lose.
     True
     """
-    return MEASURE.frame(Request(run))
+    return MEASURE.frame(MeasureRequest(run))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     network, size = request.source.network, len(request.cells)
     cell, peaks = cell_columns(request, cell=np.arange(size)), []
     for when, flows in flows_by_step(request.source, size):

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from mobility.compute.arrays import Ints
 from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece
-from mobility.measures.request import Request, RunOrModel
+from mobility.measures.request import MeasureRequest, RunOrModel
 
 
 def degrees(run: RunOrModel) -> pd.DataFrame:
@@ -33,10 +33,10 @@ def degrees(run: RunOrModel) -> pd.DataFrame:
     >>> int(mobility.measures.degrees(model)["degree"].sum())
     244
     """
-    return MEASURE.frame(Request(run))
+    return MEASURE.frame(MeasureRequest(run))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     network, size = request.source.network, len(request.cells)
     graph = undirected(size, network.origin, network.destination)
     degree = neighbor_counts(graph)
@@ -47,6 +47,7 @@ def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
 
 
 def undirected(count: int, origin: Ints, destination: Ints) -> sparse.csr_array:
+    """The symmetric adjacency matrix of these edges among `count` cells."""
     ends = origin.astype(np.int32), destination.astype(np.int32)
     graph = sparse.csr_array((np.ones(len(origin)), ends), shape=(count, count))
     return (graph + graph.T).tocsr()

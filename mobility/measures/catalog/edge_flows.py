@@ -1,4 +1,4 @@
-"""Flows toward the centre and away from it."""
+"""Expected flows in each step: on every edge, and toward the centre and away from it."""
 
 from collections.abc import Iterator
 
@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mobility.measures.flows import Links, flows_by_step
+from mobility.compute.arrays import Floats
+from mobility.config.clock import format_time
+from mobility.files.output.parquet import labels
 from mobility.measures.measure import DayCurves, Measure, Metrics, cell_columns, piece
-from mobility.measures.request import Request, RunOrModel
+from mobility.measures.request import MeasureRequest, RunOrModel
+from mobility.network.network import Network
 
 
 def edge_flows(run: RunOrModel) -> pd.DataFrame:
@@ -31,10 +34,10 @@ def edge_flows(run: RunOrModel) -> pd.DataFrame:
     >>> mobility.measures.edge_flows(model)["step"].nunique()
     48
     """
-    return MEASURE.frame(Request(run))
+    return MEASURE.frame(MeasureRequest(run))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     links, sums = Links(request.source.network), []
     ends = cell_columns(request, origin=links.outer, destination=links.inner)
     for when, flows in flows_by_step(request.source, len(links.outer)):
@@ -45,6 +48,38 @@ def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
     metrics.update(
         inward_flow=inward.sum(), outward_flow=outward.sum(), peak_net_inward_flow=(inward - outward).max()
     )
+
+
+def flows_by_step(source: RunOrModel, rows: int) -> Iterator[tuple[dict[str, object], Floats]]:
+    """For each step: its `step` and `time_of_day` columns, `rows` long, and the expected movers on each edge."""
+    chain = source.chain
+    times = pa.array([format_time(second) for second in chain.slot_seconds])
+    for slot, shares in enumerate(source.day_population):
+        step = np.full(rows, slot)
+        flows = np.repeat(source.movers * shares, np.diff(chain.first_edge))
+        flows *= chain.probability[slot]
+        yield {"step": step, "time_of_day": labels(step, times)}, flows[~chain.is_stay]
+
+
+class Links:
+    """Pairs of cells joined by an inward or an outward edge. Neutral edges belong to no link."""
+
+    def __init__(self, network: Network) -> None:
+        size, origin, destination = len(network.cells), network.origin.astype(np.int64), network.destination
+        edges, is_inward = np.flatnonzero(network.direction), network.direction > 0
+        keys = np.where(is_inward, origin * size + destination, destination * size + origin)
+        links, link = np.unique(keys[edges], return_inverse=True)
+        self.outer, self.inner = np.divmod(links, size)
+        # Each link's inward edge, and its outward one, or -1 where it has none.
+        self._edges = np.full((2, len(links)), -1)
+        self._edges[np.where(is_inward[edges], 0, 1), link] = edges
+        self._lacking = np.nonzero(self._edges < 0)
+
+    def split(self, flows: Floats) -> tuple[Floats, Floats]:
+        """The inward and the outward flow of each link, from the flow of each edge."""
+        both = flows.take(self._edges)
+        both[self._lacking] = 0
+        return both[0], both[1]
 
 
 MEASURE = Measure(

@@ -9,7 +9,7 @@ import pyarrow as pa
 from mobility.compute.arrays import totals
 from mobility.measures.catalog.elapsed_flows import flows_by_block
 from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece
-from mobility.measures.request import END, START, Request, RunOrModel
+from mobility.measures.request import END, START, MeasureRequest, RunOrModel
 
 
 def elapsed_accumulation(
@@ -38,10 +38,10 @@ def elapsed_accumulation(
     >>> len(mobility.measures.elapsed_accumulation(model, start="22:00", end="02:00"))
     99
     """
-    return MEASURE.frame(Request(run, start, end, origins))
+    return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     size = len(request.cells)
     inflow, outflow = np.zeros(size), np.zeros(size)
     for pairs in flows_by_block(request):

@@ -12,7 +12,7 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
 from mobility.measures.measure import Measure, Metrics, cell_columns, piece
-from mobility.measures.request import END, START, Request, RunOrModel
+from mobility.measures.request import END, START, MeasureRequest, RunOrModel
 
 
 def elapsed_flows(
@@ -41,10 +41,10 @@ def elapsed_flows(
     >>> round(mobility.measures.elapsed_flows(model, start="07:00", end="08:00")["flow"].sum())
     120000
     """
-    return MEASURE.frame(Request(run, start, end, origins))
+    return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     moved = net = 0.0
     for pairs in flows_by_block(request):
         net_flow = pairs.flow - pairs.back
@@ -69,7 +69,7 @@ class ElapsedFlows:
 
 
 def flows_between(chain: DailyChain, slots: Ints, population: Floats, origins: Ints) -> ElapsedFlows:
-    """The columns and the rows of C = A diag(population) that belong to `origins`, where either is not 0."""
+    """The nonzero flows from and to `origins` in C = A diag(population), with A the product of the steps' matrices."""
     chosen = sparse.eye_array(chain.size, format="csc")[:, origins]
     columns = chosen
     rows = chosen.T
@@ -85,7 +85,7 @@ def flows_between(chain: DailyChain, slots: Ints, population: Floats, origins: I
     )
 
 
-def flows_by_block(request: Request) -> Iterator[ElapsedFlows]:
+def flows_by_block(request: MeasureRequest) -> Iterator[ElapsedFlows]:
     for block in track(request.origin_blocks(), "Elapsed flows"):
         yield flows_between(request.source.chain, request.slots, request.population, block)
 

@@ -1,6 +1,5 @@
 """First arrival: how likely and how long the way from one cell to another is, against the direct distance."""
 
-import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,9 +10,8 @@ from mobility.compute.arrays import Floats
 from mobility.dynamics.chain import DailyChain
 from mobility.measures.arrival import arrival_work, arrivals_by_block
 from mobility.measures.measure import Measure, Metrics, cell_columns, piece, quotient, with_nulls
-from mobility.measures.request import END, START, Request, RunOrModel, too_large
+from mobility.measures.request import END, START, MeasureRequest, RunOrModel, limit_error
 
-log = logging.getLogger(__name__)
 MOST_WORK = 1e12
 _LEAST_SPREAD = 1e-6
 
@@ -45,10 +43,10 @@ def first_arrival(
     >>> bool(one_step["is_single_hop"].all())
     True
     """
-    return MEASURE.frame(Request(run, start, end, origins))
+    return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     chain, cells = request.source.chain, request.cells
     distance_km = cells.distance_km(chain.origin, chain.destination)
     intercept, slope = fit_direct_distance(chain, distance_km, request.source.mean_length_m)
@@ -76,12 +74,9 @@ def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
             is_single_hop=found.is_single_hop,
         )
     if unmeasured:
-        log.warning(
-            "%s pairs have no effective distance: the line through the hops' lengths, %.3g km + %.3g × "
-            "distance, is not positive for them.",
-            f"{unmeasured:,}",
-            intercept,
-            slope,
+        request.notes.warn(
+            f"{unmeasured:,} pairs have no effective distance: the line through the hops' lengths, "
+            f"{intercept:.3g} km + {slope:.3g} × distance, is not positive for them."
         )
     metrics.update(
         first_arrival_pairs=pairs,
@@ -111,13 +106,13 @@ def fit_direct_distance(chain: DailyChain, distance_km: Floats, length_m: Floats
     return float(mean_length - slope * mean_distance), float(slope)
 
 
-def _require_feasible(request: Request) -> None:
-    """On a dense network or over a long window, first arrival can take hours for few pairs."""
+def _require_feasible(request: MeasureRequest) -> None:
+    """Refuse a request that would take hours, as even a few origins can on a dense network or in a long window."""
     origins = len(request.origins)
     if (work := arrival_work(request.source.chain, request.slots, request.origins)) > MOST_WORK:
         cause = f"first arrival from {origins:,} origins would follow about {work:.1e} edges"
         most_origins = int(origins * MOST_WORK / work)
-        raise too_large(request.cells, f"{cause}, and the limit is {MOST_WORK:.0e}", most_origins)
+        raise limit_error(request.cells, f"{cause}, and the limit is {MOST_WORK:.0e}", most_origins)
 
 
 MEASURE = Measure(

@@ -1,7 +1,6 @@
 """The most probable of the first-arrival paths between two cells."""
 
 import heapq
-import logging
 import math
 from collections.abc import Iterator
 
@@ -13,9 +12,7 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.dynamics.chain import DailyChain
 from mobility.measures.measure import Measure, Metrics, cell_columns, piece, quotient
-from mobility.measures.request import END, MOST_PATHS, PATHS, START, Request, RunOrModel
-
-log = logging.getLogger(__name__)
+from mobility.measures.request import END, MOST_PATHS, PATHS, START, MeasureRequest, RunOrModel
 
 
 def paths(
@@ -48,15 +45,15 @@ def paths(
     [1, 2, 3]
     """
     count = checks.integer("count", count, least=1, most=MOST_PATHS)
-    return MEASURE.frame(Request(run, start, end, pair_ids=(origin, destination), paths=count))
+    return MEASURE.frame(MeasureRequest(run, start, end, pair_ids=(origin, destination), paths=count))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     chain, (origin, target) = request.source.chain, request.pair.tolist()
     found, total = likeliest_paths(chain, request.slots, origin, target, request.paths)
     if not found:
-        ends = chain.cells[request.pair]
-        log.warning("No path leads from %s to %s in the window. Lengthen it, or pick closer cells.", *ends)
+        ends = " to ".join(chain.cells[request.pair])
+        request.notes.warn(f"No path leads from {ends} in the window. Lengthen it, or pick closer cells.")
     probability, rows = np.array([probability for _, probability in found]), len(found)
     yield piece(
         **cell_columns(request, origin=np.full(rows, origin), destination=np.full(rows, target)),
@@ -73,15 +70,15 @@ def likeliest_paths(
 ) -> tuple[list[tuple[tuple[int, ...], float]], float]:
     """Up to `count` paths with their probabilities, best first, and the probability of all paths together.
 
-    A path has one cell for each step boundary. The best way on from every cell and step is known exactly, so
-    each path is the best completion of a turn that an earlier path did not take.
+    A k-best Viterbi search. A backward pass gives the best completion from every cell and step, so each path is the
+    best completion of a deviation from an earlier one. A path has one cell for each step boundary.
     """
-    best, total = _prospects(chain, slots, origin, target)
-    # Each turn holds minus the log probability of its best completion, its cells, and their probability.
-    turns: list[tuple[float, tuple[int, ...], float]] = [(0.0, (origin,), 1.0)]
+    best, total = _backward_pass(chain, slots, origin, target)
+    # Each deviation holds minus the log probability of its best completion, its cells, and their probability.
+    deviations: list[tuple[float, tuple[int, ...], float]] = [(0.0, (origin,), 1.0)]
     found: list[tuple[tuple[int, ...], float]] = []
-    while total > 0 and turns and len(found) < count:
-        _, path, probability = heapq.heappop(turns)
+    while total > 0 and deviations and len(found) < count:
+        _, path, probability = heapq.heappop(deviations)
         while len(path) == 1 or path[-1] != target:
             step, edges = len(path) - 1, slice(*chain.first_edge[path[-1] : path[-1] + 2])
             chances = (probability * chain.probability[slots[step], edges]).tolist()
@@ -93,14 +90,14 @@ def likeliest_paths(
             if not onward:  # Too improbable for a float, as is every later path.
                 return found, total
             _, path, probability = onward[0]
-            for turn in onward[1 : count - len(found)]:
-                heapq.heappush(turns, turn)
+            for deviation in onward[1 : count - len(found)]:
+                heapq.heappush(deviations, deviation)
         found.append((path, probability))
     return sorted(found, key=lambda entry: (-entry[1], entry[0])), total
 
 
-def _prospects(chain: DailyChain, slots: Ints, origin: int, target: int) -> tuple[Floats, float]:
-    """The log probability (T, N) of the best way on from where each step ends, and the sum of all paths."""
+def _backward_pass(chain: DailyChain, slots: Ints, origin: int, target: int) -> tuple[Floats, float]:
+    """The log probability (T, N) of the best path to `target` after each step (Viterbi), and the sum over all paths."""
     best = np.empty((len(slots), chain.size))
     single, summed = np.full(chain.size, -np.inf), np.zeros(chain.size)
     for step in reversed(range(len(slots))):

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from mobility.measures.arrival import arrivals_by_block
 from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece, quotient, with_nulls
-from mobility.measures.request import END, START, Request, RunOrModel
+from mobility.measures.request import END, START, MeasureRequest, RunOrModel
 
 
 def return_to_origin(
@@ -38,10 +38,10 @@ def return_to_origin(
     >>> float(one_step["probability"].max())  # Out and back takes two steps.
     0.0
     """
-    return MEASURE.frame(Request(run, start, end, origins))
+    return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: Request, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
     probability, length_m = np.zeros(len(request.cells)), np.full(len(request.cells), np.nan)
     for origin, found in arrivals_by_block(request, only_return=True):
         probability[origin], length_m[origin] = found.probability, found.mean_length_m

@@ -1,3 +1,3 @@
 from .graph import to_networkx as to_networkx
-from .moving_pandas import to_movingpandas as to_movingpandas
+from .points import to_movingpandas as to_movingpandas
 from .writing import export as export

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from mobility.compute.arrays import Ints
+from mobility.compute.arrays import Ints, positions
 from mobility.compute.limits import require_disk
 from mobility.files.output.parquet import Column, arrow_table, indices_of
 from mobility.files.text import inert_in_spreadsheets
@@ -26,13 +27,31 @@ def od_rows(run: Run) -> Iterator[pa.RecordBatch]:
         yield from file.iter_batches()
 
 
+def od_rows_with_edges(run: Run) -> Iterator[tuple[pa.RecordBatch, Ints]]:
+    """`od.parquet` in batches, with the index of each row's edge in the chain."""
+    chain, cells = run.chain, CellColumns(run)
+    keys = chain.origin.astype(np.int64) * chain.size + chain.destination
+    for od in od_rows(run):
+        origin, destination = cells.indices(od["origin"]), cells.indices(od["destination"])
+        yield od, positions(keys, origin.astype(np.int64) * chain.size + destination)
+
+
+def inert(texts: Iterable[str]) -> Column:
+    """A column of text, escaped so that no spreadsheet takes it for a formula."""
+    return pa.array([inert_in_spreadsheets(str(text)) for text in texts], pa.string())
+
+
+def need_quotes(texts: Iterable[str]) -> bool:
+    return bool(set("".join(texts)) & set(',"\r\n'))
+
+
 class CellColumns:
-    """Turns a dictionary-encoded column of cells into their indices, or into text that is inert in CSV."""
+    """Turns a column of cell ids into their indices, or into text that no spreadsheet takes for a formula."""
 
     def __init__(self, run: Run) -> None:
         ids = run.chain.cells.tolist()
         self._ids = pa.array(ids)
-        self.inert_ids: Column = pa.array([inert_in_spreadsheets(cell) for cell in ids])
+        self.inert_ids = inert(ids)
 
     def indices(self, column: Column) -> Ints:
         return indices_of(column, self._ids)
@@ -42,13 +61,14 @@ class CellColumns:
 
 
 def time_text(times: pd.DatetimeIndex) -> Column:
-    """Times with a zone are written in UTC, because pandas cannot read a column whose offset changes."""
+    """Times as text, in UTC if they have a zone, because pandas cannot read a column whose offset changes."""
     naive = times if times.tz is None else times.tz_convert(None)
     text = pa.array(naive.to_numpy().astype("datetime64[s]")).cast(pa.string()).to_pandas()
     return pa.array(text if times.tz is None else text + "+00:00", pa.string())
 
 
 def require_room(path: Path, rows: float, bytes_per_row: int = 80) -> None:
+    """Refuse to write this many rows if the disk cannot hold them."""
     needed = rows * bytes_per_row * (_COMPRESSED_SHARE if _is_compressed(path) else 1)
     require_disk(
         path.parent, needed, f"{rows:,.0f} rows", "Export fewer movers, or to a file that ends in .gz."
@@ -57,6 +77,7 @@ def require_room(path: Path, rows: float, bytes_per_row: int = 80) -> None:
 
 @contextmanager
 def output(path: Path) -> Iterator[pa.NativeFile]:
+    """Open the file for writing, with gzip if its name ends in .gz."""
     with (
         pa.CompressedOutputStream(str(path), "gzip")
         if _is_compressed(path)
@@ -66,8 +87,8 @@ def output(path: Path) -> Iterator[pa.NativeFile]:
 
 
 def write_csv(run: Run, path: Path, pieces: Iterable[Columns], *, quoted: bool = False) -> None:
-    """Nothing is quoted unless it is asked for or some cell's id needs it, since Arrow quotes all text or none."""
-    quoted = quoted or bool(set("".join(run.chain.cells.tolist())) & set(',"\r\n'))
+    """Write the pieces as one CSV file. Arrow quotes all text or none: all if `quoted`, or if a cell's id needs it."""
+    quoted = quoted or need_quotes(run.chain.cells.tolist())
     options = csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
     with output(path) as file:
         for number, columns in enumerate(pieces):

@@ -71,6 +71,7 @@ def export(
 
 
 def require_options(name: str, movers: MoverIds, options: Collection[str]) -> None:
+    """Refuse `movers` or an option that the format does not take."""
     if movers is not None and not FORMATS[name].by_mover:
         fitting = ", ".join(other for other in FORMATS if FORMATS[other].by_mover)
         raise ConfigError(
@@ -91,6 +92,7 @@ def names_a_folder(path: str | Path) -> bool:
 
 
 def _target(run: Run, name: str, path: str | Path | None) -> Path:
+    """The file to write. Refuses a wrong suffix, and a path that would replace one of a run's own files."""
     exports, default = run.path / names.EXPORTS, Path(FORMATS[name].file_name)
     target = exports if path is None else Path(path).expanduser()
     if path is None or names_a_folder(path):

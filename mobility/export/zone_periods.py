@@ -19,8 +19,8 @@ WHOLE_DAY = "day"
 
 
 @dataclass(frozen=True)
-class Periods:
-    """`column` is what a list calls them, or None if the whole day is one."""
+class ExportPeriods:
+    """Each period's start and end in seconds of the day. `column` heads them in a list, or is None for a whole day."""
 
     hours: Mapping[str, Hours]
     column: str | None
@@ -28,33 +28,31 @@ class Periods:
     def shares_of_steps(self, run: Run) -> Floats:
         """How much of each step of the day (column) lies in each period (row)."""
         start, end = np.array(list(self.hours.values())).T[:, :, None]
-        end, first, length = (
-            np.where(end > start, end, end + DAY),
-            run.time.slot_seconds,
-            run.time.step_seconds,
-        )
+        end = np.where(end > start, end, end + DAY)
+        first, length = run.time.slot_seconds, run.time.step_seconds
         days = (
             np.minimum(end, first + day + length) - np.maximum(start, first + day) for day in (-DAY, 0, DAY)
         )
         return np.asarray(sum(np.maximum(seconds, 0) for seconds in days) / length)
 
 
-def chosen_periods(run: Run, periods: object) -> Periods:
-    """By a word, or by names and hours. None gives those of the run's own table, or else the whole day."""
+def chosen_periods(run: Run, periods: object) -> ExportPeriods:
+    """The periods named by day, hours, steps, usual, or a mapping to hours. None gives the run's own, or the day."""
     periods = _own_periods(run) if periods is None else periods
     word = periods.strip().lower() if isinstance(periods, str) else None
     if word == WHOLE_DAY:
-        return Periods({WHOLE_DAY: (0, DAY)}, None)
+        return ExportPeriods({WHOLE_DAY: (0, DAY)}, None)
     if word in ("hours", "steps"):
         length = 3600 if word == "hours" else run.time.step_seconds
         starts = range(0 if word == "hours" else run.time.offset_seconds, DAY, length)
-        return Periods({format_time(start): (start, start + length) for start in starts}, "time")
+        return ExportPeriods({format_time(start): (start, start + length) for start in starts}, "time")
     if isinstance(periods, str):
         periods = None if word == "usual" else _parse(periods)
-    return Periods(period_hours(periods, "periods"), "period")
+    return ExportPeriods(period_hours(periods, "periods"), "period")
 
 
 def _own_periods(run: Run) -> object:
+    """The periods of the run's input data, or else the whole day."""
     if run.has("periods"):
         return {name: [start, end] for name, start, end in run.table("periods").to_numpy()}
     data = run.config["dynamics"].get("data") or {}
@@ -62,7 +60,7 @@ def _own_periods(run: Run) -> object:
 
 
 def _parse(text: str) -> object:
-    """As `data.periods` is typed, where YAML's space after a name's colon may be missing."""
+    """Read text such as "am:07:00-10:00" as a YAML mapping, adding the braces and the spaces that it lacks."""
     braced = text if text.lstrip().startswith("{") else f"{{{text}}}"
     spaced = re.sub(r"(\[[^\]]*\])|([{,][^{}\[\],:]+):", lambda found: found[1] or f"{found[2]}: ", braced)
     with suppress(yaml.YAMLError):

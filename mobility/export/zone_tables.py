@@ -3,19 +3,18 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from mobility.compute.arrays import Floats, Ints, positions
+from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError
 from mobility.export import rows
-from mobility.export.spec import Option
-from mobility.export.zone_periods import WHOLE_DAY, Periods, chosen_periods
+from mobility.export.zone_periods import WHOLE_DAY, ExportPeriods, chosen_periods
 from mobility.files.sources import Source, source_name
 from mobility.notes import Notes
 from mobility.runs.run import Run
@@ -25,33 +24,27 @@ from mobility.space.places.site_table import read_site_table
 from mobility.space.zones.geometry import ZoneGeometry
 
 log = logging.getLogger(__name__)
-ZONE_OPTIONS = (
-    Option("zones", "a file of polygons or points to sum the cells to; by default the run's own cells"),
-    Option("zones_column", "the column of that file that holds the ids"),
-    Option("zones_crs", "the coordinate system of that file, in place of its own"),
-)
-TABLE_OPTIONS = (
-    Option("flows", "expected (the default), sampled, or commuters"),
-    Option("periods", "day, hours, steps, usual, or such as '{am: 07:00-10:00}'; by default the data's own"),
-    *ZONE_OPTIONS,
-)
 # Enough for any count, and few enough to hide the rounding of a day's matrix products.
 _DIGITS = 11
 
 
 class ZoneChoices(TypedDict, total=False):
+    """The keywords of `chosen_zones`."""
+
     zones: Source | None
     zones_column: str | None
     zones_crs: str | int | None
 
 
 class TableChoices(ZoneChoices, total=False):
+    """The keywords of `zone_tables`."""
+
     flows: str
     periods: object
 
 
 @dataclass(frozen=True, eq=False)
-class Zones:
+class ZoneShares:
     """The zones in the order of a matrix, and the share of each cell (row) in each of them (column)."""
 
     sites: Sites
@@ -60,10 +53,13 @@ class Zones:
 
 @dataclass(frozen=True, eq=False)
 class ZoneTables:
-    """`values` (steps, edges) lie on the chain's edges between `origin` and `destination`."""
+    """Trips `values` (steps, edges) from `origin` to `destination` cells, and how to sum them by zone and period.
 
-    zones: Zones
-    periods: Periods
+    `in_periods` (periods, steps) is the share of each step that lies in each period.
+    """
+
+    zones: ZoneShares
+    periods: ExportPeriods
     in_periods: Floats
     values: Floats
     origin: Ints
@@ -90,7 +86,8 @@ class ZoneTables:
 
 def chosen_zones(
     run: Run, zones: Source | None = None, zones_column: str | None = None, zones_crs: str | int | None = None
-) -> Zones:
+) -> ZoneShares:
+    """The zones of the file `zones`, or else the run's own cells, in numerical order if all their ids are numbers."""
     cells = run.network.cells
     if zones is None:
         if zones_column is not None or zones_crs is not None:
@@ -108,20 +105,15 @@ def chosen_zones(
     ids = sites.ids.tolist()
     numbered = all(name.isascii() and name.isdigit() for name in ids)
     order = np.array(sorted(range(len(ids)), key=lambda zone: int(ids[zone]) if numbered else zone))
-    return Zones(sites.take(order), shares[:, order])
+    return ZoneShares(sites.take(order), shares[:, order])
 
 
 def zone_tables(
-    run: Run,
-    *,
-    flows: str = "expected",
-    periods: object = None,
-    zones: Source | None = None,
-    zones_column: str | None = None,
-    zones_crs: str | int | None = None,
+    run: Run, *, flows: str = "expected", periods: object = None, **zones: Unpack[ZoneChoices]
 ) -> ZoneTables:
+    """The run's expected, sampled or commuter flows. Warns of trips outside the zones or the periods."""
     flows = checks.choice("flows", flows, ("expected", "sampled", "commuters"))
-    chosen = chosen_zones(run, zones, zones_column, zones_crs)
+    chosen = chosen_zones(run, **zones)
     if flows == "commuters":
         tables = _commuters(run, chosen, periods)
     else:
@@ -130,16 +122,16 @@ def zone_tables(
         tables = ZoneTables(
             chosen, spans, spans.shares_of_steps(run), values, chain.origin, chain.destination
         )
-    _tell_what_is_left_out(tables)
+    _warn_of_omitted_trips(tables)
     return tables
 
 
 def _expected(run: Run) -> Floats:
-    """The day's trips of the model's own people if it knows how many they are, and else of the movers."""
+    """Expected trips (steps, edges) of the model's population if that is known, or else of the movers."""
     metrics, chain = run.metrics, run.chain
     people = metrics["residents"] if run.has_residents else metrics.get("population", run.movers)
     trips = chain.trips(people * run.day_population)
-    if run.has("within_cells"):  # The data's trips that the chain cannot tell from stays.
+    if run.has("within_cells"):  # The data's trips that the chain cannot distinguish from stays.
         within = run.table("within_cells")
         stay = chain.is_stay.nonzero()[0][_indices(run, within["cell"])]
         trips[within["step"].to_numpy(), stay] = within["trips"].to_numpy()
@@ -147,24 +139,18 @@ def _expected(run: Run) -> Floats:
 
 
 def _sampled(run: Run) -> Floats:
-    """The movers' trips on the run's mean day."""
-    chain, timeline, columns = run.chain, run.time.timeline, rows.CellColumns(run)
-    edges, trips = (
-        chain.origin.astype(np.int64) * chain.size + chain.destination,
-        np.zeros(chain.probability.shape),
-    )
-    for batch in rows.od_rows(run):
+    """The sampled trips (steps, edges), averaged over the run's days."""
+    chain, timeline, trips = run.chain, run.time.timeline, np.zeros(run.chain.probability.shape)
+    for batch, edge in rows.od_rows_with_edges(run):
         times = batch["time"].cast(pa.timestamp("s")).to_numpy(zero_copy_only=False)
-        pair = columns.indices(batch["origin"]).astype(np.int64) * chain.size + columns.indices(
-            batch["destination"]
-        )
-        place = timeline.slots[np.searchsorted(timeline.times, times)], positions(edges, pair)
-        np.add.at(trips, place, batch["trip_count"].to_numpy())
+        slot = timeline.slots[np.searchsorted(timeline.times, times)]
+        np.add.at(trips, (slot, edge), batch["trip_count"].to_numpy())
     days = np.maximum(np.bincount(timeline.slots, minlength=chain.steps), 1)
     return np.asarray(trips * ~chain.is_stay / days[:, None])
 
 
-def _commuters(run: Run, zones: Zones, periods: object) -> ZoneTables:
+def _commuters(run: Run, zones: ZoneShares, periods: object) -> ZoneTables:
+    """The run's table of people by home and work, as one period."""
     if not run.has("commuters"):
         problem = (
             "only a run on a commuting table or on census data has them. Export expected or sampled flows."
@@ -185,7 +171,7 @@ def _indices(run: Run, cells: pd.Series) -> Ints:
     return pd.Index(run.chain.cells).get_indexer(pd.Index(cells))
 
 
-def _tell_what_is_left_out(tables: ZoneTables) -> None:
+def _warn_of_omitted_trips(tables: ZoneTables) -> None:
     inside, total = tables.zones.shares.sum(axis=1), tables.values.sum()
     kept = {
         "have an end outside the zones": tables.values.sum(axis=0)

@@ -12,7 +12,7 @@ from mobility import MobilityError
 from mobility.cli.commands.export import main
 from mobility.export import export
 from mobility.runs import itineraries
-from mobility.runs.scatter import Scatter
+from mobility.runs.scatter import CellPoints
 
 
 def moves_of(run):
@@ -51,7 +51,7 @@ def test_points_are_even_over_a_shape_with_a_hole():
         outlines = np.array([shapely.box(0, 0, 0.4, 0.1).difference(shapely.box(0.1, 0.02, 0.2, 0.08))])
         lat = lng = np.zeros(1)
 
-    lat, lng = Scatter(Cells([0]), seed=0).points(np.arange(20_000), np.zeros(20_000, int))
+    lat, lng = CellPoints(Cells([0]), seed=0).points(np.arange(20_000), np.zeros(20_000, int))
     assert shapely.intersects_xy(Cells.outlines[0], lng, lat).all()
     counts = np.histogram(lng, [0, 0.1, 0.2, 0.3, 0.4])[0]
     assert stats.chisquare(counts, 20_000 * np.array([1, 0.4, 1, 1]) / 3.4).pvalue > 0.01

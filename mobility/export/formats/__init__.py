@@ -1,9 +1,29 @@
-"""One file a format. Each has a `FORMATS` of its own, which is found here."""
+"""The export formats. Each file here has a `FORMATS` of its own, and this module's `FORMATS` gathers them."""
 
 import importlib
 import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from mobility.export.spec import Format
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword of `export`, which is also `--<name>` of the command. From the command its value is text."""
+
+    name: str
+    help: str
+
+
+@dataclass(frozen=True)
+class Format:
+    """An export format. `write` takes a run, a path, the `options` that were given, and `movers` if `by_mover`."""
+
+    file_name: str
+    purpose: str
+    write: Callable[..., None]
+    by_mover: bool = False
+    options: tuple[Option, ...] = ()
+
 
 FORMATS: dict[str, Format] = {}
 for _module in pkgutil.iter_modules(__path__):

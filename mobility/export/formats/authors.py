@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from mobility.compute.progress import track
 from mobility.export import rows
-from mobility.export.spec import Format
+from mobility.export.formats import Format
 from mobility.movers.plan import STATISTICS
 from mobility.runs.hops import MoverIds, chosen_movers, hop_count, read_hops
 from mobility.runs.run import Run
@@ -21,7 +21,7 @@ _ID_DIGITS = 6
 def write_od(run: Run, path: Path) -> None:
     cells = rows.CellColumns(run)
     pieces = (
-        {**_where_and_when(od, cells), "trip_count": od["trip_count"], **_rounded(od, *STATISTICS)}
+        {**_cell_and_time_columns(od, cells), "trip_count": od["trip_count"], **_rounded(od, *STATISTICS)}
         for od in rows.od_rows(run)
     )
     rows.write_csv(run, path, pieces)
@@ -35,7 +35,7 @@ def write_hops(run: Run, path: Path, movers: MoverIds) -> None:
             number = pc.utf8_lpad(pa.array(hops["pep_id"].to_numpy() + 1).cast(pa.string()), _ID_DIGITS, "0")
             yield {
                 "PEP_ID": pc.utf8_replace_slice(number, 0, 0, "P"),
-                **_where_and_when(hops, cells),
+                **_cell_and_time_columns(hops, cells),
                 **_rounded(hops, "length_m", "travel_time_min"),
             }
 
@@ -43,7 +43,7 @@ def write_hops(run: Run, path: Path, movers: MoverIds) -> None:
     rows.write_csv(run, path, pieces())
 
 
-def _where_and_when(batch: pa.RecordBatch, cells: rows.CellColumns) -> rows.Columns:
+def _cell_and_time_columns(batch: pa.RecordBatch, cells: rows.CellColumns) -> rows.Columns:
     # A batch holds few different times, and formatting one is slow.
     times = batch["time"].dictionary_encode()
     clocks = times.dictionary.to_pylist()
@@ -56,6 +56,7 @@ def _where_and_when(batch: pa.RecordBatch, cells: rows.CellColumns) -> rows.Colu
 
 
 def _rounded(batch: pa.RecordBatch, *names: str) -> rows.Columns:
+    """The named columns, rounded, with nulls for NaN."""
     values = {name: batch[name].to_numpy(zero_copy_only=False).astype(float) for name in names}
     return {name: pa.array(np.round(values[name], _DECIMALS), from_pandas=True) for name in names}
 

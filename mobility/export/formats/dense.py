@@ -7,7 +7,7 @@ import numpy as np
 from mobility.compute.limits import require_memory
 from mobility.config.clock import format_time
 from mobility.errors import LimitError
-from mobility.export.spec import Format
+from mobility.export.formats import Format
 from mobility.runs.run import Run
 
 MOST_BYTES = 2e9
@@ -15,7 +15,7 @@ _REMEDY = "Use the sparse matrices.npz in the run folder, or run.chain.matrices.
 
 
 def write_dense(run: Run, path: Path) -> None:
-    """M[t, destination, origin], its mean over the day, and Q = M[T - 1] ⋯ M[0]."""
+    """Write M[t, destination, origin], its mean over the day, and Q = M[T - 1] ⋯ M[0]."""
     chain = run.chain
     needed, what = 8 * (chain.steps + 2) * chain.size**2, f"Dense matrices for {chain.size:,} cells"
     if needed > MOST_BYTES:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mobility.compute.limits import require_memory
 from mobility.errors import InputError
-from mobility.export.spec import Format
+from mobility.export.formats import Format
 from mobility.files.output.owned import dump_json
 from mobility.network.network import Network
 from mobility.runs.run import Run
@@ -86,6 +86,7 @@ def _edges(network: Network) -> list[dict[str, object]]:
 
 
 def _records(columns: Mapping[str, NDArray[np.generic]]) -> list[dict[str, object]]:
+    """A dictionary for each row of the columns."""
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
 

@@ -8,27 +8,25 @@ import numpy as np
 import pandas as pd
 
 from mobility.export import rows
-from mobility.export.geo import write_geojson
-from mobility.export.point_rows import write_points
-from mobility.export.spec import Format
+from mobility.export.formats import Format
+from mobility.export.formats.network import write_geojson
+from mobility.export.points import write_points
 from mobility.runs.run import Run
 from mobility.space.geoframes import layer
 
 
 def write_flows(run: Run, path: Path) -> None:
-    """The sampled hops of the whole run, summed by pair."""
+    """Write the sampled hops of the whole run, summed by pair of cells."""
     chain, cells = run.chain, rows.CellColumns(run)
-    edges = chain.origin.astype(np.int64) * chain.size + chain.destination
-    flow = np.zeros(len(edges), int)
-    for od in rows.od_rows(run):
-        pairs = cells.indices(od["origin"]).astype(np.int64) * chain.size + cells.indices(od["destination"])
-        np.add.at(flow, np.searchsorted(edges, pairs), od["trip_count"].to_numpy())
+    flow = np.zeros(len(chain.origin), int)
+    for od, edge in rows.od_rows_with_edges(run):
+        np.add.at(flow, edge, od["trip_count"].to_numpy())
     ends = {end: cells.inert_ids.take(getattr(chain, end)[flow > 0]) for end in ("origin", "destination")}
     rows.write_csv(run, path, [{**ends, "flow": flow[flow > 0]}])
 
 
 def tiles(run: Run) -> gpd.GeoDataFrame:
-    """The ids are spelt as in the CSV of flows, which scikit-mobility joins to them."""
+    """The cells' outlines, with ids spelt as in the CSV of flows, which scikit-mobility joins to them."""
     ids = pd.DataFrame({"tile_ID": rows.CellColumns(run).inert_ids.to_pandas()})
     return layer(ids, run.network.cells.outlines)
 

@@ -9,10 +9,10 @@ import shapely
 
 from mobility.compute.arrays import Ints
 from mobility.export import rows
-from mobility.export.point_rows import write_points
-from mobility.export.spec import Format
+from mobility.export.formats import Format
+from mobility.export.points import write_points
 from mobility.runs.hops import MoverIds
-from mobility.runs.itineraries import ACTIVITIES, Stays, expected_trips, on_the_clock, stays
+from mobility.runs.itineraries import ACTIVITIES, Stays, clock_times, expected_trips, stays
 from mobility.runs.run import Run
 
 
@@ -21,8 +21,8 @@ def write_staypoints(run: Run, path: Path, movers: MoverIds) -> None:
         {
             "id": _ids(run, group),
             "user_id": group.mover,
-            "started_at": rows.time_text(on_the_clock(run, group.began)),
-            "finished_at": rows.time_text(on_the_clock(run, group.ended)),
+            "started_at": rows.time_text(clock_times(run, group.began)),
+            "finished_at": rows.time_text(clock_times(run, group.ended)),
             "geom": shapely.to_wkt(shapely.points(group.lng, group.lat), rows.DEGREE_DECIMALS),
             "purpose": np.array(ACTIVITIES)[group.activity],
             "is_activity": np.ones(len(group.mover), bool),
@@ -42,8 +42,8 @@ def write_trips(run: Run, path: Path, movers: MoverIds) -> None:
             yield {
                 "id": ids[before],
                 "user_id": group.mover[before],
-                "started_at": rows.time_text(on_the_clock(run, group.ended[before])),
-                "finished_at": rows.time_text(on_the_clock(run, group.began[before + 1])),
+                "started_at": rows.time_text(clock_times(run, group.ended[before])),
+                "finished_at": rows.time_text(clock_times(run, group.began[before + 1])),
                 "origin_staypoint_id": ids[before],
                 "destination_staypoint_id": ids[before + 1],
                 "geom": np.asarray(shapely.to_wkt(shapes, rows.DEGREE_DECIMALS), str),
@@ -54,7 +54,7 @@ def write_trips(run: Run, path: Path, movers: MoverIds) -> None:
 
 
 def _ids(run: Run, group: Stays) -> Ints:
-    """The same whichever movers are exported."""
+    """A unique id for each stay, which is the same whichever movers are exported."""
     return group.mover * (len(run.time.timeline) + 1) + group.number
 
 

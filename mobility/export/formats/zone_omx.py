@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from mobility.compute.limits import optional_library
 from mobility.errors import LimitError
-from mobility.export.spec import Format
-from mobility.export.zone_tables import TABLE_OPTIONS, TableChoices, zone_tables
+from mobility.export.formats import Format
+from mobility.export.formats.zone_lists import TABLE_OPTIONS
+from mobility.export.zone_tables import TableChoices, zone_tables
 from mobility.runs.run import Run
 
 _VALUES_AT_ONCE = 1 << 17
@@ -47,7 +48,7 @@ def write_omx(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
 
 
 def _lookup(ids: list[str]) -> NDArray[np.generic]:
-    """Numbers, which most planning software requires, wherever they lose nothing; else UTF-8 text."""
+    """The zone ids as integers, which most planning software requires, or as UTF-8 text if they are not all plain."""
     if not all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in ids):
         return np.array([name.encode() for name in ids])
     numbers = np.array(ids).astype(np.int64)

@@ -1,0 +1,132 @@
+"""Demand for traffic simulators: a MATSim population, and SUMO person trips."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from xml.sax.saxutils import escape, quoteattr
+
+import numpy as np
+import pyproj
+
+from mobility.compute.limits import require_memory
+from mobility.errors import ConfigError
+from mobility.export import rows
+from mobility.export.formats import Format, Option
+from mobility.runs.hops import MoverIds
+from mobility.runs.itineraries import ACTIVITIES, Stays, expected_trips, stays
+from mobility.runs.run import Run
+
+_CRS = Option("crs", "the coordinate system, such as EPSG:25832; by default the local UTM zone")
+_MODE = Option("mode", "the mode of every trip, in the simulator's own words; by default car")
+XML_DECLARATION = '<?xml version="1.0" encoding="utf-8"?>\n'
+_MATSIM_HEAD = """<!DOCTYPE population SYSTEM "http://www.matsim.org/files/dtd/population_v6.dtd">
+<population>
+<attributes><attribute name="coordinateReferenceSystem" class="java.lang.String">{crs}</attribute></attributes>
+"""
+_BYTES_PER_TRIP, _TRIPS_AT_ONCE = 130, 100_000
+
+
+def start_second(run: Run) -> int:
+    """The run's start in seconds after midnight. Simulators count from that midnight, and on past 24 hours."""
+    first = run.time.first
+    return first.hour * 3600 + first.minute * 60 + first.second
+
+
+def mode_attribute(mode: str) -> str:
+    """The travel mode, checked and quoted as an XML attribute."""
+    if not isinstance(mode, str) or not mode.strip() or not mode.isprintable():
+        raise ConfigError("mode", mode, "give a word such as car.")
+    return quoteattr(mode.strip())
+
+
+def write_plans(
+    run: Run, path: Path, movers: MoverIds, crs: str | int | None = None, mode: str = "car"
+) -> None:
+    """Write a MATSim population: a person for each mover, with one plan of activities and legs."""
+    system, mode = _projected_crs(run, crs), mode_attribute(mode)
+    project = pyproj.Transformer.from_crs(4326, system, always_xy=True)
+    rows.require_room(path, expected_trips(run, movers), 160)
+    with rows.output(path) as file:
+        file.write((XML_DECLARATION + _MATSIM_HEAD.format(crs=escape(system.to_string()))).encode())
+        for group in stays(run, movers):
+            file.write("".join(_person_elements(group, project, start_second(run), mode)).encode())
+        file.write(b"</population>\n")
+
+
+def _person_elements(group: Stays, project: pyproj.Transformer, start: int, mode: str) -> Iterator[str]:
+    """The XML of these movers' plans, in pieces. `start` is the run's start in seconds after midnight."""
+    x, y = project.transform(group.lng.tolist(), group.lat.tolist())
+    goes_on, travel = np.roll(group.number, -1) > 0, np.roll(group.began, -1) - group.ended
+    columns = (group.mover, group.number, group.activity, group.ended + start, travel, goes_on)
+    for east, north, mover, number, activity, end, seconds, leaves in zip(
+        x, y, *(column.tolist() for column in columns), strict=True
+    ):
+        if not number:
+            yield f'<person id="{mover}">\n <plan selected="yes">\n'
+        yield f'  <activity type="{ACTIVITIES[activity]}" x="{east:.1f}" y="{north:.1f}"'
+        if leaves:
+            yield f' end_time="{_clock(end)}"/>\n'
+            yield f'  <leg mode={mode} dep_time="{_clock(end)}" trav_time="{_clock(seconds)}"/>\n'
+        else:
+            yield "/>\n </plan>\n</person>\n"
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+
+
+def _projected_crs(run: Run, crs: str | int | None) -> pyproj.CRS:
+    """The given coordinate system, which MATSim needs to be projected, or else the UTM zone of the centre."""
+    cells = run.network.cells
+    lat, lng = cells.lat[cells.center], cells.lng[cells.center]
+    try:
+        system = pyproj.CRS(crs or (32601 if lat >= 0 else 32701) + int((lng + 180) // 6 % 60))
+    except pyproj.exceptions.CRSError:
+        system = None
+    if system is None or not system.is_projected:
+        raise ConfigError("crs", crs, "give the projected system of your MATSim network, such as EPSG:25832.")
+    return system
+
+
+def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car") -> None:
+    """Write SUMO person trips between longitudes and latitudes, which duarouter maps to a network.
+
+    Each trip is a person of its own, `<pep_id>_<trip>`, so that it keeps its time however late another is.
+    """
+    modes, count = mode_attribute(mode), expected_trips(run, movers)
+    # SUMO has no word for walking: it is what a person with no modes does.
+    modes = "" if modes == '"walk"' else f" modes={modes}"
+    require_memory(count * _BYTES_PER_TRIP, f"Sorting {count:,.0f} trips by time", "Export fewer movers.")
+    rows.require_room(path, count, 160)
+    pieces = []
+    for group in stays(run, movers):
+        before, points = group.before_trips, np.column_stack([group.lng, group.lat])
+        mover, depart = group.mover[before], group.ended[before] + start_second(run)
+        trip = np.arange(len(mover)) - np.searchsorted(mover, mover)
+        pieces.append(np.column_stack([mover, trip, depart, points[before], points[before + 1]]))
+    trips = np.concatenate(pieces)
+    order = np.argsort(trips[:, 2], kind="stable")  # SUMO reads its demand in order of departure.
+    with rows.output(path) as file:
+        file.write(f"{XML_DECLARATION}<routes>\n".encode())
+        for first in range(0, len(order), _TRIPS_AT_ONCE):
+            batch = trips[order[first : first + _TRIPS_AT_ONCE]].tolist()
+            lines = (
+                f' <person id="{mover:.0f}_{trip:.0f}" depart="{depart:.0f}"><personTrip '
+                f'fromLonLat="{x:.6f},{y:.6f}" toLonLat="{to_x:.6f},{to_y:.6f}"{modes}/></person>\n'
+                for mover, trip, depart, x, y, to_x, to_y in batch
+            )
+            file.write("".join(lines).encode())
+        file.write(b"</routes>\n")
+
+
+FORMATS = {
+    "matsim": Format(
+        "plans.xml",
+        "a MATSim population, with a plan for each mover",
+        write_plans,
+        by_mover=True,
+        options=(_CRS, _MODE),
+    ),
+    "sumo": Format(
+        "persons.rou.xml", "SUMO person trips", write_person_trips, by_mover=True, options=(_MODE,)
+    ),
+}

@@ -19,12 +19,14 @@ _PASSWORD = re.compile(
 
 @dataclass(frozen=True)
 class Tiles:
+    """A tile server's URL template, and the attribution that the page must show."""
+
     url: str
     credit: str
 
 
 def find_tiles(basemap: object) -> Tiles | None:
-    """`basemap` is an xyzservices provider, or the address of a tile server."""
+    """The tiles that `basemap` names: an xyzservices provider, or a tile server's address. None means no map."""
     if basemap is None or basemap is False:
         return None
     if not isinstance(basemap, str):
@@ -43,7 +45,7 @@ def find_tiles(basemap: object) -> Tiles | None:
 
 
 def without_login(address: str) -> str:
-    """Anyone who opens the page can read the address of its tiles."""
+    """The address without its user name and password, since every reader of the page can see it."""
     return _PASSWORD.sub("", address).rstrip("?&")
 
 

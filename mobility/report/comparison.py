@@ -1,48 +1,50 @@
-"""Two runs compared: one page, with its figures and tables."""
+"""Two runs compared: `comparison.html` shows what changes from run A to run B, with its figures and tables."""
 
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from mobility.config.clock import format_time
 from mobility.errors import InputError
 from mobility.files.output.owned import OwnedFolder
-from mobility.report.data.changes import Changes, ExpectedDay, joined_ground
+from mobility.notes import Notes
+from mobility.report.data.changes import Changes, ExpectedDay, joined_geometry
 from mobility.report.data.differences import differing_settings, metric_rows
-from mobility.report.figures.change_figures import plates
-from mobility.report.metrics import is_sampled
-from mobility.report.page.comparison_page import comparison_page
-from mobility.report.publishing import publish
-from mobility.report.text import counted, one_line
+from mobility.report.figures.change_figures import figure_specs
+from mobility.report.figures.png import EmbeddedFigure, publish
+from mobility.report.page.document import render_page
+from mobility.report.text import counted, is_sampled, number, one_line, signed
 from mobility.runs import names
 from mobility.runs.run import Run
 
-log = logging.getLogger(__name__)
 PAGE = "comparison.html"
 _TABLES = names.table("*_change")
 _MOST_SETTINGS = 20
+_MOST_CELLS = 10
 
 
 def write_comparison(a: Run, b: Run, path: Path, *, flow_second: int, dpi: int) -> Path:
+    """Write the page, its figures and the tables of changes into the folder `path`, and return the page's path."""
     if (path / names.RECORD).exists() or (path / names.SWEEP).exists():
         raise InputError(f"{path} holds a run or a sweep. Give the comparison a folder of its own.")
     sizes = _populations(a, b) or [a.movers, a.movers]
     days = ExpectedDay.of(a, sizes[0]), ExpectedDay.of(b, sizes[1])
-    ground = joined_ground(days[0].ground, days[1].ground)
-    changes = Changes(days, ground) if ground else None
+    geometry = joined_geometry(days[0].geometry, days[1].geometry)
+    changes = Changes(days, geometry) if geometry else None
     tables = {names.table(name): table for name, table in changes.tables().items()} if changes else {}
     folder = OwnedFolder(path)
     folder.require_free(PAGE, *tables)
-    notes = list(_notes(a, b, changes))
-    for note in notes:
-        log.warning("%s", note)
-    illustrations = publish(folder, plates(days, changes, flow_second), dpi)
+    notes, adjustments = Notes(), list(_adjustments(a, b, changes))
+    for text in adjustments:
+        notes.warn(text)
+    figures = publish(folder, figure_specs(days, changes, flow_second), dpi, notes)
     folder.remove(_TABLES, keep=tables)
     for name, table in tables.items():
         with folder.writing(name) as partial:
             table.to_parquet(partial, index=False)
-    folder.write_text(PAGE, comparison_page((a, b), days, changes, notes, illustrations))
+    folder.write_text(PAGE, _page((a, b), days, changes, adjustments, figures))
     return path / PAGE
 
 
@@ -57,8 +59,8 @@ def _populations(a: Run, b: Run) -> list[float] | None:
     return known if all(known) else None
 
 
-def _notes(a: Run, b: Run, changes: Changes | None) -> Iterator[str]:
-    """What was done to make the two runs comparable."""
+def _adjustments(a: Run, b: Run, changes: Changes | None) -> Iterator[str]:
+    """A sentence for each thing that was done to make the two runs comparable."""
     if people := _populations(a, b):
         yield (
             f"The figures scale each run to its own population, {people[0]:,.0f} in A and {people[1]:,.0f} in B, "
@@ -80,7 +82,7 @@ def _notes(a: Run, b: Run, changes: Changes | None) -> Iterator[str]:
             f"The runs have different steps, so the maps use one run's steps of {changes.time.step_minutes:g} "
             "minutes, and spread the other's changes evenly within each of its own."
         )
-    only_a, only_b = (len(changes.ground) - len(day.ground) for day in changes.days[::-1])
+    only_a, only_b = (len(changes.geometry) - len(day.geometry) for day in changes.days[::-1])
     if only_a or only_b:
         yield (
             f"A has {counted(only_a, 'cell')} that B lacks, and B has {only_b:,} that A lacks. "
@@ -93,13 +95,73 @@ def comparison_headline(a: Run, b: Run) -> str:
     settings = [
         [one_line(text, 45) for text in (key, *values)] for key, values in differing_settings(a, b).items()
     ]
-    lines = ["The settings are the same."]
-    if settings:
-        lines = [
-            pd.DataFrame(settings, columns=["setting", "A", "B"]).to_string(
-                index=False, max_rows=_MOST_SETTINGS
-            )
-        ]
+    differing = pd.DataFrame(settings, columns=["setting", "A", "B"])
+    head = (
+        differing.to_string(index=False, max_rows=_MOST_SETTINGS)
+        if settings
+        else "The settings are the same."
+    )
     main = [[row.name, *row.texts] for row in metric_rows(a, b) if row.label and not is_sampled(row.name)]
     table = pd.DataFrame(main, columns=["metric", "A", "B", "B − A", "change"]).to_string(index=False)
-    return "\n\n".join([*lines, table])
+    return f"{head}\n\n{table}"
+
+
+def _page(
+    runs: tuple[Run, Run],
+    days: tuple[ExpectedDay, ExpectedDay],
+    changes: Changes | None,
+    notes: list[str],
+    figures: list[EmbeddedFigure],
+) -> str:
+    rows = metric_rows(*runs)
+    expected = [row for row in rows if not is_sampled(row.name)]
+    return render_page(
+        "comparison.html",
+        figures,
+        labels=[f"{run.name} ({'/'.join(run.path.parts[-2:])})" for run in runs],
+        sizes=[_size(run) for run in runs],
+        headlines=_headlines(days, changes),
+        notes=notes,
+        warnings=[f"{side}: {text}" for side, run in zip("AB", runs, strict=True) for text in run.warnings],
+        settings=differing_settings(*runs),
+        main=[row for row in expected if row.label],
+        others=[row for row in expected if not row.label],
+        sampled=[row for row in rows if is_sampled(row.name)],
+        cells=_most_changed(changes) if changes else [],
+    )
+
+
+def _size(run: Run) -> str:
+    movers = counted(run.movers, "resident" if run.has_residents else "mover")
+    return f"{movers}, {counted(run.chain.size, 'cell')}, steps of {run.time.step_minutes:g} min"
+
+
+def _headlines(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None) -> list[tuple[str, str]]:
+    """The page's large numbers with their captions: the change in trips, and the peak share of people displaced."""
+    before, after = (float(day.trips.sum()) for day in days)
+    headlines = []
+    if before:
+        growth = round(100 * (after / before - 1), 6)
+        headlines.append((f"{signed(growth)}%", f"trips a day: {number(before)} in A, {number(after)} in B"))
+    if changes:
+        peak = int(changes.displaced.argmax())
+        clock = (
+            f", at most ({format_time(changes.time.slot_seconds[peak])})" if changes.displaced.any() else ""
+        )
+        headlines.append((f"{number(100 * changes.displaced[peak])}%", f"of people are elsewhere{clock}"))
+    return headlines
+
+
+def _most_changed(changes: Changes) -> list[tuple[str, str, list[str]]]:
+    """The cells whose population changes most: the id, the time of that change, and A, B and B − A as text."""
+    size = np.abs(changes.gain)
+    largest = np.argsort(-size.max(axis=0), kind="stable")[:_MOST_CELLS]
+    return [
+        (
+            str(changes.geometry.ids[cell]),
+            format_time(changes.time.slot_seconds[step]),
+            [*map(number, changes.people[:, step, cell]), signed(changes.gain[step, cell])],
+        )
+        for cell, step in zip(largest, size.argmax(axis=0)[largest], strict=True)
+        if size[step, cell]
+    ]

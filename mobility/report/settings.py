@@ -11,6 +11,7 @@ from mobility import report
 from mobility.config import checks
 from mobility.config.clock import parse_time
 from mobility.config.defaults import defaults
+from mobility.notes import Notes
 from mobility.report.basemap import find_tiles, without_login
 from mobility.timeline import Time
 
@@ -69,7 +70,7 @@ class Report:
         )
 
     def check(self, time: Time) -> None:
-        """Every run's steps fit, since the figures show the step that holds `flow_time`.
+        """Check the settings against the run's steps. This refuses nothing, since some step holds any `flow_time`.
 
         Parameters
         ----------
@@ -88,8 +89,8 @@ class Report:
         second = parse_time("report.flow_time", self.flow_time) - time.offset_seconds
         return second // time.step_seconds % time.steps_per_day
 
-    def write(self, run: Run) -> None:
-        """Write `figures/*.png` and `report.html` into the run's folder.
+    def write(self, run: Run) -> Notes:
+        """Write `figures/*.png` and `report.html` into the run's folder, and return the notes that arose.
 
         Parameters
         ----------
@@ -97,7 +98,7 @@ class Report:
             A finished run.
         """
         slot, tiles = self.slot(run.time), find_tiles(self.basemap)
-        report.write_report(run, slot=slot, trajectories=self.trajectories, tiles=tiles, dpi=self.dpi)
+        return report.write_report(run, slot=slot, trajectories=self.trajectories, tiles=tiles, dpi=self.dpi)
 
     def figure_names(self, run: Run) -> list[str]:
         """The names of the figures that this run has, in the order of its page.

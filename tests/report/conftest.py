@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import mobility
+from mobility.notes import Notes
 from mobility.report.basemap import find_tiles
 from mobility.report.data.scene import Scene
 from mobility.report.page.animation import page_data
-from mobility.report.page.run_page import run_page
+from mobility.report.run_report import run_page
 
 _SLIDE = """(slider, clock) => {
   while (slider.ariaValueText != clock && slider.value != slider.max) {
@@ -93,7 +94,7 @@ def page_of():
     """Writes a run's page without its figures, which are slow to draw."""
 
     def write(run, basemap=None):
-        data = page_data(Scene(run, 0), trajectories=5, tiles=find_tiles(basemap))
+        data = page_data(Scene(run, 0), Notes(), trajectories=5, tiles=find_tiles(basemap))
         run.folder.write_text("report.html", run_page(run, [], *data))
         return run.path / "report.html"
 

@@ -8,7 +8,7 @@ from matplotlib.collections import PathCollection
 import mobility
 from mobility.cli.commands import compare as command
 from mobility.report import comparison
-from mobility.report.data.changes import Changes, ExpectedDay, joined_ground
+from mobility.report.data.changes import Changes, ExpectedDay, joined_geometry
 from mobility.report.data.differences import differing_settings
 from mobility.report.figures import change_figures
 
@@ -18,7 +18,7 @@ NO_METRO = {"F": mobility.MetroScaling(enabled=False)}
 @pytest.fixture
 def compared(tmp_path, monkeypatch):
     """Gives the page's text and the tables, and draws no figures."""
-    monkeypatch.setattr(comparison, "plates", lambda *_: [])
+    monkeypatch.setattr(comparison, "figure_specs", lambda *_: [])
 
     def compare(a, b):
         page = mobility.Report().compare(a, b, tmp_path / "compared")
@@ -92,8 +92,8 @@ def test_other_grids_get_no_maps_and_are_told_why(plain_run, lone_run, compared)
 
 def test_the_map_is_blue_where_b_has_more_people(plain_run, small_run):
     days = tuple(ExpectedDay.of(run, 500) for run in (plain_run, small_run(modules=NO_METRO)))
-    changes = Changes(days, joined_ground(days[0].ground, days[1].ground))
-    figure = change_figures.plates(days, changes, 0)[0].draw()
+    changes = Changes(days, joined_geometry(days[0].geometry, days[1].geometry))
+    figure = change_figures.figure_specs(days, changes, 0)[0].draw()
     red, _, blue, _ = figure.findobj(PathCollection)[0].get_facecolor().T
     gain = (days[1].people - days[0].people).mean(axis=0)
     clear = np.abs(gain) > 0.01 * np.abs(gain).max()

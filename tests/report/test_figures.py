@@ -11,12 +11,12 @@ from matplotlib.text import Text
 from PIL import Image
 
 import mobility
+from mobility.report.colors import Scale
 from mobility.report.data import reading
 from mobility.report.data.scene import Scene
 from mobility.report.figures import gallery, png
 from mobility.report.figures.marks import add_color_bar
 from mobility.report.figures.style import styled
-from mobility.report.scales import Scale
 
 NINE = 18
 EVERY_RUN = {"base_grid", "overlay", "inward_flows", "outward_flows", "net_flows", "core_flows"}
@@ -161,10 +161,10 @@ def test_an_observed_chain_is_drawn_against_its_trips(line_run):
 
 @pytest.mark.slow
 def test_one_cell_and_one_mover_are_drawn(lone_run):
-    plates = gallery.plates(Scene(lone_run, 0))
-    assert {plate.name for plate in plates} >= {*EVERY_RUN, "verification", "trajectory_statistics"}
-    for plate in plates:
-        assert figure_of(lone_run, plate.name).axes
+    figure_specs = gallery.figure_specs(Scene(lone_run, 0))
+    assert {spec.name for spec in figure_specs} >= {*EVERY_RUN, "verification", "trajectory_statistics"}
+    for spec in figure_specs:
+        assert figure_of(lone_run, spec.name).axes
 
 
 def test_a_fine_grid_gets_a_close_up_and_stays_whole_across_180_degrees(small_run):

@@ -1,13 +1,17 @@
 """What the report writes, keeps and refuses in a run's folder."""
 
+import gc
 import json
 import re
 import shutil
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 import mobility
@@ -83,3 +87,46 @@ def test_two_threads_draw_alike_and_leave_no_thread_or_setting_behind(plain_run,
         list(pool.map(mobility.Report(dpi=50).write, runs))
     assert len({(run.path / "figures/fixed_point.png").read_bytes() for run in runs}) == 1
     assert set(threading.enumerate()) <= threads and matplotlib.rcParams["font.size"] == font_size
+
+
+def test_the_reports_notes_are_returned(plain_run):
+    assert list(mobility.Report(dpi=50).write(plain_run)) == []
+    plain_run.record["config"]["name"] = "\U00013000"
+    (plain_run.path / "figures/core_flows.png").write_text("mine")
+    shutil.rmtree(plain_run.path / "trajectories")
+    texts = [note.text for note in mobility.Report(dpi=50).write(plain_run)]
+    for words in ("no installed font", "core_flows.png is not as", "shows no trajectories"):
+        assert sum(words in text for text in texts) == 1
+
+
+def test_no_figure_stays_in_memory(plain_run):
+    def figures():
+        return sum(issubclass(type(thing), Figure) for thing in gc.get_objects())
+
+    gc.collect()
+    before = figures()
+    mobility.Report(dpi=50).write(plain_run)
+    assert figures() == before
+
+
+UNTOUCHED = """
+import gc, sys, warnings
+import matplotlib, mobility.report.run_report
+
+def state():
+    collector = gc.isenabled(), gc.get_threshold(), gc.get_freeze_count()
+    return collector, list(warnings.filters), dict(matplotlib.rcParams.copy())
+
+matplotlib.use("svg")
+matplotlib.rcParams["font.size"] = 31
+run = mobility.load_run(sys.argv[1])
+before = state()
+mobility.Report(dpi=50).write(run)
+assert state() == before
+assert not {"bokeh", "matplotlib.pyplot"} & set(sys.modules)
+"""
+
+
+@pytest.mark.slow
+def test_drawing_leaves_the_process_as_it_was(plain_run):
+    subprocess.run([sys.executable, "-c", UNTOUCHED, plain_run.path], check=True)

@@ -8,34 +8,34 @@ import pandas as pd
 import pytest
 
 from mobility import report
-from mobility.report.data.effects import Effects
+from mobility.report.data.sweep_results import SweepResults
 from mobility.report.figures import sweep_figures
 from mobility.runs.sweep import Job, Sweep
 
 SWEEP = Sweep(Path(), "id", "attempt", "<b>a sweep", ["gravity.beta", "sampler.K"], None)
 
 
-def drawn(effects):
-    return {plate.name: plate.draw for plate in sweep_figures.plates(effects)}
+def drawn(results):
+    return {spec.name: spec.draw for spec in sweep_figures.figure_specs(results)}
 
 
 def test_each_key_is_credited_with_its_own_effect_and_no_line_hides_another():
     table = pd.DataFrame(itertools.product([1, 2, 3], [100, 400], [1, 2]), columns=[*SWEEP.keys, "seed"])
     table["peak_core_share"], table["rmse"] = table["gravity.beta"] / 10, table["seed"] / table["sampler.K"]
-    effects = Effects(replace(SWEEP, keys=[*SWEEP.keys, "seed"]), table.assign(job=range(12)))
-    assert [effects.describe(key, "peak_core_share") for key in SWEEP.keys] == [
+    results = SweepResults(replace(SWEEP, keys=[*SWEEP.keys, "seed"]), table.assign(job=range(12)))
+    assert [results.describe(key, "peak_core_share") for key in SWEEP.keys] == [
         "0.1 at 1 → 0.3 at 3",
         "No effect",
     ]
-    assert [effects.describe(key, "rmse") for key in SWEEP.keys] == [
+    assert [results.describe(key, "rmse") for key in SWEEP.keys] == [
         "No effect",
         "0.015 at 100 → 0.00375 at 400",
     ]
-    share, rmse = drawn(effects)["metrics_by_gravity.beta"]().axes
+    share, rmse = drawn(results)["metrics_by_gravity.beta"]().axes
     assert [list(line.get_ydata()) for line in share.lines if len(line.get_ydata())] == [[0.1, 0.2, 0.3]]
     assert [text.get_text() for text in share.texts] == ["The same for every K"]
     assert [text.get_text() for text in rmse.get_legend().texts] == ["K=100", "K=400"]
-    assert "0.3" in [text.get_text() for text in drawn(effects)["surface"]().axes[0].texts]
+    assert "0.3" in [text.get_text() for text in drawn(results)["surface"]().axes[0].texts]
 
 
 def test_a_search_shows_points_its_trend_and_its_best():
@@ -50,10 +50,10 @@ def test_a_search_shows_points_its_trend_and_its_best():
         targets={"aim": 0.5},
         best=[best],
     )
-    effects = Effects(search, table)
-    assert effects.describe("beta", "aim") == "Falls (rank correlation −1)"
-    assert effects.describe("peak", "aim").startswith("No clear trend")
-    figures = drawn(effects)
+    results = SweepResults(search, table)
+    assert results.describe("beta", "aim") == "Falls (rank correlation −1)"
+    assert results.describe("peak", "aim").startswith("No clear trend")
+    figures = drawn(results)
     assert list(figures) == ["search", "metrics_by_beta", "metrics_by_peak"]
     points, star, _ = figures["metrics_by_beta"]().axes[0].lines
     assert points.get_linestyle() == "None" and list(star.get_xdata()) == [beta[best]]

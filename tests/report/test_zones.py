@@ -7,7 +7,7 @@ import shapely
 from matplotlib.collections import PathCollection
 
 import mobility
-from mobility.report.data.ground import Ground
+from mobility.report.data.geometry import CellGeometry
 from mobility.report.figures.png import render
 
 # In hundredths of a degree: a county with a town and a lake in it, and a district in two parts.
@@ -34,7 +34,7 @@ def zoned(small_run):
 
 def kilometres(run, place):
     lng, lat = degrees(place)
-    return np.ravel(Ground.of(run.network.cells).map.to_xy(lat, lng))
+    return np.ravel(CellGeometry.of(run.network.cells).map.to_xy(lat, lng))
 
 
 def test_each_part_is_shaded_holes_stay_empty_and_a_tiny_zone_gets_a_close_up(zoned):

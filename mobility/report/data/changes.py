@@ -1,4 +1,4 @@
-"""The expected days of two runs on one clock and one map, whatever their steps, sizes and networks."""
+"""The expected days of two runs on common steps and cells, and their differences."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,9 +8,8 @@ import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, positions, totals
 from mobility.config.clock import DAY, format_time
-from mobility.report.data.flows import is_tangled
-from mobility.report.data.ground import Ground
-from mobility.report.data.spider import Spider
+from mobility.report.data.flows import SpiderNetwork, is_tangled
+from mobility.report.data.geometry import CellGeometry
 from mobility.runs.run import Run
 from mobility.space.geometry.geodesy import great_circle_km
 from mobility.timeline import Time
@@ -27,33 +26,39 @@ class ExpectedDay:
     people: Floats
     pairs: Ints
     trips: Floats
-    ground: Ground
+    geometry: CellGeometry
     is_tangled: bool
 
     @classmethod
     def of(cls, run: Run, size: float) -> "ExpectedDay":
+        """The run's expected day, scaled to `size` people."""
         with run.reading():
             chain, people, network = run.chain, size * run.day_population, run.network
             pairs = np.column_stack([chain.origin, chain.destination]).astype(np.int64)
             return cls(
-                run.time, people, pairs, chain.trips(people), Ground.of(network.cells), is_tangled(network)
+                run.time,
+                people,
+                pairs,
+                chain.trips(people),
+                CellGeometry.of(network.cells),
+                is_tangled(network),
             )
 
     def people_at(self, seconds: Ints) -> Floats:
-        """Between two step boundaries, the population changes evenly."""
+        """The population (times, cells) at these seconds of the day, interpolated linearly between steps."""
         step, part = np.divmod((seconds - self.time.offset_seconds) / self.time.step_seconds, 1)
         before, after = (self.people[(step.astype(int) + later) % len(self.people)] for later in (0, 1))
         return np.asarray(before + part[:, None] * (after - before))
 
     def trips_within(self, start: int, seconds: int) -> Floats:
-        """A step's trips are spread evenly over it."""
+        """Trips (pairs,) in the `seconds` from `start`, taking each step's trips as spread evenly over it."""
         begins = (self.time.slot_seconds - start) % DAY + np.array([[0], [-DAY]])
         overlap = np.minimum(begins + self.time.step_seconds, seconds) - np.maximum(begins, 0)
         return np.asarray(overlap.clip(0).sum(axis=0) / self.time.step_seconds @ self.trips)
 
 
-def joined_ground(a: Ground, b: Ground) -> Ground | None:
-    """The cells of both, with A's centre and core. None unless they share cells, and each id means one place."""
+def joined_geometry(a: CellGeometry, b: CellGeometry) -> CellGeometry | None:
+    """The union of two runs' cells, with A's centre and core. None if they share no id, or one id names two places."""
     _, in_a, in_b = np.intersect1d(a.ids, b.ids, return_indices=True)
     apart = great_circle_km(a.lat[in_a], a.lng[in_a], b.lat[in_b], b.lng[in_b])
     if not len(in_a) or (apart > a.widths_km[in_a] / 10).any():
@@ -73,10 +78,10 @@ def joined_ground(a: Ground, b: Ground) -> Ground | None:
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """Two days on the `ground` of both. Arrays have A and then B along their first axis."""
+    """The differences between two days on the cells of both. Arrays have A and then B along their first axis."""
 
     days: tuple[ExpectedDay, ExpectedDay]
-    ground: Ground
+    geometry: CellGeometry
 
     @property
     def time(self) -> Time:
@@ -84,14 +89,15 @@ class Changes:
         return max((day.time for day in self.days), key=lambda time: time.step_seconds)
 
     @cached_property
-    def _places(self) -> list[Ints]:
-        return [np.searchsorted(self.ground.ids, day.ground.ids) for day in self.days]
+    def _positions(self) -> list[Ints]:
+        """For each day, the index of each of its cells in the joined geometry."""
+        return [np.searchsorted(self.geometry.ids, day.geometry.ids) for day in self.days]
 
     @cached_property
     def people(self) -> Floats:
         """Movers (2, steps, cells) at the start of each step."""
-        people = np.zeros((2, self.time.steps_per_day, len(self.ground)))
-        for side, day, places in zip(people, self.days, self._places, strict=True):
+        people = np.zeros((2, self.time.steps_per_day, len(self.geometry)))
+        for side, day, places in zip(people, self.days, self._positions, strict=True):
             side[:, places] = day.people_at(self.time.slot_seconds)
         return people
 
@@ -102,16 +108,17 @@ class Changes:
 
     @cached_property
     def displaced(self) -> Floats:
-        """At each step, the least share of A's people who would have to change cell to be spread as B's are."""
+        """The total variation distance (steps,) between A's and B's shares of people in each cell: ½ Σ |b − a|."""
         shares = self.people / self.people.sum(axis=2, keepdims=True)
         moved = np.abs(shares[1] - shares[0]).sum(axis=1) / 2
-        return np.where(moved > ROUNDING * len(self.ground), moved, 0)
+        return np.where(moved > ROUNDING * len(self.geometry), moved, 0)
 
     @cached_property
     def _keys(self) -> list[Ints]:
+        """For each day, origin · N + destination of each of its pairs, in the joined geometry's N cells."""
         return [
-            places[day.pairs] @ np.array([len(self.ground), 1])
-            for day, places in zip(self.days, self._places, strict=True)
+            places[day.pairs] @ np.array([len(self.geometry), 1])
+            for day, places in zip(self.days, self._positions, strict=True)
         ]
 
     @cached_property
@@ -120,7 +127,8 @@ class Changes:
 
     @cached_property
     def pairs(self) -> Ints:
-        return np.column_stack(np.divmod(self._all_keys, len(self.ground)))
+        """The pairs of cells (P, 2) that either run has."""
+        return np.column_stack(np.divmod(self._all_keys, len(self.geometry)))
 
     def trips(self, start: int = 0, seconds: int = DAY) -> Floats:
         """Trips (2, pairs) in a period of the day."""
@@ -130,24 +138,27 @@ class Changes:
         ])  # fmt: skip
 
     @cached_property
-    def spider(self) -> Spider | None:
+    def spider(self) -> SpiderNetwork | None:
+        """The spider network on which flows are drawn, if either run's own edges are tangled."""
         if not any(day.is_tangled for day in self.days):
             return None
-        return Spider(self.ground, self.pairs, self.trips().sum(axis=0))
+        return SpiderNetwork(self.geometry, self.pairs, self.trips().sum(axis=0))
 
     def flow_gain(self, start: int, seconds: int) -> tuple[Ints, Floats]:
-        """The map's lines, and B's trips less A's on each."""
+        """The pairs of cells (L, 2) to draw, and B's trips less A's on each, in a period of the day."""
         trips = self.trips(start, seconds)
         if self.spider:
             return self.spider.legs, self._difference(np.stack([self.spider.loads(side) for side in trips]))
         return self.pairs, self._difference(trips)
 
     def _difference(self, both: Floats) -> Floats:
+        """B less A, with rounding errors set to 0."""
         change = both[1] - both[0]
         return np.where(np.abs(change) > ROUNDING * self.people[0, 0].sum(), change, 0)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        ids, clock = self.ground.ids, [format_time(second) for second in self.time.slot_seconds]
+        """The tables `population_change` and `flow_change`."""
+        ids, clock = self.geometry.ids, [format_time(second) for second in self.time.slot_seconds]
         people, trips = self.people.reshape(2, -1), self.trips()
         population = {"time_of_day": np.repeat(clock, len(ids)), "cell": np.tile(ids, len(clock))}
         used = trips.any(axis=0)

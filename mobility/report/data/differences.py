@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import mobility
 from mobility.config.recording import Config, describe, flatten
 from mobility.passwords import without_password
-from mobility.report.metrics import MAIN_METRICS
-from mobility.report.text import number, signed
+from mobility.report.text import MAIN_METRICS, number, signed
 from mobility.runs.run import Run
 
 _ABSENT, _ROUNDING = "—", 1e-9
@@ -20,9 +19,8 @@ def differing_settings(a: Run, b: Run) -> dict[str, tuple[str, str]]:
     configs = [_with_defaults(run.config) for run in (a, b)]
     for config, other in (configs, configs[::-1]):
         for key, stage in config.items():
-            if (
-                isinstance(stage, dict) and other.get(key) is None
-            ):  # One line for a stage that the other run lacks.
+            # One line for a stage that the other run lacks.
+            if isinstance(stage, dict) and other.get(key) is None:
                 config[key] = stage.get("_target_", stage)
     first, second = (dict(flatten(config)) for config in configs)
     differing = {
@@ -38,7 +36,7 @@ def differing_settings(a: Run, b: Run) -> dict[str, tuple[str, str]]:
 
 
 def _with_defaults(node: Config) -> Config:
-    """A run of an earlier release lacks the keys that came later, and ran as their defaults do."""
+    """The config with defaults for the keys that it lacks, as that of a run from an earlier release does."""
     package, _, name = str(node.get("_target_")).partition(".")
     kind = getattr(mobility, name) if package == "mobility" and name in dir(mobility) else None
     later = {}
@@ -60,6 +58,7 @@ def _shown(settings: Mapping[str, object], key: str) -> str:
 
 
 def _hashes(files: Mapping[str, str], others: Mapping[str, str]) -> str:
+    """The names and short hashes of up to three `files` that differ from the `others`."""
     changed = [
         f"{name}: SHA-256 {digest[:12]}…" for name, digest in files.items() if others.get(name) != digest
     ]
@@ -68,7 +67,7 @@ def _hashes(files: Mapping[str, str], others: Mapping[str, str]) -> str:
 
 @dataclass(frozen=True)
 class MetricRow:
-    """`a` or `b` is None where that run lacks the metric."""
+    """One metric in runs A and B. `a` or `b` is None where that run lacks it."""
 
     name: str
     a: float | None
@@ -91,7 +90,7 @@ class MetricRow:
 
 
 def metric_rows(a: Run, b: Run) -> list[MetricRow]:
-    """The main metrics come first."""
+    """A row for each metric of either run, with the main metrics first."""
     first, second = a.metrics, b.metrics
     names = [name for name in {**MAIN_METRICS, **first, **second} if name in first or name in second]
     return [MetricRow(name, first.get(name), second.get(name)) for name in names]

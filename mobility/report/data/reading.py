@@ -40,11 +40,12 @@ def batches(
 
 
 def joined(pieces: Sequence[Columns], columns: Sequence[str]) -> Columns:
+    """The batches' columns concatenated, or empty columns if there is no batch."""
     return {name: np.concatenate([piece[name] for piece in pieces] or [np.empty(0, int)]) for name in columns}
 
 
 def by_cell(run: Run, name: str, column: str, where: ds.Expression | None = None) -> Floats:
-    """One value a cell, NaN for a cell that has no row."""
+    """A column of a table as an array (cells,), with NaN for a cell that has no row."""
     values = np.full(len(run.network.cells), np.nan)
     for rows in batches(run, name, ("cell", column), where):
         values[rows["cell"]] = rows[column]
@@ -118,7 +119,7 @@ def first_trajectories(run: Run, movers: int, steps: int) -> Ints:
 
 
 def _small_batches(dataset: ds.Dataset, columns: list[str], where: ds.Expression) -> Iterator[pa.RecordBatch]:
-    """All rows of the row groups that may meet `where`. The dataset's own scan decodes each whole, in fresh memory."""
+    """Unfiltered batches of the row groups that may match `where`. A dataset scan would decode each group whole."""
     for part in dataset.get_fragments():
         if groups := [group.id for group in part.subset(where).row_groups]:
             with part.open() as file:

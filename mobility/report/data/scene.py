@@ -9,7 +9,7 @@ from mobility.compute.arrays import Bools, Ints
 from mobility.network.network import PRIMARY, SECONDARY
 from mobility.report.colors import BLUE, GREEN, GREY, ORANGE, PURPLE
 from mobility.report.data.flows import Flows, LinkFlows, is_tangled
-from mobility.report.data.ground import Ground
+from mobility.report.data.geometry import CellGeometry
 from mobility.report.text import one_line, period
 from mobility.runs.run import Run
 
@@ -18,8 +18,8 @@ _DARK_PURPLE, _PALE_BLUE = "#6B2D5C", "#A9D6F2"
 
 
 @dataclass(frozen=True, eq=False)
-class Role:
-    """Links (P, 2) of one kind, and how to draw them. `tip` colours a directed link's far end."""
+class LinkLayer:
+    """Links (P, 2) of one role, and their style. `tip` colours the far end, and `left_out` counts links not drawn."""
 
     label: str
     pairs: Ints
@@ -32,7 +32,7 @@ class Role:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`slot` is the step of the day that the flow figures show."""
+    """A run with what its figures and its page share. `slot` is the step of the day that the flow figures show."""
 
     run: Run
     slot: int
@@ -42,6 +42,7 @@ class Scene:
 
     @property
     def timing_caveat(self) -> str:
+        """What a subtitle adds if the run's data had no times of day."""
         return "; the hours are assumed" if self.run.metrics.get("timing_assumed") else ""
 
     @property
@@ -49,8 +50,8 @@ class Scene:
         return period(int(self.run.time.slot_seconds[self.slot]), self.run.time.step_seconds)
 
     @cached_property
-    def ground(self) -> Ground:
-        return Ground.of(self.run.network.cells)
+    def geometry(self) -> CellGeometry:
+        return CellGeometry.of(self.run.network.cells)
 
     @cached_property
     def is_tangled(self) -> bool:
@@ -58,16 +59,17 @@ class Scene:
 
     @cached_property
     def link_flows(self) -> LinkFlows:
-        return LinkFlows(self.run, self.ground)
+        return LinkFlows(self.run, self.geometry)
 
     @cached_property
     def flows(self) -> Flows:
+        """The expected flows in the step `slot`."""
         return self.link_flows.expected(self.slot)
 
     @cached_property
-    def roles(self) -> list[Role]:
-        """In drawing order, without the roles that no edge has. Plain edges are cut to the shortest."""
-        network, size = self.run.network, len(self.ground)
+    def roles(self) -> list[LinkLayer]:
+        """A layer for each role that some edge has, in drawing order. Only the shortest plain links are kept."""
+        network, size = self.run.network, len(self.geometry)
         edges = np.column_stack([network.origin, network.destination]).astype(np.int64)
         link_keys = edges.min(axis=1) * size + edges.max(axis=1)  # An edge shares its key with its reverse.
 
@@ -79,13 +81,13 @@ class Scene:
         label = "Local edge" if special.any() else "Edge"
         if left_out := max(0, len(plain) - MOST_LINKS):
             label += f" (the shortest {MOST_LINKS:,})"
-            plain = plain[np.argsort(self.ground.distance_km(plain), kind="stable")[:MOST_LINKS]]
+            plain = plain[np.argsort(self.geometry.distance_km(plain), kind="stable")[:MOST_LINKS]]
         opacity = float(np.clip(400 / max(len(plain), 1), 0.02, 0.3)) if self.is_tangled else 1
         roles = [
-            Role(label, plain, GREY, 0.35, opacity=opacity, left_out=left_out),
-            Role("Metro", links(network.is_metro), ORANGE, 3.2),
-            Role("Secondary feeder", edges[network.feeder == SECONDARY], _PALE_BLUE, 0.8, BLUE),
-            Role("Feeder", edges[network.feeder == PRIMARY], PURPLE, 0.8, _DARK_PURPLE),
-            Role("Backbone", links(network.is_backbone), GREEN, 1.7),
+            LinkLayer(label, plain, GREY, 0.35, opacity=opacity, left_out=left_out),
+            LinkLayer("Metro", links(network.is_metro), ORANGE, 3.2),
+            LinkLayer("Secondary feeder", edges[network.feeder == SECONDARY], _PALE_BLUE, 0.8, BLUE),
+            LinkLayer("Feeder", edges[network.feeder == PRIMARY], PURPLE, 0.8, _DARK_PURPLE),
+            LinkLayer("Backbone", links(network.is_backbone), GREEN, 1.7),
         ]
         return [role for role in roles if len(role.pairs)]

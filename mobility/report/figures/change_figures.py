@@ -1,4 +1,4 @@
-"""What changes from run A to run B."""
+"""The figures of what changes from run A to run B."""
 
 from functools import partial
 
@@ -7,17 +7,18 @@ from matplotlib.figure import Figure
 
 from mobility.compute.arrays import Floats
 from mobility.config.clock import DAY, format_time
-from mobility.report.colors import BLUE, GREY
+from mobility.report.colors import BLUE, GREY, Scale
 from mobility.report.data.changes import Changes, ExpectedDay
-from mobility.report.figures.frame import DASHED, chart, day_axis, plot_day
 from mobility.report.figures.model_maps import arrow_map, cell_map
-from mobility.report.figures.plate import Plate
-from mobility.report.scales import Scale
+from mobility.report.figures.style import DASHED, FigureSpec, chart, day_axis, plot_day
 from mobility.report.text import counted, period, signed
 
 
-def plates(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None, flow_second: int) -> list[Plate]:
-    curves = Plate(
+def figure_specs(
+    days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None, flow_second: int
+) -> list[FigureSpec]:
+    """The comparison's figures, with maps only if the runs share cells. One shows the step at `flow_second`."""
+    curves = FigureSpec(
         "day", "Through the day", "Each run on its own steps and its own core.", partial(_curves, days)
     )
     if changes is None:
@@ -26,25 +27,25 @@ def plates(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None, flow_
     start = (flow_second - (flow_second - time.offset_seconds) % time.step_seconds) % DAY
     clock = format_time(time.slot_seconds[peak])
     return [
-        Plate(
+        FigureSpec(
             "population_change",
             "Change in population",
             "Blue cells hold more people in B than in A, and red ones fewer.",
             partial(_population, changes, changes.gain.mean(axis=0), "over the day", "the mean of all steps"),
         ),
-        Plate(
+        FigureSpec(
             "population_change_at_peak",
             "Change in population",
             "The same, at the time when the two runs differ most.",
             partial(_population, changes, changes.gain[peak], f"at {clock}", "when the runs differ most"),
         ),
-        Plate(
+        FigureSpec(
             "flow_change",
             "Change in flows",
             "Blue arrows carry more trips in B than in A, and red ones fewer. Each keeps to its right.",
             partial(_flows, changes, 0, DAY),
         ),
-        Plate(
+        FigureSpec(
             "flow_change_in_step",
             "Change in flows",
             "The same, for one step.",
@@ -55,12 +56,14 @@ def plates(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None, flow_
 
 
 def _population(changes: Changes, gain: Floats, when: str, facts: str) -> Figure:
+    """A map of the people (cells,) that B has more than A."""
     facts = f"B less A, expected; {facts}" if gain.any() else "No change"
     title, scale = f"Change in population {when}", Scale.root(gain, "balance")
-    return cell_map(changes.ground, title, facts, gain, scale, "People gained in B")
+    return cell_map(changes.geometry, title, facts, gain, scale, "People gained in B")
 
 
 def _flows(changes: Changes, start: int, seconds: int) -> Figure:
+    """A map of the trips that B has more than A, in the `seconds` from `start`."""
     pairs, gain = changes.flow_gain(start, seconds)
     before, after = changes.trips(start, seconds).sum(axis=1)
     facts = f"B less A, expected; {signed(round(after - before))} on {counted(before, 'trip')}"
@@ -68,22 +71,15 @@ def _flows(changes: Changes, start: int, seconds: int) -> Figure:
     title = "Change in flows" + (" over the day" if seconds == DAY else f", {period(start, seconds)}")
     changed, scale = np.flatnonzero(gain), Scale.of_flows(gain, "change", summed=bool(changes.spider))
     subtitle = facts if len(changed) else "No change"
-    return arrow_map(
-        changes.ground,
-        title,
-        subtitle,
-        pairs[changed],
-        gain[changed],
-        scale,
-        "Trips gained in B",
-        keep_right=True,
-    )
+    pairs, gain, label = pairs[changed], gain[changed], "Trips gained in B"
+    return arrow_map(changes.geometry, title, subtitle, pairs, gain, scale, label, keep_right=True)
 
 
 def _curves(days: tuple[ExpectedDay, ExpectedDay]) -> Figure:
+    """The share in the core and the trips an hour through the day, for both runs."""
     figure, (core, trips) = chart("The day in A and in B", "Expected", 2, columns=2, height=2.2)
     for day, style in zip(days, (("A", GREY, "-", 2.2), ("B", BLUE, DASHED, 1.3)), strict=True):
-        share = day.people[:, day.ground.is_core].sum(axis=1) / day.people.sum(axis=1)
+        share = day.people[:, day.geometry.is_core].sum(axis=1) / day.people.sum(axis=1)
         plot_day(core, day.time, 100 * share, *style)
         plot_day(trips, day.time, day.trips.sum(axis=1) * 3600 / day.time.step_seconds, *style)
     for axes, title in ((core, "People in the core (%)"), (trips, "Trips an hour")):

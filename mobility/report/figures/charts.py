@@ -1,4 +1,4 @@
-"""Charts of the day and of the verification."""
+"""Charts of the day, of the verification, and of a chain against real trips."""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -9,10 +9,19 @@ from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from mobility.report.colors import BLUE, COLORS, GREEN, GREY, INK, VERMILION
+from mobility.report.data import reading
 from mobility.report.data.scene import Scene
-from mobility.report.figures.frame import DASHED, chart, day_axis, legend_above, plot_day
-from mobility.report.figures.style import add_axes, titled
-from mobility.report.text import number, one_line
+from mobility.report.figures.style import (
+    DASHED,
+    add_axes,
+    chart,
+    day_axis,
+    legend_above,
+    log_axis,
+    plot_day,
+    titled,
+)
+from mobility.report.text import counted, number, one_line
 from mobility.verification.verdict import SIGNIFICANCE
 
 _METRIC_NAMES = {
@@ -39,10 +48,11 @@ _MODULES = {
     "F": "factor on metro edges",
     "G": "factor by direction",
 }
+_FLOWS = ("observed", "modelled")
 
 
 def curve_chart(scene: Scene, title: str, facts: str, curves: Mapping[str, ArrayLike]) -> Figure:
-    """Movers through the day, such as the flow in, the flow out and their difference."""
+    """A chart of movers through the day. `curves` maps each label to a value for each step."""
     figure, (axes,) = chart(title, scene.subtitle(facts))
     axes.axhline(0, color=GREY, linewidth=0.6)
     for (label, values), style in zip(curves.items(), cycle(_CURVES), strict=False):
@@ -56,12 +66,13 @@ def curve_chart(scene: Scene, title: str, facts: str, curves: Mapping[str, Array
 def core_flows(scene: Scene) -> Figure:
     day, movers = scene.run.table("day"), scene.run.movers
     columns = {"Inflow": "core_inflow", "Outflow": "core_outflow", "Net inflow": "core_net_inflow"}
-    facts = f"expected; the core is {scene.ground.is_core.sum():,} of {len(scene.ground):,} cells{scene.timing_caveat}"
+    facts = f"expected; the core is {scene.geometry.is_core.sum():,} of {len(scene.geometry):,} cells"
     curves = {label: day[column] * movers for label, column in columns.items()}
-    return curve_chart(scene, "Flow into and out of the core", facts, curves)
+    return curve_chart(scene, "Flow into and out of the core", facts + scene.timing_caveat, curves)
 
 
 def schedules(scene: Scene) -> Figure:
+    """A panel for each module, with its schedules through the day."""
     modules = list(scene.run.table("schedules").groupby("module", sort=False))
     count, subtitle = len(modules), scene.subtitle("the value at the start of each step")
     figure, panels = chart("Schedules of the modules", subtitle, count, columns=min(count, 3), height=1.45)
@@ -86,6 +97,7 @@ def schedules(scene: Scene) -> Figure:
 
 
 def verification(scene: Scene) -> Figure:
+    """Each error of the sampled movers beside its band of sampling noise, both divided by the expected error."""
     table, metrics = scene.run.table("verification"), scene.run.metrics
     verdict = "pass" if metrics["verification_passed"] else "fail"
     facts = f"{verdict}, p = {metrics['verification_p_value']:.3f}"
@@ -113,4 +125,67 @@ def verification(scene: Scene) -> Figure:
     axes.set_yticks(rows, [_METRIC_NAMES.get(name, one_line(name, 20)) for name in table["metric"]])
     axes.set_ylim(len(table) - 0.4, -0.6)
     legend_above(axes)
+    return figure
+
+
+def flow_comparison(scene: Scene) -> Figure:
+    """Modelled against observed trips: a log-log scatter by pair of cells, and curves by step."""
+    pairs = reading.sums(scene.run, "flow_comparison", ["origin", "destination"], _FLOWS)
+    steps = reading.sums(scene.run, "flow_comparison", ["step"], _FLOWS)
+    steps = steps.reindex(range(scene.run.time.steps_per_day), fill_value=0)
+    seen = pairs[pairs["observed"] > 0]
+    days = "test" if scene.run.has("scores") else "training"
+    facts = f"the mean {days} day; {counted(len(seen), 'pair')} of cells with trips"
+    title = "Modelled against observed flows"
+    figure, (by_pair, by_step) = chart(title, scene.subtitle(facts), 2, columns=2, height=2.4)
+    by_pair.set(xlabel="Observed trips a day", ylabel="Modelled trips a day")
+    if len(seen):
+        low, high = seen["observed"].min() / 8, seen.to_numpy().max() * 1.5
+        inside = seen["modelled"] >= low
+        above, below = seen[inside], seen[~inside]
+        dots = by_pair.plot(above["observed"], above["modelled"], "o", color=BLUE)
+        if len(below):
+            floor = np.full(len(below), low)
+            dots += by_pair.plot(below["observed"], floor, "v", color=VERMILION, label="Below the axis")
+        for line in dots:
+            line.set(markersize=2.8, mew=0, alpha=0.5 if len(seen) > 300 else 1, clip_on=False)
+        by_pair.plot([low, high], [low, high], color=GREY, linewidth=0.7, label="Equal")
+        by_pair.set(xlim=(low, high), ylim=(low, high))
+        log_axis(by_pair.xaxis)
+        log_axis(by_pair.yaxis)
+        legend_above(by_pair, markerscale=2)
+    label = "Assumed hours" if scene.timing_caveat else "Observed"
+    plot_day(by_step, scene.run.time, steps["observed"], label, INK)
+    plot_day(by_step, scene.run.time, steps["modelled"], "Modelled", BLUE, DASHED)
+    by_step.set(ylabel="Trips in a step", ylim=(0, None))
+    day_axis(by_step, every=6)
+    legend_above(by_step)
+    return figure
+
+
+def scores(scene: Scene) -> Figure:
+    """Bars of the test-day scores of the chain and its baselines."""
+    table = scene.run.table("scores")
+    rows, height = np.arange(len(table)), 0.32 * len(table)
+    figure = titled(
+        9, height + 1.15, "Scores on the test days", scene.subtitle("the chain and its baselines")
+    )
+    panels = {
+        "cpc": "Common part of commuters ↑",
+        "log_likelihood": "Log-likelihood (nats a trip) ↑",
+        "impossible_share": "Share of trips ruled out ↓",
+    }
+    for place, (column, title) in enumerate(panels.items()):
+        axes = add_axes(figure, 1.75 + 2.45 * place, 0.15, 2.05, height)
+        axes.set(title=title, xticks=[])
+        values = table[column].to_numpy(float)
+        lengths = np.where(np.isfinite(values), values, 0)
+        labels = ["" if np.isnan(value) else number(value) for value in values]
+        axes.bar_label(axes.barh(rows, lengths, 0.62, color=BLUE), labels, padding=3, size=8)
+        names = [one_line(str(name).replace("_", " "), 26) for name in table["model"]]
+        axes.set_yticks(rows if place == 0 else [], names if place == 0 else [])
+        reach, is_negative = 1.4 * np.abs(lengths).max(initial=0) or 1, column == "log_likelihood"
+        axes.set(xlim=(-reach, 0) if is_negative else (0, reach), ylim=(len(table) - 0.5, -0.5))
+        axes.spines["bottom"].set_visible(False)
+        axes.spines["left"].set_position("zero")
     return figure

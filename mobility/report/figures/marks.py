@@ -1,34 +1,16 @@
-"""The shapes that maps are made of: cells, arrows, the scale bar and the colour bar."""
-
-from itertools import pairwise
-from weakref import WeakKeyDictionary
+"""The parts of a map that are drawn by hand: arrows, the scale bar and the colour bar."""
 
 import numpy as np
-from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.path import Path
 
-from mobility.compute.arrays import Floats, Ints
-from mobility.report.colors import INK
-from mobility.report.data.ground import Rings
-from mobility.report.scales import Scale
+from mobility.compute.arrays import Floats
+from mobility.report.colors import INK, Scale
 from mobility.report.text import number
 
 COLOR_BAR_WIDTH = 3.3  # inches
 _SHORTEST_WITH_HEAD = 4.5  # points
-_PATHS: WeakKeyDictionary[Rings, list[Path]] = WeakKeyDictionary()  # All maps of a run share them.
-
-
-def cell_shapes(rings: Rings, chosen: Ints) -> PathCollection:
-    """A path for each chosen cell, with all its parts and holes."""
-    if rings not in _PATHS:
-        codes = np.full(len(rings.corners), Path.LINETO)
-        codes[rings.rings[:-1]], codes[rings.rings[1:] - 1] = Path.MOVETO, Path.CLOSEPOLY
-        spans = pairwise(rings.rings[rings.parts[rings.cells]].tolist())
-        _PATHS[rings] = [Path(rings.corners[first:last], codes[first:last]) for first, last in spans]
-    paths = _PATHS[rings]
-    return PathCollection([paths[cell] for cell in chosen.tolist()])
 
 
 def arrow_outlines(ends: Floats, widths: Floats, km_per_point: float, *, keep_right: bool = False) -> Floats:
@@ -56,7 +38,7 @@ def arrow_outlines(ends: Floats, widths: Floats, km_per_point: float, *, keep_ri
 
 
 def add_scale_bar(figure: Figure, left: float, bottom: float, km_per_inch: float, room: float) -> None:
-    """A round length of at most `room`. Places are in inches."""
+    """Draw a scale bar for a round distance, at most `room` long. Positions and `room` are in inches."""
     power = 10 ** np.floor(np.log10(room * km_per_inch))
     km = max(factor * power for factor in (1, 2, 5) if factor * power <= room * km_per_inch * 1.001)
     right, inches = left + km / km_per_inch, figure.dpi_scale_trans
@@ -67,7 +49,7 @@ def add_scale_bar(figure: Figure, left: float, bottom: float, km_per_inch: float
 
 
 def add_color_bar(figure: Figure, left: float, bottom: float, scale: Scale, label: str) -> None:
-    """A level bar, 0.5 inch tall with its labels. It has no axes of its own, whose ticks are slow to make."""
+    """Draw a horizontal colour bar, 0.5 inch tall with its labels. It has no axes, whose ticks are slow to make."""
     inches, low, high = figure.dpi_scale_trans, bottom + 0.19, bottom + 0.3
     edges = left + np.linspace(0, COLOR_BAR_WIDTH, 129)
     strips = [[(x, low), (edges[-1], low), (edges[-1], high), (x, high)] for x in edges[:-1]]

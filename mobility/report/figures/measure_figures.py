@@ -10,20 +10,20 @@ from matplotlib.ticker import MaxNLocator
 
 from mobility.config.clock import format_time, parse_time
 from mobility.measures.measure import DayCurves, Measure
-from mobility.report.colors import BLUE, COLORS, INK, VERMILION
+from mobility.report.colors import BLUE, COLORS, INK, VERMILION, Scale
 from mobility.report.data import reading
 from mobility.report.data.scene import Scene
 from mobility.report.figures.charts import curve_chart
-from mobility.report.figures.frame import chart, legend_above, log_axis
 from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.sheet import MapSheet
-from mobility.report.scales import Scale
+from mobility.report.figures.style import chart, legend_above, log_axis
 from mobility.report.text import counted, number, one_line
 
 _MOST_ARROWS, _MOST_POINTS, _MOST_PATHS = 60, 20_000, 6
 
 
-def _window(scene: Scene) -> str:
+def _window_label(scene: Scene) -> str:
+    """What a title adds for the measures' window, such as ", 06:00–09:00"."""
     settings = scene.run.record.get("measures") or {}
     if settings.get("start") is None or settings.get("end") is None:
         return ""
@@ -31,15 +31,14 @@ def _window(scene: Scene) -> str:
     return f", {start}–{end}"
 
 
-def stated_plot(measure: Measure, scene: Scene) -> Figure:
+def measure_plot(measure: Measure, scene: Scene) -> Figure:
     """The map or the curves that a measure asks for."""
     run, plot = scene.run, measure.plot
     assert plot is not None
-    title = plot.title + (_window(scene) if measure.is_time_elapsed else "")
+    title = plot.title + (_window_label(scene) if measure.is_time_elapsed else "")
     facts = plot.facts.format_map(defaultdict(lambda: math.nan, run.metrics))
-    facts = "; ".join(
-        part for part in facts.split("; ") if "nan" not in part.split()
-    )  # A run may lack a metric.
+    # Leave out each part whose metric the run lacks.
+    facts = "; ".join(part for part in facts.split("; ") if "nan" not in part.split())
     if isinstance(plot, DayCurves):
         totals = reading.sums(run, measure.name, ["step"], list(plot.columns.values()))
         totals = totals.reindex(range(run.time.steps_per_day), fill_value=0)
@@ -50,26 +49,28 @@ def stated_plot(measure: Measure, scene: Scene) -> Figure:
     )
     title += f", {scene.step_label}" if has_steps else ""
     scale = Scale.root(values, "balance") if plot.signed else Scale.linear(values)
-    return cell_map(scene.ground, title, scene.subtitle(facts), values, scale, plot.label)
+    return cell_map(scene.geometry, title, scene.subtitle(facts), values, scale, plot.label)
 
 
 def elapsed_flows(scene: Scene) -> Figure:
+    """A map of the largest net flows over the window, as arrows."""
     columns = ("origin", "destination", "net_flow")
     rows = reading.largest(scene.run, "elapsed_flows", columns, by="net_flow", most=_MOST_ARROWS)
     gains = rows["net_flow"] > 0
     facts = f"the {counted(gains.sum(), 'largest pair')} of cells"
     pairs = np.column_stack([rows["origin"], rows["destination"]])[gains].astype(int)
     movers = rows["net_flow"][gains].astype(float)
-    title, scale = f"Net elapsed flow{_window(scene)}", Scale.linear([0, *movers], "inward")
-    return arrow_map(scene.ground, title, scene.subtitle(facts), pairs, movers, scale, "Net movers")
+    title, scale = f"Net elapsed flow{_window_label(scene)}", Scale.linear([0, *movers], "inward")
+    return arrow_map(scene.geometry, title, scene.subtitle(facts), pairs, movers, scale, "Net movers")
 
 
 def first_arrival(scene: Scene) -> Figure:
+    """Scatter plots of the probability of arrival and the effective distance against the direct distance."""
     columns = ("direct_km", "probability", "effective_distance", "is_single_hop", "origin", "destination")
     rows = reading.sample(scene.run, "first_arrival", columns, about=_MOST_POINTS)
     count, apart = reading.row_count(scene.run, "first_arrival"), rows["origin"] != rows["destination"]
     facts = f"{counted(apart.sum(), 'pair')} of cells" + (", drawn at random" if count > _MOST_POINTS else "")
-    figure, panels = chart(f"First arrival{_window(scene)}", scene.subtitle(facts), 2, columns=2)
+    figure, panels = chart(f"First arrival{_window_label(scene)}", scene.subtitle(facts), 2, columns=2)
     single = rows["is_single_hop"].astype(bool)
     groups = ((apart & ~single, "No single hop", "o", BLUE), (apart & single, "Single hop", "^", VERMILION))
     labels = {"probability": "Probability of arrival", "effective_distance": "Effective distance"}
@@ -86,14 +87,15 @@ def first_arrival(scene: Scene) -> Figure:
 
 
 def paths(scene: Scene) -> Figure:
+    """A map of the most probable paths between the chosen pair of cells."""
     table = scene.run.table("paths").sort_values("rank", kind="stable")
     origin, destination = table["origin"].iloc[0], table["destination"].iloc[0]
     shown = table[(table["origin"] == origin) & (table["destination"] == destination)][:_MOST_PATHS]
     cells = scene.run.network.cells
     routes = [cells.find(list(path)) for path in shown["path"]]
     facts = f"the first {len(shown)} carry {shown['share'].sum():.0%} of first arrivals; a dot is a stay"
-    title = f"Most probable paths{_window(scene)}"
-    sheet = MapSheet(scene.ground, title, scene.subtitle(facts), around=np.concatenate(routes))
+    title = f"Most probable paths{_window_label(scene)}"
+    sheet = MapSheet(scene.geometry, title, scene.subtitle(facts), around=np.concatenate(routes))
     sheet.cells()
     for place, (route, share) in enumerate(zip(routes, shown["share"], strict=True)):
         label = f"{number(100 * share)}%, {counted(len(route) - 1, 'step')}"
@@ -105,6 +107,7 @@ def paths(scene: Scene) -> Figure:
 
 
 def trajectory_statistics(scene: Scene) -> Figure:
+    """A histogram for each statistic of the sampled trajectories."""
     statistics = list(
         scene.run.table("trajectory_statistics").groupby("statistic", sort=False, observed=True)
     )

@@ -7,19 +7,21 @@ import shapely
 from matplotlib.figure import Figure
 
 from mobility.compute.arrays import Floats, Ints, totals
-from mobility.report.colors import BLUE, INK, VERMILION
-from mobility.report.data.ground import Ground
+from mobility.report.colors import BLUE, INK, VERMILION, Scale
+from mobility.report.data.geometry import CellGeometry
 from mobility.report.data.reading import by_cell
 from mobility.report.data.scene import MOST_LINKS, Scene
 from mobility.report.figures.sheet import MapSheet
-from mobility.report.scales import Scale
 from mobility.report.text import counted, number
 
 _DESIRE_LINES = 30
 
 
-def cell_map(ground: Ground, title: str, subtitle: str, values: Floats, scale: Scale, label: str) -> Figure:
-    sheet = MapSheet(ground, title, subtitle)
+def cell_map(
+    geometry: CellGeometry, title: str, subtitle: str, values: Floats, scale: Scale, label: str
+) -> Figure:
+    """A choropleth map of `values` (cells,). `label` names the colour bar."""
+    sheet = MapSheet(geometry, title, subtitle)
     sheet.shade(values, scale, label, missing="Not computed")
     sheet.core()
     sheet.center()
@@ -27,7 +29,7 @@ def cell_map(ground: Ground, title: str, subtitle: str, values: Floats, scale: S
 
 
 def arrow_map(
-    ground: Ground,
+    geometry: CellGeometry,
     title: str,
     subtitle: str,
     pairs: Ints,
@@ -37,11 +39,12 @@ def arrow_map(
     *,
     keep_right: bool = False,
 ) -> Figure:
+    """A map with an arrow for each of `pairs` (P, 2), whose width and colour show `values` (P,)."""
     shown = np.argsort(-np.abs(values), kind="stable")[:MOST_LINKS]
     if len(shown) < len(values):
         subtitle += f"; the {len(shown):,} largest of {len(values):,} links"
-    traffic = totals(pairs.ravel(), np.abs(values).repeat(2), len(ground))
-    sheet = MapSheet(ground, title, subtitle, traffic=traffic)
+    traffic = totals(pairs.ravel(), np.abs(values).repeat(2), len(geometry))
+    sheet = MapSheet(geometry, title, subtitle, traffic=traffic)
     sheet.cells()
     sheet.core()
     sheet.arrows(pairs[shown], values[shown], scale, label, keep_right=keep_right)
@@ -50,30 +53,32 @@ def arrow_map(
 
 
 def base_grid(scene: Scene) -> Figure:
-    ground, cells = scene.ground, scene.run.network.cells
-    adjacent, facts = ground.adjacent, counted(len(ground), "cell")
+    """A map of the cells, and of the edges that join neighbours."""
+    geometry, cells = scene.geometry, scene.run.network.cells
+    adjacent, facts = geometry.adjacent, counted(len(geometry), "cell")
     if len(adjacent):
         facts += f", neighbours about {number(cells.spacing_km)} km apart"
-    sheet = MapSheet(ground, "Cells and base graph", scene.subtitle(facts))
+    sheet = MapSheet(geometry, "Cells and base graph", scene.subtitle(facts))
     sheet.cells(border="#B4BAC2")
     is_bridge = cells.is_bridge
     if is_bridge is None:  # The first release did not record them.
-        first, second = ground.shapes[adjacent[:, 0]], ground.shapes[adjacent[:, 1]]
+        first, second = geometry.shapes[adjacent[:, 0]], geometry.shapes[adjacent[:, 1]]
         is_bridge = ~shapely.dwithin(first, second, cells.diameter_km / 20)
     if not is_bridge.all():
         sheet.lines(adjacent[~is_bridge], BLUE, 0.6, "Adjacent cells")
     if is_bridge.any():
         sheet.lines(adjacent[is_bridge], VERMILION, 2.2, "Bridge between islands")
-    sheet.markers(np.arange(len(ground)), "Centre of a cell", 3, INK)
+    sheet.markers(np.arange(len(geometry)), "Centre of a cell", 3, INK)
     return sheet.finish()
 
 
 def overlay(scene: Scene) -> Figure:
+    """A map of the hubs, and of the edges coloured by role."""
     network = scene.run.network
     facts = f"{counted(network.is_hub.sum(), 'hub')}, {counted(len(network.origin), 'directed edge')}"
     if network.feeder.any():
         facts += "; feeders darken toward their hub"
-    sheet = MapSheet(scene.ground, "Overlay network", scene.subtitle(facts))
+    sheet = MapSheet(scene.geometry, "Overlay network", scene.subtitle(facts))
     sheet.cells()
     sheet.core()
     for role in scene.roles:
@@ -81,7 +86,7 @@ def overlay(scene: Scene) -> Figure:
         if role.tip:
             sheet.lines(role.pairs, role.tip, 1, None, start=0.72)
     if scene.is_tangled:
-        sheet.markers(np.arange(len(scene.ground)), "Centre of a cell", 3, INK)
+        sheet.markers(np.arange(len(scene.geometry)), "Centre of a cell", 3, INK)
     sheet.markers(np.flatnonzero(network.is_hub), "Hub", 7, "white")
     sheet.center(8)
     return sheet.finish()
@@ -90,7 +95,7 @@ def overlay(scene: Scene) -> Figure:
 def fixed_point(scene: Scene) -> Figure:
     percent = 100 * by_cell(scene.run, "fixed_point", "mass")
     subtitle = scene.subtitle("the population at 00:00 that each day returns to")
-    sheet = MapSheet(scene.ground, "Periodic fixed point", subtitle)
+    sheet = MapSheet(scene.geometry, "Periodic fixed point", subtitle)
     sheet.shade(percent, Scale.logarithmic(percent, palest_share=0.03), "% of the population")
     sheet.core()
     sheet.markers(np.flatnonzero(scene.run.network.is_hub), "Hub", 4.5, "white")
@@ -111,6 +116,7 @@ def net_flows(scene: Scene) -> Figure:
 
 
 def _flow_map(scene: Scene, kind: Literal["inward", "outward", "net"]) -> Figure:
+    """A map of the expected flow in the scene's step, with each arrow pointing the way that movers go."""
     flows, spider = scene.flows, scene.link_flows.spider
     values = {"inward": flows.inward, "outward": flows.outward, "net": flows.net}[kind]
     if kind == "net":
@@ -127,23 +133,16 @@ def _flow_map(scene: Scene, kind: Literal["inward", "outward", "net"]) -> Figure
     pairs = np.column_stack([flows.outer, flows.inner])
     pairs = np.where(((values < 0) | (kind == "outward"))[:, None], pairs[:, ::-1], pairs)
     title = f"Expected {kind} flow, {scene.step_label}"
-    return arrow_map(scene.ground, title, scene.subtitle(facts), pairs, values, scale, label)
+    return arrow_map(scene.geometry, title, scene.subtitle(facts), pairs, values, scale, label)
 
 
 def desire_lines(scene: Scene) -> Figure:
+    """A map of the step's largest flows, as straight arrows from origin to destination."""
     trips = scene.run.movers * scene.link_flows.shares[scene.slot]
     largest = np.argsort(-trips, kind="stable")[: min(_DESIRE_LINES, np.count_nonzero(trips))]
     pairs, values = scene.link_flows.pairs[largest], trips[largest]
     facts = f"the {counted(len(largest), 'largest flow')} between two cells"
     facts += f", with {values.sum() / trips.sum():.0%} of the step's trips" if len(largest) else ""
     title, scale = f"Desire lines, {scene.step_label}", Scale.root(values, "inward")
-    return arrow_map(
-        scene.ground,
-        title,
-        scene.subtitle(facts),
-        pairs,
-        values,
-        scale,
-        "Movers in the step",
-        keep_right=True,
-    )
+    subtitle, label = scene.subtitle(facts), "Movers in the step"
+    return arrow_map(scene.geometry, title, subtitle, pairs, values, scale, label, keep_right=True)

@@ -2,18 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mobility.report.colors import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from mobility.report.colors import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, Scale
 from mobility.report.data import reading
 from mobility.report.data.scene import Scene
-from mobility.report.figures.frame import DASHED, chart, day_axis, legend_above
 from mobility.report.figures.model_maps import cell_map
-from mobility.report.figures.style import add_axes, titled
-from mobility.report.scales import Scale
+from mobility.report.figures.style import DASHED, add_axes, chart, day_axis, legend_above, titled
 from mobility.report.text import counted
 
 # The tables' names for each kind of days, with its label and colour.
@@ -40,16 +37,18 @@ _SCORES = {
 
 
 def _by_kind(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The table's rows for each of the `KINDS` of days that it has."""
     return {kind: rows for kind in KINDS if len(rows := table[table["days"] == kind])}
 
 
 def homes(scene: Scene) -> Figure:
+    """A map of the residents who live in each cell."""
     people = reading.by_cell(scene.run, "home_cells", "residents")
     added = float(np.nansum(reading.by_cell(scene.run, "home_cells", "added")))
     facts = counted(float(np.nansum(people)), "resident")
     facts += f", and {added:,.0f} more that the flows need" if added >= 0.5 else ""
     scale = Scale.logarithmic(people, palest_share=0.03)
-    return cell_map(scene.ground, "Homes", scene.subtitle(facts), np.nan_to_num(people), scale, "Residents")
+    return cell_map(scene.geometry, "Homes", scene.subtitle(facts), np.nan_to_num(people), scale, "Residents")
 
 
 def sample_days(scene: Scene) -> Figure:
@@ -60,7 +59,7 @@ def sample_days(scene: Scene) -> Figure:
 
 
 def draw_timelines(figure: Figure, table: pd.DataFrame, bottom: float, height: float) -> None:
-    """A panel for each kind of days across the figure, with a legend under them. Places are in inches."""
+    """Draw a row for each person's day, coloured by place, in a panel for each kind of days. Sizes are in inches."""
     kinds = _by_kind(table)
     across = (figure.get_figwidth() - 0.15) / len(kinds)
     for column, (kind, rows) in enumerate(kinds.items()):
@@ -83,14 +82,11 @@ def draw_timelines(figure: Figure, table: pd.DataFrame, bottom: float, height: f
 
 
 def away_from_home(scene: Scene) -> Figure:
+    """Curves of the share of people outside their home cell through the day."""
     figure, (axes,) = chart(
         "Who is away from home", scene.subtitle(f"people outside their home cell{scene.timing_caveat}")
     )
-    draw_away(axes, scene.run.table("away_from_home"))
-    return figure
-
-
-def draw_away(axes: Axes, table: pd.DataFrame) -> None:
+    table = scene.run.table("away_from_home")
     for kind, rows in _by_kind(table).items():
         (line,) = axes.plot(rows["hour"], 100 * rows["share"], label=KINDS[kind][0], color=KINDS[kind][1])
         line.set(linewidth=1.5, linestyle=DASHED if kind == "residents" else "-")
@@ -99,6 +95,7 @@ def draw_away(axes: Axes, table: pd.DataFrame) -> None:
     axes.set(ylabel="% of all people", ylim=(0, None))
     day_axis(axes, start=table["hour"].min())
     legend_above(axes)
+    return figure
 
 
 def trips_per_person(scene: Scene) -> Figure:
@@ -116,6 +113,7 @@ def trips_per_person(scene: Scene) -> Figure:
 
 
 def diary_scores(scene: Scene) -> Figure:
+    """A panel of bars for each score, with a bar for each kind of days."""
     table = scene.run.table("diary_scores").set_index("days")
     kinds = [kind for kind in KINDS if kind in table.index]
     scores = [name for name in _SCORES if name in table and table[name].notna().any()]

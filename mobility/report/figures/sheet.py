@@ -1,21 +1,21 @@
 """A map for print: the region, a close-up where cells are tiny, a scale bar and a legend."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection, LineCollection, PolyCollection
+from matplotlib.collections import Collection, LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from mobility.compute.arrays import Bools, Floats, Ints
-from mobility.report.colors import BORDER, GREY, INK, LAND
-from mobility.report.data.ground import Ground
+from mobility.report.colors import BORDER, GREY, INK, LAND, Scale
+from mobility.report.data.geometry import CellGeometry
 from mobility.report.figures import marks
 from mobility.report.figures.style import add_axes, titled
-from mobility.report.scales import Scale
 
 _WIDTH, _MARGIN, _HEAD, _FOOT, _CLOSE_UP_WIDTH = 6.5, 0.15, 0.6, 1.05, 3.6  # inches
 _SMALLEST_LEGIBLE_CELL, _CELL_IN_CLOSE_UP = 7, 17  # points
@@ -27,8 +27,10 @@ _DASHES = (0, (3, 2))
 
 @dataclass(frozen=True, eq=False)
 class _Panel:
+    """One view of the map. `in_view` (N,) marks its cells, and `cell_points` is their median width in points."""
+
     axes: Axes
-    holds: Bools
+    in_view: Bools
     km_per_point: float
     cell_points: float
 
@@ -38,7 +40,8 @@ class _Panel:
         return float(np.clip(self.cell_points / 26, 0.4, 1.2))
 
     def shown(self, pairs: Ints) -> Bools:
-        return np.asarray(self.holds[pairs].any(axis=1))
+        """Which pairs (P, 2) have an end in view."""
+        return np.asarray(self.in_view[pairs].any(axis=1))
 
     def add(self, collection: Collection) -> None:
         collection.set(zorder=1, transform=self.axes.transData)
@@ -46,11 +49,11 @@ class _Panel:
 
 
 class MapSheet:
-    """Each method draws on the whole region and on the close-up alike. Later marks lie on top."""
+    """A map being drawn. Each method draws on the whole region and on the close-up, over what is already there."""
 
     def __init__(
         self,
-        ground: Ground,
+        geometry: CellGeometry,
         title: str,
         subtitle: str,
         *,
@@ -61,19 +64,19 @@ class MapSheet:
 
         A map for arrows needs larger cells, and its close-up goes where the cells' `traffic` is heaviest.
         """
-        self._ground, self._keys = ground, list[Artist]()
-        low, high = ground.bounds[:, :2].min(axis=0), ground.bounds[:, 2:].max(axis=0)
+        self._geometry, self._legend_handles = geometry, list[Artist]()
+        low, high = geometry.bounds[:, :2].min(axis=0), geometry.bounds[:, 2:].max(axis=0)
         if around is not None:
-            margin = 2.5 * np.median(ground.widths_km[around])
-            low = np.maximum(low, ground.points[around].min(axis=0) - margin)
-            high = np.minimum(high, ground.points[around].max(axis=0) + margin)
+            margin = 2.5 * np.median(geometry.widths_km[around])
+            low = np.maximum(low, geometry.points[around].min(axis=0) - margin)
+            high = np.minimum(high, geometry.points[around].max(axis=0) + margin)
         span, width = (high - low) * 1.03, _WIDTH - 2 * _MARGIN
         self._height = height = float(np.clip(width * span[1] / span[0], 2.6, 5.8))
         km_per_inch = float(max(span[0] / width, span[1] / height))
-        small_km = float(np.quantile(ground.widths_km, 0.06, method="lower"))
+        small_km = float(np.quantile(geometry.widths_km, 0.06, method="lower"))
         legible = _CLOSE_UP_BELOW if traffic is None else _CLOSE_UP_BELOW_FOR_ARROWS
         close_up = around is None and small_km / km_per_inch * 72 < legible
-        if close_up:  # A tall region leaves its spare width to the close-up.
+        if close_up:  # A tall region leaves its unused width to the close-up.
             width = max(3.0, float(span[0]) / km_per_inch)
         self._width = width + 2 * _MARGIN + (_CLOSE_UP_WIDTH + _MARGIN if close_up else 0)
         self.figure = titled(self._width, _FOOT + height + _HEAD, title, subtitle)
@@ -84,21 +87,22 @@ class MapSheet:
             self._add_close_up(2 * _MARGIN + width, zoomed, traffic)
 
     def _panel(self, box: tuple[float, float, float, float], middle: Floats, km_per_inch: float) -> _Panel:
-        bounds, reach = self._ground.bounds, np.array(box[2:]) * km_per_inch / 2
+        """Add a view centred on `middle` (km), in the `box` of left, bottom, width and height (inches)."""
+        bounds, reach = self._geometry.bounds, np.array(box[2:]) * km_per_inch / 2
         low, high = middle - reach, middle + reach
         axes = add_axes(self.figure, *box)
         axes.set_axis_off()
         axes.set_xlim(low[0], high[0])
         axes.set_ylim(low[1], high[1])
-        holds = np.asarray(((bounds[:, 2:] >= low) & (bounds[:, :2] <= high)).all(axis=1))
-        cell_km = float(np.median(self._ground.widths_km[holds]))
-        return _Panel(axes, holds, km_per_inch / 72, cell_km / km_per_inch * 72)
+        in_view = np.asarray(((bounds[:, 2:] >= low) & (bounds[:, :2] <= high)).all(axis=1))
+        cell_km = float(np.median(self._geometry.widths_km[in_view]))
+        return _Panel(axes, in_view, km_per_inch / 72, cell_km / km_per_inch * 72)
 
     def _add_close_up(self, left: float, km_per_inch: float, traffic: Floats | None) -> None:
         height = min(1.2 * _CLOSE_UP_WIDTH, self._height - 0.5)
         box = (left, _FOOT + (self._height - height) / 2, _CLOSE_UP_WIDTH, height)
         size = np.array(box[2:]) * km_per_inch
-        middle, title = _close_up_place(self._ground, size, traffic)
+        middle, title = _close_up_center(self._geometry, size, traffic)
         whole = self._panels[0].axes.viewLim
         middle = np.clip(middle, whole.min + size / 2, whole.max - size / 2)
         self._panels.append(self._panel(box, middle, km_per_inch))
@@ -111,29 +115,30 @@ class MapSheet:
             panel.axes.add_artist(frame)
 
     def cells(self, colors: str | Floats = LAND, border: str = BORDER) -> None:
-        """One colour for all cells, or one for each."""
+        """Fill the cells, with one colour for all or with RGBA colours (N, 4)."""
         for panel in self._panels:
-            shapes = marks.cell_shapes(self._ground.rings, np.flatnonzero(panel.holds))
-            shapes.set(facecolor=colors if isinstance(colors, str) else colors[panel.holds])
-            if panel.cell_points >= _SMALLEST_LEGIBLE_CELL or len(self._ground) < _FEW_CELLS:
+            shapes = PathCollection(list(compress(self._geometry.rings.paths, panel.in_view)))
+            shapes.set(facecolor=colors if isinstance(colors, str) else colors[panel.in_view])
+            if panel.cell_points >= _SMALLEST_LEGIBLE_CELL or len(self._geometry) < _FEW_CELLS:
                 shapes.set(edgecolor=border, linewidth=max(0.45 * panel.weight, 0.28))
             else:  # Borders would hide the cells, and smoothing would leave seams between them.
                 shapes.set(linewidth=0, antialiased=False)
             panel.add(shapes)
 
     def shade(self, values: Floats, scale: Scale, label: str, *, missing: str = "No value") -> None:
+        """Colour the cells by `values` (N,), and add a colour bar. The legend calls NaN `missing`."""
         colors = scale.colormap.with_extremes(bad=BORDER)(scale.position(values))
         self.cells(np.asarray(colors), "#B4BAC2")
         if np.isnan(values).any():
-            self._keys.append(Patch(color=BORDER, label=missing))
+            self._legend_handles.append(Patch(color=BORDER, label=missing))
         self._color_bar(scale, label)
 
     def lines(
         self, pairs: Ints, color: str, width: float, label: str | None, *, start: float = 0, alpha: float = 1
     ) -> None:
-        """Lines between the cells of `pairs` (P, 2), from the share `start` of the way on."""
+        """Draw lines between the cells of `pairs` (P, 2), leaving out the first fraction `start` of each."""
         for panel in self._panels:
-            ends = self._ground.points[pairs[panel.shown(pairs)]]
+            ends = self._geometry.points[pairs[panel.shown(pairs)]]
             ends[:, 0] += start * (ends[:, 1] - ends[:, 0])
             # One broken line draws many times faster than a line for each pair.
             path = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
@@ -143,7 +148,7 @@ class MapSheet:
                 LineCollection(pieces, colors=color, linewidths=width * weight, capstyle="round", alpha=alpha)
             )
         if label:
-            self._keys.append(Line2D([], [], color=color, linewidth=max(width, 0.8), label=label))
+            self._legend_handles.append(Line2D([], [], color=color, linewidth=max(width, 0.8), label=label))
 
     def arrows(
         self, pairs: Ints, values: Floats, scale: Scale, label: str, *, keep_right: bool = False
@@ -154,8 +159,8 @@ class MapSheet:
         for panel in self._panels:
             shown = panel.shown(pairs) & (values != 0)
             thinnest = min(0.6, 0.07 * panel.cell_points)
-            ends = self._ground.points[pairs[shown]]
-            length = self._ground.distance_km(pairs[shown]) / panel.km_per_point
+            ends = self._geometry.points[pairs[shown]]
+            length = self._geometry.distance_km(pairs[shown]) / panel.km_per_point
             widths = np.minimum(
                 thinnest + 7 * scale.strength(values[shown]) ** (1.2 if scale.kind == "root" else 1),
                 0.45 * length + 1,
@@ -172,9 +177,9 @@ class MapSheet:
         self._color_bar(scale, label)
 
     def route(self, cells: Ints, shift: float, label: str, color: str, width: float) -> None:
-        """A path with a dot where it stays. It runs `shift` points aside, clear of other paths."""
+        """Draw a path through `cells`, with a dot for each stay, `shift` points to the side of other paths."""
         stays = cells[1:] == cells[:-1]
-        ends = self._ground.points[np.column_stack([cells[:-1], cells[1:]])[~stays]]
+        ends = self._geometry.points[np.column_stack([cells[:-1], cells[1:]])[~stays]]
         along = ends[:, 1] - ends[:, 0]
         aside = along[:, ::-1] * [-1, 1] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
         dots = (2 * np.cumsum(~stays)[stays] - 1).tolist()  # A stay follows the hop that led to it.
@@ -183,18 +188,13 @@ class MapSheet:
             panel.axes.plot(
                 x, y, "o-", markevery=dots, markersize=5.5, zorder=1, color=color, linewidth=width
             )
-        self._keys.append(Line2D([], [], label=label, color=color, linewidth=width))
+        self._legend_handles.append(Line2D([], [], label=label, color=color, linewidth=width))
 
     def markers(self, cells: Ints, label: str, size: float, face: str, *, marker: str = "o") -> None:
         def dots(points: Floats, size_points: float) -> Line2D:
             line = Line2D(points[:, 0], points[:, 1], marker=marker, linestyle="", markersize=size_points)
-            line.set(
-                mfc=face,
-                mec="white" if face == INK else INK,
-                mew=0.7 if size > 3 else 0,
-                zorder=5,
-                label=label,
-            )
+            rim = "white" if face == INK else INK
+            line.set(mfc=face, mec=rim, mew=0.7 if size > 3 else 0, zorder=5, label=label)
             return line
 
         if not len(cells):
@@ -202,21 +202,22 @@ class MapSheet:
         for panel in self._panels:
             if size > 3 or panel.cell_points >= _SMALLEST_LEGIBLE_CELL:
                 weight = max(panel.weight, 0.7) if size > 3 else panel.weight
-                panel.axes.add_line(dots(self._ground.points[cells], size * weight))
-        self._keys.append(dots(np.empty((0, 2)), size))
+                panel.axes.add_line(dots(self._geometry.points[cells], size * weight))
+        self._legend_handles.append(dots(np.empty((0, 2)), size))
 
     def core(self) -> None:
+        """Outline the core."""
         for panel in self._panels:
-            panel.add(LineCollection(self._ground.core_border, color=INK, linewidth=0.7, linestyle=_DASHES))
-        self._keys.append(Line2D([], [], label="Core", color=INK, linewidth=0.7, linestyle=_DASHES))
+            panel.add(LineCollection(self._geometry.core_border, color=INK, linewidth=0.7, linestyle=_DASHES))
+        self._legend_handles.append(Line2D([], [], label="Core", color=INK, linewidth=0.7, linestyle=_DASHES))
 
     def center(self, size: float = 4.5) -> None:
-        self.markers(np.array([self._ground.center]), "Centre", size, INK)
+        self.markers(np.array([self._geometry.center]), "Centre", size, INK)
 
     def finish(self) -> Figure:
         """The figure, with a legend of all that was drawn."""
-        if self._keys:
-            self.figure.legend(handles=self._keys, loc="lower left", ncols=4, columnspacing=1.6)
+        if self._legend_handles:
+            self.figure.legend(handles=self._legend_handles, loc="lower left", ncols=4, columnspacing=1.6)
         return self.figure
 
     def _color_bar(self, scale: Scale, label: str) -> None:
@@ -225,9 +226,9 @@ class MapSheet:
         )
 
 
-def _close_up_place(ground: Ground, size: Floats, traffic: Floats | None) -> tuple[Floats, str]:
-    """The centre, unless much more crowds together somewhere else."""
-    points, need = ground.points, (1 if traffic is None else traffic) / ground.widths_km
+def _close_up_center(geometry: CellGeometry, size: Floats, traffic: Floats | None) -> tuple[Floats, str]:
+    """The close-up's centre (km) and title: the region's centre, unless cells or traffic are far denser elsewhere."""
+    points, need = geometry.points, (1 if traffic is None else traffic) / geometry.widths_km
     likely = np.concatenate(
         [np.argsort(-need, kind="stable")[:20], np.arange(0, len(points), -(-len(points) // 100))]
     )
@@ -238,6 +239,5 @@ def _close_up_place(ground: Ground, size: Floats, traffic: Floats | None) -> tup
     )
     if 1.15 * crowds[0] >= crowds.max():
         return candidates[0], "Around the centre"
-    return candidates[
-        crowds.argmax()
-    ], "Where cells are densest" if traffic is None else "Where flows are heaviest"
+    title = "Where cells are densest" if traffic is None else "Where flows are heaviest"
+    return candidates[crowds.argmax()], title

@@ -1,4 +1,4 @@
-"""A sweep's metrics against its keys."""
+"""A sweep's metrics against its keys, and the progress of a search."""
 
 import re
 from functools import partial
@@ -11,12 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from mobility.compute.arrays import Floats
-from mobility.report.colors import BLUE, COLORS, GREY, INK
-from mobility.report.data.effects import Effects, short_key
-from mobility.report.figures.frame import chart, line_dashes, log_axis
-from mobility.report.figures.plate import Plate
-from mobility.report.figures.search_figures import mark_best, mark_target, progress
-from mobility.report.scales import Scale
+from mobility.report.colors import BLUE, COLORS, GREY, INK, ORANGE, Scale
+from mobility.report.data.sweep_results import SweepResults, short_key
+from mobility.report.figures.style import FigureSpec, chart, line_dashes, log_axis
 from mobility.report.text import number, one_line
 
 _Lines = list[tuple[str, pd.DataFrame]]
@@ -24,52 +21,57 @@ _MARKERS = "os^Dv<>P"
 _MOST_LINES, _MOST_LABELS, _SIDE_BY_SIDE_POINTS = len(_MARKERS), 5, 3
 
 
-def plates(effects: Effects) -> list[Plate]:
+def figure_specs(results: SweepResults) -> list[FigureSpec]:
+    """The search's progress, a figure for each varied key, and heat maps if two keys form a grid."""
     found = []
-    if effects.sweep.directions and set(effects.sweep.objective) <= effects.metrics.keys():
+    if results.sweep.directions and set(results.sweep.objective) <= results.metrics.keys():
         caption = "The objective of each job, in the order in which they ran."
-        found.append(Plate("search", "The search", caption, partial(progress, effects)))
-    for key in effects.settings or effects.varied:
+        found.append(FigureSpec("search", "The search", caption, partial(progress, results)))
+    for key in results.settings or results.varied:
         name = f"metrics_by_{re.sub(r'[^A-Za-z0-9.]', '_', key)}"
         caption = f"The main metrics against {key}."
         found.append(
-            Plate(name, "Metrics against each key", caption, partial(_metrics_against, effects, key))
+            FigureSpec(name, "Metrics against each key", caption, partial(_metrics_against, results, key))
         )
-    if len(effects.settings) == 2 and effects.is_grid:
+    if len(results.settings) == 2 and results.is_grid:
         caption = "Each metric for every pair of values."
-        found.append(Plate("surface", "Metrics against each key", caption, partial(_surface, effects)))
+        found.append(FigureSpec("surface", "Metrics against each key", caption, partial(_surface, results)))
     return found
 
 
-def _panels(effects: Effects, title: str, facts: str, below: float = 0) -> tuple[Figure, dict[str, Axes]]:
-    subtitle, count = f"{one_line(effects.sweep.name, 50)} · {facts}", len(effects.metrics)
+def _panels(
+    results: SweepResults, title: str, facts: str, below: float = 0
+) -> tuple[Figure, dict[str, Axes]]:
+    """A figure with a panel for each metric, and the panels by metric."""
+    subtitle, count = f"{one_line(results.sweep.name, 50)} · {facts}", len(results.metrics)
     figure, panels = chart(title, subtitle, count, columns=3, height=1.7, below=below)
-    for axes, label in zip(panels, effects.metrics.values(), strict=True):
+    for axes, label in zip(panels, results.metrics.values(), strict=True):
         axes.set_title(one_line(label, 36))
-    return figure, dict(zip(effects.metrics, panels, strict=True))
+    return figure, dict(zip(results.metrics, panels, strict=True))
 
 
-def _metrics_against(effects: Effects, key: str) -> Figure:
-    table, others = effects.table, [other for other in effects.settings if other != key]
-    lines = {metric: _lines(effects, others, metric) for metric in effects.metrics} if effects.is_grid else {}
-    facts = "a point is a job" + (", and a star the best" if len(effects.best) else "")
+def _metrics_against(results: SweepResults, key: str) -> Figure:
+    """Each metric against the key: lines through the means of a grid, or else a point for each job."""
+    table, others = results.table, [other for other in results.settings if other != key]
+    lines = {metric: _lines(results, others, metric) for metric in results.metrics} if results.is_grid else {}
+    facts = "a point is a job" + (", and a star the best" if len(results.best) else "")
     if any(rows.groupby(key)[metric].nunique().max() > 1 for metric in lines for _, rows in lines[metric]):
         facts = "the mean, with bars from the least to the greatest"
     legend_rows = max(map(len, lines.values())) + 1 if lines and others else 0
-    figure, panels = _panels(effects, f"Metrics against {key}", facts, 0.15 * legend_rows)
+    figure, panels = _panels(results, f"Metrics against {key}", facts, 0.15 * legend_rows)
     for metric, axes in panels.items():
         if lines:
-            _draw_lines(axes, effects, key, metric, lines[metric])
+            _draw_lines(axes, results, key, metric, lines[metric])
             if others:
-                idle = [short_key(other) for other in others if not effects.matters(other, metric)]
+                idle = [short_key(other) for other in others if not results.matters(other, metric)]
                 _legend_below(axes, f"The same for every {', '.join(idle)}" if idle else "")
         else:
             axes.plot(
-                _places(effects, key, table[key]), table[metric], "o", color=BLUE, ms=3.5, mew=0, alpha=0.7
+                _positions(results, key, table[key]), table[metric], "o", color=BLUE, ms=3.5, mew=0, alpha=0.7
             )
-        mark_best(axes, _places(effects, key, effects.best[key]), effects.best[metric].to_numpy())
-        mark_target(axes, effects, metric)
-        _key_axis(axes, effects, key)
+        mark_best(axes, _positions(results, key, results.best[key]), results.best[metric].to_numpy())
+        mark_target(axes, results, metric)
+        _key_axis(axes, results, key)
         low, high = table[metric].min(), table[metric].max()
         if metric == "rmse" and 0 < 5 * low < high:
             log_axis(axes.yaxis)
@@ -78,20 +80,21 @@ def _metrics_against(effects: Effects, key: str) -> Figure:
     return figure
 
 
-def _lines(effects: Effects, others: list[str], metric: str) -> _Lines:
-    """The jobs of each line. A key that leaves the metric alone would only draw lines on top of each other."""
-    keys = [other for other in others if effects.matters(other, metric)]
-    groups = list(effects.table.groupby(keys, sort=False, dropna=False)) if keys else []
+def _lines(results: SweepResults, others: list[str], metric: str) -> _Lines:
+    """The label and the jobs of each line: one for each combination of the `others` that affect the metric."""
+    keys = [other for other in others if results.matters(other, metric)]
+    groups = list(results.table.groupby(keys, sort=False, dropna=False)) if keys else []
     if not 0 < len(groups) <= _MOST_LINES:
-        return [("Over the other keys" if groups else "", effects.table)]
-    return [(effects.caption(dict(zip(keys, values, strict=True))), rows) for values, rows in groups]
+        return [("Over the other keys" if groups else "", results.table)]
+    return [(results.caption(dict(zip(keys, values, strict=True))), rows) for values, rows in groups]
 
 
-def _draw_lines(axes: Axes, effects: Effects, key: str, metric: str, lines: _Lines) -> None:
+def _draw_lines(axes: Axes, results: SweepResults, key: str, metric: str, lines: _Lines) -> None:
+    """Plot each line's mean against the key, with bars from the least value to the greatest."""
     for place, (label, rows) in enumerate(lines):
         spread = rows.groupby(key)[metric].agg(["mean", "min", "max"])
-        x, color = _places(effects, key, spread.index.to_series()), COLORS[place]
-        dashes = line_dashes(place) if effects.is_numeric(key) else "none"
+        x, color = _positions(results, key, spread.index.to_series()), COLORS[place]
+        dashes = line_dashes(place) if results.is_numeric(key) else "none"
         (line,) = axes.plot(
             x, spread["mean"], color=color, ls=dashes, marker=_MARKERS[place], label=one_line(label, 40)
         )
@@ -123,24 +126,25 @@ def _legend_below(axes: Axes, title: str) -> None:
         )
 
 
-def _places(effects: Effects, key: str, values: pd.Series) -> Floats:
-    """Where values stand along the key's axis."""
-    if effects.is_numeric(key):
+def _positions(results: SweepResults, key: str, values: pd.Series) -> Floats:
+    """The x coordinates of values of the key: the numbers themselves, or else their indices."""
+    if results.is_numeric(key):
         return values.to_numpy(float)
-    return pd.Index(effects.values(key)).get_indexer(pd.Index(values)).astype(float)
+    return pd.Index(results.values(key)).get_indexer(pd.Index(values)).astype(float)
 
 
-def _key_axis(axes: Axes, effects: Effects, key: str) -> None:
-    values = effects.values(key)
+def _key_axis(axes: Axes, results: SweepResults, key: str) -> None:
+    """Set the x axis to suit the key's values: categorical, logarithmic or linear."""
+    values = results.values(key)
     axes.set_xlabel(one_line(key, 36))
-    if not effects.is_numeric(key):
-        labels = [one_line(effects.label(key, value), 14) for value in values]
+    if not results.is_numeric(key):
+        labels = [one_line(results.label(key, value), 14) for value in values]
         axes.set_xticks(range(len(values)), labels)
         if len(values) * (max(map(len, labels)) + 1) > 36:
             axes.set_xlabel("")  # The title names the key, and the labels need its room.
             axes.tick_params("x", labelrotation=25, labelsize=7, pad=1)
         axes.set_xlim(-0.5, len(values) - 0.5)
-    elif _spans_decades(effects.table[key]):
+    elif _spans_decades(results.table[key]):
         log_axis(axes.xaxis)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -148,19 +152,20 @@ def _key_axis(axes: Axes, effects: Effects, key: str) -> None:
 
 
 def _spans_decades(values: pd.Series) -> bool:
-    """Values drawn evenly from an interval may also come near 0, but most of them do not."""
+    """Whether the values suit a log axis: they span a factor of 20, and most lie near the low end."""
     return bool(
         0 < 20 * values.min() <= values.max() and (values.nunique() < 3 or values.median() < values.max() / 3)
     )
 
 
-def _surface(effects: Effects) -> Figure:
-    across, up = sorted(effects.settings, key=lambda key: len(effects.values(key)))
-    figure, panels = _panels(effects, f"Metrics by {across} and {up}", "darker is more", 0.15)
-    columns, rows = effects.values(across), effects.values(up)
+def _surface(results: SweepResults) -> Figure:
+    """A heat map of each metric over the values of two keys."""
+    across, up = sorted(results.settings, key=lambda key: len(results.values(key)))
+    figure, panels = _panels(results, f"Metrics by {across} and {up}", "darker is more", 0.15)
+    columns, rows = results.values(across), results.values(up)
     for metric, axes in panels.items():
         means = (
-            effects.table.pivot_table(metric, up, across).reindex(index=rows, columns=columns).to_numpy(float)
+            results.table.pivot_table(metric, up, across).reindex(index=rows, columns=columns).to_numpy(float)
         )
         scale = Scale.linear(means)
         axes.imshow(scale.position(means), scale.colormap, vmin=0, vmax=1, origin="lower", aspect="auto")
@@ -173,9 +178,40 @@ def _surface(effects: Effects) -> Figure:
         else:
             _note_below(axes, f"From {number(scale.low)} to {number(scale.high)}")
         for axis, key, most in ((axes.xaxis, across, _MOST_LABELS), (axes.yaxis, up, 2 * _MOST_LABELS)):
-            values = effects.values(key)
+            values = results.values(key)
             shown = range(0, len(values), -(-len(values) // most))
-            axis.set_ticks(shown, [one_line(effects.label(key, values[place]), 9) for place in shown])
+            axis.set_ticks(shown, [one_line(results.label(key, values[place]), 9) for place in shown])
         axes.set_xlabel(one_line(f"{short_key(across)} (across), {short_key(up)} (up)", 40))
         axes.grid(False)
+    return figure
+
+
+def mark_best(axes: Axes, x: Floats, y: Floats) -> None:
+    axes.plot(x, y, "*", markersize=11, color=ORANGE, markeredgecolor=INK, markeredgewidth=0.6, zorder=4)
+
+
+def mark_target(axes: Axes, results: SweepResults, metric: str) -> None:
+    if metric in results.sweep.targets:
+        axes.axhline(results.sweep.targets[metric], color=INK, linewidth=0.7, linestyle=":")
+
+
+def progress(results: SweepResults) -> Figure:
+    """Each objective against the job's number, with the best value so far."""
+    sweep, table = results.sweep, results.table
+    subtitle = f"{one_line(sweep.name, 40)} · the line is the best so far, and a star the best of all"
+    figure, panels = chart("Progress of the search", subtitle, len(sweep.objective), height=2.1)
+    for axes, metric, direction in zip(panels, sweep.objective, sweep.directions, strict=False):
+        values, target = table[metric], sweep.targets.get(metric)
+        loss = (values if target is None else (values - target).abs()) * (
+            -1 if direction == "maximize" else 1
+        )
+        axes.plot(table["job"], values, "o", color=BLUE, markersize=4, mew=0)
+        axes.step(
+            table["job"], values.where(loss == loss.cummin()).ffill(), where="post", color=GREY, linewidth=1
+        )
+        mark_best(axes, results.best["job"].to_numpy(), results.best[metric].to_numpy())
+        mark_target(axes, results, metric)
+        aim = direction if target is None else f"aim for {number(target)}"
+        axes.set(title=f"{one_line(results.metrics[metric])}: {aim}", xlabel="Job")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure

@@ -4,43 +4,46 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
-from mobility.report.colors import COLORS
-from mobility.report.data.effects import Effects
-from mobility.report.data.ground import Ground
+from mobility.report.colors import COLORS, Scale
+from mobility.report.data.geometry import CellGeometry
+from mobility.report.data.sweep_results import SweepResults
 from mobility.report.figures import marks
-from mobility.report.figures.frame import chart, day_axis, line_dashes
-from mobility.report.figures.plate import Plate
-from mobility.report.figures.style import add_axes, titled
-from mobility.report.scales import Scale
+from mobility.report.figures.style import FigureSpec, add_axes, chart, day_axis, line_dashes, titled
 from mobility.report.text import one_line
 from mobility.runs.run import Run, load_run
 
 _MOST_IN_A_GRID, _MOST_IN_A_SEARCH, _MAP_INCHES = 16, 4, 2.2
 
 
-def plates(effects: Effects) -> list[Plate]:
+def job_specs(results: SweepResults) -> list[FigureSpec]:
+    """The figures that set jobs with different chains side by side, the best jobs first."""
     # Neither the seed nor the sampler changes the chain.
-    shaping = [key for key in effects.settings if not key.startswith("sampler.")]
-    jobs = pd.concat([effects.best, effects.table])
+    shaping = [key for key in results.settings if not key.startswith("sampler.")]
+    jobs = pd.concat([results.best, results.table])
     chains = jobs.drop_duplicates(shaping) if shaping else jobs[:1]
-    shown = chains[: _MOST_IN_A_GRID if effects.is_grid else _MOST_IN_A_SEARCH]
+    shown = chains[: _MOST_IN_A_GRID if results.is_grid else _MOST_IN_A_SEARCH]
     runs = {}
     for _, job in shown.iterrows():
-        label = effects.caption({key: job[key] for key in shaping})
-        star = "★ " if job["job"] in effects.sweep.best else ""
+        label = results.caption({key: job[key] for key in shaping})
+        star = "★ " if job["job"] in results.sweep.best else ""
         runs[f"{star}{label} (job {job['job']})" if label else "Every job"] = load_run(
-            effects.sweep.folder / job["folder"]
+            results.sweep.folder / job["folder"]
         )
-    subtitle = f"{one_line(effects.sweep.name, 40)} · expected"
+    subtitle = f"{one_line(results.sweep.name, 40)} · expected"
     subtitle += f"; {len(shown)} of {len(chains)} settings" if len(shown) < len(chains) else ""
     caption = "Jobs that differ only in their seed or their sampler have one day."
-    found = [Plate("core_share", "The jobs side by side", caption, partial(_core_shares, runs, subtitle))]
+    found = [
+        FigureSpec("core_share", "The jobs side by side", caption, partial(_core_shares, runs, subtitle))
+    ]
     if solved := {label: run for label, run in runs.items() if run.has("fixed_point")}:
         caption = "Where people are at 00:00, on one scale."
         found.append(
-            Plate("fixed_points", "The jobs side by side", caption, partial(_fixed_points, solved, subtitle))
+            FigureSpec(
+                "fixed_points", "The jobs side by side", caption, partial(_fixed_points, solved, subtitle)
+            )
         )
     return found
 
@@ -61,6 +64,7 @@ def _core_shares(runs: dict[str, Run], subtitle: str) -> Figure:
 
 
 def _fixed_points(runs: dict[str, Run], subtitle: str) -> Figure:
+    """A small map of each run's fixed point, all on one colour scale."""
     columns = max(min(len(runs), 4), 2)
     rows, up = -(-len(runs) // columns), _MAP_INCHES + 0.3
     figure = titled(columns * _MAP_INCHES + 0.3, rows * up + 1.25, "Periodic fixed points", subtitle)
@@ -69,15 +73,15 @@ def _fixed_points(runs: dict[str, Run], subtitle: str) -> Figure:
     for place, (label, run) in enumerate(runs.items()):
         row, column = divmod(place, columns)
         with run.reading():
-            ground = Ground.of(run.network.cells)
+            geometry = CellGeometry.of(run.network.cells)
         axes = add_axes(
             figure, 0.15 + column * _MAP_INCHES, 0.65 + (rows - 1 - row) * up, _MAP_INCHES - 0.1, _MAP_INCHES
         )
-        shapes = marks.cell_shapes(ground.rings, np.arange(len(ground)))
+        shapes = PathCollection(geometry.rings.paths)
         shapes.set(facecolor=scale.colormap(scale.position(percents[place])), edgecolor="face", linewidth=0.2)
         axes.add_collection(shapes, autolim=False)
-        axes.set(xlim=(ground.bounds[:, 0].min(), ground.bounds[:, 2].max()), aspect="equal")
-        axes.set_ylim(ground.bounds[:, 1].min(), ground.bounds[:, 3].max())
+        axes.set(xlim=(geometry.bounds[:, 0].min(), geometry.bounds[:, 2].max()), aspect="equal")
+        axes.set_ylim(geometry.bounds[:, 1].min(), geometry.bounds[:, 3].max())
         axes.set_title(one_line(label, 38), size=7.5, loc="center")
         axes.set_axis_off()
     marks.add_color_bar(

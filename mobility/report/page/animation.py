@@ -1,35 +1,35 @@
 """The data behind the page's map and curves, thinned to a size that a browser handles."""
 
 import base64
-import logging
 import zlib
 from dataclasses import asdict
 
 import numpy as np
-import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.config.clock import DAY
 from mobility.errors import InputError
+from mobility.notes import Notes
 from mobility.report.basemap import Tiles
-from mobility.report.colors import COLORS
+from mobility.report.colors import COLORS, Scale
 from mobility.report.data import reading
 from mobility.report.data.flows import Flows
-from mobility.report.data.ground import Rings, border_rings
+from mobility.report.data.geometry import Rings, border_rings
 from mobility.report.data.scene import Scene
-from mobility.report.scales import Scale
 from mobility.report.text import number
+from mobility.runs.hops import local_times
 from mobility.runs.run import Run
 from mobility.space.geometry.geodesy import unwrap
 
-log = logging.getLogger(__name__)
 MOST_FRAMES, MOST_CELL_FRAMES, MOST_ARROWS, MOST_ARROW_FRAMES = 288, 1_000_000, 5_000, 250_000
 _MERCATOR_RADIUS_M, _MERCATOR_LAST_LATITUDE = 6_378_137, 85.05
 
 
-def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[dict[str, object], list[str]]:
+def page_data(
+    scene: Scene, notes: Notes, *, trajectories: int, tiles: Tiles | None
+) -> tuple[dict[str, object], list[str]]:
     """What the page's scripts read, and a sentence for each thing that was left out."""
     run, omissions = scene.run, list[str]()
     day = min(len(run.time.timeline), run.time.steps_per_day)
@@ -45,7 +45,7 @@ def page_data(scene: Scene, *, trajectories: int, tiles: Tiles | None) -> tuple[
         "roles": [{**vars(role), "pairs": pack(role.pairs, "<i4")} for role in scene.roles],
         "population": _population(run, steps),
         "flows": _flows(scene, steps, omissions),
-        "trajectories": _trajectories(run, min(trajectories, run.movers), day, omissions),
+        "trajectories": _trajectories(run, min(trajectories, run.movers), day, omissions, notes),
         "curves": _curves(run),
         "tiles": asdict(tiles) if tiles else None,
         "colors": COLORS,
@@ -60,6 +60,7 @@ def pack(values: ArrayLike, kind: str) -> dict[str, str]:
 
 
 def _shown_steps(run: Run, day: int, omissions: list[str]) -> Ints:
+    """The steps at which the slider stops, among the first `day` steps. Adds what it skips to `omissions`."""
     timeline, per_day = run.time.timeline, run.time.steps_per_day
     most = min(MOST_FRAMES, max(4, MOST_CELL_FRAMES // len(run.network.cells)))
     stride = next(n for n in range(1, per_day + 1) if per_day % n == 0 and day <= most * n)
@@ -74,9 +75,8 @@ def _shown_steps(run: Run, day: int, omissions: list[str]) -> Ints:
 
 
 def _clock(run: Run, steps: Ints) -> dict[str, list[str]]:
-    times = pd.DatetimeIndex(run.time.timeline.times)
-    if run.time.zone:
-        times = times.tz_localize("UTC").tz_convert(run.time.zone)
+    """The local start, end and date of each step, as text."""
+    times = local_times(run.time, run.time.timeline.times)
     clock = "%H:%M:%S" if times[: steps[-1] + 2].second.any() else "%H:%M"
     return {
         "start": list(times[steps].strftime(clock)),
@@ -86,42 +86,43 @@ def _clock(run: Run, steps: Ints) -> dict[str, list[str]]:
 
 
 def _cells(scene: Scene, *, mercator: bool) -> dict[str, object]:
-    """Coordinates are metres from `origin`: on the figures' map, or in the projection of web tiles."""
-    ground = scene.ground
+    """The cells' shapes in metres from `origin`: on the figures' map, or in the Web Mercator of map tiles."""
+    geometry = scene.geometry
     if mercator:
-        lat, lng = ground.lat[ground.center], ground.lng[ground.center]
+        lat, lng = geometry.lat[geometry.center], geometry.lng[geometry.center]
         origin, stretch = _web_mercator(np.array([[lng, lat]]), lng)[0], 1 / np.cos(np.radians(lat))
         shapes = shapely.transform(
-            ground.plain_outlines, lambda corners: _web_mercator(corners, lng) - origin
+            geometry.simple_outlines, lambda corners: _web_mercator(corners, lng) - origin
         )
-        points = _web_mercator(np.column_stack([ground.lng, ground.lat]), lng) - origin
-        rings, core, metres = Rings.of(shapes), border_rings(shapes[ground.is_core]), 1
+        points = _web_mercator(np.column_stack([geometry.lng, geometry.lat]), lng) - origin
+        rings, core, metres = Rings.of(shapes), border_rings(shapes[geometry.is_core]), 1
     else:
-        origin, stretch, points = np.zeros(2), 1.0, ground.points
-        rings, core, metres = ground.rings, ground.core_border, 1000
+        origin, stretch, points = np.zeros(2), 1.0, geometry.points
+        rings, core, metres = geometry.rings, geometry.core_border, 1000
     return {
-        "ids": ground.ids.tolist(),
+        "ids": geometry.ids.tolist(),
         "origin": origin.tolist(),
         "stretch": float(stretch),
-        "widths": pack(1000 * stretch * ground.widths_km, "<f4"),
+        "widths": pack(1000 * stretch * geometry.widths_km, "<f4"),
         "points": pack(metres * points, "<f4"),
         "corners": pack(metres * rings.corners, "<f4"),
         "first": {name: pack(getattr(rings, name), "<i4") for name in ("rings", "parts", "cells")},
-        "center": int(ground.center),
+        "center": int(geometry.center),
         "hubs": np.flatnonzero(scene.run.network.is_hub).tolist(),
-        "core": np.flatnonzero(ground.is_core).tolist(),
+        "core": np.flatnonzero(geometry.is_core).tolist(),
         "coreBorder": [pack(metres * ring, "<f4") for ring in core],
     }
 
 
 def _web_mercator(lng_lat: Floats, around: float) -> Floats:
-    """Longitudes run on past 180°, where the tiles repeat, so that a region astride it stays whole."""
+    """Web Mercator metres (P, 2). Longitudes are unwrapped `around` one, so that a region across 180° stays whole."""
     lat = np.radians(np.clip(lng_lat[:, 1], -_MERCATOR_LAST_LATITUDE, _MERCATOR_LAST_LATITUDE))
     east = np.radians(unwrap(lng_lat[:, 0], around))
     return _MERCATOR_RADIUS_M * np.column_stack([east, np.arcsinh(np.tan(lat))])
 
 
 def _scale(scale: Scale) -> dict[str, object]:
+    """A colour scale with its palette and ticks, for the page's scripts."""
     colors = np.asarray(scale.colormap(np.linspace(0, 1, 64), bytes=True))
     palette = [f"#{color[:3].tobytes().hex()}" for color in colors]
     ticks = [(float(scale.position(tick)), number(tick)) for tick in scale.ticks]
@@ -129,6 +130,7 @@ def _scale(scale: Scale) -> dict[str, object]:
 
 
 def _population(run: Run, steps: Ints) -> dict[str, object]:
+    """The sampled and the expected movers (steps, cells), and their colour scale."""
     realized, expected = np.zeros((2, len(steps), len(run.network.cells)))
     for step, rows in reading.by_step(run, "population", ("cell", "realized", "expected"), steps):
         place = np.searchsorted(steps, step), rows["cell"]
@@ -138,6 +140,7 @@ def _population(run: Run, steps: Ints) -> dict[str, object]:
 
 
 def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]:
+    """The sampled flows on each step's busiest links, concatenated. `first` gives where each step's links begin."""
     most = min(MOST_ARROWS, MOST_ARROW_FRAMES // len(steps))
     run, frames, widest, spider = scene.run, list[Flows](), 0, scene.link_flows.spider
     for _, rows in reading.by_step(run, "od", ("origin", "destination", "trip_count"), steps):
@@ -170,7 +173,8 @@ def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]
     }
 
 
-def _trajectories(run: Run, movers: int, steps: int, omissions: list[str]) -> list[list[int]]:
+def _trajectories(run: Run, movers: int, steps: int, omissions: list[str], notes: Notes) -> list[list[int]]:
+    """The cells that the first `movers` visit, or none if the run's trajectories cannot be read."""
     if not movers:
         return []
     if not run.has_trajectories:
@@ -180,7 +184,7 @@ def _trajectories(run: Run, movers: int, steps: int, omissions: list[str]) -> li
         with run.reading():
             return list(reading.first_trajectories(run, movers, steps).tolist())
     except InputError as error:  # They are large, and often left behind when a folder is passed on.
-        log.warning("The page shows no trajectories. %s", error)
+        notes.warn(f"The page shows no trajectories. {error}")
         omissions.append("The run's trajectories are no longer as it wrote them, so the map shows none.")
         return []
 

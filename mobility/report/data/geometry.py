@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 import shapely
+from matplotlib.path import Path
 from numpy.typing import NDArray
 
 from mobility.compute.arrays import Bools, Floats, Ints, Strings
@@ -34,10 +36,18 @@ class Rings:
         _, corners, (rings, parts, *cells) = shapely.to_ragged_array(shapely.orient_polygons(shapes))
         return cls(corners, rings, parts, cells[0] if cells else np.arange(len(parts)))
 
+    @cached_property
+    def paths(self) -> list[Path]:
+        """A matplotlib path for each cell, with all its parts and holes."""
+        codes = np.full(len(self.corners), Path.LINETO)
+        codes[self.rings[:-1]], codes[self.rings[1:] - 1] = Path.MOVETO, Path.CLOSEPOLY
+        spans = pairwise(self.rings[self.parts[self.cells]].tolist())
+        return [Path(self.corners[first:last], codes[first:last]) for first, last in spans]
+
 
 @dataclass(frozen=True, eq=False)
-class Ground:
-    """What a map needs of `Cells`. `outlines` are in degrees, and `adjacent` (P, 2) pairs the neighbours."""
+class CellGeometry:
+    """The cells' shapes, for maps. `outlines` are in degrees, and `adjacent` (P, 2) pairs the neighbours."""
 
     ids: Strings
     lat: Floats
@@ -65,8 +75,8 @@ class Ground:
         return np.column_stack(self.map.to_xy(self.lat, self.lng))
 
     @cached_property
-    def plain_outlines(self) -> Shapes:
-        """The outlines without the corners that no map would show."""
+    def simple_outlines(self) -> Shapes:
+        """The outlines in degrees, simplified (Douglas–Peucker) where they have many corners."""
         outlines = self.outlines.copy()
         intricate = shapely.get_num_coordinates(outlines) > _FEW_CORNERS
         tolerance = _DETAIL * np.sqrt(shapely.area(outlines[intricate]))
@@ -75,7 +85,8 @@ class Ground:
 
     @cached_property
     def shapes(self) -> Shapes:
-        return np.asarray(self.map.project(self.plain_outlines))
+        """The simplified outlines, projected to kilometres."""
+        return np.asarray(self.map.project(self.simple_outlines))
 
     @cached_property
     def rings(self) -> Rings:
@@ -100,7 +111,7 @@ class Ground:
 
 
 def border_rings(shapes: Shapes) -> list[Floats]:
-    """The border of these cells. Growing them a little closes the slivers that rounding leaves."""
+    """The border of the union of these shapes, as rings (V, 2). A small buffer closes gaps left by rounding."""
     grown = shapely.buffer(shapes, 1.5 * _DETAIL * np.sqrt(shapely.area(shapes)), join_style="mitre")
     border = shapely.boundary(shapely.union_all(grown))
     return [shapely.get_coordinates(ring) for ring in shapely.get_parts(border)]

@@ -1,4 +1,4 @@
-"""What each key of a sweep does to each metric."""
+"""How each metric of a sweep depends on each swept key."""
 
 import os
 from collections.abc import Mapping
@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mobility.report.metrics import MAIN_METRICS
-from mobility.report.text import number, one_line
+from mobility.report.text import MAIN_METRICS, number, one_line
 from mobility.runs.sweep import Sweep, short_label
 
 _ROUNDING = 1e-8
 
 
 def short_key(key: str) -> str:
+    """The key's last word, such as K for sampler.K, unless that word alone is unclear."""
     return short_label({key: ""}).removesuffix("=")
 
 
@@ -24,19 +24,20 @@ def setting_text(value: object) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
-    """`table` has a row for each complete job."""
+class SweepResults:
+    """A sweep's complete jobs. `table` has a row for each, with its swept keys and its metrics."""
 
     sweep: Sweep
     table: pd.DataFrame
 
     @cached_property
     def varied(self) -> list[str]:
+        """The swept keys that take more than one value."""
         return [key for key in self.sweep.keys if key in self.table and self.table[key].nunique() > 1]
 
     @cached_property
     def settings(self) -> list[str]:
-        """The varied keys but for the seed, over which results are averaged."""
+        """The varied keys except the seed, over which results are averaged."""
         return [key for key in self.varied if key != "seed"]
 
     @cached_property
@@ -61,6 +62,7 @@ class Effects:
         return pd.api.types.is_numeric_dtype(self.table[key])
 
     def values(self, key: str) -> list[object]:
+        """The key's distinct values: sorted if they are numbers, or else in the order of the jobs."""
         found = self.table[key].dropna().unique().tolist()
         return sorted(found) if self.is_numeric(key) else list(found)
 
@@ -72,7 +74,7 @@ class Effects:
         return setting_text(value[shared.rfind("/") + 1 :])
 
     def caption(self, settings: Mapping[str, object]) -> str:
-        """Such as "K=30000 beta=2"."""
+        """A label for these values of keys, such as "K=30000 beta=2"."""
         return short_label({key: self.label(key, value) for key, value in settings.items()})
 
     def matters(self, key: str, metric: str) -> bool:
@@ -85,6 +87,7 @@ class Effects:
         return bool(spread > _ROUNDING * table[metric].abs().max())
 
     def describe(self, key: str, metric: str) -> str:
+        """The key's effect on the metric, in words: Spearman's correlation in a search, or else the extreme means."""
         if not self.matters(key, metric):
             return "No effect"
         if not self.is_grid and self.is_numeric(key):
@@ -92,13 +95,8 @@ class Effects:
             if len(ranks) < 3 or ranks.nunique().min() < 2:
                 return "Too few jobs"
             trend = float(ranks[key].corr(ranks[metric]))
-            word = (
-                "No clear trend"
-                if abs(trend) < 2 / np.sqrt(len(ranks) + 2)
-                else "Rises"
-                if trend > 0
-                else "Falls"
-            )
+            is_clear = abs(trend) >= 2 / np.sqrt(len(ranks) + 2)  # About two standard errors.
+            word = ("Rises" if trend > 0 else "Falls") if is_clear else "No clear trend"
             return f"{word} (rank correlation {number(round(trend, 2))})"
         means = self.table.groupby(key)[metric].mean().reindex(self.values(key)).dropna()
         ends = means[means.index.isin([means.idxmin(), means.idxmax()])]

@@ -2,13 +2,14 @@
 
 import zipfile
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 
 from mobility.errors import ConfigError, InputError
-from mobility.files.delimited.compression import ZIP_MARK
+from mobility.files.delimited.compression import ZIP_MAGIC
 from mobility.files.delimited.rows import DelimitedRows
 from mobility.files.matrices.omx import omx_matrices
 from mobility.files.sources import Source, source_name
@@ -19,7 +20,7 @@ from mobility.files.tables.untyped import TextRows, UntypedTable
 from mobility.files.tables.workbooks import SheetRows, is_workbook, table_sheets
 from mobility.notes import Notes
 
-_MARKS = {b"PAR1": "parquet", b"ARROW1": "feather", b"\xd0\xcf\x11\xe0": "workbook", b"\x89HDF": "omx"}
+_MAGIC = {b"PAR1": "parquet", b"ARROW1": "feather", b"\xd0\xcf\x11\xe0": "workbook", b"\x89HDF": "omx"}
 
 
 def open_table(source: Source, options: TableOptions | None = None) -> Table:
@@ -32,18 +33,15 @@ def open_table(source: Source, options: TableOptions | None = None) -> Table:
     if not isinstance(source, str | Path):
         raise InputError(f"{name} is not a table. Give a file, a DataFrame or an Arrow table.")
     with readable(name):
-        if cells := open_text_rows(Path(source), options):
-            return UntypedTable(cells, options)
+        if text_rows := open_text_rows(Path(source), options):
+            return UntypedTable(text_rows, options)
         kind = file_format(Path(source))
         if kind == "omx":
             raise InputError(
                 f"{name} is an OMX file of matrices, and a table with named columns is needed here."
             )
-        return ArrowTable(
-            name,
-            ds.dataset(source, format="feather" if kind == "feather" else "parquet", partitioning="hive"),
-            options,
-        )
+        stored_as: Literal["feather", "parquet"] = "feather" if kind == "feather" else "parquet"
+        return ArrowTable(name, ds.dataset(source, format=stored_as, partitioning="hive"), options)
 
 
 def read_table(source: Source, notes: Notes, *, encoding: str | None = None) -> pd.DataFrame:
@@ -52,7 +50,7 @@ def read_table(source: Source, notes: Notes, *, encoding: str | None = None) -> 
     `encoding` is the code page of a file that is not Unicode; the default is Windows-1252.
     """
     table = open_table(source, TableOptions(encoding=encoding, section=None, notes=notes))
-    pieces = [_plain(piece) for piece in table.pieces()]
+    pieces = [_without_categories(piece) for piece in table.pieces()]
     for row in table.incomplete:
         notes.warn(f"{table.name} ends in the middle of a row, which is left out: {row[:120]}")
     whole = pd.concat(pieces, ignore_index=True) if len(pieces) > 1 else pieces[0]
@@ -87,12 +85,12 @@ def file_format(path: Path) -> str:
         return "parquet"
     with path.open("rb") as file:
         start = file.read(8)
-    if start.startswith(ZIP_MARK):
+    if start.startswith(ZIP_MAGIC):
         with zipfile.ZipFile(path) as archive:
             return "workbook" if is_workbook(archive) else "text"
-    return next((kind for mark, kind in _MARKS.items() if start.startswith(mark)), "text")
+    return next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "text")
 
 
-def _plain(piece: pd.DataFrame) -> pd.DataFrame:
+def _without_categories(piece: pd.DataFrame) -> pd.DataFrame:
     text = {name: object for name, kind in piece.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}
     return piece.astype(text).astype(dict.fromkeys(text, "str")) if text else piece

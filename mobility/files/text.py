@@ -10,7 +10,7 @@ import yaml
 
 from mobility.errors import ConfigError, InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -30,7 +30,7 @@ def existing_path(key: str, value: object) -> Path:
 
 def detect_encoding(head: bytes) -> str | None:
     """The Unicode encoding of a file that starts with `head`, or None for a legacy code page."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     if head.count(0) > len(head) // 4:

@@ -14,6 +14,11 @@ TOTAL = "totals?|totale|totaal|gesamt|insgesamt"
 SUM_LABEL = rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{TOTAL}|sum|summe|suma|合計|合计|итого)"
 
 
+def caseless(text: str) -> str:
+    """The text in Unicode's NFKC form and case-folded, so that neither case nor the storage of accents counts."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def bare(name: object) -> str:
     """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
+    return re.sub(r"[\W_]+", "", caseless(str(name)))

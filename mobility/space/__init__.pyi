@@ -1,5 +1,5 @@
 from .allocation.sites import Sites as Sites
-from .allocation.spreading import cover as cover
+from .allocation.sites import cover as cover
 from .geoframes import cell_layer as cell_layer
 from .geometry.area import Area as Area
 from .geometry.outlines import boxes as boxes

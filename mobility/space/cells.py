@@ -85,9 +85,8 @@ class Cells:
     def find(self, ids: Sequence[str]) -> Ints:
         """The index of each id, in any letter case, or -1 for one that is not here."""
         known = self._positions
-        return np.array(
-            [known.get(cell if cell in known else cell.lower(), -1) for cell in ids], dtype=np.int64
-        )
+        found = [known.get(cell if cell in known else cell.lower(), -1) for cell in ids]
+        return np.array(found, dtype=np.int64)
 
     def require(self, key: str, ids: Sequence[str]) -> Ints:
         """The indices of cells that the setting `key` names."""
@@ -138,9 +137,8 @@ class Cells:
         """These cells with a centre, and with the named core or else the 3% nearest the centre."""
         moved = replace(self, center=center)
         if core is None:
-            chosen: Ints = np.argsort(moved.km_from_center, kind="stable")[
-                : max(1, round(CORE_SHARE * len(self)))
-            ]
+            size = max(1, round(CORE_SHARE * len(self)))
+            chosen: Ints = np.argsort(moved.km_from_center, kind="stable")[:size]
         else:
             chosen = moved.require("region.core", core)
         return replace(moved, is_core=np.isin(np.arange(len(self)), chosen))

@@ -1,14 +1,13 @@
 """Users' ids and names: how they are written, and how those of two files are matched."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Ints
-from mobility.files.vocabulary import bare
+from mobility.files.vocabulary import bare, caseless
 
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 # A US census code starts with those of the units that hold it: block, block group, tract, county, state.
@@ -18,13 +17,13 @@ PLACE_WORD = (
     "(?:station|stop|zone|zona|place|location|terminal|complex|cell|h3|geohash|hex|census|tract|community|area|taz"
     "|node|region|district|county|city|geo|fips|tile|ward|block|[lm]soa)"
 )
-_SERIAL = "(?:object|ogcf|f|g)id[0-9]*|index"
+_ROW_NUMBER = "(?:object|ogcf|f|g)id[0-9]*|index"
 # Patterns of a bare name, the likeliest first.
 _ID_NAMES = (
     f"{PLACE_WORD}*(?:id|code|number|no)[0-9]*|taz[0-9]*",
-    f"(?:home|work|residence)?{PLACE_WORD}+(?:index)?[0-9]*|(?!(?:{_SERIAL})$).*(?:id|code|cd|fips)[0-9]*",
+    f"(?:home|work|residence)?{PLACE_WORD}+(?:index)?[0-9]*|(?!(?:{_ROW_NUMBER})$).*(?:id|code|cd|fips)[0-9]*",
     ".*(?:name|nm|nom|nombre)(?:long)?[0-9]*",
-    _SERIAL,
+    _ROW_NUMBER,
 )
 
 
@@ -42,14 +41,15 @@ def folded(value: object) -> str:
     text = as_written(value)
     if text.isascii() and text.isdigit():
         return text
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_TYPOGRAPHY).split())
+    text = " ".join(caseless(text).translate(_TYPOGRAPHY).split())
     # The Census Bureau's own tables write a tract as 1400000US13121000100.
     return re.sub(r"^(\d+)[.,]0$|^\d{7}us(\d+)$", r"\1\2", text)
 
 
 def name_rank(column: str) -> int:
     """How much a column's name says that it holds ids: 0 is the most."""
-    return [*(bool(re.fullmatch(pattern, bare(column))) for pattern in _ID_NAMES), True].index(True)
+    ranks = (rank for rank, pattern in enumerate(_ID_NAMES) if re.fullmatch(pattern, bare(column)))
+    return next(ranks, len(_ID_NAMES))
 
 
 def likely_id(column: str) -> bool:
@@ -61,9 +61,9 @@ def names_a_place(column: str) -> bool:
     return bool(re.fullmatch(f"{PLACE_WORD}*(?:id|code|name|number|no|index)?", bare(column)))
 
 
-def is_serial(column: str) -> bool:
+def is_row_number(column: str) -> bool:
     """Whether the name is one that GIS programs give to their row numbers."""
-    return bool(re.fullmatch(_SERIAL, bare(column)))
+    return bool(re.fullmatch(_ROW_NUMBER, bare(column)))
 
 
 def distinct_ids(series: pd.Series) -> tuple[Ints, list[str]]:
@@ -86,7 +86,7 @@ class IdIndex:
         """The position of each id, or -1."""
         return np.array([self._position(name) for name in ids], dtype=np.int64)
 
-    def rows(self, series: pd.Series) -> Ints:
+    def find_rows(self, series: pd.Series) -> Ints:
         codes, ids = distinct_ids(series)
         return self.find(ids)[codes]
 

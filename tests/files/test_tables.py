@@ -233,6 +233,6 @@ def test_what_is_beyond_the_limits_is_refused(saved, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MOST_ROW_BYTES", 1_000_000)
     with pytest.raises(LimitError, match="row or cell"):
         read_table(saved("a,b\n1," + "x" * 3_000_000))
-    monkeypatch.setattr(limits, "ANY_PACKING_BYTES", 1_000_000)
+    monkeypatch.setattr(limits, "ANY_RATIO_BYTES", 1_000_000)
     with pytest.raises(LimitError, match="would unpack"):
         open_table(saved(gzip.compress(b"a,b\n" + b"1,2\n" * 1_000_000)))

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from mobility.compute.progress import track
 from mobility.files.delimited.compression import unpacked_blocks
-from mobility.files.tables.limits import require_row
+from mobility.files.tables.limits import require_row_size
 from mobility.files.tables.options import TableOptions
 from mobility.files.text import detect_encoding
 
 _ENOUGH_ACCENTS = 10_000
-_SLOW_BYTES = 10_000_000
+_PROGRESS_BAR_BYTES = 10_000_000
 
 
 class TextLines:
@@ -24,20 +24,20 @@ class TextLines:
     def blocks(self, size: int, *, progress: bool = False) -> Iterator[bytes]:
         """Blocks of about `size` bytes. Only the last may lack a line end."""
         rest = b""
-        for block, is_utf8 in self._narrow_blocks(size, progress):
+        for block, is_utf8 in self._ascii_compatible_blocks(size, progress):
             # A final carriage return may be the first half of a line end.
             end = block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1
             if end:
                 yield self._as_utf8(b"".join((rest, memoryview(block)[:end])), is_utf8)
             rest = block[end:] if end else rest + block
-            require_row(str(self._path), len(rest))
+            require_row_size(str(self._path), len(rest))
         if rest := rest.rstrip(b"\x1a\x00"):
             yield self._as_utf8(rest, is_utf8)
 
-    def _narrow_blocks(self, size: int, progress: bool) -> Iterator[tuple[bytes, bool]]:
+    def _ascii_compatible_blocks(self, size: int, progress: bool) -> Iterator[tuple[bytes, bool]]:
         """Blocks in which a line end is one byte, and whether they have been made UTF-8 for that."""
         decoder, shown = None, 0
-        steps = range(101 if progress and self._path.stat().st_size > _SLOW_BYTES else 0)
+        steps = range(101 if progress and self._path.stat().st_size > _PROGRESS_BAR_BYTES else 0)
         bar = track(steps, f"Reading {self._path.name}", 100) if steps else iter(steps)
         for index, (block, share) in enumerate(unpacked_blocks(self._path, size)):
             if not index and (found := detect_encoding(block[:65536])) not in ("utf-8", None):

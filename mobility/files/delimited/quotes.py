@@ -1,7 +1,6 @@
 """Quotes in delimited text: cells that span lines, and stray quotes that would swallow the rows after them."""
 
 import re
-from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,14 +8,6 @@ import pyarrow.compute as pc
 from mobility.errors import InputError
 
 _ROWS_TO_COMPARE = 3
-
-
-class Closed(NamedTuple):
-    """Whole rows, the row after them whose quote is still open, and the lines that had a stray quote."""
-
-    rows: bytes
-    rest: bytes
-    stray_lines: list[int]
 
 
 def has_plain_quotes(block: bytes, separator: str) -> bool:
@@ -29,7 +20,9 @@ def has_plain_quotes(block: bytes, separator: str) -> bool:
     return bool(pc.match_substring_regex(pa.array([block], pa.binary()), pattern)[0].as_py())
 
 
-def close_quotes(block: bytes, separator: str, *, name: str, line: int, final: bool) -> Closed:
+def remove_stray_quotes(
+    block: bytes, separator: str, name: str, line: int, final: bool
+) -> tuple[bytes, bytes, list[int]]:
     """Remove each quote that opens a cell by mistake. `line` is the number of the block's first line."""
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -46,7 +39,7 @@ def close_quotes(block: bytes, separator: str, *, name: str, line: int, final: b
         if cell[2] and line_end < 0:
             continue
         line_start = block.rfind(b"\n", 0, opening) + 1
-        if line_end >= 0 and _rows_follow(block, line_start, position, mark):
+        if line_end >= 0 and _quote_spans_rows(block, line_start, position, mark):
             strays.append(opening)
             position = opening + 1
         elif not cell[2] and (not final or line_end < 0):
@@ -56,23 +49,23 @@ def close_quotes(block: bytes, separator: str, *, name: str, line: int, final: b
             if block[line_end:].strip() and mark in block[opening:line_end]:
                 number = line + block.count(b"\n", 0, opening)
                 raise InputError(
-                    f"{name}: line {number:,} opens a quote that is never closed, so its cells cannot be told "
-                    f"apart: {block[line_start:line_end][:120].decode(errors='replace')}. Close or remove the quote."
+                    f"{name}: line {number:,} opens a quote that is never closed, so it cannot be "
+                    f"split: {block[line_start:line_end][:120].decode(errors='replace')}. Close or remove the quote."
                 )
             strays.append(opening)
             position = opening + 1
     strays = [at for at in strays if at < end]
     rows = b"".join(block[a + 1 : b] for a, b in zip([-1, *strays], [*strays, end], strict=True))
-    return Closed(rows, block[end:], [line + block.count(b"\n", 0, at) for at in strays[:5]])
+    return rows, block[end:], [line + block.count(b"\n", 0, at) for at in strays[:5]]
 
 
-def _rows_follow(block: bytes, start: int, quote_end: int, separator: bytes) -> bool:
+def _quote_spans_rows(block: bytes, start: int, quote_end: int, separator: bytes) -> bool:
     """Whether the lines within a quote are rows like its first, with numbers in the same cells."""
-    shapes: list[list[bool]] = []
-    while start < quote_end and len(shapes) <= _ROWS_TO_COMPARE:
+    patterns: list[list[bool]] = []
+    while start < quote_end and len(patterns) <= _ROWS_TO_COMPARE:
         end = block.find(b"\n", start) + 1 or len(block)
-        shapes.append([cell.strip(b' "-')[:1].isdigit() for cell in block[start:end].split(separator)])
+        patterns.append([cell.strip(b' "-')[:1].isdigit() for cell in block[start:end].split(separator)])
         start = end
     # The last cell is often a remark, which may start with anything.
-    alike = all(shape[:-1] == shapes[0][:-1] for shape in shapes)
-    return len(shapes) > 1 and len(shapes[0]) > 2 and any(shapes[0]) and alike
+    alike = all(pattern[:-1] == patterns[0][:-1] for pattern in patterns)
+    return len(patterns) > 1 and len(patterns[0]) > 2 and any(patterns[0]) and alike

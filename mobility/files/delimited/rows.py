@@ -18,12 +18,12 @@ import pyarrow.csv as arrow_csv
 
 from mobility.errors import InputError, listing
 from mobility.files.delimited.lines import TextLines
-from mobility.files.delimited.quotes import close_quotes, has_plain_quotes
+from mobility.files.delimited.quotes import has_plain_quotes, remove_stray_quotes
 from mobility.files.tables.distinct import PADDING
-from mobility.files.tables.header import TOP_ROWS, Rows, is_number
-from mobility.files.tables.limits import require_columns, require_row
+from mobility.files.tables.header import TOP_ROWS, is_number
+from mobility.files.tables.limits import require_column_count, require_row_size
 from mobility.files.tables.options import TableOptions
-from mobility.files.tables.untyped import WIDE, Block, text_columns
+from mobility.files.tables.untyped import WIDE_COLUMNS, Block, TextRows, text_columns
 from mobility.files.vocabulary import DEGREES
 
 BLOCK_BYTES = 1 << 23
@@ -41,27 +41,25 @@ _OTHER_FORMATS = {
 }
 
 
-class DelimitedRows:
+class DelimitedRows(TextRows):
     """The `TextRows` of a delimited file, in any encoding and packing."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
         self.name, self._lines, self._notes = str(path), TextLines(path, options), options.notes
-        self.title = ""
-        self.cut_off: list[str] = []
+        self.cut_off = []
         self._warned = False
         start = b"".join(islice(self._lines.blocks(_HEAD_BYTES), 2))
         for pattern, kind in _OTHER_FORMATS.items():
             if re.match(pattern, start[:200], re.IGNORECASE):
                 raise InputError(f"{path} holds {kind}, not rows of text. Give a CSV, Parquet or Excel file.")
         lines = [line.decode() for line in start.splitlines(keepends=True)[:TOP_ROWS]]
-        self._separator = _separator(lines)
-        self.separator: str | None = self._separator
-        # A stray quote in a title must not swallow the header, so each line stands alone if that is so.
-        parsed = _split("".join(lines), self._separator)
+        self.separator: str = _detect_separator(lines)
+        # A stray quote in a title must not swallow the header, so then each line is parsed by itself.
+        parsed = _split_rows("".join(lines), self.separator)
         if len(parsed) < 3 <= len(lines) and "".join(lines).count('"') % 2:
             parsed = [(self._cells_of(line), at + 1) for at, line in enumerate(lines)]
-        require_columns(self.name, max((len(row) for row, _ in parsed), default=0))
-        self.top: Rows = [[cell.strip(PADDING) for cell in row] for row, _ in parsed]
+        require_column_count(self.name, max((len(row) for row, _ in parsed), default=0))
+        self.top = [[cell.strip(PADDING) for cell in row] for row, _ in parsed]
         self._lines_before = [0, *(line for _, line in parsed)]
 
     def blocks(self, start: int, names: Sequence[str], *, head: bool = False) -> Iterator[Block]:
@@ -69,23 +67,19 @@ class DelimitedRows:
         width = max(len(names), statistics.mode(widths or [0]))
         skipped = self._lines_before[start]
         line, rest, last = skipped + 1, b"", b""
-        texts = _without_lines(
-            self._lines.blocks(_HEAD_BYTES if head else BLOCK_BYTES, progress=not head), skipped
-        )
-        for text, final in _marking_the_last(texts):
+        texts = self._lines.blocks(_HEAD_BYTES if head else BLOCK_BYTES, progress=not head)
+        for text, final in _flag_last_block(_skip_lines(texts, skipped)):
             rows, rest = rest + text, b""
-            regular = has_plain_quotes(rows, self._separator)
+            regular = has_plain_quotes(rows, self.separator)
             if not regular:
-                rows, rest, strays = close_quotes(
-                    rows, self._separator, name=self.name, line=line, final=final
-                )
+                rows, rest, strays = remove_stray_quotes(rows, self.separator, self.name, line, final)
                 self._warn_of_quotes(strays)
-                require_row(self.name, len(rest))
-                regular = not re.search(rb'(?:\A|[\n%b]) +"' % re.escape(self._separator.encode()), rows)
+                require_row_size(self.name, len(rest))
+                regular = not re.search(rb'(?:\A|[\n%b]) +"' % re.escape(self.separator.encode()), rows)
             if final:
                 end = max(rows.rfind(b"\n"), rows.rfind(b"\r")) + 1
                 last = rows[end:] if rows.count(b'"', end) % 2 == 0 else b""
-                if not rest and self._is_cut(last.decode(), names, start):
+                if not rest and self._is_truncated(last.decode(), names, start):
                     rows, rest = rows[:end], last
                 self.cut_off[:] = [rest.decode().strip()] if rest else []
             if rows.strip() or final:
@@ -93,17 +87,17 @@ class DelimitedRows:
             line += rows.count(b"\n") or rows.count(b"\r")
 
     def _parse(
-        self, rows: bytes, line: int, named: int, width: int, regular: bool, places: Sequence[int]
+        self, rows: bytes, line: int, named: int, width: int, regular: bool, positions: Sequence[int]
     ) -> pa.Table:
-        if regular and self._separator != " ":
+        if regular and self.separator != " ":
             names = [str(at) for at in range(width)]
-            wanted = [names[at] for at in places] + names[named:]
-            kind = pa.string() if len(places) > WIDE else pa.dictionary(pa.int32(), pa.string())
+            wanted = [names[at] for at in positions] + names[named:]
+            kind = pa.string() if len(positions) > WIDE_COLUMNS else pa.dictionary(pa.int32(), pa.string())
             try:
                 table = arrow_csv.read_csv(
                     cast("IO[bytes]", pa.BufferReader(rows)),
                     arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(rows) + 1),
-                    arrow_csv.ParseOptions(delimiter=self._separator, newlines_in_values=True),
+                    arrow_csv.ParseOptions(delimiter=self.separator, newlines_in_values=True),
                     arrow_csv.ConvertOptions(
                         include_columns=wanted, column_types=dict.fromkeys(wanted, kind), check_utf8=False
                     ),
@@ -111,21 +105,21 @@ class DelimitedRows:
             except pa.ArrowInvalid:  # Rows of another length.
                 pass
             else:
-                spare = (pc.unique(table[name]).to_pylist() for name in names[named:])
-                if not any(str(cell).strip(PADDING) for cells in spare for cell in cells):
-                    return table.select(range(len(places)))
+                unnamed = (pc.unique(table[name]).to_pylist() for name in names[named:])
+                if not any(str(cell).strip(PADDING) for cells in unnamed for cell in cells):
+                    return table.select(range(len(positions)))
         parsed = []
-        for row, number in _split(rows.decode(), self._separator):
+        for row, number in _split_rows(rows.decode(), self.separator):
             if len(row) > named and any(cell.strip(PADDING) for cell in row[named:]):
                 raise InputError(
                     f"{self.name}: line {line + number - 1:,} has more cells than the header's {named}: "
-                    f"{self._separator.join(row)[:120]}. Put values that hold the separator in quotes."
+                    f"{self.separator.join(row)[:120]}. Put values that hold the separator in quotes."
                 )
             if row:
                 parsed.append(row)
-        return text_columns(parsed, places)
+        return text_columns(parsed, positions)
 
-    def _is_cut(self, last_line: str, names: Sequence[str], start: int) -> bool:
+    def _is_truncated(self, last_line: str, names: Sequence[str], start: int) -> bool:
         """Whether a last line without a line end stops short, as other rows do not."""
         row = [cell.strip(PADDING) for cell in self._cells_of(last_line)]
         if not any(row):
@@ -142,7 +136,7 @@ class DelimitedRows:
         return not fractions[0] and all(fractions[1:]) and any(value.startswith(row[-1]) for value in values)
 
     def _cells_of(self, line: str) -> list[str]:
-        return next((row for row, _ in _split(line, self._separator)), [])
+        return next((row for row, _ in _split_rows(line, self.separator)), [])
 
     def _warn_of_quotes(self, lines: list[int]) -> None:
         if lines and not self._warned:
@@ -152,7 +146,7 @@ class DelimitedRows:
             )
 
 
-def _split(text: str, separator: str, *, trim: bool = True) -> list[tuple[list[str], int]]:
+def _split_rows(text: str, separator: str, *, trim: bool = True) -> list[tuple[list[str], int]]:
     """The cells of each row, and the number of the line on which it ends.
 
     The csv module limits a cell to 128 kB, less than a polygon may take. Its limit is the whole process's, so it
@@ -167,7 +161,7 @@ def _split(text: str, separator: str, *, trim: bool = True) -> list[tuple[list[s
             csv.field_size_limit(usual)
 
 
-def _without_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
+def _skip_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
     for block in blocks:
         if count:
             ends = [match.end() for match in islice(_LINE_END.finditer(block), count)]
@@ -176,19 +170,19 @@ def _without_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
         yield block
 
 
-def _marking_the_last(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+def _flag_last_block(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
     """At least one block. A last line without a line end joins the block before, so a small file is one piece."""
-    held = next(blocks, b"")
+    pending = next(blocks, b"")
     for block in blocks:
         if block.endswith((b"\n", b"\r")) and len(block) > 4096:
-            yield held, False
-            held = block
+            yield pending, False
+            pending = block
         else:
-            held += block
-    yield held, True
+            pending += block
+    yield pending, True
 
 
-def _separator(head: list[str]) -> str:
+def _detect_separator(head: list[str]) -> str:
     """The one that cuts most lines into equally many cells. Decimal commas do not cut the header."""
     lines = [line for line in head if line.strip()]
     if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?[\r\n]*', lines[0])):
@@ -197,7 +191,9 @@ def _separator(head: list[str]) -> str:
     def evenness(separator: str) -> int:
         if not any(separator in line for line in lines):
             return 0
-        widths = Counter(len(row) for row, _ in _split("".join(lines), separator, trim=False) if len(row) > 1)
+        widths = Counter(
+            len(row) for row, _ in _split_rows("".join(lines), separator, trim=False) if len(row) > 1
+        )
         return max(widths.values(), default=0)
 
     scores = {separator: evenness(separator) for separator in _SEPARATORS}

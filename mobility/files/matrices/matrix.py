@@ -1,9 +1,8 @@
 """A matrix of trips between zones, and the same trips as a table with a row for each pair."""
 
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,10 @@ import pandas as pd
 from mobility.compute.arrays import Bools, Floats
 from mobility.compute.limits import require_memory
 from mobility.errors import ConfigError, InputError, listing
-from mobility.files.tables.limits import require_columns
+from mobility.files.tables.limits import require_column_count
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import HEAD_ROWS, PIECE_ROWS, Table
-from mobility.files.vocabulary import SUM_LABEL
+from mobility.files.vocabulary import SUM_LABEL, caseless
 from mobility.notes import Notes
 
 _END_WORDS = {
@@ -45,26 +44,21 @@ class Matrix:
     columns: Sequence[str]
     values: Floats
     labels: AxisLabels
-    remarks: Sequence[str] = field(default_factory=list)
+    remarks: Sequence[str] = ()
 
     def without_totals(self) -> "Matrix":
-        row_is_total = _totals(self.rows, self.columns, self.values)
-        column_is_total = _totals(self.columns, self.rows, self.values.T)
+        row_is_total = _total_rows(self.rows, self.columns, self.values)
+        column_is_total = _total_rows(self.columns, self.rows, self.values.T)
         rows, columns = np.array(self.rows, object), np.array(self.columns, object)
         for edge in (-1, 0):  # In any language: one name on both axes, and both lines hold the sums.
-            unnamed = not row_is_total.any() and not column_is_total.any() and rows[edge] == columns[edge]
-            if (
-                unnamed
-                and min(self.values.shape) > 2
-                and _is_sum(self.values, edge)
-                and _is_sum(self.values.T, edge)
-            ):
+            if row_is_total.any() or column_is_total.any() or rows[edge] != columns[edge]:
+                continue
+            if min(self.values.shape) > 2 and _is_sum(self.values, edge) and _is_sum(self.values.T, edge):
                 row_is_total[edge] = column_is_total[edge] = True
         if not row_is_total.any() and not column_is_total.any():
             return self
-        left_out = listing(
-            dict.fromkeys(name or "(no name)" for name in (*rows[row_is_total], *columns[column_is_total]))
-        )
+        totals = (*rows[row_is_total], *columns[column_is_total])
+        left_out = listing(dict.fromkeys(name or "(no name)" for name in totals))
         return replace(
             self,
             rows=rows[~row_is_total].tolist(),
@@ -93,20 +87,17 @@ class MatrixTable(Table):
                     f"{matrix.name} has more than one {axis} for '{zones[int(twice.argmax())]}'. "
                     "Keep one matrix to a file or sheet, and name each zone once."
                 )
-        self._matrix, self.rows_are = matrix, _what_rows_are(matrix, options.rows, options.notes)
+        self._matrix, self.rows_are = matrix, _row_direction(matrix, options.rows, options.notes)
         self.labels = " ".join(dict.fromkeys(word for words in matrix.labels for word in words if word))
         size = f"{len(matrix.rows):,} by {len(matrix.columns):,}"
-        self.remarks += [
-            f"This is a matrix of {size} zones, whose rows are {self.rows_are}.",
-            *matrix.remarks,
-        ]
+        self.remarks.append(f"This is a matrix of {size} zones, whose rows are {self.rows_are}.")
+        self.remarks += matrix.remarks
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         matrix = self._matrix
         ends = ("origin", "destination") if self.rows_are == "origins" else ("destination", "origin")
-        zones = [
-            pd.CategoricalDtype(pd.Index(list(names), dtype="str")) for names in (matrix.rows, matrix.columns)
-        ]
+        axes = list(matrix.rows), list(matrix.columns)
+        zones = [pd.CategoricalDtype(pd.Index(names, dtype="str")) for names in axes]
         step = (HEAD_ROWS if head else PIECE_ROWS) // len(matrix.columns) + 1
         for start in range(int(matrix.values.any(axis=1).argmax()), len(matrix.rows), step):
             row, column = np.nonzero(matrix.values[start : start + step])
@@ -116,16 +107,11 @@ class MatrixTable(Table):
             yield piece[list(columns)]
 
 
-def require_matrix(name: str, rows: int, columns: int) -> None:
-    require_columns(name, columns)
+def require_matrix_fits(name: str, rows: int, columns: int) -> None:
+    require_column_count(name, columns)
     require_memory(
         24.0 * rows * columns, f"The matrix in {name}", "Give one row for each pair that has trips."
     )
-
-
-def zone_key(name: str) -> str:
-    """The same however the name is capitalised or its accents are stored."""
-    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def ends_named(label: str) -> list[str]:
@@ -135,20 +121,19 @@ def ends_named(label: str) -> list[str]:
     return list(dict.fromkeys(named))
 
 
-def _what_rows_are(matrix: Matrix, given: str, notes: Notes) -> str:
-    said = {ends[0]: label for label in matrix.labels.rows if len(ends := ends_named(label)) == 1}
-    said |= {
-        _OPPOSITE[ends[0]]: label for label in matrix.labels.columns if len(ends := ends_named(label)) == 1
-    }
+def _row_direction(matrix: Matrix, given: str, notes: Notes) -> str:
+    labelled = {ends[0]: label for label in matrix.labels.rows if len(ends := ends_named(label)) == 1}
+    of_columns = {ends[0]: label for label in matrix.labels.columns if len(ends := ends_named(label)) == 1}
+    labelled |= {_OPPOSITE[end]: label for end, label in of_columns.items()}
     if given != "auto":
-        if list(said) == [_OPPOSITE[given]]:
-            label = said[_OPPOSITE[given]]
+        if list(labelled) == [_OPPOSITE[given]]:
+            label = labelled[_OPPOSITE[given]]
             notes.warn(
                 f"{matrix.name} is read with data.rows={given}, though its label '{label}' says otherwise."
             )
         return given
-    if len(said) == 1:
-        return next(iter(said))
+    if len(labelled) == 1:
+        return next(iter(labelled))
     first, second = matrix.rows[0], next(zone for zone in matrix.columns if zone != matrix.rows[0])
     raise ConfigError(
         "data.rows",
@@ -158,13 +143,13 @@ def _what_rows_are(matrix: Matrix, given: str, notes: Notes) -> str:
     )
 
 
-def _totals(names: Sequence[str], across: Sequence[str], values: Floats) -> Bools:
+def _total_rows(names: Sequence[str], across: Sequence[str], values: Floats) -> Bools:
     """Rows that are named as totals, or that are no zone of the columns and hold the sums of the others."""
     is_total = np.array([_TOTAL.fullmatch(name) is not None for name in names])
-    zones = set(map(zone_key, across)) - {""}
-    if len(zones.intersection(map(zone_key, names))) >= 2:
+    zones = set(map(caseless, across)) - {""}
+    if len(zones.intersection(map(caseless, names))) >= 2:
         for edge in (-1, 0):
-            if zone_key(names[edge]) not in zones and not is_total.any() and _is_sum(values, edge):
+            if caseless(names[edge]) not in zones and not is_total.any() and _is_sum(values, edge):
                 is_total[edge] = True
     return is_total
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from mobility.compute.limits import optional_library
 from mobility.errors import InputError, listing
-from mobility.files.matrices.matrix import AxisLabels, Matrix, require_matrix
+from mobility.files.matrices.matrix import AxisLabels, Matrix, require_matrix_fits
 from mobility.files.tables.distinct import cell_text
 from mobility.files.tables.options import TableOptions
-from mobility.files.tables.workbooks import chosen_sheet, several_sheets
+from mobility.files.tables.workbooks import chosen_sheet, sheet_choice_error
 
 if TYPE_CHECKING:
     import h5py
@@ -27,28 +27,27 @@ def read_omx(path: Path, options: TableOptions) -> Matrix:
     with _open(path) as file:
         names = list(file["data"])
         if options.sheet is None and len(names) > 1:
-            raise several_sheets(path, names, options)
+            raise sheet_choice_error(path, names, options)
         chosen = names[0] if options.sheet is None else chosen_sheet(path, names, options.sheet)
         stored, name = file["data"][chosen], f"{path} (matrix {chosen})"
         if len(getattr(stored, "shape", ())) != 2:
             raise InputError(f"{name} does not have rows and columns. Export it again as OMX.")
-        require_matrix(name, *stored.shape)
+        require_matrix_fits(name, *stored.shape)
         values = np.asarray(stored, float)
         if "NA" in stored.attrs:
             values[values == np.ravel(stored.attrs["NA"])[0]] = 0
         lookups = dict(file["lookup"].items()) if "lookup" in file else {}
-        (row_key, rows), (column_key, columns) = (
-            _zones(lookups, values.shape[axis], axis) for axis in (0, 1)
-        )
-        said = _text(stored.attrs.get("rows", file.attrs.get("rows", "")))
+        row_key, rows = _zone_names(lookups, values.shape[0], axis=0)
+        column_key, columns = _zone_names(lookups, values.shape[1], axis=1)
+        row_label = _text(stored.attrs.get("rows", file.attrs.get("rows", "")))
         remarks = [] if row_key else [f"{name} has no list of zones, so they are numbered from 1."]
         if len(lookups) > 1:
             remarks.append(f"Zones are named by {row_key}, of the lists {listing(lookups)}.")
-    sides = ([said, row_key], [column_key]) if row_key != column_key else ([said], [])
+    sides = ([row_label, row_key], [column_key]) if row_key != column_key else ([row_label], [])
     return Matrix(name, rows, columns, values, AxisLabels(*sides, [chosen]), remarks)
 
 
-def _zones(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> tuple[str, list[str]]:
+def _zone_names(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> tuple[str, list[str]]:
     """The first list that names each zone of an axis once, and its name."""
     for key in sorted(lookups, key=lambda key: "dim" not in lookups[key].attrs):
         if lookups[key].shape == (size,) and np.ravel(lookups[key].attrs.get("dim", axis))[0] == axis:

@@ -3,7 +3,6 @@
 import re
 import statistics
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from mobility.errors import ConfigError, InputError
 from mobility.files.tables.options import TableOptions
@@ -12,26 +11,20 @@ from mobility.files.tables.table import column_name
 TOP_ROWS = 200
 Rows = Sequence[Sequence[str]]
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?")
-_MOMENT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d.*")
+_DATE_OR_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d.*")
 _COLUMNS_TO_COMPARE = 50
 
 
-class HeaderRow(NamedTuple):
-    """The name of each cell of a row ("" if it has none), the first row of values, and the titles above."""
-
-    names: list[str]
-    start: int
-    titles: list[str]
-
-
-def find_header(top: Rows, name: str, options: TableOptions) -> HeaderRow:
-    first = header_row(top, name)
+def find_header(top: Rows, name: str, options: TableOptions) -> tuple[list[str], int, list[str]]:
+    first = _first_full_row(top, name)
     if options.header is not None:
-        return _given_header(top, first, name, [column_name(cell) for cell in options.header])
+        names = [column_name(cell) for cell in options.header]
+        start = _start_without_header(top, first, name, names)
+        return names, start, _titles(top[:start])
     names, start, above = list(top[first]), first + 1, first
     if _holds_values(top[first], top[start:]):
         above = next((index for index in range(first - 1, -1, -1) if any(top[index])), first)
-        names, start = _odd_header(top[above], top[first:]) if above < first else [], first
+        names, start = _irregular_header(top[above], top[first:]) if above < first else [], first
         if not names:
             shown = ", ".join(top[first][:8])
             remedy = "Add a first row that names its columns."
@@ -39,10 +32,10 @@ def find_header(top: Rows, name: str, options: TableOptions) -> HeaderRow:
                 example = f"'{options.section}.header=[date,hour,origin,destination,trips]'"
                 remedy = f"Name its {len(top[first])} columns in order, as in {example}."
             raise InputError(f"{name} has no header: its first row holds values ({shown}). {remedy}")
-    return HeaderRow([column_name(cell) for cell in names], start, _titles(top[:above]))
+    return [column_name(cell) for cell in names], start, _titles(top[:above])
 
 
-def header_row(rows: Rows, name: str) -> int:
+def _first_full_row(rows: Rows, name: str) -> int:
     """The first row that is as full as the usual one. Titles and notes above it have fewer cells."""
     filled = [0 if _is_comment(row) else sum(map(bool, row)) for row in rows]
     if not any(filled):
@@ -61,10 +54,10 @@ def is_number(cell: str) -> bool:
 
 
 def _kind(cell: str) -> str:
-    return "moment" if _MOMENT.fullmatch(cell) else "number" if is_number(cell) else "text"
+    return "time" if _DATE_OR_TIME.fullmatch(cell) else "number" if is_number(cell) else "text"
 
 
-def _given_header(top: Rows, first: int, name: str, names: list[str]) -> HeaderRow:
+def _start_without_header(top: Rows, first: int, name: str, names: list[str]) -> int:
     # A first row with blanks is still a row, and no title.
     while first and sum(map(bool, top[first - 1])) > 1 and not _is_comment(top[first - 1]):
         first -= 1
@@ -76,7 +69,7 @@ def _given_header(top: Rows, first: int, name: str, names: list[str]) -> HeaderR
             names,
             f"names {len(names)} columns, and {name} has {filled}: {', '.join(body[0][:12])}. Name each, in order.",
         )
-    return HeaderRow(names, first, _titles(top[:first]))
+    return first
 
 
 def _holds_values(row: Sequence[str], below: Rows) -> bool:
@@ -99,7 +92,7 @@ def _holds_values(row: Sequence[str], below: Rows) -> bool:
     return not words or any(word in seen for word in words) or not all(value.isdigit() for value in values)
 
 
-def _odd_header(row: Sequence[str], body: Rows) -> list[str]:
+def _irregular_header(row: Sequence[str], body: Rows) -> list[str]:
     """A header that is behind a #, or has fewer names than the rows have values; or else nothing."""
     names, width = [row[0].lstrip("# "), *row[1:]], len(body[0])
     if sum(map(bool, names)) < max(2, width / 2) or _holds_values(names, body):

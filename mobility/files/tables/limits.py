@@ -6,12 +6,12 @@ MOST_COLUMNS = 50_000
 MOST_ROW_BYTES = 64_000_000
 MOST_SHEET_CELLS = 100_000_000
 MOST_WORKBOOK_BYTES = 4_000_000_000
-# Real tables pack 5 to 30 times. Small ones may pack far more, as a matrix of zeros does.
-MOST_PACKING = 200
-ANY_PACKING_BYTES = 1_000_000_000
+# Real tables compress 5 to 30 times. Small ones may compress far more, as a matrix of zeros does.
+MOST_COMPRESSION_RATIO = 200
+ANY_RATIO_BYTES = 1_000_000_000
 
 
-def require_columns(name: str, count: int) -> None:
+def require_column_count(name: str, count: int) -> None:
     if count > MOST_COLUMNS:
         raise LimitError(
             f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. "
@@ -19,7 +19,7 @@ def require_columns(name: str, count: int) -> None:
         )
 
 
-def require_row(name: str, size: int) -> None:
+def require_row_size(name: str, size: int) -> None:
     if size > MOST_ROW_BYTES:
         raise LimitError(
             f"{name} has a row or cell over the limit of {MOST_ROW_BYTES / 1e6:,.0f} MB. "
@@ -27,15 +27,16 @@ def require_row(name: str, size: int) -> None:
         )
 
 
-def require_packing(name: str, packed: int, unpacked: float) -> None:
-    if unpacked > max(ANY_PACKING_BYTES, MOST_PACKING * packed):
+def require_compression_ratio(name: str, packed: int, unpacked: float) -> None:
+    if unpacked > max(ANY_RATIO_BYTES, MOST_COMPRESSION_RATIO * packed):
         raise LimitError(
             f"{name} would unpack to about {unpacked / 1e9:,.1f} GB, and the limit is "
-            f"{ANY_PACKING_BYTES / 1e9:,.0f} GB or {MOST_PACKING} times its size. If you trust it, unpack it first."
+            f"{ANY_RATIO_BYTES / 1e9:,.0f} GB or {MOST_COMPRESSION_RATIO} times its size. "
+            "If you trust it, unpack it first."
         )
 
 
-def require_workbook(name: str, *, unpacked: int = 0, cells: int = 0) -> None:
+def require_workbook_size(name: str, *, unpacked: int = 0, cells: int = 0) -> None:
     if unpacked > MOST_WORKBOOK_BYTES or cells > MOST_SHEET_CELLS:
         size = f"spans {cells:,} cells" if cells else f"unpacks to {unpacked / 1e9:,.1f} GB"
         raise LimitError(

@@ -14,7 +14,7 @@ from mobility.files.vocabulary import DEGREES
 from mobility.notes import Notes
 
 _GROUPING_SPACE = "([0-9])[ '\u00a0\u202f\u2009\u2019]([0-9]{3})"
-_EITHER = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+_AMBIGUOUS = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"  # 1.234 or 1,234: a decimal or a thousand.
 # Groups of two are the Indian way: 12,34,567.
 _SPELLING = {
     ".": r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?",
@@ -39,49 +39,49 @@ class NumberReader:
         if pd.api.types.is_numeric_dtype(series):
             values = series.to_numpy(dtype=float, na_value=np.nan)
             return np.where(np.isfinite(values), values, np.nan)
-        codes, text = _spelt_plainly(series)
+        codes, text = _distinct_numerals(series)
         mark = self._given or self._marks.get(series.name)
         if mark is None and text.str.contains(r"[0-9][.,]|[.,][0-9]").any():
-            mark = self._marks[series.name] = self._settle(whole_column())
-        return self._values(text, mark or ".", series.name)[codes]
+            mark = self._marks[series.name] = self._infer_mark(whole_column())
+        return self._parse(text, mark or ".", series.name)[codes]
 
-    def _settle(self, pieces: Iterable[pd.Series]) -> str:
-        doubtful: dict[str, str] = {}
+    def _infer_mark(self, pieces: Iterable[pd.Series]) -> str:
+        ambiguous: dict[str, str] = {}
         long_whole = short_whole = padded = False
         name: object = None
         for series in pieces:
             if pd.api.types.is_numeric_dtype(series):
                 return "."
-            name, text = series.name, _spelt_plainly(series)[1]
+            name, text = series.name, _distinct_numerals(series)[1]
             point, comma = (text.str.fullmatch(_SPELLING[mark]) for mark in ".,")
             if (point != comma).any():
                 return "." if (point & ~comma).sum() >= (comma & ~point).sum() else ","
-            either = text[text.str.fullmatch(_EITHER)]
-            doubtful = {value[-4]: value for value in either.iloc[::-1]} | doubtful
-            if doubtful and _DEGREES.search(str(name)):  # No angle is in the thousands.
-                return next(iter(doubtful))
+            either = text[text.str.fullmatch(_AMBIGUOUS)]
+            ambiguous = {value[-4]: value for value in either.iloc[::-1]} | ambiguous
+            if ambiguous and _DEGREES.search(str(name)):  # No angle is in the thousands.
+                return next(iter(ambiguous))
             padded |= bool(either.str.endswith("0").any())
             long_whole |= bool(text.str.fullmatch(r"[-+]?[1-9]\d{3,}").any())
             short_whole |= bool(text.str.fullmatch(r"[-+]?[1-9]\d{0,2}").any())
-        if not doubtful:
+        if not ambiguous:
             return "."
-        written, value = min(doubtful.items())
-        if len(doubtful) == 1:
+        written, value = min(ambiguous.items())
+        if len(ambiguous) == 1:
             if long_whole and not padded:  # Thousands are not marked here, so the mark is a decimal one.
                 return written
             # A program that writes 1.200 for a decimal writes 6.000 too, so a bare 6 casts doubt on it.
             if self._separator != ";" and written == "." and not (padded and (short_whole or long_whole)):
                 if self._separator != "," and short_whole:
-                    self._notes.warn(" It is read with decimals. ".join(self._doubt(value, name)))
+                    self._notes.warn(" It is read with decimals. ".join(self._ambiguity(value, name)))
                 return "."
             if self._separator == "," and written == ",":
                 return "."
             if self._separator == ";" and written == "," and not (short_whole or long_whole):
-                self._notes.warn(" It is read with decimals. ".join(self._doubt(value, name)))
+                self._notes.warn(" It is read with decimals. ".join(self._ambiguity(value, name)))
                 return ","
-        raise InputError(" ".join(self._doubt(value, name)))
+        raise InputError(" ".join(self._ambiguity(value, name)))
 
-    def _doubt(self, value: str, column: object) -> tuple[str, str]:
+    def _ambiguity(self, value: str, column: object) -> tuple[str, str]:
         whole, fraction = value[:-4] + value[-3:], float(value.replace(",", "."))
         as_decimal, as_thousands = ("comma", "point") if "," in value else ("point", "comma")
         remedy = "Save the column with a decimal point and no thousands separators."
@@ -92,17 +92,17 @@ class NumberReader:
         problem = f"{value} in the column {column} may mean {whole} or {fraction:g}, and no other value shows which."
         return f"{self._source}: {problem}", remedy
 
-    def _values(self, text: "pd.Series[str]", mark: str, column: object) -> Floats:
+    def _parse(self, text: "pd.Series[str]", mark: str, column: object) -> Floats:
         valid = text.str.fullmatch(_SPELLING[mark]).to_numpy(bool)
         others = text[~valid]
-        if len(foreign := others[others.str.fullmatch(_SPELLING[_OTHER[mark]])]):
+        if len(other_mark := others[others.str.fullmatch(_SPELLING[_OTHER[mark]])]):
             problem = (
                 f"does not have the mark that {self._key} gives"
                 if self._given and self._key
                 else "mixes decimal points and decimal commas"
             )
             raise InputError(
-                f"{self._source}: the column {column} {problem}, as in {foreign.iloc[0]}. "
+                f"{self._source}: the column {column} {problem}, as in {other_mark.iloc[0]}. "
                 "Save it with a decimal point and no thousands separators."
             )
         plain = text[valid].str.replace(_OTHER[mark], "", regex=False).str.replace(",", ".", regex=False)
@@ -122,14 +122,16 @@ def to_numbers(series: pd.Series, source: str, notes: Notes) -> Floats:
 
 def plain_digits(text: "pd.Series[str]") -> "pd.Series[str]":
     """Full-width, Arabic, Devanagari and all other digits as 0 to 9, and likewise their signs and spaces."""
-    wide = text.str.contains(r"[^\x00-\x7f]")
-    if not wide.any():
+    non_ascii = text.str.contains(r"[^\x00-\x7f]")
+    if not non_ascii.any():
         return text
-    spelt = text[wide].str.normalize("NFKC").str.translate({0x2212: "-", 0x66B: ".", 0x66C: ","})
-    return text.mask(wide, spelt.map(lambda value: re.sub(r"\d", lambda digit: str(int(digit[0])), value)))
+    plain = text[non_ascii].str.normalize("NFKC").str.translate({0x2212: "-", 0x66B: ".", 0x66C: ","})
+    return text.mask(
+        non_ascii, plain.map(lambda value: re.sub(r"\d", lambda digit: str(int(digit[0])), value))
+    )
 
 
-def _spelt_plainly(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:
+def _distinct_numerals(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:
     codes, text = distinct(series)
     if not text.str.contains(r"[^-0-9.,]").any():
         return codes, text

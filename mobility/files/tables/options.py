@@ -9,7 +9,7 @@ _PLAIN = (".csv", ".tsv", ".tab", ".txt", ".psv", ".dat")
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _OTHERS = (".zip", ".parquet", ".pq", ".feather", ".arrow", ".omx")
-# The files that are taken from a folder. A file given by name is told by its content, whatever its suffix.
+# The files that are taken from a folder. A file given by name is recognised by its content, whatever its suffix.
 TABLE_SUFFIXES = _PLAIN + COMPRESSED_SUFFIXES + WORKBOOK_SUFFIXES + _OTHERS
 DECIMAL_MARKS = ("auto", "point", "comma")
 MATRIX_ROWS = ("auto", "origins", "destinations")

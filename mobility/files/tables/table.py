@@ -17,7 +17,7 @@ from python_calamine import CalamineError
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError, MobilityError
 from mobility.files.tables.distinct import PADDING
-from mobility.files.tables.limits import require_columns
+from mobility.files.tables.limits import require_column_count
 from mobility.files.tables.numbers import NumberReader
 from mobility.files.tables.options import TableOptions
 
@@ -37,7 +37,7 @@ class Table(ABC):
     def __init__(
         self, name: str, columns: Sequence[str], options: TableOptions, separator: str | None = None
     ) -> None:
-        require_columns(name, len(columns))
+        require_column_count(name, len(columns))
         names = pd.Index(columns)
         if names.has_duplicates:
             twice = names[names.duplicated()][0]

@@ -20,7 +20,7 @@ _BATCH_ROWS = PIECE_ROWS // 2
 
 class ArrowTable(Table):
     def __init__(self, name: str, dataset: ds.Dataset, options: TableOptions) -> None:
-        super().__init__(name, _names(name, dataset.schema.names, options), options)
+        super().__init__(name, _column_names(name, dataset.schema.names, options), options)
         self._dataset, self._stored = dataset, dict(zip(self.columns, dataset.schema.names, strict=True))
         if geo := json.loads((dataset.schema.metadata or {}).get(b"geo", "{}")):  # GeoParquet.
             self.crs = geo["columns"][geo["primary_column"]].get("crs")
@@ -33,7 +33,7 @@ class ArrowTable(Table):
             batch_readahead=1,
             fragment_readahead=1,
         )
-        tables = _joined(batches, HEAD_ROWS if head else _BATCH_ROWS // 2)
+        tables = _joined_batches(batches, HEAD_ROWS if head else _BATCH_ROWS // 2)
         if not head and (pieces := self._dataset.count_rows() // _BATCH_ROWS) > 2:
             tables = track(tables, f"Reading {self.name}", pieces + 1)
         for table in chain([next(tables, self._dataset.schema.empty_table().select(stored))], tables):
@@ -48,7 +48,7 @@ class FrameTable(Table):
             frame = frame.rename_axis("time")
         levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
         self._frame = pd.DataFrame(frame.reset_index(level=levels) if levels else frame)
-        super().__init__(name, _names(name, list(self._frame.columns), options), options)
+        super().__init__(name, _column_names(name, list(self._frame.columns), options), options)
         self._frame = self._frame.set_axis(list(self.columns), axis=1)
         geometries = (column for _, column in frame.items() if column.dtype.name == "geometry")
         self.crs = next((getattr(column.array, "crs", None) for column in geometries), None)
@@ -60,7 +60,7 @@ class FrameTable(Table):
             yield pd.DataFrame({name: _from_pandas(rows[name]) for name in columns}, copy=False)
 
 
-def _names(name: str, stored: Sequence[object], options: TableOptions) -> list[str]:
+def _column_names(name: str, stored: Sequence[object], options: TableOptions) -> list[str]:
     if options.header is not None and len(options.header) != len(stored):
         raise ConfigError(
             "data.header", options.header, f"{name} has {len(stored)} columns. Name each, in order."
@@ -68,16 +68,16 @@ def _names(name: str, stored: Sequence[object], options: TableOptions) -> list[s
     return [column_name(cell) for cell in options.header or stored]
 
 
-def _joined(batches: Iterator[pa.RecordBatch], least: int) -> Iterator[pa.Table]:
+def _joined_batches(batches: Iterator[pa.RecordBatch], least: int) -> Iterator[pa.Table]:
     """Small row groups put together, since each piece has a fixed cost."""
-    held, rows = [], 0
+    pending, rows = [], 0
     for batch in batches:
-        held.append(batch)
+        pending.append(batch)
         if (rows := rows + len(batch)) >= least:
-            yield pa.Table.from_batches(held)
-            held, rows = [], 0
+            yield pa.Table.from_batches(pending)
+            pending, rows = [], 0
     if rows:
-        yield pa.Table.from_batches(held)
+        yield pa.Table.from_batches(pending)
 
 
 def _from_arrow(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Series:

@@ -1,9 +1,11 @@
 """Tables whose cells are all text, under a header that must be found: delimited files and sheets."""
 
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol, TypeAlias, TypeVar
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,47 +19,46 @@ from mobility.files.tables.header import Rows, find_header
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import Table
 
-# Some rows, not yet parsed. Given the places of columns, it gives their text.
+# Some rows, not yet parsed. Called with the positions of columns, it returns their text.
 Block: TypeAlias = Callable[[Sequence[int]], pa.Table]
-# Beyond this many columns, a dictionary for each costs more than it saves, and they are plain text.
-WIDE = 500
+# Beyond this many columns, dictionary-encoding each costs more than it saves, and they are plain text.
+WIDE_COLUMNS = 500
 _MOST_THREADS = 4
-_Result = TypeVar("_Result")
 
 
-class TextRows(Protocol):
+class TextRows(ABC):
     """Rows of text. `top` has the first of them, trimmed, and `cut_off` the last if it was found incomplete."""
 
     name: str
-    title: str
-    separator: str | None
+    title = ""
+    separator: str | None = None
     top: Rows
     cut_off: list[str]
 
+    @abstractmethod
     def blocks(self, start: int, names: Sequence[str], *, head: bool = False) -> Iterator[Block]:
         """At least one block of the rows from `top[start]` on, which have a cell for each name."""
 
 
 class UntypedTable(Table):
-    def __init__(self, cells: TextRows, options: TableOptions) -> None:
-        self._cells = cells
-        self._names, self._start, titles = find_header(cells.top, cells.name, options)
-        super().__init__(cells.name, list(filter(None, self._names)), options, cells.separator)
-        self._places = {name: at for at, name in enumerate(self._names) if name}
-        self.incomplete = cells.cut_off
+    def __init__(self, text_rows: TextRows, options: TableOptions) -> None:
+        self._text_rows = text_rows
+        self._names, self._start, titles = find_header(text_rows.top, text_rows.name, options)
+        super().__init__(text_rows.name, list(filter(None, self._names)), options, text_rows.separator)
+        self._positions = {name: at for at, name in enumerate(self._names) if name}
+        self.incomplete = text_rows.cut_off
         if titles:
             shown = listing((f"'{title[:60]}'" for title in titles), most=3)
             self.remarks.append(f"Lines above the table are read as titles: {shown}.")
-        body = cells.top[self._start :]
+        body = text_rows.top[self._start :]
         unnamed = [at for at, name in enumerate(self._names) if at and not name]
         if used := [at + 1 for at in unnamed if any(at < len(row) and row[at] for row in body)]:
             self.remarks.append(f"Columns without a name are not read: number {listing(used)}.")
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
-        blocks = self._cells.blocks(self._start, self._names, head=head)
-        if head:
-            return (self._piece(block, columns) for block in blocks)
-        return ahead(lambda block: self._piece(block, columns), blocks)
+        blocks = self._text_rows.blocks(self._start, self._names, head=head)
+        parse = partial(self._piece, columns=columns)
+        return map(parse, blocks) if head else _map_in_threads(parse, blocks)
 
     def _piece(self, block: Block, columns: Sequence[str]) -> pd.DataFrame:
         piece, filler = self._parsed(block, columns)
@@ -66,17 +67,17 @@ class UntypedTable(Table):
         if len(columns) < len(self.columns):  # A row with anything in another column must be accounted for.
             filler = self._parsed(block, self.columns)[1]
         piece = piece[~filler].reset_index(drop=True)
-        if len(columns) > WIDE:
+        if len(columns) > WIDE_COLUMNS:
             return piece
         return pd.DataFrame({name: piece[name].cat.remove_unused_categories() for name in columns})
 
     def _parsed(self, block: Block, columns: Sequence[str]) -> tuple[pd.DataFrame, Bools]:
         """The rows, and which of them are blank or repeat the header."""
-        raw = block([self._places[name] for name in columns])
-        if len(columns) > WIDE:
-            cells = np.asarray(stacked(raw), object).reshape(len(columns), -1).T
-            filler = (cells == "").all(axis=1) | (cells == np.array(columns, object)).all(axis=1)
-            return pd.DataFrame(cells, columns=list(columns), dtype=object), filler
+        raw = block([self._positions[name] for name in columns])
+        if len(columns) > WIDE_COLUMNS:
+            fields = np.asarray(stacked(raw), object).reshape(len(columns), -1).T
+            filler = (fields == "").all(axis=1) | (fields == np.array(columns, object)).all(axis=1)
+            return pd.DataFrame(fields, columns=list(columns), dtype=object), filler
         text = list(map(categorical, raw.columns))
         filler = np.zeros(len(raw), bool)
         for values in ([""] * len(columns), columns):
@@ -92,9 +93,9 @@ def stacked(text: pa.Table) -> pd.Categorical:
     return categorical(pa.chunked_array(chunks, text.column(0).type))
 
 
-def ahead(work: Callable[[Block], _Result], blocks: Iterable[Block]) -> Iterator[_Result]:
+def _map_in_threads(work: Callable[[Block], pd.DataFrame], blocks: Iterable[Block]) -> Iterator[pd.DataFrame]:
     """The results in order, with the next few being worked out on other threads."""
-    waiting: deque[Future[_Result]] = deque()
+    waiting: deque[Future[pd.DataFrame]] = deque()
     threads = min(usable_cores(), _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         for block in blocks:
@@ -105,7 +106,7 @@ def ahead(work: Callable[[Block], _Result], blocks: Iterable[Block]) -> Iterator
             yield waiting.popleft().result()
 
 
-def text_columns(rows: Rows, places: Sequence[int]) -> pa.Table:
+def text_columns(rows: Rows, positions: Sequence[int]) -> pa.Table:
     """Some columns of rows, which are blank where a row is too short."""
-    columns = [pa.array([row[at] if at < len(row) else "" for row in rows], pa.string()) for at in places]
-    return pa.table(columns, [str(at) for at in places])
+    columns = [pa.array([row[at] if at < len(row) else "" for row in rows], pa.string()) for at in positions]
+    return pa.table(columns, [str(at) for at in positions])

@@ -12,10 +12,10 @@ from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, Shee
 
 from mobility.errors import ConfigError, InputError, listing, suggest
 from mobility.files.tables.distinct import PADDING, cell_text
-from mobility.files.tables.header import TOP_ROWS, Rows
-from mobility.files.tables.limits import MOST_SHEET_CELLS, require_packing, require_workbook
+from mobility.files.tables.header import TOP_ROWS
+from mobility.files.tables.limits import MOST_SHEET_CELLS, require_compression_ratio, require_workbook_size
 from mobility.files.tables.options import TableOptions
-from mobility.files.tables.untyped import Block, text_columns
+from mobility.files.tables.untyped import Block, TextRows, text_columns
 
 _BLOCK_CELLS = 1_000_000
 _DIMENSION = re.compile(rb'dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
@@ -26,26 +26,25 @@ class SheetChoiceError(InputError):
     """A file has several tables, and none was named."""
 
 
-class SheetRows:
+class SheetRows(TextRows):
     """The `TextRows` of one sheet: the one that `options` names, or else the only one with a table."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
         with _open(path) as book:
             if options.sheet is None:
-                tables = _tables(book)
+                tables = _sheets_with_tables(book)
                 if len(tables) > 1:
-                    raise several_sheets(path, list(tables), options)
-                if not (shown := _visible(book)):
+                    raise sheet_choice_error(path, list(tables), options)
+                if not (shown := _visible_sheets(book)):
                     raise InputError(f"{path} has no visible sheet. Export it again.")
                 self._sheet = next(iter(tables.values())) if tables else book.get_sheet_by_name(shown[0])
             else:
                 self._sheet = book.get_sheet_by_name(chosen_sheet(path, book.sheet_names, options.sheet))
             self.name = f"{path} (sheet {self._sheet.name})" if len(book.sheet_names) > 1 else str(path)
-        self.separator: str | None = None
         self.title = self._sheet.name
-        self.cut_off: list[str] = []
-        self._mark = "," if options.decimal == "comma" else "."
-        self.top: Rows = list(islice(self._rows(), TOP_ROWS))
+        self.cut_off = []
+        self._decimal_mark = "," if options.decimal == "comma" else "."
+        self.top = list(islice(self._rows(), TOP_ROWS))
 
     def blocks(self, start: int, names: Sequence[str], *, head: bool = False) -> Iterator[Block]:
         rows, size = islice(self._rows(), start, None), _BLOCK_CELLS // (10 if head else 1) // len(names) + 1
@@ -61,7 +60,7 @@ class SheetRows:
         if isinstance(cell, str):
             return cell.strip(PADDING)
         if isinstance(cell, float):
-            return cell_text(cell).replace(".", self._mark)
+            return cell_text(cell).replace(".", self._decimal_mark)
         if isinstance(cell, datetime.time):
             return self._text(datetime.datetime.combine(datetime.date.min, cell))[-8:]
         if isinstance(cell, datetime.datetime):  # Excel's fractions of a day miss the second slightly.
@@ -76,7 +75,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def table_sheets(path: Path) -> list[str]:
     """The visible sheets that hold a table."""
     with _open(path) as book:
-        return list(_tables(book))
+        return list(_sheets_with_tables(book))
 
 
 def chosen_sheet(path: Path, names: Sequence[str], wanted: str | int) -> str:
@@ -90,20 +89,20 @@ def chosen_sheet(path: Path, names: Sequence[str], wanted: str | int) -> str:
     raise ConfigError("data.sheet", wanted, f"{path} has no such sheet. {suggest(wanted, names)}")
 
 
-def several_sheets(path: Path, names: Sequence[str], options: TableOptions) -> InputError:
+def sheet_choice_error(path: Path, names: Sequence[str], options: TableOptions) -> InputError:
     remedy = "Save the one you mean by itself."
     if options.section:
         remedy = f"Choose one, as in \"{options.section}.sheet='{names[0]}'\"."
     return SheetChoiceError(f"{path} has tables on several sheets ({listing(names, most=30)}). {remedy}")
 
 
-def _visible(book: CalamineWorkbook) -> list[str]:
+def _visible_sheets(book: CalamineWorkbook) -> list[str]:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
 
 
-def _tables(book: CalamineWorkbook) -> dict[str, CalamineSheet]:
-    sheets = {name: book.get_sheet_by_name(name) for name in _visible(book)}
+def _sheets_with_tables(book: CalamineWorkbook) -> dict[str, CalamineSheet]:
+    sheets = {name: book.get_sheet_by_name(name) for name in _visible_sheets(book)}
     return {name: sheet for name, sheet in sheets.items() if _has_table(sheet)}
 
 
@@ -116,11 +115,11 @@ def _open(path: Path) -> CalamineWorkbook:
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-            require_packing(str(path), path.stat().st_size, unpacked)
-            require_workbook(str(path), unpacked=unpacked)
+            require_compression_ratio(str(path), path.stat().st_size, unpacked)
+            require_workbook_size(str(path), unpacked=unpacked)
             for name in archive.namelist():
                 if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                    require_workbook(str(path), cells=_cells_spanned(archive, name))
+                    require_workbook_size(str(path), cells=_cells_spanned(archive, name))
     try:
         with path.open("rb") as file:  # From a path, the reader would go by the suffix.
             return CalamineWorkbook.from_filelike(file)

@@ -36,9 +36,8 @@ def area_shares(polygons: Geometries, cells: Cells, weights: Floats | None = Non
     km2, count = shapely.area(pieces), len(shapes)
     if ground:
         astride = ~shapely.contains(ground.shape, pieces)
-        beyond = totals(
-            shape[astride], shapely.area(shapely.difference(pieces[astride], ground.shape)), count
-        )
+        outside = shapely.difference(pieces[astride], ground.shape)
+        beyond = totals(shape[astride], shapely.area(outside), count)
         inside, partly = shapely.area(shapes), ~shapely.contains(ground.shape, shapes)
         inside[partly] = shapely.area(shapely.intersection(shapes[partly], ground.shape))
         kept = np.minimum((inside + beyond) / shapely.area(shapes), 1)
@@ -46,13 +45,13 @@ def area_shares(polygons: Geometries, cells: Cells, weights: Floats | None = Non
         kept = totals(shape, km2, count) / shapely.area(shapes)
         kept[kept > _NEARLY_WHOLE] = 1
     real = km2 > SLIVER * np.minimum(shapely.area(shapes)[shape], shapely.area(outlines)[cell]) * (not ground)
-    shape, cell, pull = shape[real], cell[real], km2[real]
+    shape, cell, portion = shape[real], cell[real], km2[real]
     if weights is not None:
-        weighted = pull * (weights / shapely.area(outlines))[cell]
-        pull = np.where(totals(shape, weighted, count)[shape] > 0, weighted, pull)
-    covered = totals(shape, pull, count)
-    stranded = np.flatnonzero((covered == 0) & (kept > SLIVER * (not ground)))
-    rows = np.append(shape, stranded)
-    columns = np.append(cell, shapely.STRtree(outlines).nearest(shapes[stranded]))
-    parts = np.append(pull / covered[shape], np.ones(len(stranded))) * kept[rows]
+        weighted = portion * (weights / shapely.area(outlines))[cell]
+        portion = np.where(totals(shape, weighted, count)[shape] > 0, weighted, portion)
+    covered = totals(shape, portion, count)
+    uncovered = np.flatnonzero((covered == 0) & (kept > SLIVER * (not ground)))
+    rows = np.append(shape, uncovered)
+    columns = np.append(cell, shapely.STRtree(outlines).nearest(shapes[uncovered]))
+    parts = np.append(portion / covered[shape], np.ones(len(uncovered))) * kept[rows]
     return sparse.csr_array((parts, (rows, columns)), shape=(count, len(cells)))

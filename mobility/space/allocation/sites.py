@@ -10,10 +10,16 @@ import shapely
 from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints, Strings
-from mobility.space.allocation import spreading
+from mobility.space.allocation.overlaps import SLIVER, area_shares, overlap
 from mobility.space.cells import Cells
-from mobility.space.geometry.geodesy import unwrap
+from mobility.space.geometry.area import Area, project_polygons
+from mobility.space.geometry.geodesy import great_circle_km, unwrap
 from mobility.space.geometry.projections import Geometries
+from mobility.space.grids.grid import Grid
+from mobility.space.ids import IdIndex
+
+# A polygon is spread if it has this many times a cell's area, so that cells of a like size stay whole.
+_LARGER = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +69,67 @@ class Sites:
     def as_points(self) -> Sites:
         return Sites(self.lat, self.lng, self.ids, np.full(len(self), None))
 
+    def is_large(self, cell_sizes: Floats) -> Bools:
+        """Sizes are in square degrees, which compare truly at one place."""
+        return np.asarray(np.nan_to_num(shapely.area(self.shapes)) > _LARGER * cell_sizes)
+
+    def same_zones(self, cells: Cells) -> Ints | None:
+        """The zone with each site's id, or -1. None if the two use other ids, or the same ids for other places."""
+        if not cells.are_zones or (self.ids == "").all():
+            return None
+        zone = IdIndex(cells.ids.tolist()).find(self.ids.tolist())
+        known = zone >= 0
+        km = great_circle_km(self.lat[known], self.lng[known], cells.lat[zone[known]], cells.lng[zone[known]])
+        agree = (km <= cells.diameters_km[zone[known]] / 2).sum()
+        return zone if 2 * agree > max(known.sum(), min(len(self), len(cells)) / 2) else None
+
     def holders(self, cells: Cells) -> Ints:
         """One cell for each site, or -1: the zone of the same id, or else the cell that holds its point."""
-        return spreading.holders(self, cells)
+        zone = self.same_zones(cells)
+        if zone is None:
+            return cells.locate(self.lat, self.lng)
+        nameless = self.ids == ""
+        zone[nameless] = cells.locate(self.lat[nameless], self.lng[nameless])
+        return zone
 
     def shares(self, cells: Cells, weights: Floats | None = None) -> sparse.csr_array:
         """The share of each site (row) in each cell (column). A row sums to its part inside the region.
 
         A polygon that is larger than the cells is spread over them by area, or by the cells' `weights`.
         """
-        return spreading.shares(self, cells, weights)
+        holder = self.holders(cells)
+        spread = np.zeros(len(self), bool)
+        if self.is_polygon.any() and self.same_zones(cells) is None:
+            sizes = shapely.area(cells.outlines)
+            spread = self.is_large(np.append(sizes, sizes.mean())[holder])
+        rows = np.flatnonzero((holder >= 0) & ~spread)
+        columns, parts = holder[rows], np.ones(len(rows))
+        if spread.any():
+            wide = area_shares(self.shapes[spread], cells, weights).tocoo()
+            site = np.flatnonzero(spread)[wide.row]
+            # Cells that were picked by points have no border to be outside of, so a site in one counts in full.
+            in_full = (holder[site] >= 0) & (cells.ground is None)
+            part = wide.data / np.where(in_full, wide.sum(axis=1)[wide.row], 1)
+            rows, columns, parts = np.append(rows, site), np.append(columns, wide.col), np.append(parts, part)
+        result = sparse.csr_array((parts, (rows, columns)), shape=(len(self), len(cells)))
+        result.eliminate_zeros()
+        return result
+
+
+def cover(sites: Sites, grid: Grid, *, every_polygon: bool = False) -> set[str]:
+    """The cells of an anchored grid that get a share of the sites. `every_polygon` spreads small ones too."""
+    ids = grid.locate(sites.lat, sites.lng)
+    spread = sites.is_polygon
+    if spread.any() and not every_polygon:
+        spread = sites.is_large(shapely.area(grid.outlines(ids)))
+    if not spread.any():
+        return set(ids)
+    area = Area.from_polygons(sites.shapes[spread])
+    grid.require_at_most(area.km2 / grid.cell_km2(area.map.lat))
+    near = sorted(set(grid.candidates(area)))
+    shapes = project_polygons(sites.shapes[spread], area.map)
+    outlines = project_polygons(grid.outlines(near), area.map)
+    shape, cell, pieces = overlap(shapes, outlines)
+    smaller = np.minimum(shapely.area(shapes)[shape], shapely.area(outlines)[cell])
+    real = shapely.area(pieces) > SLIVER * smaller
+    return {*ids, *np.array(near)[cell[real]].tolist()}

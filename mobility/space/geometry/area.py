@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 from mobility.compute.arrays import Bools, Floats
 from mobility.errors import LimitError
 from mobility.notes import Note
-from mobility.space.geometry.geodesy import great_circle_km
+from mobility.space.geometry.geodesy import EARTH_RADIUS_KM, great_circle_km
 from mobility.space.geometry.projections import Geometries, LocalMap, map_around
 
 MAX_RADIUS_KM = 9000
@@ -69,10 +69,10 @@ class Area:
         """True for every point within `km` on the ground, and for some a little farther."""
         from_middle = great_circle_km(self.map.lat, self.map.lng, lat, lng)
         # The map stretches sideways by angle / sin(angle), without bound toward the antipode.
-        angle = np.clip((from_middle + km) / 6371, 1e-6, 3.1)
+        angle = np.clip((from_middle + km) / EARTH_RADIUS_KM, 1e-6, 3.1)
         points = shapely.points(*self.map.to_xy(lat, lng))
         reach = 1.01 * km * angle / np.sin(angle)
-        return np.asarray(shapely.dwithin(self.shape, points, reach))  # type: ignore[call-overload]
+        return np.asarray(shapely.dwithin(self.shape, points, reach))
 
 
 def project_polygons(polygons: Geometries, local: LocalMap) -> Geometries:

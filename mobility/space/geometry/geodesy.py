@@ -11,8 +11,10 @@ KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
 
 def great_circle_km(lat1: ArrayLike, lng1: ArrayLike, lat2: ArrayLike, lng2: ArrayLike) -> Floats:
     phi1, lambda1, phi2, lambda2 = (np.radians(angle) for angle in (lat1, lng1, lat2, lng2))
-    half = np.sin((phi2 - phi1) / 2) ** 2 + np.cos(phi1) * np.cos(phi2) * np.sin((lambda2 - lambda1) / 2) ** 2
-    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half, 1))))
+    haversine = (
+        np.sin((phi2 - phi1) / 2) ** 2 + np.cos(phi1) * np.cos(phi2) * np.sin((lambda2 - lambda1) / 2) ** 2
+    )
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
 def to_millimetre(km: Floats) -> Floats:
@@ -25,11 +27,9 @@ def unit_vectors(lat: ArrayLike, lng: ArrayLike) -> Floats:
     return np.column_stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
 
 
-def mean_point(lat: ArrayLike, lng: ArrayLike, weights: ArrayLike | None = None) -> tuple[float, float]:
+def mean_point(lat: ArrayLike, lng: ArrayLike, weights: Floats | None = None) -> tuple[float, float]:
     """The (latitude, longitude) of the mean on the sphere, which is right across 180° too."""
-    x, y, z = np.average(
-        unit_vectors(lat, lng), axis=0, weights=np.asarray(weights) if weights is not None else None
-    )
+    x, y, z = np.average(unit_vectors(lat, lng), axis=0, weights=weights)
     return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))
 
 

@@ -41,10 +41,9 @@ class Outlines:
         for turn in (-360, 0, 360):
             near = np.flatnonzero((west <= lng + turn) & (lng + turn <= east))
             point, rank = tree.query(shapely.points(lng[near] + turn, lat[near]))
-            holds = shapely.intersects_xy(
-                self.polygons[order[rank]], lng[near[point]] + turn, lat[near[point]]
-            )
-            np.minimum.at(found, near[point[holds]], rank[holds])
+            point = near[point]
+            holds = shapely.intersects_xy(self.polygons[order[rank]], lng[point] + turn, lat[point])
+            np.minimum.at(found, point[holds], rank[holds])
         return list(np.append(self.ids[order], "")[found].tolist())
 
     @cached_property

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from mobility.compute.arrays import Floats
-from mobility.errors import ConfigError, InputError
 from mobility.space.geometry.geodesy import mean_point
 
 Geometries: TypeAlias = NDArray[np.object_]
@@ -40,7 +39,7 @@ class LocalMap:
 
     def project(self, geometry: Shaped) -> Shaped:
         """Shapely geometry, or an array of it, from (longitude, latitude) to this map."""
-        return moved(geometry, lambda lng, lat: self.to_xy(lat, lng))
+        return map_corners(geometry, lambda lng, lat: self.to_xy(lat, lng))
 
 
 def map_around(lat: Floats, lng: Floats, weights: Floats | None = None) -> LocalMap:
@@ -48,26 +47,6 @@ def map_around(lat: Floats, lng: Floats, weights: Floats | None = None) -> Local
     return LocalMap(*(round(degrees, 2) for degrees in mean_point(lat, lng, weights)))
 
 
-def moved(shapes: Shaped, move: Callable[[Floats, Floats], tuple[Floats, Floats]]) -> Shaped:
+def map_corners(shapes: Shaped, move: Callable[[Floats, Floats], tuple[Floats, Floats]]) -> Shaped:
     """The shapes with each corner (x, y) put at `move(x, y)`."""
     return shapely.transform(shapes, lambda points: np.column_stack(move(points[:, 0], points[:, 1])))
-
-
-def parse_crs(given: str | int, key: str) -> pyproj.CRS:
-    try:
-        return pyproj.CRS.from_user_input(given)
-    except pyproj.exceptions.CRSError:
-        raise ConfigError(key, given, "not a known CRS. Give a code such as EPSG:3857.") from None
-
-
-def in_degrees(shapes: Geometries, crs: pyproj.CRS, name: str, key: str) -> Geometries:
-    """Shapes of the file `name` moved to longitude and latitude. `key` is the setting that overrides its CRS."""
-    if crs.is_projected:
-        # Sides that are straight on that map are curves in degrees.
-        shapes = shapely.segmentize(shapes, 2000 / crs.axis_info[0].unit_conversion_factor)
-    shapes = moved(shapes, pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform)
-    if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(
-            f"The coordinates in {name} lie outside its CRS, {crs.name}. Set {key} to the right one."
-        )
-    return shapes

@@ -40,7 +40,7 @@ def _encode(row: int, column: int, length: int) -> str:
     return "".join(ALPHABET[code >> shift & 31] for shift in range(5 * length - 5, -1, -5))
 
 
-def _boxes(ids: Sequence[str]) -> tuple[Floats, Floats, Floats, Floats]:
+def _bounds(ids: Sequence[str]) -> tuple[Floats, Floats, Floats, Floats]:
     """West, south, east and north sides of cells of one length."""
     rows, columns = _extent(len(ids[0]))
     row, column = np.array([_decode(cell) for cell in ids]).T
@@ -88,7 +88,7 @@ class GeohashGrid(Grid):
         return ids
 
     def centers(self, ids: Sequence[str]) -> tuple[Floats, Floats]:
-        west, south, east, north = _boxes(ids)
+        west, south, east, north = _bounds(ids)
         return (south + north) / 2, (west + east) / 2
 
     def neighbors(self, cell: str) -> list[str]:
@@ -98,11 +98,11 @@ class GeohashGrid(Grid):
         return [_encode(r, c % columns, len(cell)) for r, c in around if 0 <= r < rows]
 
     def diameter_km(self, ids: Sequence[str]) -> float:
-        west, south, east, north = _boxes(ids)
+        west, south, east, north = _bounds(ids)
         return float(great_circle_km(south, west, north, east).max())
 
     def outlines(self, ids: Sequence[str]) -> Geometries:
-        return space.boxes(*_boxes(ids))
+        return space.boxes(*_bounds(ids))
 
     def locate(self, lat: Floats, lng: Floats) -> list[str]:
         rows, columns = _extent(self.resolution)

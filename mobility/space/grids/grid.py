@@ -98,7 +98,7 @@ class Grid(ABC):
             ids = ids[area.touches(grid.outlines(ids.tolist()))]
         if not len(ids):
             raise InputError(
-                f"The region ({area.km2:.3g} km²) is too small to hold the centre of any cell at {self._size} "
+                f"The region ({area.km2:.3g} km²) is too small to hold the centre of any cell at {self._size_setting} "
                 f"({grid.cell_km2(area.map.lat):.3g} km² a cell). Use smaller cells, "
                 "grid.containment=overlap or region.buffer_km."
             )
@@ -110,15 +110,11 @@ class Grid(ABC):
         ids = sorted(set(ids))
         self.require_at_most(len(ids))
         position = {cell: index for index, cell in enumerate(ids)}
-        pairs = [
-            (i, j)
-            for cell, i in position.items()
-            for o in self.neighbors(cell)
-            if (j := position.get(o, -1)) > i
-        ]
+        sides = ((i, position.get(other, -1)) for i, cell in enumerate(ids) for other in self.neighbors(cell))
+        pairs = [(i, j) for i, j in sides if j > i]
         adjacent = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         lat, lng = self.centers(ids)
-        island = grids.islands.label(len(ids), adjacent)
+        island = grids.islands.label_islands(len(ids), adjacent)
         sizes = np.bincount(island)
         touching, notes = len(adjacent), Notes()
         if len(sizes) > 1:
@@ -140,10 +136,10 @@ class Grid(ABC):
     def require_at_most(self, count: float, *, slack: float = 1) -> None:
         if count > MAX_CELLS * slack:
             raise LimitError(
-                f"{self._size} would cut the region into about {count:,.0f} cells, and the limit is "
+                f"{self._size_setting} would cut the region into about {count:,.0f} cells, and the limit is "
                 f"{MAX_CELLS:,}. Use larger cells or a smaller region."
             )
 
     @property
-    def _size(self) -> str:
+    def _size_setting(self) -> str:
         return f"grid.{self.size_key}={getattr(self, self.size_key, '?')}"

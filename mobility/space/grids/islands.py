@@ -17,7 +17,7 @@ def bridges(lat: Floats, lng: Floats, island: Ints) -> Ints:
     points = unit_vectors(lat, lng)
     chosen = []
     while island.max() > 0:
-        pairs = _near_foreign_pairs(points, island)
+        pairs = _nearest_on_other_islands(points, island)
         low, high = pairs.min(axis=1), pairs.max(axis=1)
         km = to_millimetre(great_circle_km(lat[low], lng[low], lat[high], lng[high]))
         order = np.lexsort((high, low, km))
@@ -28,7 +28,7 @@ def bridges(lat: Floats, lng: Floats, island: Ints) -> Ints:
     return np.array(chosen, dtype=np.int64)
 
 
-def _near_foreign_pairs(points: Floats, island: Ints) -> Ints:
+def _nearest_on_other_islands(points: Floats, island: Ints) -> Ints:
     """Pairs that include each cell's nearest cell on another island.
 
     Two islands differ in some bit of their numbers, so one search for each bit finds them all.
@@ -44,7 +44,7 @@ def _near_foreign_pairs(points: Floats, island: Ints) -> Ints:
     return np.vstack(pairs)
 
 
-def label(count: int, pairs: Ints) -> Ints:
+def label_islands(count: int, pairs: Ints) -> Ints:
     """The number of each cell's island, counted in order of id."""
     graph = sparse.coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1])

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 _DEFAULT = defaults("grid/square")
 
 
-def _name(column: int, row: int) -> str:
+def _encode(column: int, row: int) -> str:
     return f"{'w' if column < 0 else 'e'}{abs(column):04d}{'s' if row < 0 else 'n'}{abs(row):04d}"
 
 
-def _place(cell: str) -> tuple[int, int]:
+def _decode(cell: str) -> tuple[int, int]:
     column, row = cell[1:].replace("s", "n-").split("n")
     return int(column) * (-1 if cell[0] == "w" else 1), int(row)
 
@@ -92,28 +92,27 @@ class SquareGrid(Grid):
             blocks = (blocks[:, None] + quarters * side).reshape(-1, 2)
             x, y = ((blocks + (side - 1) / 2) * self.size_km).T
             blocks = blocks[area.near(*self._map.to_lat_lng(x, y), 0.72 * side * self.size_km)]
-        return [_name(column, row) for column, row in blocks.tolist()]
+        return [_encode(column, row) for column, row in blocks.tolist()]
 
-    def _middles(self, ids: Sequence[str]) -> Floats:
-        return np.array([_place(cell) for cell in ids], dtype=float).T * self.size_km
+    def _centers_xy(self, ids: Sequence[str]) -> Floats:
+        return np.array([_decode(cell) for cell in ids], dtype=float).T * self.size_km
 
     def centers(self, ids: Sequence[str]) -> tuple[Floats, Floats]:
-        return self._map.to_lat_lng(*self._middles(ids))
+        return self._map.to_lat_lng(*self._centers_xy(ids))
 
     def neighbors(self, cell: str) -> list[str]:
-        column, row = _place(cell)
-        return [_name(column + east, row + north) for east, north in ((1, 0), (-1, 0), (0, 1), (0, -1))]
+        column, row = _decode(cell)
+        return [_encode(column + east, row + north) for east, north in ((1, 0), (-1, 0), (0, 1), (0, -1))]
 
     def diameter_km(self, ids: Sequence[str]) -> float:
         return float(np.sqrt(2) * self.size_km)
 
     def outlines(self, ids: Sequence[str]) -> Geometries:
-        x, y = (
-            self._middles(ids)[:, :, None] + np.array([[[-1, 1, 1, -1]], [[-1, -1, 1, 1]]]) * self.size_km / 2
-        )
+        corners = np.array([[[-1, 1, 1, -1]], [[-1, -1, 1, 1]]]) * self.size_km / 2
+        x, y = self._centers_xy(ids)[:, :, None] + corners
         lat, lng = self._map.to_lat_lng(x, y)
         return space.polygons_from(np.stack([unwrap(lng, self.centers(ids)[1][:, None]), lat], axis=-1))
 
     def locate(self, lat: Floats, lng: Floats) -> list[str]:
         places = np.floor(np.column_stack(self._map.to_xy(lat, lng)) / self.size_km + 0.5).astype(np.int64)
-        return [_name(column, row) for column, row in places.tolist()]
+        return [_encode(column, row) for column, row in places.tolist()]

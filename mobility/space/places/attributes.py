@@ -18,7 +18,7 @@ def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str
     raise ConfigError(key, wanted, f"{name} has no such column. {suggest(wanted, columns)}")
 
 
-def matching(table: pd.DataFrame, file: PlaceFile) -> Bools:
+def matches_where(table: pd.DataFrame, file: PlaceFile) -> Bools:
     """The rows that have one of the values of `file.where` in each of the columns that it names."""
     where, key, name = file.where or {}, file.setting("where"), file.name
     if isinstance(where, str):

@@ -25,11 +25,10 @@ def cell_kind(keys: Sequence[str], column: str) -> str | None:
     if len(hashes) <= 0.9 * len(keys):
         return None
     # Many station codes are valid geohashes too. Real ones lie together, and two in three end in a letter.
-    alike = (
-        len({len(key) for key in hashes}) == 1 and len(hashes[0]) >= 4 and len({k[0] for k in hashes}) <= 4
-    )
-    coded = all(key.isalpha() for key in hashes) or not any(key[-1].isalpha() for key in hashes)
-    return "geohash" if (alike and not coded) or "geohash" in column.lower() else None
+    lengths, first_letters = {len(key) for key in hashes}, {key[0] for key in hashes}
+    alike = len(lengths) == 1 and len(hashes[0]) >= 4 and len(first_letters) <= 4
+    like_station_codes = all(key.isalpha() for key in hashes) or not any(key[-1].isalpha() for key in hashes)
+    return "geohash" if (alike and not like_station_codes) or "geohash" in column.lower() else None
 
 
 def h3_cell(key: str) -> str:
@@ -46,10 +45,8 @@ def cell_sites(series: pd.Series, kind: str, *, finest: int = 15) -> tuple[Ints,
     codes, written = distinct_ids(series)
     keys = [folded(key) for key in written]
     if kind == "h3":
-        keys = [
-            cell and h3.cell_to_parent(cell, min(finest, h3.get_resolution(cell)))
-            for cell in map(h3_cell, keys)
-        ]
+        cells = map(h3_cell, keys)
+        keys = [cell and h3.cell_to_parent(cell, min(finest, h3.get_resolution(cell))) for cell in cells]
     else:
         keys = [key if _GEOHASH.fullmatch(key) else "" for key in keys]
     ids, place = np.unique(["", *keys], return_inverse=True)

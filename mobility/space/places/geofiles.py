@@ -6,8 +6,10 @@ import re
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -25,11 +27,12 @@ from mobility.files.text import detect_encoding, read_text
 from mobility.files.vocabulary import bare
 from mobility.space.places.place_file import PlaceFile
 
-_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
+_GEOMETRY_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 _FORMATS = "GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT"
 # Of the suffixes of tables, those that geometry never has.
-_TABLES = (".csv", ".tsv", ".tab", ".dat", *COMPRESSED_SUFFIXES, *WORKBOOK_SUFFIXES)
+_PLAIN_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".dat", *COMPRESSED_SUFFIXES, *WORKBOOK_SUFFIXES)
 _GEOMETRY_COLUMNS = ("geometry", "geom", "thegeom", "wkt", "geometrywkt")
+_read_layer: Callable[..., pd.DataFrame] = partial(pyogrio.read_dataframe, on_invalid="fix")
 _GEOMETRY_TEXT = (
     r"(?i)[\s\ufeff]*($|[{<]|SRID=|(MULTI|GEOMETRY)?(POLYGON|POINT|LINESTRING|COLLECTION)[\sZM]*(\(|EMPTY))"
 )
@@ -47,9 +50,8 @@ def holds_geometry(source: Path | InMemory) -> bool:
     if suffix == ".zip" and zipfile.is_zipfile(source):
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(source) as archive:
             names = [name.lower() for name in archive.namelist()]
-            return any(name.endswith(_IN_ARCHIVES) for name in names) or not any(
-                name.endswith((*_TABLES, ".txt")) for name in names
-            )
+            has_table = any(name.endswith((*_PLAIN_TABLE_SUFFIXES, ".txt")) for name in names)
+            return any(name.endswith(_GEOMETRY_SUFFIXES) for name in names) or not has_table
     if suffix in (".parquet", ".pq"):
         with suppress(pa.ArrowException, OSError):  # The reader says what is wrong with it.
             return b"geo" in (pq.read_schema(source).metadata or {})
@@ -57,29 +59,27 @@ def holds_geometry(source: Path | InMemory) -> bool:
         with source.open("rb") as file:
             head = file.read(400)
         return bool(re.match(_GEOMETRY_TEXT, head.decode(detect_encoding(head) or "cp1252", errors="ignore")))
-    return suffix not in _TABLES
+    return suffix not in _PLAIN_TABLE_SUFFIXES
 
 
 def with_geometry(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """A table with a column of WKT, WKB or shapely objects as a GeoDataFrame, and any other as it is."""
+    column = next((column for column in table.columns if bare(column) in _GEOMETRY_COLUMNS), None)
+    if column is None:
+        return table
+    try:
+        shapes = np.array([_parse_shape(value) for value in table[column]], dtype=object)
+    except shapely.errors.ShapelyError as error:
+        raise InputError(f"{name}: {column} is not WKT throughout ({error}). Mend or rename it.") from error
+    return gpd.GeoDataFrame(table.drop(columns=column), geometry=shapes, crs=4326)
 
-    def shape(value: object) -> object:
-        if isinstance(value, bytes):
-            return shapely.from_wkb(value)
-        return shapely.from_wkt(value) if isinstance(value, str) and value else None
 
-    for column in table.columns:
-        if bare(column) in _GEOMETRY_COLUMNS:
-            try:
-                shapes = [one if isinstance(one, shapely.Geometry) else shape(one) for one in table[column]]
-            except shapely.errors.ShapelyError as error:
-                raise InputError(
-                    f"{name}: {column} is not WKT throughout ({error}). Mend or rename it."
-                ) from error
-            return gpd.GeoDataFrame(
-                table.drop(columns=column), geometry=np.array(shapes, dtype=object), crs=4326
-            )
-    return table
+def _parse_shape(value: object) -> object:
+    if isinstance(value, bytes):
+        return shapely.from_wkb(value)
+    if isinstance(value, str) and value:
+        return shapely.from_wkt(value)
+    return value if isinstance(value, shapely.Geometry) else None
 
 
 def read_features(file: PlaceFile) -> pd.DataFrame:
@@ -88,9 +88,8 @@ def read_features(file: PlaceFile) -> pd.DataFrame:
     features = _open(source, file) if isinstance(source, Path) else _from_memory(source)
     if not len(features) or not isinstance(features, gpd.GeoDataFrame) or not features.active_geometry_name:
         raise InputError(f"{file.name} holds no features with geometry. Give a file of polygons.")
-    columns = pd.DataFrame(features).drop(
-        columns=[features.active_geometry_name, "geometry"], errors="ignore"
-    )
+    geometry = [features.active_geometry_name, "geometry"]
+    columns = pd.DataFrame(features).drop(columns=geometry, errors="ignore")
     # An index that has a name, or holds text, is often the ids.
     has_ids = features.index.name not in (None, *columns) or pd.api.types.is_string_dtype(features.index)
     if has_ids and (label := str(features.index.name or "id")) not in columns:
@@ -143,24 +142,24 @@ def _read(path: Path, file: PlaceFile) -> pd.DataFrame:
             # GDAL would give the features that are cut off no geometry, and say nothing.
             if 2 * int.from_bytes(shapefile.read(28)[24:]) > path.stat().st_size:
                 raise ValueError("it is shorter than its header says")
-    drawn = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
-    areas = [name for name, kind in drawn.items() if layer or not re.search("Point|Line", kind)]
-    layers = areas or list(drawn)
-    chosen = _choose(layers, path, file) if layers else None
+    with_shapes = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
+    areas = [name for name, kind in with_shapes.items() if layer or not re.search("Point|Line", kind)]
+    layers = areas or list(with_shapes)
+    chosen = _choose_layer(layers, path, file) if layers else None
     return _read_layer(path, layer=chosen, encoding=encoding if suffix == ".shp" else None)
 
 
 def _read_folder(folder: Path, shown: Path, file: PlaceFile) -> pd.DataFrame:
     paths = [path for path in sorted(folder.rglob("*")) if not path.name.startswith(".")]
-    for suffix in _IN_ARCHIVES:
+    for suffix in _GEOMETRY_SUFFIXES:
         if found := {path.stem: path for path in paths if path.suffix.lower() == suffix}:
             if len(found) == 1 and suffix != ".shp":
                 return _read(found.popitem()[1], file)
-            return _read(found[_choose(list(found), shown, file)], replace(file, layer=None))
+            return _read(found[_choose_layer(list(found), shown, file)], replace(file, layer=None))
     raise InputError(f"{shown} holds no {_FORMATS} file. Give the file itself.")
 
 
-def _choose(layers: list[str], path: Path, file: PlaceFile) -> str:
+def _choose_layer(layers: list[str], path: Path, file: PlaceFile) -> str:
     wanted, key = file.layer, file.setting("layer")
     if wanted is None and len(layers) == 1:
         return layers[0]
@@ -190,13 +189,4 @@ def _read_text(path: Path, layer: str | None, encoding: str | None) -> pd.DataFr
         return pd.concat([_read_layer(io.BytesIO(content), layer=one) for one in layers])
     srid = re.match(r"SRID=(\d+);", text, re.IGNORECASE)
     shapes = re.split(r"(?<=\))[\s;]*\n\s*(?=[A-Za-z])", re.sub(r"(?i)SRID=\d+;", "", text).rstrip(";"))
-    return gpd.GeoDataFrame(
-        geometry=shapely.from_wkt(shapes, on_invalid="raise"), crs=int(srid[1]) if srid else None
-    )
-
-
-def _read_layer(
-    source: Path | io.BytesIO, *, layer: str | int | None = None, encoding: str | None = None
-) -> pd.DataFrame:
-    features: pd.DataFrame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding, on_invalid="fix")
-    return features
+    return gpd.GeoDataFrame(geometry=shapely.from_wkt(shapes), crs=int(srid[1]) if srid else None)

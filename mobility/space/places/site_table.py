@@ -10,7 +10,6 @@ import shapely
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
 from mobility.files.open_table import read_table
-from mobility.files.tables.numbers import to_numbers
 from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.area import Area
 from mobility.space.geometry.geodesy import great_circle_km
@@ -18,18 +17,17 @@ from mobility.space.ids import (
     IdIndex,
     as_written,
     distinct_ids,
-    is_serial,
+    is_row_number,
     likely_id,
     name_rank,
     names_a_place,
 )
-from mobility.space.places.attributes import find_column, matching
+from mobility.space.places.attributes import find_column, matches_where
 from mobility.space.places.cell_ids import cell_kind, cell_sites
-from mobility.space.places.coordinates import axis_columns, points_at
+from mobility.space.places.coordinates import axis_columns, clean_features, read_points
 from mobility.space.places.geofiles import holds_geometry, read_features, with_geometry
 from mobility.space.places.gtfs import read_stops
 from mobility.space.places.place_file import PlaceFile
-from mobility.space.places.polygons import in_longitude_latitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +59,13 @@ class SiteTable:
             self.file.notes.warn(f"Left out {(~known).sum()} row(s) of {self.name} that have no valid place.")
         return self.rows.take(known)
 
-    def sites(self, column: str) -> Sites:
-        """One site for each id in the column."""
-        return self._indexed(column)[0]
-
     def join(self, series: pd.Series, column: str) -> tuple[Ints, Sites]:
         """The site that each row of `series` names in the column, or -1, and the sites."""
-        sites, index = self._indexed(column)
-        return index.rows(series), sites
+        sites, index = self._sites_by(column)
+        return index.find_rows(series), sites
 
     def count_found(self, series: pd.Series, column: str) -> int:
-        return int((IdIndex(distinct_ids(self.attributes[column])[1]).rows(series) >= 0).sum())
+        return int((IdIndex(distinct_ids(self.attributes[column])[1]).find_rows(series) >= 0).sum())
 
     def fit(self, series: pd.Series, column: str) -> int:
         """How well ids join to a column. One such as OBJECTID holds most small numbers by chance, so counts half."""
@@ -80,22 +74,22 @@ class SiteTable:
     def zones(self, column: str | None, key: str) -> Sites:
         """Every place under its id. `key` is the setting that chooses the column of ids."""
         if column is not None:
-            return self._every_zone(find_column(self.attributes, column, key, self.name))
+            return self._zones_by(find_column(self.attributes, column, key, self.name))
         if "parent_station" in self.attributes:  # Platforms belong to their stations.
             whole = (self.attributes["parent_station"] == "").to_numpy()
             stations = self.attributes[whole].drop(columns="parent_station")
             return SiteTable(self.file, stations, self.rows.take(whole)).zones(None, key)
         name, notes = self.name, self.file.notes
-        for found in sorted(self.id_columns(), key=is_serial):
+        for found in sorted(self.id_columns(), key=is_row_number):
             ids, named = self.attributes[found][np.isfinite(self.rows.lat)].map(as_written), likely_id(found)
             if (ids != "").all() and (named or (ids.is_unique and not ids.str.fullmatch(r"[-\d.]+").all())):
                 notes.inform(f"The zones of {name} are named by its column {found} ({key} chooses another).")
-                return self._every_zone(found)
+                return self._zones_by(found)
         notes.warn(f"{name} has no column of ids, so its zones are numbered from 1. {key} chooses one.")
         numbered = replace(self.rows, ids=np.arange(1, len(self.rows) + 1).astype(str))
         return replace(self, rows=numbered).located()
 
-    def _every_zone(self, column: str) -> Sites:
+    def _zones_by(self, column: str) -> Sites:
         usable = np.isfinite(self.rows.lat) & (self.attributes[column].map(as_written) != "").to_numpy(bool)
         if not usable.any():
             raise InputError(
@@ -103,9 +97,9 @@ class SiteTable:
             )
         if lost := (~usable).sum():
             self.file.notes.warn(f"Left out {lost} row(s) of {self.name} that have no {column} or no place.")
-        return self.sites(column)
+        return self._sites_by(column)[0]
 
-    def _indexed(self, column: str) -> tuple[Sites, IdIndex]:
+    def _sites_by(self, column: str) -> tuple[Sites, IdIndex]:
         if column not in self._by_column:
             sites = self._one_for_each_id(column)
             self._by_column[column] = sites, IdIndex(sites.ids.tolist())
@@ -157,20 +151,18 @@ def read_rows(file: PlaceFile) -> pd.DataFrame:
         table = read_features(file)
     elif table is None:
         table = with_geometry(read_table(source, file.notes, encoding=file.encoding), file.name)
-    return table[matching(table, file)] if file.where else table
+    return table[matches_where(table, file)] if file.where else table
 
 
 def with_sites(table: pd.DataFrame, file: PlaceFile) -> SiteTable | None:
     """Rows of the file with their sites, from geometry, coordinates or cell ids. None if they have none of these."""
     if hasattr(table, "crs"):
-        features = in_longitude_latitude(table, file, keep_points=True)
+        features = clean_features(table, file, keep_points=True)
         attributes = pd.DataFrame(features.drop(columns="geometry")).reset_index(drop=True)
         return SiteTable(file, attributes, Sites.of_shapes(features.geometry.to_numpy()))
     table = table.reset_index(drop=True)
-    if columns := axis_columns(table, file.name, file.axes):
-        ordered = columns[::-1] if file.swap_axes else columns
-        lat, lng = (to_numbers(table[column], file.name, file.notes) for column in ordered)
-        return SiteTable(file, table.drop(columns=columns), points_at(lat, lng, columns, file))
+    if columns := axis_columns(table, file):
+        return SiteTable(file, table.drop(columns=columns), read_points(table, columns, file))
     for column in table.columns:
         if kind := cell_kind(distinct_ids(table[column].head(1000))[1], column):
             codes, sites = cell_sites(table[column], kind)
@@ -185,7 +177,7 @@ def read_ground(file: PlaceFile) -> Area | Sites:
     table = read_rows(file)
     # One point is more likely a failed download of a boundary than a region of one cell.
     if hasattr(table, "crs") and not (len(table) > 1 and (table.geom_type.dropna() == "Point").all()):
-        return Area.from_polygons(in_longitude_latitude(table, file, keep_points=False).geometry.to_numpy())
+        return Area.from_polygons(clean_features(table, file, keep_points=False).geometry.to_numpy())
     found = with_sites(table, file)
     if found is None or not np.isfinite(found.rows.lat).any():
         raise InputError(

@@ -28,27 +28,27 @@ def id_candidates(rows: pd.DataFrame, values: str | None) -> list[str]:
 
 def read_values(rows: pd.DataFrame, column: str | None, usual: Sequence[str], file: PlaceFile) -> Floats:
     """The numbers in `column`, or else in the column with one of the `usual` names. A blank is 0."""
-    key, name = file.setting("column"), file.name
     if column is None:
-        column = _usual_column(rows, usual, key, name)
+        column = _guess_column(rows, usual, file)
         file.notes.inform(f"Read the weights in {file.short_name} from its column {column}.")
-    series = rows[find_column(rows, column, key, name)]
-    values = np.array(to_numbers(series, name, file.notes))
+    series = rows[find_column(rows, column, file.setting("column"), file.name)]
+    values = np.array(to_numbers(series, file.name, file.notes))
     blank = np.isnan(values)
     blank[blank] = [folded(value) in _BLANKS for value in series[blank]]
     values[blank] = 0
     if len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
         raise InputError(
-            f"{name}: {column} is {as_written(series.iloc[bad[0]])!r} in record {bad[0] + 1} ({len(bad)} such). "
-            "Give each a number of at least 0."
+            f"{file.name}: {column} is {as_written(series.iloc[bad[0]])!r} in record {bad[0] + 1} "
+            f"({len(bad)} invalid in all). Give each a number of at least 0."
         )
     if blank.any():
         file.notes.warn(f"{file.short_name} has {blank.sum()} blank value(s) of {column}, which count as 0.")
     return values
 
 
-def _usual_column(rows: pd.DataFrame, usual: Sequence[str], key: str, name: str) -> str:
+def _guess_column(rows: pd.DataFrame, usual: Sequence[str], file: PlaceFile) -> str:
     """Jobs are never taken for residents, nor residents for jobs, even from a file that has nothing else."""
+    key, name, example = file.setting("column"), file.name, (*usual, "weight")[0]
     wanted, other = (_JOBS, _PEOPLE) if set(usual) & set(_JOBS) else (_PEOPLE, _JOBS if usual else ())
     for names in (*([one] for one in usual), (*wanted, *_GENERAL)):
         if found := [column for column in rows.columns if bare(column) in names]:
@@ -56,11 +56,11 @@ def _usual_column(rows: pd.DataFrame, usual: Sequence[str], key: str, name: str)
     else:
         found = list(rows.columns)
     if not found:
-        raise InputError(f"{name} has no column of numbers. Add one, such as {(*usual, 'weight')[0]}.")
+        raise InputError(f"{name} has no column of numbers. Add one, such as {example}.")
     if len(found) == 1 and name_rank(found[0]) == 0 and bare(found[0]) != "number":
         raise InputError(
             f"{name} has only {found[0]}, which seems to hold ids. Add a column of numbers, such as "
-            f"{(*usual, 'weight')[0]}, or set {key}={found[0]} if that is one."
+            f"{example}, or set {key}={found[0]} if that is one."
         )
     if len(found) > 1 or bare(found[0]) in other:
         what = usual[0] if usual else "weights"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import h3
 import numpy as np
@@ -13,7 +14,6 @@ from mobility.files.vocabulary import bare
 from mobility.notes import Notes
 from mobility.space.allocation.overlaps import area_shares
 from mobility.space.allocation.sites import Sites
-from mobility.space.allocation.spreading import same_zones
 from mobility.space.cells import Cells
 from mobility.space.ids import IdIndex, as_written, distinct_ids, folded, likely_id
 from mobility.space.places.cell_ids import cell_kind, cell_sites, h3_cell
@@ -25,7 +25,7 @@ from mobility.space.places.weight_columns import id_candidates, read_values
 
 
 @dataclass(frozen=True, eq=False)
-class _Located:
+class _LocatedRows:
     """Each of the `rows` is at `sites[site]`, or nowhere if that is -1. `ids` is the column that said so."""
 
     rows: pd.DataFrame
@@ -42,12 +42,12 @@ def read_weights(
 
     They stand in `column`, or else in one with a `usual` name.
     """
-    name, rows = file.name, _rows(file, cells.places)
-    if by_id := _cell_column(rows, cells, name, column):
+    name, rows = file.name, _read_rows(file, cells.places)
+    if by_id := _cell_column(rows, cells, file, column):
         ids, cell = by_id
-        values = read_values(rows.drop(columns=[ids, *axis_columns(rows, name)]), column, usual, file)
+        values = read_values(rows.drop(columns=[ids, *axis_columns(rows, file)]), column, usual, file)
         known = cell >= 0
-        _require_once(rows[ids][known] if cells.are_zones else pd.Series(cells.ids[cell[known]]), name)
+        _require_unique(rows[ids][known] if cells.are_zones else pd.Series(cells.ids[cell[known]]), name)
         if unlisted := len(cells) - len(np.unique(cell[known])):
             file.notes.warn(f"{file.short_name} does not list {unlisted} of the region's cells, which get 0.")
         weights = totals(cell[known], values[known], len(cells))
@@ -55,12 +55,14 @@ def read_weights(
         values = read_values(found.rows.drop(columns=found.ids or []), column, usual, file)
         known = found.site >= 0
         if found.ids:
-            _require_once(found.rows[found.ids][known], name)
+            _require_unique(found.rows[found.ids][known], name)
         follows_spread = file.key != "data.spread" and found.sites.is_polygon.any()
-        within = spread_weights(cells, file.notes) if follows_spread else None
-        weights = _spread(found, totals(found.site[known], values[known], len(found.sites)), cells, within)
+        spread_by = spread_weights(cells, file.notes) if follows_spread else None
+        weights = _share_out(
+            found, totals(found.site[known], values[known], len(found.sites)), cells, spread_by
+        )
     else:
-        raise _unplaced(rows, cells, name)
+        raise _no_places_error(rows, cells, name)
     if not weights.sum():
         raise InputError(
             f"{name} gives no weight to any of the region's cells. Check that it covers the region."
@@ -75,20 +77,20 @@ def read_weights(
 
 def weighted_sites(file: PlaceFile, places: KnownPlaces | None, finest: int) -> tuple[Sites, bool] | None:
     """Where a file of weights has rows, and whether it drew them itself. None if only the cells can tell."""
-    if (found := _locate(_rows(file, places), file, places, finest, None)) is None:
+    if (found := _locate(_read_rows(file, places), file, places, finest, None)) is None:
         return None
     return found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes
 
 
 def row_sites(table: pd.DataFrame, file: PlaceFile, cells: Cells) -> tuple[Ints, Sites]:
     """The site of each row of a table that may name a place many times, or -1, and the sites."""
-    if found := _of_own_places(table, file):
+    if found := _by_own_shapes(table, file):
         return found.site, found.sites
-    if by_id := _cell_column(table, cells, file.name, None):
+    if by_id := _cell_column(table, cells, file, None):
         return by_id[1], Sites(cells.lat, cells.lng, cells.ids, np.full(len(cells), None))
     if found := _locate(table, file, cells.places, _h3_resolution(cells), None):
         return found.site, found.sites
-    raise _unplaced(table, cells, file.name)
+    raise _no_places_error(table, cells, file.name)
 
 
 def spread_weights(cells: Cells, notes: Notes) -> Floats | None:
@@ -99,18 +101,20 @@ def spread_weights(cells: Cells, notes: Notes) -> Floats | None:
     return read_weights(PlaceFile("data.spread", data.spread, notes), cells, data.spread_column)
 
 
-def _rows(file: PlaceFile, places: KnownPlaces | None) -> pd.DataFrame:
+def _read_rows(file: PlaceFile, places: KnownPlaces | None) -> pd.DataFrame:
     """The file's rows, in the code page of `data.places`, to which its names may be joined."""
     return read_rows(replace(file, encoding=places.data.encoding) if places else file)
 
 
-def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None) -> tuple[str, Ints] | None:
+def _cell_column(
+    rows: pd.DataFrame, cells: Cells, file: PlaceFile, values: str | None
+) -> tuple[str, Ints] | None:
     """The column that names the cells themselves, and each row's cell."""
     # Two systems of zones may use the same numbers, so where a file says where its rows are, that is checked.
-    if hasattr(rows, "crs") or (cells.are_zones and axis_columns(rows, name)):
+    if hasattr(rows, "crs") or (cells.are_zones and axis_columns(rows, file)):
         return None
     index = IdIndex(cells.ids.tolist())
-    found = {column: index.rows(rows[column]) for column in id_candidates(rows, values)}
+    found = {column: index.find_rows(rows[column]) for column in id_candidates(rows, values)}
     hits = {column: cell[cell >= 0] for column, cell in found.items() if (cell >= 0).any()}
     if not hits:
         return None
@@ -119,7 +123,7 @@ def _cell_column(rows: pd.DataFrame, cells: Cells, name: str, values: str | None
     if not cells.are_zones:
         return None if _is_compacted(rows[best]) else (best, found[best])
     if places is not None and places.places is not None and len(hits[best]) < len(rows):
-        joined = _join(rows, places.table, values)
+        joined = _by_join(rows, places.table, values)
         if joined and (joined.site >= 0).sum() > len(hits[best]):
             return None
     return best, found[best]
@@ -139,7 +143,7 @@ def _is_compacted(ids: pd.Series) -> bool:
 
 def _locate(
     rows: pd.DataFrame, file: PlaceFile, places: KnownPlaces | None, finest: int, values: str | None
-) -> _Located | None:
+) -> _LocatedRows | None:
     """Where the rows are: by H3 ids, or else their own shapes, or else a join to `data.places`, or geohashes."""
     kinds = {}
     if not hasattr(rows, "crs"):
@@ -147,58 +151,56 @@ def _locate(
         kinds = {cell_kind(distinct_ids(rows[one].head(1000))[1], one): one for one in reversed(columns)}
         if "h3" in kinds:
             sites = cell_sites(rows[kinds["h3"]], "h3", finest=finest)
-            return _Located(rows.drop(columns=axis_columns(rows, file.name)), *sites, kinds["h3"])
-    if hasattr(rows, "crs") or axis_columns(rows, file.name):
-        return _of_own_places(rows, file)
-    if places is not None and places.places is not None and (found := _join(rows, places.table, values)):
+            return _LocatedRows(rows.drop(columns=axis_columns(rows, file)), *sites, kinds["h3"])
+    if hasattr(rows, "crs") or axis_columns(rows, file):
+        return _by_own_shapes(rows, file)
+    if places is not None and places.places is not None and (found := _by_join(rows, places.table, values)):
         return found
     if "geohash" in kinds:
-        return _Located(rows, *cell_sites(rows[kinds["geohash"]], "geohash"), kinds["geohash"])
+        return _LocatedRows(rows, *cell_sites(rows[kinds["geohash"]], "geohash"), kinds["geohash"])
     return None
 
 
-def _of_own_places(rows: pd.DataFrame, file: PlaceFile) -> _Located | None:
+def _by_own_shapes(rows: pd.DataFrame, file: PlaceFile) -> _LocatedRows | None:
     if (table := with_sites(rows, file)) is None:
         return None
     known = np.isfinite(table.rows.lat)
     site = np.where(known, np.cumsum(known) - 1, -1)
-    return _Located(table.attributes, site, table.rows.take(known), has_own_shapes=True)
+    return _LocatedRows(table.attributes, site, table.rows.take(known), has_own_shapes=True)
 
 
-def _join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _Located | None:
+def _by_join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _LocatedRows | None:
     theirs = id_candidates(places.attributes[places.id_columns()], None)
-    joins = {
-        (ours, one): places.fit(rows[ours], one) for ours in id_candidates(rows, values) for one in theirs
-    }
+    pairs = product(id_candidates(rows, values), theirs)
+    joins = {(ours, column): places.fit(rows[ours], column) for ours, column in pairs}
     if not any(joins.values()):
         return None
     ours, column = max(
         joins,
         key=lambda join: (joins[join] > 0, likely_id(join[0]), joins[join], bare(join[0]) == bare(join[1])),
     )
-    return _Located(rows, *places.join(rows[ours], column), ours)
+    return _LocatedRows(rows, *places.join(rows[ours], column), ours)
 
 
-def _spread(found: _Located, values: Floats, cells: Cells, within: Floats | None) -> Floats:
+def _share_out(found: _LocatedRows, values: Floats, cells: Cells, spread_by: Floats | None) -> Floats:
     sites = found.sites
     if found.has_own_shapes and cells.are_zones:
         for column in id_candidates(found.rows, None):
-            named = replace(
-                sites, ids=np.array(found.rows[column][found.site >= 0].map(as_written), dtype=str)
-            )
-            if same_zones(named, cells) is not None:
+            ids = found.rows[column][found.site >= 0].map(as_written)
+            named = replace(sites, ids=np.array(ids, dtype=str))
+            if named.same_zones(cells) is not None:
                 return np.asarray(values @ named.shares(cells))
     if not found.has_own_shapes:
         whole = cells.places and cells.places.keeps_polygons_whole
-        return np.asarray(values @ (sites.as_points() if whole else sites).shares(cells, within))
+        return np.asarray(values @ (sites.as_points() if whole else sites).shares(cells, spread_by))
     polygon = sites.is_polygon
     weights = values[~polygon] @ sites.take(~polygon).shares(cells)
     if polygon.any():
-        weights = weights + values[polygon] @ area_shares(sites.shapes[polygon], cells, within)
+        weights = weights + values[polygon] @ area_shares(sites.shapes[polygon], cells, spread_by)
     return np.asarray(weights)
 
 
-def _unplaced(rows: pd.DataFrame, cells: Cells, name: str) -> InputError:
+def _no_places_error(rows: pd.DataFrame, cells: Cells, name: str) -> InputError:
     return InputError(
         f"No column of {name} ({listing(rows.columns)}) holds coordinates, or ids of the region's cells, such "
         f"as {cells.ids[cells.center]}. Use the same grid and resolution, and a header row; for ids of zones, "
@@ -206,7 +208,7 @@ def _unplaced(rows: pd.DataFrame, cells: Cells, name: str) -> InputError:
     )
 
 
-def _require_once(ids: pd.Series, name: str) -> None:
+def _require_unique(ids: pd.Series, name: str) -> None:
     written = ids.astype(object).map(as_written)
     if len(twice := written[written.duplicated()].unique()):
         raise InputError(f"{name} lists {listing(twice)} more than once. Keep one row for each.")

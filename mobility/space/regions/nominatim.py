@@ -44,7 +44,7 @@ def _search(place: str, server: str) -> tuple[str, object]:
         response = requests.get(
             f"{server.rstrip('/')}/search",
             params={"format": "json", "polygon_geojson": "1", "dedupe": "0", "limit": "50", "q": place},
-            headers={"User-Agent": _application(), "Accept-Language": "en"},
+            headers={"User-Agent": _user_agent(), "Accept-Language": "en"},
             timeout=_TIMEOUT_SECONDS,
         )
         if (status := response.status_code) < 400:
@@ -67,7 +67,7 @@ def _search(place: str, server: str) -> tuple[str, object]:
     raise ConfigError("region.name", place, problem)
 
 
-def _application() -> str:
+def _user_agent() -> str:
     try:
         return f"markov-mobility/{metadata.version('markov-mobility')}"
     except metadata.PackageNotFoundError:

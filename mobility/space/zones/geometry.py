@@ -21,7 +21,7 @@ from mobility.space.cells import Cells
 from mobility.space.geometry.area import Area, project_polygons
 from mobility.space.geometry.geodesy import unwrap
 from mobility.space.geometry.outlines import Outlines
-from mobility.space.geometry.projections import Geometries, LocalMap, map_around, moved
+from mobility.space.geometry.projections import Geometries, LocalMap, map_around, map_corners
 
 # Neighbours that were drawn or simplified one at a time leave a hairline between them.
 _TOUCHING_KM = 0.002
@@ -63,11 +63,9 @@ class ZoneGeometry:
         return np.searchsorted(self.sites.ids, ids)
 
     def only(self, ids: Sequence[str]) -> ZoneGeometry:
-        return (
-            self
-            if len(set(ids)) == len(self.sites)
-            else self.of(self.sites.take(self.index(ids)), self.notes)
-        )
+        if len(set(ids)) == len(self.sites):
+            return self
+        return self.of(self.sites.take(self.index(ids)), self.notes)
 
     def within(self, area: Area, *, by_overlap: bool) -> Bools:
         inside, polygon = area.contains(self.sites.lat, self.sites.lng), self.sites.is_polygon
@@ -79,14 +77,9 @@ class ZoneGeometry:
 
     def holding(self, sites: Sites, *, every_polygon: bool = False) -> set[str]:
         """The zones that get a share of the sites. `every_polygon` shares out small ones by area too."""
-        cells, ours, theirs = (
-            self._as_cells(),
-            self.sites.lat + 1j * self.sites.lng,
-            sites.lat + 1j * sites.lng,
-        )
-        held = np.isin(
-            ours, theirs[sites.ids == ""]
-        )  # A site with no id may be any of the zones on its spot.
+        cells = self._as_cells()
+        ours, theirs = self.sites.lat + 1j * self.sites.lng, sites.lat + 1j * sites.lng
+        held = np.isin(ours, theirs[sites.ids == ""])  # A site with no id may be any zone on its spot.
         held[sites.shares(cells).indices] = True
         if every_polygon and (others := sites.is_polygon & ~np.isin(theirs, ours)).any():
             held[area_shares(sites.shapes[others], cells).indices] = True
@@ -98,7 +91,7 @@ class ZoneGeometry:
         A cell is shared by area, or equally among the points in it. Smaller zones go whole to larger ones.
         """
         if cells.are_zones:
-            return self._holders_of(cells)
+            return self._shares_of_zones(cells)
         shares = area_shares(cells.outlines, self._as_cells())
         if not self.sites.is_polygon.any():
             held = self.sites.shares(cells).T
@@ -106,16 +99,15 @@ class ZoneGeometry:
         whole = shares.sum(axis=1).astype(float)
         return sparse.csr_array(sparse.diags_array(ratio(np.ones(len(whole)), whole)) @ shares)
 
-    def _holders_of(self, zones: Cells) -> sparse.csr_array:
+    def _shares_of_zones(self, zones: Cells) -> sparse.csr_array:
         """By the centre, or where that falls in a gap such as a river, by holding most of the area."""
         holder = Sites(zones.lat, zones.lng, zones.ids, zones.outlines).holders(self._as_cells())
         if len(lost := np.flatnonzero(holder < 0)):
             shares = area_shares(zones.outlines[lost], self._as_cells())
             holder[lost] = np.where(shares.sum(axis=1) > 0.5, np.ravel(shares.argmax(axis=1)), -1)
         held = np.flatnonzero(holder >= 0)
-        return sparse.csr_array(
-            (np.ones(len(held)), (held, holder[held])), shape=(len(zones), len(self.sites))
-        )
+        size = len(zones), len(self.sites)
+        return sparse.csr_array((np.ones(len(held)), (held, holder[held])), shape=size)
 
     def _as_cells(self) -> Cells:
         """With no neighbours, centre or core, which sharing does not need."""
@@ -127,13 +119,13 @@ class ZoneGeometry:
     def shapes(self) -> Outlines:
         polygons, point = self.sites.shapes.copy(), ~self.sites.is_polygon
         for index in np.flatnonzero(point):
-            polygons[index] = self._in_degrees(self._flat[index], self.sites.lng[index])
+            polygons[index] = self._in_degrees(self._projected[index], self.sites.lng[index])
         return Outlines(self.sites.ids, polygons, may_overlap=True)
 
     @cached_property
     def diameters_km(self) -> Floats:
         """That of a circle with the zone's area, which a far islet or a long spit does not inflate."""
-        return np.asarray(2 * np.sqrt(shapely.area(self._flat) / np.pi))
+        return np.asarray(2 * np.sqrt(shapely.area(self._projected) / np.pi))
 
     @cached_property
     def neighbors(self) -> list[Ints]:
@@ -141,8 +133,8 @@ class ZoneGeometry:
         polygon = self.sites.is_polygon
         pairs = np.zeros((0, 2), np.int64)
         if polygon.any():
-            flat = np.where(polygon, self._flat, np.asarray(shapely.points(self._xy)))
-            pairs = shapely.STRtree(flat).query(flat, predicate="dwithin", distance=_TOUCHING_KM).T
+            projected = np.where(polygon, self._projected, np.asarray(shapely.points(self._xy)))
+            pairs = shapely.STRtree(projected).query(projected, predicate="dwithin", distance=_TOUCHING_KM).T
         if not polygon.all():
             sides = self._triangulation()
             sides = sides[~polygon[sides].all(axis=1)]
@@ -162,9 +154,8 @@ class ZoneGeometry:
     def _spots(self) -> tuple[Floats, list[Ints]]:
         """The distinct centres, to a decimetre, and the zones at each."""
         spots, spot = np.unique(np.round(self._xy, 4) + 0.0, axis=0, return_inverse=True)
-        return spots, np.split(
-            np.argsort(spot.ravel(), kind="stable"), np.cumsum(np.bincount(spot.ravel()))[:-1]
-        )
+        spot = spot.ravel()
+        return spots, np.split(np.argsort(spot, kind="stable"), np.cumsum(np.bincount(spot))[:-1])
 
     def _triangulation(self) -> Ints:
         """Zones that share a centre are neighbours of each other, and share their other neighbours."""
@@ -175,14 +166,14 @@ class ZoneGeometry:
         return np.array([(i, j) for here, there in joined for i in zones[here] for j in zones[there]])
 
     @cached_property
-    def _flat(self) -> Geometries:
+    def _projected(self) -> Geometries:
         """The outlines on the local map."""
         polygon = self.sites.is_polygon
-        flat = project_polygons(self.sites.shapes, self._map)
+        projected = project_polygons(self.sites.shapes, self._map)
         if polygon.all():
-            return flat
-        tree = shapely.STRtree(flat.copy())
-        for spot, ground, here in zip(self._spots[0], self._nearest_ground(), self._spots[1], strict=True):
+            return projected
+        tree = shapely.STRtree(projected.copy())
+        for spot, ground, here in zip(self._spots[0], self._voronoi_cells(), self._spots[1], strict=True):
             if not len(points := here[~polygon[here]]):
                 continue
             met, middle = tree.geometries[tree.query(ground, predicate="intersects")], shapely.Point(spot)
@@ -190,10 +181,10 @@ class ZoneGeometry:
                 ground = ground.intersection(middle.buffer(0.1 * np.sqrt(shapely.area(hosts).min())))
             elif len(met):
                 ground = ground.difference(shapely.union_all(met))
-            flat[points] = _sectors(ground, spot, len(points))
-        return flat
+            projected[points] = _sectors(ground, spot, len(points))
+        return projected
 
-    def _nearest_ground(self) -> Geometries:
+    def _voronoi_cells(self) -> Geometries:
         """Each centre's Voronoi cell, cut to a circle so that those on the rim end."""
         spots = self._spots[0]
         if len(spots) == 1:
@@ -201,17 +192,15 @@ class ZoneGeometry:
         reach = _REACH * np.ravel(KDTree(spots).query(spots, k=[min(3, len(spots))])[0])
         circles = shapely.buffer(shapely.points(spots), reach.clip(max=_MOST_REACH * np.median(reach)))
         frame = shapely.box(*shapely.total_bounds(circles))
-        nearest = shapely.get_parts(
-            shapely.voronoi_polygons(shapely.multipoints(spots), extend_to=frame, ordered=True)
-        )
-        return np.asarray(shapely.intersection(shapely.make_valid(nearest), circles))
+        diagram = shapely.voronoi_polygons(shapely.multipoints(spots), extend_to=frame, ordered=True)
+        return np.asarray(shapely.intersection(shapely.make_valid(shapely.get_parts(diagram)), circles))
 
     def _in_degrees(self, shape: shapely.Polygon, around: float) -> shapely.Geometry:
         def back(x: Floats, y: Floats) -> tuple[Floats, Floats]:
             lat, lng = self._map.to_lat_lng(x, y)
             return unwrap(lng, around), lat
 
-        return shapely.make_valid(moved(shape, back), method="structure", keep_collapsed=False)
+        return shapely.make_valid(map_corners(shape, back), method="structure", keep_collapsed=False)
 
 
 def _sectors(ground: shapely.Polygon, middle: Floats, count: int) -> list[shapely.Geometry]:

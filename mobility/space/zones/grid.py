@@ -92,9 +92,9 @@ class ZoneGrid(Grid):
 
     def laid_on(self, zones: Sites) -> ZoneGrid:
         """This grid with these zones, wherever it would have looked for its own."""
-        return self._with(space.ZoneGeometry.of(zones))
+        return self._with_layout(space.ZoneGeometry.of(zones))
 
-    def _with(self, layout: ZoneGeometry) -> ZoneGrid:
+    def _with_layout(self, layout: ZoneGeometry) -> ZoneGrid:
         grid = copy.copy(self)
         checks.store(grid, layout=layout)
         return grid
@@ -103,17 +103,13 @@ class ZoneGrid(Grid):
     def layout(self) -> ZoneGeometry:
         if self.path is not None:
             file = PlaceFile("grid.path", self.path, Notes(), self.crs)
-            return space.ZoneGeometry.of(
-                space.read_site_table(file).zones(self.column, "grid.column"), file.notes
-            )
+            zones = space.read_site_table(file).zones(self.column, "grid.column")
+            return space.ZoneGeometry.of(zones, file.notes)
         if self.listed is not None:
             return space.ZoneGeometry.from_text(str(self.listed))
         if self.data is None or self.data.places is None:
-            raise ConfigError(
-                "grid",
-                "zones",
-                "there are no zones. Give polygons or points as data.places, grid.path or region=file.",
-            )
+            problem = "there are no zones. Give polygons or points as data.places, grid.path or region=file."
+            raise ConfigError("grid", "zones", problem)
         return space.ZoneGeometry.of(space.KnownPlaces.of(self.data).zones(self.column))
 
     def tile(self, area: Area) -> Cells:
@@ -128,7 +124,7 @@ class ZoneGrid(Grid):
 
     def connect(self, ids: Sequence[str]) -> Cells:
         """The given zones as cells, each with its own diameter."""
-        grid = self._with(self.layout.only(ids))
+        grid = self._with_layout(self.layout.only(ids))
         cells = Grid.connect(grid, ids).with_notes(self.layout.notes)
         # Dropping islands calls this method again, which has then set the diameters of the zones that are left.
         return cells if cells.are_zones else replace(cells, zone_diameters_km=grid.layout.diameters_km)

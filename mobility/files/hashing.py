@@ -9,7 +9,7 @@ import shapely
 
 
 def content_hash(data: object) -> str:
-    """The same for equal columns, rows and coordinates, however they lie in memory."""
+    """The SHA-256 of a table or geometry. Equal content gives an equal hash, whatever its layout in memory."""
     digest = hashlib.sha256()
     if isinstance(data, shapely.Geometry):
         digest.update(shapely.to_wkb(data))

@@ -31,7 +31,7 @@ _RIGHT_ARROW = re.compile(r"->|→|>>|►")
 
 
 class _Corner(NamedTuple):
-    """The row and the column that name the zones, the first column of trips, and that row's cells."""
+    """A matrix's top left: the `row` and `column` of zone names, the `first` column of trips, and that row's text."""
 
     row: int
     column: int
@@ -61,7 +61,10 @@ def open_matrix(source: Source, options: TableOptions | None = None) -> Table | 
 
 
 def _are_zones(side: Sequence[str], top: Sequence[str], options: TableOptions) -> bool:
-    """A user who says what the rows are has said that it is a matrix, so it need not be square."""
+    """Whether the row names (`side`) and column names (`top`) are largely the same zones.
+
+    If `data.rows` is set, the user has said that this is a matrix, so the two may differ.
+    """
     side, top = ([caseless(name) for name in names if name] for names in (side, top))
     shared = len(set(side) & set(top))
     if len(set(side)) < 0.45 * len(side) or len(set(top)) < 2 or not side:
@@ -70,6 +73,7 @@ def _are_zones(side: Sequence[str], top: Sequence[str], options: TableOptions) -
 
 
 def _from_text(text_rows: TextRows, options: TableOptions) -> Matrix | None:
+    """The matrix in a text file or sheet, without its columns of text and lines of remarks, or None."""
     corner = _find_corner(text_rows.top, TableOptions()) or _find_corner(text_rows.top, options)
     if corner is None:
         return None
@@ -115,6 +119,7 @@ def _as_one_column(text: pa.Table) -> pd.Series:
 
 
 def _find_corner(top: Rows, options: TableOptions) -> _Corner | None:
+    """Search the first rows for a row and a column that name the same zones, with numbers between them."""
     for row, candidate in enumerate(top[:_TITLE_ROWS]):
         body = [other for other in top[row + 1 :] if sum(map(bool, other[:50])) > 1]
         if not body or sum(map(bool, candidate)) < 2:
@@ -139,13 +144,14 @@ def _find_corner(top: Rows, options: TableOptions) -> _Corner | None:
 
 
 def _holds_trips(body: Rows, column: int) -> bool:
+    """Whether at least half of the column's first values, placeholders aside, are numbers."""
     sample = [row[column] for row in body[:30] if column < len(row)]
     values = [cell for cell in sample if cell.lower() not in _PLACEHOLDERS]
     return 2 * sum(is_number(re.sub(r"[\s'\u2019<]", "", cell)) for cell in values) >= len(values)
 
 
 def _axis_labels(text_rows: TextRows, corner: _Corner) -> AxisLabels:
-    """The words around the corner, by the axis that each stands over, beside, or points along."""
+    """The words around the corner, each assigned to the axis that it stands over, beside, or points along."""
     top = text_rows.top
     above = [row for row in top[: corner.row] if any(row)][-1:]
     below = top[corner.row + 1]
@@ -173,7 +179,7 @@ def _is_label(cell: str) -> bool:
 
 
 def _from_typed_table(source: Source, options: TableOptions) -> Matrix | None:
-    """A frame whose index, first column or last column names the zones of its other columns."""
+    """The matrix in a typed table whose index, first column or last column names its other columns, or None."""
     name, top_label = source_name(source), ""
     if isinstance(source, pd.DataFrame):
         top_label, names = str(source.columns.name or ""), [cell_text(column) for column in source.columns]
@@ -190,13 +196,13 @@ def _from_typed_table(source: Source, options: TableOptions) -> Matrix | None:
             codes, zones = distinct(whole[side])
             if len(zones) == len(whole):
                 values = _frame_values(whole[names], name, options)
-                return Matrix(
-                    name, zones.iloc[codes].tolist(), names, values, AxisLabels([side], [top_label])
-                )
+                labels = AxisLabels([side], [top_label])
+                return Matrix(name, zones.iloc[codes].tolist(), names, values, labels)
     return None
 
 
 def _frame_values(frame: pd.DataFrame, name: str, options: TableOptions) -> Floats:
+    """The frame as a matrix of floats, with 0 for a blank and NaN for what is not a finite number."""
     require_matrix_fits(name, *frame.shape)
     if all(map(pd.api.types.is_numeric_dtype, frame.dtypes)):
         values = frame.to_numpy(float, na_value=0)

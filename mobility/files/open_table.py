@@ -24,7 +24,7 @@ _MAGIC = {b"PAR1": "parquet", b"ARROW1": "feather", b"\xd0\xcf\x11\xe0": "workbo
 
 
 def open_table(source: Source, options: TableOptions | None = None) -> Table:
-    """Only the start of a file is read until its pieces are asked for."""
+    """Open a file or a table in memory. Only the start of a file is read until its pieces are asked for."""
     name, options = source_name(source), options or TableOptions()
     if isinstance(source, pd.DataFrame):
         return FrameTable(name, source, options)
@@ -70,7 +70,7 @@ def sheet_names(source: Source) -> list[str]:
 
 
 def open_text_rows(path: Path, options: TableOptions) -> TextRows | None:
-    """The rows of a text file or a sheet, titles and all. Other formats have none."""
+    """The rows of a text file or a sheet, titles included, or None for any other format."""
     kind = file_format(path)
     if options.sheet is not None and kind not in ("workbook", "omx"):
         raise ConfigError("data.sheet", options.sheet, f"{path} has no sheets. Leave this key out.")
@@ -80,7 +80,7 @@ def open_text_rows(path: Path, options: TableOptions) -> TextRows | None:
 
 
 def file_format(path: Path) -> str:
-    """One of text, workbook, parquet, feather and omx. Told by content, since exports are often misnamed."""
+    """ "text", "workbook", "parquet", "feather" or "omx", by the file's content, as exports are often misnamed."""
     if path.is_dir():
         return "parquet"
     with path.open("rb") as file:

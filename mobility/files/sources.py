@@ -26,7 +26,7 @@ _KINDS = {
 
 
 def is_in_memory(value: object) -> bool:
-    """Told by the names of its classes, so that asking imports none of their libraries."""
+    """Whether this is a DataFrame, GeoSeries, Arrow table or geometry, found without importing their libraries."""
     return any((kind.__module__.partition(".")[0], kind.__name__) in _KINDS for kind in type(value).__mro__)
 
 
@@ -38,5 +38,5 @@ def require_source(key: str, value: Source | None) -> Path | InMemory:
 
 
 def source_name(source: Source) -> str:
-    """What messages call it."""
+    """The name of a source in messages: its path, or its type, as in "the DataFrame"."""
     return str(source) if isinstance(source, str | Path) else f"the {type(source).__name__}"

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def existing_path(key: str, value: object) -> Path:
+    """The path that the setting `key` gives, with ~ expanded. One that does not exist is refused."""
     if not isinstance(value, str | Path) or not str(value).strip():
         raise ConfigError(key, value, f"give the path of a file, as in {key}=path/to/file.")
     path = Path(value).expanduser()
@@ -54,14 +55,14 @@ def read_text(path: Path, *, encoding: str | None = None) -> str:
 
 
 class AsTypedLoader(yaml.CSafeLoader):
-    """YAML in which `15:00`, `01001`, `9e0123`, `NO` and dates stay the text that was typed."""
+    """A YAML loader that keeps `15:00`, `01001`, `9e0123`, `NO` and dates as text, and refuses repeated keys."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, object]:
         keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
         for key in keys:
             if keys.count(key) > 1:
                 raise yaml.MarkedYAMLError(
-                    problem=f"the key {key} stands twice", problem_mark=node.start_mark
+                    problem=f"the key {key} appears twice", problem_mark=node.start_mark
                 )
         return super().construct_mapping(node, deep)
 
@@ -83,7 +84,7 @@ def read_yaml(path: Path) -> object:
         return yaml.load(read_text(path).expandtabs(2).replace("\xa0", " "), Loader=AsTypedLoader)
     except yaml.YAMLError as error:
         raise InputError(
-            f"{path} is not valid YAML: {' '.join(str(error).split())}. Mend that line."
+            f"{path} is not valid YAML: {' '.join(str(error).split())}. Correct that line."
         ) from error
 
 
@@ -91,6 +92,6 @@ _Value = TypeVar("_Value")
 
 
 def inert_in_spreadsheets(value: _Value) -> _Value | str:
-    """Text that a spreadsheet would run as a formula, with a leading apostrophe that keeps it text."""
+    """The value, with an apostrophe before any text that a spreadsheet would run as a formula."""
     is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{value}" if is_formula else value

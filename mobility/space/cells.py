@@ -26,6 +26,8 @@ _MEAN_CHORD = 64 / (45 * np.pi)
 
 
 class Shapes(Protocol):
+    """The geometry behind some cells: their grid, or stored outlines."""
+
     def outlines(self, ids: Sequence[str]) -> Geometries:
         """An array of shapely polygons in (longitude, latitude); one astride 180° runs past it."""
 
@@ -69,6 +71,7 @@ class Cells:
 
     @property
     def diameters_km(self) -> Floats:
+        """The diameter (N) of each cell."""
         return (
             np.full(len(self), self.diameter_km) if self.zone_diameters_km is None else self.zone_diameters_km
         )
@@ -89,7 +92,7 @@ class Cells:
         return np.array(found, dtype=np.int64)
 
     def require(self, key: str, ids: Sequence[str]) -> Ints:
-        """The indices of cells that the setting `key` names."""
+        """The indices of the cells that the setting `key` names. An unknown id is refused."""
         found = self.find(ids)
         if (found < 0).any():
             raise ConfigError(
@@ -105,7 +108,10 @@ class Cells:
         return self.find(self.shapes.locate(lat, lng))
 
     def distance_km(self, first: Ints | int, second: Ints | int) -> Floats:
-        """Between centres. Two zones that share one are as far apart as two random points within them."""
+        """The great-circle distance between the centres of cells, given by index.
+
+        Two zones that share a centre are as far apart as two random points in a circle of their mean diameter.
+        """
         km = great_circle_km(self.lat[first], self.lng[first], self.lat[second], self.lng[second])
         if self.zone_diameters_km is None:
             return km
@@ -118,7 +124,7 @@ class Cells:
 
     @property
     def spacing_km(self) -> float:
-        """The typical distance between neighbours."""
+        """The median distance between neighbours."""
         return (
             float(np.median(self.distance_km(*self.adjacent.T))) if len(self.adjacent) else self.diameter_km
         )

@@ -20,6 +20,7 @@ def cell_layer(cells: Cells, is_hub: Bools, potential: Floats, mean_population: 
 
 
 def layer(columns: pd.DataFrame, shapes: NDArray[np.object_]) -> gpd.GeoDataFrame:
+    """A GeoDataFrame of the columns and shapes, with rings oriented and shapes split at 180° as GeoJSON requires."""
     shapes = np.array(shapes)
     west, _, east, _ = shapely.bounds(shapes).T
     for index in np.flatnonzero((west < -180) | (east > 180)):

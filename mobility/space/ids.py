@@ -37,7 +37,7 @@ def as_written(value: object) -> str:
 
 
 def folded(value: object) -> str:
-    """The id as it is compared: without letter case or extra spaces. Leading zeros count."""
+    """The id in the form in which ids are compared: without letter case or extra spaces. Leading zeros count."""
     text = as_written(value)
     if text.isascii() and text.isdigit():
         return text
@@ -47,12 +47,13 @@ def folded(value: object) -> str:
 
 
 def name_rank(column: str) -> int:
-    """How much a column's name says that it holds ids: 0 is the most."""
+    """The rank of a column's name as a name for ids: 0 is the likeliest, and `len(_ID_NAMES)` is no such name."""
     ranks = (rank for rank, pattern in enumerate(_ID_NAMES) if re.fullmatch(pattern, bare(column)))
     return next(ranks, len(_ID_NAMES))
 
 
 def likely_id(column: str) -> bool:
+    """Whether a column's name suggests that it holds ids or names of places."""
     return name_rank(column) < len(_ID_NAMES) or names_a_place(column)
 
 
@@ -87,6 +88,7 @@ class IdIndex:
         return np.array([self._position(name) for name in ids], dtype=np.int64)
 
     def find_rows(self, series: pd.Series) -> Ints:
+        """The position of each row's id, or -1. Each distinct id is looked up once."""
         codes, ids = distinct_ids(series)
         return self.find(ids)[codes]
 

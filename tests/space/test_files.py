@@ -2,6 +2,7 @@ import json
 import zipfile
 
 import geopandas as gpd
+import h3
 import pytest
 import shapely
 
@@ -20,8 +21,6 @@ def ids(path, **options):
 
 
 def expected(shape):
-    import h3
-
     return set(h3.geo_to_cells(shape, 7))
 
 

@@ -46,7 +46,7 @@ def nominatim(monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.queries.append(parse_qs(urlparse(self.path).query)["q"][0])
-            server.heard.append((time.monotonic(), self.headers["User-Agent"]))
+            server.requests.append((time.monotonic(), self.headers["User-Agent"]))
             status, body = REPLIES[server.queries[-1]]
             self.send_response(status)
             self.end_headers()
@@ -54,7 +54,7 @@ def nominatim(monkeypatch):
 
     server = HTTPServer(("127.0.0.1", 0), Handler)
     server.queries, server.url = [], f"http://127.0.0.1:{server.server_port}"
-    server.heard = []
+    server.requests = []
     threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
     yield server
     server.shutdown()
@@ -100,6 +100,6 @@ def test_parallel_jobs_ask_once_for_a_place_a_second_apart_and_under_our_name(
     with ThreadPoolExecutor(6) as pool:
         assert len({area.km2 for area in pool.map(m.PlaceRegion.area, regions)}) == 1
     assert sorted(nominatim.queries) == ["Lyon", "Lyon, France"]
-    (first, agent), (second, _) = nominatim.heard
+    (first, agent), (second, _) = nominatim.requests
     assert second - first >= 1
     assert agent.startswith("markov-mobility")

@@ -26,7 +26,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[BufferedReader], object]] = {
     rb"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
 }
 _HIDDEN = re.compile(r"(^|/)(\.|__MACOSX|$)")
-_DOCUMENTATION = re.compile(r"read_?-?me|licen[cs]e|copying", re.IGNORECASE)
+_README = re.compile(r"read_?-?me|licen[cs]e|copying", re.IGNORECASE)
 
 
 def unpacked_blocks(path: Path, size: int) -> Generator[tuple[bytes, float], None, None]:
@@ -42,7 +42,7 @@ def unpacked_blocks(path: Path, size: int) -> Generator[tuple[bytes, float], Non
 
 
 def _open_unpacked(path: Path, file: BufferedReader, stack: ExitStack) -> IO[bytes]:
-    """Told by content, since downloads are often misnamed."""
+    """A stream of the file's unpacked bytes. The format is found by content, as downloads are often misnamed."""
     magic = file.read(10)
     file.seek(0)
     if magic.startswith(ZIP_MAGIC):
@@ -55,10 +55,9 @@ def _open_unpacked(path: Path, file: BufferedReader, stack: ExitStack) -> IO[byt
 
 
 def _only_table(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    """The one table in a zip archive, ignoring hidden files, READMEs and licences."""
     names = [name for name in archive.namelist() if not _HIDDEN.search(name)]
-    tables = [
-        name for name in names if name.lower().endswith(TABLE_SUFFIXES) and not _DOCUMENTATION.search(name)
-    ]
+    tables = [name for name in names if name.lower().endswith(TABLE_SUFFIXES) and not _README.search(name)]
     if len(names) != 1 and len(tables) != 1:
         raise InputError(f"{path} holds {listing(names)}, not one table. Unpack it first.")
     member = archive.getinfo((tables or names)[0])

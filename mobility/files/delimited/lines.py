@@ -16,7 +16,7 @@ _PROGRESS_BAR_BYTES = 10_000_000
 
 
 class TextLines:
-    """A file that is not Unicode is decoded by `options.encoding`, or else as Windows-1252."""
+    """Reads a file's lines as UTF-8. One that is not Unicode is decoded by `options.encoding`, or as Windows-1252."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
         self._path, self._code_page, self._notes = path, options.encoding, options.notes
@@ -35,7 +35,7 @@ class TextLines:
             yield self._as_utf8(rest, is_utf8)
 
     def _ascii_compatible_blocks(self, size: int, progress: bool) -> Iterator[tuple[bytes, bool]]:
-        """Blocks in which a line end is one byte, and whether they have been made UTF-8 for that."""
+        """Blocks in which a line end is one byte, each with whether it was transcoded to UTF-8 to make it so."""
         decoder, shown = None, 0
         steps = range(101 if progress and self._path.stat().st_size > _PROGRESS_BAR_BYTES else 0)
         bar = track(steps, f"Reading {self._path.name}", 100) if steps else iter(steps)
@@ -48,6 +48,7 @@ class TextLines:
                 next(bar, None)
 
     def _as_utf8(self, block: bytes, is_utf8: bool) -> bytes:
+        """The block in UTF-8, without byte order marks or null bytes."""
         if not block.isascii():
             if not is_utf8 and (self._code_page or not _is_utf8(block)):
                 errors = "strict" if self._encoding not in ("utf-8", "cp1252") else "replace"
@@ -57,7 +58,7 @@ class TextLines:
 
     @cached_property
     def _encoding(self) -> str:
-        """Asked only on a doubt, since accents may come late and the file must be searched for them."""
+        """UTF-8 or a code page, by counting valid and invalid sequences. It may scan the whole file, so is lazy."""
         name, accents, broken = self._path.name, 0, 0
         decoder = codecs.getincrementaldecoder("utf-8")("replace")
         for block, _ in unpacked_blocks(self._path, 1 << 20):

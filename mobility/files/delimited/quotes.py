@@ -23,7 +23,10 @@ def has_plain_quotes(block: bytes, separator: str) -> bool:
 def remove_stray_quotes(
     block: bytes, separator: str, name: str, line: int, final: bool
 ) -> tuple[bytes, bytes, list[int]]:
-    """Remove each quote that opens a cell by mistake. `line` is the number of the block's first line."""
+    """Remove each quote that opens a cell by mistake. `line` is the number of the block's first line.
+
+    Returns the whole rows, the unfinished row whose quote is still open, and the first lines with a stray quote.
+    """
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     mark = separator.encode()

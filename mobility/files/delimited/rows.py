@@ -42,7 +42,7 @@ _OTHER_FORMATS = {
 
 
 class DelimitedRows(TextRows):
-    """The `TextRows` of a delimited file, in any encoding and packing."""
+    """The rows of a delimited file, in any encoding and compression. The separator is detected."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
         self.name, self._lines, self._notes = str(path), TextLines(path, options), options.notes
@@ -89,6 +89,11 @@ class DelimitedRows(TextRows):
     def _parse(
         self, rows: bytes, line: int, named: int, width: int, regular: bool, positions: Sequence[int]
     ) -> pa.Table:
+        """The columns at `positions` of some rows, whose first is on `line`.
+
+        The header has `named` cells and a usual row `width`; any beyond the header must be blank. Arrow is tried if
+        the quotes are `regular`.
+        """
         if regular and self.separator != " ":
             names = [str(at) for at in range(width)]
             wanted = [names[at] for at in positions] + names[named:]
@@ -120,7 +125,7 @@ class DelimitedRows(TextRows):
         return text_columns(parsed, positions)
 
     def _is_truncated(self, last_line: str, names: Sequence[str], start: int) -> bool:
-        """Whether a last line without a line end stops short, as other rows do not."""
+        """Whether a last line without a line end was cut off: it lacks cells or decimals that other rows have."""
         row = [cell.strip(PADDING) for cell in self._cells_of(last_line)]
         if not any(row):
             return False
@@ -171,7 +176,7 @@ def _skip_lines(blocks: Iterator[bytes], count: int) -> Iterator[bytes]:
 
 
 def _flag_last_block(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
-    """At least one block. A last line without a line end joins the block before, so a small file is one piece."""
+    """Each block, at least one, and whether it is the last. A short or unfinished block joins the one before."""
     pending = next(blocks, b"")
     for block in blocks:
         if block.endswith((b"\n", b"\r")) and len(block) > 4096:
@@ -183,7 +188,7 @@ def _flag_last_block(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
 
 
 def _detect_separator(head: list[str]) -> str:
-    """The one that cuts most lines into equally many cells. Decimal commas do not cut the header."""
+    """The separator that splits most lines into equally many cells, unless a line `sep=` declares one."""
     lines = [line for line in head if line.strip()]
     if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?[\r\n]*', lines[0])):
         return declared[1]
@@ -191,9 +196,8 @@ def _detect_separator(head: list[str]) -> str:
     def evenness(separator: str) -> int:
         if not any(separator in line for line in lines):
             return 0
-        widths = Counter(
-            len(row) for row, _ in _split_rows("".join(lines), separator, trim=False) if len(row) > 1
-        )
+        rows = _split_rows("".join(lines), separator, trim=False)
+        widths = Counter(len(row) for row, _ in rows if len(row) > 1)
         return max(widths.values(), default=0)
 
     scores = {separator: evenness(separator) for separator in _SEPARATORS}

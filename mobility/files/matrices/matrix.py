@@ -28,7 +28,7 @@ _TOTAL = re.compile(rf"{SUM_LABEL}(?:[\W_].*)?|all|.+\Wtotals?", re.IGNORECASE)
 
 
 class AxisLabels(NamedTuple):
-    """What the file writes of its rows, of its columns, and of the whole."""
+    """The words with which a file labels a matrix's rows, its columns, and the whole."""
 
     rows: Sequence[str]
     columns: Sequence[str]
@@ -37,7 +37,7 @@ class AxisLabels(NamedTuple):
 
 @dataclass(frozen=True)
 class Matrix:
-    """`values` has 0 for a blank, and NaN for what is not a number."""
+    """Trips between named zones. `values` (rows, columns) has 0 for a blank, and NaN for what is not a number."""
 
     name: str
     rows: Sequence[str]
@@ -47,6 +47,7 @@ class Matrix:
     remarks: Sequence[str] = ()
 
     def without_totals(self) -> "Matrix":
+        """This matrix without its marginal totals, which are recognised by their names or by their sums."""
         row_is_total = _total_rows(self.rows, self.columns, self.values)
         column_is_total = _total_rows(self.columns, self.rows, self.values.T)
         rows, columns = np.array(self.rows, object), np.array(self.columns, object)
@@ -74,9 +75,9 @@ class Matrix:
 
 
 class MatrixTable(Table):
-    """The columns origin, destination and count, for each cell that is neither blank nor 0.
+    """A matrix in long form: origin, destination and count, for each entry that is neither blank nor 0.
 
-    `labels` has all the words that stand around the matrix.
+    `rows_are` is "origins" or "destinations", and `labels` has all the words that stand around the matrix.
     """
 
     def __init__(self, matrix: Matrix, options: TableOptions) -> None:
@@ -108,6 +109,7 @@ class MatrixTable(Table):
 
 
 def require_matrix_fits(name: str, rows: int, columns: int) -> None:
+    """Refuse a matrix that has too many columns, or that would not fit in memory."""
     require_column_count(name, columns)
     require_memory(
         24.0 * rows * columns, f"The matrix in {name}", "Give one row for each pair that has trips."
@@ -115,13 +117,14 @@ def require_matrix_fits(name: str, rows: int, columns: int) -> None:
 
 
 def ends_named(label: str) -> list[str]:
-    """Which of "origins" and "destinations" a label speaks of, in its own order."""
+    """Which of "origins" and "destinations" a label mentions, in the order in which it does."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
     named = (end for word in words for end, pattern in _END_WORDS.items() if re.fullmatch(pattern, word))
     return list(dict.fromkeys(named))
 
 
 def _row_direction(matrix: Matrix, given: str, notes: Notes) -> str:
+    """Whether rows are "origins" or "destinations": as `given`, or else by the labels. Doubt is refused."""
     labelled = {ends[0]: label for label in matrix.labels.rows if len(ends := ends_named(label)) == 1}
     of_columns = {ends[0]: label for label in matrix.labels.columns if len(ends := ends_named(label)) == 1}
     labelled |= {_OPPOSITE[end]: label for end, label in of_columns.items()}
@@ -144,7 +147,7 @@ def _row_direction(matrix: Matrix, given: str, notes: Notes) -> str:
 
 
 def _total_rows(names: Sequence[str], across: Sequence[str], values: Floats) -> Bools:
-    """Rows that are named as totals, or that are no zone of the columns and hold the sums of the others."""
+    """Which rows are totals: named as such, or an outer row that is no zone of `across` and sums the others."""
     is_total = np.array([_TOTAL.fullmatch(name) is not None for name in names])
     zones = set(map(caseless, across)) - {""}
     if len(zones.intersection(map(caseless, names))) >= 2:
@@ -155,7 +158,7 @@ def _total_rows(names: Sequence[str], across: Sequence[str], values: Floats) -> 
 
 
 def _is_sum(values: Floats, row: int) -> bool:
-    """Published totals are often rounded apart from their cells."""
+    """Whether a row is the sum of the others to within 1%, since published totals are often rounded separately."""
     total = np.nan_to_num(values[row])
     others = np.nansum(values, axis=0) - total
     return bool(total.any() and np.abs(total - others).sum() <= 0.01 * np.abs(total).sum())

@@ -24,6 +24,7 @@ def omx_matrices(path: Path) -> list[str]:
 
 
 def read_omx(path: Path, options: TableOptions) -> Matrix:
+    """The matrix that `options.sheet` names, or else the only one. Entries equal to its NA attribute become 0."""
     with _open(path) as file:
         names = list(file["data"])
         if options.sheet is None and len(names) > 1:
@@ -48,7 +49,7 @@ def read_omx(path: Path, options: TableOptions) -> Matrix:
 
 
 def _zone_names(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> tuple[str, list[str]]:
-    """The first list that names each zone of an axis once, and its name."""
+    """The key and the names of the first lookup that fits the axis, or else "" and the numbers from 1."""
     for key in sorted(lookups, key=lambda key: "dim" not in lookups[key].attrs):
         if lookups[key].shape == (size,) and np.ravel(lookups[key].attrs.get("dim", axis))[0] == axis:
             zones = [_text(zone) for zone in lookups[key][:]]

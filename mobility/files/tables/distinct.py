@@ -13,7 +13,7 @@ PADDING = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff\x1a"
 
 
 def distinct(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:
-    """Each row's place among the column's values, and those values as text. A missing value is ""."""
+    """Factorize a column: each row's code, and the distinct values as text. A missing value is ""."""
     codes: Ints
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes, values = series.cat.codes.to_numpy(), series.cat.categories
@@ -47,7 +47,7 @@ def cell_text(value: object) -> str:
 
 
 def categorical(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Categorical:
-    """Text without padding, and with "" for null."""
+    """An Arrow column of text as a pandas categorical, trimmed, and with "" for null."""
     text = pc.dictionary_encode(column).combine_chunks()
     assert isinstance(text, pa.DictionaryArray)
     values, codes = text.dictionary.cast(pa.string()), text.indices

@@ -16,6 +16,7 @@ _COLUMNS_TO_COMPARE = 50
 
 
 def find_header(top: Rows, name: str, options: TableOptions) -> tuple[list[str], int, list[str]]:
+    """The name of each column ("" if it has none), the index of the first row of values, and the titles above."""
     first = _first_full_row(top, name)
     if options.header is not None:
         names = [column_name(cell) for cell in options.header]
@@ -36,7 +37,7 @@ def find_header(top: Rows, name: str, options: TableOptions) -> tuple[list[str],
 
 
 def _first_full_row(rows: Rows, name: str) -> int:
-    """The first row that is as full as the usual one. Titles and notes above it have fewer cells."""
+    """The index of the first row with the median number of filled cells, or more. Titles above have fewer."""
     filled = [0 if _is_comment(row) else sum(map(bool, row)) for row in rows]
     if not any(filled):
         raise InputError(f"{name} is empty. Download or export it again.")
@@ -58,6 +59,7 @@ def _kind(cell: str) -> str:
 
 
 def _start_without_header(top: Rows, first: int, name: str, names: list[str]) -> int:
+    """The index of the first row of values, where the user gave the `names`. Their number is checked."""
     # A first row with blanks is still a row, and no title.
     while first and sum(map(bool, top[first - 1])) > 1 and not _is_comment(top[first - 1]):
         first -= 1
@@ -73,7 +75,7 @@ def _start_without_header(top: Rows, first: int, name: str, names: list[str]) ->
 
 
 def _holds_values(row: Sequence[str], below: Rows) -> bool:
-    """Whether a row is like those below it. Years and hours may be names, so numbers alone do not show it."""
+    """Whether a row holds values like those below, and not names. Numbers alone, such as years, may be names."""
     below = [other[:_COLUMNS_TO_COMPARE] for other in below if any(other) and other != row]
     seen = {cell for other in below for cell in other}
     cells = {at: cell for at, cell in enumerate(row[:_COLUMNS_TO_COMPARE]) if cell}
@@ -93,7 +95,7 @@ def _holds_values(row: Sequence[str], below: Rows) -> bool:
 
 
 def _irregular_header(row: Sequence[str], body: Rows) -> list[str]:
-    """A header that is behind a #, or has fewer names than the rows have values; or else nothing."""
+    """The names in a header that is behind a #, or has fewer names than the rows have values; [] if it is none."""
     names, width = [row[0].lstrip("# "), *row[1:]], len(body[0])
     if sum(map(bool, names)) < max(2, width / 2) or _holds_values(names, body):
         return []

@@ -28,6 +28,7 @@ def require_row_size(name: str, size: int) -> None:
 
 
 def require_compression_ratio(name: str, packed: int, unpacked: float) -> None:
+    """Refuse a file that would unpack to a very large size and to far more than a table does."""
     if unpacked > max(ANY_RATIO_BYTES, MOST_COMPRESSION_RATIO * packed):
         raise LimitError(
             f"{name} would unpack to about {unpacked / 1e9:,.1f} GB, and the limit is "

@@ -1,4 +1,4 @@
-"""Numbers in a table's text, whichever way they were spelt."""
+"""Parsing numbers in a table's text, with either decimal mark and any thousands separator."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -26,7 +26,7 @@ _DEGREES = re.compile(f"({DEGREES})(?![a-z])", re.IGNORECASE)
 
 
 class NumberReader:
-    """Reads the columns of one table, each with one decimal mark from its first row to its last."""
+    """Parses the numbers of one table. Each column keeps one decimal mark from its first row to its last."""
 
     def __init__(self, source: str, options: TableOptions, separator: str | None) -> None:
         self._source, self._separator, self._notes = source, separator, options.notes
@@ -35,7 +35,10 @@ class NumberReader:
         self._marks: dict[object, str] = {}
 
     def read(self, series: pd.Series, whole_column: Callable[[], Iterable[pd.Series]]) -> Floats:
-        """`whole_column` gives the column's pieces, and is read only until one of them shows the mark."""
+        """Part of a column as floats, with NaN for blanks and for what is not a finite number.
+
+        `whole_column` yields the column's pieces, and is read only until one of them shows the decimal mark.
+        """
         if pd.api.types.is_numeric_dtype(series):
             values = series.to_numpy(dtype=float, na_value=np.nan)
             return np.where(np.isfinite(values), values, np.nan)
@@ -46,6 +49,10 @@ class NumberReader:
         return self._parse(text, mark or ".", series.name)[codes]
 
     def _infer_mark(self, pieces: Iterable[pd.Series]) -> str:
+        """A column's decimal mark, from the first piece with a value that can be read only one way.
+
+        If all are like 1.234, the column's whole numbers and the file's separator decide, or else it is refused.
+        """
         ambiguous: dict[str, str] = {}
         long_whole = short_whole = padded = False
         name: object = None
@@ -82,6 +89,7 @@ class NumberReader:
         raise InputError(" ".join(self._ambiguity(value, name)))
 
     def _ambiguity(self, value: str, column: object) -> tuple[str, str]:
+        """The problem and the remedy, for a message about a value such as 1.234."""
         whole, fraction = value[:-4] + value[-3:], float(value.replace(",", "."))
         as_decimal, as_thousands = ("comma", "point") if "," in value else ("point", "comma")
         remedy = "Save the column with a decimal point and no thousands separators."
@@ -93,6 +101,7 @@ class NumberReader:
         return f"{self._source}: {problem}", remedy
 
     def _parse(self, text: "pd.Series[str]", mark: str, column: object) -> Floats:
+        """The text as floats under this decimal mark. A number that needs the other mark is refused."""
         valid = text.str.fullmatch(_SPELLING[mark]).to_numpy(bool)
         others = text[~valid]
         if len(other_mark := others[others.str.fullmatch(_SPELLING[_OTHER[mark]])]):
@@ -132,6 +141,7 @@ def plain_digits(text: "pd.Series[str]") -> "pd.Series[str]":
 
 
 def _distinct_numerals(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:
+    """Like `distinct`, with ASCII digits, no spaces between thousands, and an accountant's (5) as -5."""
     codes, text = distinct(series)
     if not text.str.contains(r"[^-0-9.,]").any():
         return codes, text

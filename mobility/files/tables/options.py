@@ -1,4 +1,4 @@
-"""What a user may say about a table that its content does not."""
+"""The settings by which a table is read, and the suffixes of the files that hold tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -17,9 +17,9 @@ MATRIX_ROWS = ("auto", "origins", "destinations")
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """The `data.*` keys of the same names. `section` is what messages call them; None if a table has none.
+    """The `data.*` keys of the same names. `notes` receives the warnings that arise while the table is read.
 
-    `notes` takes the doubts that arise while the table is read.
+    `section` is the config group that messages name in their remedies, or None if the table has no such settings.
     """
 
     encoding: str | None = None

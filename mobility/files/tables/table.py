@@ -28,10 +28,10 @@ _BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedEr
 
 
 class Table(ABC):
-    """A piece is a DataFrame. Its text columns are categorical and trimmed, with "" for a blank.
+    """An open table, which is read in pieces: DataFrames whose text is categorical and trimmed, with "" for a blank.
 
-    Typed sources, such as Parquet, keep their numbers and times. `remarks` say what was left out or chosen.
-    Once the pieces have been read, `incomplete` holds the last row if it was cut off; no piece has that row.
+    Typed sources, such as Parquet, keep their numbers and times. `remarks` say what was left out or chosen. Once the
+    pieces have been read, `incomplete` holds the last row if it was cut off; no piece has that row.
     """
 
     def __init__(
@@ -71,6 +71,7 @@ class Table(ABC):
         return self._numbers.read(series, lambda: chain([series], self.column(name)))
 
     def column(self, name: str) -> Iterator[pd.Series]:
+        """One whole column, piece by piece."""
         yield from (piece[name] for piece in self.pieces([name]))
 
     @abstractmethod
@@ -79,6 +80,7 @@ class Table(ABC):
 
 
 def column_name(cell: object) -> str:
+    """A header cell as a name: trimmed, and with single spaces."""
     return " ".join(str(cell).strip(PADDING).split())
 
 

@@ -19,6 +19,8 @@ _BATCH_ROWS = PIECE_ROWS // 2
 
 
 class ArrowTable(Table):
+    """A Parquet or Feather dataset, or an Arrow table in memory, read in batches."""
+
     def __init__(self, name: str, dataset: ds.Dataset, options: TableOptions) -> None:
         super().__init__(name, _column_names(name, dataset.schema.names, options), options)
         self._dataset, self._stored = dataset, dict(zip(self.columns, dataset.schema.names, strict=True))
@@ -41,7 +43,7 @@ class ArrowTable(Table):
 
 
 class FrameTable(Table):
-    """An index that has a name or holds times is a column like any other. The user's frame is left as it is."""
+    """A DataFrame, which is left unchanged. An index that has a name or holds times becomes a column."""
 
     def __init__(self, name: str, frame: pd.DataFrame, options: TableOptions) -> None:
         if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
@@ -69,7 +71,7 @@ def _column_names(name: str, stored: Sequence[object], options: TableOptions) ->
 
 
 def _joined_batches(batches: Iterator[pa.RecordBatch], least: int) -> Iterator[pa.Table]:
-    """Small row groups put together, since each piece has a fixed cost."""
+    """Consecutive batches joined into tables of at least `least` rows, since each piece has a fixed cost."""
     pending, rows = [], 0
     for batch in batches:
         pending.append(batch)
@@ -81,6 +83,7 @@ def _joined_batches(batches: Iterator[pa.RecordBatch], least: int) -> Iterator[p
 
 
 def _from_arrow(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Series:
+    """An Arrow column as a piece's column: text as a trimmed categorical, and integers kept exact."""
     kind = column.type
     if isinstance(kind, pa.DictionaryType):
         return _from_arrow(column.cast(kind.value_type))
@@ -95,6 +98,7 @@ def _from_arrow(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Series:
 
 
 def _from_pandas(series: pd.Series) -> pd.Series:
+    """A pandas column as a piece's column: text and mixed objects as a trimmed categorical, the rest unchanged."""
     if isinstance(series.dtype, pd.ArrowDtype | pd.StringDtype):
         return _from_arrow(pa.Table.from_pandas(series.to_frame("column"), preserve_index=False)["column"])
     if not isinstance(series.dtype, pd.CategoricalDtype) and series.dtype != object:

@@ -27,7 +27,11 @@ _MOST_THREADS = 4
 
 
 class TextRows(ABC):
-    """Rows of text. `top` has the first of them, trimmed, and `cut_off` the last if it was found incomplete."""
+    """The raw rows of a text file or a sheet, before a header is found.
+
+    `top` has the first rows, trimmed, and `title` is the sheet's name. Once the blocks have been read, `cut_off`
+    holds the last row if it was truncated.
+    """
 
     name: str
     title = ""
@@ -41,6 +45,8 @@ class TextRows(ABC):
 
 
 class UntypedTable(Table):
+    """Text rows as a table: the header is found, and titles, blank rows and repeated headers are skipped."""
+
     def __init__(self, text_rows: TextRows, options: TableOptions) -> None:
         self._text_rows = text_rows
         self._names, self._start, titles = find_header(text_rows.top, text_rows.name, options)
@@ -61,6 +67,7 @@ class UntypedTable(Table):
         return map(parse, blocks) if head else _map_in_threads(parse, blocks)
 
     def _piece(self, block: Block, columns: Sequence[str]) -> pd.DataFrame:
+        """The given columns of a block, without rows that are blank or repeat the header."""
         piece, filler = self._parsed(block, columns)
         if not filler.any():
             return piece
@@ -94,7 +101,7 @@ def stacked(text: pa.Table) -> pd.Categorical:
 
 
 def _map_in_threads(work: Callable[[Block], pd.DataFrame], blocks: Iterable[Block]) -> Iterator[pd.DataFrame]:
-    """The results in order, with the next few being worked out on other threads."""
+    """`work(block)` for each block in order, with only the next few computed ahead on other threads."""
     waiting: deque[Future[pd.DataFrame]] = deque()
     threads = min(usable_cores(), _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
@@ -107,6 +114,6 @@ def _map_in_threads(work: Callable[[Block], pd.DataFrame], blocks: Iterable[Bloc
 
 
 def text_columns(rows: Rows, positions: Sequence[int]) -> pa.Table:
-    """Some columns of rows, which are blank where a row is too short."""
+    """The columns at `positions` as an Arrow table of text, with "" where a row is too short."""
     columns = [pa.array([row[at] if at < len(row) else "" for row in rows], pa.string()) for at in positions]
     return pa.table(columns, [str(at) for at in positions])

@@ -27,7 +27,7 @@ class SheetChoiceError(InputError):
 
 
 class SheetRows(TextRows):
-    """The `TextRows` of one sheet: the one that `options` names, or else the only one with a table."""
+    """The rows of one sheet as text: the sheet that `options` names, or else the only one with a table."""
 
     def __init__(self, path: Path, options: TableOptions) -> None:
         with _open(path) as book:
@@ -57,6 +57,7 @@ class SheetRows(TextRows):
             yield from ([self._text(cell) for cell in row] for row in self._sheet.iter_rows())
 
     def _text(self, cell: object) -> str:
+        """A cell's value as it would stand in a CSV file."""
         if isinstance(cell, str):
             return cell.strip(PADDING)
         if isinstance(cell, float):
@@ -79,7 +80,7 @@ def table_sheets(path: Path) -> list[str]:
 
 
 def chosen_sheet(path: Path, names: Sequence[str], wanted: str | int) -> str:
-    """The sheet of that name, whatever its case, or else the one at that place, counted from 1."""
+    """The sheet of that name, whatever its case, or else the one at that position, counted from 1."""
     text = str(wanted).strip()
     for name in (*(name for name in names if name == wanted), *names):
         if name.strip().casefold() == text.casefold():
@@ -107,11 +108,13 @@ def _sheets_with_tables(book: CalamineWorkbook) -> dict[str, CalamineSheet]:
 
 
 def _has_table(sheet: CalamineSheet) -> bool:
+    """Whether at least two of the first rows have more than one filled cell."""
     rows = sheet.to_python(nrows=TOP_ROWS)
     return sum(len(row) - row.count("") > 1 for row in rows) > 1
 
 
 def _open(path: Path) -> CalamineWorkbook:
+    """Open a workbook, after checking that it is within the size limits."""
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
@@ -128,7 +131,7 @@ def _open(path: Path) -> CalamineWorkbook:
 
 
 def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
-    """The reader sets memory aside for every cell up to the last one that is filled."""
+    """Rows times columns up to an .xlsx sheet's last filled cell, for all of which calamine allocates memory."""
     with archive.open(name) as sheet:
         block = sheet.read(1 << 20)
         # A stated size may take in cells that are only formatted, and a small sheet is quickly searched.
@@ -145,4 +148,5 @@ def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
 
 
 def _column_number(letters: bytes) -> int:
+    """A column's number from its letters: A is 1, and AA is 27."""
     return sum((letter - ord("A") + 1) * int(26**place) for place, letter in enumerate(letters[::-1]))

@@ -1,4 +1,4 @@
-"""How much of each polygon lies in each cell."""
+"""Areal interpolation: the share of each polygon that lies in each cell."""
 
 import numpy as np
 import shapely
@@ -15,7 +15,7 @@ _NEARLY_WHOLE = 0.999
 
 
 def overlap(shapes: Geometries, outlines: Geometries) -> tuple[Ints, Ints, Geometries]:
-    """Each shape and outline that meet, and the piece that they share."""
+    """For each shape and outline that intersect: the shape's index, the outline's index, and their intersection."""
     shape, cell = shapely.STRtree(outlines).query(shapes, predicate="intersects")
     pieces = outlines[cell]
     shapely.prepare(shapes)
@@ -34,6 +34,7 @@ def area_shares(polygons: Geometries, cells: Cells, weights: Floats | None = Non
     shapes, outlines = project_polygons(polygons, local), project_polygons(cells.outlines, local)
     shape, cell, pieces = overlap(shapes, outlines)
     km2, count = shapely.area(pieces), len(shapes)
+    # `kept` is the share of each polygon that lies in the region or its cells.
     if ground:
         astride = ~shapely.contains(ground.shape, pieces)
         outside = shapely.difference(pieces[astride], ground.shape)
@@ -50,6 +51,7 @@ def area_shares(polygons: Geometries, cells: Cells, weights: Floats | None = Non
         weighted = portion * (weights / shapely.area(outlines))[cell]
         portion = np.where(totals(shape, weighted, count)[shape] > 0, weighted, portion)
     covered = totals(shape, portion, count)
+    # A polygon that is in the region but in no cell goes to the nearest cell.
     uncovered = np.flatnonzero((covered == 0) & (kept > SLIVER * (not ground)))
     rows = np.append(shape, uncovered)
     columns = np.append(cell, shapely.STRtree(outlines).nearest(shapes[uncovered]))

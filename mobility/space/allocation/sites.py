@@ -1,4 +1,4 @@
-"""The points and polygons at which a user's data lies."""
+"""The points and polygons at which a user's data lies, and the cells to which they are allocated."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _LARGER = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """`ids` are the user's own, or "". `shapes` are polygons in (longitude, latitude), or None for a point."""
+    """S places, each with a point (`lat`, `lng`) and perhaps a polygon.
+
+    `ids` are the user's own, or "". `shapes` are polygons in (longitude, latitude), or None for a point.
+    """
 
     lat: Floats
     lng: Floats
@@ -37,7 +40,7 @@ class Sites:
 
     @classmethod
     def of_shapes(cls, shapes: Geometries) -> Sites:
-        """Points as they are, and each polygon at its middle, or at a point inside it if the middle is not."""
+        """Sites from points and polygons. A polygon's point is its centroid, or an inner point if that is outside."""
         middles = shapely.centroid(shapes)
         is_polygon = shapely.get_dimensions(shapes) == 2
         outside = is_polygon & ~shapely.contains(shapes, middles)
@@ -47,7 +50,7 @@ class Sites:
 
     @classmethod
     def merge(cls, parts: Sequence[Sites]) -> tuple[Sites, Ints]:
-        """The distinct sites in order of latitude, longitude and id, and where each of the parts' sites went."""
+        """The distinct sites in order of latitude, longitude and id, and the new index of each of the parts' sites."""
         names = ("lat", "lng", "ids", "shapes")
         whole = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
         _, first, place = np.unique(whole.lat + 1j * whole.lng, return_index=True, return_inverse=True)
@@ -70,11 +73,14 @@ class Sites:
         return Sites(self.lat, self.lng, self.ids, np.full(len(self), None))
 
     def is_large(self, cell_sizes: Floats) -> Bools:
-        """Sizes are in square degrees, which compare truly at one place."""
+        """Which sites are polygons large enough to be spread, given their cells' areas in square degrees."""
         return np.asarray(np.nan_to_num(shapely.area(self.shapes)) > _LARGER * cell_sizes)
 
     def same_zones(self, cells: Cells) -> Ints | None:
-        """The zone with each site's id, or -1. None if the two use other ids, or the same ids for other places."""
+        """The index of the zone with each site's id, or -1.
+
+        None if the cells are not zones, use other ids, or use the same ids for other places.
+        """
         if not cells.are_zones or (self.ids == "").all():
             return None
         zone = IdIndex(cells.ids.tolist()).find(self.ids.tolist())

@@ -1,4 +1,4 @@
-"""A region's ground: one valid shape on a local map, where 180° and the poles are ordinary places."""
+"""A region's extent: one valid shape on a local map, where 180° and the poles are ordinary places."""
 
 from dataclasses import dataclass
 
@@ -20,6 +20,8 @@ _HULL_MARGIN_KM = 0.001
 
 @dataclass(frozen=True, eq=False)
 class Area:
+    """A prepared `shape` in kilometres on the projection `map`, with the notes that arose in reading it."""
+
     shape: BaseGeometry
     map: LocalMap
     notes: tuple[Note, ...] = ()
@@ -45,6 +47,7 @@ class Area:
 
     @classmethod
     def hull(cls, lat: Floats, lng: Floats) -> "Area":
+        """The convex hull of the points, with a margin of a metre."""
         local = map_around(lat, lng)
         hull = shapely.MultiPoint(np.column_stack(local.to_xy(lat, lng))).convex_hull
         return cls(hull.buffer(_HULL_MARGIN_KM), local)
@@ -63,10 +66,11 @@ class Area:
         return np.asarray(shapely.intersects_xy(self.shape, *self.map.to_xy(lat, lng)))
 
     def touches(self, outlines: Geometries) -> Bools:
+        """Which of the polygons, in (longitude, latitude), intersect this area."""
         return np.asarray(shapely.intersects(self.shape, self.map.project(shapely.segmentize(outlines, 0.1))))
 
     def near(self, lat: Floats, lng: Floats, km: float) -> Bools:
-        """True for every point within `km` on the ground, and for some a little farther."""
+        """Which points lie within `km` of this area. It errs toward True, so some a little farther count too."""
         from_middle = great_circle_km(self.map.lat, self.map.lng, lat, lng)
         # The map stretches sideways by angle / sin(angle), without bound toward the antipode.
         angle = np.clip((from_middle + km) / EARTH_RADIUS_KM, 1e-6, 3.1)
@@ -76,6 +80,7 @@ class Area:
 
 
 def project_polygons(polygons: Geometries, local: LocalMap) -> Geometries:
+    """Polygons in (longitude, latitude) as valid polygons on the local map."""
     projected = local.project(shapely.segmentize(polygons, _SEGMENT_DEGREES))
     return shapely.make_valid(projected, method="structure", keep_collapsed=False)
 

@@ -10,6 +10,7 @@ KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
 
 
 def great_circle_km(lat1: ArrayLike, lng1: ArrayLike, lat2: ArrayLike, lng2: ArrayLike) -> Floats:
+    """The distance between points in degrees, by the haversine formula. The arguments broadcast."""
     phi1, lambda1, phi2, lambda2 = (np.radians(angle) for angle in (lat1, lng1, lat2, lng2))
     haversine = (
         np.sin((phi2 - phi1) / 2) ** 2 + np.cos(phi1) * np.cos(phi2) * np.sin((lambda2 - lambda1) / 2) ** 2
@@ -23,6 +24,7 @@ def to_millimetre(km: Floats) -> Floats:
 
 
 def unit_vectors(lat: ArrayLike, lng: ArrayLike) -> Floats:
+    """Points in degrees as vectors (N, 3) on the unit sphere."""
     phi, lam = np.radians(lat), np.radians(lng)
     return np.column_stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
 

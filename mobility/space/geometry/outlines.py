@@ -48,6 +48,7 @@ class Outlines:
 
     @cached_property
     def _ranked(self) -> tuple[Ints, shapely.STRtree]:
+        """The polygons' order of precedence where they overlap, and an R-tree of them in that order."""
         shapely.prepare(self.polygons)
         order = np.argsort(shapely.area(self.polygons) * self.may_overlap, kind="stable")
         return order, shapely.STRtree(self.polygons[order])

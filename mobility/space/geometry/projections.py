@@ -1,4 +1,4 @@
-"""Moving coordinates and shapes between degrees and flat maps."""
+"""Local maps in kilometres, and projecting coordinates and shapes onto them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class LocalMap:
 
 
 def map_around(lat: Floats, lng: Floats, weights: Floats | None = None) -> LocalMap:
-    """Its middle is rounded, so that the same ground gives the same map whichever way its file was written."""
+    """The map centred on the points' mean, rounded to 0.01° so that a file's precision does not change it."""
     return LocalMap(*(round(degrees, 2) for degrees in mean_point(lat, lng, weights)))
 
 

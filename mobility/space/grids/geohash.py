@@ -29,6 +29,7 @@ def _extent(length: int) -> tuple[int, int]:
 
 
 def _decode(cell: str) -> tuple[int, int]:
+    """The row and column of a geohash, counted from the south-west."""
     bits = "".join(_BITS[letter] for letter in cell)
     return int(bits[1::2], 2), int(bits[0::2], 2)
 
@@ -79,6 +80,7 @@ class GeohashGrid(Grid):
         return float(180 / rows * 360 / columns * KM_PER_DEGREE**2 * max(np.cos(np.radians(lat)), 0.01))
 
     def candidates(self, area: Area) -> list[str]:
+        """The cells near the area, found by extending geohashes one letter at a time."""
         ids = [""]
         for _ in range(self.resolution):
             self.require_at_most(len(ids) * 32, slack=6)

@@ -61,11 +61,11 @@ class Grid(ABC):
 
     @abstractmethod
     def candidates(self, area: Area) -> Iterable[str]:
-        """Every cell that touches the area; a few more do no harm."""
+        """The ids of every cell that touches the area; a few more do no harm."""
 
     @abstractmethod
     def centers(self, ids: Sequence[str]) -> tuple[Floats, Floats]:
-        """Latitudes and longitudes."""
+        """The latitudes and the longitudes of the cells' centres, in degrees."""
 
     @abstractmethod
     def neighbors(self, cell: str) -> Iterable[str]:
@@ -84,7 +84,7 @@ class Grid(ABC):
         """The id of the cell that holds each point."""
 
     def anchored(self, local: LocalMap) -> Grid:
-        """This grid laid at a place. Only a grid that is not global needs to know."""
+        """This grid with its origin fixed, by default at the centre of the map. A global grid returns itself."""
         return self
 
     def tile(self, area: Area) -> Cells:
@@ -106,7 +106,7 @@ class Grid(ABC):
         return replace(cells, ground=area) if len(cells) == len(ids) else cells
 
     def connect(self, ids: Sequence[str]) -> Cells:
-        """The given cells of an anchored grid, with islands handled as `islands` says."""
+        """The `Cells` with these ids on an anchored grid: neighbours joined, and islands handled as `islands` says."""
         ids = sorted(set(ids))
         self.require_at_most(len(ids))
         position = {cell: index for index, cell in enumerate(ids)}
@@ -134,6 +134,7 @@ class Grid(ABC):
         return cells.centered(cells.nearest(None), None)
 
     def require_at_most(self, count: float, *, slack: float = 1) -> None:
+        """Refuse a `count` of cells above the limit, or above `slack` times the limit if it is a rough estimate."""
         if count > MAX_CELLS * slack:
             raise LimitError(
                 f"{self._size_setting} would cut the region into about {count:,.0f} cells, and the limit is "

@@ -1,4 +1,4 @@
-"""Where H3 cells lie. `H3Grid` is the setting, and this does its work."""
+"""The calls into the h3 library, kept apart so that checking an `H3Grid` setting does not import it."""
 
 from collections.abc import Sequence
 

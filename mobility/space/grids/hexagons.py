@@ -50,7 +50,7 @@ class H3Grid(Grid):
         return grids.hexagon_geometry.mean_km2(self.resolution)
 
     def candidates(self, area: Area) -> list[str]:
-        """Descends from the base cells, since h3's own polygon fill goes wrong at 180° and the poles."""
+        """The cells near the area, by descent from the base cells: h3's polygon fill fails at 180° and the poles."""
         ids = grids.hexagon_geometry.base_cells()
         for level in range(self.resolution + 1):
             if level:
@@ -67,7 +67,7 @@ class H3Grid(Grid):
         return grids.hexagon_geometry.neighbors(cell)
 
     def diameter_km(self, ids: Sequence[str]) -> float:
-        """The mean over the globe at this resolution. The cells of one place may be up to a quarter off it."""
+        """Twice the global mean edge at this resolution. The cells of one place may be up to a quarter off it."""
         return 2 * grids.hexagon_geometry.mean_edge_km(self.resolution)
 
     def outlines(self, ids: Sequence[str]) -> Geometries:

@@ -1,4 +1,4 @@
-"""The islands of a base graph, and the shortest links that join them."""
+"""The islands (connected components) of a base graph, and the shortest links that join them."""
 
 import numpy as np
 from scipy import sparse
@@ -45,6 +45,6 @@ def _nearest_on_other_islands(points: Floats, island: Ints) -> Ints:
 
 
 def label_islands(count: int, pairs: Ints) -> Ints:
-    """The number of each cell's island, counted in order of id."""
+    """The connected component of each of `count` cells, numbered in order of id, given the edges `pairs` (P, 2)."""
     graph = sparse.coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1])

@@ -82,7 +82,7 @@ class SquareGrid(Grid):
         return self.size_km**2
 
     def candidates(self, area: Area) -> list[str]:
-        """Halves large blocks of squares, so that the sea between distant parts costs nothing."""
+        """The squares near the area, by descending a quadtree, so that the sea between distant parts is skipped."""
         side = 1 << int(np.ceil(np.log2(10_000 / self.size_km)))
         quarters = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
         blocks: Ints = (quarters - 1) * side

@@ -10,6 +10,10 @@ from mobility.space.places.place_file import PlaceFile
 
 
 def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str:
+    """The column named `wanted`, exactly or else ignoring case and punctuation.
+
+    If there is none, the error names the setting `key` and the file `name`.
+    """
     columns = [column for column in table.columns if column != "geometry"]
     for spelling in (str, folded, bare):
         for column in columns:
@@ -19,7 +23,7 @@ def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str
 
 
 def matches_where(table: pd.DataFrame, file: PlaceFile) -> Bools:
-    """The rows that have one of the values of `file.where` in each of the columns that it names."""
+    """Which rows have one of the values of `file.where` in each of the columns that it names."""
     where, key, name = file.where or {}, file.setting("where"), file.name
     if isinstance(where, str):
         column, colon, value = where.replace("\uff1a", ":", 1).partition(":")

@@ -17,7 +17,7 @@ _GEOHASH = re.compile(f"[{ALPHABET}]{{1,12}}")
 
 
 def cell_kind(keys: Sequence[str], column: str) -> str | None:
-    """The grid, "h3" or "geohash", to which most of the ids belong."""
+    """The grid, "h3" or "geohash", to which most of the ids in a column belong, or None."""
     keys = [folded(key) for key in keys if key]
     if 2 * sum(bool(h3_cell(key)) for key in keys) > len(keys):
         return "h3"
@@ -38,9 +38,9 @@ def h3_cell(key: str) -> str:
 
 
 def cell_sites(series: pd.Series, kind: str, *, finest: int = 15) -> tuple[Ints, Sites]:
-    """Each row's site, or -1 if its id is not valid, and the sites.
+    """The index of each row's site, or -1 if its id is not a valid cell of this `kind`, and the sites.
 
-    H3 cells of a resolution above `finest` give way to their parents.
+    H3 cells of a resolution above `finest` are replaced by their parents.
     """
     codes, written = distinct_ids(series)
     keys = [folded(key) for key in written]

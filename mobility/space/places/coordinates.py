@@ -1,4 +1,4 @@
-"""Finding the coordinates in a table of places."""
+"""From a file's columns of coordinates, or its features, to points and valid polygons in longitude and latitude."""
 
 import re
 
@@ -24,7 +24,7 @@ _AXIS_PREFIX = f"(?:{PLACE_WORD}|centroid|center|centre|point|intpt)*"
 
 
 def axis_columns(table: pd.DataFrame, file: PlaceFile) -> list[str]:
-    """The columns of latitude and longitude, or none."""
+    """The columns of latitude and longitude, as `file.axes` gives them or else by their names; [] without both."""
     columns = []
     for axis, words in AXES.items():
         key = f"data.columns.place_{axis}"
@@ -66,7 +66,7 @@ def read_points(table: pd.DataFrame, columns: list[str], file: PlaceFile) -> Sit
 
 
 def clean_features(table: pd.DataFrame, file: PlaceFile, *, keep_points: bool) -> gpd.GeoDataFrame:
-    """The features that are polygons, made valid and flat and put in degrees. One astride 180° runs past it."""
+    """The polygons, and points if asked, made valid, 2D and in degrees. One that crosses 180° runs past it."""
     features = _usable_features(gpd.GeoDataFrame(table), file, keep_points)
     shapes = shapely.force_2d(features.geometry.to_numpy())
     if file.swap_axes:
@@ -86,6 +86,7 @@ def clean_features(table: pd.DataFrame, file: PlaceFile, *, keep_points: bool) -
 
 
 def _usable_features(features: gpd.GeoDataFrame, file: PlaceFile, keep_points: bool) -> gpd.GeoDataFrame:
+    """The features that are polygons, or points if asked. Collections give their polygons; the rest get a note."""
     shapes = features.geometry.to_numpy().copy()
     for index in np.flatnonzero(features.geom_type == "GeometryCollection"):
         members = shapely.get_parts(shapely.get_parts(shapes[index]))
@@ -107,7 +108,7 @@ def _usable_features(features: gpd.GeoDataFrame, file: PlaceFile, keep_points: b
 
 
 def _source_crs(stated: pyproj.CRS | None, shapes: Geometries, file: PlaceFile) -> pyproj.CRS:
-    """The CRS that the user gave, or else the file's own, once it is clear that the coordinates can be in it."""
+    """The CRS that the user gave, or else the file's own, after checking that the coordinates can be in it."""
     name, short, key = file.name, file.short_name, file.setting("crs")
     crs = stated if file.crs is None else _given_crs(file)
     if crs is not None and crs.is_projected:
@@ -119,7 +120,7 @@ def _source_crs(stated: pyproj.CRS | None, shapes: Geometries, file: PlaceFile) 
     if x <= 90 < y <= 180:
         raise InputError(f"{name} has latitude and longitude swapped ({span}). {swap}")
     if x > 360.001 or y > 90.001:
-        claim = "names no CRS (a shapefile's is its .prj)" if crs is None else f"claims degrees ({crs.name})"
+        claim = "names no CRS (no .prj)" if crs is None else f"reads as degrees ({crs.name})"
         raise InputError(
             f"{name} {claim}, but its coordinates are not degrees: {span}. Set the CRS that they are in, as in "
             f"{key}=EPSG:3857 for Web Mercator."
@@ -127,7 +128,9 @@ def _source_crs(stated: pyproj.CRS | None, shapes: Geometries, file: PlaceFile) 
     if x <= 90 and (north < -60 or south > 84):
         file.notes.warn(f"{short} lies near a pole ({span}). Are latitude and longitude swapped? {swap}")
     if crs is None or not crs.is_geographic:
-        file.notes.warn(f"{short} names no CRS (no .prj); read as longitude and latitude. Set {key} if not.")
+        file.notes.warn(
+            f"{short} names no CRS (no .prj); read as longitude and latitude. Set {key} if that is wrong."
+        )
         return pyproj.CRS(4326)
     return crs
 
@@ -144,6 +147,7 @@ def _unwrapped(shape: BaseGeometry) -> BaseGeometry:
 
 
 def _unwrapped_ring(points: Floats) -> Floats:
+    """A ring's points (P, 2) with continuous longitudes, closed over the pole if it goes round one."""
     jump = np.diff(points[:, 0])
     # A side of a full 360° is the edge of a world map, and is meant as written.
     turns = np.where((np.abs(jump) > 180) & (np.abs(jump) < 359.99), -np.sign(jump), 0)

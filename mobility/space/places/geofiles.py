@@ -1,4 +1,4 @@
-"""Opening files of geometry, whatever their format and encoding."""
+"""Opening files of geometry, whatever their format and encoding, and the stops of GTFS feeds, zipped or not."""
 
 import codecs
 import io
@@ -6,11 +6,12 @@ import re
 import tempfile
 import warnings
 import zipfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import geopandas as gpd
 import numpy as np
@@ -21,6 +22,7 @@ import pyogrio
 import shapely
 
 from mobility.errors import ConfigError, InputError, MobilityError, listing, suggest
+from mobility.files.open_table import read_table
 from mobility.files.sources import InMemory
 from mobility.files.tables.options import COMPRESSED_SUFFIXES, WORKBOOK_SUFFIXES
 from mobility.files.text import detect_encoding, read_text
@@ -32,10 +34,13 @@ _FORMATS = "GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT"
 # Of the suffixes of tables, those that geometry never has.
 _PLAIN_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".dat", *COMPRESSED_SUFFIXES, *WORKBOOK_SUFFIXES)
 _GEOMETRY_COLUMNS = ("geometry", "geom", "thegeom", "wkt", "geometrywkt")
-_read_layer: Callable[..., pd.DataFrame] = partial(pyogrio.read_dataframe, on_invalid="fix")
 _GEOMETRY_TEXT = (
     r"(?i)[\s\ufeff]*($|[{<]|SRID=|(MULTI|GEOMETRY)?(POLYGON|POINT|LINESTRING|COLLECTION)[\sZM]*(\(|EMPTY))"
 )
+_STOPS = "stops.txt"
+# GTFS's other location types are entrances, passages and boarding areas, where no trip is counted.
+_STOP_OR_STATION = ("", "0", "1")
+_read_layer: Callable[..., pd.DataFrame] = partial(pyogrio.read_dataframe, on_invalid="fix")
 
 
 def holds_geometry(source: Path | InMemory) -> bool:
@@ -70,7 +75,7 @@ def with_geometry(table: pd.DataFrame, name: str) -> pd.DataFrame:
     try:
         shapes = np.array([_parse_shape(value) for value in table[column]], dtype=object)
     except shapely.errors.ShapelyError as error:
-        raise InputError(f"{name}: {column} is not WKT throughout ({error}). Mend or rename it.") from error
+        raise InputError(f"{name}: {column} is not WKT throughout ({error}). Fix or rename it.") from error
     return gpd.GeoDataFrame(table.drop(columns=column), geometry=shapes, crs=4326)
 
 
@@ -83,7 +88,7 @@ def _parse_shape(value: object) -> object:
 
 
 def read_features(file: PlaceFile) -> pd.DataFrame:
-    """A GeoDataFrame in the file's own coordinates, with any ids in its index made a column."""
+    """A file of geometry as a GeoDataFrame in its own CRS, with any ids in its index made a column."""
     source = file.source
     features = _open(source, file) if isinstance(source, Path) else _from_memory(source)
     if not len(features) or not isinstance(features, gpd.GeoDataFrame) or not features.active_geometry_name:
@@ -109,6 +114,7 @@ def _from_memory(source: InMemory) -> pd.DataFrame:
 
 
 def _open(path: Path, file: PlaceFile) -> pd.DataFrame:
+    """Read a file of geometry, turning the readers' errors into one that names the file."""
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Download or export it again.")
     try:
@@ -126,6 +132,7 @@ def _open(path: Path, file: PlaceFile) -> pd.DataFrame:
 
 
 def _read(path: Path, file: PlaceFile) -> pd.DataFrame:
+    """The features of a file, archive or folder, by the reader that its suffix calls for."""
     suffix, layer, encoding = path.suffix.lower(), file.layer, file.encoding
     if suffix in (".parquet", ".geoparquet", ".pq"):
         return gpd.read_parquet(path)
@@ -150,6 +157,7 @@ def _read(path: Path, file: PlaceFile) -> pd.DataFrame:
 
 
 def _read_folder(folder: Path, shown: Path, file: PlaceFile) -> pd.DataFrame:
+    """The features of the chosen file of geometry in a folder. Messages call the folder `shown`."""
     paths = [path for path in sorted(folder.rglob("*")) if not path.name.startswith(".")]
     for suffix in _GEOMETRY_SUFFIXES:
         if found := {path.stem: path for path in paths if path.suffix.lower() == suffix}:
@@ -160,6 +168,7 @@ def _read_folder(folder: Path, shown: Path, file: PlaceFile) -> pd.DataFrame:
 
 
 def _choose_layer(layers: list[str], path: Path, file: PlaceFile) -> str:
+    """The layer that `file.layer` names, in any letter case, or else the only one."""
     wanted, key = file.layer, file.setting("layer")
     if wanted is None and len(layers) == 1:
         return layers[0]
@@ -172,7 +181,7 @@ def _choose_layer(layers: list[str], path: Path, file: PlaceFile) -> str:
 
 
 def _read_text(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
-    """GDAL reads only UTF-8, so text formats are decoded here first."""
+    """The features of a GeoJSON, KML or WKT file. It is decoded here, since GDAL reads only UTF-8."""
     with path.open("rb") as file:
         declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", file.read(200))
     if declared and not encoding and not declared[1].lower().startswith(b"utf"):
@@ -190,3 +199,29 @@ def _read_text(path: Path, layer: str | None, encoding: str | None) -> pd.DataFr
     srid = re.match(r"SRID=(\d+);", text, re.IGNORECASE)
     shapes = re.split(r"(?<=\))[\s;]*\n\s*(?=[A-Za-z])", re.sub(r"(?i)SRID=\d+;", "", text).rstrip(";"))
     return gpd.GeoDataFrame(geometry=shapely.from_wkt(shapes), crs=int(srid[1]) if srid else None)
+
+
+def read_stops(path: Path, file: PlaceFile) -> pd.DataFrame | None:
+    """The feed's stops and stations, or None if this is no feed."""
+    if path.is_dir() and (path / _STOPS).is_file():
+        path = path / _STOPS
+    if path.name.lower() == _STOPS:
+        return _read_stops_file(path, file)
+    if not (path.is_file() and zipfile.is_zipfile(path)):
+        return None
+    try:
+        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+            names = [name for name in archive.namelist() if PurePosixPath(name).name.lower() == _STOPS]
+            if not names:
+                return None
+            return _read_stops_file(Path(archive.extract(min(names, key=len), folder)), file)
+    except (OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is a damaged or locked GTFS feed ({error}). Download it again.") from error
+
+
+def _read_stops_file(path: Path, file: PlaceFile) -> pd.DataFrame:
+    stops = read_table(path, file.notes, encoding=file.encoding)
+    if "location_type" in stops:
+        stops = stops[stops["location_type"].isin(_STOP_OR_STATION)].reset_index(drop=True)
+    # Of columns that serve equally well as ids, the first is taken.
+    return stops[sorted(stops.columns, key=lambda column: column != "stop_id")]

@@ -23,7 +23,7 @@ class KnownPlaces:
 
     @classmethod
     def of(cls, data: UnreadData | KnownPlaces) -> KnownPlaces:
-        """The value itself or, for a region or grid that is used outside a pipeline, that of the settings."""
+        """A `KnownPlaces` as it is, or else one made by reading the trips, as is needed outside a pipeline."""
         if isinstance(data, KnownPlaces):
             return data
         return cls(data, None if data.path is None else data.read(), Notes())
@@ -38,7 +38,7 @@ class KnownPlaces:
 
     @cached_property
     def table(self) -> SiteTable:
-        """The file `data.places`."""
+        """The places in the file `data.places`, read once."""
         return read_site_table(PlaceFile.of_places(self.data, self.notes))
 
     def zones(self, column: str | None) -> Sites:

@@ -51,9 +51,10 @@ class UnreadData(PlaceSettings, Protocol):
 
 @dataclass(frozen=True, eq=False)
 class PlaceFile:
-    """`key` is the setting that names the file, and `notes` takes whatever its readers have to say.
+    """A file of places or weights, and how to read it. `key` is the setting that names it, and `given` its value.
 
-    `axes` is `data.columns`, if the file is `data.places`. The other fields are the settings of their names.
+    `notes` receives its readers' notes. `axes` is `data.columns`, if the file is `data.places`. The other fields are
+    the settings of their names.
     """
 
     key: str

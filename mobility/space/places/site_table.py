@@ -25,8 +25,7 @@ from mobility.space.ids import (
 from mobility.space.places.attributes import find_column, matches_where
 from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.space.places.coordinates import axis_columns, clean_features, read_points
-from mobility.space.places.geofiles import holds_geometry, read_features, with_geometry
-from mobility.space.places.gtfs import read_stops
+from mobility.space.places.geofiles import holds_geometry, read_features, read_stops, with_geometry
 from mobility.space.places.place_file import PlaceFile
 
 
@@ -60,19 +59,23 @@ class SiteTable:
         return self.rows.take(known)
 
     def join(self, series: pd.Series, column: str) -> tuple[Ints, Sites]:
-        """The site that each row of `series` names in the column, or -1, and the sites."""
+        """For each row of `series`, the index of the site with that id in `column`, or -1; and the sites."""
         sites, index = self._sites_by(column)
         return index.find_rows(series), sites
 
     def count_found(self, series: pd.Series, column: str) -> int:
+        """How many rows of `series` have an id that occurs in `column`."""
         return int((IdIndex(distinct_ids(self.attributes[column])[1]).find_rows(series) >= 0).sum())
 
     def fit(self, series: pd.Series, column: str) -> int:
-        """How well ids join to a column. One such as OBJECTID holds most small numbers by chance, so counts half."""
+        """A score for joining `series` to `column`: the number of rows found, doubled if its name is a place's.
+
+        That outweighs a column such as OBJECTID, which holds most small numbers by chance.
+        """
         return self.count_found(series, column) * (2 if names_a_place(column) else 1)
 
     def zones(self, column: str | None, key: str) -> Sites:
-        """Every place under its id. `key` is the setting that chooses the column of ids."""
+        """One site for each id in `column`, or else in the likeliest column. `key` is the setting that chooses it."""
         if column is not None:
             return self._zones_by(find_column(self.attributes, column, key, self.name))
         if "parent_station" in self.attributes:  # Platforms belong to their stations.
@@ -90,6 +93,7 @@ class SiteTable:
         return replace(self, rows=numbered).located()
 
     def _zones_by(self, column: str) -> Sites:
+        """One site for each id in the column, with a note on the rows that have no id or no place."""
         usable = np.isfinite(self.rows.lat) & (self.attributes[column].map(as_written) != "").to_numpy(bool)
         if not usable.any():
             raise InputError(
@@ -100,13 +104,14 @@ class SiteTable:
         return self._sites_by(column)[0]
 
     def _sites_by(self, column: str) -> tuple[Sites, IdIndex]:
+        """One site for each id in the column, and an index of those ids. Both are cached."""
         if column not in self._by_column:
             sites = self._one_for_each_id(column)
             self._by_column[column] = sites, IdIndex(sites.ids.tolist())
         return self._by_column[column]
 
     def _one_for_each_id(self, column: str) -> Sites:
-        """Polygons that share an id are one zone, which stands at the largest. Of points, the first is used."""
+        """Merge rows that share an id: polygons into their union, centred on the largest; points into the first."""
         codes, written = distinct_ids(self.attributes[column])
         rows = replace(self.rows, ids=np.array(written, dtype=str)[codes])
         rows = rows.take((rows.ids != "") & np.isfinite(rows.lat + rows.lng))

@@ -21,7 +21,7 @@ _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null")
 
 
 def id_candidates(rows: pd.DataFrame, values: str | None) -> list[str]:
-    """The columns that may hold ids. Small counts would match the numbers of zones, so known ones are left out."""
+    """The columns that may hold ids: all but `values` and the usual names of counts, which could match by chance."""
     counts = {*_PEOPLE, *_JOBS, *_GENERAL, bare(values or "weight")}
     return [column for column in rows.columns if bare(column) not in counts]
 
@@ -47,7 +47,10 @@ def read_values(rows: pd.DataFrame, column: str | None, usual: Sequence[str], fi
 
 
 def _guess_column(rows: pd.DataFrame, usual: Sequence[str], file: PlaceFile) -> str:
-    """Jobs are never taken for residents, nor residents for jobs, even from a file that has nothing else."""
+    """The column of weights: one with a `usual` or a general name, or else the only one.
+
+    Jobs are never taken for residents, nor residents for jobs, even from a file that has nothing else.
+    """
     key, name, example = file.setting("column"), file.name, (*usual, "weight")[0]
     wanted, other = (_JOBS, _PEOPLE) if set(usual) & set(_JOBS) else (_PEOPLE, _JOBS if usual else ())
     for names in (*([one] for one in usual), (*wanted, *_GENERAL)):
@@ -60,7 +63,7 @@ def _guess_column(rows: pd.DataFrame, usual: Sequence[str], file: PlaceFile) -> 
     if len(found) == 1 and name_rank(found[0]) == 0 and bare(found[0]) != "number":
         raise InputError(
             f"{name} has only {found[0]}, which seems to hold ids. Add a column of numbers, such as "
-            f"{example}, or set {key}={found[0]} if that is one."
+            f"{example}, or set {key}={found[0]} if it holds numbers."
         )
     if len(found) > 1 or bare(found[0]) in other:
         what = usual[0] if usual else "weights"

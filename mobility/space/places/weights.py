@@ -26,7 +26,10 @@ from mobility.space.places.weight_columns import id_candidates, read_values
 
 @dataclass(frozen=True, eq=False)
 class _LocatedRows:
-    """Each of the `rows` is at `sites[site]`, or nowhere if that is -1. `ids` is the column that said so."""
+    """Rows with their places: row r is at `sites[site[r]]`, or nowhere if that is -1.
+
+    `ids` is the column that named the places, or else `has_own_shapes` says that the file has their geometry.
+    """
 
     rows: pd.DataFrame
     site: Ints
@@ -38,9 +41,9 @@ class _LocatedRows:
 def read_weights(
     file: PlaceFile, cells: Cells, column: str | None = None, usual: Sequence[str] = ()
 ) -> Floats:
-    """The file's numbers (N) on the cells, with their total kept but for what lies outside the region.
+    """A weight (N) for each cell, from the file's `column`, or else from one with a `usual` name.
 
-    They stand in `column`, or else in one with a `usual` name.
+    The file's total is kept, but for what lies outside the region.
     """
     name, rows = file.name, _read_rows(file, cells.places)
     if by_id := _cell_column(rows, cells, file, column):
@@ -76,7 +79,10 @@ def read_weights(
 
 
 def weighted_sites(file: PlaceFile, places: KnownPlaces | None, finest: int) -> tuple[Sites, bool] | None:
-    """Where a file of weights has rows, and whether it drew them itself. None if only the cells can tell."""
+    """The sites of a file of weights, and whether it has their geometry itself. None if it needs cells to join to.
+
+    H3 cells of a resolution above `finest` are replaced by their parents.
+    """
     if (found := _locate(_read_rows(file, places), file, places, finest, None)) is None:
         return None
     return found.sites.take(np.unique(found.site[found.site >= 0])), found.has_own_shapes
@@ -102,14 +108,14 @@ def spread_weights(cells: Cells, notes: Notes) -> Floats | None:
 
 
 def _read_rows(file: PlaceFile, places: KnownPlaces | None) -> pd.DataFrame:
-    """The file's rows, in the code page of `data.places`, to which its names may be joined."""
+    """The file's rows, decoded like `data.places`, to which its names may be joined."""
     return read_rows(replace(file, encoding=places.data.encoding) if places else file)
 
 
 def _cell_column(
     rows: pd.DataFrame, cells: Cells, file: PlaceFile, values: str | None
 ) -> tuple[str, Ints] | None:
-    """The column that names the cells themselves, and each row's cell."""
+    """The column that holds ids of the cells themselves, and each row's cell or -1. `values` is the weights' column."""
     # Two systems of zones may use the same numbers, so where a file says where its rows are, that is checked.
     if hasattr(rows, "crs") or (cells.are_zones and axis_columns(rows, file)):
         return None
@@ -144,7 +150,7 @@ def _is_compacted(ids: pd.Series) -> bool:
 def _locate(
     rows: pd.DataFrame, file: PlaceFile, places: KnownPlaces | None, finest: int, values: str | None
 ) -> _LocatedRows | None:
-    """Where the rows are: by H3 ids, or else their own shapes, or else a join to `data.places`, or geohashes."""
+    """Locate the rows by the first that works: H3 ids, their own shapes, a join to `data.places`, or geohashes."""
     kinds = {}
     if not hasattr(rows, "crs"):
         columns = id_candidates(rows, values)
@@ -170,6 +176,7 @@ def _by_own_shapes(rows: pd.DataFrame, file: PlaceFile) -> _LocatedRows | None:
 
 
 def _by_join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _LocatedRows | None:
+    """Locate the rows by the pair of columns, theirs and the places', that joins best. None if no ids match."""
     theirs = id_candidates(places.attributes[places.id_columns()], None)
     pairs = product(id_candidates(rows, values), theirs)
     joins = {(ours, column): places.fit(rows[ours], column) for ours, column in pairs}
@@ -183,6 +190,7 @@ def _by_join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _Loca
 
 
 def _share_out(found: _LocatedRows, values: Floats, cells: Cells, spread_by: Floats | None) -> Floats:
+    """The `values` (S) of the sites, allocated to the cells (N). Polygons are split by area or by `spread_by` (N)."""
     sites = found.sites
     if found.has_own_shapes and cells.are_zones:
         for column in id_candidates(found.rows, None):
@@ -215,5 +223,6 @@ def _require_unique(ids: pd.Series, name: str) -> None:
 
 
 def _h3_resolution(cells: Cells) -> int:
+    """The resolution of the cells if they are H3 cells, or else 15, the finest."""
     cell = "" if cells.are_zones else h3_cell(str(cells.ids[0]))
     return int(h3.get_resolution(cell)) if cell else 15

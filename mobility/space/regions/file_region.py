@@ -76,11 +76,13 @@ class FileRegion(Region):
         checks.store(self, name=self.name or (source.stem if isinstance(source, Path) else "region"))
 
     def area(self) -> Area:
+        """The union of the file's polygons, or the convex hull of its points."""
         ground, notes = self._ground
         area = ground if isinstance(ground, space.Area) else space.Area.hull(ground.lat, ground.lng)
         return replace(area, notes=tuple(notes))
 
     def cells(self, grid: Grid) -> Cells:
+        """The cells that tile the file's polygons or hold its points, or with `grid=zones` its own features."""
         grid = self.with_zones(grid)
         if isinstance(grid, ZoneGrid) and not grid.has_zones:
             return self._as_zones(grid)

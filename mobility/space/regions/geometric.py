@@ -143,7 +143,7 @@ class BoxRegion(Region):
 
 @dataclass(frozen=True, kw_only=True)
 class PointsRegion(Region):
-    """The cells that hold some points. A fitted config names its region so.
+    """The cells that hold some points. A fitted config stores its region in this form.
 
     Parameters
     ----------
@@ -172,6 +172,7 @@ class PointsRegion(Region):
         self.points()
 
     def points(self) -> tuple[Floats, Floats]:
+        """The latitudes and the longitudes in `coordinates`."""
         try:
             points = np.array(str(self.coordinates).split(), float).reshape(-1, 2)
         except ValueError:

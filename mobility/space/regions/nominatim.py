@@ -18,7 +18,7 @@ _CREDIT = "© OpenStreetMap contributors, ODbL"
 
 
 def keep_boundary(place: str, server: str | None, path: Path, notes: Notes) -> None:
-    """Write the place's boundary to `path`, unless another job does so first."""
+    """Download the place's boundary to `path` as GeoJSON, unless another job does so first."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_name(".nominatim.lock")):

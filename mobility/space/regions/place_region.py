@@ -56,6 +56,7 @@ class PlaceRegion(Region):
             )
 
     def area(self) -> Area:
+        """The boundary from the cache, which is downloaded first if it is not there."""
         query = " ".join(str(self.name).casefold().split())
         digest = hashlib.sha256(f"{self.server or ''} {query}".encode()).hexdigest()[:10]
         words = "-".join(re.findall(r"\w+", query))[:40]

@@ -66,37 +66,41 @@ class Region(ABC):
 
     @abstractmethod
     def area(self) -> Area:
-        """The ground before the buffer."""
+        """The region's shape, before `buffer_km` is added."""
 
     def cells(self, grid: Grid) -> Cells:
+        """The cells of the grid that belong to the buffered region, with its centre and core marked."""
         area = self.area().buffered(self.buffer_km)
         return self.mark_center(self.with_zones(grid).tile(area), area).with_notes(area.notes)
 
     def including(self, *sources: Source | None, prefix: str = "", crs: str | int | None = None) -> Self:
-        """This region with the cells of these files of weights. Only a region that follows the data grows.
+        """This region extended to cover these files of weights. Only `DataRegion` grows; the others are unchanged.
 
         `prefix` is how the keys of the files' settings start, such as "movers.homes_".
         """
         return self
 
     def knowing(self, data: UnreadData | KnownPlaces) -> Self:
-        """A copy that knows where the trips of `data` end, and what the ids in the user's files stand for."""
+        """A copy with the places of `data` attached: where its trips end, and what the ids in its files refer to."""
         region = copy.copy(self)
         checks.store(region, _places=space.KnownPlaces.of(data))
         return region
 
     def with_zones(self, grid: Grid) -> Grid:
-        """The grid, with `data.places` as its zones if it is a `ZoneGrid` and this region knows of that file."""
+        """The grid, with `data.places` as its zones if it is a `ZoneGrid` and `knowing` attached that file."""
         if isinstance(grid, ZoneGrid) and self._places and self._places.places is not None:
             return replace(grid, data=self._places)
         return grid
 
     def with_places(self, cells: Cells) -> Cells:
-        """The cells, with what this region knows of the data's places."""
+        """The cells, with the places that `knowing` attached, so that files of weights can be joined to them."""
         return replace(cells, places=self._places) if self._places else cells
 
     def cells_named(self, ids: set[str], grid: Grid, *parts: Sites) -> Cells:
-        """These cells of an anchored grid, which hold the sites, and with `buffer_km` those around them."""
+        """The cells `ids` of an anchored grid, and those within `buffer_km` of them.
+
+        `parts` are the sites that the cells hold. `center` may lie anywhere in their convex hull.
+        """
         if not self.buffer_km:
             # The centre need not lie in one of the cells, which may be few and far apart.
             sites = space.Sites.merge(parts)[0] if self.center else None
@@ -106,7 +110,7 @@ class Region(ABC):
         return self.mark_center(grid.tile(area), area)
 
     def mark_center(self, cells: Cells, area: Area | None = None) -> Cells:
-        """The cells with this region's centre and core."""
+        """The cells with this region's centre and core. A centre outside both the cells and `area` is refused."""
         cells = self.with_places(cells)
         if self.center is None:
             return cells.centered(cells.center, self.core)

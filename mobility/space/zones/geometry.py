@@ -27,14 +27,14 @@ from mobility.space.geometry.projections import Geometries, LocalMap, map_around
 _TOUCHING_KM = 0.002
 # A point's outline reaches this much of the way to its second nearest neighbour, which fills a lattice.
 _REACH = 0.75
-# No farther than this many times the median, so that a remote point does not fill the map.
+# The reach is capped at this many times its median, so that a remote point does not fill the map.
 _MOST_REACH = 5
 _LONE_RADIUS_KM = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class ZoneGeometry:
-    """Zones in order of id. Polygons are their own outlines, and a point gets the ground nearest to it."""
+    """Zones in order of id. A polygon is its own outline, and a point's is its clipped Voronoi cell."""
 
     sites: Sites
     notes: tuple[Note, ...] = ()
@@ -45,6 +45,7 @@ class ZoneGeometry:
 
     @classmethod
     def from_text(cls, text: str) -> ZoneGeometry:
+        """The zones that `as_text` wrote, as `grid.listed` holds them."""
         try:
             ids, lat, lng, shapes = zip(*map(json.loads, text.strip().split("\n")), strict=True)
             polygons = shapely.from_wkt(np.array(shapes, dtype=object))
@@ -54,6 +55,7 @@ class ZoneGeometry:
             raise ConfigError("grid.listed", text, problem) from None
 
     def as_text(self) -> str:
+        """A line of JSON for each zone: [id, latitude, longitude, WKT or null]."""
         sites = self.sites
         shapes = shapely.to_wkt(sites.shapes, rounding_precision=-1)
         rows = zip(sites.ids.tolist(), sites.lat.tolist(), sites.lng.tolist(), shapes, strict=True)
@@ -68,6 +70,7 @@ class ZoneGeometry:
         return self.of(self.sites.take(self.index(ids)), self.notes)
 
     def within(self, area: Area, *, by_overlap: bool) -> Bools:
+        """Which zones have their centre in the area or, with `by_overlap`, any part."""
         inside, polygon = area.contains(self.sites.lat, self.sites.lng), self.sites.is_polygon
         if by_overlap:
             # Shrunk, so that a zone which only borders on the area stays out.
@@ -100,7 +103,7 @@ class ZoneGeometry:
         return sparse.csr_array(sparse.diags_array(ratio(np.ones(len(whole)), whole)) @ shares)
 
     def _shares_of_zones(self, zones: Cells) -> sparse.csr_array:
-        """By the centre, or where that falls in a gap such as a river, by holding most of the area."""
+        """Assign each of the `zones` whole to one of ours: by its centre or, if that is in a gap, by its area."""
         holder = Sites(zones.lat, zones.lng, zones.ids, zones.outlines).holders(self._as_cells())
         if len(lost := np.flatnonzero(holder < 0)):
             shares = area_shares(zones.outlines[lost], self._as_cells())
@@ -110,13 +113,14 @@ class ZoneGeometry:
         return sparse.csr_array((np.ones(len(held)), (held, holder[held])), shape=size)
 
     def _as_cells(self) -> Cells:
-        """With no neighbours, centre or core, which sharing does not need."""
+        """These zones as `Cells` for allocating sites, which needs no neighbours, centre or core."""
         zones, sizes, pairs = self.sites, self.diameters_km, np.zeros((0, 2), int)
         core = np.zeros(len(zones), bool)
         return Cells(zones.ids, zones.lat, zones.lng, 0, pairs, self.shapes, 0, core, zone_diameters_km=sizes)
 
     @cached_property
     def shapes(self) -> Outlines:
+        """Each zone's outline in (longitude, latitude)."""
         polygons, point = self.sites.shapes.copy(), ~self.sites.is_polygon
         for index in np.flatnonzero(point):
             polygons[index] = self._in_degrees(self._projected[index], self.sites.lng[index])
@@ -124,12 +128,12 @@ class ZoneGeometry:
 
     @cached_property
     def diameters_km(self) -> Floats:
-        """That of a circle with the zone's area, which a far islet or a long spit does not inflate."""
+        """Each zone's equivalent diameter, 2 √(area / π), which a far islet or a long spit does not inflate."""
         return np.asarray(2 * np.sqrt(shapely.area(self._projected) / np.pi))
 
     @cached_property
     def neighbors(self) -> list[Ints]:
-        """Polygons that touch, and the ends of each side of the Delaunay triangulation that has a point at one."""
+        """Each zone's neighbours: polygons that touch, and Delaunay edges with a point zone at either end."""
         polygon = self.sites.is_polygon
         pairs = np.zeros((0, 2), np.int64)
         if polygon.any():
@@ -158,7 +162,7 @@ class ZoneGeometry:
         return spots, np.split(np.argsort(spot, kind="stable"), np.cumsum(np.bincount(spot))[:-1])
 
     def _triangulation(self) -> Ints:
-        """Zones that share a centre are neighbours of each other, and share their other neighbours."""
+        """The Delaunay edges (P, 2) between zones. Those with one centre are joined, and share their neighbours."""
         spots, zones = self._spots
         sides = shapely.delaunay_triangles(shapely.multipoints(spots), only_edges=True)
         ends = KDTree(spots).query(shapely.get_coordinates(sides))[1]
@@ -185,7 +189,7 @@ class ZoneGeometry:
         return projected
 
     def _voronoi_cells(self) -> Geometries:
-        """Each centre's Voronoi cell, cut to a circle so that those on the rim end."""
+        """Each distinct centre's Voronoi cell, clipped to a circle so that the outer ones are finite."""
         spots = self._spots[0]
         if len(spots) == 1:
             return np.asarray(shapely.buffer(shapely.points(spots), _LONE_RADIUS_KM))
@@ -204,7 +208,7 @@ class ZoneGeometry:
 
 
 def _sectors(ground: shapely.Polygon, middle: Floats, count: int) -> list[shapely.Geometry]:
-    """The ground cut like a cake, for zones that share a centre."""
+    """The polygon cut into `count` sectors of equal angle around `middle`, for zones that share a centre."""
     if count == 1:
         return [ground]
     far = 2 * np.hypot(*(shapely.get_coordinates(ground) - middle).T).max()

@@ -82,6 +82,7 @@ class ZoneGrid(Grid):
 
     @property
     def has_zones(self) -> bool:
+        """Whether `path`, `listed` or `data.places` gives the zones. If not, the region must."""
         return (
             self.path is not None or self.listed is not None or getattr(self.data, "places", None) is not None
         )
@@ -91,7 +92,7 @@ class ZoneGrid(Grid):
         return list(self.layout.sites.ids.tolist())
 
     def laid_on(self, zones: Sites) -> ZoneGrid:
-        """This grid with these zones, wherever it would have looked for its own."""
+        """A copy of this grid whose zones are `zones`, whatever `path`, `listed` or `data` say."""
         return self._with_layout(space.ZoneGeometry.of(zones))
 
     def _with_layout(self, layout: ZoneGeometry) -> ZoneGrid:
@@ -101,6 +102,7 @@ class ZoneGrid(Grid):
 
     @cached_property
     def layout(self) -> ZoneGeometry:
+        """The zones and their geometry, read once from `path`, or else `listed`, or else `data.places`."""
         if self.path is not None:
             file = PlaceFile("grid.path", self.path, Notes(), self.crs)
             zones = space.read_site_table(file).zones(self.column, "grid.column")

@@ -13,7 +13,7 @@ from mobility import trips
 from mobility.cache import Cache
 from mobility.errors import ConfigError, InputError
 from mobility.notes import Notes
-from tests.trips.conftest import ABC, observed, sums
+from tests.trips.conftest import ABC, observed, rows_of, sums
 
 HOURLY = "origin,destination,date,hour,trips\nA,B,2024-07-13,8,10\nB,A,2024-07-13,17,9\n"
 

@@ -85,12 +85,12 @@ class TripData(TripSettings):
     """
 
     def read(self) -> Trips:
-        """The usable rows of the chosen days, with an account of all the others."""
+        """Read the files, and return the usable trips of the chosen days with a ledger of the other rows."""
         return trips.read_trips(self, Notes(), Cache())
 
 
 def on_clock(settings: _Settings, time: Time) -> _Settings:
-    """A region or dynamics whose trips, if it has any, are read on the run's clock."""
+    """A region or dynamics with its `data`, if it has any, set to the run's steps and time zone."""
     data = getattr(settings, "data", None)
     if isinstance(data, TripData) and is_dataclass(settings) and not isinstance(settings, type):
         return replace(settings, data=data.on_clock(time))
@@ -98,6 +98,7 @@ def on_clock(settings: _Settings, time: Time) -> _Settings:
 
 
 def require_data(key: str, value: object) -> TripData:
+    """The setting `key`, which must be a `TripData` with a path."""
     if not isinstance(value, TripData):
         raise ConfigError(key, value, "give a TripData; on the command line, set data.path instead.")
     _ = value.source

@@ -1,4 +1,4 @@
-"""One day's trips as columns of numbers, and their sums by time and pair."""
+"""A sparse OD table for one day, as columns of numbers, and its group-by sum."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from mobility.compute.arrays import Bools, Floats, Ints, lasting_copy, ratio, to
 
 
 class Mean(NamedTuple):
-    """Each entry's mean of a quantity, NaN if it is unknown, and the trips for which it was known."""
+    """Each entry's mean of a quantity, NaN if unknown, and the number of trips that the mean is over."""
 
     value: Floats
     trips: Floats
@@ -44,7 +44,7 @@ class Entries:
         return sum(column.nbytes for column in columns) + 16 * len(self) * len(self.means)
 
     def take(self, which: Ints | Bools | slice, part: Floats | float | None = None) -> "Entries":
-        """Some entries, or a `part` of each of them."""
+        """The selected entries, with their trips multiplied by `part` if it is given."""
 
         def share(trips: Floats) -> Floats:
             return trips[which] if part is None else np.multiply(trips[which], part, dtype=float)
@@ -59,7 +59,7 @@ class Entries:
         )
 
     def narrowed(self) -> "Entries":
-        """A copy in the least memory that loses nothing."""
+        """A copy with the smallest dtypes that hold its values exactly."""
         with np.errstate(over="ignore"):
             short = self.trips.astype(np.float32)
         return Entries(
@@ -71,15 +71,20 @@ class Entries:
             means={name: Mean(*map(lasting_copy, mean)) for name, mean in self.means.items()},
         )
 
+    def renumbered(self, numbers: Ints) -> "Entries":
+        """The entries with each origin and destination i replaced by `numbers[i]`."""
+        numbers = numbers.astype(np.min_scalar_type(len(numbers)))
+        return replace(self, origin=numbers[self.origin], destination=numbers[self.destination])
+
     def capped(self, minutes: float) -> "Entries":
-        """A hop takes at most a step, and a bicycle kept for hours would swamp the mean."""
+        """Clip durations at `minutes`: a hop takes at most a step, and outliers would swamp the mean."""
         if "duration" not in self.means:
             return self
         value, trips = self.means["duration"]
         return replace(self, means={**self.means, "duration": Mean(np.minimum(value, minutes), trips)})
 
     def summed(self) -> "Entries":
-        """One entry for each slot, origin and destination, in that order."""
+        """Group by (slot, origin, destination), sorted. Trips and rows are added, and means weighted by trips."""
         if not len(self):
             return self
         order, is_first = _grouped(self.slot, self.origin, self.destination)
@@ -106,6 +111,7 @@ class Entries:
 
     @staticmethod
     def joined(parts: Sequence["Entries"]) -> "Entries":
+        """Concatenate tables. A mean that one of them lacks is unknown for its entries."""
         if len(parts) == 1:
             return parts[0]
         means = {}
@@ -126,7 +132,7 @@ def _narrow(whole: Ints) -> Ints:
 
 
 def _grouped(slot: Ints, origin: Ints, destination: Ints) -> tuple[Ints, Bools]:
-    """The stable order of the entries, and where in it each new (slot, origin, destination) begins."""
+    """The stable sort order by (slot, origin, destination), and a mask of each group's first entry in that order."""
     present = np.zeros(int(slot.max()) + 1, bool)
     present[slot] = True
     ends, bits = int(max(origin.max(), destination.max())) + 1, len(slot).bit_length()

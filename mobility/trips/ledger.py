@@ -1,4 +1,4 @@
-"""The account of every row."""
+"""The ledger, which counts the rows and trips that were used or dropped, by outcome."""
 
 from dataclasses import dataclass, field
 
@@ -13,7 +13,7 @@ OUTSIDE = "outside the region"
 
 @dataclass
 class Ledger:
-    """Rows and trips by what became of them. A count that is unusable holds no trips.
+    """Rows and trips by outcome, such as "used" or "bad time". A row whose count is unusable adds no trips.
 
     `set_aside` counts the impossible values of "length" and "duration", whose rows are used without them.
     """
@@ -23,40 +23,48 @@ class Ledger:
     examples: dict[str, str] = field(default_factory=dict)
     set_aside: dict[str, int] = field(default_factory=dict)
 
-    def enter(self, fate: str, rows: int, trips: float, example: str | None = None) -> None:
+    def enter(self, outcome: str, rows: int, trips: float, example: str | None = None) -> None:
+        """Add rows and trips to an outcome. Its first `example` is kept for messages."""
         if rows or trips:
-            self.rows[fate] = self.rows.get(fate, 0) + int(rows)
-            self.trips[fate] = self.trips.get(fate, 0) + float(trips)
+            self.rows[outcome] = self.rows.get(outcome, 0) + int(rows)
+            self.trips[outcome] = self.trips.get(outcome, 0) + float(trips)
             if example:
-                self.examples.setdefault(fate, example)
+                self.examples.setdefault(outcome, example)
 
-    def put_aside(self, quantity: str, rows: int, example: str) -> None:
+    def enter_impossible(self, quantity: str, rows: int, example: str) -> None:
+        """Count rows whose "length" or "duration" is impossible, and is treated as unknown."""
         self.set_aside[quantity] = self.set_aside.get(quantity, 0) + int(rows)
         self.examples.setdefault(quantity, example)
 
     def include(self, other: "Ledger") -> None:
-        for fate, rows in other.rows.items():
-            self.enter(fate, rows, other.trips[fate], other.examples.get(fate))
+        """Add another ledger's counts to this one."""
+        for outcome, rows in other.rows.items():
+            self.enter(outcome, rows, other.trips[outcome], other.examples.get(outcome))
         for quantity, rows in other.set_aside.items():
-            self.put_aside(quantity, rows, other.examples[quantity])
+            self.enter_impossible(quantity, rows, other.examples[quantity])
 
     @property
     def losses(self) -> list[str]:
-        """The fates of rows that were wanted and could not be used."""
-        return [fate for fate in self.rows if fate not in (USED, OTHER_DAYS, FILTERED)]
+        """The outcomes of rows that were wanted and could not be used."""
+        return [outcome for outcome in self.rows if outcome not in (USED, OTHER_DAYS, FILTERED)]
 
-    def describe(self, fate: str) -> str:
-        example = f", such as {self.examples[fate]}" if fate in self.examples else ""
-        return f"{several(self.rows[fate], 'row')} ({several(self.trips[fate], 'trip')}): {fate}{example}"
+    def describe(self, outcome: str) -> str:
+        """One outcome in words, as in "2 rows (5 trips): bad time"."""
+        example = f", such as {self.examples[outcome]}" if outcome in self.examples else ""
+        return (
+            f"{plural(self.rows[outcome], 'row')} ({plural(self.trips[outcome], 'trip')}): {outcome}{example}"
+        )
 
     def metrics(self) -> dict[str, float]:
-        """What is read is used, on other days or dropped. What `data.where` filtered is part of the dropped."""
+        """Totals of rows and trips: read = used + on other days + dropped. The dropped include the filtered."""
         metrics: dict[str, float] = {}
         for name, tally in (("rows", self.rows), ("trips", self.trips)):
             metrics[f"{name}_read"] = sum(tally.values())
             metrics[f"{name}_used"] = tally.get(USED, 0)
             metrics[f"{name}_on_other_days"] = tally.get(OTHER_DAYS, 0)
-            metrics[f"{name}_dropped"] = sum(n for fate, n in tally.items() if fate not in (USED, OTHER_DAYS))
+            metrics[f"{name}_dropped"] = sum(
+                n for outcome, n in tally.items() if outcome not in (USED, OTHER_DAYS)
+            )
             if FILTERED in tally:
                 metrics[f"{name}_filtered"] = tally[FILTERED]
         return metrics | {f"{quantity}s_set_aside": rows for quantity, rows in self.set_aside.items()}
@@ -67,5 +75,6 @@ class Ledger:
         )
 
 
-def several(number: float, noun: str) -> str:
+def plural(number: float, noun: str) -> str:
+    """A rounded number with its noun, as in "1 row" or "2,000 rows"."""
     return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"

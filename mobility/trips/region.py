@@ -74,7 +74,7 @@ class DataRegion(Region):
         checks.store(self, name=self.name or (None if path is None else stem or "trips"))
 
     def including(self, *sources: Source | None, prefix: str = "", crs: str | int | None = None) -> Self:
-        """This region with the cells of these files of weights. Their notes are made when the weights are read."""
+        """A copy that also covers these files of weights. It opens them quietly, as they are read again later."""
         key = prefix.rstrip("._") or "region.path"
         added = [PlaceFile(key, one, Notes(quiet=True), crs) for one in sources if one is not None]
         region = copy.copy(self)
@@ -83,7 +83,9 @@ class DataRegion(Region):
 
     def points(self) -> tuple[Floats, Floats]:
         """The latitudes and longitudes of the data."""
-        sites = space.Sites.merge([sites for sites, _ in self._informed()._parts(H3Grid(resolution=15))])[0]
+        sites = space.Sites.merge(
+            [sites for sites, _ in self._with_trips()._site_sets(H3Grid(resolution=15))]
+        )[0]
         return sites.lat, sites.lng
 
     def area(self) -> Area:
@@ -91,24 +93,25 @@ class DataRegion(Region):
         return space.Area.hull(*self.points())
 
     def cells(self, grid: Grid) -> Cells:
-        region = self._informed()
+        """The cells of `grid` that the data touches."""
+        region = self._with_trips()
         return region._cells(region.with_zones(grid))
 
-    def _informed(self) -> Self:
-        """A pipeline has handed over the trips already. A region that is used alone reads its own."""
+    def _with_trips(self) -> Self:
+        """This region with its trips, which it reads itself unless a pipeline has supplied them."""
         return self if self._places or self.data is None else self.knowing(self.data)
 
     def _cells(self, grid: Grid) -> Cells:
         if isinstance(grid, ZoneGrid):
             return self._zone_cells(grid)
-        parts = self._parts(grid)
+        parts = self._site_sets(grid)
         # The first part alone anchors the grid, so that adding homes does not move the trips' squares.
         grid = grid.anchored(space.map_around(parts[0][0].lat, parts[0][0].lng))
-        ids = set().union(*(space.cover(sites, grid, every_polygon=drawn) for sites, drawn in parts))
+        ids = set().union(*(space.cover(sites, grid, every_polygon=by_area) for sites, by_area in parts))
         return self.cells_named(ids, grid, *(sites for sites, _ in parts))
 
-    def _parts(self, grid: Grid) -> list[tuple[Sites, bool]]:
-        """The sites of each file, and whether they are polygons of weights, which are always shared by area."""
+    def _site_sets(self, grid: Grid) -> list[tuple[Sites, bool]]:
+        """The sites of each source, and whether they are polygons of weights, which are always shared by area."""
         known, finest = self._places, grid.resolution if isinstance(grid, H3Grid) else 15
         parts = [(known.trips.sites, False)] if known and known.trips else []
         found = (space.weighted_sites(file, known, finest) for file in self._included)
@@ -126,11 +129,12 @@ class DataRegion(Region):
             problem = "region=data needs data that says where it is. Give trips as data.path, or zones as data.places."
             raise ConfigError("data.path", None, problem)
         whole = known and known.keeps_polygons_whole
-        return [(sites.as_points() if whole and not drawn else sites, drawn) for sites, drawn in parts]
+        return [(sites.as_points() if whole and not by_area else sites, by_area) for sites, by_area in parts]
 
     def _zone_cells(self, grid: ZoneGrid) -> Cells:
+        """The zones that hold data. Unless it is given, the centre is the zone in which most trips end."""
         grid = grid if grid.has_zones else self._own_zones(grid)
-        held = (grid.layout.holding(sites, every_polygon=drawn) for sites, drawn in self._parts(grid))
+        held = (grid.layout.holding(sites, every_polygon=by_area) for sites, by_area in self._site_sets(grid))
         if not (ids := set().union(*held)):
             raise InputError(
                 f"None of the data lies in any of the {len(grid.ids):,} zones. Check that they cover the same "
@@ -142,7 +146,7 @@ class DataRegion(Region):
         return cells
 
     def _own_zones(self, grid: ZoneGrid) -> ZoneGrid:
-        """With no file of zones, they are the trips' own cells, or those of the first file of weights that has any."""
+        """The grid with zones taken from the trips' ids, or else from the first file of weights that has any."""
         known = self._places
         if known and known.trips and (known.trips.sites.ids != "").all():
             return grid.laid_on(known.trips.sites)
@@ -154,7 +158,7 @@ class DataRegion(Region):
 
 
 def without_data(region: Region, grid: Grid, cells: Cells) -> tuple[Region, Grid]:
-    """A region and a grid that give these cells again, and need neither the trips nor their places."""
+    """A region and a grid that reproduce these cells without the trips or their places."""
     center = float(cells.lat[cells.center]), float(cells.lng[cells.center])
     grid = cells.shapes if isinstance(cells.shapes, Grid) else grid
     if isinstance(cells.shapes, ZoneGrid):

@@ -109,7 +109,7 @@ class TripSettings:
 
     @property
     def source(self) -> Source:
-        """`path`, which only a region or a census can do without."""
+        """`path`, or a ConfigError if it is not set. Only a region or a census can do without it."""
         return existing_path("data.path", None) if self.path is None else self.path
 
     def files(self) -> list[Path]:
@@ -142,7 +142,7 @@ class TripSettings:
         return [Path(name).expanduser().resolve() for name in named if isinstance(name, str | Path)]
 
     def split(self, day: Ints) -> tuple[Bools, Bools]:
-        """Which days, counted from 1970-01-01, are for training, and which for testing."""
+        """Masks of the training days and the test days among `day`, which counts days since 1970-01-01."""
         weekend = (day + 3) % 7 >= 5
         wanted = np.ones(len(day), bool) if self.days == "all" else weekend == (self.days == "weekends")
         test = wanted & (_within(day, self.test) if self.test else False)
@@ -156,11 +156,13 @@ class TripSettings:
 
 
 def _within(day: Ints, span: Sequence[str | datetime.date]) -> Bools:
+    """Which days, counted from 1970-01-01, lie between the first and the last of `span`, inclusive."""
     first, last = np.array(span, "datetime64[D]").astype(np.int64)
     return np.asarray((first <= day) & (day <= last))
 
 
 def _day_span(key: str, value: object) -> tuple[str, str] | None:
+    """Check one date, or a first and a last, and return (first, last) as ISO dates."""
     if value is None:
         return None
     example = "[2025-08-11,2025-08-13]"
@@ -176,6 +178,7 @@ def _day_span(key: str, value: object) -> tuple[str, str] | None:
 
 
 def _column_roles(columns: object) -> dict[str, str]:
+    """Check `data.columns`, and return the roles that it sets."""
     if not isinstance(columns, Mapping):
         raise ConfigError(
             "data.columns", columns, "set one column at a time, as in data.columns.count=trips."
@@ -189,6 +192,7 @@ def _column_roles(columns: object) -> dict[str, str]:
 
 
 def _wanted_values(where: object) -> dict[str, tuple[str, ...]] | None:
+    """Check `data.where`, and return the values to keep in each column, as text."""
     if where is None:
         return None
     if isinstance(where, str) and ":" in where:
@@ -198,8 +202,8 @@ def _wanted_values(where: object) -> dict[str, tuple[str, ...]] | None:
         raise ConfigError("data.where", where, "give column:value, as in data.where=mode:bus.")
     wanted = {}
     for column, values in where.items():
-        several = isinstance(values, Iterable) and not isinstance(values, str)
-        listed = checks.items(f"data.where.{column}", values, example="[bus,rail]") if several else [values]
+        is_list = isinstance(values, Iterable) and not isinstance(values, str)
+        listed = checks.items(f"data.where.{column}", values, example="[bus,rail]") if is_list else [values]
         if not listed:
             raise ConfigError(f"data.where.{column}", values, "keeps no row. Give one value or more.")
         wanted[str(column)] = tuple("" if value is None else str(value) for value in listed)
@@ -207,12 +211,14 @@ def _wanted_values(where: object) -> dict[str, tuple[str, ...]] | None:
 
 
 def _period_times(periods: object) -> dict[str, tuple[str, ...]] | None:
+    """Check `data.periods`, and return each period's start and end as HH:MM."""
     if periods is None:
         return None
     return {name: tuple(map(format_time, hours)) for name, hours in period_hours(periods).items()}
 
 
 def _column_names(header: object) -> tuple[str, ...] | None:
+    """Check `data.header`, which is a list or names separated by commas."""
     if header is None:
         return None
     example = "[date,hour,origin,destination,trips]"

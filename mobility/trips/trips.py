@@ -1,25 +1,57 @@
-"""Trips as they were read: first those of every day, and then those of the chosen days."""
+"""`Trips`, the result of reading: a table of counts for each day, between the data's own sites."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.config.clock import DAY
 from mobility.notes import Note
 from mobility.space.allocation.sites import Sites
+from mobility.space.cells import Cells
 from mobility.trips.entries import Entries
 from mobility.trips.ledger import Ledger
 from mobility.trips.settings import TripSettings
 from mobility.trips.times.periods import Hours
 
-if TYPE_CHECKING:
-    from mobility.trips.readers.diaries import Diaries
+
+class DiaryRows(NamedTuple):
+    """Single trips from one piece of a table. `ends` has (site index, sites) for origins and for destinations.
+
+    `people(roles)` gives each row's person from the id columns of those roles, or None if the table lacks one.
+    """
+
+    people: Callable[[Sequence[str]], NDArray[np.object_] | None]
+    day: Ints
+    second: Ints
+    ends: list[tuple[Ints, Sites]]
+
+
+@dataclass(frozen=True, eq=False)
+class Diaries:
+    """Travel diaries: the rows that have a time, in the files' order, including those with an unknown end."""
+
+    pieces: list[DiaryRows]
+
+    def on_cells(self, cells: Cells, days: Ints, *, by_household: bool = False) -> pd.DataFrame | None:
+        """The columns person, day, second, origin and destination for these days, or None without person ids.
+
+        An end that no cell holds is -1. `by_household` says that person ids are unique only within a household.
+        """
+        parts: list[pd.DataFrame] = []
+        for rows in self.pieces:
+            if (person := rows.people(["household", "person"] if by_household else ["person"])) is None:
+                return None
+            origin, destination = (np.append(sites.holders(cells), -1)[site] for site, sites in rows.ends)
+            columns = {"person": person, "day": rows.day, "second": rows.second}
+            table = pd.DataFrame({**columns, "origin": origin, "destination": destination})
+            parts.append(table[np.isin(rows.day, days) & (person != "")])
+        return pd.concat(parts, ignore_index=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,9 +59,9 @@ class Trips:
     """The usable rows by day, counted from 1970. A table without dates has the one day 0.
 
     The entries' ends index `sites`. Their slots number the `periods` if there are any, and are otherwise
-    seconds of the local day, in bins of `step_seconds`. `ledger` holds the rows that are not here.
+    seconds of the local day, in bins of `step_seconds`. `ledger` counts the rows that were left out.
     In a table of the `kind` "commuting", origins are homes, destinations workplaces, and trips people.
-    `settings` are those by which they were read. They have `diaries` only if those were asked for.
+    `settings` are those by which they were read. `diaries` is None unless they were asked for.
     """
 
     settings: TripSettings
@@ -46,14 +78,17 @@ class Trips:
 
     @property
     def has_clock(self) -> bool:
+        """Whether the rows have times of day, and not only dates or periods."""
         return self.step_seconds < DAY
 
     @property
     def days(self) -> Ints:
+        """The days that have trips, counted from 1970-01-01. Empty if the data has no dates."""
         return np.array(list(self.by_day) if self.is_dated else [], np.int64)
 
     @property
     def day_trips(self) -> Floats:
+        """The total of trips on each of `days`."""
         return np.array([self.by_day[day].total for day in self.days.tolist()])
 
     @property
@@ -66,7 +101,7 @@ class Trips:
 
     @property
     def time(self) -> Ints:
-        """Each entry's seconds since 1970 on the local clock. A period stands at its start."""
+        """Each entry's start in seconds since 1970 on the local clock. A period counts from its beginning."""
         starts = np.array([start for start, _ in self.periods.values()]) if self.periods else np.arange(DAY)
         return np.concatenate([day * DAY + starts[entries.slot] for day, entries in self.by_day.items()])
 
@@ -104,7 +139,7 @@ class Trips:
 
     @cached_property
     def seem_to_count_stays(self) -> bool:
-        """If stays are counted, all who reach a site in one bin are in its rows of the next."""
+        """Whether people are conserved: a site's arrivals in one bin match its departures in the next."""
         days = self.by_day.values()
         staying = sum(float(day.trips[day.origin == day.destination].sum(dtype=float)) for day in days)
         if not staying:
@@ -118,7 +153,7 @@ class Trips:
         keys = np.concatenate([reached[followed] + sites, left[preceded]])
         signed = np.concatenate([arrivals[followed], -departures[preceded]])
         gaps = np.bincount(np.unique(keys, return_inverse=True)[1], signed)
-        # Panels of phones lose and gain people, but there most rows are stays.
+        # Phone panels, in which most counts are stays, lose and gain people, so they get a wider tolerance.
         tolerance = 0.1 if "count" in self.columns and 2 * staying > departures.sum() else 0.01
         return bool(np.abs(gaps).sum() <= tolerance * np.abs(signed).sum())
 
@@ -126,7 +161,7 @@ class Trips:
         return Entries.joined(list(self.by_day.values()))
 
     def _by_bin(self, end: str) -> tuple[Ints, Floats]:
-        """Numbers for (bin, site), which may repeat, and the trips that start or end there."""
+        """Keys `bin * sites + site`, which may repeat, and the trips that have this `end` there."""
         keys, sums, size = [], [], DAY // self.step_seconds * len(self.sites)
         for day, entries in self.by_day.items():
             key = entries.slot.astype(np.int64) // self.step_seconds * len(self.sites) + getattr(entries, end)
@@ -142,10 +177,11 @@ class Trips:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AllDays:
-    """One pass over the files. The ledger of `trips` holds the rows that have no day, and `ledgers` the others.
+    """The cached result of reading the files, before days are chosen.
 
-    `only_days` is the choice of days to which a large file was cut down, and `steps` the (length, offset) of the
-    steps by which it was summed. With None for both, it serves every run.
+    The ledger of `trips` counts the dropped rows that have no day, and `ledgers` those of each day. `only_days` is
+    the choice of days to which a large file was cut down, and `steps` the (length, offset) in seconds of the steps
+    by which it was summed. With None for both, it serves every run.
     """
 
     trips: Trips

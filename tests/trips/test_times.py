@@ -4,13 +4,13 @@ import pytest
 
 from mobility.errors import InputError
 from mobility.notes import Notes
-from mobility.trips.times.clock import Clock, ClockOptions, Parts
+from mobility.trips.times.clock import TimeParser, TimeParts
 
 
 def read(values, role="time", *, later=(), name="when", order="auto", zone=None, unit="auto"):
     """`later` are the column's values in pieces that have not been read yet."""
     pieces = [pd.Series(piece, name=name) for piece in (values, later) if len(piece)]
-    clock = Clock("t.csv", ClockOptions(order, zone, unit), lambda: pieces, Notes())
+    clock = TimeParser("t.csv", lambda: pieces, Notes(), order=order, zone=zone, unit=unit)
     return clock, clock.parts(pieces[0], role)
 
 
@@ -18,7 +18,7 @@ def shown(values, role="time", **options):
     clock, parts = read(values, role, **options)
     undated = np.isnan(parts.day).all()
     if undated or role == "date":
-        parts = Parts(np.nan_to_num(parts.day), parts.second if undated else parts.day * 0, parts.offset)
+        parts = TimeParts(np.nan_to_num(parts.day), parts.second if undated else parts.day * 0, parts.offset)
     text = pd.to_datetime(clock.local(parts), unit="s")
     return text.strftime("%H:%M" if undated else "%Y-%m-%d" if role == "date" else "%Y-%m-%d %H:%M").tolist()
 

@@ -87,7 +87,7 @@ def test_irregular_fixes_match_a_walk_through_each_track():
     fixes = pd.DataFrame({"uid": person, "time": pd.to_datetime(second, unit="s"), "lat": lat, "lng": 9.0})
     steps = steps_of(fixes, step=1800)
     assert Counter(moves(steps)) == expected
-    assert steps.head["fixes"].sum() == steps.fixes_used == 150 - sum(steps.dropped.values())
+    assert steps.head["fixes"].sum() == 150 - sum(steps.dropped.values())
 
 
 def test_the_hour_that_the_clocks_repeat_keeps_its_order():

@@ -4,8 +4,8 @@ import argparse
 import copy
 import re
 import shlex
-import textwrap
 from collections.abc import Iterator, Sequence
+from textwrap import TextWrapper
 
 import numpy as np
 import yaml
@@ -31,6 +31,7 @@ _MOST_CELLS, _MOST_ZONES = 300, 5000
 
 
 def main(arguments: list[str]) -> None:
+    """Read the file, and print a summary, the settings to check and a command that runs it."""
     parser = argparse.ArgumentParser(
         "mobility inspect",
         description="Show how a file of trips would be read, and a command that runs it. Nothing is written.",
@@ -47,26 +48,25 @@ def main(arguments: list[str]) -> None:
     data = require_data("dynamics.data", getattr(pipeline.dynamics, "data", None))
     trips, found = inspect_data(data, pipeline.time)
 
-    lines = [("File", str(data.path)), *_account(trips, found)]
+    lines = [("File", str(data.path)), *_summary(trips, found)]
     lines += [("Check", f"{key}: {question}") for key, question in found.questions.items()]
+    wrapper = TextWrapper(110, subsequent_indent=" " * 9, break_long_words=False, break_on_hyphens=False)
     for label, text in lines:
-        print(
-            textwrap.fill(
-                text,
-                110,
-                initial_indent=f"{label:<9}",
-                subsequent_indent=" " * 9,
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-        )
+        wrapper.initial_indent = f"{label:<9}"
+        print(wrapper.fill(text))
     added = [_override(key, value) for key, value in found.added.items()]
-    command = [*given, *added, *_unless_given(_grid(trips), given), *_unless_given(_step(trips), given)]
+    command = [
+        *given,
+        *added,
+        *_unless_given(_suggested_grid(trips), given),
+        *_unless_given(_suggested_step(trips), given),
+    ]
     print("\nOnce you have checked these keys, run it with:" if added else "\nRun it with:")
     print(f"  mobility {' '.join(map(_for_shell, command))}")
 
 
-def _account(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
+def _summary(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
+    """Yield (label, text) for each line about the kind, columns, places, days, totals and notes."""
     ledger = copy.deepcopy(trips.ledger)
     for entries in trips.by_day.values():
         ledger.enter(USED, int(entries.rows.sum(dtype=np.int64)), entries.total)
@@ -91,16 +91,17 @@ def _account(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
     for label in ("Read", "Used"):
         rows, amount = (totals[f"{what}_{label.lower()}"] for what in ("rows", "trips"))
         yield label, f"{rows:,.0f} rows, {_amount(amount)} {noun}"
-    for fate in ledger.rows:
-        if fate != USED:
-            yield "Dropped" if fate in ledger.losses else "Unused", ledger.describe(fate)
+    for outcome in ledger.rows:
+        if outcome != USED:
+            yield "Dropped" if outcome in ledger.losses else "Unused", ledger.describe(outcome)
     if not ledger.losses:
         yield "Dropped", "nothing"
-    told = tuple(f"Dropped {ledger.describe(fate)}" for fate in ledger.losses)
-    yield from (("Note", text) for _, text in trips.notes if not text.startswith(("Columns:", *told)))
+    shown = tuple(f"Dropped {ledger.describe(outcome)}" for outcome in ledger.losses)
+    yield from (("Note", text) for _, text in trips.notes if not text.startswith(("Columns:", *shown)))
 
 
 def _timing(trips: Trips) -> str:
+    """How the trips are timed, in words."""
     if trips.periods:
         return f"by period ({listing(trips.periods, most=12)})"
     if not trips.has_clock:
@@ -110,8 +111,8 @@ def _timing(trips: Trips) -> str:
     )
 
 
-def _grid(trips: Trips) -> list[str]:
-    """The data's own zones if it has any, or else the finest hexagons that make a small model."""
+def _suggested_grid(trips: Trips) -> list[str]:
+    """An override for the data's own zones if it has any, or else the finest hexagons that make a small model."""
     if (trips.sites.ids != "").all() and len(trips.sites) <= _MOST_ZONES:
         return ["grid=zones"]
     every = len(trips.sites) // 20_000 + 1
@@ -122,8 +123,8 @@ def _grid(trips: Trips) -> list[str]:
     return [f"grid.resolution={resolution}"]
 
 
-def _step(trips: Trips) -> list[str]:
-    """The data's own bins, unless the usual step is made of whole bins. Counted stays fit no other step."""
+def _suggested_step(trips: Trips) -> list[str]:
+    """An override that makes the step one bin of the data, if the default step does not suit its bins."""
     usual, own = 60 * defaults("config")["time"]["step_minutes"], trips.step_seconds
     if own in (DAY, usual) or own % 60 or (usual % own == 0 and not trips.seem_to_count_stays):
         return []
@@ -131,7 +132,7 @@ def _step(trips: Trips) -> list[str]:
 
 
 def _unless_given(overrides: Sequence[str], given: Sequence[str]) -> list[str]:
-    """Any key of the grid that the user gave stands for their choice of grid."""
+    """The overrides whose keys the user has not given. All keys of the grid count as one."""
 
     def subject(override: str) -> str:
         key = override.lstrip("+~").partition("=")[0]
@@ -141,12 +142,13 @@ def _unless_given(overrides: Sequence[str], given: Sequence[str]) -> list[str]:
 
 
 def _override(key: str, text: str) -> str:
+    """`key=text`, quoted for Hydra if it needs to be."""
     is_plain = re.fullmatch(r"[\w./*-]+", text, re.ASCII) and not text.isdigit()
     return f"{key}={text if is_plain else quote(text)}"
 
 
 def _for_shell(word: str) -> str:
-    """Double quotes are easier to read around Hydra's single ones."""
+    """Quote a word for the shell, with double quotes if they are safe around Hydra's single ones."""
     return f'"{word}"' if "'" in word and not re.search(r'["$`\\!]', word) else shlex.quote(word)
 
 

@@ -1,4 +1,4 @@
-"""Commuting tables: the names by which their columns are known."""
+"""Recognising the columns of home and workplace in a commuting table."""
 
 import re
 from dataclasses import replace
@@ -12,10 +12,10 @@ _PLACE = (
     "(?:area|place|zone|taz|tract|block|group|county|city|district|region|municipality|cell|h3|geohash|geo|fips"
     "|location|oa|lsoa|msoa|ltla|utla|lad|of|id|code|name|label|number|\\d)*"
 )
-# Layouts whose names say nothing by themselves: the 2011 census of England and Wales as the Propensity to Cycle
+# Formats whose names say nothing by themselves: the 2011 census of England and Wales as the Propensity to Cycle
 # Tool passes it on, and the French census.
 _KNOWN_PAIRS = (("geocode1", "geocode2"), ("codgeo", "dclt"))
-_WORDS = re.compile(r"commut|workers|employed|\bjobs\b|\bs000\b|workplace|(?:place of|to) work|residence")
+COMMUTING_WORDS = r"commut|workers|employed|\bjobs\b|\bs000\b|workplace|(?:place of|to) work|residence"
 
 
 def commuting_pairs(header: Header) -> list[tuple[str, str]]:
@@ -51,12 +51,8 @@ def commuting_coordinates(header: Header) -> dict[str, str]:
     }
 
 
-def names_commuting(header: Header, ends: dict[str, str]) -> bool:
+def ends_are_home_and_work(header: Header, ends: dict[str, str]) -> bool:
     """Whether the columns that were taken for the ends, by role, are a home and a workplace."""
     if "origin" in ends:
         return (ends["origin"], ends["destination"]) in commuting_pairs(replace(header, chosen={}))
     return ends == commuting_coordinates(header)
-
-
-def speaks_of_commuting(text: str) -> bool:
-    return _WORDS.search(text.casefold().replace("_", " ")) is not None

@@ -9,9 +9,9 @@ from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
 from mobility.files.vocabulary import bare
-from mobility.trips.columns.contents import date_columns
 from mobility.trips.columns.names import Header
-from mobility.trips.times.clock import Clock, Parts
+from mobility.trips.columns.unused import date_columns
+from mobility.trips.times.clock import TimeParser, TimeParts
 from mobility.trips.times.periods import Hours, hours_of, is_period
 
 _CLOCK_ROLES = ("date", "time", "hour")
@@ -19,7 +19,7 @@ _ONE_TIME = r"^[^:]*\d:\d\d(?::\d\d)?[^:]*$"
 _MOST_LABELS = 300
 
 
-class Periods:
+class PeriodNumbers:
     """The periods that a data set's labels name, numbered as they are met. `given` is `data.periods`."""
 
     def __init__(self, given: object) -> None:
@@ -27,7 +27,7 @@ class Periods:
         self.hours: dict[str, Hours] = {}
 
     def numbers(self, labels: list[str], source: str) -> Ints:
-        """Each label's number, or -1 for a blank."""
+        """Each label's number, or -1 for a blank. A label with no known hours is refused."""
         found = {label: hours_of(label, self.given) for label in labels if label and label not in self.hours}
         if unknown := [label for label, hours in found.items() if hours is None]:
             raise ConfigError(
@@ -46,33 +46,36 @@ def clock_columns(header: Header, table: Table) -> dict[str, str]:
     """The columns, of date, time and hour, that say when a trip starts."""
     found = {role: header.find(role) for role in _CLOCK_ROLES}
     if not found["date"] and "date" not in header.chosen:
-        found["date"] = _foreign_date(header, table, found["time"])
+        found["date"] = _non_english_date(header, table, found["time"])
     if found["time"] and found["hour"] and found["date"]:
         del found["time" if "hour" in header.chosen else "hour"]
     return {role: name for role, name in found.items() if name}
 
 
-def _foreign_date(header: Header, table: Table, time: str | None) -> str | None:
-    """Its values must bear the name out, since a datum may be WGS84. A full timestamp needs no date."""
+def _non_english_date(header: Header, table: Table, time: str | None) -> str | None:
+    """A column named fecha or datum that does hold dates (a datum may be WGS84), unless `time` has them too."""
     names = [name for name in header.names if bare(name) in ("fecha", "datum")]
     if not names or (time and distinct(table.head[time])[1].str.len().max() > len("12:00:00 PM")):
         return None
     return next(iter(date_columns(table.head, names)), None)
 
 
-class Departures:
-    """`columns` names the column of each role. With none, all rows are of one day that has no clock."""
+class DepartureColumns:
+    """Finds and reads the columns of date, time, hour and period, which `columns` names by role.
 
-    def __init__(self, table: Table, header: Header, clock: Clock, periods: Periods) -> None:
+    With none, all rows are of one day. `has_clock` says that the rows have times of day, and `has_hours` that a
+    column holds those without dates.
+    """
+
+    def __init__(self, table: Table, header: Header, clock: TimeParser, periods: PeriodNumbers) -> None:
         self._table, self._clock, self._periods = table, clock, periods
         self.columns = clock_columns(header, table)
         self._choose_period(header)
         head = table.head
         parts = {role: clock.parts(head[self.columns[role]], role) for role in self._roles}
         has_day = {role: bool(np.isfinite(part.day).any()) for role, part in parts.items()}
-        if (
-            has_day.get("time") and (parts["time"].second > 0).any()
-        ):  # A full timestamp needs no other column.
+        # A full timestamp needs no other column.
+        if has_day.get("time") and (parts["time"].second > 0).any():
             for role in {"date", "hour"} - set(header.chosen):
                 self.columns.pop(role, None)
         if "date" in self.columns and not has_day["date"] and "date" not in header.chosen:
@@ -92,7 +95,7 @@ class Departures:
     def _roles(self) -> list[str]:
         return [role for role in _CLOCK_ROLES if role in self.columns]
 
-    def day_and_slot(self, piece: pd.DataFrame, wanted: Bools | None = None) -> tuple[Ints, Ints]:
+    def day_and_slot(self, piece: pd.DataFrame, wanted: Bools) -> tuple[Ints, Ints]:
         """Each row's day, and its second of that day or its period's number; -1 if either cannot be read.
 
         Only the `wanted` rows need periods that are known.
@@ -103,33 +106,30 @@ class Departures:
             codes, start = self._distinct_starts(piece)
             local = self._clock.local(start)
             days, seconds = np.divmod(np.nan_to_num(local).astype(np.int64), DAY)
-            day, slot = (
-                days.astype(np.int32)[codes],
-                np.where(np.isnan(local), -1, seconds).astype(np.int32)[codes],
-            )
+            day = days.astype(np.int32)[codes]
+            slot = np.where(np.isnan(local), -1, seconds).astype(np.int32)[codes]
         if "period" in self.columns:
             codes, labels = distinct(piece[self.columns["period"]])
-            needed = np.bincount(codes if wanted is None else codes[wanted], minlength=len(labels)) > 0
+            needed = np.bincount(codes[wanted], minlength=len(labels)) > 0
             numbers = self._periods.numbers(labels.where(needed, "").tolist(), self._table.name)
             slot = np.where(slot < 0, -1, numbers[codes])
         return day, slot
 
-    def start(self, piece: pd.DataFrame) -> Parts:
+    def start(self, piece: pd.DataFrame) -> TimeParts:
+        """Each row's time of departure."""
         codes, start = self._distinct_starts(piece)
-        return Parts(*(part[codes] for part in start))
+        return TimeParts(*(part[codes] for part in start))
 
-    def _distinct_starts(self, piece: pd.DataFrame) -> tuple[Ints, Parts]:
-        """Each row's place among the starts, which are few where dates and hours repeat."""
-        dating, timing = self._roles[0], self._roles[-1]
-        codes, dated = self._clock.distinct_parts(piece[self.columns[dating]], dating)
-        if dating == timing:
-            second = (
-                self._or_midnight(piece[self.columns[dating]], codes, dated)
-                if self.is_dated
-                else dated.second
-            )
-            return codes, Parts(dated.day if self.is_dated else np.zeros(len(second)), second, dated.offset)
-        others, timed = self._clock.distinct_parts(piece[self.columns[timing]], timing)
+    def _distinct_starts(self, piece: pd.DataFrame) -> tuple[Ints, TimeParts]:
+        """Each row's index among the departure times, and those times, which are few if dates and hours repeat."""
+        date_role, time_role = self._roles[0], self._roles[-1]
+        column = piece[self.columns[date_role]]
+        codes, dated = self._clock.distinct_parts(column, date_role)
+        if date_role == time_role and self.is_dated:
+            return codes, dated._replace(second=self._or_midnight(column, codes, dated))
+        if date_role == time_role:
+            return codes, dated._replace(day=np.zeros(len(dated.day)))
+        others, timed = self._clock.distinct_parts(piece[self.columns[time_role]], time_role)
         days, times = len(dated.day), len(timed.day)
         if days * times < len(piece):
             both = codes.astype(np.int32) * times + others
@@ -137,10 +137,10 @@ class Departures:
         else:
             both = np.arange(len(piece))
         day = dated.day[codes] if self.is_dated else np.zeros(len(codes))
-        return both, Parts(day, timed.second[others], timed.offset[others])
+        return both, TimeParts(day, timed.second[others], timed.offset[others])
 
-    def _or_midnight(self, column: pd.Series, codes: Ints, parts: Parts) -> Floats:
-        """A date with no time is midnight, as spreadsheets write it. A time that cannot be read stays unknown."""
+    def _or_midnight(self, column: pd.Series, codes: Ints, parts: TimeParts) -> Floats:
+        """The seconds of `parts`, with midnight for a date alone. A time that cannot be read stays NaN."""
         missing = np.isnan(parts.second) & np.isfinite(parts.day)
         if missing.any():
             places, text = distinct(column)
@@ -148,7 +148,7 @@ class Departures:
         return np.where(missing, 0, parts.second)
 
     def _choose_period(self, header: Header) -> None:
-        """Labels such as AM may stand in a column of times, and times in a column of periods."""
+        """Assign the roles of time and period by content, since a column of either name may hold the other."""
         for role in ("time", "hour"):
             if role in self.columns and self._holds_periods(self.columns[role]):
                 self.columns["period"] = self.columns.pop(role)
@@ -162,7 +162,7 @@ class Departures:
         return bool(text.str.contains(_ONE_TIME).to_numpy(bool)[codes].mean() > 0.5)
 
     def _holds_periods(self, name: str) -> bool:
-        """Spans of an hour or less are time bins, which are known and not assumed."""
+        """Whether most values name periods. Spans that are all of an hour or less are time bins instead."""
         column, given = self._table.head[name], self._periods.given
         if column.dtype.kind in "mM" or (column.dtype.kind in "iuf" and not given):
             return False

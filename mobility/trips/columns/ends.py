@@ -22,8 +22,11 @@ _COORDINATES = tuple(f"{end}_{axis}" for end in ENDS for axis in ("lat", "lng"))
 _Pairs = Sequence[tuple[str, str]]
 
 
-class Ends:
-    """`form` is "coordinates", "h3", "geohash" or "places", and `columns` names the column of each role."""
+class EndColumns:
+    """Finds and reads the columns of the origin and the destination, which `columns` names by role.
+
+    `form` is "coordinates", "h3", "geohash" or "places". With "places", `place_column` holds the ids in that file.
+    """
 
     def __init__(
         self,
@@ -33,7 +36,7 @@ class Ends:
         places: Callable[[Path | None], Places],
         run: Path | None,
     ) -> None:
-        """`places` opens a file of places, or with None `data.places`. `run` is our folder that holds the table."""
+        """`places` opens a file of places, or with None `data.places`. `run` is as in `Sheet`."""
         self._table, self._header = table, header
         self.columns: dict[str, str] = {}
         pairs = header.end_pairs()
@@ -55,7 +58,7 @@ class Ends:
             self._join(data, pairs, places, run)
 
     def sites(self, piece: pd.DataFrame, end: str) -> tuple[Ints, Sites]:
-        """Each row's place among some sites, or -1 if it is unknown."""
+        """Each row's site index at this `end`, or -1 if it is unknown, and the sites."""
         if self.form == "coordinates":
             lat, lng = (self._table.numbers(piece[self.columns[f"{end}_{axis}"]]) for axis in ("lat", "lng"))
             return point_sites(lat, lng)
@@ -64,19 +67,21 @@ class Ends:
         return cell_sites(piece[self.columns[end]], self.form)
 
     def _coordinates(self, data: TripSettings, pairs: _Pairs) -> dict[str, str]:
+        """The four columns of coordinates by role, or none if the ends are to be read as ids."""
         header = self._header
-        insist = data.ends == "coordinates" or any(role in header.chosen for role in _COORDINATES)
+        required = data.ends == "coordinates" or any(role in header.chosen for role in _COORDINATES)
         by_places = data.places is not None and pairs
-        if data.ends not in ("auto", "coordinates") or (by_places and not insist):
+        if data.ends not in ("auto", "coordinates") or (by_places and not required):
             return {}
         found = {role: name for role in _COORDINATES if (name := header.find(role))}
-        if len(found) == len(_COORDINATES) and (insist or "origin" not in header.chosen):
+        if len(found) == len(_COORDINATES) and (required or "origin" not in header.chosen):
             return found
-        if insist and len(found := commuting_coordinates(header) | found) < len(_COORDINATES):
+        if required and len(found := commuting_coordinates(header) | found) < len(_COORDINATES):
             raise header.missing("coordinates for both ends", sorted(set(_COORDINATES) - set(found)))
-        return found if insist else {}
+        return found if required else {}
 
     def _choose_cells(self, data: TripSettings, pairs: _Pairs, run: Path | None) -> bool:
+        """Choose the first pair of columns that holds H3 ids or geohashes, and return whether there is one."""
         if data.ends not in ("h3", "geohash") and (data.ends != "auto" or data.places is not None):
             return False
         for pair in pairs:
@@ -91,6 +96,7 @@ class Ends:
     def _join(
         self, data: TripSettings, pairs: _Pairs, places: Callable[[Path | None], Places], run: Path | None
     ) -> None:
+        """Choose the pair of columns, and the column of the places, that match the most ids."""
         table = self._table
         if data.places is None and run is None:
             examples = listing(distinct_keys(table.head[pairs[0][0]])[1], most=3)
@@ -100,10 +106,8 @@ class Ends:
                 f"the ends in {table.name} ({examples}) are not H3 or geohash ids. Give a table with their "
                 "coordinates, or their polygons; if they are geohashes after all, set data.ends=geohash.",
             )
-        self.form, self._places = (
-            "places",
-            places(run / "nodes.parquet" if run and data.places is None else None),
-        )
+        self.form = "places"
+        self._places = places(run / "nodes.parquet" if run and data.places is None else None)
         refusals = []
         # A sorted table of a whole state may begin far from the places given.
         for rows in chain([table.head], table.pieces([name for pair in pairs for name in pair])):

@@ -9,10 +9,10 @@ from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
 from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.geodesy import great_circle_km
-from mobility.trips.columns.departures import Departures
+from mobility.trips.columns.departures import DepartureColumns
 from mobility.trips.columns.names import DURATION_UNITS, LENGTH_UNITS, Header, unit_in
 from mobility.trips.settings import TripSettings
-from mobility.trips.times.clock import Clock
+from mobility.trips.times.clock import TimeParser
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344}
 _MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
@@ -22,11 +22,19 @@ _DETOUR, _OUTING_KM, _EQUATOR_KM = 10, 300, 40_075
 _AIRLINER_KM_PER_MINUTE, _LONGEST_MINUTES = 20, 1440
 
 
-class Lengths:
-    """`columns` names the column of each role that is used: length, and duration or end_time."""
+class LengthColumns:
+    """Finds and reads the columns of length, and of duration or end_time, which `columns` names by role.
+
+    `considered` also has those that were found and are not used, and `remarks` say why they are unusable.
+    """
 
     def __init__(
-        self, table: Table, header: Header, data: TripSettings, clock: Clock, departures: Departures | None
+        self,
+        table: Table,
+        header: Header,
+        data: TripSettings,
+        clock: TimeParser,
+        departures: DepartureColumns | None,
     ) -> None:
         """Without `departures`, the table has no clock from which an end time could be counted."""
         self._table, self._clock, self._departures = table, clock, departures
@@ -45,7 +53,7 @@ class Lengths:
             self.columns.pop("end_time", None)
 
     def read(self, piece: pd.DataFrame) -> dict[str, Floats]:
-        """Those that the table has of "length" in metres and "duration" in minutes, NaN where unknown."""
+        """Each row's "length" in metres and "duration" in minutes, if the table has them; NaN where unknown."""
         values = {}
         if self._metres:
             values["length"] = self._values(piece, "length") * self._metres
@@ -56,12 +64,14 @@ class Lengths:
         return values
 
     def _values(self, piece: pd.DataFrame, role: str) -> Floats:
+        """The numbers in a role's column, or for end_time the minutes since departure."""
         column = piece[self.columns[role]]
         if role == "end_time" and self._departures:
             return self._clock.elapsed(self._departures.start(piece), self._clock.parts(column, role)) / 60
         return self._table.numbers(column)
 
     def _unit(self, role: str, given: str) -> str | None:
+        """A column's unit, from the setting, its name or the end times. A column with none is dropped."""
         if role not in self.columns:
             return None
         units = LENGTH_UNITS if role == "length" else DURATION_UNITS
@@ -76,12 +86,12 @@ class Lengths:
         return unit
 
 
-def impossible(
+def impossible_values(
     values: dict[str, Floats], ends: list[tuple[Ints, Sites]], *, single_trips: bool
 ) -> dict[str, Bools]:
-    """Which of the `values` of `Lengths.read` cannot be true, for rows whose two `ends` are known.
+    """A mask of the impossible values in each array from `LengthColumns.read`, for rows with known `ends`.
 
-    Only `single_trips` are held to a speed, since the means of a table may be over different trips.
+    Only `single_trips` have their speed checked, since a table's mean length and duration may be of different trips.
     """
     faulty = {name: column < 0 for name, column in values.items()}
     if "duration" in values:
@@ -103,7 +113,7 @@ def impossible(
 
 
 def _extent_km(sites: Sites) -> Floats:
-    """At least the distance from each site to its own edge."""
+    """Half the diagonal of each site's bounding box, or 0 for a point."""
     if sites.shapes is None:
         return np.zeros(len(sites))
     west, south, east, north = shapely.bounds(sites.shapes).T

@@ -31,6 +31,7 @@ DURATION_UNITS = {"s": "s|sec|secs|seconds", "min": "min|mins|minutes", "h": "h|
 
 
 def _coordinate(end: str, axis: str) -> tuple[str]:
+    """The pattern for the name of one coordinate of one end, such as start_lat or lat_origin."""
     return (f"(?:{_END[end]})(?:station|stop|centroid|location)?{axis}|{axis}(?:{_END[end]})",)
 
 
@@ -74,7 +75,7 @@ def unit_in(name: str, units: Mapping[str, str]) -> str | None:
 
 @dataclass(frozen=True)
 class Header:
-    """A file's column names, with the user's choices for them."""
+    """A table's column `names`, and in `chosen` the user's column for each role. `source` is for messages."""
 
     source: object
     names: tuple[str, ...]
@@ -85,10 +86,13 @@ class Header:
         if role in self.chosen:
             return self.named(str(self.chosen[role]), f"data.columns.{role}")
         taken = {bare(name) for name in self.chosen.values()}
-        for pattern in _USUAL.get(role, ()):
-            found = [
-                name for name in self.names if bare(name) not in taken and re.fullmatch(pattern, bare(name))
-            ]
+        free = replace(self, names=tuple(name for name in self.names if bare(name) not in taken))
+        return free.match(role, _USUAL.get(role, ()))
+
+    def match(self, role: str, patterns: Iterable[str]) -> str | None:
+        """The column that matches the earliest of `patterns`, or None. Two that match one pattern are refused."""
+        for pattern in patterns:
+            found = [name for name in self.names if re.fullmatch(pattern, bare(name))]
             if len(found) > 1:
                 raise InputError(
                     f"{self.source}: the {role} may be {' or '.join(found)}. Choose with data.columns.{role}."
@@ -98,6 +102,7 @@ class Header:
         return None
 
     def missing(self, what: str, roles: Iterable[str]) -> InputError:
+        """The error for a table that lacks `what`, which names the keys that choose the columns of `roles`."""
         keys = " and ".join(f"data.columns.{role}" for role in roles)
         return InputError(
             f"{self.source} needs {what}, and its columns are {listing(self.names, most=30)}. Set {keys}."

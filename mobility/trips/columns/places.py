@@ -15,7 +15,7 @@ from mobility.space.places.site_table import read_site_table
 
 
 def distinct_keys(series: pd.Series) -> tuple[Ints, list[str]]:
-    """Each row's code, -1 if it is missing, and the distinct ids as they are compared."""
+    """Each row's index among the distinct ids, or -1 if it is missing, and those ids normalised by `folded`."""
     codes, values = pd.factorize(series)
     return codes, [folded(value) for value in values]
 
@@ -36,7 +36,7 @@ class Places:
     def best_join(
         self, trips: pd.DataFrame, pairs: Sequence[tuple[str, str]], source: object
     ) -> tuple[str, str, str]:
-        """The origin, destination and place columns that find the most ends."""
+        """The (origin, destination, place) columns that match the most ends. A join that matches none is refused."""
         ends = {name for pair in pairs for name in pair}
         found = {(end, place): self._table.fit(trips[end], place) for end in ends for place in self._columns}
         joins = {

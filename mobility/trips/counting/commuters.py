@@ -10,10 +10,10 @@ from mobility.trips.entries import Entries
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Commuters:
-    """`people` live in the cell `home` and work in the cell `work`, which may be the same; each pair stands once.
+    """`people` live in the cell `home` and work in the cell `work`, which may be the same. No pair repeats.
 
-    `timing[a, b]` is the share who set out in the day's step a and return in step b. It sums to 1, and is zero
-    where a equals b. A return may fall after midnight.
+    `timing` (T, T) is the share who set out in step a and return in step b. It sums to 1, and its diagonal is
+    zero. A return may fall after midnight.
     """
 
     home: Ints
@@ -23,12 +23,13 @@ class Commuters:
 
 
 def out_and_back(people: Entries) -> Entries:
-    """Slot 0 takes everyone to work, and slot 1 home again."""
+    """The trips of a commuting table: home to work in slot 0, and work to home in slot 1."""
     out = replace(people, slot=np.zeros(len(people), np.uint8))
     back = replace(out, slot=out.slot + 1, origin=out.destination, destination=out.origin)
     return Entries.joined([out, back]).summed()
 
 
 def commuters_of(people: Entries, timing: Floats) -> Commuters:
+    """Commuters from entries whose origins are homes and whose destinations are workplaces."""
     home, work = people.origin.astype(np.int64), people.destination.astype(np.int64)
     return Commuters(home=home, work=work, people=people.trips.astype(float), timing=timing)

@@ -1,7 +1,7 @@
 """Trips counted by day, step and pair of cells."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from mobility.space.places.known_places import KnownPlaces
 from mobility.timeline import Time
 from mobility.trips.counting.commuters import Commuters, commuters_of, out_and_back
 from mobility.trips.counting.spreading import site_shares, spread_pairs
-from mobility.trips.counting.steps import choose_steps, stays_are_counted
+from mobility.trips.counting.steps import map_to_steps, stays_are_counted
 from mobility.trips.entries import Entries, Mean
 from mobility.trips.ledger import OTHER_DAYS, OUTSIDE, USED, Ledger
 from mobility.trips.times.periods import Hours
@@ -27,7 +27,7 @@ from mobility.trips.trips import Trips
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Counts:
-    """Entries of `trips` on N = `size` cells. `days` (T) is how many days saw each step."""
+    """A sparse table of `trips` by day, step and pair of N = `size` cells. `days` (T) observed each step."""
 
     size: int
     days: Floats
@@ -42,6 +42,7 @@ class Counts:
         return len(self.days)
 
     def where(self, keep: Bools | Ints) -> "Counts":
+        """The selected entries, with `days` unchanged."""
         names = ("day", "step", "origin", "destination", "trips")
         return replace(self, **{name: getattr(self, name)[keep] for name in names})
 
@@ -67,7 +68,7 @@ class Observations:
     periods: Mapping[str, Hours] | None = None
 
     def results(self) -> Results:
-        """The account of the rows, for the run's tables and metrics."""
+        """The ledger and the periods, as the run's tables and metrics."""
         assumed = {"timing_assumed": 1} if self.timing_assumed else {}
         tables = {"rows": self.ledger.table()}
         if self.periods:
@@ -77,39 +78,49 @@ class Observations:
 
     @property
     def people(self) -> float:
-        """Where stays are counted: how many people the usual step holds."""
+        """The mean number of people in an observed step. It has that meaning only if stays are counted."""
         present = totals(self.train.step, self.train.trips / self.train.days[self.train.step])
         return float(present[present > 0].mean())
 
 
 def observe(trips: Trips, cells: Cells, time: Time, notes: Notes) -> Observations:
-    """The trips on a region's cells and a run's steps. It goes day by day, to need little memory."""
+    """Count the trips on a region's cells and a run's steps, one day at a time to save memory."""
     data, counted = trips.settings, stays_are_counted(trips, time, notes)
-    steps = choose_steps(trips, time, notes)
+    steps = map_to_steps(trips, time, notes)
     shares = site_shares(trips.sites, cells, KnownPlaces(data, trips, notes))
     ledger, commuters = copy.deepcopy(trips.ledger), None
-    by_day, seen = {}, {}
+    by_day, steps_observed = {}, {}
     for day, entries in trips.by_day.items():
         timed = replace(entries.capped(time.step_minutes), slot=steps.slots[entries.slot])
         # A step with no rows was not observed, since even those who stay have one.
-        seen[day] = np.bincount(timed.slot, minlength=time.steps_per_day) > 0 if counted else True
+        steps_observed[day] = np.bincount(timed.slot, minlength=time.steps_per_day) > 0 if counted else True
         summed = _on_cells(timed, shares, ledger, counted)
         if steps.timing is not None:
             commuters, summed = commuters_of(summed, steps.timing), out_and_back(summed)
         by_day[day] = steps.spread(summed, len(trips.by_day))
 
     def counts(days: Ints, which: str) -> tuple[Counts, dict[str, Mean]]:
+        """The counts of these days and their known means. Days with no move between cells are refused."""
         parts = [by_day.pop(day) for day in days.tolist()]
         if not any((part.origin != part.destination).any() for part in parts):
             raise InputError(_why_no_moves(trips, cells, which, any(map(len, parts))))
-        observed = sum((seen[day] for day in days.tolist()), np.zeros(time.steps_per_day))
-        return _counts(parts, days, np.maximum(observed, 1), len(cells))
+        observed = sum((steps_observed[day] for day in days.tolist()), np.zeros(time.steps_per_day))
+        whole = Entries.joined(parts)
+        return Counts(
+            size=len(cells),
+            days=np.maximum(observed, 1),
+            day=np.repeat(days.astype(np.int32), [len(part) for part in parts]),
+            step=whole.slot.astype(np.int32),
+            origin=whole.origin.astype(np.int32),
+            destination=whole.destination.astype(np.int32),
+            trips=whole.trips.astype(float, copy=False),
+        ), {name: mean for name, mean in whole.means.items() if mean.trips.any()}
 
     days = np.array(list(by_day))
     in_train, in_test = data.split(days)
     train, means = counts(days[in_train], "training")
     test = counts(days[in_test], "test")[0] if data.test else None
-    _note_account(ledger, trips, int(in_train.sum()), int(in_test.sum()), notes)
+    _note_ledger(ledger, trips, int(in_train.sum()), int(in_test.sum()), notes)
     length, duration = means.get("length"), means.get("duration")
     return Observations(
         train=train,
@@ -127,7 +138,7 @@ def observe(trips: Trips, cells: Cells, time: Time, notes: Notes) -> Observation
 
 
 def suppress(train: Counts, least: float, notes: Notes) -> tuple[Counts, dict[str, float]]:
-    """The training counts without their small flows, and a metric of what that cost."""
+    """Drop the flows between cells with under `least` trips in a step over all days, and give the share dropped."""
     if not least:
         return train, {}
     key = (train.step.astype(np.int64) * train.size + train.origin) * train.size + train.destination
@@ -144,13 +155,11 @@ def suppress(train: Counts, least: float, notes: Notes) -> tuple[Counts, dict[st
 
 
 def _on_cells(entries: Entries, shares: sparse.csr_array, ledger: Ledger, counted: bool) -> Entries:
-    """Entries between sites, summed between cells. The ledger hears what lay inside the region and what not."""
+    """Sum entries between sites into entries between cells, and enter them in the ledger as used or outside."""
     inside = np.asarray(shares.sum(axis=1))
     inside[np.abs(inside - 1) < 1e-9] = 1
-    staying = entries.origin == entries.destination if counted else None
-    part = inside[entries.origin] * np.where(
-        False if staying is None else staying, 1, inside[entries.destination]
-    )
+    staying = counted and entries.origin == entries.destination
+    part = inside[entries.origin] * np.where(staying, 1, inside[entries.destination])
     ledger.enter(OUTSIDE, int(entries.rows[part == 0].sum()), float((entries.trips * (1 - part)).sum()))
     ledger.enter(USED, int(entries.rows[part > 0].sum()), float((entries.trips * part).sum()))
     if (shares.data == 1).all():
@@ -161,22 +170,6 @@ def _on_cells(entries: Entries, shares: sparse.csr_array, ledger: Ledger, counte
     staying = entries.origin == entries.destination if counted else None
     row, origin, destination, share = spread_pairs(shares, entries.origin, entries.destination, staying)
     return replace(entries.take(row, share), origin=origin, destination=destination).summed()
-
-
-def _counts(
-    parts: Sequence[Entries], days: Ints, observed: Floats, size: int
-) -> tuple[Counts, dict[str, Mean]]:
-    whole = Entries.joined(parts)
-    counts = Counts(
-        size=size,
-        days=observed,
-        day=np.repeat(days.astype(np.int32), [len(part) for part in parts]),
-        step=whole.slot.astype(np.int32),
-        origin=whole.origin.astype(np.int32),
-        destination=whole.destination.astype(np.int32),
-        trips=whole.trips.astype(float, copy=False),
-    )
-    return counts, {name: mean for name, mean in whole.means.items() if mean.trips.any()}
 
 
 def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> str:
@@ -190,7 +183,8 @@ def _why_no_moves(trips: Trips, cells: Cells, which: str, any_inside: bool) -> s
     )
 
 
-def _note_account(ledger: Ledger, trips: Trips, training_days: int, test_days: int, notes: Notes) -> None:
+def _note_ledger(ledger: Ledger, trips: Trips, training_days: int, test_days: int, notes: Notes) -> None:
+    """Note how many rows were read, used and dropped."""
     if OUTSIDE in ledger.rows:
         notes.warn(f"Dropped {ledger.describe(OUTSIDE)}.")
     tally = {name: f"{number:,.0f}" for name, number in ledger.metrics().items()}

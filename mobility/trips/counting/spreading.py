@@ -1,4 +1,4 @@
-"""From the ends of trips to sites, and from pairs of sites to pairs of cells."""
+"""Spreading the trips between sites, such as zones, over the cells that those sites overlap."""
 
 from dataclasses import replace
 
@@ -33,9 +33,10 @@ def site_shares(sites: Sites, cells: Cells, places: KnownPlaces) -> sparse.csr_a
 def spread_pairs(
     shares: sparse.csr_array, origin: Ints, destination: Ints, staying: Bools | None = None
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """For each row and each pair of cells that it reaches: the row, the two cells, and its part of the row.
+    """Expand rows between sites into rows between cells. Returns (row, origin cell, destination cell, share).
 
-    The two ends are spread independently, except that rows which are `staying` end where they start.
+    The share of cells (i, j) is shares[origin, i] * shares[destination, j]. A row that is `staying` has only the
+    pairs (i, i), with shares[origin, i].
     """
     start, width = shares.indptr[:-1], np.diff(shares.indptr).astype(np.int64)
     ends = width[destination] if staying is None else np.where(staying, 1, width[destination])

@@ -1,4 +1,4 @@
-"""From the data's own slots of the day to a run's steps."""
+"""Mapping the data's slots, which are seconds of the day or periods, to a run's steps."""
 
 from dataclasses import dataclass, replace
 
@@ -12,15 +12,18 @@ from mobility.notes import Notes
 from mobility.timeline import Time
 from mobility.trips.entries import Entries
 from mobility.trips.times.periods import show_hours
-from mobility.trips.times.profiles import WHOLE_DAY, resolve_profile
+from mobility.trips.times.profiles import resolve_profile
 from mobility.trips.trips import Trips
 
 _BYTES_PER_ENTRY = 80
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
-    """`slots` gives the step, or the row of `shares` (slots, T), of each of the data's own slots."""
+class StepMapping:
+    """`slots` maps each of the data's slots to a step, or to a row of `shares` (rows, T) that splits it among steps.
+
+    `timing_assumed` says that the shares come from a profile. `timing` (T, T) is that of `Commuters`.
+    """
 
     slots: Ints
     shares: Floats | None = None
@@ -28,7 +31,7 @@ class Steps:
     timing: Floats | None = None
 
     def spread(self, entries: Entries, days: int) -> Entries:
-        """Summed entries by slot as summed entries by step. As much is to come for each of the `days`."""
+        """Split one day's summed entries among steps by `shares`. Memory is checked for `days` such days."""
         if self.shares is None or not len(entries):
             return entries
         bounds = np.searchsorted(entries.slot, np.arange(len(self.shares) + 1))
@@ -49,8 +52,8 @@ class Steps:
         return Entries.joined(steps)
 
 
-def choose_steps(trips: Trips, time: Time, notes: Notes) -> Steps:
-    """Commuters have two slots: out and back."""
+def map_to_steps(trips: Trips, time: Time, notes: Notes) -> StepMapping:
+    """Map slots to steps by the clock, or else by `data.profile`. Commuters have two slots: out and back."""
     data = trips.settings
     if trips.has_clock or (time.step_seconds == DAY and trips.kind != "commuting" and not trips.periods):
         return _by_clock(trips, time, notes)
@@ -59,16 +62,18 @@ def choose_steps(trips: Trips, time: Time, notes: Notes) -> Steps:
     if trips.kind == "commuting":
         notes.warn(f"The table has no clock, so the timing is assumed: commuters go out and come back {by}.")
         timing = profile.timing(time)
-        return Steps(np.zeros(1, np.uint8), np.array([timing.sum(axis=1), timing.sum(axis=0)]), True, timing)
-    periods = trips.periods or {"day": WHOLE_DAY}
+        return StepMapping(
+            np.zeros(1, np.uint8), np.array([timing.sum(axis=1), timing.sum(axis=0)]), True, timing
+        )
+    periods = trips.periods or {"day": (0, DAY)}
     shares = np.array([profile.shares(time, hours) for hours in periods.values()])
     if trips.periods and (shares.max(axis=1) == 1).all():  # Each lies within one step, so nothing is assumed.
-        return Steps(shares.argmax(axis=1))
+        return StepMapping(shares.argmax(axis=1))
     named = listing((f"{name} ({show_hours(hours)})" for name, hours in periods.items()), most=8)
     span = f"within the periods {named}" if trips.periods else "over the day"
     usual = " data.periods sets their hours." if trips.periods and not data.periods else ""
     notes.warn(f"The table has no clock, so the timing is assumed: trips are spread {span} {by}.{usual}")
-    return Steps(np.arange(len(periods)) if trips.periods else np.zeros(DAY, np.uint8), shares, True)
+    return StepMapping(np.arange(len(periods)) if trips.periods else np.zeros(DAY, np.uint8), shares, True)
 
 
 def stays_are_counted(trips: Trips, time: Time, notes: Notes) -> bool:
@@ -94,20 +99,21 @@ def stays_are_counted(trips: Trips, time: Time, notes: Notes) -> bool:
         )
     if counted:
         notes.inform(
-            "Rows within a cell are read as everyone who stayed (else set data.stays=reconstructed)."
+            "Rows within a cell are read as everyone who stayed (if not, set data.stays=reconstructed)."
         )
     else:
         notes.inform(
-            "The rows are read as trips only, so stays are reconstructed (else set data.stays=counted)."
+            "The rows are read as trips only, so stays are reconstructed (if not, set data.stays=counted)."
         )
     return counted
 
 
-def _by_clock(trips: Trips, time: Time, notes: Notes) -> Steps:
+def _by_clock(trips: Trips, time: Time, notes: Notes) -> StepMapping:
+    """Map each second of the day to its step. A bin of several steps is split evenly among them."""
     steps = (np.arange(DAY) - time.offset_seconds) % DAY // time.step_seconds
     steps = steps.astype(np.min_scalar_type(time.steps_per_day))
     if not time.step_seconds % trips.step_seconds:
-        return Steps(steps)
+        return StepMapping(steps)
     minutes, (parts, rest) = f"{trips.step_seconds / 60:g}", divmod(trips.step_seconds, time.step_seconds)
     # Bins of several hours may only seem so, because the data has few times of day.
     if rest or (trips.step_seconds > 3600 and trips.settings.step_minutes is None):
@@ -123,4 +129,4 @@ def _by_clock(trips: Trips, time: Time, notes: Notes) -> Steps:
         f"time.step_minutes={minutes} keeps them whole."
     )
     later = (np.arange(time.steps_per_day) - np.arange(time.steps_per_day)[:, None]) % time.steps_per_day
-    return Steps(steps, (later < parts) / parts)
+    return StepMapping(steps, (later < parts) / parts)

@@ -1,4 +1,4 @@
-"""The tables that make up one data set, each taken once, with the clock and the places that they share."""
+"""The tables that make up one data set, without duplicates, and the time parser and places that they share."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,71 +15,73 @@ from mobility.files.sources import Source, source_name
 from mobility.files.tables.table import PIECE_ROWS, Table
 from mobility.notes import Notes
 from mobility.space.places.place_file import PlaceFile
-from mobility.trips.columns.departures import Periods, clock_columns
+from mobility.trips.columns.departures import PeriodNumbers, clock_columns
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.places import Places
 from mobility.trips.ledger import FILTERED
-from mobility.trips.readers.opening import Sheet, open_sheets, passed_over, sources, table_options
-from mobility.trips.readers.rows import Rows, read_rows
+from mobility.trips.readers.opening import Sheet, ignored_files, open_sheets, sources, table_options
+from mobility.trips.readers.rows import ParsedRows, read_rows
 from mobility.trips.readers.tracks import track_columns, track_steps
 from mobility.trips.readers.trip_table import TripTable
-from mobility.trips.readers.where import KeptRows, Where
+from mobility.trips.readers.where import FilteredTable, RowFilter
 from mobility.trips.settings import TripSettings
-from mobility.trips.times.clock import Clock, ClockOptions
+from mobility.trips.times.clock import TimeParser
 
 _MAY_BE_PROSE = (".txt", ".dat")
 _FIRST_ROWS, _SMALL_BYTES = 100, 10_000_000
 
 
 class DataSet:
-    """The tables that `data.path` names. `left_out` says which files were passed over, and why."""
+    """The tables that `data.path` names. `left_out` has a message for each file that was skipped."""
 
     def __init__(self, data: TripSettings, notes: Notes, piece_rows: int = PIECE_ROWS) -> None:
         self.data, self.notes, self.sources, self._piece_rows = data, notes, sources(data), piece_rows
         self.name = source_name(data.source)
-        self.periods, self.where = Periods(data.periods), Where(data.where)
+        self.periods, self.where = PeriodNumbers(data.periods), RowFilter(data.where)
         self.left_out: list[str] = []
-        self._clock = Clock(
-            self.name, ClockOptions(data.date_order, data.zone, data.time_unit), self._all_dates, notes
+        self._clock = TimeParser(
+            self.name, self._all_dates, notes, order=data.date_order, zone=data.zone, unit=data.time_unit
         )
         places = PlaceFile.of_places(data, notes)
         self._places = cache(lambda path: Places(replace(places, given=path) if path else places))
-        self._tracks: list[KeptRows] = []
+        self._tracks: list[FilteredTable] = []
         self._by_first_rows: dict[int, list[Source]] = {}
 
-    def layouts(self) -> Iterator[TripTable]:
-        """One file is open at a time, since a folder may hold thousands."""
-        if others := passed_over(self.data):
+    def tables(self) -> Iterator[TripTable]:
+        """Yield each table, with all tracks as the last one. Files are opened in turn, as there may be thousands."""
+        if others := ignored_files(self.data):
             self._warn(
                 f"{self.name} also holds {listing(others, most=12)}, which is not read. To read such files, name "
                 "them with a pattern, as in 'data.path=folder/**/*.csv'."
             )
         first = None
-        for layout in chain(self._each_once(), self._track_layouts()):
-            first = first or layout
-            if layout.timing != first.timing:
+        for trip_table in chain(self._distinct_tables(), self._track_tables()):
+            first = first or trip_table
+            if trip_table.timing != first.timing:
                 raise InputError(
-                    f"{first.table.name} has {first.timing}, but {layout.table.name} has {layout.timing}. "
+                    f"{first.table.name} has {first.timing}, but {trip_table.table.name} has {trip_table.timing}. "
                     "Name files of one kind with a pattern, as in 'data.path=folder/trips*.csv'."
                 )
-            yield layout
+            yield trip_table
 
-    def rows(self, layout: TripTable, also: Sequence[str] = ()) -> Iterator[Rows]:
-        where = Where(None) if layout.kind == "tracks" else self.where
-        return read_rows(layout, self.periods, where, self._piece_rows, also)
+    def rows(self, trip_table: TripTable, extra: Sequence[str] = ()) -> Iterator[ParsedRows]:
+        """A table's parsed rows, piece by piece. Tracks were filtered by `data.where` as their fixes were read."""
+        where = RowFilter(None) if trip_table.kind == "tracks" else self.where
+        return read_rows(trip_table, where, self._piece_rows, extra)
 
-    def _each_once(self) -> Iterator[TripTable]:
+    def _distinct_tables(self) -> Iterator[TripTable]:
+        """The tables of trips, without the files that are copies of earlier ones."""
         # A large file shows its own progress, and two bars cannot run at once.
         small = len(self.sources) > 1 and all(
             file.stat().st_size < _SMALL_BYTES for file in self.data.files()
         )
         for source in track(self.sources, "Reading trips", len(self.sources)) if small else self.sources:
-            layouts = self._open_unless_prose(source)
-            if layouts and (len(self.sources) == 1 or not self._is_copy(source, layouts)):
-                yield from layouts
+            tables = self._open_unless_prose(source)
+            if tables and (len(self.sources) == 1 or not self._is_copy(source, tables)):
+                yield from tables
 
-    def _track_layouts(self) -> Iterator[TripTable]:
-        """A person's track may run on from one file into the next, so all are read together."""
+    def _track_tables(self) -> Iterator[TripTable]:
+        """One table of steps from all files of tracks, if any, since a track may run on into the next file."""
         if not self._tracks:
             return
         steps = track_steps(self._tracks, self.data, self.notes)
@@ -87,16 +89,16 @@ class DataSet:
         yield TripTable(Sheet(steps), TripSettings(), self._clock, self.periods, self._places)
 
     def _open(self, source: Source) -> list[TripTable]:
-        """Tables of tracks are put by for later."""
-        data, layouts = self.data, []
+        """The tables of trips in one file. Tables of tracks are kept for `_track_tables`."""
+        data, tables = self.data, []
         for sheet in open_sheets(source, data, self.notes, one_of_several=len(self.sources) > 1):
             if not len(sheet.table.head) and not self._has_rows(sheet.table):
                 continue
             if data.kind == "tracks" or (data.kind == "auto" and track_columns(sheet.table, data.columns)):
-                self._tracks.append(KeptRows(sheet.table, self.where, table_options(data, self.notes)))
+                self._tracks.append(FilteredTable(sheet.table, self.where, table_options(data, self.notes)))
             else:
-                layouts.append(TripTable(sheet, data, self._clock, self.periods, self._places))
-        return layouts
+                tables.append(TripTable(sheet, data, self._clock, self.periods, self._places))
+        return tables
 
     def _has_rows(self, table: Table) -> bool:
         if any(len(piece) for piece in table.pieces(table.columns[:1])):
@@ -105,6 +107,7 @@ class DataSet:
         return False
 
     def _open_unless_prose(self, source: Source) -> list[TripTable]:
+        """Open a file, but skip with a warning a text file among several that is no table, such as a README."""
         try:
             return self._open(source)
         except MobilityError as error:
@@ -113,11 +116,11 @@ class DataSet:
             self._warn(f"{source} is left out, since it does not read as trips: {error}")
             return []
 
-    def _is_copy(self, source: Source, layouts: list[TripTable]) -> bool:
-        """A download often lies beside its archive, or its conversion to another format."""
-        alike = self._by_first_rows.setdefault(self._digest(layouts, whole=False), [])
+    def _is_copy(self, source: Source, tables: list[TripTable]) -> bool:
+        """Whether an earlier file holds the same trips, as when a download lies beside its archive."""
+        alike = self._by_first_rows.setdefault(self._hash(tables, whole=False), [])
         for other in alike:
-            if self._digest(self._open(other), whole=True) == self._digest(layouts, whole=True):
+            if self._hash(self._open(other), whole=True) == self._hash(tables, whole=True):
                 self._warn(f"{source} holds the same trips as {other}, so only that one is read.")
                 return True
             self._warn(
@@ -126,11 +129,12 @@ class DataSet:
         alike.append(source)
         return False
 
-    def _digest(self, layouts: list[TripTable], *, whole: bool) -> int:
+    def _hash(self, tables: list[TripTable], *, whole: bool) -> int:
+        """A hash of the parsed rows that ignores their order: of all rows if `whole`, and else of the first few."""
         total = 0
-        for layout in layouts:
-            first = islice(read_rows(layout, self.periods, self.where, _FIRST_ROWS), 1)
-            for rows in self.rows(layout) if whole else first:
+        for trip_table in tables:
+            first = islice(read_rows(trip_table, self.where, _FIRST_ROWS), 1)
+            for rows in self.rows(trip_table) if whole else first:
                 axes = [(axis, codes) for codes, sites in rows.ends for axis in (sites.lat, sites.lng)]
                 points = [np.append(axis, np.nan)[codes] for axis, codes in axes]
                 values = pd.DataFrame(
@@ -140,6 +144,7 @@ class DataSet:
         return total % 2**64
 
     def _all_dates(self) -> Iterator[pd.Series]:
+        """Every column of dates or times in every file, piece by piece, for resolving an ambiguous format."""
         for source in self.sources:
             try:
                 sheets = list(open_sheets(source, self.data, self.notes))

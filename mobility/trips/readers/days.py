@@ -1,4 +1,4 @@
-"""Choosing the days that a run uses, and setting aside those that only a few misdated trips have."""
+"""Choosing the training and test days, and dropping stray days, which hold only a few misdated trips."""
 
 from dataclasses import replace
 
@@ -8,12 +8,11 @@ from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.sources import source_name
 from mobility.notes import Notes
-from mobility.trips.entries import Entries
-from mobility.trips.ledger import FILTERED, OTHER_DAYS, STRAY, Ledger, several
+from mobility.trips.ledger import FILTERED, OTHER_DAYS, STRAY, Ledger, plural
 from mobility.trips.settings import TripSettings
 from mobility.trips.trips import AllDays, Trips
 
-_THIN = 0.05  # Of the usual day.
+_THIN_SHARE = 0.05  # Of the usual day's total.
 _WEEK, _YEAR = 7, 365
 
 
@@ -23,11 +22,11 @@ def choose_days(reading: AllDays, data: TripSettings, notes: Notes) -> Trips:
     days = np.array(sorted({*everything.by_day, *reading.ledgers}), np.int64)
     wanted = set(days[_wanted(days, data, everything.is_dated, source)].tolist())
     ledger.include(everything.ledger)
-    for day, account in reading.ledgers.items():
+    for day, day_ledger in reading.ledgers.items():
         if day in wanted:
-            ledger.include(account)
+            ledger.include(day_ledger)
         else:
-            ledger.enter(OTHER_DAYS, sum(account.rows.values()), sum(account.trips.values()))
+            ledger.enter(OTHER_DAYS, sum(day_ledger.rows.values()), sum(day_ledger.trips.values()))
     stray, thin = _stray_and_thin(everything, data)
     kept = {}
     for day, entries in everything.by_day.items():
@@ -38,14 +37,19 @@ def choose_days(reading: AllDays, data: TripSettings, notes: Notes) -> Trips:
         else:
             kept[day] = entries
     if not kept:
-        dropped = [ledger.describe(fate) for fate in ledger.rows if fate in (*ledger.losses, FILTERED)]
+        dropped = [
+            ledger.describe(outcome) for outcome in ledger.rows if outcome in (*ledger.losses, FILTERED)
+        ]
         cause = f"Dropped {'; '.join(dropped)}" if dropped else "It has no rows with a count above 0"
         raise InputError(f"{source} holds no usable trips. {cause}. Check it and data.columns.")
     _note_losses(ledger, thin & set(kept), notes)
-    return _on_own_sites(replace(everything, settings=data, by_day=kept, ledger=ledger, notes=tuple(notes)))
+    return _without_unused_sites(
+        replace(everything, settings=data, by_day=kept, ledger=ledger, notes=tuple(notes))
+    )
 
 
 def _wanted(days: Ints, data: TripSettings, is_dated: bool, source: str) -> Bools:
+    """A mask of the days that are for training or testing. A choice that leaves no day is refused."""
     if not is_dated and (data.train or data.test or data.days != "all"):
         raise InputError(
             f"{source} needs dates, for data.train, data.test or data.days. Set data.columns.date, or unset them."
@@ -63,46 +67,54 @@ def _wanted(days: Ints, data: TripSettings, is_dated: bool, source: str) -> Bool
 
 
 def _stray_and_thin(trips: Trips, data: TripSettings) -> tuple[set[int], set[int]]:
-    """A thin day is real, such as a holiday, if full days or the chosen days' bounds lie close on both sides."""
+    """The stray days, which are dropped, and the thin days, which are warned of.
+
+    A thin day has under 5% of the usual day's trips and rows. A day with so few trips is stray unless full days, or
+    the bounds of the chosen days, lie within a week on both sides, as they do for a holiday. Any day is stray if
+    it is over a year from those bounds and from every day with half the usual trips.
+    """
     days = trips.days
     if len(days) < 2:
         return set(), set()
-    fullness = _share_of_usual(trips.day_trips)
-    few_rows = _share_of_usual(np.array([day.rows.sum(dtype=float) for day in trips.by_day.values()])) < _THIN
+    share = _share_of_usual(trips.day_trips)
+    few_rows = (
+        _share_of_usual(np.array([day.rows.sum(dtype=float) for day in trips.by_day.values()])) < _THIN_SHARE
+    )
     bounds = np.array([*(data.train or ()), *(data.test or ())], "datetime64[D]").astype(np.int64)
-    thin, gaps = fullness < _THIN, _gaps(days, np.append(days[fullness >= _THIN], bounds))
-    # In a small sample, a day at either end may have as many rows as the others, but small ones.
+    thin, gaps = share < _THIN_SHARE, _gaps(days, np.append(days[share >= _THIN_SHARE], bounds))
+    # In a small sample, a day at either end may have the usual rows with low counts, so one side suffices.
     stray = thin & (np.where(few_rows, gaps.max(axis=0), gaps.min(axis=0)) > _WEEK)
-    stray |= _gaps(days, np.append(days[fullness >= 0.5], bounds)).min(axis=0) > _YEAR
+    stray |= _gaps(days, np.append(days[share >= 0.5], bounds)).min(axis=0) > _YEAR
     return set(days[stray].tolist()), set(days[thin & few_rows].tolist())
 
 
 def _share_of_usual(amounts: Floats) -> Floats:
-    """The usual day is the lightest once a tenth of the total is passed: no stray day, and no huge one."""
+    """Each day's total over the usual one, which is the 10th percentile of the totals, weighted by themselves."""
     ordered = np.sort(amounts)
     return np.asarray(amounts / max(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 10)], 1e-300))
 
 
 def _gaps(days: Ints, others: Ints) -> Floats:
-    """How far back and how far on (2, days) the nearest of the other days lies."""
+    """The distance (2, days) from each day back and forward to the nearest of `others`, or infinity."""
     marks = np.unique(np.append(others, [-np.inf, np.inf]))
     before, after = marks[np.searchsorted(marks, days, "right") - 1], marks[np.searchsorted(marks, days)]
     return np.array([days - before, after - days])
 
 
 def _note_losses(ledger: Ledger, thin: set[int], notes: Notes) -> None:
+    """Note the rows that were filtered or dropped, the impossible values, and the thin days."""
     if FILTERED in ledger.rows:
         notes.inform(f"{ledger.describe(FILTERED)}.")
-    for fate in ledger.losses:
-        remedy = " To keep such a day, begin or end data.train with it." if fate == STRAY else ""
-        notes.warn(f"Dropped {ledger.describe(fate)}.{remedy}")
+    for outcome in ledger.losses:
+        remedy = " To keep such a day, begin or end data.train with it." if outcome == STRAY else ""
+        notes.warn(f"Dropped {ledger.describe(outcome)}.{remedy}")
     for quantity, rows in ledger.set_aside.items():
-        values = several(rows, f"impossible {quantity}")
+        values = plural(rows, f"impossible {quantity}")
         notes.warn(f"Set aside {values}, such as {ledger.examples[quantity]}. The trips still count.")
     if thin:
         notes.warn(
-            f"Hardly any trips fall on {_dates(thin)}, yet each counts as a day and lowers the mean day. "
-            "data.train, data.test and data.days choose the days."
+            f"Hardly any trips fall on {_dates(thin)}, yet each counts as a day and lowers the daily mean. "
+            "Choose the days with data.train, data.test or data.days."
         )
 
 
@@ -110,16 +122,11 @@ def _dates(days: set[int]) -> str:
     return listing(np.array(sorted(days), "datetime64[D]"))
 
 
-def _on_own_sites(trips: Trips) -> Trips:
+def _without_unused_sites(trips: Trips) -> Trips:
     used = np.zeros(len(trips.sites), bool)
     for entries in trips.by_day.values():
         used[entries.origin] = used[entries.destination] = True
     if used.all():
         return trips
-    by_day = {day: renumbered(entries, np.cumsum(used) - 1) for day, entries in trips.by_day.items()}
+    by_day = {day: entries.renumbered(np.cumsum(used) - 1) for day, entries in trips.by_day.items()}
     return replace(trips, sites=trips.sites.take(np.flatnonzero(used)), by_day=by_day)
-
-
-def renumbered(entries: Entries, numbers: Ints) -> Entries:
-    numbers = numbers.astype(np.min_scalar_type(len(numbers)))
-    return replace(entries, origin=numbers[entries.origin], destination=numbers[entries.destination])

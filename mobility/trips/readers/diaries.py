@@ -1,54 +1,25 @@
-"""Trips with the person who made each, for scoring synthetic days against real ones. No fit sees them."""
+"""Reading who made each trip, for scoring synthetic days against real ones. No fit uses this."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mobility.compute.arrays import Ints
 from mobility.files.vocabulary import bare
-from mobility.space.allocation.sites import Sites
-from mobility.space.cells import Cells
 from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
 from mobility.trips.columns.places import distinct_keys
+from mobility.trips.readers.rows import ParsedRows
+from mobility.trips.trips import DiaryRows
 
 
-@dataclass(frozen=True, eq=False)
-class DiaryRows:
-    """Some rows of one table: the columns that may be `ids` of people, the start, and each end among its sites."""
-
-    header: Header
-    ids: pd.DataFrame
-    day: Ints
-    second: Ints
-    ends: list[tuple[Ints, Sites]]
-
-
-@dataclass(frozen=True, eq=False)
-class Diaries:
-    """The rows that have a time, in the files' order, including those with an unknown end."""
-
-    pieces: list[DiaryRows] = field(default_factory=list)
-
-    def on_cells(self, cells: Cells, days: Ints, *, by_household: bool = False) -> pd.DataFrame | None:
-        """The columns person, day, second, origin and destination for these days, or None without person ids.
-
-        An end that no cell holds is -1. People are `by_household` if each household numbers its own.
-        """
-        parts, roles = [], ["household"] * by_household + ["person"]
-        for rows in self.pieces:
-            if len(ids := [name for role in roles if (name := rows.header.find(role))]) < len(roles):
-                return None
-            origin, destination = (np.append(sites.holders(cells), -1)[site] for site, sites in rows.ends)
-            person = person_keys(rows.ids, ids)
-            columns = {"person": person, "day": rows.day, "second": rows.second}
-            table = pd.DataFrame({**columns, "origin": origin, "destination": destination})
-            parts.append(table[np.isin(rows.day, days) & (person != "")])
-        return pd.concat(parts, ignore_index=True) if parts else None
+def diary_rows(rows: ParsedRows, id_columns: list[str]) -> DiaryRows:
+    """The wanted rows that have a time. Without `id_columns` there are none, which shows that ids are missing."""
+    kept = np.flatnonzero(rows.wanted & (rows.slots[0] >= 0) & bool(id_columns))
+    people = partial(_people, rows.trip_table.header, rows.piece[id_columns].iloc[kept])
+    return DiaryRows(people, rows.day[kept], rows.slots[0][kept], rows.ends_of(kept))
 
 
 def person_columns(header: Header) -> list[str]:
@@ -62,8 +33,14 @@ def person_columns(header: Header) -> list[str]:
 
 
 def person_keys(rows: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.object_]:
-    """Each row's person as they are compared, from their own id or from their household's and then their own."""
+    """Each row's normalised key, "person" or "household/person", from these columns; "" without a person id."""
     parts = [
         np.array([*keys, ""], object)[codes] for codes, keys in (distinct_keys(rows[one]) for one in columns)
     ]
     return np.where(parts[-1] == "", "", reduce(lambda household, own: household + "/" + own, parts))
+
+
+def _people(header: Header, ids: pd.DataFrame, roles: Sequence[str]) -> NDArray[np.object_] | None:
+    """The `person_keys` from the columns of these roles, or None if the table lacks one."""
+    columns = [name for role in roles if (name := header.find(role))]
+    return person_keys(ids, columns) if len(columns) == len(roles) else None

@@ -1,4 +1,4 @@
-"""From the files that `data.path` names to tables with a row for each pair: lists, matrices, sheets and tracks."""
+"""Finding the files that `data.path` names, and opening their lists, matrices, sheets and tracks as tables."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,14 +17,14 @@ from mobility.trips.settings import TripSettings
 from mobility.trips.times.periods import is_period
 
 # Tracks often come as points in a GIS file.
-_GEOMETRY_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb")
+GEOMETRY_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """One table of a data set. `period` is its name, if that may be the period of all its rows.
+    """One open table. `period` is its sheet's or file's name, if that names a period.
 
-    `run` is the folder of one of our runs that holds it.
+    `run` is the run folder that holds it, if it is the output of a run.
     """
 
     table: Table
@@ -38,6 +38,7 @@ def table_options(data: TripSettings, notes: Notes) -> TableOptions:
 
 
 def sources(data: TripSettings) -> list[Source]:
+    """The files that `data.path` names, or its table in memory."""
     return [data.source] if is_in_memory(data.source) else list(data.files())
 
 
@@ -53,7 +54,10 @@ def data_files(data: TripSettings) -> list[Path]:
 def open_sheets(
     source: Source, data: TripSettings, notes: Notes, *, one_of_several: bool = False
 ) -> Iterator[Sheet]:
-    """A workbook's sheets are all read if they are periods. So may the files of a folder be."""
+    """Yield a file's table, or every sheet of a workbook that is named after a period.
+
+    If the file is `one_of_several`, its name may give its period too, as in od_AM.csv.
+    """
     options = table_options(data, notes)
     names = [] if data.sheet is not None else sheet_names(source)
     periods = [name for name in names if is_period(name, data.periods)]
@@ -75,8 +79,8 @@ def open_sheets(
     yield Sheet(_open(source, options), period, run)
 
 
-def passed_over(data: TripSettings) -> list[str]:
-    """What a folder holds beside the files that are read, other than the places and hidden files."""
+def ignored_files(data: TripSettings) -> list[str]:
+    """The names in the folder `data.path` that are not read, apart from places, weights and hidden files."""
     if not isinstance(data.path, str | Path):
         return []
     folder = Path(data.path).expanduser()
@@ -92,7 +96,8 @@ def passed_over(data: TripSettings) -> list[str]:
 
 
 def _open(source: Source, options: TableOptions) -> Table:
-    if isinstance(source, Path) and source.suffix.lower() in _GEOMETRY_SUFFIXES:
+    """Open a GIS file, a matrix or a plain table. A matrix gives a row for each pair of zones."""
+    if isinstance(source, Path) and source.suffix.lower() in GEOMETRY_SUFFIXES:
         layer = None if options.sheet is None else str(options.sheet)
         file = PlaceFile("data.path", source, options.notes, encoding=options.encoding, layer=layer)
         table = open_table(read_features(file), TableOptions(notes=options.notes))

@@ -1,8 +1,9 @@
-"""One pass over a data set, which sums its usable rows and accounts for all the others."""
+"""Reading a data set in one pass, which sums the usable rows and counts all the others in a ledger."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,20 +15,19 @@ from mobility.errors import InputError
 from mobility.files.tables.table import PIECE_ROWS
 from mobility.notes import Notes
 from mobility.timeline import Time
-from mobility.trips.columns.lengths import impossible
-from mobility.trips.columns.names import Header
+from mobility.trips.columns.lengths import impossible_values
 from mobility.trips.entries import Entries, Mean
 from mobility.trips.ledger import FILTERED, OTHER_DAYS, USED, Ledger
 from mobility.trips.readers.dataset import DataSet
-from mobility.trips.readers.days import choose_days, renumbered
-from mobility.trips.readers.diaries import Diaries, DiaryRows, person_columns
+from mobility.trips.readers.days import choose_days
+from mobility.trips.readers.diaries import diary_rows, person_columns
 from mobility.trips.readers.opening import data_files
-from mobility.trips.readers.rows import BAD_TIME, Rows
-from mobility.trips.readers.sums import DailySums, SiteNumbers, by_day, run_steps
+from mobility.trips.readers.rows import BAD_TIME, ParsedRows
+from mobility.trips.readers.sums import DailySums, SiteNumbers, group_by_day, run_steps
 from mobility.trips.readers.tracks import TrackSteps
 from mobility.trips.readers.trip_table import TripTable
 from mobility.trips.settings import TripSettings
-from mobility.trips.trips import AllDays, Trips
+from mobility.trips.trips import AllDays, Diaries, Trips
 
 # Up to this many entries, the days that are not chosen are kept too, for the other jobs of a sweep.
 MOST_ENTRIES_FOR_ALL_DAYS = 12_000_000
@@ -37,49 +37,42 @@ _APPLIED_AFTER_READING = ("train", "test", "days", "profile", "stays", "spread",
 
 
 def read_trips(data: TripSettings, notes: Notes, cache: Cache, *, with_diaries: bool = False) -> Trips:
-    """The trips of the chosen days. The files are read unless `cache` holds a pass over them that serves."""
+    """The trips of the chosen days. The files are read only if `cache` has no reading that suits these settings."""
     settings = {name: value for name, value in describe(data).items() if name not in _APPLIED_AFTER_READING}
-    reading = cache.reuse(
-        "trips",
-        cache_key(settings, with_diaries, files=data_files(data)),
-        lambda own: read_files(data, own, with_diaries=with_diaries),
-        notes,
-        lambda kept: (
-            kept.steps in (None, run_steps(data.time)) and kept.only_days in (None, _day_choice(data))
-        ),
-    )
+    key = cache_key(settings, with_diaries, files=data_files(data))
+
+    def serves(cached: AllDays) -> bool:
+        return cached.steps in (None, run_steps(data.time)) and cached.only_days in (None, _day_choice(data))
+
+    reading = cache.reuse("trips", key, partial(read_files, data, with_diaries=with_diaries), notes, serves)
     return choose_days(reading, data, notes)
 
 
 def read_files(
     data: TripSettings, notes: Notes, *, with_diaries: bool = False, piece_rows: int = PIECE_ROWS
 ) -> AllDays:
-    dataset, reader = DataSet(data, notes, piece_rows), _Reader(data, notes)
-    diaries = Diaries()
-    for layout in dataset.layouts():
-        header = Header(layout.table.name, layout.table.columns, data.columns)
-        is_diary = with_diaries and layout.kind == "trips" and layout.departures.has_clock
-        ids = person_columns(header) if is_diary else []
-        for rows in dataset.rows(layout, ids):
-            reader.add(rows)
+    """Read every table once, without the cache. `with_diaries` also keeps each trip with its person."""
+    dataset, accumulator = DataSet(data, notes, piece_rows), _Accumulator(data, notes)
+    diaries = []
+    for trip_table in dataset.tables():
+        is_diary = with_diaries and trip_table.kind == "trips" and trip_table.departures.has_clock
+        id_columns = person_columns(trip_table.header) if is_diary else []
+        for rows in dataset.rows(trip_table, id_columns):
+            accumulator.add(rows)
             if is_diary:
-                # Without ids, an empty piece still shows that some trips have no person.
-                kept = np.flatnonzero(rows.wanted & (rows.slots[0] >= 0) & bool(ids))
-                ends = [(codes[kept], sites) for codes, sites in rows.ends]
-                piece = DiaryRows(
-                    header, rows.piece[ids].iloc[kept], rows.day[kept], rows.slots[0][kept], ends
-                )
-                diaries.pieces.append(piece)
-        reader.close(layout)
-    dataset.where.require_all_met(dataset.name)
-    return reader.finish(dataset, diaries)
+                diaries.append(diary_rows(rows, id_columns))
+        accumulator.close(trip_table)
+    dataset.where.require_all_found(dataset.name)
+    return accumulator.finish(dataset, Diaries(diaries) if diaries else None)
 
 
 def _day_choice(data: TripSettings) -> object:
     return data.train, data.test, data.days
 
 
-class _Reader:
+class _Accumulator:
+    """Collects parsed rows into daily sums, and the dropped rows into a ledger for each day."""
+
     def __init__(self, data: TripSettings, notes: Notes) -> None:
         self._data, self._notes = data, notes
         self._sums, self._sites = DailySums(data.time), SiteNumbers()
@@ -88,77 +81,93 @@ class _Reader:
         self._first: TripTable | None = None
         self._has_every_day = True
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: ParsedRows) -> None:
+        """Sum the usable rows of one piece, and enter each other row in a ledger under its first fault."""
         keep, timed = rows.wanted.copy(), rows.slots[0] >= 0
         self._undated.enter("a row of totals", int(rows.are_totals.sum()), 0)
-        for fate, faulty in ((FILTERED, ~keep & ~rows.are_totals), (BAD_TIME, keep & ~timed)):
-            if faulty.any():
-                example = rows.show(int(faulty.argmax()), list(rows.layout.departures.columns.values()))
-                self._undated.enter(
-                    fate, int(faulty.sum()), rows.trips(faulty), example if fate == BAD_TIME else None
-                )
+        filtered = ~keep & ~rows.are_totals
+        self._undated.enter(FILTERED, int(filtered.sum()), rows.trips(np.flatnonzero(filtered)))
+        if len(untimed := np.flatnonzero(keep & ~timed)):
+            example = rows.show(untimed[0], list(rows.trip_table.departures.columns.values()))
+            self._undated.enter(BAD_TIME, len(untimed), rows.trips(untimed), example)
         keep &= timed
-        self._sums.slots_seen[rows.slots[0] if timed.all() else rows.slots[0][timed]] = True
+        self._sums.slot_occurs[rows.slots[0] if timed.all() else rows.slots[0][timed]] = True
         if len(self._sums) + _ENTRIES_PER_SITE * len(self._sites) > MOST_ENTRIES_FOR_ALL_DAYS:
             unwanted = ~np.logical_or(*self._data.split(rows.day))
             self._has_every_day &= not (keep & unwanted).any()
             self._drop(rows, keep, OTHER_DAYS, unwanted)
-        for fate, faulty, about in rows.faults():
-            self._drop(rows, keep, fate, faulty, about)
+        for outcome, faulty, columns_shown in rows.faults():
+            self._drop(rows, keep, outcome, faulty, columns_shown)
         self._drop(rows, keep, USED, rows.counts.max(axis=0) == 0)
         if keep.any():
             self._sum(rows, slice(None) if keep.all() else np.flatnonzero(keep))
 
-    def close(self, layout: TripTable) -> None:
-        self._first = self._first or layout
-        for text in layout.table.incomplete:
-            example = f"'{text[:120]}' at the end of {layout.table.name}"
-            self._undated.enter("incomplete", 1, 0 if layout.counts.columns else 1, example)
-        for fate, fixes in layout.table.dropped.items() if isinstance(layout.table, TrackSteps) else ():
-            self._undated.enter(fate, fixes, 0)
-        layout.describe(self._notes, binned=self._step_seconds(layout) >= _SHORTEST_BIN)
+    def close(self, trip_table: TripTable) -> None:
+        """After a table's last piece, count the rows that never reached `add`, and note its columns."""
+        self._first = self._first or trip_table
+        for text in trip_table.table.incomplete:
+            example = f"'{text[:120]}' at the end of {trip_table.table.name}"
+            self._undated.enter("incomplete", 1, 0 if trip_table.counts.columns else 1, example)
+        for outcome, fixes in (
+            trip_table.table.dropped.items() if isinstance(trip_table.table, TrackSteps) else ()
+        ):
+            self._undated.enter(outcome, fixes, 0)
+        trip_table.describe(self._notes, binned=self._step_seconds(trip_table) >= _SHORTEST_BIN)
 
-    def finish(self, dataset: DataSet, diaries: Diaries) -> AllDays:
-        if (layout := self._first) is None:
+    def finish(self, dataset: DataSet, diaries: Diaries | None) -> AllDays:
+        """The result of the reading. Its kind, timing and columns are those of the first table."""
+        if (trip_table := self._first) is None:
             raise InputError(f"{dataset.name} holds no usable trips. {' '.join(dataset.left_out)}")
         sites, numbers = self._sites.finish()
         sums = self._sums.finish()
-        if self._data.periods and not layout.by_period:
+        if self._data.periods and not trip_table.by_period:
             self._notes.inform("No column, sheet or label names one of data.periods.")
-        steps = run_steps(self._data.time) if layout.kind == "tracks" else self._sums.steps
+        steps = run_steps(self._data.time) if trip_table.kind == "tracks" else self._sums.steps
         trips = Trips(
             settings=self._data,
-            kind=layout.kind,
+            kind=trip_table.kind,
             sites=sites,
-            by_day={day: renumbered(sums.pop(day), numbers) for day in list(sums)},
-            is_dated=layout.departures.is_dated,
-            step_seconds=self._step_seconds(layout),
-            periods=dataset.periods.hours if layout.by_period else None,
-            columns=layout.table.roles if isinstance(layout.table, TrackSteps) else layout.columns,
+            by_day={day: sums.pop(day).renumbered(numbers) for day in list(sums)},
+            is_dated=trip_table.departures.is_dated,
+            step_seconds=self._step_seconds(trip_table),
+            periods=dataset.periods.hours if trip_table.by_period else None,
+            columns=trip_table.table.roles
+            if isinstance(trip_table.table, TrackSteps)
+            else trip_table.columns,
             ledger=self._undated,
-            diaries=diaries if diaries.pieces else None,
+            diaries=diaries,
         )
         only_days = None if self._has_every_day else _day_choice(self._data)
         return AllDays(trips=trips, ledgers=dict(self._ledgers), only_days=only_days, steps=steps)
 
-    def _drop(self, rows: Rows, keep: Bools, fate: str, faulty: Bools, about: Sequence[str] = ()) -> None:
+    def _drop(
+        self, rows: ParsedRows, keep: Bools, outcome: str, faulty: Bools, columns_shown: Sequence[str] = ()
+    ) -> None:
+        """Clear the `faulty` rows from the mask `keep`, in place, and enter them in their days' ledgers."""
         dropped = np.flatnonzero(keep & faulty)
         keep[dropped] = False
-        for day, which in by_day(rows.day[dropped]):
+        for day, which in group_by_day(rows.day[dropped]):
             some, ledger = dropped[which], self._ledgers[day]
-            example = rows.show(some[0], about) if about and fate not in ledger.examples else None
-            ledger.enter(fate, int(rows.lines[some].sum()), rows.trips(some), example)
+            example = (
+                rows.show(some[0], columns_shown)
+                if columns_shown and outcome not in ledger.examples
+                else None
+            )
+            ledger.enter(outcome, int(rows.file_rows[some].sum()), rows.trips(some), example)
 
-    def _sum(self, rows: Rows, kept: Ints | slice) -> None:
-        layout, day, counts = rows.layout, rows.day[kept], rows.counts[:, kept]
-        ends = [(codes[kept], sites) for codes, sites in rows.ends]
-        values = {name: column[kept] for name, column in layout.lengths.read(rows.piece).items()}
-        for name, faulty in impossible(values, ends, single_trips=not layout.counts.columns).items():
+    def _sum(self, rows: ParsedRows, kept: Ints | slice) -> None:
+        """Add the `kept` rows to the daily sums, with impossible lengths and durations as unknown."""
+        trip_table, day, counts = rows.trip_table, rows.day[kept], rows.counts[:, kept]
+        ends = rows.ends_of(kept)
+        values = {name: column[kept] for name, column in trip_table.lengths.read(rows.piece).items()}
+        for name, faulty in impossible_values(
+            values, ends, single_trips=not trip_table.counts.columns
+        ).items():
             values[name] = np.where(faulty, np.nan, values[name])
-            self._put_aside(rows, name, np.arange(len(rows.day))[kept][faulty])
+            self._enter_impossible(rows, name, np.arange(len(rows.day))[kept][faulty])
         origin, destination = (self._sites.of(codes, sites) for codes, sites in ends)
-        # A row with several periods stands in the ledger once, with the first that has trips.
-        uncounted = rows.lines[kept].copy()
+        # A row with a column for each period is counted once, in the first period that has trips.
+        uncounted = rows.file_rows[kept].copy()
         for slot, trips in zip(rows.slots, counts, strict=True):
             means = {name: Mean(value, trips * np.isfinite(value)) for name, value in values.items()}
             entries = Entries(
@@ -173,22 +182,25 @@ class _Reader:
             self._sums.add(day[some], entries.take(some))
             uncounted[some] = 0
 
-    def _put_aside(self, rows: Rows, quantity: str, faulty: Ints) -> None:
-        columns = rows.layout.columns
+    def _enter_impossible(self, rows: ParsedRows, quantity: str, faulty: Ints) -> None:
+        columns = rows.trip_table.columns
         by_clock = [name for role, name in columns.items() if role in ("time", "hour", "end_time")]
-        about = [columns[quantity]] if quantity in columns else by_clock
-        for day, which in by_day(rows.day[faulty]):
-            self._ledgers[day].put_aside(quantity, len(faulty[which]), rows.show(faulty[which][0], about))
+        columns_shown = [columns[quantity]] if quantity in columns else by_clock
+        for day, which in group_by_day(rows.day[faulty]):
+            self._ledgers[day].enter_impossible(
+                quantity, len(faulty[which]), rows.show(faulty[which][0], columns_shown)
+            )
 
-    def _step_seconds(self, layout: TripTable) -> int:
-        if layout.by_period or not layout.departures.columns:
+    def _step_seconds(self, trip_table: TripTable) -> int:
+        """The length of the data's time bins: as set, or else the greatest common divisor of the gaps in time."""
+        if trip_table.by_period or not trip_table.departures.columns:
             return DAY
         if self._data.step_minutes is not None:
             return round(60 * self._data.step_minutes)
-        if layout.kind == "tracks":
+        if trip_table.kind == "tracks":
             return (self._data.time or Time()).step_seconds
-        seconds = np.flatnonzero(self._sums.slots_seen)
+        seconds = np.flatnonzero(self._sums.slot_occurs)
         step = math.gcd(DAY, *np.diff(seconds).tolist())
         # One or two times of day are too few to show bins of several hours.
-        few = len(seconds) < 3 and (seconds.any() or layout.departures.has_hours)
+        few = len(seconds) < 3 and (seconds.any() or trip_table.departures.has_hours)
         return math.gcd(step, 3600) if few else step

@@ -1,8 +1,7 @@
-"""A piece of a table as numbers, with what is wrong with each row."""
+"""Parsing a table's rows into numbers, and finding the faults for which a row is dropped."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,25 +11,27 @@ from mobility.errors import InputError
 from mobility.files.tables.distinct import cell_text, distinct
 from mobility.space.allocation.sites import Sites
 from mobility.trips.columns.counts import IMPOSSIBLE_COUNT
-from mobility.trips.columns.departures import Periods
-from mobility.trips.columns.double_counting import SUM
 from mobility.trips.columns.ends import ENDS
+from mobility.trips.columns.unused import SUM
+from mobility.trips.readers.tracks import FIXES
 from mobility.trips.readers.trip_table import TripTable
-from mobility.trips.readers.where import Where
+from mobility.trips.readers.where import RowFilter
 
 BAD_TIME = "bad time"
-FIXES = "fixes"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rows:
-    """`counts` has a line for each column of counts, and `slots` the slot of each line's rows; -1 is a bad time.
+class ParsedRows:
+    """One piece of a table, parsed. It has n rows and C columns of counts, which is 1 unless they are periods.
 
-    `ends` are each row's place among some sites, or -1, for the origin and the destination.
+    `counts` is (C, n), and `slots` has C arrays (n), with -1 for a bad time. `ends` has (site index or -1, sites)
+    for origins and for destinations. `wanted` rows pass `data.where` and are not totals. `file_rows` is how many
+    rows of the file each stands for: 1, or the fixes in a step of a track.
     """
 
-    layout: TripTable
+    trip_table: TripTable
     piece: pd.DataFrame
+    file_rows: Ints
     wanted: Bools
     are_totals: Bools
     day: Ints
@@ -39,8 +40,8 @@ class Rows:
     ends: list[tuple[Ints, Sites]]
 
     def faults(self) -> Iterator[tuple[str, Bools, Sequence[str]]]:
-        """Each reason to drop a row whose time is good, the rows that have it, and the columns that show it."""
-        counts, ends = self.layout.counts.columns, list(self.layout.ends.columns.values())
+        """Yield each reason, other than a bad time, to drop a row, with its mask and the columns that show it."""
+        counts, ends = self.trip_table.counts.columns, list(self.trip_table.ends.columns.values())
         yield "count is not a number", np.isnan(self.counts.sum(axis=0)), counts
         yield "negative count", self.counts.min(axis=0) < 0, counts
         yield "unknown place", (self.ends[0][0] < 0) | (self.ends[1][0] < 0), ends
@@ -48,66 +49,62 @@ class Rows:
             if (nowhere := (sites.lat == 0) & (sites.lng == 0)).any():
                 yield "at 0,0", nowhere[codes], ends
 
-    @cached_property
-    def lines(self) -> Ints:
-        """How many of the file's rows each row stands for: one, or the fixes of a step of a track."""
-        return (
-            self.piece[FIXES].to_numpy()
-            if self.layout.kind == "tracks"
-            else np.ones(len(self.piece), np.uint8)
-        )
+    def ends_of(self, which: Ints | slice) -> list[tuple[Ints, Sites]]:
+        return [(codes[which], sites) for codes, sites in self.ends]
 
     def trips(self, which: Ints | Bools | slice) -> float:
+        """The total of the selected rows' counts, without those that are negative or not numbers."""
         return float(np.fmax(self.counts[:, which], 0).sum())
 
     def show(self, row: int, columns: Sequence[str]) -> str:
+        """One row's values in these columns and its file's name, as an example for a message."""
         cells = ", ".join(cell_text(self.piece[name].iloc[row]) for name in columns)
-        return f"'{cells}' in {self.layout.table.name.rpartition('/')[2]}"
+        return f"'{cells}' in {self.trip_table.table.name.rpartition('/')[2]}"
 
 
 def read_rows(
-    layout: TripTable, periods: Periods, where: Where, piece_rows: int, also: Sequence[str] = ()
-) -> Iterator[Rows]:
-    """All rows of a table, piece by piece. The pieces hold the columns `also` too."""
-    table, amounts, before = layout.table, layout.counts, 0
-    deciding, also = where.columns(table), [FIXES] if layout.kind == "tracks" else also
-    labels = amounts.columns if amounts.by_period else [layout.period] if layout.period else []
-    fixed = periods.numbers(labels, table.name)
-    for piece in table.pieces([*layout.needed, *deciding, *also], piece_rows):
+    trip_table: TripTable, where: RowFilter, piece_rows: int, extra: Sequence[str] = ()
+) -> Iterator[ParsedRows]:
+    """Parse all rows of a table, piece by piece. The pieces also hold the `extra` columns."""
+    table, counts, rows_before = trip_table.table, trip_table.counts, 0
+    is_tracks = trip_table.kind == "tracks"
+    filter_columns, extra = where.columns(table), [FIXES] if is_tracks else extra
+    labels = counts.columns if counts.by_period else [trip_table.period] if trip_table.period else []
+    period_numbers = trip_table.periods.numbers(labels, table.name)
+    for piece in table.pieces([*trip_table.needed, *filter_columns, *extra], piece_rows):
         if not len(piece):
             continue
-        ends = [layout.ends.sites(piece, end) for end in ENDS]
-        sums = _are_totals(layout, piece, (ends[0][0] < 0) | (ends[1][0] < 0))
-        wanted = where.keeps(piece, deciding) & ~sums
-        day, slot = layout.departures.day_and_slot(piece, wanted)
-        rows = Rows(
-            layout=layout,
+        ends = [trip_table.ends.sites(piece, end) for end in ENDS]
+        are_totals = _are_totals(trip_table, piece, (ends[0][0] < 0) | (ends[1][0] < 0))
+        wanted = where.keeps(piece, filter_columns) & ~are_totals
+        day, slot = trip_table.departures.day_and_slot(piece, wanted)
+        rows = ParsedRows(
+            trip_table=trip_table,
             piece=piece,
+            file_rows=piece[FIXES].to_numpy() if is_tracks else np.ones(len(piece), np.uint8),
             wanted=wanted,
-            are_totals=sums,
+            are_totals=are_totals,
             day=day,
-            slots=[np.where(slot < 0, -1, number) for number in fixed] or [slot],
-            counts=amounts.read(piece),
+            slots=[np.where(slot < 0, -1, number) for number in period_numbers] or [slot],
+            counts=counts.read(piece),
             ends=ends,
         )
         if (huge := wanted & (rows.counts >= IMPOSSIBLE_COUNT).any(axis=0)).any():
             row = int(huge.argmax())
-            shown = rows.show(row, [name for name in table.columns if name in layout.needed])
+            shown = rows.show(row, [name for name in table.columns if name in trip_table.needed])
             raise InputError(
-                f"Row {before + row + 1:,} under the header, {shown}, has a count of "
-                f"{np.nanmax(rows.counts[:, row]):g}, more than any two places exchange in a day. Mend or remove "
-                "that row, or if the column holds no counts, set data.columns.count."
+                f"Row {rows_before + row + 1:,} under the header, {shown}, has a count of "
+                f"{np.nanmax(rows.counts[:, row]):g}, more than any two places exchange in a day. Correct or "
+                "remove that row, or if the column holds no counts, set data.columns.count."
             )
-        before += len(piece)
+        rows_before += len(piece)
         yield rows
 
 
-def _are_totals(layout: TripTable, piece: pd.DataFrame, unplaced: Bools) -> Bools:
-    """Rows that lack a place and say Total hold trips that other rows hold too."""
+def _are_totals(trip_table: TripTable, piece: pd.DataFrame, unplaced: Bools) -> Bools:
+    """A mask of the rows of totals: those with an unknown end, and a label such as "Total" as an end or a time."""
     found = np.zeros(len(piece), bool)
-    for name in (
-        (*layout.ends.columns.values(), *layout.departures.columns.values()) if unplaced.any() else ()
-    ):
+    for name in trip_table.key_columns if unplaced.any() else ():
         if isinstance(piece[name].dtype, pd.CategoricalDtype):
             codes, text = distinct(piece[name][unplaced])
             found[unplaced] |= text.str.fullmatch(SUM).to_numpy(bool)[codes]

@@ -1,4 +1,4 @@
-"""Rows summed as they stream, so that memory goes with the table of counts and not with the file."""
+"""Summing rows as they are read, so that memory grows with the table of counts and not with the file."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,9 +14,9 @@ from mobility.space.allocation.sites import Sites
 from mobility.timeline import Time
 from mobility.trips.entries import Entries
 
-# So few rows are kept as they are, and then serve runs with any step.
+# Up to this many rows are kept unsummed, so that the reading serves runs with any step.
 UNSUMMED_ROWS = 1_000_000
-_MOST_BINS = 288  # More times of day than this are moments, not bins, and rarely repeat.
+_MOST_BINS = 288  # More times of day than this are exact times, not bins, and rarely repeat.
 # A day is summed again once it has grown by this share. Sooner saves memory, but only if its rows repeat.
 _GROWTH, _GROWTH_WHEN_REPEATING = 1 / 2, 1 / 16
 _BYTES_PER_POINT = 100
@@ -24,18 +24,22 @@ _COPIES = 6  # At the peak, while the entries are counted by cell and step.
 
 
 class DailySums:
-    """Entries by day. `steps` is the (length, offset) of the run's steps, once the sums depend on them."""
+    """Accumulates entries by day, and sums them whenever a day has grown enough.
+
+    `slot_occurs` (86,400) marks the slots that were met. `steps` is set once the sums depend on the run's steps.
+    """
 
     def __init__(self, time: Time | None) -> None:
         self._time = time
         self._parts: dict[int, list[Entries]] = {}
         self._rows, self._growth = 0, _GROWTH
-        self.slots_seen = np.zeros(DAY, bool)
+        self.slot_occurs = np.zeros(DAY, bool)
         self.steps: tuple[int, int] | None = None
 
     def add(self, day: Ints, entries: Entries) -> None:
+        """Append entries, each to its `day`."""
         self._rows += len(entries)
-        for number, which in by_day(day):
+        for number, which in group_by_day(day):
             parts = self._parts.setdefault(number, [])
             parts.append(entries.take(which).narrowed())
             new, old = sum(map(len, parts[1:])), len(parts[0])
@@ -54,26 +58,28 @@ class DailySums:
         return sum(len(part) for parts in self._parts.values() for part in parts)
 
     def finish(self) -> dict[int, Entries]:
+        """Each day's entries, in the order of days. This empties the accumulator."""
         return {day: Entries.joined(self._parts.pop(day)) for day in sorted(self._parts)}
 
     def _on_steps(self, entries: Entries) -> Entries:
-        moments = np.count_nonzero(self.slots_seen) > _MOST_BINS
-        if (time := self._time) is None or not (moments or "duration" in entries.means):
+        """Round exact times down to the run's steps and cap durations at a step, so that rows can be summed."""
+        are_instants = np.count_nonzero(self.slot_occurs) > _MOST_BINS
+        if (time := self._time) is None or not (are_instants or "duration" in entries.means):
             return entries
         self.steps = step, offset = run_steps(time)
-        if moments:
+        if are_instants:
             slot = entries.slot.astype(np.int32)
             entries = replace(entries, slot=np.maximum(slot - (slot - offset) % step, 0))
         return entries.capped(time.step_minutes)
 
 
 class SiteNumbers:
-    """Gives a site the same number in every piece."""
+    """Numbers the sites as they are met, so that a site has the same number in every piece of every file."""
 
     def __init__(self) -> None:
         self._named: dict[tuple[str, float, float], int] = {}
         self._named_sites: list[Sites] = []
-        # Bare coordinates may be millions, so they are looked up in a sorted array.
+        # Points without ids may be millions, so they are looked up in a sorted array.
         self._points, self._point_numbers = np.zeros(0, complex), np.zeros(0, np.int32)
 
     def __len__(self) -> int:
@@ -86,12 +92,12 @@ class SiteNumbers:
         numbers = np.zeros(len(sites), np.int32)
         if (named := used & (sites.ids != "")).any():
             numbers[named] = self._by_name(sites.take(named))
-        if (bare := used & ~named).any():
-            numbers[bare] = self._by_point(sites.lat[bare] + 1j * sites.lng[bare])
+        if (unnamed := used & ~named).any():
+            numbers[unnamed] = self._by_point(sites.lat[unnamed] + 1j * sites.lng[unnamed])
         return numbers[codes]
 
     def finish(self) -> tuple[Sites, Ints]:
-        """The distinct sites, and the place among them of each number."""
+        """The distinct sites, and the index among them of each site number."""
         sites, places = Sites.at(self._points.real, self._points.imag), np.empty(len(self), np.int32)
         if self._named:
             sites, merged = Sites.merge([sites, *self._named_sites])
@@ -101,6 +107,7 @@ class SiteNumbers:
         return sites, places
 
     def _by_name(self, sites: Sites) -> list[int]:
+        """The numbers of sites that have ids. New sites get the next numbers."""
         numbers, new = [], []
         for place, key in enumerate(
             zip(sites.ids.tolist(), sites.lat.tolist(), sites.lng.tolist(), strict=True)
@@ -113,6 +120,7 @@ class SiteNumbers:
         return numbers
 
     def _by_point(self, points: NDArray[np.complexfloating]) -> Ints:
+        """The numbers of points, given as lat + i·lng. New points get the next numbers."""
         points, place = np.unique(points, return_inverse=True)
         at = np.searchsorted(self._points, points)
         new = at == np.searchsorted(self._points, points, "right")
@@ -134,7 +142,7 @@ def run_steps(time: Time | None) -> tuple[int, int]:
     return (time.step_seconds, time.offset_seconds) if time else (0, 0)
 
 
-def by_day(day: Ints) -> Iterator[tuple[int, Ints | slice]]:
+def group_by_day(day: Ints) -> Iterator[tuple[int, Ints | slice]]:
     """Each day with the positions of its rows."""
     if not len(day):
         return

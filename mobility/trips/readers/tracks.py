@@ -1,4 +1,4 @@
-"""Tracks, which are rows of person, time and position, as each person's move in each step."""
+"""Resampling tracks, which are rows of person, time and position, into one move for each person and step."""
 
 import re
 from collections import Counter
@@ -13,7 +13,7 @@ import shapely
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.config.clock import DAY
-from mobility.errors import ConfigError, InputError, listing, suggest
+from mobility.errors import InputError, listing
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import Table
@@ -23,7 +23,7 @@ from mobility.notes import Notes
 from mobility.timeline import Time
 from mobility.trips.columns.names import Header
 from mobility.trips.settings import TripSettings
-from mobility.trips.times.clock import Clock, ClockOptions, Parts
+from mobility.trips.times.clock import TimeParser, TimeParts
 
 # For each role, patterns of the bare name, the likeliest first.
 _USUAL = {
@@ -38,12 +38,13 @@ _USUAL = {
     **AXES,
     "geometry": ("geometry|geom|thegeom|wkt|point|position",),
 }
+FIXES = "fixes"  # The column of `TrackSteps` that counts the fixes in each step.
 _LEAST_GAP_MINUTES = 90
 _BYTES_PER_ROW = 150
 
 
 class _Fixes(NamedTuple):
-    """`local` is on the local clock. `instant` is in UTC where that is known, and else the same."""
+    """Position fixes. Times are seconds since 1970: `local` on the local clock, and `instant` in UTC if known."""
 
     person: Ints
     instant: Floats
@@ -52,17 +53,15 @@ class _Fixes(NamedTuple):
     lng: Floats
 
     def take(self, rows: Ints) -> "_Fixes":
-        return _Fixes(self.person[rows], self.instant[rows], self.local[rows], self.lat[rows], self.lng[rows])
+        return _Fixes._make(column[rows] for column in self)
 
 
 class TrackSteps(FrameTable):
-    """A row for each person and step, with the `fixes` that fall in it. `dropped` counts the others, by reason."""
+    """A row for each person and step. `roles` names the columns read, and `dropped` counts lost fixes by reason."""
 
-    def __init__(
-        self, name: str, steps: pd.DataFrame, roles: dict[str, str], fixes: int, dropped: dict[str, int]
-    ) -> None:
+    def __init__(self, name: str, steps: pd.DataFrame, roles: dict[str, str], dropped: Counter[str]) -> None:
         super().__init__(name, steps, TableOptions())
-        self.roles, self.dropped, self.fixes_used = roles, dropped, fixes - sum(dropped.values())
+        self.roles, self.dropped = roles, dropped
 
 
 def track_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str] | None:
@@ -70,19 +69,20 @@ def track_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[str, s
     header = Header(table.name, table.columns, chosen)
     if header.end_pairs() or any(map(header.find, ("origin_lat", "destination_lat"))):
         return None
-    roles = _roles(table, chosen)
+    roles = _roles(header)
     return None if _missing(roles) else roles
 
 
 def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> TrackSteps:
-    """A person is where they were last seen, so a move falls in the step in which they are first seen elsewhere.
+    """Read all tracks, and resample them at the steps' boundaries by last observation carried forward.
 
-    A track breaks wherever two fixes are more than `data.max_gap_minutes` apart, and nothing is known in between.
+    A move therefore falls in the step in which the person is first seen elsewhere. A track breaks wherever two
+    fixes are more than `data.max_gap_minutes` apart, and nothing is counted across the gap.
     """
     step_seconds = round(60 * (data.step_minutes or (data.time or Time()).step_minutes))
     gap = 60 * (data.max_gap_minutes or 0) or max(60 * _LEAST_GAP_MINUTES, 1.5 * step_seconds)
     name = listing(table.name for table in tables)
-    roles = [_required_roles(table, data.columns) for table in tables]
+    roles = [_required_roles(Header(table.name, table.columns, data.columns)) for table in tables]
 
     def all_dates() -> Iterator[pd.Series]:
         for table, found in zip(tables, roles, strict=True):
@@ -90,7 +90,7 @@ def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> Tr
                 yield from table.column(found[role])
 
     dropped: Counter[str] = Counter()
-    clock = Clock(name, ClockOptions(data.date_order, data.zone, data.time_unit), all_dates, notes)
+    clock = TimeParser(name, all_dates, notes, order=data.date_order, zone=data.zone, unit=data.time_unit)
     fixes = _read_fixes(tables, roles, clock, dropped)
     total = len(fixes.person) + dropped.total()
     fixes = fixes.take(np.lexsort((fixes.lng, fixes.lat, fixes.instant, fixes.person)))
@@ -102,14 +102,14 @@ def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> Tr
     alone = starts & np.append(starts[1:], True)
     dropped["alone between gaps"] += int(alone.sum())
     dropped = +dropped
-    lost = "; ".join(f"{count:,} {fate}" for fate, count in dropped.items())
+    lost = "; ".join(f"{count:,} {outcome}" for outcome, count in dropped.items())
     if alone.all():
         raise InputError(
             f"{name} has no two usable fixes of one person within {gap / 60:g} minutes (dropped: {lost or 'none'}). "
             "Check data.columns.person, time, lat and lng, or raise data.max_gap_minutes."
         )
     steps = _steps(fixes.take(np.flatnonzero(~alone)), starts[~alone], step_seconds)
-    result = TrackSteps(name, steps, roles[0], total, dict(dropped))
+    result = TrackSteps(name, steps, roles[0], dropped)
     people = len(np.unique(fixes.person))
     result.remarks.append(
         f"Tracks: {', '.join(f'{role}={column}' for role, column in roles[0].items())}. {total:,} fixes of "
@@ -119,20 +119,17 @@ def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> Tr
     return result
 
 
-def _roles(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str]:
-    names = {bare(name): name for name in reversed(table.columns)}
-    roles = {}
+def _roles(header: Header) -> dict[str, str]:
+    """The columns of tracks, by role. Unlike `Header.find`, it takes the first of several that match."""
+    chosen, roles = header.chosen, {}
+    free = [name for name in header.names if name not in chosen.values()]
     for role, patterns in _USUAL.items():
-        if (wanted := chosen.get(role)) is None:
-            usual = (
-                name for pattern in patterns for name in table.columns if re.fullmatch(pattern, bare(name))
-            )
-            roles[role] = next((name for name in usual if name not in chosen.values()), "")
-        elif bare(wanted) in names or wanted.lower() == "none":
-            roles[role] = names.get(bare(wanted), "")
+        if role not in chosen:
+            found = [name for pattern in patterns for name in free if re.fullmatch(pattern, bare(name))]
         else:
-            problem = f"{table.name} has no such column. {suggest(wanted, table.columns)}"
-            raise ConfigError(f"data.columns.{role}", wanted, problem)
+            wanted = header.find(role)
+            found = [name for name in header.names if wanted and bare(name) == bare(wanted)]
+        roles[role] = found[0] if found else ""
     if not roles["time"]:
         roles["time"], roles["date"] = roles["date"], ""
     # Columns named x and y may be in metres, where a geometry says what it is in.
@@ -148,16 +145,17 @@ def _missing(roles: Mapping[str, str]) -> list[str]:
     return [role for role in needed if role not in roles]
 
 
-def _required_roles(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str]:
-    roles = _roles(table, chosen)
+def _required_roles(header: Header) -> dict[str, str]:
+    roles = _roles(header)
     if missing := _missing(roles):
-        raise Header(table.name, table.columns, chosen).missing("a person, a time and a position", missing)
+        raise header.missing("a person, a time and a position", missing)
     return roles
 
 
 def _read_fixes(
-    tables: Sequence[Table], roles: Sequence[Mapping[str, str]], clock: Clock, dropped: Counter[str]
+    tables: Sequence[Table], roles: Sequence[Mapping[str, str]], clock: TimeParser, dropped: Counter[str]
 ) -> _Fixes:
+    """The usable fixes of all tables. The others are counted in `dropped`, by reason."""
     people: dict[str, int] = {"": -1}
     kept: list[_Fixes] = []
     for table, found in zip(tables, roles, strict=True):
@@ -165,7 +163,7 @@ def _read_fixes(
             codes, names = distinct(piece[found["person"]])
             numbers = [people.setdefault(name, len(people)) for name in names.tolist()]
             person = np.array(numbers, np.int64)[codes]
-            parts = _moments(piece, found, clock)
+            parts = _fix_times(piece, found, clock)
             local = clock.local(parts)
             instant = np.where(np.isnan(parts.offset), local, parts.day * DAY + parts.second - parts.offset)
             if "geometry" in found:
@@ -179,41 +177,41 @@ def _read_fixes(
                 "at 0,0": (lat == 0) & (lng == 0),
             }
             keep = np.ones(len(piece), bool)
-            for fate, faulty in faults.items():
-                dropped[fate] += int(np.sum(keep & faulty))
+            for outcome, faulty in faults.items():
+                dropped[outcome] += int(np.sum(keep & faulty))
                 keep &= ~faulty
             kept.append(_Fixes(person, instant, local, lat, lng).take(np.flatnonzero(keep)))
-            _require_room(sum(len(fixes.person) for fixes in kept), "fixes")
+            _require_memory_for(sum(len(fixes.person) for fixes in kept), "fixes")
         dropped["incomplete"] += len(table.incomplete)
     return _Fixes(*map(np.concatenate, zip(*kept, strict=True)))
 
 
-def _moments(piece: pd.DataFrame, roles: Mapping[str, str], clock: Clock) -> Parts:
-    """Tracks with no dates at all are one day."""
+def _fix_times(piece: pd.DataFrame, roles: Mapping[str, str], clock: TimeParser) -> TimeParts:
+    """Each fix's day and time, from one column or two. Tracks with no dates are all on day 0."""
     day, second, offset = clock.parts(piece[roles["time"]])
     if "date" in roles:
         day = np.where(np.isnan(day), clock.parts(piece[roles["date"]], "date").day, day)
     elif np.isnan(day).all():
         day = np.zeros(len(piece))
     else:  # Spreadsheets write midnight as the date alone.
-        codes, text = distinct(piece[roles["time"]][undone := np.isfinite(day) & np.isnan(second)])
-        second[undone] = np.where(text.str.contains(":"), np.nan, 0)[codes]
-    return Parts(day, second, offset)
+        codes, text = distinct(piece[roles["time"]][untimed := np.isfinite(day) & np.isnan(second)])
+        second[untimed] = np.where(text.str.contains(":"), np.nan, 0)[codes]
+    return TimeParts(day, second, offset)
 
 
 def _steps(fixes: _Fixes, starts: Bools, step: int) -> pd.DataFrame:
-    """`starts` marks the first fix of each unbroken track."""
+    """A row for each track and step of `step` seconds, from sorted fixes. `starts` marks each track's first."""
     # Steps that divide an hour run on evenly when the clocks change. Longer ones follow the clock.
     time = fixes.local if 3600 % step else fixes.instant + (fixes.local - fixes.instant) % 3600
     first = np.flatnonzero(starts)
     last = np.append(first[1:], len(time)) - 1
-    seen_by = np.ceil(time / step).astype(np.int64)  # The first boundary at which each fix is known.
-    opening = np.floor(time[first] / step).astype(np.int64)
-    lengths = np.maximum(seen_by[last] - opening, 1)
-    _require_room(int(lengths.sum()), "steps")
+    next_boundary = np.ceil(time / step).astype(np.int64)  # The first boundary at which each fix is known.
+    first_boundary = np.floor(time[first] / step).astype(np.int64)
+    lengths = np.maximum(next_boundary[last] - first_boundary, 1)
+    _require_memory_for(int(lengths.sum()), "steps")
     # The boundaries of all tracks are numbered in a row, so that one search finds the last fix at each.
-    shift = np.cumsum(lengths + 1) - (lengths + 1) - opening
-    known_from = np.maximum.accumulate(seen_by + np.repeat(shift, last - first + 1))
+    shift = np.cumsum(lengths + 1) - (lengths + 1) - first_boundary
+    known_from = np.maximum.accumulate(next_boundary + np.repeat(shift, last - first + 1))
     track = np.repeat(np.arange(len(first)), lengths)
     boundary = np.arange(len(track)) + track
     origin, destination = (
@@ -225,19 +223,26 @@ def _steps(fixes: _Fixes, starts: Bools, step: int) -> pd.DataFrame:
     columns = {
         f"{end}_{axis}": getattr(fixes, axis)[at] for end, at in ends.items() for axis in ("lat", "lng")
     }
-    own = np.cumsum(starts) - 1
-    row_of_fix = np.clip(known_from - 1, (shift + opening)[own], (shift + opening + lengths - 1)[own]) - own
+    track_of_fix = np.cumsum(starts) - 1
+    row_of_fix = (
+        np.clip(
+            known_from - 1,
+            (shift + first_boundary)[track_of_fix],
+            (shift + first_boundary + lengths - 1)[track_of_fix],
+        )
+        - track_of_fix
+    )
     columns |= {"time": began.astype("datetime64[s]"), "count": 1.0}
-    return pd.DataFrame({**columns, "fixes": np.bincount(row_of_fix, minlength=len(track))}, copy=False)
+    return pd.DataFrame({**columns, FIXES: np.bincount(row_of_fix, minlength=len(track))}, copy=False)
 
 
-def _require_room(rows: int, what: str) -> None:
+def _require_memory_for(rows: int, what: str) -> None:
     remedy = "Give fewer people or days, or use longer steps."
     require_memory(rows * _BYTES_PER_ROW, f"{rows:,} {what} of tracks", remedy)
 
 
 def _point_degrees(table: Table, series: pd.Series) -> tuple[Floats, Floats]:
-    """Latitudes and longitudes, with NaN for what is not a point."""
+    """The latitudes and longitudes of a column of WKT, WKB or geometries, with NaN for what is not a point."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes, text = distinct(series)
         values = text.str.replace(r"^SRID=4326;", "", regex=True).to_numpy(object, copy=True)

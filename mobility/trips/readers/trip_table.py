@@ -1,26 +1,31 @@
-"""What one table is: the role of each column, and the kind of its rows."""
+"""Recognising a table of trips: the role of each column, the kind of its rows, and what must be refused."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.matrices.matrix import MatrixTable
 from mobility.files.vocabulary import TOTAL, bare
 from mobility.notes import Notes
-from mobility.trips.columns.commuting import names_commuting, speaks_of_commuting
-from mobility.trips.columns.contents import date_columns, number_columns, time_columns
-from mobility.trips.columns.counts import CountColumns, may_count, speaks_of_trips
-from mobility.trips.columns.departures import Departures, Periods
-from mobility.trips.columns.double_counting import require_no_totals, require_one_kind_of_day
-from mobility.trips.columns.ends import Ends
-from mobility.trips.columns.lengths import Lengths
+from mobility.trips.columns.commuting import COMMUTING_WORDS, ends_are_home_and_work
+from mobility.trips.columns.counts import COUNT_WORDS, TRIP_WORDS, CountColumns
+from mobility.trips.columns.departures import DepartureColumns, PeriodNumbers
+from mobility.trips.columns.ends import EndColumns
+from mobility.trips.columns.lengths import LengthColumns
 from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
 from mobility.trips.columns.places import Places
+from mobility.trips.columns.unused import (
+    date_columns,
+    number_columns,
+    require_no_totals,
+    require_one_kind_of_day,
+    time_columns,
+)
 from mobility.trips.readers.opening import Sheet
 from mobility.trips.readers.tracks import TrackSteps
 from mobility.trips.settings import TripSettings
-from mobility.trips.times.clock import Clock
+from mobility.trips.times.clock import TimeParser
 
 _MOST_NAMES = 12
 _FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
@@ -30,65 +35,65 @@ _WHOLE_DAY = re.compile(f"{TOTAL}|daily|day|24|^all|^sum")
 
 
 class TripTable:
-    """`kind` is "trips", "commuting" or "tracks". `columns` names the column of each role.
+    """An open table with its columns recognised. One that would be misread is refused on construction.
 
-    `period` is the period of all its rows, as for a sheet named AM.
+    `kind` is "trips", "commuting" or "tracks". `columns` names the column of each role, `key_columns` are those of
+    the ends and the time, and `needed` all that are read. `period` is that of all rows, as for a sheet named AM.
     """
 
     def __init__(
         self,
         sheet: Sheet,
         data: TripSettings,
-        clock: Clock,
-        periods: Periods,
+        clock: TimeParser,
+        periods: PeriodNumbers,
         places: Callable[[Path | None], Places],
     ) -> None:
         self.table = table = sheet.table
-        self._data = data
-        whole = Header(table.name, table.columns, data.columns)
-        self.ends = Ends(table, whole, data, places, sheet.run)
-        header = whole.without(self.ends.columns.values())
+        self._data, self.periods = data, periods
+        self.header = header = Header(table.name, table.columns, data.columns)
+        self.ends = EndColumns(table, header, data, places, sheet.run)
         self._is_commuting = commuting = data.kind == "commuting" or (
-            data.kind == "auto" and names_commuting(whole, self.ends.columns)
+            data.kind == "auto" and ends_are_home_and_work(header, self.ends.columns)
         )
-        self.departures = Departures(
+        header = header.without(self.ends.columns.values())
+        self.departures = DepartureColumns(
             table, Header(table.name, (), {}) if commuting else header, clock, periods
         )
-        header = header.without(self.departures.columns.values())
-        timed = self.departures.has_clock or "period" in self.departures.columns
-        self.counts = CountColumns(
-            table, header, data.periods, by_period=not (timed or commuting), listed=self.departures.has_clock
-        )
-        self.period = None if timed or commuting or self.counts.by_period else sheet.period
-        self.lengths = Lengths(
-            table, header, data, clock, self.departures if self.departures.has_clock else None
-        )
+        header, has_clock = header.without(self.departures.columns.values()), self.departures.has_clock
+        untimed = not (has_clock or commuting or "period" in self.departures.columns)
+        self.counts = CountColumns(table, header, data.periods, by_period=untimed, has_clock=has_clock)
+        self.period = sheet.period if untimed and not self.counts.by_period else None
+        self.lengths = LengthColumns(table, header, data, clock, self.departures if has_clock else None)
+
         count = {"count": " + ".join(self.counts.columns)} if self.counts.columns else {}
         self.columns = {**self.ends.columns, **self.departures.columns, **count, **self.lengths.columns}
         if self.ends.form == "places":
             self.columns["place"] = self.ends.place_column
         self.by_period = bool(self.period or self.counts.by_period or "period" in self.columns)
+        self.key_columns = [*self.ends.columns.values(), *self.departures.columns.values()]
+        self.needed = [*self.key_columns, *self.lengths.columns.values(), *self.counts.columns]
         mentioned = {*self.needed, *self.lengths.considered}
         named = {bare(name) for name in (*(data.where or ()), data.columns.get("person"))}
         self._unused = [name for name in table.columns if name not in mentioned and bare(name) not in named]
-        self._has_timing = bool(self.departures.columns or self.by_period)
-        if not commuting:
-            self._require_no_hidden_clock(whole)
+        self._has_trip_ids = any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in table.columns)
+        self._is_taken_as_one_day = not (self.departures.is_dated or "date" in data.columns)
+
+        if not (commuting or has_clock or self.by_period or "time" in data.columns):
+            self._require_no_hidden_clock()
+            self._require_no_hidden_dates()
         self.kind = "commuting" if commuting else self._kind()
-        if not self.departures.has_clock:
+        if not (has_clock or self.counts.columns or "count" in data.columns or self._has_trip_ids):
             self._require_no_hidden_count()
         if self.counts.columns and self.kind != "tracks" and not self._lists_single_trips():
-            self._require_no_double_counting()
-
-    @property
-    def needed(self) -> list[str]:
-        """The columns to read."""
-        parts: list[Mapping[str, str]] = [self.ends.columns, self.departures.columns, self.lengths.columns]
-        return [*(name for part in parts for name in part.values()), *self.counts.columns]
+            require_no_totals(table, self.key_columns, self._unused)
+            if self._is_taken_as_one_day:
+                require_one_kind_of_day(table, self.key_columns, self._unused)
+                self._require_no_hidden_dates()
 
     @property
     def timing(self) -> str:
-        """Tables must agree in this to be read together."""
+        """How the rows are timed, in words. Tables must agree in this to be read together."""
         dates = "dates" if self.departures.is_dated else "no dates"
         if self.by_period:
             return f"periods and {dates}"
@@ -98,9 +103,10 @@ class TripTable:
 
     def describe(self, notes: Notes, *, binned: bool) -> None:
         """Note which columns were chosen. Rows that are `binned` in time are likely to be counts."""
+        unit = "commuter" if self.kind == "commuting" else "trip"
         if self.kind != "tracks":
             columns = ", ".join(f"{role}={name}" for role, name in self.columns.items())
-            each = "" if self.counts.columns else f", and each row is one {self._unit}"
+            each = "" if self.counts.columns else f", and each row is one {unit}"
             form = _FORMS.get(self.ends.form, self.ends.form)
             notes.inform(f"Columns: {columns}. The ends are {form}{each}. data.columns.* overrides this.")
         if self.kind == "commuting":
@@ -110,13 +116,9 @@ class TripTable:
         for remark in (*self.table.remarks, *self.lengths.remarks):
             notes.inform(remark)
         if self.kind != "tracks":
-            self._question_unused_columns(notes, binned)
+            self._warn_of_unused_columns(notes, unit, binned)
 
-    @property
-    def _unit(self) -> str:
-        return "commuter" if self.kind == "commuting" else "trip"
-
-    def _question_unused_columns(self, notes: Notes, binned: bool) -> None:
+    def _warn_of_unused_columns(self, notes: Notes, unit: str, binned: bool) -> None:
         """Warn of columns that have no role but look like times, periods, dates or counts."""
         head, chosen, counted = self.table.head, self._data.columns, bool(self.counts.columns)
         times, has_clock = time_columns(head, self._unused), self.departures.has_clock
@@ -133,11 +135,13 @@ class TripTable:
                 f"All rows are added up as one day. If {_any_of(dates)} is their date, set data.columns.date."
             )
         if numbers:
-            likely = [name for name in numbers if may_count(name) or (binned and not counted)]
-            named, one = [*likely, *(name for name in numbers if name not in likely)], self._unit
-            count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {one}"
+            likely = [
+                name for name in numbers if re.search(COUNT_WORDS, bare(name)) or (binned and not counted)
+            ]
+            named = [*likely, *(name for name in numbers if name not in likely)]
+            count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {unit}"
             note = notes.warn if likely and not (counted and self.kind == "commuting") else notes.inform
-            note(f"{count}. If {_any_of(named)} is a number of {one}s, set data.columns.count.")
+            note(f"{count}. If {_any_of(named)} is a number of {unit}s, set data.columns.count.")
         if self._unused and counted and (binned or not has_clock) and self._repeats():
             when = "" if has_clock else "; if a column says when, set data.columns.hour"
             notes.warn(
@@ -146,34 +150,34 @@ class TripTable:
             )
 
     def _kind(self) -> str:
+        """The kind of a table whose ends are not named home and work, from its timing or the name of its count."""
         if isinstance(self.table, TrackSteps):
             return "tracks"
-        if self._data.kind != "auto" or self._has_timing:
+        if self._data.kind != "auto" or self.departures.columns or self.by_period:
             return "trips"
         words = self.table.labels if isinstance(self.table, MatrixTable) else " ".join(self.counts.columns)
-        if speaks_of_commuting(words):
+        if re.search(COMMUTING_WORDS, words.casefold().replace("_", " ")):
             return "commuting"
-        if speaks_of_trips(words) or self._numbers_its_trips():
+        if re.search(TRIP_WORDS, words.casefold()) or self._has_trip_ids:
             return "trips"
         raise ConfigError(
             "data.kind",
             "auto",
-            f"{self.table.name} has no times, and its names do not tell what it counts. Set data.kind=commuting "
+            f"{self.table.name} has no times, and its names do not say what it counts. Set data.kind=commuting "
             "if it is people by home and workplace, who go out and come back, or data.kind=trips if it is the "
             "trips of a day. If a column does say when, set data.columns.time or data.columns.hour.",
         )
 
-    def _require_no_hidden_clock(self, header: Header) -> None:
-        if self.departures.has_clock or self.by_period or "time" in header.chosen:
-            return
+    def _require_no_hidden_clock(self) -> None:
+        """Refuse a table that is read without a clock if an unused column holds times."""
         if times := time_columns(self.table.head, self._unused):
             raise InputError(
                 f"{self.table.name} has no column that is known to say when its trips start, but {listing(times)} "
                 "holds times. Name one with data.columns.time, or set that to none to read the trips without a clock."
             )
-        self._require_no_hidden_dates()
 
     def _require_no_hidden_dates(self) -> None:
+        """Refuse a table that is read as one day if an unused column holds several dates."""
         if dates := [name for name in self._unused_dates() if self.table.head[name].nunique() > 1]:
             raise InputError(
                 f"{self.table.name}: {listing(dates)} holds dates. Name the trips' own with data.columns.date, "
@@ -181,48 +185,28 @@ class TripTable:
             )
 
     def _require_no_hidden_count(self) -> None:
-        """A table in which no pair stands twice is hardly a list of single trips."""
-        if self.counts.columns or "count" in self._data.columns or self._repeats():
-            return
-        if self._numbers_its_trips():
-            return
-        if numbers := number_columns(self.table.head, self._unused):
+        """Refuse a table read as single trips if no pair repeats and an unused column could be the count."""
+        if not self._repeats() and (numbers := number_columns(self.table.head, self._unused)):
             raise InputError(
                 f"{self.table.name}: the count may be {_any_of(numbers)}. Choose with data.columns.count, "
                 "or set that to none if each row is one."
             )
 
-    def _require_no_double_counting(self) -> None:
-        rows = self.table.head, self._keys, self._unused, self.table.name
-        require_no_totals(*rows)
-        if self._is_taken_as_one_day:
-            require_one_kind_of_day(*rows)
-            self._require_no_hidden_dates()
-
-    @property
-    def _keys(self) -> list[str]:
-        return [*self.ends.columns.values(), *self.departures.columns.values()]
-
-    @property
-    def _is_taken_as_one_day(self) -> bool:
-        return not (self.departures.is_dated or "date" in self._data.columns)
-
     def _unused_dates(self) -> list[str]:
         may_be_dated = self._is_taken_as_one_day and not self._is_commuting
         return date_columns(self.table.head, self._unused) if may_be_dated else []
 
-    def _numbers_its_trips(self) -> bool:
-        return any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in self.table.columns)
-
     def _lists_single_trips(self) -> bool:
-        """As a survey does, whose weighted trips make one day together, whichever day each person was asked of."""
+        """Whether it is a survey, with ids or weights, whose trips add up to one day whatever their dates."""
         names = map(bare, self.table.columns)
         return "person" in self._data.columns or any(re.fullmatch(_OF_ONE_ROW, name) for name in names)
 
     def _repeats(self) -> bool:
-        return bool(self.table.head.duplicated(self._keys).any())
+        """Whether two of the first rows have the same ends and time."""
+        return bool(self.table.head.duplicated(self.key_columns).any())
 
 
 def _any_of(names: list[str]) -> str:
+    """The names as "a, b or c", cut short if they are many."""
     shown = names if len(names) <= _MOST_NAMES else [*names[:_MOST_NAMES], "another column"]
     return " or ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -1,4 +1,4 @@
-"""Dates and times in a table, as seconds on the local clock."""
+"""Parsing a table's dates and times into seconds on the local clock."""
 
 from __future__ import annotations
 
@@ -13,24 +13,25 @@ from mobility.config.clock import DAY
 from mobility.errors import InputError
 from mobility.files.tables.distinct import distinct
 from mobility.notes import Notes
-from mobility.trips.times.dates import Dates
+from mobility.trips.times.dates import DateParser
 from mobility.trips.times.numbers import (
     DAWN,
     LEAST_UNIX,
     SPREADSHEET_EPOCH,
-    clock_form,
-    in_unit,
-    settle_unit,
+    day_and_second,
+    hhmm_variant,
+    infer_unit,
     unit_in_name,
 )
-from mobility.trips.times.text import Ranges, are_ranges, has_ranges, read_written, tidy, to_floats
+from mobility.trips.times.text import TimeRanges, are_ranges, has_ranges, normalize, parse_text, to_floats
 
 _ENOUGH_VALUES = 3000
 _FEW_VALUES = 5000
 _ISO = r"(?:19[7-9]|2[01]\d)\d-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?"
+_Columns = Callable[[], Iterable[pd.Series]]
 
 
-class Parts(NamedTuple):
+class TimeParts(NamedTuple):
     """Days since 1970, seconds since midnight, and seconds ahead of UTC; each NaN where it is not given.
 
     A timetable's 25:00 keeps its date, so `second` may exceed a day.
@@ -41,40 +42,33 @@ class Parts(NamedTuple):
     offset: Floats
 
 
-class ClockOptions(NamedTuple):
-    """The settings `data.date_order`, `data.zone` and `data.time_unit`."""
+class TimeParser:
+    """Parses the times of one data set, and remembers each column's format once it is inferred.
 
-    order: str = "auto"
-    zone: str | None = None
-    unit: str = "auto"
-
-
-class Clock:
-    """Reads the times of one data set.
-
-    `all_dates` yields its columns of dates and times anew, piece by piece. It is asked only to settle a doubt.
+    `order`, `zone` and `unit` are `data.date_order`, `data.zone` and `data.time_unit`. `all_dates` yields every
+    column of dates and times anew, piece by piece, and is called only if a format is ambiguous.
     """
 
     def __init__(
-        self, source: str, options: ClockOptions, all_dates: Callable[[], Iterable[pd.Series]], notes: Notes
+        self, source: str, all_dates: _Columns, notes: Notes, *, order: str, zone: str | None, unit: str
     ) -> None:
         self._source, self._all_dates, self._notes = source, all_dates, notes
-        self._zone, self._unit = options.zone, options.unit
-        self._dates = Dates(source, options.order, self._written_dates, notes)
+        self._zone, self._unit = zone, unit
+        self._dates = DateParser(source, order, self._date_texts, notes)
         self._offsets: set[float] = set()
         self._units: dict[str, str] = {}
         self._has_ranges: dict[str, bool] = {}
         self._parsed: dict[tuple[str, str], dict[str, tuple[float, ...]]] = {}
 
-    def parts(self, series: pd.Series, role: str = "time") -> Parts:
-        """`role` is date, time, hour or end_time. It says what a bare number is likely to be."""
+    def parts(self, series: pd.Series, role: str = "time") -> TimeParts:
+        """Parse a column. Its `role`, which is date, time, hour or end_time, says what a plain number may mean."""
         if series.dtype.kind in "mM":
             return _typed_parts(series)
         codes, parts = self.distinct_parts(series, role)
-        return Parts(*(part[codes] for part in parts))
+        return TimeParts(*(part[codes] for part in parts))
 
-    def distinct_parts(self, series: pd.Series, role: str = "time") -> tuple[Ints, Parts]:
-        """Each row's place among the distinct values, and the parts of those."""
+    def distinct_parts(self, series: pd.Series, role: str) -> tuple[Ints, TimeParts]:
+        """Parse each distinct value once. Returns each row's index among those values, and their parts."""
         if series.dtype.kind in "mM":
             places, values = pd.factorize(series, use_na_sentinel=False)
             return places, _typed_parts(pd.Series(values))
@@ -87,9 +81,9 @@ class Clock:
         if new := [value for value in text.tolist() if value not in known]:
             parts = self._parse(pd.Series(new, dtype="str"), column, role)
             known.update(zip(new, zip(*parts, strict=True), strict=True))
-        return codes, Parts(*np.array([known[value] for value in text.tolist()]).T.copy())
+        return codes, TimeParts(*np.array([known[value] for value in text.tolist()]).T.copy())
 
-    def local(self, parts: Parts) -> Floats:
+    def local(self, parts: TimeParts) -> Floats:
         """Seconds since 1970 on the local clock: that of `zone` if there is one, or else as written."""
         late = parts.second >= DAY
         seconds = parts.day * DAY + (
@@ -113,15 +107,15 @@ class Clock:
                 )
         return np.asarray(seconds)
 
-    def elapsed(self, start: Parts, end: Parts) -> Floats:
-        """The seconds that passed, whatever the clocks did. An end without a date is the next such time."""
+    def elapsed(self, start: TimeParts, end: TimeParts) -> Floats:
+        """The seconds from `start` to `end`, allowing for daylight saving. An undated end is the next such time."""
         began = start.day * DAY + start.second
         ended = np.where(
             np.isnan(end.day), began + (end.second - start.second) % DAY, end.day * DAY + end.second
         )
         if not self._zone:
             return np.asarray(ended - began - np.nan_to_num(end.offset - start.offset))
-        # An hour that the clocks repeat has two readings. The shortest trip that is not negative is taken.
+        # An hour that the clocks repeat is ambiguous. The shortest trip that is not negative is taken.
         first, last = self._instants(began, start.offset), self._instants(ended, end.offset)
         spans = np.array([stop - go for stop in last for go in first])
         shortest = np.where(spans >= 0, spans, np.inf).min(axis=0)
@@ -131,106 +125,105 @@ class Clock:
         """Seconds since 1970 in UTC, with a repeated hour read as its first and as its second pass."""
         naive = np.isfinite(written) & np.isnan(offset)
         clock = pd.DatetimeIndex(written[naive].astype("datetime64[s]"))
-        readings: list[Floats] = [written - offset, written - offset]
-        for reading, summer in zip(readings, (True, False), strict=True):
+        instants: list[Floats] = [written - offset, written - offset]
+        for instant, summer in zip(instants, (True, False), strict=True):
             ambiguous = np.full(len(clock), summer)
             zoned = clock.tz_localize(self._zone, ambiguous=ambiguous, nonexistent=pd.Timedelta(hours=1))
-            reading[naive] = _seconds(zoned.tz_convert(None))
-        return readings
+            instant[naive] = _seconds(zoned.tz_convert(None))
+        return instants
 
-    def _parse(self, text: pd.Series[str], column: str, role: str) -> Parts:
+    def _parse(self, text: pd.Series[str], column: str, role: str) -> TimeParts:
+        """Parse distinct values, which may mix plain numbers and text. Many ISO timestamps take a fast path."""
         if len(text) > _FEW_VALUES and text.str.fullmatch(_ISO).all():
             stamps = pd.to_datetime(text, format="ISO8601", errors="coerce")
             if stamps.notna().all():
                 return _typed_parts(stamps)
-        text = tidy(text)
-        number = to_floats(_bare_numbers(text))
-        counted = np.isfinite(number)
-        parts = Parts(*np.full((3, len(text)), np.nan))
-        if counted.any():
-            values = _bare_numbers(text)[counted]
-            for part, found in zip(parts, self._numbered(values, number[counted], column, role), strict=True):
-                part[counted] = found
-        if not counted.all():
-            values = text[~counted].reset_index(drop=True)
-            for part, found in zip(parts, self._written(values, column), strict=True):
-                part[~counted] = found
-        return parts
+        text = normalize(text)
+        digits = _plain_numbers(text)
+        number = to_floats(digits)
+        is_number, parts = np.isfinite(number), np.full((3, len(text)), np.nan)
+        if is_number.any():
+            parts[:, is_number] = self._parse_numbers(digits[is_number], number[is_number], column, role)
+        if not is_number.all():
+            parts[:, ~is_number] = self._parse_text(text[~is_number].reset_index(drop=True), column)
+        return TimeParts(*parts)
 
-    def _numbered(self, text: pd.Series[str], number: Floats, column: str, role: str) -> Parts:
+    def _parse_numbers(self, text: pd.Series[str], number: Floats, column: str, role: str) -> TimeParts:
+        """Parse plain numbers: large ones as Unix times, and the others in the column's unit."""
         is_unix = (number > LEAST_UNIX) | (self._unit == "unix" and role in ("time", "end_time"))
-        day, second = in_unit(np.where(is_unix, number, np.nan), "unix")
+        day, second = day_and_second(np.where(is_unix, number, np.nan), "unix")
         if not is_unix.all():
             unit = "spreadsheet" if role == "date" else self._unit_of(column, role, set(text[~is_unix]))
-            day[~is_unix], second[~is_unix] = in_unit(number[~is_unix], unit)
-        return Parts(day, second, np.where(is_unix, 0.0, np.nan))
+            day[~is_unix], second[~is_unix] = day_and_second(number[~is_unix], unit)
+        return TimeParts(day, second, np.where(is_unix, 0.0, np.nan))
 
     def _unit_of(self, column: str, role: str, values: set[str]) -> str:
+        """The unit of a column of numbers: from the setting, or else its name, or else its values."""
         if column not in self._units:
             unit = self._unit if self._unit != "auto" else unit_in_name(column)
-            if (
-                unit is None
-                and role == "hour"
-                and all(value.isdigit() and int(value) <= 24 for value in values)
-            ):
+            are_hours = role == "hour" and all(value.isdigit() and int(value) <= 24 for value in values)
+            if unit is None and are_hours:
                 return "h"
             for text in self._column(column) if unit in (None, "hhmm") else ():
-                values.update(value for value in _bare_numbers(text) if value and float(value) <= LEAST_UNIX)
+                values.update(value for value in _plain_numbers(text) if value and float(value) <= LEAST_UNIX)
                 if len(values) > _ENOUGH_VALUES and max(map(float, values)) > DAWN:
                     break
-            unit = unit or settle_unit(values, source=self._source, column=column, of_hours=role == "hour")
-            self._units[column] = clock_form(values) if unit == "hhmm" else unit
+            unit = unit or infer_unit(values, source=self._source, column=column, of_hours=role == "hour")
+            self._units[column] = hhmm_variant(values) if unit == "hhmm" else unit
         return self._units[column]
 
-    def _written(self, text: pd.Series[str], column: str) -> Parts:
-        date, second, offset = read_written(self._range_starts(text, column) if has_ranges(text) else text)
+    def _parse_text(self, text: pd.Series[str], column: str) -> TimeParts:
+        """Parse written dates and times. A range counts as its start."""
+        date, second, offset = parse_text(self._range_starts(text, column) if has_ranges(text) else text)
         codes, dates = pd.factorize(date)
         day = np.array([self._dates.day(value) for value in dates], float)[codes]
         second[np.isnan(day) & (date != "").to_numpy()] = np.nan
         day[day < SPREADSHEET_EPOCH + 3] = np.nan  # A spreadsheet's date for a time of day by itself.
-        next_day = np.isfinite(day) & (
-            second == DAY
-        )  # A timestamp's 24:00 is the midnight that ends its day.
-        return Parts(day + next_day, np.where(next_day, 0, second), offset)
+        # A timestamp's 24:00 is the midnight that ends its day.
+        next_day = np.isfinite(day) & (second == DAY)
+        return TimeParts(day + next_day, np.where(next_day, 0, second), offset)
 
     def _range_starts(self, text: pd.Series[str], column: str) -> pd.Series[str]:
-        ranges = Ranges(text)
-        if column not in self._has_ranges and (doubtful := ranges.doubtful()):
-            for more in self._column(column) if len({start for _, start, _ in doubtful}) < 3 else ():
-                doubtful |= Ranges(more).doubtful()
-            self._has_ranges[column] = are_ranges(doubtful)
-        return ranges.starts(doubtful_too=self._has_ranges.get(column, False))
+        """Cut ranges to their starts, deciding once for each column whether -09:00 ends a range or is an offset."""
+        ranges = TimeRanges(text)
+        if column not in self._has_ranges and (ambiguous := ranges.ambiguous()):
+            for more in self._column(column) if len({start for _, start, _ in ambiguous}) < 3 else ():
+                ambiguous |= TimeRanges(more).ambiguous()
+            self._has_ranges[column] = are_ranges(ambiguous)
+        return ranges.starts(ambiguous_too=self._has_ranges.get(column, False))
 
     def _column(self, name: str | None) -> Iterator[pd.Series[str]]:
-        """The distinct values of each piece of one column, or of all."""
+        """The distinct values of each piece of the column `name`, or with None of every column."""
         for series in self._all_dates():
             if name in (None, str(series.name)) and series.dtype.kind not in "mM":
-                yield tidy(distinct(series)[1])
+                yield normalize(distinct(series)[1])
 
-    def _written_dates(self) -> Iterator[Iterable[str]]:
+    def _date_texts(self) -> Iterator[Iterable[str]]:
+        """The distinct numeric dates in each piece of every column, without their times."""
         for text in self._column(None):
             yield text.str.replace(r"^(\d+[-/.] ?\d+[-/.] ?\d+)?.*$", r"\1", regex=True).unique()
 
 
-def _bare_numbers(text: pd.Series[str]) -> pd.Series[str]:
-    """Blank where a value is no number, or is a date such as 20240713."""
+def _plain_numbers(text: pd.Series[str]) -> pd.Series[str]:
+    """The numbers with a decimal point, and "" for any other value, including dates such as 20240713."""
     is_number = text.str.fullmatch(r"\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?") & ~text.str.fullmatch(r"\d{8}(?:\.0)?")
     return text.where(is_number, "").str.replace(",", ".", regex=False)
 
 
-def _typed_parts(series: pd.Series) -> Parts:
+def _typed_parts(series: pd.Series) -> TimeParts:
+    """The parts of a column of datetimes or timedeltas."""
     if series.dtype.kind == "m":
         second = series.dt.total_seconds().to_numpy(float)
-        return Parts(
-            second * np.nan, np.where((second >= 0) & (second < 2 * DAY), second, np.nan), second * np.nan
-        )
+        unknown = second * np.nan
+        return TimeParts(unknown, np.where((second >= 0) & (second < 2 * DAY), second, np.nan), unknown)
     stamps = pd.DatetimeIndex(series)
     local = _seconds(stamps.tz_localize(None))
     offset = local - _seconds(stamps.tz_convert(None)) if stamps.tz else local * np.nan
     day = np.floor(local / DAY)
-    return Parts(day, local - day * DAY, offset)
+    return TimeParts(day, local - day * DAY, offset)
 
 
 def _seconds(naive: pd.DatetimeIndex) -> Floats:
+    """Whole seconds since 1970, with NaN for NaT."""
     whole = naive.to_numpy().astype("datetime64[s]")
     return np.where(np.isnat(whole), np.nan, whole.astype(np.int64))

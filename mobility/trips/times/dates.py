@@ -1,4 +1,4 @@
-"""Dates as days since 1970, and the order of day, month and year that a data set writes them in."""
+"""Parsing dates into days since 1970, and inferring a data set's order of day, month and year."""
 
 import calendar
 import datetime
@@ -18,8 +18,8 @@ _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _Date = tuple[int, int, int]
 
 
-class Dates:
-    """`all_dates` yields the data set's distinct dates, some at a time. It is asked only to settle a doubt."""
+class DateParser:
+    """Parses one data set's dates. `all_dates` yields them all, and is called only if their order is ambiguous."""
 
     def __init__(
         self, source: str, order: str, all_dates: Callable[[], Iterable[Iterable[str]]], notes: Notes
@@ -28,14 +28,14 @@ class Dates:
         self._order, self._order_given = order, order != "auto"
 
     def day(self, text: str) -> float:
-        """NaN if it is no date."""
+        """The days since 1970-01-01, or NaN if the text is no date."""
         words = re.findall(r"[^\W\d]{3,}", text)
         months = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
         numbers = [int(number) for number in re.findall(r"\d{1,9}", text)]
         if match := _YEAR_FIRST.fullmatch(text):
             year, month, day = (int(group) for group in match.groups() if group)
-        elif readings := _readings(text):
-            year, month, day = self._choose(readings, text)
+        elif interpretations := _interpretations(text):
+            year, month, day = self._choose(interpretations, text)
         elif len(months) == 1 and len(numbers) == 2:
             year_first = numbers[0] > 31 or (self._order == "ymd" and numbers[1] <= 31)
             month, (day, year) = months[0], numbers[::-1] if year_first else numbers
@@ -46,39 +46,45 @@ class Dates:
             return (datetime.date(year, month, day) - EPOCH).days
         return np.nan
 
-    def _choose(self, readings: dict[str, _Date], text: str) -> _Date:
+    def _choose(self, interpretations: dict[str, _Date], text: str) -> _Date:
+        """The (year, month, day) in the data set's order, which is inferred on first need; zeros if invalid."""
         if self._order == "auto":
-            if len(readings) > 1 and len(set(readings.values())) == 1:
-                return next(iter(readings.values()))
-            self._order = next(iter(readings)) if list(readings) in (["dmy"], ["mdy"]) else self._settle(text)
-        others = [order for order in readings if order != "ymd"]
-        if self._order not in readings and others and not self._order_given:
+            if len(interpretations) > 1 and len(set(interpretations.values())) == 1:
+                return next(iter(interpretations.values()))
+            self._order = (
+                next(iter(interpretations))
+                if list(interpretations) in (["dmy"], ["mdy"])
+                else self._infer_order(text)
+            )
+        others = [order for order in interpretations if order != "ymd"]
+        if self._order not in interpretations and others and not self._order_given:
             raise self._mixed([self._order, others[0]], text)
-        return readings.get(self._order, (0, 0, 0))
+        return interpretations.get(self._order, (0, 0, 0))
 
-    def _settle(self, example: str) -> str:
-        fitting = set(_readings(example))
+    def _infer_order(self, example: str) -> str:
+        """The one order that fits all dates, or else the one that gives the fewest years. A tie is refused."""
+        fitting = set(_interpretations(example))
         years = {order: set[int]() for order in _FIRST}
         for dates in self._all_dates():
             for text in dates:
-                if not (readings := _readings(text)):
+                if not (interpretations := _interpretations(text)):
                     continue
-                if fitting.isdisjoint(readings):
-                    raise self._mixed([min(fitting), min(readings)], text)
-                fitting &= set(readings)
-                for order, (year, _, _) in readings.items():
+                if fitting.isdisjoint(interpretations):
+                    raise self._mixed([min(fitting), min(interpretations)], text)
+                fitting &= set(interpretations)
+                for order, (year, _, _) in interpretations.items():
                     years[order].add(year)
             if len(fitting) == 1:
                 return fitting.pop()
         # The same day of several years is far less likely than several days of one year.
         fewest = min(len(years[order]) for order in fitting)
         likely = sorted(order for order in fitting if len(years[order]) == fewest)
-        shown = {order: _shown(date) for order, date in _readings(example).items() if order in fitting}
+        shown = {order: _shown(date) for order, date in _interpretations(example).items() if order in fitting}
         if len(likely) == 1:
             others = " or ".join(date for order, date in shown.items() if order not in likely)
             self._notes.warn(
                 f"{self._source}: {example} is read as {shown[likely[0]]} and not {others}, which would scatter "
-                "the dates over more years. data.date_order settles it."
+                "the dates over more years. Set data.date_order to choose."
             )
             return likely[0]
         options = " or ".join(f"{shown[order]} (data.date_order={order})" for order in likely)
@@ -87,6 +93,7 @@ class Dates:
         )
 
     def _mixed(self, orders: list[str], example: str) -> InputError:
+        """The error for dates that are written in two orders."""
         first, second = sorted(orders)
         return InputError(
             f"{self._source} has dates with the {_FIRST[first]} first and dates with the {_FIRST[second]} first, such "
@@ -94,7 +101,7 @@ class Dates:
         )
 
 
-def _readings(text: str) -> dict[str, _Date]:
+def _interpretations(text: str) -> dict[str, _Date]:
     """The year, month and day of three numbers, in each order that they allow."""
     if not (match := _THREE_NUMBERS.fullmatch(text)):
         return {}
@@ -108,6 +115,7 @@ def _readings(text: str) -> dict[str, _Date]:
 
 
 def _full_year(year: int) -> int:
+    """Expand a year of two digits into 1970 to 2069."""
     return year + (0 if year > 99 else 2000 if year < 70 else 1900)
 
 

@@ -1,4 +1,4 @@
-"""Times that are bare numbers: hours, minutes or seconds of the day, 0830, Unix times and spreadsheet dates."""
+"""Times that are plain numbers: hours, minutes or seconds of the day, 0830, Unix times and spreadsheet dates."""
 
 import datetime
 import re
@@ -24,13 +24,14 @@ _SPREADSHEET_DAYS = (32_874, 54_789)  # 1990 to 2050
 
 
 def unit_in_name(column: str) -> str | None:
+    """The unit that a column's name states, as in departure_sec, or None."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
     units = [unit for unit, pattern in _NAMED.items() if any(re.fullmatch(pattern, word) for word in words)]
     return units[0] if len(units) == 1 and units != ["h"] else None  # Hour columns often hold 800 and 1700.
 
 
-def settle_unit(values: Collection[str], *, source: str, column: str, of_hours: bool) -> str:
-    """The one unit in which a column's distinct values are plausible times."""
+def infer_unit(values: Collection[str], *, source: str, column: str, of_hours: bool) -> str:
+    """The one unit in which a column's distinct values are plausible times. None or several are refused."""
     text = np.array(sorted(values, key=float))
     number = text.astype(float)
     # A few values among hours, such as 99, stand for an unknown one.
@@ -53,24 +54,22 @@ def settle_unit(values: Collection[str], *, source: str, column: str, of_hours: 
     )
 
 
-def clock_form(values: Collection[str]) -> str:
-    """Which kind of hhmm a whole column has: 830, 83000 or 8.30."""
+def hhmm_variant(values: Collection[str]) -> str:
+    """Which variant of the unit hhmm a column has: "hhmm" (830), "hhmmss" (83000) or "hh.mm" (8.30)."""
     if max(map(float, values)) < 48 and any("." in value for value in values):
         return "hh.mm"
     return "hhmmss" if any(re.fullmatch(r"\d{5,6}", value) for value in values) else "hhmm"
 
 
-def in_unit(number: Floats, unit: str) -> tuple[Floats, Floats]:
-    """Days since 1970, and seconds since midnight; each NaN where the number does not give it."""
+def day_and_second(number: Floats, unit: str) -> tuple[Floats, Floats]:
+    """Convert numbers in `unit` to days since 1970 and seconds since midnight, each NaN if not given."""
     if unit in ("unix", "spreadsheet"):
         if unit == "unix":  # In seconds, or thousandths, millionths or billionths of one.
             scale = 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], number)
             seconds, dated = np.floor(number / scale), number / scale < 4e9
         else:
-            seconds, dated = (
-                np.round((number + SPREADSHEET_EPOCH) * DAY),
-                (number > 20_000) & (number < 80_000),
-            )
+            seconds = np.round((number + SPREADSHEET_EPOCH) * DAY)
+            dated = (number > 20_000) & (number < 80_000)
         timed = dated | ((number < 2) & (unit == "spreadsheet"))
         return np.where(dated, seconds // DAY, np.nan), np.where(timed, seconds % DAY, np.nan)
     if unit in _TO_HHMMSS:
@@ -83,6 +82,7 @@ def in_unit(number: Floats, unit: str) -> tuple[Floats, Floats]:
 
 
 def _fitting_units(text: Collection[str], number: Floats) -> list[str]:
+    """The units in which all values are plausible times. `text` and `number` are the same values, ascending."""
     top, whole = number[-1], bool(np.all(number % 1 == 0))
     if top <= 1 and not whole:
         return ["spreadsheet"]
@@ -92,7 +92,7 @@ def _fitting_units(text: Collection[str], number: Floats) -> list[str]:
         minutes = [value.partition(".")[2] for value in text if "." in value]
         dotted = all(len(part) == 2 and part < "60" for part in minutes) and set(minutes) - {"00", "25", "50"}
         return ["h", "hhmm"] if dotted else ["h"]
-    clock = in_unit(number, clock_form(text))[1]
+    clock = day_and_second(number, hhmm_variant(text))[1]
     fitting = ["hhmm"] if whole and np.all(clock <= _LONG_DAY) and clock[-1] >= DAWN else []
     # A count of minutes or seconds would soon end in 60 to 99, and has no leading zero.
     if fitting and (len(number) >= 12 or any(re.match(r"0\d\d", value) for value in text)):
@@ -107,8 +107,9 @@ def _fitting_units(text: Collection[str], number: Floats) -> list[str]:
 
 
 def _shown(value: str, unit: str) -> str:
-    form = clock_form([value]) if unit == "hhmm" else unit
-    (day,), (second,) = in_unit(np.array([float(value)]), form)
+    """The date or time of day that a value means in `unit`, for a message."""
+    form = hhmm_variant([value]) if unit == "hhmm" else unit
+    (day,), (second,) = day_and_second(np.array([float(value)]), form)
     if np.isfinite(day):
         return str(EPOCH + datetime.timedelta(days=day))
     return f"{int(second) // 3600:02}:{int(second) // 60 % 60:02}"

@@ -68,7 +68,7 @@ def hours_of(label: str, periods: object) -> Hours | None:
 
 
 def is_period(label: str, periods: object) -> bool:
-    """A usual name is a period even where `periods` leaves it out, so that it is asked for and not passed over."""
+    """Whether a label names a period. A usual name counts even if `periods` lacks it, so its hours are asked for."""
     return bool(hours_of(label, periods) or _usual_name(label))
 
 
@@ -77,14 +77,17 @@ def show_hours(hours: Hours) -> str:
 
 
 def _words(label: str) -> str:
+    """The label's letters and digits, in lower case."""
     return "".join(re.findall(r"[^\W_]+", label.casefold()))
 
 
 def _without_fillers(label: str) -> str:
+    """The label without words such as "peak" or "trips" at either end."""
     words = _words(label).replace("interpeak", "ip")
     return re.sub(f"^(?:{_FILLERS})+|(?:{_FILLERS})+$", "", words)
 
 
 def _usual_name(label: str) -> str:
+    """The usual period that a label names, such as "morning" for AM peak, or ""."""
     word = _without_fillers(label)
     return next((name for name, pattern in _USUAL_LABELS.items() if re.fullmatch(pattern, word)), "")

@@ -16,10 +16,9 @@ from mobility.files.text import existing_path, read_yaml
 from mobility.timeline import Time
 
 ProfileLike: TypeAlias = str | Path | Sequence[float] | Mapping[str, Sequence[float]]
-WHOLE_DAY = (0, DAY)
 _CURVES = ("trips", "leaving", "returning")
 _NIGHT_ENDS = 3 * 3600  # Whoever comes home before this is still finishing the day before.
-_MOST_SWEEPS = 200
+_MOST_ITERATIONS = 200
 _FORMS = (
     "a name, a list of weights such as one for each hour, lists for leaving and returning, or a YAML file"
 )
@@ -34,18 +33,19 @@ class Profile:
     leaving: Floats
     returning: Floats
 
-    def shares(self, time: Time, hours: tuple[int, int] = WHOLE_DAY) -> Floats:
-        """The share (T) that each step takes of the trips made from one second of the day to another."""
+    def shares(self, time: Time, hours: tuple[int, int]) -> Floats:
+        """The share (T) of each step in the trips made within `hours`, a start and an end in seconds of the day."""
         start, end = hours
         within = (np.arange(DAY) - start) % DAY < ((end - start) % DAY or DAY)
         weights = self.trips * within
-        # The table says that there were trips then, even if the profile expects none.
+        # If the profile has no trips in these hours, spread the table's trips evenly over them.
         return _by_step(weights if weights.any() else within.astype(float), time)
 
     def timing(self, time: Time) -> Floats:
-        """The share (T, T) of commuters who set out in one step and return in another, which is a later one.
+        """The share (T, T) of commuters who set out in step a and return in a later step b.
 
-        Its sums by row and by column are the two curves, as far as returning later allows.
+        Iterative proportional fitting matches its row sums to `leaving` and its column sums to `returning`, as far as
+        returning later allows. The day runs from 03:00 to 03:00.
         """
         leaving, returning = _by_step(self.leaving, time), _by_step(self.returning, time)
         order = (time.slot_seconds + time.step_seconds - 1 - _NIGHT_ENDS) % DAY
@@ -57,7 +57,7 @@ class Profile:
                 f"by the profile {self.name}, nobody comes home in a later step than they left in. "
                 "Use shorter steps, or a profile with later returns.",
             )
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MOST_ITERATIONS):
             timing *= ratio(returning, timing.sum(axis=0))
             timing *= ratio(leaving, timing.sum(axis=1))[:, None]
             if np.abs(timing.sum(axis=0) - returning).sum() < 1e-12:
@@ -89,6 +89,7 @@ def resolve_profile(key: str, value: object, *, commuting: bool) -> Profile:
 
 
 def _named(key: str, name: str) -> object:
+    """The contents of a built-in profile or of a YAML file."""
     known = [path.stem for path in (CONF / "profiles").glob("*.yaml")]
     if name in known:
         return defaults(f"profiles/{name}")
@@ -98,6 +99,7 @@ def _named(key: str, name: str) -> object:
 
 
 def _by_second(key: str, weights: object) -> Floats:
+    """Check weights for equal parts of the day, and expand them to shares (86,400) of each second."""
     listed = [checks.number(key, part, least=0) for part in checks.items(key, weights, example="[0,3,2,1]")]
     if not any(listed) or DAY % len(listed):
         problem = "give weights for equal parts of the day, such as 24 for its hours, and not all of them 0."
@@ -107,5 +109,6 @@ def _by_second(key: str, weights: object) -> Floats:
 
 
 def _by_step(by_second: Floats, time: Time) -> Floats:
+    """Sum weights for each second into shares (T) of each step."""
     steps = np.roll(by_second, -time.offset_seconds).reshape(time.steps_per_day, -1).sum(axis=1)
     return np.asarray(steps / steps.sum())

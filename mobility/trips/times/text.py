@@ -1,8 +1,6 @@
-"""Times that are written out: timestamps, times of day, and ranges such as 08:00-09:00."""
+"""Parsing times that are written as text: timestamps, times of day, and ranges such as 08:00-09:00."""
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,28 +11,20 @@ from mobility.compute.arrays import Bools, Floats
 from mobility.config.clock import DAY
 from mobility.files.tables.numbers import plain_digits
 
-_HALF = r"(?P<half>[ap])\.?m\.?"
+_AM_PM = r"(?P<half>[ap])\.?m\.?"
 _ZONE = r"(?P<zone>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
 _DATE = r"(?:(?P<date>.*?)(?P<joint>t|_|,?\s+(?:at\s+)?))??"
-_STAMP = rf"^{_DATE}(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?\s*(?:{_HALF})?\s*{_ZONE}$"
-_HOUR = rf"^(?P<date>\d+[-/.]\d+[-/.]\d+[t ])?(?P<hour>\d\d?) ?(?:h|uhr|時|时|시|{_HALF})?$"
+_STAMP = rf"^{_DATE}(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?\s*(?:{_AM_PM})?\s*{_ZONE}$"
+_HOUR = rf"^(?P<date>\d+[-/.]\d+[-/.]\d+[t ])?(?P<hour>\d\d?) ?(?:h|uhr|時|时|시|{_AM_PM})?$"
 _RANGE = (
-    rf"^{_DATE}(?P<hour>\d\d?)(?P<rest>[:h]\d\d(?::\d\d)?|h)? ?(?:{_HALF})?(?P<dash> ?(?:-|–|—|~|〜|to|bis) ?)"
+    rf"^{_DATE}(?P<hour>\d\d?)(?P<rest>[:h]\d\d(?::\d\d)?|h)? ?(?:{_AM_PM})?(?P<dash> ?(?:-|–|—|~|〜|to|bis) ?)"
     r"(?P<end_hour>\d\d?)(?P<end_rest>[:h]\d\d(?::\d\d)?|h)? ?(?:(?P<end_half>[ap])\.?m\.?|uhr|時|时|시)?$"
 )
 _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[t _]?([0-2]\d)"
 
 
-class Written(NamedTuple):
-    """The text of the date, seconds since midnight, and seconds ahead of UTC; NaN where they are not given."""
-
-    date: pd.Series[str]
-    second: Floats
-    offset: Floats
-
-
-def tidy(text: pd.Series[str]) -> pd.Series[str]:
-    """Lower case, plain digits and spaces, and separators in 202407130830."""
+def normalize(text: pd.Series[str]) -> pd.Series[str]:
+    """The text in lower case with ASCII digits and single spaces, and 202407130830 as 20240713 08:30."""
     text = plain_digits(text).str.lower().str.replace(r"\s+", " ", regex=True).str.strip()
     if not text.str.contains(r"^(?:20\d{8}|\d{8}[t _]?\d{4})").any():
         return text
@@ -43,8 +33,8 @@ def tidy(text: pd.Series[str]) -> pd.Series[str]:
     return text.str.replace(_COMPACT + "$", r"\1 \2:00", regex=True)
 
 
-def read_written(text: pd.Series[str]) -> Written:
-    """Text with no time in it is all date."""
+def parse_text(text: pd.Series[str]) -> tuple[pd.Series[str], Floats, Floats]:
+    """Split values into (date as text, seconds since midnight, seconds ahead of UTC), with NaN if not given."""
     stamp, hour_only = _extract(text, _STAMP), _extract(text, _HOUR)
     is_stamp = stamp["hour"] != ""
     hour = to_floats(stamp["hour"].where(is_stamp, hour_only["hour"]))
@@ -58,14 +48,14 @@ def read_written(text: pd.Series[str]) -> Written:
     offset = (zone_hour * 3600 + zone_minute * 60) * np.where(stamp["sign"] == "-", -1, 1)
     offset[((stamp["sign"] == "") & (stamp["zone"] == "")).to_numpy()] = np.nan
     date = stamp["date"].where(is_stamp, hour_only["date"].str[:-1].where(hour_only["hour"] != "", text))
-    return Written(date, seconds, offset)
+    return date, seconds, offset
 
 
 def has_ranges(text: pd.Series[str]) -> bool:
     return bool(pc.any(pc.match_substring_regex(_as_arrow(text), _RANGE)).as_py())
 
 
-class Ranges:
+class TimeRanges:
     """The values that have the form of a range. 08:00-09:00 may also be 08:00 at nine hours behind UTC."""
 
     def __init__(self, text: pd.Series[str]) -> None:
@@ -77,11 +67,11 @@ class Ranges:
         self._is_range: Bools = ((found["hour"] != "") & alike & (clocked | ~dated)).to_numpy(bool)
         offset_form = found["dash"].eq("-") & found["end_rest"].str.fullmatch(r":\d\d") & clocked
         offset_form &= (found["half"] == "") & (found["end_half"] == "")
-        self._doubtful: Bools = self._is_range & offset_form.to_numpy(bool)
+        self._ambiguous: Bools = self._is_range & offset_form.to_numpy(bool)
 
-    def doubtful(self) -> set[tuple[bool, int, int]]:
-        """Of those that may be offsets: whether each has a date, and its two ends in minutes."""
-        found = self._found[self._doubtful]
+    def ambiguous(self) -> set[tuple[bool, int, int]]:
+        """The values that may be a range or a time with an offset, as (has a date, start minute, end minute)."""
+        found = self._found[self._ambiguous]
         start, end = (
             to_floats(found[f"{side}hour"]) * 60 + to_floats(found[f"{side}rest"].str[1:])
             for side in ("", "end_")
@@ -90,9 +80,9 @@ class Ranges:
             zip(found["date"] != "", start.astype(int).tolist(), end.astype(int).tolist(), strict=True)
         )
 
-    def starts(self, *, doubtful_too: bool) -> pd.Series[str]:
-        """The text, with each range cut to its start."""
-        chosen = self._is_range & (doubtful_too | ~self._doubtful)
+    def starts(self, *, ambiguous_too: bool) -> pd.Series[str]:
+        """The text with each range cut to its start. Those that may be offsets are cut only if `ambiguous_too`."""
+        chosen = self._is_range & (ambiguous_too | ~self._ambiguous)
         if not chosen.any():
             return self._text
         found = self._found
@@ -104,18 +94,18 @@ class Ranges:
         return self._text.mask(chosen, found["date"] + found["joint"] + found["hour"] + rest + half)
 
 
-def are_ranges(doubtful: set[tuple[bool, int, int]]) -> bool:
-    """A range ends soon after its own start. An offset is the same for many starts, and at most 12 hours."""
-    spans = {(start, end) for _, start, end in doubtful}
+def are_ranges(ambiguous: set[tuple[bool, int, int]]) -> bool:
+    """Whether ambiguous values are ranges, which end soon after they start, and not offsets, which repeat."""
+    spans = {(start, end) for _, start, end in ambiguous}
     ends = {end for _, end in spans}
     if max(ends) > 12 * 60 or any(end % 15 for end in ends):
         return True
     longest = max((end - start) % 1440 for start, end in spans)
-    return len(ends) == len(spans) and (longest <= 60 or not any(dated for dated, _, _ in doubtful))
+    return len(ends) == len(spans) and (longest <= 60 or not any(dated for dated, _, _ in ambiguous))
 
 
 def to_floats(digits: pd.Series[str]) -> Floats:
-    """NaN for ""."""
+    """Convert numerals to floats, with NaN for ""."""
     return np.array(pc.cast(pa.array(digits.where(digits != "", "nan"), pa.string()), pa.float64()), float)
 
 

@@ -8,17 +8,7 @@ from mobility.passwords import without_password
 
 
 class MobilityError(Exception):
-    """What all bad input raises. The message names the cause and the remedy.
-
-    Examples
-    --------
-    >>> import mobility
-    >>> try:
-    ...     mobility.Gravity(beta=-1)
-    ... except mobility.MobilityError as error:
-    ...     print(str(error).partition(":")[0])
-    gravity.beta=-1
-    """
+    """The base of every error that bad input raises. The message names the cause and the remedy."""
 
     def __str__(self) -> str:
         return without_password(super().__str__())
@@ -64,13 +54,14 @@ class VerdictError(MobilityError):
 
 
 def suggest(word: object, known: Iterable[object], *, most: int = 30) -> str:
-    """The closest known name, if one is close, and then the known names."""
+    """A hint for a misspelt `word`: the closest of the `known` names, if one is close, and then a list of them."""
     names = sorted(str(name) for name in known)
     close = difflib.get_close_matches(str(word), names, n=1)
     return (f"Did you mean {close[0]}? " if close else "") + f"Known: {listing(names, most=most)}."
 
 
 def listing(items: Iterable[object], *, most: int = 5) -> str:
+    """The first `most` items for a message, as in "a, b and 3 more", or "none"."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest if names else "none"

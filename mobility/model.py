@@ -119,9 +119,8 @@ class Model:
         >>> round(mobility.Pipeline().model().cells()["mean_population"].sum())
         120000
         """
-        return space.cell_layer(
-            self.network.cells, self.network.is_hub, self.network.potential, self._mean_movers()
-        )
+        network, movers = self.network, self.movers * self.day_population.mean(axis=0)
+        return space.cell_layer(network.cells, network.is_hub, network.potential, movers)
 
     def flows(self) -> pd.DataFrame:
         """The expected movers on each edge between two cells, in each step of the day.
@@ -199,12 +198,14 @@ class Model:
 
     @cached_property
     def _solution(self) -> tuple[Floats, dict[str, float]]:
+        """The fixed point, and the solver's metrics if the dynamics did not already know it."""
         if (known := self._population.model.fixed_point) is not None:
             return known, {}
         solution = solve_fixed_point(self.chain)
         return solution.shares, {"fixed_point_error": solution.error}
 
     def _fixed_point_results(self) -> Results:
+        """The table of the fixed point and the metrics of mixing, or a warning if it cannot be solved."""
         try:
             shares, metrics = self._solution
         except SolverError as error:  # Only a run with a start of its own gets this far.
@@ -219,9 +220,7 @@ class Model:
         table = pd.DataFrame({"cell": pd.Categorical(self.chain.cells), "mass": shares})
         return Results(tables={"fixed_point": table}, metrics=metrics)
 
-    def _mean_movers(self) -> Floats:
-        return np.asarray(self.movers * self.day_population.mean(axis=0))
-
     def _facts(self) -> dict[str, str]:
+        """The sizes that the model's `repr` shows."""
         sizes = {"Cells": self.chain.size, "Edges": len(self.network.origin), "Steps a day": self.chain.steps}
         return {name: f"{size:,}" for name, size in sizes.items()}

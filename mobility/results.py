@@ -1,4 +1,4 @@
-"""What a stage hands to the run folder."""
+"""The tables, metrics, files and notes that a stage returns, for the run folder to save."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ Table: TypeAlias = "pd.DataFrame | Iterable[pa.Table]"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
-    """Each table is saved as `<name>.parquet`, and each of `files` is text under its own name.
+    """A stage's output. Each table is saved as `<name>.parquet`, and each of `files` as text under its name.
 
-    Tables are written first, so one that comes piece by piece may fill in `metrics` as it goes.
+    Tables are written first, so one that comes piece by piece may fill in `metrics` as it goes. `|` merges results.
     """
 
     tables: Mapping[str, Table] = field(default_factory=dict)

@@ -22,20 +22,21 @@ _BUILT_FROM = "_built_from_config"
 
 
 def describe(settings: object, *, absolute_paths: bool = False) -> Config:
-    """Nested dicts with a `_target_` for each object, a hash for data in memory, and no passwords."""
-    described = _plain(settings, absolute_paths, "")
+    """Settings as nested dicts, with a `_target_` for each object, a hash for data in memory, and no passwords."""
+    described = _to_plain(settings, absolute_paths, "")
     assert isinstance(described, dict)
     return described
 
 
 def remember(built: object, node: Mapping[str, object]) -> None:
-    """Keep the `_target_` and arguments from which an object was built, since a plain class may not show them."""
-    if not _is_made_of_fields(built) and not inspect.isroutine(built) and not inspect.isclass(built):
+    """Attach to `built` the config `node` that made it, for `describe`. A plain class may not expose its arguments."""
+    if not _has_dataclass_init(built) and not inspect.isroutine(built) and not inspect.isclass(built):
         with suppress(AttributeError, TypeError):
             object.__setattr__(built, _BUILT_FROM, dict(node))
 
 
 def flatten(config: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Each leaf of a nested config, with its dotted key."""
     for key, value in config.items():
         if isinstance(value, Mapping) and value:
             yield from flatten(value, f"{prefix}{key}.")
@@ -43,28 +44,30 @@ def flatten(config: Mapping[str, object], prefix: str = "") -> Iterator[tuple[st
             yield f"{prefix}{key}", value
 
 
-def _plain(value: object, absolute_paths: bool, key: str) -> object:
+def _to_plain(value: object, absolute_paths: bool, key: str) -> object:
+    """`value` as dicts, lists and scalars. `key` is the name of the setting that holds it."""
     if is_in_memory(value):
         return {IN_MEMORY: type(value).__name__, "sha256": files.content_hash(value)}
     if isinstance(value, Mapping):
-        return {str(name): _plain(item, absolute_paths, name) for name, item in value.items()}
+        return {str(name): _to_plain(item, absolute_paths, name) for name, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item, absolute_paths, "") for item in value]
+        return [_to_plain(item, absolute_paths, "") for item in value]
     if isinstance(value, np.generic):
         return value.item()
     if absolute_paths and (isinstance(value, Path) or (isinstance(value, str) and key in _PATH_KEYS)):
         return str(Path(value).expanduser().absolute())
     if isinstance(value, str | Path | datetime.date | datetime.time):
-        # A tile address is written into the page as it is, and a redrawn page needs it whole.
+        # A basemap's URL keeps its API key, since redrawing the page needs it. A login in it is still removed.
         return str(value) if key == "basemap" and "@" not in str(value) else without_password(str(value))
     if value is None or isinstance(value, bool | float):
         return value
     if isinstance(value, int):
         return int(value)
-    return _plain(_arguments(value), absolute_paths, key)
+    return _to_plain(_arguments(value), absolute_paths, key)
 
 
 def _arguments(value: object) -> Mapping[str, object]:
+    """The `_target_` and the arguments with which Hydra would build this object again."""
     if isinstance(node := getattr(value, _BUILT_FROM, None), dict):
         return node
     if isinstance(value, functools.partial):
@@ -73,25 +76,23 @@ def _arguments(value: object) -> Mapping[str, object]:
     if inspect.isroutine(value) or inspect.isclass(value):
         return {"_target_": _target(value), "_partial_": True}
     names = []
-    if dataclasses.is_dataclass(value) and _is_made_of_fields(value):
-        names = [
-            field.name
-            for field in dataclasses.fields(value)
-            if field.init and field.metadata.get("recorded", True)
-        ]
+    if dataclasses.is_dataclass(value) and _has_dataclass_init(value):
+        arguments = [field for field in dataclasses.fields(value) if field.init]
+        names = [field.name for field in arguments if field.metadata.get("recorded", True)]
     else:
         with suppress(TypeError, ValueError):  # A plain class usually keeps each argument under its own name.
             names = [name for name in inspect.signature(type(value)).parameters if hasattr(value, name)]
     return {"_target_": _target(type(value)), **{name: getattr(value, name) for name in names}}
 
 
-def _is_made_of_fields(value: object) -> bool:
-    """A plain subclass of `Module` or `Grid` counts as a dataclass too, but has arguments of its own."""
+def _has_dataclass_init(value: object) -> bool:
+    """Whether `__init__` is a dataclass's. A plain subclass of `Module` or `Grid` has fields but its own arguments."""
     owner = next(kind for kind in type(value).__mro__ if "__init__" in vars(kind))
     return "__dataclass_fields__" in vars(owner)
 
 
 def _target(kind: object) -> str:
+    """The dotted name by which a class or function is imported: `mobility.<name>` if it is public."""
     name, module = getattr(kind, "__qualname__", repr(kind)), getattr(kind, "__module__", "")
     # The public name outlives any move of the class within the package.
     is_public = str(module).startswith("mobility.") and getattr(sys.modules["mobility"], name, None) is kind

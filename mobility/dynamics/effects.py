@@ -51,19 +51,16 @@ class Effect:
         checks.store(self, quantity=checks.choice("Effect.quantity", self.quantity, get_args(Quantity)))
 
     def checked(self, key: str, network: Network, steps: int) -> Self:
-        """This effect, once it is clear that it fits the network. `key` names its module."""
-        count, kind = (
-            (len(network.origin), "edges") if self.quantity == "edge" else (len(network.cells), "cells")
-        )
+        """This effect, after checking its shapes and signs against the network. `key` names its module in errors."""
+        kind = "edges" if self.quantity == "edge" else "cells"
+        count = len(network.origin if kind == "edges" else network.cells)
         where, each = np.asarray(self.where), f"for each of the {count:,} {kind}"
         if where.dtype == bool and where.shape != (count,):
             raise ConfigError(key, f"Effect({self.quantity!r})", f"`where` needs True or False {each}.")
         if self.weights is not None:
             weights = np.asarray(self.weights)
             if weights.shape not in ((count,), (1, count), (steps, count)) or not (weights >= 0).all():
-                problem = (
-                    f"`weights` needs a number that is not negative {each}, or a row of them for each step."
-                )
+                problem = f"`weights` needs a number that is not negative {each}, or a row for each step."
                 raise ConfigError(key, f"Effect({self.quantity!r})", problem)
         return self
 
@@ -100,26 +97,33 @@ class Module(ABC):
 
     @abstractmethod
     def effects(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
-        """`schedules` holds the resolved schedule of each of `schedule_keys`."""
+        """The module's effects on this network. `schedules` holds the resolved schedule of each of `schedule_keys`."""
 
     def effects_when_off(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
+        """The effects that remain when `enabled` is False. Most modules have none."""
         return ()
 
     @property
     def sets_stay(self) -> bool:
+        """Whether the schedules are stay probabilities, which must not exceed 1."""
         return False
 
     def resolve(self, key: str, library: ScheduleLibrary) -> Schedules:
-        """This module's schedules, checked. A bare list of ramps starts from the usual schedule's base."""
+        """Each of `schedule_keys` as a checked `Schedule`. A bare list of ramps starts from its default's base."""
         checks.flag(f"{key}.enabled", self.enabled)
-        usual = {field.name: field.default for field in fields(self)}
+        field_defaults = {field.name: field.default for field in fields(self)}
         resolved = {}
         for name in self.schedule_keys:
             value = getattr(self, name)
-            default = usual.get(name)
+            default = field_defaults.get(name)
             base = library.resolve(f"{key}.{name}", default).base if isinstance(default, str) else 1.0
             resolved[name] = schedule = library.resolve(f"{key}.{name}", value, base=base)
             if self.sets_stay and (highest := max(schedule.heights, default=0)) > 1:
                 problem = f"reaches {highest:g}, but this is a stay probability. Keep it within [0, 1]."
                 raise ConfigError(f"{key}.{name}", value, problem)
         return resolved
+
+
+def active_effects(module: Module, network: Network, schedules: Schedules) -> Iterable[Effect]:
+    """The module's `effects` if it is enabled, and otherwise its `effects_when_off`."""
+    return (module.effects if module.enabled else module.effects_when_off)(network, schedules)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
@@ -16,7 +16,7 @@ from mobility.cache import Cache
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
-from mobility.dynamics.effects import Effect, Module, Schedules
+from mobility.dynamics.effects import Effect, Module, Schedules, active_effects
 from mobility.dynamics.modules import with_default_modules
 from mobility.dynamics.schedule import ScheduleLibrary
 from mobility.errors import ConfigError
@@ -88,13 +88,13 @@ class Scenario:
         }
 
     def trips_of(self, data: TripData) -> Trips:
-        """The trips that the pipeline read, unless dynamics of the user's own ask for other data."""
+        """The trips of `data`: those that the pipeline has read if it is the same data, and otherwise a new reading."""
         return self.trips if self.trips and self.trips.settings is data else data.read()
 
     def note_unused(self, dynamics: str, groups: Sequence[str], notes: Notes) -> None:
-        """Warn of those `groups` of settings that the user changed although these dynamics do not read them."""
-        usual = {"overlay": Corridors(), "modules": with_default_modules({}), "gravity": Gravity()}
-        if changed := [group for group in groups if getattr(self, group) != usual[group]]:
+        """Warn if the user changed any of these `groups` of settings, which the named `dynamics` do not read."""
+        default = {"overlay": Corridors(), "modules": with_default_modules({}), "gravity": Gravity()}
+        if changed := [group for group in groups if getattr(self, group) != default[group]]:
             notes.warn(
                 f"The settings of {' and '.join(changed)} play no part in dynamics={dynamics}. They act on "
                 "dynamics=prescribed and calibrated."
@@ -104,12 +104,11 @@ class Scenario:
         return self.overlay.build(self.region, self.grid)
 
     def effects(self, network: Network) -> list[Effect]:
+        """The effects of all modules, in order, each checked against the network."""
         return [
             effect.checked(f"modules.{name}", network, self.time.steps_per_day)
             for name, module in self.modules.items()
-            for effect in (module.effects if module.enabled else module.effects_when_off)(
-                network, self.schedules[name]
-            )
+            for effect in active_effects(module, network, self.schedules[name])
         ]
 
 
@@ -135,13 +134,26 @@ class ChainModel:
 
     @property
     def nbytes(self) -> int:
-        """Roughly: the tables make a model about twice the size of its chain."""
+        """The rough size in memory, for the cache: with its tables, a model is about twice as large as its chain."""
         return 2 * self.chain.probability.nbytes
+
+    def with_population(self, population: float) -> ChainModel:
+        """A copy with this population, which is also a metric."""
+        return replace(self, population=population, metrics={**self.metrics, "population": population})
+
+    def with_stock(self, midnight: Floats) -> ChainModel:
+        """A copy whose fixed point and population are those of the people (N) in each cell at 00:00."""
+        return replace(self, fixed_point=midnight / midnight.sum()).with_population(head_count(midnight))
+
+
+def head_count(people: Floats) -> float:
+    """The sum of `people`, rounded to drop floating-point noise."""
+    return float(round(people.sum(), 6))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Dynamics(ABC):
-    """Makes the chain. `initial` is "fixed_point", "uniform", or a file of the kind that module B takes."""
+    """The base of the settings that make a chain. `initial` is "fixed_point", "uniform", or a table of people."""
 
     initial: Source = defaults("dynamics/prescribed")["initial"]
     initial_column: str | None = None
@@ -153,16 +165,16 @@ class Dynamics(ABC):
     def __post_init__(self) -> None:
         if not is_in_memory(self.initial) and self.initial not in ("fixed_point", "uniform"):
             if not Path(str(self.initial)).suffix:
-                raise ConfigError(
-                    "dynamics.initial", self.initial, "give fixed_point, uniform or the path of a file."
-                )
+                problem = "give fixed_point, uniform or the path of a file."
+                raise ConfigError("dynamics.initial", self.initial, problem)
             require_source("dynamics.initial", self.initial)
 
     @abstractmethod
-    def build(self, scenario: Scenario) -> ChainModel: ...
+    def build(self, scenario: Scenario) -> ChainModel:
+        """Make the daily chain and its network."""
 
     def chosen_start(self, cells: Cells) -> Floats | None:
-        """The shares at the run's start, or None to start on the periodic fixed point."""
+        """The share (N) of movers in each cell at the run's start, or None to start on the periodic fixed point."""
         if isinstance(self.initial, str) and self.initial == "fixed_point":
             return None
         if isinstance(self.initial, str) and self.initial == "uniform":

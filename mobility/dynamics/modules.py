@@ -22,6 +22,7 @@ _A, _B, _C, _D, _E, _F, _G = (defaults(f"modules/{letter}/default") for letter i
 def _by_zone(
     quantity: Quantity, where: Bools | bool, in_core: Bools, schedules: Schedules, prefix: str = ""
 ) -> Iterator[Effect]:
+    """Two effects on `where`: the schedule `<prefix>core` in the core, and `<prefix>periphery` outside it."""
     yield Effect(quantity, where & in_core, schedules[f"{prefix}core"])
     yield Effect(quantity, where & ~in_core, schedules[f"{prefix}periphery"])
 
@@ -119,8 +120,8 @@ class NodeMass(Module):
             floor = self.weight_floor * weights.mean()
             if raised := int((weights < floor).sum()):
                 notes.warn(
-                    f"Raised the weight of {raised} cell(s) to {floor:.3g} (modules.B.weight_floor), to keep them "
-                    "passable."
+                    f"Raised the weight of {raised} cell(s) to {floor:.3g} (modules.B.weight_floor), so that "
+                    "movers can pass through them."
                 )
             yield Effect("mass", np.ones(len(weights), bool), weights=weights.clip(min=floor))
 
@@ -163,9 +164,8 @@ class HubStay(Module):
         return self.mode == "replace"
 
     def effects(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
-        return _by_zone(
-            "stay" if self.sets_stay else "stay_factor", network.is_hub, network.cells.is_core, schedules
-        )
+        quantity: Quantity = "stay" if self.sets_stay else "stay_factor"
+        return _by_zone(quantity, network.is_hub, network.cells.is_core, schedules)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -251,13 +251,11 @@ class FeederScaling(Module):
         from_core = network.cells.is_core[network.origin]
         yield from _by_zone("edge", network.feeder == PRIMARY, from_core, schedules, "primary_")
         yield from _by_zone("edge", network.feeder == SECONDARY, from_core, schedules, "secondary_")
-        labelled = network.feeder > 0
-        against = network.contains(np.column_stack([network.destination, network.origin])[labelled])
-        roles = np.array([network.is_backbone, labelled | against, network.is_metro])
-        largest = (roles * np.array([[self.backbone_weight], [self.feeder_weight], [self.metro_weight]])).max(
-            axis=0
-        )
-        omega = np.where(roles.any(axis=0), largest, self.local_weight)
+        is_feeder = network.feeder > 0
+        is_reverse = network.contains(np.column_stack([network.destination, network.origin])[is_feeder])
+        roles = np.array([network.is_backbone, is_feeder | is_reverse, network.is_metro])
+        weights = np.array([[self.backbone_weight], [self.feeder_weight], [self.metro_weight]])
+        omega = np.where(roles.any(axis=0), (roles * weights).max(axis=0), self.local_weight)
         yield Effect("edge", omega != 1, weights=omega)
 
 
@@ -294,7 +292,7 @@ class MetroScaling(Module):
 
 @dataclass(frozen=True, kw_only=True)
 class DirectionalBias(Module):
-    """Module G: a factor on each edge by its direction, which makes the tides of the day.
+    """Module G: a factor on each edge by its direction, which makes the morning and evening peaks.
 
     Parameters
     ----------
@@ -326,21 +324,17 @@ class DirectionalBias(Module):
             yield Effect("edge", network.direction == sign, schedules[name])
 
 
-def default_modules() -> dict[str, Module]:
-    kinds = (StayProbability, NodeMass, HubStay, HubMass, FeederScaling, MetroScaling, DirectionalBias)
-    return {letter: kind() for letter, kind in zip("ABCDEFG", kinds, strict=True)}
-
-
 def with_default_modules(modules: Mapping[str, Module]) -> dict[str, Module]:
-    """The user's modules laid over A to G."""
-    usual = default_modules()
+    """The default modules A to G, with the user's added. One of the same name replaces the default."""
+    kinds = (StayProbability, NodeMass, HubStay, HubMass, FeederScaling, MetroScaling, DirectionalBias)
+    standard = {letter: kind() for letter, kind in zip("ABCDEFG", kinds, strict=True)}
     if not isinstance(modules, Mapping):
         raise ConfigError("modules", modules, 'give them by name, as in {"G": mobility.DirectionalBias()}.')
     for name, module in modules.items():
         if not isinstance(module, Module):
-            problem = f"not a module; one of your own needs a _target_. {suggest(name, usual)}"
+            problem = f"not a module; one of your own needs a _target_. {suggest(name, standard)}"
             raise ConfigError(f"modules.{name}", module, problem)
-        if name not in usual and (letter := str(name).strip().upper()) in usual:
+        if name not in standard and (letter := str(name).strip().upper()) in standard:
             problem = f"would act on top of module {letter}. Write {letter} to replace that, or choose another name."
             raise ConfigError(f"modules.{name}", type(module).__name__, problem)
-    return {**usual, **modules}
+    return {**standard, **modules}

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, positions, totals
-from mobility.compute.limits import require_memory
-from mobility.dynamics.model import ChainModel
+from mobility.dynamics.model import ChainModel, head_count
 from mobility.errors import ConfigError
 from mobility.fitting.balancing.day_flows import DayFlows
 from mobility.fitting.pairs import Pairs
-from mobility.fitting.prior.reach import BYTES_PER_STEP_AND_EDGE
+from mobility.fitting.prior.support import require_chain_memory
 from mobility.network.network import Network
 from mobility.space.cells import Cells
 from mobility.timeline import Time
@@ -17,45 +16,48 @@ from mobility.trips.counting.commuters import Commuters
 
 
 def commuting_model(cells: Cells, commuters: Commuters, homes: Floats, time: Time, remedy: str) -> ChainModel:
-    """Exactly these commuters' flows. The rest of those who live in the `homes` (N) stay there all day."""
-    travels = commuters.home != commuters.work
-    home, work = commuters.home[travels].astype(np.int64), commuters.work[travels].astype(np.int64)
-    people, pairs = commuters.people[travels], Pairs.both_ways(cells, home * len(cells) + work)
-    edges = pairs.with_stays()
-    require_memory(
-        time.steps_per_day * len(pairs) * BYTES_PER_STEP_AND_EDGE,
-        f"{time.steps_per_day:,} matrices on {len(pairs):,} edges",
-        remedy,
-    )
-    outward, homeward = (
-        totals(positions(edges.numbers, first * len(cells) + second), people, len(edges))
-        for first, second in ((home, work), (work, home))
-    )
-    timing = np.column_stack([commuters.timing.sum(axis=1), commuters.timing.sum(axis=0)])
-    day = DayFlows(edges, timing @ np.array([outward, homeward]))
-    gained = totals(work, people, len(cells)) - totals(home, people, len(cells))
-    stock = np.maximum(homes + np.outer(share_at_work(commuters.timing), gained), 0)
-    population = float(round(homes.sum(), 6))
+    """The chain whose flows are exactly the commuters'. All others in `homes` (N) stay at home all day.
+
+    `remedy` is the advice to give if the chain is too large for memory.
+    """
+    pairs = Pairs.both_ways(cells, commuters.home.astype(np.int64) * len(cells) + commuters.work)
+    edges, timing = pairs.with_stays(), commuters.timing
+    require_chain_memory(time.steps_per_day, len(pairs), remedy)
+    outward, homeward, gained = commuter_flows(commuters, edges)
+    by_step = np.column_stack([timing.sum(axis=1), timing.sum(axis=0)])
+    day = DayFlows(edges, by_step @ np.array([outward, homeward]))
+    stock = np.maximum(homes + np.outer(_share_at_work(timing), gained), 0)
+    ends = {"home": cell_column(cells, commuters.home), "work": cell_column(cells, commuters.work)}
     return ChainModel(
         Network.plain(cells, pairs.origin, pairs.destination, cells.km_from_center),
         day.into_chain(stock, time.offset_seconds),
         fixed_point=stock[0] / stock[0].sum(),
-        population=population,
+        population=head_count(homes),
         homes=homes,
         commuters=commuters,
-        metrics={"population": population, "commuters": float(round(commuters.people.sum(), 6))},
-        tables={"commuters": _table(cells, commuters)},
+        metrics={"population": head_count(homes), "commuters": head_count(commuters.people)},
+        tables={"commuters": pd.DataFrame({**ends, "people": commuters.people})},
     )
 
 
-def share_at_work(timing: Floats) -> Floats:
+def commuter_flows(commuters: Commuters, edges: Pairs) -> tuple[Floats, Floats, Floats]:
+    """A day's trips (E) to work and (E) back home, and each cell's net gain (N) while all are at work."""
+    travels, size = commuters.home != commuters.work, len(edges.cells)
+    home, work = (end[travels].astype(np.int64) for end in (commuters.home, commuters.work))
+    people = commuters.people[travels]
+    outward = totals(positions(edges.numbers, home * size + work), people, len(edges))
+    homeward = totals(positions(edges.numbers, work * size + home), people, len(edges))
+    return outward, homeward, totals(work, people, size) - totals(home, people, size)
+
+
+def _share_at_work(timing: Floats) -> Floats:
     """The share (T) of commuters who are at work as each step starts, those on a night shift included."""
     change = timing.sum(axis=1) - timing.sum(axis=0)
     return np.asarray(np.clip(np.tril(timing, -1).sum() + np.cumsum(change) - change, 0, 1))
 
 
 def homes_of(commuters: Commuters, size: int, population: float | None) -> Floats:
-    """The people (N) who live in each cell: the commuters, and up to `population` others spread as they are."""
+    """The residents (N) of each cell: its commuters, scaled up to a total of `population` if that is given."""
     homes = totals(commuters.home, commuters.people, size)
     if population is None:
         return homes
@@ -70,9 +72,5 @@ def homes_of(commuters: Commuters, size: int, population: float | None) -> Float
 
 
 def cell_column(cells: Cells, index: Ints) -> pd.Categorical:
+    """A table's column of cell ids, from their indices."""
     return pd.Categorical.from_codes(index, pd.Index(cells.ids))
-
-
-def _table(cells: Cells, commuters: Commuters) -> pd.DataFrame:
-    ends = {"home": cell_column(cells, commuters.home), "work": cell_column(cells, commuters.work)}
-    return pd.DataFrame({**ends, "people": commuters.people})

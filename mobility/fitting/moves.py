@@ -18,9 +18,9 @@ _ENTRIES_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """`table[step, origin * N + destination]` is the trips of all days, and `days` (T) how many saw each step.
+    """A sparse OD matrix for each step: `table[step, origin * N + destination]` is the trips summed over all days.
 
-    `within` (T, N) is the trips that start and end in one cell, which are not in the table.
+    `within` (T, N) is the trips inside one cell, which the table omits. `days` (T) is how many days cover each step.
     """
 
     table: sparse.csr_array
@@ -29,7 +29,7 @@ class Moves:
 
     @classmethod
     def of(cls, counts: Counts, chosen: Bools | None = None) -> Moves:
-        """The sum of all entries, or of the `chosen` ones. It goes piece by piece, to need little memory."""
+        """Sum the entries of `counts`, or only the `chosen` ones, over days. It works in pieces to save memory."""
         size, steps = counts.size, len(counts.days)
         table: sparse.csr_array = sparse.csr_array((steps, size**2))
         within = np.zeros(steps * size)
@@ -37,10 +37,8 @@ class Moves:
         for start in range(0, len(counts.trips), _ENTRIES_AT_ONCE):
             piece = slice(start, start + _ENTRIES_AT_ONCE)
             keep = slice(None) if chosen is None else np.flatnonzero(chosen[piece])
-            step, origin, destination = (
-                np.asarray(column[piece][keep], index)
-                for column in (counts.step, counts.origin, counts.destination)
-            )
+            columns = counts.step, counts.origin, counts.destination
+            step, origin, destination = (np.asarray(column[piece][keep], index) for column in columns)
             trips, stays = counts.trips[piece][keep].astype(float), origin == destination
             within += totals(step[stays] * size + origin[stays], trips[stays], len(within))
             trips[stays] = 0
@@ -72,11 +70,11 @@ class Moves:
 
     @property
     def present(self) -> Floats:
-        """Where stays are counted: the people (T, N) as each step starts."""
+        """The people (T, N) in each cell as each step starts, if the data counts those who stay."""
         return self.leaving + self.within
 
     def at(self, step: int) -> tuple[Ints, Floats]:
-        """One step's pairs, in order, and their trips."""
+        """The sorted numbers of the pairs that have trips in this step, and those trips."""
         entries = slice(*self.table.indptr[step : step + 2])
         return self.table.indices[entries].astype(np.int64), self.table.data[entries]
 
@@ -98,12 +96,13 @@ class Moves:
         return sums
 
     def with_trips(self, trips: Floats) -> Moves:
-        """The same entries with other numbers, less those that become 0."""
+        """A copy with `trips` in place of `table.data`. Entries that become 0 are dropped."""
         table = sparse.csr_array((trips, self.table.indices, self.table.indptr), self.table.shape, copy=True)
         table.eliminate_zeros()
         return replace(self, table=table)
 
     def _edges(self, pairs: Pairs) -> Iterator[tuple[Ints, Floats]]:
+        """For each step, the indices in `pairs` that have trips, and those trips."""
         for pair, trips in self:
             edge = find_in_order(pairs.numbers, pair)
             yield edge[edge >= 0], trips[edge >= 0]

@@ -1,4 +1,4 @@
-"""The pairs of cells that an estimate may use."""
+"""Sparse sets of origin-destination pairs. Throughout `fitting`, shapes count T steps, N cells and E pairs."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from mobility.space.cells import Cells
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """E directed pairs of cells, numbered origin * N + destination, in order."""
+    """E directed pairs of cells, held as the sorted `numbers` origin * N + destination."""
 
     cells: Cells
     numbers: Ints
 
     @classmethod
     def both_ways(cls, cells: Cells, *numbers: Ints) -> Pairs:
-        """These pairs and their opposites, each once. A cell is no pair with itself."""
+        """The pairs with these numbers and their reverses, without duplicates or pairs of a cell with itself."""
         first, second = np.divmod(np.concatenate(numbers, dtype=np.int64), len(cells))
         first, second = first[first != second], second[first != second]
         return cls(cells, distinct(first * len(cells) + second, second * len(cells) + first))
@@ -44,12 +44,12 @@ class Pairs:
 
     @cached_property
     def first_edge(self) -> Ints:
-        """Cell j's pairs are first_edge[j]:first_edge[j + 1]."""
+        """Row pointers (N + 1), as in a CSR matrix: the pairs out of cell j are first_edge[j]:first_edge[j + 1]."""
         return np.searchsorted(self.numbers, np.arange(len(self.cells) + 1) * len(self.cells))
 
     @cached_property
     def pattern(self) -> tuple[Ints, Ints]:
-        """`first_edge` and `destination` as kernels take them. Unsigned indices spare a check at each use."""
+        """`first_edge` and `destination` for kernels: unsigned, so that numba does not check for negative indices."""
         return self.first_edge.astype(np.uint32), self.destination.astype(np.uint32)
 
     def matrix(self, values: Floats) -> sparse.csr_array:
@@ -62,11 +62,9 @@ class Pairs:
         stays = np.arange(len(self.cells)) * (len(self.cells) + 1)
         missing = [some[positions(self.numbers, some) < 0] for some in (stays, *others)]
         added = distinct(*missing)
-        return (
-            Pairs(self.cells, np.insert(self.numbers, np.searchsorted(self.numbers, added), added))
-            if len(added)
-            else self
-        )
+        if not len(added):
+            return self
+        return Pairs(self.cells, np.insert(self.numbers, np.searchsorted(self.numbers, added), added))
 
     def leaving(self, values: Floats) -> Floats:
         """Values (E) or (T, E) added up by origin."""
@@ -87,14 +85,14 @@ class Pairs:
 
 
 def distinct(*numbers: Ints) -> Ints:
-    """As `numpy.unique` of them all, whose hashing takes many times longer on millions of numbers."""
+    """The sorted union of the arrays. It is many times quicker than `numpy.unique` on millions of numbers."""
     joined = np.concatenate(numbers)
     joined.sort()
     return np.asarray(joined[np.append(True, joined[1:] != joined[:-1])[: len(joined)]], np.int64)
 
 
 def find_in_order(numbers: Ints, wanted: Ints) -> Ints:
-    """Where each of the `wanted` stands among the `numbers`, or -1. Both rise, so one pass finds them all."""
+    """The index of each of `wanted` in `numbers`, or -1. Both must be sorted, so that one merge finds them all."""
     found = np.empty(len(wanted), np.int64)
     _merge(found, numbers, wanted)
     return found

@@ -1,4 +1,4 @@
-"""How well a chain, and some simple rules, predict the trips of the test days."""
+"""How well a chain, and some baseline models, predict the trips of the test days."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,14 +13,14 @@ from mobility.dynamics.chain import DailyChain
 from mobility.fitting.moves import Moves
 from mobility.fitting.pairs import Pairs, find_in_order
 from mobility.fitting.prior.gravity import radiation
-from mobility.fitting.prior.shrinkage import Margins
+from mobility.fitting.prior.shrinkage import GravityPrior
 from mobility.results import Results
 
-# Pairs with no observed trips and fewer modelled ones than this, a step, would only swell the comparison.
+# The comparison omits a pair and step with no observed trips and fewer modelled ones than this.
 _NEGLIGIBLE_TRIPS = 0.01
-# A chain with more steps × edges has so many small flows that they are added up by origin instead.
+# Beyond this many steps × edges, such flows of under one trip are added up by origin instead.
 _LARGE_CHAIN, _SMALL_FLOW = 20_000_000, 1.0
-# One impossible trip would make a mean -∞, and leaving it out would reward a model for ruling trips out.
+# The floor on a trip's probability. Without it the mean would be -∞, and omitting the trip would reward the model.
 LEAST_CHANCE = 1e-9
 
 # For a step and some pairs: the trips a day that leave each cell (N), and each pair's share of its origin's.
@@ -28,7 +28,10 @@ _Prediction = Callable[[int, Ints], tuple[Floats, Floats]]
 
 
 class Score(NamedTuple):
-    """`log_likelihood` is in nats a trip, and charges an impossible trip log(LEAST_CHANCE)."""
+    """`cpc` is the common part of commuters, 2 Σ min(a, b) / (Σ a + Σ b), of the predicted and the observed mean day.
+
+    `log_likelihood` is the mean log P(destination | origin, step), and `impossible_share` the trips for which P is 0.
+    """
 
     cpc: float
     log_likelihood: float
@@ -36,6 +39,7 @@ class Score(NamedTuple):
 
 
 def score(actual: Moves, predict: _Prediction) -> Score:
+    """Score a prediction against the `actual` trips."""
     common = both = log_likelihood = impossible = 0.0
     for step, (pair, trips) in track(enumerate(actual), "Scoring", len(actual.days)):
         (leaving, share), observed = predict(step, pair), trips / actual.days[step]
@@ -47,7 +51,7 @@ def score(actual: Moves, predict: _Prediction) -> Score:
 
 
 class ExpectedTrips:
-    """The trips of a chain that has `midnight` (N) people at 00:00, a step at a time to need little memory."""
+    """The expected trips of a chain with `midnight` (N) people at 00:00, computed step by step to save memory."""
 
     def __init__(self, chain: DailyChain, midnight: Floats) -> None:
         self._chain, self._day = chain, chain.day_from(midnight)
@@ -57,14 +61,15 @@ class ExpectedTrips:
         self._leave = np.array([np.add.reduceat(self._chances(step), starts) for step in range(chain.steps)])
 
     def predict(self, step: int, pair: Ints) -> tuple[Floats, Floats]:
+        """The trips (N) that leave each cell in this step, and each `pair`'s share of its origin's trips."""
         chain, edge, leave = self._chain, find_in_order(self._numbers, pair), self._leave[step]
         chances = chain.probability[step, edge] * (edge >= 0)
         if chain.unobserved is not None:
             chances *= 1 - chain.unobserved[step, edge]
         return self._day[step] * leave, ratio(chances, leave[pair // chain.size])
 
-    def beside(self, actual: Moves, min_count: float) -> pd.DataFrame:
-        """The mean day's observed and modelled trips. Observed flows under `min_count` are not shown."""
+    def comparison(self, actual: Moves, min_count: float) -> pd.DataFrame:
+        """The table of the mean day's observed and modelled trips. Observed flows under `min_count` are hidden."""
         pieces = [list(column) for column in zip(*self._comparisons(actual, min_count), strict=True)]
         step = np.repeat(np.arange(self._chain.steps), [len(piece) for piece in pieces[0]])
         origin, destination, observed, modelled = (np.concatenate(pieces.pop(0)) for _ in range(4))
@@ -79,6 +84,7 @@ class ExpectedTrips:
         return pd.DataFrame(columns, copy=False)
 
     def _comparisons(self, actual: Moves, min_count: float) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
+        """Each step's origins, destinations, observed trips and modelled trips."""
         chain, large = self._chain, self._chain.probability.size > _LARGE_CHAIN
         code: np.dtype[np.integer] = np.dtype("int16") if chain.size < 2**15 - 1 else np.dtype("int32")
         for step, (pair, trips) in enumerate(actual):
@@ -106,48 +112,41 @@ class ExpectedTrips:
         return np.asarray(chances)
 
 
-def score_baselines(margins: Margins, train: Moves, test: Moves) -> dict[str, Score]:
-    """Each rule is given the training days' true departures. Gravity and radiation cover the margins' pairs."""
-    pairs = margins.pairs
+def _score_baselines(prior: GravityPrior, train: Moves, test: Moves) -> dict[str, Score]:
+    """Score four models of destination choice, which are all given the training days' departures."""
+    pairs = prior.pairs
 
     def uniform(step: int, pair: Ints) -> Floats:
         return np.full(len(pair), 1 / (train.size - 1))
 
     def training_mean(step: int, pair: Ints) -> Floats:
-        seen, trips = train.at(step)
-        return ratio(np.append(trips, 0)[find_in_order(seen, pair)], train.leaving[step][pair // train.size])
+        known, trips = train.at(step)
+        return ratio(np.append(trips, 0)[find_in_order(known, pair)], train.leaving[step][pair // train.size])
 
     def predict(rule: Callable[[int, Ints], Floats], step: int, pair: Ints) -> tuple[Floats, Floats]:
         return train.leaving[step] / train.days[step], rule(step, pair)
 
     rules = {
         "uniform": uniform,
-        "gravity": _static_rule(pairs, margins.gravity),
-        "radiation": _static_rule(pairs, radiation(pairs, margins.by_pair)),
+        "gravity": _static_rule(pairs, prior.gravity),
+        "radiation": _static_rule(pairs, radiation(pairs, prior.by_pair)),
         "training_mean": training_mean,
     }
     return {name: score(test, partial(predict, rule)) for name, rule in rules.items()}
 
 
 def _static_rule(pairs: Pairs, shares: Floats) -> Callable[[int, Ints], Floats]:
-    or_none = np.append(shares, 0)
-    return lambda step, pair: or_none[find_in_order(pairs.numbers, pair)]
+    """A function that looks up the same `shares` (E) at every step, and gives 0 outside the `pairs`."""
+    or_zero = np.append(shares, 0)
+    return lambda step, pair: or_zero[find_in_order(pairs.numbers, pair)]
 
 
-def assess(
-    expected: ExpectedTrips,
-    train: Moves,
-    test: Moves | None,
-    margins: Callable[[], Margins],
-    min_count: float,
-) -> Results:
-    """The scores, and the comparison of flows. `margins` gives the training trips on the baselines' pairs."""
-    metrics, tables = {"training_cpc": score(train, expected.predict).cpc}, {}
-    if test is not None:
-        scores = {"chain": score(test, expected.predict), **score_baselines(margins(), train, test)}
-        for name, result in scores.items():
-            prefix = "heldout" if name == "chain" else f"baseline_{name}"
-            metrics |= {f"{prefix}_{measure}": value for measure, value in result._asdict().items()}
-        tables["scores"] = pd.DataFrame([{"model": name, **one._asdict()} for name, one in scores.items()])
-    tables["flow_comparison"] = expected.beside(test or train, min_count)
-    return Results(tables=tables, metrics=metrics)
+def heldout_scores(expected: ExpectedTrips, prior: GravityPrior, train: Moves, test: Moves) -> Results:
+    """The scores of the chain and of the baselines on the `test` trips, as a table and as metrics."""
+    scores = {"chain": score(test, expected.predict), **_score_baselines(prior, train, test)}
+    metrics: dict[str, float] = {}
+    for name, result in scores.items():
+        prefix = "heldout" if name == "chain" else f"baseline_{name}"
+        metrics |= {f"{prefix}_{measure}": value for measure, value in result._asdict().items()}
+    table = pd.DataFrame([{"model": name, **result._asdict()} for name, result in scores.items()])
+    return Results(tables={"scores": table}, metrics=metrics)

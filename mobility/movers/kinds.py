@@ -1,4 +1,4 @@
-"""Who moves on the chain: what every kind of mover must say, and the paper's memoryless movers."""
+"""The interface of a kind of mover, and the paper's memoryless movers."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from mobility.timeline import Time
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Movers on a chain. A kind that has a law of its own extends this."""
+    """The movers on a model's chain, which by default are memoryless. A kind with its own law subclasses this."""
 
     model: ChainModel
 
@@ -47,11 +47,13 @@ class Population:
 
 @dataclass(frozen=True, kw_only=True)
 class MoverKind(ABC):
+    """The base of the settings in the group `movers`. A pipeline calls `check`, `widen`, `suit` and `populate`."""
+
     def check(self, time: Time, dynamics: Dynamics) -> None:  # noqa: B027
-        """Refuse settings that do not fit, before any work is done."""
+        """Refuse a `time` or `dynamics` that these movers cannot use, before any work is done."""
 
     def widen(self, region: Region) -> Region:
-        """The region with any cells that these movers need besides."""
+        """The region, with any further cells that these movers need."""
         return region
 
     def suit(self, dynamics: Dynamics) -> Dynamics:
@@ -59,7 +61,8 @@ class MoverKind(ABC):
         return dynamics
 
     @abstractmethod
-    def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population: ...
+    def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population:
+        """Put movers of this kind on the model's chain."""
 
 
 @dataclass(frozen=True, kw_only=True)

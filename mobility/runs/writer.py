@@ -49,16 +49,19 @@ class RunWriter:
         }
 
     def add_notes(self, notes: Iterable[Note]) -> None:
+        """Add notes to the record, each once and without passwords."""
         texts = [*self.record["notes"], *(without_password(note.text) for note in notes)]
         self.record["notes"] = list(dict.fromkeys(texts))
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
+        """Time the block, and record its seconds under `name`."""
         began = time.perf_counter()
         yield
         self.record["stage_seconds"][name] = round(time.perf_counter() - began, 4)
 
     def require_room(self, chain: DailyChain, sampler: Sampler, movers: int, steps: int) -> None:
+        """Refuse a run whose trajectories and tables would not fit on the disk."""
         sampler.require_room(movers, steps, self.folder.path)
         od_rows = min(movers, len(chain.origin))
         each_step = od_rows * _BYTES_PER_OD_ROW + chain.size * _BYTES_PER_POPULATION_ROW
@@ -75,7 +78,7 @@ class RunWriter:
 
     @contextmanager
     def saving_model(self, network: Network, plan: Plan) -> Iterator[None]:
-        """The network and the matrices can run to gigabytes, so another thread writes them during the block."""
+        """Write the network and the matrices, which may be gigabytes, on another thread while the block runs."""
         with ThreadPoolExecutor(1) as writer:
             written = writer.submit(self._save_model, network, plan)
             yield
@@ -112,17 +115,19 @@ class RunWriter:
         return journeys
 
     def update(self, **changes: object) -> None:
+        """Change the record, and save it."""
         self.record.update(changes)
         self.folder.save_record(self.record)
 
     def run(self, network: Network, chain: DailyChain) -> Run:
-        """The run so far, for the stages that read it. It need not read back what may be gigabytes."""
+        """The unfinished run, for later stages to read. It is given the network and chain, to avoid reloading them."""
         run = Run(self.folder.path)
         run.record, run.chain = self.record, chain  # The record is shared, so that what a stage adds is kept.
         run.network = read_network(self.folder.path, written=network)
         return run
 
     def fail(self, error: BaseException) -> None:
+        """Mark the run as failed, even on a full disk."""
         try:
             self.update(status="failed", error=without_password(str(error)) or type(error).__name__)
         except OSError:
@@ -158,7 +163,7 @@ def writing(path: Path, config: Config) -> Iterator[RunWriter]:
 
 
 def _require_free(path: Path) -> None:
-    """A complete run is never touched, and a first attempt does not settle among other people's files."""
+    """Refuse a folder that holds a complete run, or that holds other files and no run."""
     if not (path / names.RECORD).exists():
         # Hydra opens its log before we start.
         present = [file.name for file in path.iterdir() if not file.name.endswith(".log")]
@@ -170,7 +175,7 @@ def _require_free(path: Path) -> None:
 
 
 def _clear(folder: RunFolder, inputs: Config) -> None:
-    """Remove what an unfinished run left, unless the new run reads it."""
+    """Remove the files of an unfinished run. Refuse if any of them is among the new run's `inputs`."""
     root, read = folder.path.resolve(), set()
     for entry in (entry for entry in inputs.values() if "path" in entry):
         place = Path(entry["path"]).resolve()

@@ -5,7 +5,7 @@ from experiments.real_data import recovery
 from mobility.dynamics.prescribed_chain import build_chain
 from mobility.errors import ConfigError
 from mobility.fitting.calibrated.fitted_cells import FittedCells
-from mobility.fitting.calibrated.likelihood import Likelihood, StayCounts, Weights
+from mobility.fitting.calibrated.likelihood import Likelihood, ModelFamily, StayCounts
 from mobility.fitting.calibrated.maximize import maximize
 from mobility.fitting.calibrated.parameters import choose_parameters
 from mobility.notes import Notes
@@ -15,18 +15,18 @@ NAMES += ["modules.D.periphery", "schedules.primary_feeder.peak", "modules.F.cor
 
 
 def problem(pipeline, names, *overrides):
-    """The weights, their true values, and a way to draw the likelihood of 200 movers a cell and step."""
+    """The chain, the parameters' true values, and a function that gives the likelihood of counts on its edges."""
     scenario = pipeline("time.step_minutes=90", *overrides)._scenario()
     network = scenario.network()
     chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time, Notes())
-    weights = Weights(scenario, network, choose_parameters(names, scenario))
+    family = ModelFamily(scenario, network, choose_parameters(names, scenario))
 
     def likelihood(counts):
         stayed = counts[:, chain.is_stay]
         left = np.add.reduceat(counts, chain.first_edge[:-1], axis=1) - stayed
-        return Likelihood(weights, counts[:, ~chain.is_stay], StayCounts(stayed, left))
+        return Likelihood(family, counts[:, ~chain.is_stay], StayCounts(stayed, left))
 
-    return chain, np.array([parameter.start for parameter in weights.parameters]), likelihood
+    return chain, np.array([parameter.start for parameter in family.parameters]), likelihood
 
 
 @pytest.mark.slow

@@ -13,9 +13,9 @@ from mobility.fitting import moves
 from mobility.fitting.calibrated import calibration
 from mobility.fitting.moves import Moves
 from mobility.fitting.observed import estimation
-from mobility.fitting.prior import cross_validation, reach
+from mobility.fitting.prior import cross_validation, support
 from mobility.fitting.prior.cross_validation import choose_strengths
-from mobility.fitting.prior.shrinkage import Margins, shrunk_flows
+from mobility.fitting.prior.shrinkage import GravityPrior, shrunk_flows
 from mobility.notes import Notes
 from mobility.trips.counting.observations import Counts
 from tests.fitting.helpers import all_pairs
@@ -65,7 +65,7 @@ def test_the_chosen_strengths_predict_held_out_days_best():
     def likelihood(**change):
         strengths = type(best)(**{**vars(best), **change})
         shares = [
-            shrunk_flows(Margins.of(pairs, day), day, strengths, np.ones((4, 7)), pairs) for day in days
+            shrunk_flows(GravityPrior.of(pairs, day), day, strengths, np.ones((4, 7)), pairs) for day in days
         ]
         return sum(
             (day.on(pairs) * np.log(share)).sum() for day, share in zip(days[::-1], shares, strict=True)
@@ -95,7 +95,7 @@ def test_the_prior_reaches_as_far_as_the_trips_call_for(monkeypatch, caplog):
 
     def missed(allowed):
         reached = np.isin(
-            pairs.numbers, reach.prior_pairs(pairs.cells, train, 2000, allowed, Notes()).numbers
+            pairs.numbers, support.prior_pairs(pairs.cells, train, 2000, allowed, Notes()).numbers
         )
         return weight[0, ~reached].sum() / weight.sum(), reached.mean()
 
@@ -103,7 +103,7 @@ def test_the_prior_reaches_as_far_as_the_trips_call_for(monkeypatch, caplog):
     share, of_all_pairs = missed(0.005)
     assert share < 0.01
     assert of_all_pairs < 0.6
-    monkeypatch.setattr(reach, "_MOST_BYTES", 12_000 * reach.BYTES_PER_STEP_AND_EDGE)
+    monkeypatch.setattr(support, "_MOST_BYTES", 12_000 * support.BYTES_PER_STEP_AND_EDGE)
     share, of_all_pairs = missed(0.005)
     assert of_all_pairs * len(pairs) <= 12_000
     assert float(caplog.text.split("About ")[1].split("%")[0]) == pytest.approx(100 * share, rel=0.25)

@@ -115,6 +115,7 @@ def test_people_who_are_numbered_within_their_household_have_the_same_real_days(
         table.assign(HOUSEID=table["person"] // 3, person=table["person"] % 3) for table in (PERSONS, TRIPS)
     )
     real, same = (one.model()._population.real for one in (town(persons, trips), town()))
+    assert real.trips.sum() == 80
     assert np.array_equal(real.cell, same.cell)
 
 

@@ -1,4 +1,7 @@
-"""Rescaling a day's flows so that each cell sends as many trips as it receives."""
+"""Matrix balancing: rescaling a day's flows so that each cell sends as many trips as it receives.
+
+This is Osborne's problem, of a diagonal U that gives U F U⁻¹ equal row and column sums, solved by Newton's method.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +13,6 @@ from scipy.sparse.linalg import LinearOperator, cg
 from mobility.compute.arrays import Floats
 from mobility.compute.progress import track
 from mobility.fitting.pairs import Pairs
-from mobility.notes import Notes
 
 _TOLERANCE = 1e-12
 
@@ -27,30 +29,22 @@ class Rescaling:
     change: float
     lost: float
 
-    def describe(self, surplus: float, notes: Notes) -> None:
-        if self.lost:
-            notes.warn(f"{100 * self.lost:.2g}% of the trips have no way back, and balancing removes them.")
-        notes.inform(
-            f"{surplus:.1%} of the trips have no matching return; balancing the day changed the flows by "
-            f"{self.change:.1%}."
-        )
-
 
 def surplus_share(pairs: Pairs, daily: Floats) -> float:
-    """The share of a day's trips (E) that pile up somewhere."""
+    """Σ max(arrivals - departures, 0) over the cells, as a share of the day's trips (E)."""
     return float(np.maximum(pairs.arriving(daily) - pairs.leaving(daily), 0).sum() / daily.sum())
 
 
 def rescale(pairs: Pairs, daily: Floats, most_change: float = np.inf) -> Rescaling | None:
-    """The balanced flows that are closest to a day's trips (E) in relative entropy.
+    """The rescaling to the balanced flows that are closest to a day's trips (E) in relative entropy.
 
-    None if there are none, or if they differ by more than the share `most_change`.
+    None if there are no such flows, or if they differ from the trips by more than the share `most_change`.
     """
-    if surplus_share(pairs, daily) > most_change + _TOLERANCE:  # Every trip of the surplus has to change.
+    if surplus_share(pairs, daily) > most_change + _TOLERANCE:  # The change is at least the surplus.
         return None
     group = connected_components(pairs.matrix(daily) > 0, connection="strong")[1]
     returning = group[pairs.origin] == group[pairs.destination]
-    if not daily[returning].any() or (log_u := _potential(pairs, daily * returning)) is None:
+    if not daily[returning].any() or (log_u := _log_potential(pairs, daily * returning)) is None:
         return None
     factor = np.exp((log_u[pairs.origin] - log_u[pairs.destination]) * returning) * returning
     change, lost = daily @ np.abs(factor - 1) / daily.sum(), daily[~returning].sum() / daily.sum()
@@ -59,8 +53,11 @@ def rescale(pairs: Pairs, daily: Floats, most_change: float = np.inf) -> Rescali
     return Rescaling(factor, np.exp(log_u), float(change), float(lost))
 
 
-def _potential(pairs: Pairs, daily: Floats) -> Floats | None:
-    """Newton's method on Σ F exp(x_origin - x_destination), whose gradient is each cell's net outflow."""
+def _log_potential(pairs: Pairs, daily: Floats) -> Floats | None:
+    """log u (N), or None if damped Newton steps do not converge.
+
+    It minimises Σ F exp(x_origin - x_destination), whose gradient is each cell's net outflow.
+    """
     x, flow, unused = np.zeros(len(pairs.cells)), daily.copy(), daily == 0
     change, work = np.empty((2, len(pairs)))
     for _ in track(range(200), "Balancing"):
@@ -78,7 +75,8 @@ def _potential(pairs: Pairs, daily: Floats) -> Floats | None:
 
 
 def _newton_step(flow: sparse.csr_array, degree: Floats, net: Floats) -> Floats:
-    # The Laplacian is singular, since only differences of x matter, so it is raised a little.
+    """Solve L x = `net` by Jacobi-preconditioned conjugate gradients, for the graph Laplacian L of the flows."""
+    # The Laplacian is singular, since only differences of x matter, so its diagonal is raised a little.
     raised, back = degree * (1 + 1e-10), flow.T
     hessian = LinearOperator(flow.shape, lambda x: raised * x - flow @ x - back @ x, dtype=float)
     return np.asarray(cg(hessian, net, rtol=1e-4, maxiter=5000, M=sparse.diags_array(1 / degree))[0])

@@ -1,4 +1,4 @@
-"""From a day's flows to the people they need: each cell's stock, and where a chain settles."""
+"""The stock: how many people each cell must hold, step by step, to make a day's flows."""
 
 import math
 
@@ -12,7 +12,7 @@ from mobility.errors import ConfigError
 
 
 def least_stock(leaving: Floats, arriving: Floats) -> Floats:
-    """The fewest people (T, N) in each cell as each step starts. A cell must hold all who leave it in that step."""
+    """The fewest people (T, N) at the start of each step for which every cell holds all who leave it (T, N)."""
     gained = np.cumsum(arriving - leaving, axis=0) - (arriving - leaving)
     return np.asarray(np.maximum(gained + (leaving - gained).max(axis=0), leaving))
 
@@ -20,39 +20,41 @@ def least_stock(leaving: Floats, arriving: Floats) -> Floats:
 def reconstruct_stock(
     leaving: Floats, arriving: Floats, population: float | None, homes: Floats | None = None
 ) -> Floats:
-    """The least stock (T, N), made up to `population`, to the total of `homes` (N), or to a whole number.
+    """The least stock (T, N), topped up to the total of `homes` (N), or else to `population` or a whole number.
 
-    The added people go where the homes have room, or else are spread as the others are.
+    The extra people go where `homes` exceeds the stock, or else in proportion to the stock.
     """
     stock = least_stock(leaving, arriving)
     least, room = float(stock[0].sum()), stock.sum(axis=0)
     require_population(population, least)
     if homes is not None and homes.sum() > least:
         population, room = float(homes.sum()), np.maximum(homes - stock[0], 0)
-    spare = max((population or _whole(least)) - least, 0)
-    return np.asarray(stock + spare * room / room.sum())
+    extra = max((population or _rounded_up(least)) - least, 0)
+    return np.asarray(stock + extra * room / room.sum())
 
 
 def require_population(population: float | None, least: float) -> None:
+    """Refuse a `population` below the `least` that the trips need."""
     if population is not None and population < least * (1 - 1e-9):
         raise ConfigError(
             "dynamics.population",
             population,
-            f"too few to make these trips, which need {_whole(least):,}. Give at least that, or null; to "
+            f"too few to make these trips, which need {_rounded_up(least):,}. Give at least that, or null; to "
             "sample fewer movers, set sampler.K.",
         )
 
 
-def _whole(people: float) -> int:
+def _rounded_up(people: float) -> int:
     return math.ceil(people * (1 - 1e-9))
 
 
-def settle(chain: DailyChain, start: Floats) -> Floats:
-    """The periodic fixed point. If there are several, the one that the people `start` (N) tend to."""
+def reached_fixed_point(chain: DailyChain, stock: Floats) -> Floats:
+    """The periodic fixed point (N). Of several, the one reached from the first non-empty step of `stock` (T, N)."""
     try:
         return solve_fixed_point(chain).shares
     except NoUniqueFixedPoint:
         moving = chain.probability.any(axis=0) & ~chain.is_stay
+    start = stock[stock.any(axis=1).argmax()]
     cells = np.union1d(np.flatnonzero(start), np.append(chain.origin[moving], chain.destination[moving]))
     require_memory(
         24 * len(cells) * chain.size,
@@ -61,7 +63,7 @@ def settle(chain: DailyChain, start: Floats) -> Floats:
     )
     units = np.zeros((chain.size, len(cells)))
     units[cells, np.arange(len(cells))] = 1
-    # Half a day's step has the same fixed points, and its powers converge even if the chain cycles.
+    # The lazy chain (I + M) / 2 has the same fixed points, and repeated squaring converges even if M cycles.
     power = (chain.evolve(units) + units)[cells] / 2
     for _ in range(60):
         power, previous = power @ power, power

@@ -16,19 +16,18 @@ _PAIRS_AT_ONCE = 1_000_000
 
 
 def closing_moves(cells: Cells, leaving: Floats, arriving: Floats) -> tuple[Pairs, Floats]:
-    """U pairs, and flows (T, U) on them that balance each cell's departures and arrivals (T, N).
+    """U pairs, and the flows (T, U) of least total distance that balance each cell's departures and arrivals (T, N).
 
-    No such flows cover fewer kilometres. They set out either as soon as people can be spared, or just before
-    people are needed, whichever takes the smaller population.
+    They leave either as soon as people are surplus, or just before they are needed, whichever takes fewer people.
     """
     net = (arriving - leaving).sum(axis=0)
     net[np.abs(net) <= _ROUNDING * (arriving + leaving).sum(axis=0)] = 0
     if not net.min() < 0 < net.max():
         return Pairs(cells, np.zeros(0, np.int64)), np.zeros((len(leaving), 0))
-    pairs, daily = _shortest_transport(cells, net)
-    early = _spare(leaving, arriving)[:, pairs.origin] * daily
-    # With time reversed, the first moment to spare someone becomes the last moment to fetch someone.
-    late = _spare(arriving[::-1], leaving[::-1])[::-1, pairs.destination] * daily
+    pairs, daily = _solve_transportation(cells, net)
+    early = _release_shares(leaving, arriving)[:, pairs.origin] * daily
+    # With time reversed, the earliest step to send a surplus becomes the latest step to fill a shortfall.
+    late = _release_shares(arriving[::-1], leaving[::-1])[::-1, pairs.destination] * daily
 
     def people(flows: Floats) -> float:
         return float(least_stock(leaving + pairs.leaving(flows), arriving + pairs.arriving(flows))[0].sum())
@@ -36,8 +35,8 @@ def closing_moves(cells: Cells, leaving: Floats, arriving: Floats) -> tuple[Pair
     return pairs, min(early, late, key=people)
 
 
-def _spare(leaving: Floats, arriving: Floats) -> Floats:
-    """The share (T, N) of a cell's daily surplus that becomes idle for good at each step."""
+def _release_shares(leaving: Floats, arriving: Floats) -> Floats:
+    """The share (T, N) of a cell's daily surplus that can leave at each step, since no later departure needs it."""
     gain = np.tile(arriving - leaving, (2, 1))
     idle = np.cumsum(gain, axis=0) - np.tile(arriving, (2, 1))
     never_needed = np.minimum.accumulate(idle[::-1], axis=0)[::-1][: len(leaving) + 1]
@@ -47,17 +46,18 @@ def _spare(leaving: Floats, arriving: Floats) -> Floats:
     return ratio(freed, freed.sum(axis=0))
 
 
-def _shortest_transport(cells: Cells, net: Floats) -> tuple[Pairs, Floats]:
-    """The minimum-cost flow by distance from the cells with a surplus to those with a shortfall.
+def _solve_transportation(cells: Cells, net: Floats) -> tuple[Pairs, Floats]:
+    """Solve the transportation problem from the cells with `net` > 0 to those with `net` < 0, at the least distance.
 
-    Routes join the linear program only when its prices show that they would shorten the solution.
+    Returns the pairs used and their flows. By column generation, a route joins the linear program only once its
+    reduced cost is negative. Routes are numbered source * len(sinks) + sink.
     """
     sources, sinks = np.flatnonzero(net > 0), np.flatnonzero(net < 0)
     unit = np.abs(net).mean()
     supply, demand = net[sources] / unit, -net[sinks] / unit
     demand *= supply.sum() / demand.sum()
-    routes, prices = _in_order(supply, demand), np.zeros(len(sources) + len(sinks))
-    routes = distinct(routes, _cheapest(cells, sources, sinks, prices, np.inf))
+    routes, prices = _northwest_corner(supply, demand), np.zeros(len(sources) + len(sinks))
+    routes = distinct(routes, _entering_routes(cells, sources, sinks, prices, np.inf))
     while True:
         source, sink = np.divmod(routes, len(sinks))
         ends = np.append(source, len(sources) + sink), np.tile(np.arange(len(routes)), 2)
@@ -72,23 +72,23 @@ def _shortest_transport(cells: Cells, net: Floats) -> tuple[Pairs, Floats]:
         )
         if not best.success:
             raise SolverError(f"The day could not be closed: {best.message} Use larger cells.")
-        wider = distinct(routes, _cheapest(cells, sources, sinks, best.eqlin.marginals, -1e-6))
+        wider = distinct(routes, _entering_routes(cells, sources, sinks, best.eqlin.marginals, -1e-6))
         if len(wider) == len(routes):
             used = best.x > 0
             return Pairs(cells, (sources[source] * len(cells) + sinks[sink])[used]), best.x[used] * unit
         routes = wider
 
 
-def _in_order(supply: Floats, demand: Floats) -> Ints:
-    """Routes that can carry everything: each source in turn fills the next sinks."""
+def _northwest_corner(supply: Floats, demand: Floats) -> Ints:
+    """A feasible set of routes by the north-west corner rule: each source in turn fills the next sinks."""
     sent, filled = np.cumsum(supply)[:-1], np.cumsum(demand)[:-1]
     starts = np.concatenate([[0], sent, filled])
     source, sink = np.searchsorted(sent, starts, "right"), np.searchsorted(filled, starts, "right")
     return np.asarray(source * len(demand) + sink)
 
 
-def _cheapest(cells: Cells, sources: Ints, sinks: Ints, prices: Floats, below: float) -> Ints:
-    """For each source and each sink, the few routes whose length less their ends' prices is least."""
+def _entering_routes(cells: Cells, sources: Ints, sinks: Ints, prices: Floats, below: float) -> Ints:
+    """For each source and each sink, its few routes of least reduced cost (km less both ends' dual `prices`)."""
     source_prices, sink_prices = np.split(prices, [len(sources)])
     source, sink = _best_partners(cells, sources, sinks, source_prices, sink_prices, below)
     other_sink, other_source = _best_partners(cells, sinks, sources, sink_prices, source_prices, below)
@@ -98,6 +98,7 @@ def _cheapest(cells: Cells, sources: Ints, sinks: Ints, prices: Floats, below: f
 def _best_partners(
     cells: Cells, own: Ints, others: Ints, own_prices: Floats, other_prices: Floats, below: float
 ) -> Ints:
+    """Index pairs (2, R): each of `own` with the few `others` of least reduced cost, if that is under `below`."""
     found, count = [], min(_ROUTES_A_ROUND, len(others))
     for rows in np.array_split(np.arange(len(own)), -(-len(own) * len(others) // _PAIRS_AT_ONCE)):
         cost = cells.distance_km(own[rows, None], others) - own_prices[rows, None] - other_prices

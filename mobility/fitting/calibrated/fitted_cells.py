@@ -1,22 +1,24 @@
-"""A module that carries what a fit found for each cell, so that the model runs without the data."""
+"""Tables by cell as text that a config file can hold, and the module that applies a fit's tables without the data."""
 
+import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
+from mobility.config import checks
+from mobility.config.clock import DAY
 from mobility.dynamics.effects import Effect, Module, Schedules
 from mobility.dynamics.schedule import Schedule
-from mobility.fitting.calibrated.cell_tables import (
-    FORMAT_VERSION,
-    read_table_text,
-    require_known_format,
-    require_steps,
-)
+from mobility.errors import ConfigError, listing
 from mobility.network.network import Network
+from mobility.space.cells import Cells
 
 NAME = "fitted"
+FORMAT_VERSION = 1
+_LINE = re.compile(r'\s*("(?:[^"\\]|\\.)*"|\S+)(.*)')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,20 +65,20 @@ class FittedCells(Module):
         cells, everywhere = network.cells, np.ones(len(network.cells), bool)
         if self.masses is not None:
             masses = read_table_text(f"modules.{NAME}.masses", self.masses, cells)
-            yield Effect("mass", everywhere, _OnSteps(1.0, steps=len(masses)), masses)
+            yield Effect("mass", everywhere, _TableSchedule(1.0, steps=len(masses)), masses)
         for name, text in (("attraction", self.attraction), ("balance", self.balance)):
             if text is not None:
                 factors = read_table_text(f"modules.{NAME}.{name}", text, cells)[:, network.destination]
                 every_edge = np.ones(len(network.origin), bool)
-                yield Effect("edge", every_edge, _OnSteps(1.0, steps=len(factors)), factors)
+                yield Effect("edge", every_edge, _TableSchedule(1.0, steps=len(factors)), factors)
         if self.stay is not None:
             stay = read_table_text(f"modules.{NAME}.stay", self.stay, cells, most=1)
-            yield Effect("stay", everywhere, _OnSteps(1.0, steps=len(stay)), stay)
+            yield Effect("stay", everywhere, _TableSchedule(1.0, steps=len(stay)), stay)
 
 
 @dataclass(frozen=True)
-class _OnSteps(Schedule):
-    """A constant that goes with a table of `steps` rows, and refuses a day that is cut another way."""
+class _TableSchedule(Schedule):
+    """The constant schedule of a table with `steps` rows. It refuses a day with another number of steps."""
 
     steps: int = 1
 
@@ -84,3 +86,40 @@ class _OnSteps(Schedule):
         if self.steps != 1:
             require_steps(self.steps, len(seconds))
         return super().at(seconds, inherited)
+
+
+def table_text(cells: Cells, table: Floats) -> str:
+    """A table (1 or T, N) as text, with a line for each cell: its id, quoted as in JSON if need be, and its values."""
+    ids = (cell if re.fullmatch(r"[\w.:-]+", cell) else json.dumps(cell) for cell in cells.ids.tolist())
+    lines = zip(ids, table.T, strict=True)
+    return "".join(f"{cell} {' '.join(f'{value:.10g}' for value in row)}\n" for cell, row in lines)
+
+
+def read_table_text(key: str, text: str, cells: Cells, most: float = float(np.finfo(float).max)) -> Floats:
+    """Parse the `table_text` of the setting `key` into a table (1 or T, N) of values from 0 to `most`."""
+    problem = "each line needs a cell and equally many numbers, none negative and no stay above 1."
+    lines = [line.groups() for line in map(_LINE.match, str(text).splitlines()) if line]
+    try:
+        rows = {json.loads(cell) if cell[0] == '"' else cell: values.split() for cell, values in lines}
+        table = np.array([rows[cell] for cell in cells.ids.tolist()], float).T
+    except KeyError:
+        missing = listing(cell for cell in cells.ids.tolist() if cell not in rows)
+        problem = f"has no line for {missing}. Keep the fit's region and grid, or fit again."
+        raise ConfigError(key, "…", problem) from None
+    except ValueError:
+        raise ConfigError(key, "…", problem) from None
+    if not table.size or not ((table >= 0) & (table <= most)).all():
+        raise ConfigError(key, "…", problem)
+    return table
+
+
+def require_steps(fitted: int, wanted: int) -> None:
+    """Refuse a day whose number of steps is not that of the fit."""
+    if fitted != wanted:
+        problem = f"the model was fitted at {DAY / 60 / fitted:g}. Keep that step, or fit again."
+        raise ConfigError("time.step_minutes", f"{DAY / 60 / wanted:g}", problem)
+
+
+def require_known_format(key: str, version: object) -> None:
+    if checks.integer(key, version, least=1) > FORMAT_VERSION:
+        raise ConfigError(key, version, "from a later release. Upgrade markov-mobility.")

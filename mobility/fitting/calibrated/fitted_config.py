@@ -9,13 +9,12 @@ from mobility.config.defaults import CONF
 from mobility.config.recording import IN_MEMORY, Config, describe, flatten
 from mobility.config.yaml_text import dump_yaml
 from mobility.dynamics.effects import Schedules
-from mobility.dynamics.model import Gravity, Scenario
+from mobility.dynamics.model import Scenario
 from mobility.dynamics.modules import NodeMass
 from mobility.dynamics.schedule import Schedule, ScheduleLibrary, built_in_schedules
 from mobility.errors import listing
 from mobility.files.sources import is_in_memory
-from mobility.fitting.calibrated.cell_tables import read_table_text, table_text
-from mobility.fitting.calibrated.fitted_cells import NAME, FittedCells
+from mobility.fitting.calibrated.fitted_cells import NAME, FittedCells, read_table_text, table_text
 from mobility.fitting.calibrated.one_way import OneWay
 from mobility.fitting.calibrated.parameters import heights, named_slots
 from mobility.network.network import Network
@@ -27,32 +26,31 @@ _HEADER = """\
 # A fitted model, which needs no trips. Add overrides, or -m for a sweep, to:
 #   mobility --config-dir <this run's folder> +experiment=fitted
 """
+_settings = partial(describe, absolute_paths=True)
 
 
 def fitted_config(
     scenario: Scenario,
     network: Network,
     *,
-    gravity: Gravity,
     schedules: Mapping[str, Schedules],
     per_cell: FittedCells,
     one_way: OneWay | None,
     movers: int,
     notes: Notes,
 ) -> dict[str, str]:
-    """The text of each file, by its name in the run folder."""
+    """The text of each config file, by its name in the run folder. `scenario` holds the fitted gravity."""
     region, grid = without_data(scenario.region, scenario.grid, network.cells)
     scenario, per_cell = _with_weights_inline(scenario, network, per_cell)
     modules, library = _modules(scenario, schedules)
     # These are options of their groups, so that a choice on the command line, such as overlay=grid, wins.
     options = {"region": region, "grid": grid, "overlay": scenario.overlay}
-    # Without the usual modules, none of their keys is left over beside a class that does not take it.
-    usual = [f"modules/{name}" for name in modules if (CONF / "modules" / name).is_dir()]
+    # The default modules are deselected, so that none of their keys is merged into a class that lacks it.
+    groups = [f"modules/{name}" for name in modules if (CONF / "modules" / name).is_dir()]
+    choices = dict.fromkeys(options, NAME) | dict.fromkeys(groups)
     experiment: Config = {
-        "defaults": [
-            {f"override /{group}": NAME if group in options else None} for group in (*options, *usual)
-        ],
-        "gravity": _settings(gravity),
+        "defaults": [{f"override /{group}": choice} for group, choice in choices.items()],
+        "gravity": _settings(scenario.gravity),
         "schedules": library,
         "time": _settings(scenario.time),
         "sampler": {"K": None if one_way else movers},
@@ -62,7 +60,9 @@ def fitted_config(
     files = {f"{group}/{NAME}.yaml": _settings(option) for group, option in options.items()}
     recorded = [*flatten(experiment), *flatten(files)]
     if lost := [key.removesuffix(f".{IN_MEMORY}") for key, _ in recorded if key.endswith(IN_MEMORY)]:
-        notes.warn(f"The fitted config cannot hold the data of {listing(lost)}. Give it a file there.")
+        notes.warn(
+            f"The fitted config cannot hold {listing(lost)}, given in memory. Name a file when you rerun it."
+        )
     texts = {name: dump_yaml(content) for name, content in files.items()}
     return {f"experiment/{NAME}.yaml": _HEADER + dump_yaml(experiment), **texts}
 
@@ -70,7 +70,7 @@ def fitted_config(
 def _with_weights_inline(
     scenario: Scenario, network: Network, per_cell: FittedCells
 ) -> tuple[Scenario, FittedCells]:
-    """Module B's weights join the fitted masses if they are in memory, or may be by the data's own places."""
+    """Fold module B's weights into the fitted masses if they are in memory, or may need the data's places."""
     modules, cells = dict(scenario.modules), network.cells
     for name, module in scenario.modules.items():
         if not isinstance(module, NodeMass) or module.weights is None:
@@ -87,9 +87,9 @@ def _with_weights_inline(
 def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[Config, Config]:
     """The modules' settings, and the named schedules that differ from the built-in ones.
 
-    A schedule keeps its name if all who use it still agree on it, so that `schedules.<name>` has its effect.
+    A schedule keeps its name if all its users have the same fitted heights, so that `schedules.<name>` still works.
     """
-    built_in, usual = built_in_schedules(), ScheduleLibrary()
+    built_in, default = built_in_schedules(), ScheduleLibrary()
     library: Config = {}
     modules = {name: _settings(module) for name, module in scenario.modules.items()}
     uses = [
@@ -100,7 +100,7 @@ def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[Co
         spec = _schedule_spec(schedule)
         agreed = all(use[2] == schedule for use, other in zip(uses, names, strict=True) if other == name)
         known = isinstance(name, str) and name in built_in
-        if known and schedule == usual.resolve(key, name):
+        if known and schedule == default.resolve(key, name):
             continue
         if known and agreed and ("peak" in spec or "peak" not in built_in[name]):
             library[name] = spec
@@ -110,6 +110,7 @@ def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[Co
 
 
 def _schedule_spec(schedule: Schedule) -> Config:
+    """A schedule as a config writes it: its base, any peak, and its ramps."""
     values, slots = heights(schedule), named_slots(schedule)
     words = {slot: word for word in ("base", "peak") for slot in slots.get(word, ())}
     ramps = [
@@ -120,6 +121,3 @@ def _schedule_spec(schedule: Schedule) -> Config:
     if peak is None:
         return {"base": schedule.base, "ramps": [[start, end, "base"] for start, end, _ in ramps]}
     return {"base": schedule.base, "peak": peak, "ramps": ramps}
-
-
-_settings = partial(describe, absolute_paths=True)

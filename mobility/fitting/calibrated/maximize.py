@@ -1,5 +1,6 @@
-"""Maximising the likelihood over the parameters that the data can tell apart."""
+"""Penalised maximum likelihood for the identifiable parameters, with standard errors from the Fisher information."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,17 +15,20 @@ from mobility.notes import Notes
 
 # A normal prior with a deviation of 2 on the logarithm of an attraction, which is otherwise -∞ wherever a
 # step brings no trips.
-RIDGE = 0.25
+_RIDGE = 0.25
 _LEAST, _MOST_HEIGHT, _MOST_EXPONENT = 1e-6, 1e6, 50
 _NO_INFORMATION = 1e-9
 _UNEXPLAINED = 1e-7
 _CLOSE_CORRELATION = 0.99
-_NATS_FROM_THE_TOP = 0.01
+_TOLERANCE_NATS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """`errors` are standard errors, NaN for a parameter that was held. `remarks` say why, or are empty."""
+    """The fitted `values` (P) and `attraction`, with standard `errors` that are NaN for a value that was held fixed.
+
+    Each of `remarks` says why its value is no reliable estimate, or is empty.
+    """
 
     values: Floats
     errors: Floats
@@ -32,37 +36,37 @@ class Estimates:
     attraction: Floats
 
 
-def starting_values(parameters: list[Parameter]) -> Floats:
-    """Inside the bounds: at a weight of 0 or a certain stay, the likelihood shows no way forward."""
-    return np.array(
-        [np.clip(p.start, 0.01, 0.99) if p.is_probability else p.start or 0.5 for p in parameters]
-    )
+def starting_values(parameters: Sequence[Parameter]) -> Floats:
+    """The configured values, moved off the bounds: at a weight of 0 or a certain stay the gradient is of no use."""
+    starts = [np.clip(p.start, 0.01, 0.99) if p.is_probability else p.start or 0.5 for p in parameters]
+    return np.array(starts)
 
 
-def maximize(likelihood: Likelihood, usual: Floats, notes: Notes) -> Estimates:
-    """`usual` is the attraction at which the fit starts, and toward which the penalty pulls."""
-    parameters = list(likelihood.weights.parameters)
-    values, attraction = starting_values(parameters), usual
-    remarks = _confounded(likelihood, values, usual)
+def maximize(likelihood: Likelihood, prior_mean: Floats, notes: Notes) -> Estimates:
+    """Fit the parameters and the attraction. `prior_mean` is the attraction's start, and the centre of its penalty."""
+    parameters = likelihood.family.parameters
+    values, attraction = starting_values(parameters), prior_mean
+    remarks = _unidentified(likelihood, values, prior_mean)
     free = np.array([not remark for remark in remarks], bool)
     values = np.where(free, values, [parameter.start for parameter in parameters])
     low, high = np.array([_bounds(parameter) for parameter in parameters]).reshape(-1, 2).T
-    # The optimiser's scales date from its start, so it starts again until it has arrived.
+    # L-BFGS is scaled at its starting point, so restart it until a Newton step would gain almost nothing.
     for _ in track(range(6), "Calibrating"):
-        values, attraction = _climb(likelihood, values, attraction, usual, free, (low, high))
-        _, gradient, pull = likelihood.value_and_gradients(values, attraction)
+        values, attraction = _lbfgs(likelihood, values, attraction, prior_mean, free, (low, high))
+        _, gradient, by_attraction = likelihood.value_and_gradients(values, attraction)
         pinned = free & (np.isclose(values, low, atol=1e-9) | np.isclose(values, high, rtol=1e-9))
         inner = free & ~pinned
-        information = likelihood.information(values, attraction, RIDGE)[np.ix_(inner, inner)]
+        information = likelihood.information(values, attraction, _RIDGE)[np.ix_(inner, inner)]
         covariance = _inverse(information)
-        pull -= RIDGE * (attraction - usual)
+        by_attraction -= _RIDGE * (attraction - prior_mean)
         gain = gradient[inner] @ covariance @ gradient[inner]
-        if (gain + (pull**2 / (likelihood.arrivals(len(usual)) + 1)).sum()) / 2 < _NATS_FROM_THE_TOP:
+        gain += (by_attraction**2 / (likelihood.arrivals(len(prior_mean)) + 1)).sum()
+        if gain / 2 < _TOLERANCE_NATS:
             break
     else:
         raise SolverError(
-            f"The fit of {listing(p.name for p in parameters)} did not converge. Estimates fewer settings with "
-            "dynamics.fit, or start them nearer the truth."
+            f"The fit of {listing(p.name for p in parameters)} did not converge. Fit fewer settings with "
+            "dynamics.fit, or give them better starting values."
         )
     errors = np.full(len(values), np.nan)
     errors[inner] = np.sqrt(np.diag(covariance))
@@ -73,7 +77,7 @@ def maximize(likelihood: Likelihood, usual: Floats, notes: Notes) -> Estimates:
     names = np.array([parameter.name for parameter in parameters], str)[inner]
     close = np.abs(covariance) > _CLOSE_CORRELATION * np.outer(errors[inner], errors[inner])
     for first, second in np.argwhere(np.triu(close, 1)):
-        notes.warn(f"The data can barely tell {names[first]} from {names[second]}.")
+        notes.warn(f"The data can barely separate the effects of {names[first]} and {names[second]}.")
     return Estimates(values, errors, remarks, attraction)
 
 
@@ -84,29 +88,32 @@ def _bounds(parameter: Parameter) -> tuple[float, float]:
 
 
 def _inverse(information: Floats) -> Floats:
+    """The covariance matrix. The information is scaled to a unit diagonal first, for numerical stability."""
     scale = np.sqrt(np.maximum(np.diag(information), 1e-100))
     scales = np.outer(scale, scale)
     return np.asarray(np.linalg.inv(information / scales + 1e-12 * np.eye(len(scale))) / scales)
 
 
-def _confounded(likelihood: Likelihood, values: Floats, attraction: Floats) -> list[str]:
-    """Why each parameter must be held, or "". Of several that do the same, the first is fitted."""
-    names = [parameter.name for parameter in likelihood.weights.parameters]
+def _unidentified(likelihood: Likelihood, values: Floats, attraction: Floats) -> list[str]:
+    """For each parameter, why the data cannot identify it, or "". Of several collinear ones, the first is fitted."""
+    names = [parameter.name for parameter in likelihood.family.parameters]
     alone = np.diag(likelihood.information(values, attraction[:0], 0))
-    beside_masses = likelihood.information(values, attraction, 0)
+    given_masses = likelihood.information(values, attraction, 0)
     scale = np.sqrt(np.maximum(alone, _NO_INFORMATION))
-    information = beside_masses / np.outer(scale, scale)
+    information = given_masses / np.outer(scale, scale)
     kept: list[int] = []
     remarks = []
     for index, name in enumerate(names):
-        blend = np.linalg.solve(information[np.ix_(kept, kept)], information[kept, index])
+        regression = np.linalg.solve(information[np.ix_(kept, kept)], information[kept, index])
         if alone[index] <= _NO_INFORMATION:
             same = " (the masses are all equal)" if name == ALPHA else ""
             remarks.append(f"has no effect on these trips{same}")
         elif information[index, index] < _UNEXPLAINED:
             remarks.append("cannot be told apart from the masses")
-        elif information[index, index] - information[index, kept] @ blend < _UNEXPLAINED:
-            partners = [names[other] for other, part in zip(kept, blend, strict=True) if abs(part) > 1e-3]
+        elif information[index, index] - information[index, kept] @ regression < _UNEXPLAINED:
+            partners = [
+                names[other] for other, part in zip(kept, regression, strict=True) if abs(part) > 1e-3
+            ]
             remarks.append(f"cannot be told apart from {listing(partners)}")
         else:
             remarks.append("")
@@ -114,40 +121,42 @@ def _confounded(likelihood: Likelihood, values: Floats, attraction: Floats) -> l
     return remarks
 
 
-def _climb(
+def _lbfgs(
     likelihood: Likelihood,
     values: Floats,
     attraction: Floats,
-    usual: Floats,
+    prior_mean: Floats,
     free: Bools,
     bounds: tuple[Floats, Floats],
 ) -> tuple[Floats, Floats]:
-    """L-BFGS, with everything in units of about one standard error, and heights as logarithms."""
+    """One run of L-BFGS-B, which returns the new `free` values and the new attraction.
+
+    Heights are fitted as logarithms, and every coordinate is scaled to about one standard error.
+    """
     count = int(free.sum())
     if not count + attraction.size:
         return values, attraction
-    logged = np.array([bool(p.schedules) for p in likelihood.weights.parameters], bool)[free]
+    logged = np.array([bool(p.schedules) for p in likelihood.family.parameters], bool)[free]
 
     def coordinates(of: Floats) -> Floats:
         return np.where(logged, np.log(np.maximum(of[free], _LEAST)), of[free])
 
-    own = (
-        np.diag(likelihood.information(values, attraction[:0], 0))[free]
-        * np.where(logged, values[free], 1) ** 2
-    )
-    scale = 1 / np.sqrt(np.append(own, likelihood.arrivals(len(usual))) + 1)
+    own = np.diag(likelihood.information(values, attraction[:0], 0))[free]
+    own = own * np.where(logged, values[free], 1) ** 2
+    scale = 1 / np.sqrt(np.append(own, likelihood.arrivals(len(prior_mean))) + 1)
     start = np.append(coordinates(values), attraction)
 
     def unpack(step: Floats) -> tuple[Floats, Floats]:
         point, moved = start + step * scale, values.copy()
         moved[free] = np.where(logged, np.exp(point[:count]), point[:count])
-        return np.where(free, np.clip(moved, *bounds), values), point[count:].reshape(usual.shape)
+        return np.where(free, np.clip(moved, *bounds), values), point[count:].reshape(prior_mean.shape)
 
     def cost(step: Floats) -> tuple[float, Floats]:
-        moved, pulled = unpack(step)
-        value, gradient, pull = likelihood.value_and_gradients(moved, pulled)
-        slope = np.append(gradient[free] * np.where(logged, moved[free], 1), pull - RIDGE * (pulled - usual))
-        return float(RIDGE / 2 * ((pulled - usual) ** 2).sum() - value), -slope * scale
+        moved, attracted = unpack(step)
+        value, gradient, by_attraction = likelihood.value_and_gradients(moved, attracted)
+        offset = attracted - prior_mean
+        slope = np.append(gradient[free] * np.where(logged, moved[free], 1), by_attraction - _RIDGE * offset)
+        return float(_RIDGE / 2 * (offset**2).sum() - value), -slope * scale
 
     unbounded = np.full(attraction.size, np.inf)
     low, high = np.append(coordinates(bounds[0]), -unbounded), np.append(coordinates(bounds[1]), unbounded)

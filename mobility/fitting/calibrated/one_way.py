@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mobility import fitting
 from mobility.config import checks
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
-from mobility.fitting.calibrated.cell_tables import FORMAT_VERSION, require_known_format
+from mobility.fitting.calibrated.fitted_cells import FORMAT_VERSION, require_known_format
 
 
 @dataclass(frozen=True, kw_only=True)

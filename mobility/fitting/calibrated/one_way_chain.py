@@ -1,4 +1,4 @@
-"""Given departures, sent where the prescribed model's weights say."""
+"""The chain of `OneWay`: given departures, distributed by the prescribed model, and moves that close the day."""
 
 from __future__ import annotations
 
@@ -11,67 +11,54 @@ import numpy as np
 from mobility.compute.arrays import Floats, positions
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.effects import Effect
-from mobility.dynamics.model import ChainModel, Gravity, Scenario
+from mobility.dynamics.model import ChainModel, Scenario
 from mobility.dynamics.prescribed_chain import build_chain
 from mobility.dynamics.schedule import Schedule
 from mobility.errors import ConfigError
 from mobility.fitting.balancing.day_flows import DayFlows
 from mobility.fitting.balancing.stock import least_stock, reconstruct_stock
-from mobility.fitting.calibrated.cell_tables import read_table_text, require_steps
+from mobility.fitting.calibrated.fitted_cells import read_table_text, require_steps
 from mobility.fitting.pairs import Pairs
 from mobility.network.network import Network
 from mobility.notes import Notes
-from mobility.timeline import Time
 
 if TYPE_CHECKING:
     from mobility.fitting.calibrated.one_way import OneWay
 
 
-def send(
-    departures: Floats,
-    network: Network,
-    effects: Sequence[Effect],
-    gravity: Gravity,
-    time: Time,
-    notes: Notes,
+def distribute(
+    departures: Floats, network: Network, effects: Sequence[Effect], scenario: Scenario, notes: Notes
 ) -> DayFlows:
-    """The flows of the `departures` (T, N) along the network's edges."""
+    """Trip distribution: share the `departures` (T, N) among each cell's edges by the prescribed model's weights."""
     cells = network.cells
     nobody_stays = Effect("stay", np.ones(len(cells), bool), Schedule(0.0))
-    chain = build_chain(network, [*effects, nobody_stays], gravity, time, notes)
+    chain = build_chain(network, [*effects, nobody_stays], scenario.gravity, scenario.time, notes)
     pairs = Pairs(cells, network.origin * len(cells) + network.destination)
     return DayFlows(pairs, chain.probability[:, ~chain.is_stay] * departures[:, pairs.origin])
 
 
 def one_way_model(settings: OneWay, scenario: Scenario) -> ChainModel:
     network = scenario.network()
-    return closed_model(
-        settings, network, scenario.effects(network), scenario.gravity, scenario.time, Notes()
-    )
+    return closed_model(settings, network, scenario.effects(network), scenario, Notes())
 
 
 def closed_model(
-    settings: OneWay, network: Network, effects: Sequence[Effect], gravity: Gravity, time: Time, notes: Notes
+    settings: OneWay, network: Network, effects: Sequence[Effect], scenario: Scenario, notes: Notes
 ) -> ChainModel:
+    """The model that distributes the settings' departures, and closes the day with unobserved moves."""
     departures = read_table_text("dynamics.departures", settings.departures, network.cells)
-    require_steps(len(departures), time.steps_per_day)
-    sent = send(departures, network, effects, gravity, time, notes)
+    require_steps(len(departures), scenario.time.steps_per_day)
+    sent = distribute(departures, network, effects, scenario, notes)
     if not sent.trips.any():
         raise ConfigError("dynamics.departures", "…", "no trip can leave its cell. Give some departures.")
     day = DayFlows.closed(sent.pairs, sent.trips, notes)
-    leaving, arriving = day.leaving, day.arriving
-    # Other settings than the fit's may need more people than it had.
-    enough = (settings.population or 0) >= least_stock(leaving, arriving)[0].sum()
-    stock = reconstruct_stock(leaving, arriving, settings.population if enough else None)
+    # A what-if run may need more people than the fit had.
+    enough = (settings.population or 0) >= least_stock(day.leaving, day.arriving)[0].sum()
+    stock = reconstruct_stock(day.leaving, day.arriving, settings.population if enough else None)
     metrics = {"unobserved_share": day.unobserved_share}
-    chain, population = day.into_chain(stock, time.offset_seconds), float(round(stock[0].sum(), 6))
-    return ChainModel(
-        _with_edges_of(chain, network),
-        chain,
-        fixed_point=stock[0] / stock[0].sum(),
-        population=population,
-        metrics={**metrics, "population": population},
-        notes=notes,
+    chain = day.into_chain(stock, scenario.time.offset_seconds)
+    return ChainModel(_with_edges_of(chain, network), chain, metrics=metrics, notes=notes).with_stock(
+        stock[0]
     )
 
 

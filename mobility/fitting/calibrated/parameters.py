@@ -1,4 +1,4 @@
-"""The settings of the prescribed model that a fit may move."""
+"""The free parameters of a calibration: the gravity exponents, and heights of the modules' schedules."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ ALPHA, BETA = "gravity.alpha", "gravity.beta"
 
 @dataclass(frozen=True)
 class Parameter:
-    """An exponent, or one height in the `schedules` (module, key). Slot 0 is the base, and slot k ramp k."""
+    """A gravity exponent, or one height that is shared by the `slots` of some `schedules`, each (module, key).
+
+    Slot 0 is a schedule's base, and slot k the end of its k-th ramp.
+    """
 
     name: str
     start: float
@@ -23,16 +26,18 @@ class Parameter:
 
 
 def heights(schedule: Schedule) -> list[float | None]:
+    """The height at each slot, or None where it is inherited."""
     return [schedule.base, *(ramp.to for ramp in schedule.ramps)]
 
 
 def with_heights(schedule: Schedule, changes: Mapping[int, float]) -> Schedule:
+    """The schedule with new heights at some slots."""
     base, *ends = (changes.get(slot, height) for slot, height in enumerate(heights(schedule)))
     return Schedule(base, tuple(ramp._replace(to=to) for ramp, to in zip(schedule.ramps, ends, strict=True)))
 
 
 def named_slots(schedule: Schedule) -> dict[str, tuple[int, ...]]:
-    """The peak is the first height that is not the base. Ramps to the same height move with it."""
+    """The slots that "base", "peak" and "ramp<k>" stand for. The peak is the first height that is not the base."""
     values = heights(schedule)
     peak = next((value for value in values if value != schedule.base), None)
     at_peak = [slot for slot, value in enumerate(values) if value == peak and value is not None]
@@ -46,7 +51,8 @@ def named_slots(schedule: Schedule) -> dict[str, tuple[int, ...]]:
 
 
 def choose_parameters(names: Sequence[str], scenario: Scenario) -> list[Parameter]:
-    parameters = [parameter for name in names for parameter in _named(name, scenario)]
+    """The parameters that the names in `dynamics.fit` stand for. Naming one value twice is refused."""
+    parameters = [parameter for name in names for parameter in _parameters_named(name, scenario)]
     owners: dict[object, str] = {}
     for parameter in parameters:
         places: list[object] = [(where, slot) for where in parameter.schedules for slot in parameter.slots]
@@ -58,7 +64,7 @@ def choose_parameters(names: Sequence[str], scenario: Scenario) -> list[Paramete
     return parameters
 
 
-def apply(
+def with_values(
     parameters: Sequence[Parameter], values: Sequence[float], schedules: Mapping[str, Schedules]
 ) -> dict[str, Schedules]:
     """Every module's schedules with the parameters set to these values."""
@@ -69,7 +75,8 @@ def apply(
     return result
 
 
-def _named(name: str, scenario: Scenario) -> Iterator[Parameter]:
+def _parameters_named(name: str, scenario: Scenario) -> Iterator[Parameter]:
+    """The parameters of one name in `dynamics.fit`. A whole module has one for each schedule that varies."""
     group, owner, *rest = name.split(".")
     active = {key: module for key, module in scenario.modules.items() if module.enabled}
     if group == "gravity":
@@ -82,21 +89,24 @@ def _named(name: str, scenario: Scenario) -> Iterator[Parameter]:
                     users.setdefault(used, []).append((letter, key))
         if owner not in users:
             raise ConfigError("dynamics.fit", name, f"no module uses this schedule. {suggest(owner, users)}")
-        yield _height(f"schedules.{owner}", rest, users[owner], scenario)
+        yield _height_parameter(f"schedules.{owner}", rest, users[owner], scenario)
     elif owner not in active:
         raise ConfigError("dynamics.fit", name, f"no such module is enabled. {suggest(owner, active)}")
     elif not rest:
         own = scenario.schedules[owner]
         for key in [key for key in own if own[key].ramps] or own:
-            yield _height(f"{name}.{key}", [], [(owner, key)], scenario)
+            yield _height_parameter(f"{name}.{key}", [], [(owner, key)], scenario)
     elif rest[0] not in scenario.schedules[owner]:
         known = suggest(rest[0], scenario.schedules[owner])
         raise ConfigError("dynamics.fit", name, f"module {owner} has no such schedule. {known}")
     else:
-        yield _height(f"modules.{owner}.{rest[0]}", rest[1:], [(owner, rest[0])], scenario)
+        yield _height_parameter(f"modules.{owner}.{rest[0]}", rest[1:], [(owner, rest[0])], scenario)
 
 
-def _height(stem: str, words: list[str], users: list[tuple[str, str]], scenario: Scenario) -> Parameter:
+def _height_parameter(
+    stem: str, words: list[str], users: list[tuple[str, str]], scenario: Scenario
+) -> Parameter:
+    """The parameter for the height `words[0]`, or else the peak or base, of the schedule that `users` share."""
     schedule = scenario.schedules[users[0][0]][users[0][1]]
     slots = named_slots(schedule)
     word = words[0] if words else "peak" if "peak" in slots else "base"

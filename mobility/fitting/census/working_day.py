@@ -9,7 +9,7 @@ import numpy as np
 
 from mobility.compute.arrays import Floats
 from mobility.config.defaults import defaults
-from mobility.dynamics.model import ChainModel, Gravity, Scenario
+from mobility.dynamics.model import ChainModel, Gravity, Scenario, head_count
 from mobility.errors import InputError
 from mobility.files.vocabulary import bare
 from mobility.fitting.census.workplaces import assign_workplaces
@@ -32,27 +32,22 @@ _RESIDENTS_FALL, _JOBS_FALL = 1 / 3, 1 / 6
 
 
 def census_model(settings: Census, scenario: Scenario) -> ChainModel:
+    """The model of `dynamics=census`: read or assume residents and jobs, assign workplaces, and time the commutes."""
     region = scenario.region
     for name in ("residents", "jobs"):
         if (source := getattr(settings, name)) is not None and isinstance(region, Region):
-            region = region.including(
-                source, prefix=f"dynamics.{name}_", crs=getattr(settings, f"{name}_crs")
-            )
+            crs = getattr(settings, f"{name}_crs")
+            region = region.including(source, prefix=f"dynamics.{name}_", crs=crs)
     cells, notes = region.cells(scenario.grid), Notes()
     residents, jobs = _residents(settings, cells, notes), _jobs(settings, cells, notes)
-    metrics = {"residents": round(residents.sum(), 6)} | (
-        {} if jobs is None else {"jobs": round(jobs.sum(), 6)}
-    )
-    if (
-        jobs is not None
-        and settings.residents is not None
-        and isinstance(region, DataRegion)
-        and not region.center
-    ):
-        cells = cells.centered(int(jobs.argmax()), region.core)
-    if jobs is None and settings.residents is None:
+    metrics = {"residents": head_count(residents)}
+    if jobs is not None:
+        metrics["jobs"] = head_count(jobs)
+        if settings.residents is not None and isinstance(region, DataRegion) and not region.center:
+            cells = cells.centered(int(jobs.argmax()), region.core)
+    elif settings.residents is None:
         jobs = _falling_from_center(cells, _JOBS_FALL)
-    elif jobs is None:
+    else:
         notes.warn(
             "No jobs are given (dynamics.jobs, or dynamics.jobs_column in the same file), so places attract in "
             "proportion to their residents."
@@ -80,13 +75,13 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
     commuters = Commuters(home=home, work=work, people=people, timing=profile.timing(scenario.time))
     remedy = "Lower dynamics.max_pairs, or use a longer time.step_minutes."
     model = commuting_model(cells, commuters, homes, scenario.time, remedy)
-    metrics["mean_commute_km"] = np.average(cells.distance_km(home, work), weights=people)
-    metrics["timing_assumed"] = 1
-    metrics = {name: float(value) for name, value in metrics.items()}
+    metrics["mean_commute_km"] = float(np.average(cells.distance_km(home, work), weights=people))
+    metrics["timing_assumed"] = 1.0
     return replace(model, metrics={**metrics, **model.metrics}, notes=notes)
 
 
 def _residents(settings: Census, cells: Cells, notes: Notes) -> Floats:
+    """The residents (N) of each cell, from the file or else assumed."""
     if settings.residents is not None:
         file = PlaceFile("dynamics.residents", settings.residents, notes, settings.residents_crs)
         return read_weights(file, cells, settings.residents_column)
@@ -99,6 +94,7 @@ def _residents(settings: Census, cells: Cells, notes: Notes) -> Floats:
 
 
 def _jobs(settings: Census, cells: Cells, notes: Notes) -> Floats | None:
+    """The jobs (N) in each cell, from their own file or a column of the residents' file, or None if neither has any."""
     name = "residents" if settings.jobs is None else "jobs"
     if getattr(settings, name) is None:
         return None

@@ -1,4 +1,4 @@
-"""Who works where, by a gravity law."""
+"""Assigning workers to workplaces by a production-constrained gravity model."""
 
 import numpy as np
 
@@ -10,15 +10,19 @@ from mobility.space.cells import Cells
 
 MOST_CANDIDATES = 400_000_000
 _PAIRS_AT_ONCE = 500_000
-# Half the root of a regular hexagon's area, for each kilometre of its diameter.
+# The intrazonal distance, half the root of a regular hexagon's area, for each kilometre of its diameter.
 _OWN_DISTANCE = 0.403
+# Multiples of the golden ratio give each home its own evenly spread offset, with no random draw.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 def assign_workplaces(
     cells: Cells, workers: Floats, jobs: Floats, beta: float, max_pairs: int, notes: Notes
 ) -> tuple[Ints, Ints, Floats]:
-    """Homes, workplaces and people: each cell's `workers` (N) shared in proportion to jobs / distance ** beta."""
+    """Share each cell's `workers` (N) among workplaces in proportion to `jobs` (N) / distance ** beta.
+
+    Returns the home, the workplace and the people of each of about `max_pairs` pairs at most.
+    """
     homes, places = np.flatnonzero(workers), np.flatnonzero(jobs)
     if len(homes) * len(places) > MOST_CANDIDATES:
         raise LimitError(
@@ -27,7 +31,7 @@ def assign_workplaces(
         )
     each = max(1, max_pairs // len(homes))
     if each < len(places):
-        notes.inform(f"Each home's commuters are gathered into {each:,} workplaces (dynamics.max_pairs).")
+        notes.inform(f"Each cell sends its commuters to at most {each:,} workplaces (dynamics.max_pairs).")
     blocks = np.array_split(homes, -(-len(homes) * len(places) // _PAIRS_AT_ONCE))
     found = []
     for block in track(blocks, "Choosing workplaces"):
@@ -37,17 +41,17 @@ def assign_workplaces(
         share = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
         share /= share.sum(axis=1, keepdims=True)
         if each < len(places):
-            share = _gathered(share, km, each, (block + 1) * _GOLDEN % 1)
+            share = _sparsified(share, km, each, (block + 1) * _GOLDEN % 1)
         row, column = np.nonzero(share)
         found.append((block[row], places[column], workers[block[row]] * share[row, column]))
     home, work, people = map(np.concatenate, zip(*found, strict=True))
     return home, work, people
 
 
-def _gathered(share: Floats, km: Floats, count: int, offset: Floats) -> Floats:
-    """Each row with at most `count` shares. Large ones stay, and the others are gathered into equal lots.
+def _sparsified(share: Floats, km: Floats, count: int, offset: Floats) -> Floats:
+    """Keep at most `count` shares in each row: the large ones, and a systematic sample of the others in equal lots.
 
-    The lots fall at even intervals in order of distance, so the row keeps its total and its long trips.
+    The sample starts at `offset` and runs in order of distance, so a row keeps its total and its long trips.
     """
     falling = -np.sort(-share, axis=1)
     rest = np.cumsum(falling[:, ::-1], axis=1)[:, ::-1][:, :count]

@@ -9,17 +9,20 @@ from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.errors import ConfigError
 from mobility.trips.data import TripData, require_data
 
-OBSERVED = defaults("dynamics/observed")["dynamics"]
-_USUAL_RESCALING = 0.2
-USUAL_REACH: tuple[int, float] = (OBSERVED["prior_edges"], 0.005)
+_DEFAULT = defaults("dynamics/observed")["dynamics"]
+_AUTO_RESCALING = 0.2
+# The default (prior_edges, max_missed).
+DEFAULT_REACH: tuple[int, float] = (_DEFAULT["prior_edges"], 0.005)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FromTrips(Dynamics):
+    """The settings that `Observed` and `Calibrated` share."""
+
     data: TripData
     population: float | None = None
-    min_count: float = OBSERVED["min_count"]
-    max_rescaling: float | str = OBSERVED["max_rescaling"]
+    min_count: float = _DEFAULT["min_count"]
+    max_rescaling: float | str = _DEFAULT["max_rescaling"]
 
     knows_population = True
 
@@ -32,9 +35,9 @@ class FromTrips(Dynamics):
             checks.number("dynamics.population", self.population, least=1)
 
     def most_change(self, finished: bool) -> float:
-        """The share by which balancing may change the flows. A `finished` table is kept as it is."""
+        """`max_rescaling` as a number. "auto" is 0.2, or 0 if the data is `finished`: one day with no clock."""
         if self.max_rescaling == "auto":
-            return 0 if finished else _USUAL_RESCALING
+            return 0 if finished else _AUTO_RESCALING
         return float(self.max_rescaling)
 
 
@@ -62,7 +65,7 @@ class Observed(FromTrips):
         About how many edges the prior adds between near cells.
     max_missed
         The prior reaches farther, as memory allows, until about this share of another day's trips falls outside
-        it. "auto" is 0.005, but any other `prior_edges` than the default is then kept to.
+        it. "auto" is 0.005, or adds no farther pairs if `prior_edges` is not the default.
     initial
         Where movers start: "fixed_point", "uniform", or a table of cells or polygons with people in each.
     initial_column, initial_crs
@@ -80,10 +83,10 @@ class Observed(FromTrips):
     40.0
     """
 
-    shrinkage: float | str = OBSERVED["shrinkage"]
-    balance: bool = OBSERVED["balance"]
-    prior_edges: int = OBSERVED["prior_edges"]
-    max_missed: float | str = OBSERVED["max_missed"]
+    shrinkage: float | str = _DEFAULT["shrinkage"]
+    balance: bool = _DEFAULT["balance"]
+    prior_edges: int = _DEFAULT["prior_edges"]
+    max_missed: float | str = _DEFAULT["max_missed"]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -93,10 +96,10 @@ class Observed(FromTrips):
         checks.store(self, prior_edges=checks.integer("dynamics.prior_edges", self.prior_edges, least=0))
 
     def reach(self) -> tuple[int, float]:
-        """The prior's number of edges between near cells, and the share of trips that it may miss."""
+        """`prior_edges` and `max_missed` as numbers. A `max_missed` of 1 adds no pairs beyond the near ones."""
         if self.max_missed != "auto":
             return self.prior_edges, float(self.max_missed)
-        return USUAL_REACH if self.prior_edges == USUAL_REACH[0] else (self.prior_edges, 1.0)
+        return DEFAULT_REACH if self.prior_edges == DEFAULT_REACH[0] else (self.prior_edges, 1.0)
 
     def build(self, scenario: Scenario) -> ChainModel:
         return fitting.observed_model(self, scenario)

@@ -1,4 +1,4 @@
-"""Shrinking sparse counts toward a gravity prior.
+"""Dirichlet-multinomial shrinkage of sparse counts toward a gravity prior.
 
 P(i | j, t) = (n_tji + κ q_tji) / (n_tj + κ), where q_tji ∝ m_i d_ji^-β f_ji h_ti. The factors f and h let
 a pair, or a destination at one step, depart from the gravity law as far as its own trips show. The
@@ -7,6 +7,7 @@ counts n include a fraction of those of the steps before and after, since habits
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,9 +24,9 @@ _SWEEPS = 4
 
 @dataclass(frozen=True)
 class Strengths:
-    """κ and the weights, in trips, that pull f, h and the departures toward their simple forms.
+    """Prior strengths, in trips: κ (`destinations`), and those of f (`pairs`), h (`arrivals`) and the `departures`.
 
-    `neighbors` is what a trip of the step before or after counts for.
+    `neighbors` is the weight of a trip in the step before or after, against 1 for a trip in the step itself.
     """
 
     destinations: float
@@ -35,8 +36,7 @@ class Strengths:
     neighbors: float
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
+class PriorFactors(NamedTuple):
     """q for a step and edge is affinity[edge] * attraction[destination, step] / total[origin, step]."""
 
     affinity: Floats
@@ -44,19 +44,19 @@ class Prior:
     total: Floats
 
 
-class Margins:
-    """What the prior needs of some moves: their totals by pair (E), and by step and cell (T, N)."""
+class GravityPrior:
+    """The gravity law (E) fitted to some trips, with their totals by pair (E), and by step and cell (T, N)."""
 
     def __init__(self, pairs: Pairs, by_pair: Floats, leaving: Floats, arriving: Floats) -> None:
         self.pairs, self.by_pair, self.leaving, self.arriving = pairs, by_pair, leaving, arriving
         self.gravity, self.beta = fit_gravity(pairs, by_pair)
 
     @classmethod
-    def of(cls, pairs: Pairs, moves: Moves) -> "Margins":
+    def of(cls, pairs: Pairs, moves: Moves) -> Self:
         return cls(pairs, moves.by_pair(pairs), moves.leaving, moves.arriving)
 
-    def prior(self, pair_strength: float, arrival_strength: float) -> Prior:
-        """Each factor is (observed + strength) / (expected without it + strength), found by turns."""
+    def factors(self, pair_strength: float, arrival_strength: float) -> PriorFactors:
+        """Fit f and h in turn, each as the gamma-Poisson mean (observed + strength) / (expected + strength)."""
         leaving, arriving, pattern = self.leaving.T.copy(), self.arriving.T.copy(), self.pairs.pattern
         matrix, attraction = self.pairs.matrix(self.gravity.copy()), np.ones_like(arriving)
         for _ in range(_SWEEPS):
@@ -64,7 +64,7 @@ class Margins:
             attraction = (arriving + arrival_strength) / (expected + arrival_strength)
             rate = ratio(leaving, matrix @ attraction)
             _fit_affinity(matrix.data, self.gravity, self.by_pair, pair_strength, rate, attraction, *pattern)
-        return Prior(matrix.data, attraction, matrix @ attraction)
+        return PriorFactors(matrix.data, attraction, matrix @ attraction)
 
 
 @summing_kernel
@@ -78,6 +78,7 @@ def _fit_affinity(
     first_edge: Ints,
     destination: Ints,
 ) -> None:
+    """Set `affinity` (E) to gravity × f, the pairs' half of a sweep. `rate` and `attraction` are (N, T)."""
     for cell in range(len(rate)):
         for edge in range(first_edge[cell], first_edge[cell + 1]):
             other, exposure = destination[edge], 0.0
@@ -87,18 +88,18 @@ def _fit_affinity(
 
 
 def shrunk_flows(
-    margins: Margins, moves: Moves, strengths: Strengths, departures: Floats, edges: Pairs
+    prior: GravityPrior, moves: Moves, strengths: Strengths, departures: Floats, edges: Pairs
 ) -> Floats:
-    """The `departures` (T, N) shared among the margins' pairs, as flows (T, E) on `edges` that hold those."""
-    prior, affinity = margins.prior(strengths.pairs, strengths.arrivals), np.zeros(len(edges))
-    affinity[find_in_order(edges.numbers, margins.pairs.numbers)] = prior.affinity
-    counted = margins.leaving + strengths.neighbors * before_and_after(margins.leaving)
+    """The flows (T, E) on `edges`: the `departures` (T, N) times P(i | j, t). `edges` must hold the prior's pairs."""
+    factors, affinity = prior.factors(strengths.pairs, strengths.arrivals), np.zeros(len(edges))
+    affinity[find_in_order(edges.numbers, prior.pairs.numbers)] = factors.affinity
+    counted = prior.leaving + strengths.neighbors * before_and_after(prior.leaving)
     rate = departures / (counted + strengths.destinations)
-    pull = ratio(strengths.destinations * rate, prior.total.T)
-    flows, attraction = np.empty((len(departures), len(edges))), prior.attraction.T.copy()
+    prior_rate = ratio(strengths.destinations * rate, factors.total.T)
+    flows, attraction = np.empty((len(departures), len(edges))), factors.attraction.T.copy()
 
     def fill(step: int) -> None:
-        _fill(flows[step], affinity, pull[step], attraction[step], *edges.pattern)
+        _fill_prior_flows(flows[step], affinity, prior_rate[step], attraction[step], *edges.pattern)
 
     with ThreadPoolExecutor(usable_cores()) as pool:
         list(track(pool.map(fill, range(len(flows))), "Shrinking the counts", len(flows)))
@@ -112,29 +113,31 @@ def shrunk_flows(
 
 
 @kernel
-def _fill(
-    row: Floats, affinity: Floats, pull: Floats, attraction: Floats, first_edge: Ints, destination: Ints
+def _fill_prior_flows(
+    row: Floats, affinity: Floats, prior_rate: Floats, attraction: Floats, first_edge: Ints, destination: Ints
 ) -> None:
-    for cell in range(len(pull)):
+    """Fill `row` (E) with the part of one step's flows that comes from the prior."""
+    for cell in range(len(prior_rate)):
         for edge in range(first_edge[cell], first_edge[cell + 1]):
-            row[edge] = affinity[edge] * attraction[destination[edge]] * pull[cell]
+            row[edge] = affinity[edge] * attraction[destination[edge]] * prior_rate[cell]
 
 
 def shrunk_departures(leaving: Floats, strength: float) -> Floats:
     """Departures (T, N) pulled toward each cell's total times the whole region's profile through the day."""
-    # Part of a trip keeps a step or a cell possible although training saw none there.
+    # Pseudo-counts keep departures possible in a step or a cell that has none in the training trips.
     profile, size = leaving.sum(axis=1) + 0.5, leaving.sum(axis=0)
     size = np.where(size > 0, size, np.clip(0.01 * size.mean(), 1e-6, 0.5))
-    usual = np.outer(profile / profile.sum(), size)
-    shrunk = usual * (leaving + strength) / (usual + strength)
+    expected = np.outer(profile / profile.sum(), size)
+    shrunk = expected * (leaving + strength) / (expected + strength)
     return np.asarray(shrunk * size / shrunk.sum(axis=0))
 
 
 def leave_shares(moves: Moves) -> Floats:
-    """Where stays are counted: the share (T, N) who leave, with one person added who has the cell's usual."""
-    usual = (moves.leaving.sum(axis=0) + 0.5) / (moves.present.sum(axis=0) + 1)
-    return np.asarray((moves.leaving + usual) / (moves.present + 1))
+    """The probability (T, N) of leaving, where stays are counted: (left + the cell's daily rate) / (present + 1)."""
+    daily = (moves.leaving.sum(axis=0) + 0.5) / (moves.present.sum(axis=0) + 1)
+    return np.asarray((moves.leaving + daily) / (moves.present + 1))
 
 
 def before_and_after(by_step: Floats) -> Floats:
+    """For each step, the sum of the rows before and after it, wrapping round midnight."""
     return np.roll(by_step, 1, axis=0) + np.roll(by_step, -1, axis=0)

@@ -27,9 +27,9 @@ _HOME = r"(?i)^\s*(?:home|residence)[\W_]*"
 
 @dataclass(frozen=True, eq=False)
 class Homes:
-    """The `people` (N) who live in each cell and, from a file by person, each `person` and their `cell`, or -1.
+    """The `people` (N) who live in each cell. A file by person also gives each `person`'s id and home `cell`, or -1.
 
-    People are `by_household` if each household numbers its own.
+    `by_household` says that person ids are unique only within a household, so the household's id is part of them.
     """
 
     people: Floats
@@ -39,19 +39,20 @@ class Homes:
 
 
 def read_homes(file: PlaceFile, column: str | None, cells: Cells, data: TripData | None) -> Homes:
-    """`column` is `movers.homes_column`. `data` may name the column of person ids."""
+    """Read the file of homes onto the cells. `column` is `movers.homes_column`, and `data` may name the person ids."""
     if person := _person_column(rows := read_rows(file), column, data):
         return _by_person(rows, person, column, cells, file)
     return Homes(read_weights(file, cells, column, usual=_COUNTS))
 
 
 def home_places(file: PlaceFile, column: str | None, data: TripData | None) -> Source:
-    """`movers.homes`, without what a file by person says of other things than homes."""
+    """The places of `movers.homes`, for a region to include. A file by person is cut to its columns on the home."""
     person = _person_column(rows := read_rows(file), column, data)
     return _home_columns(rows, person, column) if person else file.source
 
 
 def _person_column(rows: pd.DataFrame, counts: str | None, data: TripData | None) -> str | None:
+    """The column of person ids, or None if the rows are places. `counts` is the column of numbers, if one is named."""
     if any(bare(name) in _COUNTS for name in rows.columns):
         return None  # A uid or pid beside a number of people is that of a place.
     named = data.columns.get("person") if data else None
@@ -61,7 +62,7 @@ def _person_column(rows: pd.DataFrame, counts: str | None, data: TripData | None
 
 
 def _home_columns(rows: pd.DataFrame, person: str, counts: str | None) -> pd.DataFrame:
-    """A person's row may also say where they work, or how large their household is."""
+    """The columns that locate each person's home: those named home_*, without that prefix, or else all the others."""
     rows = rows.drop(columns=[name for name in rows.columns if name in (person, counts)])
     of_home = [name for name in rows.columns if re.match(_HOME, name)]
     if not of_home or hasattr(rows, "crs"):
@@ -70,6 +71,7 @@ def _home_columns(rows: pd.DataFrame, person: str, counts: str | None) -> pd.Dat
 
 
 def _by_person(rows: pd.DataFrame, column: str, counts: str | None, cells: Cells, file: PlaceFile) -> Homes:
+    """The homes from a row for each person, with their id in `column` and any weight in `counts`."""
     name, person = file.name, pd.Index(person_keys(rows, [column]))
     named = [one for one in rows.columns if re.fullmatch(HOUSEHOLD, bare(one))]
     household = named[:1] if person.has_duplicates else []

@@ -1,4 +1,4 @@
-"""From a chain and the people who live in its cells to residents with a law."""
+"""Giving a chain's movers homes, and the law by which these residents move through the day."""
 
 from __future__ import annotations
 
@@ -41,13 +41,17 @@ if TYPE_CHECKING:
 MOST_STATES, MOST_WORK = 1e9, 5e10
 _BYTES_PER_STATE = 11
 _SMALLER = "Use larger cells, a longer time.step_minutes, or movers=memoryless."
-# A share who travel counts as met within this, with flows within twice this in L1.
-_NEAR = 0.005
+# `movers.travel_share` must be met within this, and the flows within twice this in L1.
+_SHARE_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class ResidentPopulation(Population):
-    """`residents` (N) include those `added`. They are shares if the model knows no population."""
+    """Movers who have homes, and whose day starts at the step `first_slot`.
+
+    `residents` (N) includes the people `added` (N) to make the trips possible. It holds shares if the model has no
+    population. `real` is real people's days to score against, if there are any.
+    """
 
     settings: Residents
     first_slot: int
@@ -60,9 +64,8 @@ class ResidentPopulation(Population):
     ) -> Plan:
         plan = super().plan(sampler, time, movers=movers, start=start, seed=seed, window=window)
         commuters = self.model.commuters
-        return replace(
-            plan, law=self._commuter_law(commuters) if commuters else self._fitted_law(sampler.threads)
-        )
+        law = self._commuter_law(commuters) if commuters else self._fitted_law(sampler.threads)
+        return replace(plan, law=law)
 
     def results(self, plan: Plan, threads: int | None = None) -> Results:
         law, scale = plan.law, 1 if self.model.population else plan.movers
@@ -87,35 +90,29 @@ class ResidentPopulation(Population):
             return results | compare_days(plan, self.first_slot, self.real, pool)
 
     def _fitted_law(self, threads: int | None) -> FittedLaw:
-        chain, wanted = self.model.chain, self.settings.travel_share
+        """The law fitted to the chain's flows. A `movers.travel_share` that the fit cannot meet is refused."""
+        chain, first_slot, residents = self.model.chain, self.first_slot, self.residents
+        chaining, wanted = self.settings.chaining, self.settings.travel_share
         with ThreadPool(threads) as pool:
-            fit = fit_weights(
-                chain,
-                self.first_slot,
-                self.residents,
-                chaining=self.settings.chaining,
-                travel_share=wanted,
-                pool=pool,
-            )
-        if wanted is not None and (abs(fit.travel_share - wanted) > _NEAR or fit.gap > 2 * _NEAR):
+            fit = fit_weights(chain, first_slot, residents, chaining=chaining, travel_share=wanted, pool=pool)
+        if wanted is not None and (
+            abs(fit.travel_share - wanted) > _SHARE_TOLERANCE or fit.gap > 2 * _SHARE_TOLERANCE
+        ):
             raise ConfigError(
                 "movers.travel_share",
                 wanted,
                 f"no days were found in which that share makes these trips. The nearest had {fit.travel_share:.3f}, "
                 f"with flows {fit.gap:.1%} off. Give the whole population as movers.homes, or leave this null.",
             )
-        home = np.flatnonzero(self.residents)
-        return FittedLaw(
-            chain=chain, first_slot=self.first_slot, home=home, people=self.residents[home], fit=fit
-        )
+        home = np.flatnonzero(residents)
+        return FittedLaw(chain=chain, first_slot=first_slot, home=home, people=residents[home], fit=fit)
 
     def _commuter_law(self, commuters: Commuters) -> CommuterLaw:
+        """The law with a group for each pair of home and workplace, and one for each cell's other residents."""
         size = len(self.residents)
         others = self.residents - totals(commuters.home, commuters.people, size)
-        home, work = (
-            np.append(commuters.home, np.arange(size)),
-            np.append(commuters.work, np.full(size, NO_WORK)),
-        )
+        home = np.append(commuters.home, np.arange(size))
+        work = np.append(commuters.work, np.full(size, NO_WORK))
         people = np.append(commuters.people, np.where(others > 1e-9 * self.residents, others, 0))
         order = np.lexsort((work, home))
         order = order[people[order] > 0]
@@ -132,6 +129,7 @@ class ResidentPopulation(Population):
 def settle(
     settings: Residents, model: ChainModel, scenario: Scenario, dynamics: Dynamics
 ) -> ResidentPopulation:
+    """Read the homes and any real diaries, and rebuild the model's chain for the people who live in each cell."""
     cells, first_slot = model.network.cells, settings.first_slot(scenario.time)
     start_second, notes = int(model.chain.slot_seconds[first_slot]), model.notes
     if start_second != parse_time("movers.day_starts", settings.day_starts) % DAY:
@@ -145,29 +143,29 @@ def settle(
         homes = read_homes(file, settings.homes_column, cells, data)
         if scenario.trips:
             real = real_days(homes, scenario.trips, cells, start_second, model.chain.steps, notes)
-    has_own_people = isinstance(dynamics, Census)
-    given = model.homes if homes is None or has_own_people else homes.people
-    if homes and has_own_people and not real:
-        notes.warn(
-            "movers.homes is not used, since dynamics=census takes its people from dynamics.residents."
-        )
+    is_census = isinstance(dynamics, Census)
+    given = model.homes if homes is None or is_census else homes.people
+    if homes and is_census and not real:
+        notes.warn("movers.homes is not used: dynamics=census takes its people from dynamics.residents.")
     if model.commuters:
-        model, residents, added = _commuting(settings, model, model.commuters, given)
+        model, residents, added = _house_commuters(settings, model, model.commuters, given)
     else:
-        _require_room(model.chain, len(cells) if given is None else int(np.count_nonzero(given)))
-        model, residents, added = _travelling(model, given, first_slot)
-        _require_trips(settings.travel_share, model.chain, residents, first_slot)
+        _require_within_limits(model.chain, len(cells) if given is None else int(np.count_nonzero(given)))
+        model, residents, added = _house_travellers(model, given, first_slot)
+        if settings.travel_share is not None:
+            _require_enough_trips(settings.travel_share, model.chain, residents, first_slot)
     if added.any():
         notes.inform(
             f"The trips need more people than live in {np.count_nonzero(added):,} of the cells, so "
-            f"{added.sum():,.1f} were added. home_cells.parquet says where."
+            f"{added.sum():,.1f} residents were added. home_cells.parquet says where."
         )
     return ResidentPopulation(model, settings, first_slot, residents, added, real)
 
 
-def _commuting(
+def _house_commuters(
     settings: Residents, model: ChainModel, commuters: Commuters, given: Floats | None
 ) -> tuple[ChainModel, Floats, Floats]:
+    """The rebuilt model, its residents (N) and those added (N), where commuters are known. `given` (N) is the homes."""
     if settings.travel_share is not None:
         raise ConfigError(
             "movers.travel_share",
@@ -181,45 +179,40 @@ def _commuting(
     return model, given + added, added
 
 
-def _travelling(
+def _house_travellers(
     model: ChainModel, given: Floats | None, first_slot: int
 ) -> tuple[ChainModel, Floats, Floats]:
+    """As `_house_commuters`, from trips alone. With no homes `given`, people live where the day's start finds them."""
     chain, shares = model.chain, model.fixed_point
     if shares is None:
         solution = solve_fixed_point(chain)
         shares = solution.shares
-        model = replace(
-            model, fixed_point=shares, metrics={**model.metrics, "fixed_point_error": solution.error}
-        )
+        metrics = {**model.metrics, "fixed_point_error": solution.error}
+        model = replace(model, fixed_point=shares, metrics=metrics)
     if given is None:
         model.notes.warn(
-            "Without movers.homes, everybody is taken to live where the chain has them at "
+            "Without movers.homes, everybody is assumed to live where the model has them at "
             f"{format_time(chain.slot_seconds[first_slot])}. From trips alone that may be far fewer people than "
             "really live there, nearly all of whom travel."
         )
         return model, chain.day_from(shares)[first_slot] * (model.population or 1), np.zeros(chain.size)
-    # A chain that knows no population moves shares, and those are then shares of these people.
+    # A chain with no population gives only shares, which are applied to the people in movers.homes.
     day = chain.day_from(shares) * (model.population or given.sum())
-    model, added = with_homes(
-        model, day[:, chain.origin] * chain.probability * ~chain.is_stay, given, first_slot
-    )
+    trips = day[:, chain.origin] * chain.probability * ~chain.is_stay
+    model, added = with_homes(model, trips, given, first_slot)
     return model, given + added, added
 
 
-def _require_trips(share: float | None, chain: DailyChain, residents: Floats, first_slot: int) -> None:
-    """A larger share could be met only by sending people out with no way back."""
-    if (
-        share is not None
-        and share
-        > (most := chain.trips(chain.day_from(residents / residents.sum(), first_slot)).sum() / 2) + _NEAR
-    ):
-        problem = (
-            f"the trips are enough for at most {most:.3f} of the residents to go out and come back. Lower it."
-        )
+def _require_enough_trips(share: float, chain: DailyChain, residents: Floats, first_slot: int) -> None:
+    """Refuse a `share` of residents who travel that leaves fewer than two trips for each of them."""
+    most = chain.trips(chain.day_from(residents / residents.sum(), first_slot)).sum() / 2
+    if share > most + _SHARE_TOLERANCE:
+        problem = f"there are trips for at most {most:.3f} of the residents to go out and back. Lower it."
         raise ConfigError("movers.travel_share", share, problem)
 
 
-def _require_room(chain: DailyChain, homes: int) -> None:
+def _require_within_limits(chain: DailyChain, homes: int) -> None:
+    """Refuse a fit for this many `homes` that would take too much memory or time."""
     states, flows = homes * chain.size * chain.steps, int(np.count_nonzero(chain.probability))
     what = f"Residents of {homes:,} homes on {chain.size:,} cells and {chain.steps:,} steps"
     if states > MOST_STATES:

@@ -1,4 +1,4 @@
-"""`movers=residents`: people who start and end each day at home, and make the chain's trips between them."""
+"""`movers=residents`: people who start and end each day at home, and together make the chain's trips."""
 
 from __future__ import annotations
 
@@ -68,35 +68,27 @@ class Residents(MoverKind):
             raise ConfigError("movers.homes_column", self.homes_column, "give its file as movers.homes too.")
         parse_time("movers.day_starts", self.day_starts)
         checks.number("movers.chaining", self.chaining, least=1e-6, most=1)
-        if (
-            self.travel_share is not None
-            and not 0 < checks.number("movers.travel_share", self.travel_share) < 1
-        ):
-            raise ConfigError(
-                "movers.travel_share", self.travel_share, "give a share between 0 and 1, such as 0.6."
-            )
+        share = self.travel_share
+        if share is not None and not 0 < checks.number("movers.travel_share", share) < 1:
+            raise ConfigError("movers.travel_share", share, "give a share between 0 and 1, such as 0.6.")
 
     def first_slot(self, time: Time) -> int:
         """The step of the chain's day that holds `day_starts`."""
-        return (
-            (parse_time("movers.day_starts", self.day_starts) - time.offset_seconds)
-            % DAY
-            // time.step_seconds
-        )
+        seconds = parse_time("movers.day_starts", self.day_starts) - time.offset_seconds
+        return seconds % DAY // time.step_seconds
 
     def check(self, time: Time, dynamics: Dynamics) -> None:
+        """Refuse a start other than the fixed point, and a day of one step."""
         initial = getattr(dynamics, "initial", "fixed_point")
         if not (isinstance(initial, str) and initial == "fixed_point"):
-            problem = (
-                "residents start from their homes. Give those as movers.homes, and leave this at fixed_point."
-            )
+            problem = "residents start at home. Set movers.homes instead, and leave this at fixed_point."
             raise ConfigError("dynamics.initial", initial, problem)
         if time.steps_per_day < 2:
-            raise ConfigError(
-                "time.step_minutes", time.step_minutes, "residents need two steps a day to go out and back."
-            )
+            problem = "residents need two steps a day to go out and back."
+            raise ConfigError("time.step_minutes", time.step_minutes, problem)
 
     def widen(self, region: Region) -> Region:
+        """The region with the cells of `homes` added, if it is made from the data."""
         if self.homes is None or not isinstance(region, DataRegion):
             return region
         file = PlaceFile("movers.homes", self.homes, Notes(quiet=True))  # Its notes are made by `populate`.
@@ -104,7 +96,7 @@ class Residents(MoverKind):
         return region.including(places, prefix="movers.homes_", crs=self.homes_crs)
 
     def suit(self, dynamics: Dynamics) -> Dynamics:
-        """The fit's cost is homes times edges, so the prior does not reach for millions of far and faint pairs."""
+        """Keep an observed chain's prior to near pairs unless `max_missed` is set: the fit costs homes × edges."""
         if isinstance(dynamics, Observed) and dynamics.max_missed == "auto":
             return replace(dynamics, max_missed=1)
         return dynamics

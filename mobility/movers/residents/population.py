@@ -126,7 +126,7 @@ class ResidentPopulation(Population):
         )
 
 
-def settle(
+def house_residents(
     settings: Residents, model: ChainModel, scenario: Scenario, dynamics: Dynamics
 ) -> ResidentPopulation:
     """Read the homes and any real diaries, and rebuild the model's chain for the people who live in each cell."""

@@ -102,4 +102,4 @@ class Residents(MoverKind):
         return dynamics
 
     def populate(self, model: ChainModel, scenario: Scenario, dynamics: Dynamics) -> Population:
-        return movers.settle(self, model, scenario, dynamics)
+        return movers.house_residents(self, model, scenario, dynamics)

@@ -1,4 +1,4 @@
-"""Taking passwords out of addresses, before they are saved or shown."""
+"""Removing passwords from URLs before they are saved or shown."""
 
 import re
 
@@ -10,7 +10,7 @@ _SECRET_OPTION = re.compile(rf"(?<=[?&;])(?:{SECRET_NAME})=(?:[^&\s]*&|[^&\s]*[^
 
 
 def without_password(text: str) -> str:
-    """The text with no password in any address that it holds, whether before the @ or as an option."""
+    """The text with the password removed from each URL in it, whether before the @ or in a query parameter."""
     if "://" not in text:
         return text
     is_one_address = re.match(r"[\w+:]+://", text) and text.count("://") == 1

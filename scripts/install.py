@@ -71,6 +71,7 @@ def uv_environment(settings: Mapping[str, str], environment: Mapping[str, str]) 
 
 
 def environment_for_uv(pip: Command) -> dict[str, str] | None:
+    """The environment that gives uv this pip's settings, or None if they cannot be read or translated."""
     listing = subprocess.run([*pip, "config", "list"], capture_output=True, text=True)
     return uv_environment(pip_settings(listing.stdout), os.environ) if listing.returncode == 0 else None
 
@@ -80,6 +81,7 @@ def _succeeds(command: Command, environment: Mapping[str, str] = os.environ) -> 
 
 
 def _install(installer: Command, lock: Path, environment: Mapping[str, str] = os.environ) -> bool:
+    """Install the lock file and then this checkout, and return whether both succeeded."""
     checkout: Command = ["--quiet", "--no-build-isolation", "--editable", ROOT]
     return _succeeds([*installer, "--no-deps", "--requirement", lock], environment) and _succeeds(
         [*installer, "--no-deps", *checkout], environment
@@ -87,6 +89,7 @@ def _install(installer: Command, lock: Path, environment: Mapping[str, str] = os
 
 
 def _install_with_uv(python: Path, lock: Path) -> bool:
+    """Install with uv, which is fetched first if need be, and return whether that succeeded."""
     # Borrowing this Python's pip saves installing one first.
     borrowed: Command = [sys.executable, "-m", "pip", "--python", python]
     pip = borrowed if find_spec("pip") else _own_pip(python)
@@ -101,6 +104,7 @@ def _install_with_uv(python: Path, lock: Path) -> bool:
 
 
 def _own_pip(python: Path) -> Command:
+    """The command for the virtualenv's own pip, which is installed if it is missing."""
     if not python.with_name("pip").exists() and not _succeeds([python, "-m", "ensurepip", "--default-pip"]):
         sys.exit("This Python has no pip. On Debian or Ubuntu, install python3-venv.")
     return [python, "-m", "pip"]

@@ -21,6 +21,7 @@ def lowest_versions() -> list[str]:
 
 
 def write_lock(name: str, *options: str | Path) -> None:
+    """Resolve pyproject.toml into requirements/<name>.txt, with further `options` for `uv pip compile`."""
     python = Path(sys.executable)
     command = [python.with_name("uv"), "pip", "compile", "pyproject.toml", "--group", "install", *options]
     command += ["--quiet", "--python-version", "3.11", "--universal", "--no-header", "--no-annotate"]

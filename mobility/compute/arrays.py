@@ -16,7 +16,7 @@ _OWN_PAGES_BYTES = 1 << 18
 
 
 def totals(group: Ints, values: Floats, count: int = 0) -> Floats:
-    """Sums in at least `count` groups. Unlike bincount's, they are floats even when there is nothing to add."""
+    """The sum of `values` in each group, for at least `count` groups. Always floats, even for empty input."""
     return np.bincount(group, values, count).astype(float, copy=False)
 
 
@@ -27,12 +27,12 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def stable_order(numbers: Ints) -> Ints:
-    """The order of numbers from 0 up. NumPy sorts those of up to 16 bits by counting, several times quicker."""
+    """Stable argsort of non-negative integers, cast to the smallest type so that NumPy can use radix sort."""
     return np.argsort(numbers.astype(np.min_scalar_type(int(numbers.max(initial=0)))), kind="stable")
 
 
 def positions(ordered: Ints, wanted: Ints) -> Ints:
-    """Where each wanted value stands in a sorted array, or -1."""
+    """The index of each `wanted` value in the sorted array `ordered`, or -1 where it is absent."""
     if not len(ordered):
         return np.full(np.shape(wanted), -1)
     place = np.searchsorted(ordered, wanted)
@@ -49,7 +49,7 @@ def freeze(holder: object) -> None:
 
 
 def lasting_copy(column: NDArray[_Number]) -> NDArray[_Number]:
-    """A copy in pages of its own. Among short-lived arrays it would leave holes that the system never gets back."""
+    """Copy a 1-D array that will be kept for long into its own memory map, so that it does not fragment the heap."""
     if column.nbytes < _OWN_PAGES_BYTES:
         return column.copy()
     copy = np.frombuffer(mmap.mmap(-1, column.nbytes, access=mmap.ACCESS_COPY), column.dtype)

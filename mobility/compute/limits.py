@@ -13,11 +13,13 @@ _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/mem
 
 
 def machine_memory() -> int:
+    """Bytes of physical memory, or the container's limit if that is lower."""
     limits = [path.read_text().strip() for path in _CONTAINER_LIMITS if path.exists()]
     return min([psutil.virtual_memory().total, *(int(limit) for limit in limits if limit.isdigit())])
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Raise LimitError if `needed` bytes are more than 80% of the machine's memory."""
     memory = machine_memory()
     if needed > 0.8 * memory:
         raise LimitError(
@@ -27,6 +29,7 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
 
 
 def require_disk(folder: Path, needed: float, what: str, remedy: str) -> None:
+    """Raise LimitError if `needed` bytes are more than is free on the disk of `folder`."""
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     free = shutil.disk_usage(existing).free
     if needed > free:
@@ -37,6 +40,7 @@ def require_disk(folder: Path, needed: float, what: str, remedy: str) -> None:
 
 
 def optional_library(name: str, remedy: str) -> ModuleType:
+    """Import a library that may not be installed, or raise an error with the text `remedy`."""
     try:
         return importlib.import_module(name)
     except ImportError as error:

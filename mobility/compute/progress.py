@@ -9,6 +9,7 @@ _Item = TypeVar("_Item")
 
 
 def track(items: Iterable[_Item], description: str, total: int | None = None) -> Iterator[_Item]:
+    """Yield the items while showing a progress bar, which is erased at the end."""
     if not sys.stderr.isatty():
         yield from items
         return

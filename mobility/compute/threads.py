@@ -12,21 +12,21 @@ _Result = TypeVar("_Result")
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS, which joblib sets inside its workers."""
+    """The number of cores that this process may use. NUMBA_NUM_THREADS, which joblib sets in workers, comes first."""
     if (given := os.environ.get("NUMBA_NUM_THREADS", "")).isdigit() and int(given):
         return int(given)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Batch(Generic[_Result]):
-    """Jobs that threads share out. Each takes the next when it is free, so that a slow core holds up no other."""
+    """A queue of jobs, from which each thread takes the next when it is free. Call the batch to get the results."""
 
     def __init__(self, jobs: Iterable[Callable[[], _Result]], pool: "ThreadPool") -> None:
         self._waiting, self._results = deque(enumerate(jobs)), dict[int, _Result]()
-        self._helpers = [pool.submit(self.join_in) for _ in range(min(pool.size, len(self._waiting)) - 1)]
+        self._helpers = [pool.submit(self._work) for _ in range(min(pool.size, len(self._waiting)) - 1)]
 
-    def join_in(self) -> None:
-        """Work until no job is left to begin."""
+    def _work(self) -> None:
+        """Run jobs from the queue until it is empty."""
         try:
             while job := self._next():
                 self._results[job[0]] = job[1]()
@@ -34,8 +34,8 @@ class Batch(Generic[_Result]):
             self._waiting.clear()  # After an error or Ctrl-C the others stop too.
 
     def __call__(self) -> list[_Result]:
-        """Join in, wait for the others, and give the results in order."""
-        self.join_in()
+        """Run jobs on this thread too, wait for the other threads, and return the results in the jobs' order."""
+        self._work()
         for helper in self._helpers:
             if not helper.cancel():
                 helper.result()
@@ -56,8 +56,9 @@ class ThreadPool(ThreadPoolExecutor):
         super().__init__(max(self.size - 1, 1))
 
     def start(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Batch[_Result]:
-        """Set all threads but the caller's to work, after what they have in hand."""
+        """Start `work(item)` for each item in the background, on all threads but the caller's."""
         return Batch((partial(work, item) for item in items), self)
 
     def run(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+        """`[work(item) for item in items]`, computed on all threads."""
         return self.start(work, items)()

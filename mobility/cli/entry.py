@@ -1,4 +1,4 @@
-"""The `mobility` command's first word, and its errors."""
+"""The entry point of the `mobility` command: it chooses the subcommand, and turns errors into messages."""
 
 import atexit
 import gc
@@ -10,16 +10,21 @@ from contextlib import nullcontext
 from importlib import metadata
 from pathlib import Path
 
-from mobility import cli, tracking
+from mobility import cli
+from mobility.cli.addresses import hidden_passwords
 from mobility.cli.interrupts import interruptible
 from mobility.cli.terminal import fail, printable, terminal
 from mobility.cli.usage import COMMANDS, usage
 from mobility.errors import MobilityError
+from mobility.tracking.helper import helper_process
 
 
 def main() -> None:
-    """Hydra overrides run the pipeline; a first word from COMMANDS runs that command."""
-    # The libraries make fewer lasting objects than this, and collecting among them would take a fifth of a run.
+    """Run the subcommand that the first argument names, or else the pipeline, with the arguments as Hydra overrides.
+
+    This is a whole program, so it sets up the process for good. Python code uses `Pipeline` or `cli.config` instead.
+    """
+    # Importing the libraries makes many objects and little garbage. Collecting meanwhile would take a fifth of a run.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     # OpenBLAS's idle threads would spin for a tenth of a second after every product, on a core that we need.
@@ -29,13 +34,13 @@ def main() -> None:
     sys.excepthook = lambda *fault: print(
         printable("".join(traceback.format_exception(*fault))), file=sys.stderr
     )
-    with terminal():
+    with terminal(), hidden_passwords():
         try:
             with interruptible():
                 _dispatch(*sys.argv[1:])
         except MobilityError as error:
             fail(str(error))
-        except BrokenPipeError:  # Such as `| head`, which has what it wanted.
+        except BrokenPipeError:  # The reader, such as `| head`, has closed the pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)
         except OSError as error:
@@ -55,5 +60,5 @@ def _dispatch(*arguments: str) -> None:
     else:
         # The second core is idle while Hydra composes the config, so MLflow starts to load before it is asked for.
         will_not_log = {"tracking=none", "--cfg", "-c", "--info", "-i", "-sc", "--shell-completion"}
-        with nullcontext() if will_not_log & set(arguments) else tracking.loading():
+        with nullcontext() if will_not_log & set(arguments) else helper_process():
             cli.launch(arguments)

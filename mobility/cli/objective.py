@@ -11,12 +11,13 @@ from mobility.errors import ConfigError, suggest
 
 @dataclass(frozen=True)
 class Objective:
-    """Each metric's name, and the value to come near, or None to take the metric as it is."""
+    """The metrics to optimize. `targets` gives each one's target value, or None to use the metric itself."""
 
     targets: Mapping[str, float | None]
 
     @classmethod
     def read(cls, value: object) -> Objective:
+        """Parse the `objective` key: a metric's name, a mapping from names to targets, or a list of these."""
         targets: dict[str, float | None] = {}
         for item in [] if value is None else value if isinstance(value, list) else [value]:
             if isinstance(item, str) and item.strip():
@@ -30,6 +31,7 @@ class Objective:
         return cls(targets)
 
     def require_known(self, metrics: Mapping[str, float]) -> None:
+        """Refuse a name that is not among these metrics."""
         for name in self.targets:
             # A run keeps no metric that is infinite, as a log-likelihood is when one test trip is impossible.
             if name not in metrics and name.replace("log_likelihood", "cpc") not in metrics:
@@ -40,13 +42,17 @@ class Objective:
         return [name for name in self.targets if name not in metrics]
 
     def returned(self, metrics: Mapping[str, float]) -> float | list[float] | None:
-        """What Hydra's sweepers expect: one number, or a list for several. NaN stands for a failure."""
+        """The job's result for the sweeper: each metric, or its distance from its target, or NaN if it is missing.
+
+        As Hydra's sweepers expect, it is one number for one metric, a list for several, and None for none.
+        """
         values = [metrics.get(name, float("nan")) for name in self.targets]
         aims = self.targets.values()
         values = [value if aim is None else abs(value - aim) for value, aim in zip(values, aims, strict=True)]
         return values[0] if len(values) == 1 else values or None
 
     def shown(self, metrics: Mapping[str, float]) -> str:
+        """The metrics' values and targets as one line of text."""
         return ", ".join(
             (f"{name} = {metrics[name]:.5g}" if name in metrics else f"no finite {name}")
             + ("" if aim is None else f" (target {aim:g})")

@@ -1,10 +1,17 @@
-"""The closing summary of a run."""
+"""Making one run from the command line, and printing its summary."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
 
+from mobility.errors import VerdictError
+from mobility.pipeline import Pipeline
 from mobility.runs import names
-from mobility.runs.run import Run
+from mobility.runs.run import Run, load_run
 from mobility.tracking.destinations import logged_as
+from mobility.tracking.helper import helper_process, open_in_background
+from mobility.tracking.store import resolve_uri
+from mobility.tracking.tracker import Tracking
 from mobility.verification.verdict import METRICS, SIGNIFICANCE
 
 SCOPE = "The verdict tests the sampler alone, and not whether the model resembles real travel."
@@ -17,7 +24,22 @@ _DIARY_ROWS = {
 }
 
 
-def print_summary(run: Run) -> None:
+def run_and_print(pipeline: Pipeline, folder: Path) -> Run:
+    """Run the pipeline into `folder` and print its summary, even if a strict verdict fails."""
+    try:
+        with ExitStack() as stack:
+            if isinstance(tracking := pipeline.tracking, Tracking):
+                stack.enter_context(helper_process())
+                open_in_background(resolve_uri(tracking.uri), str(tracking.experiment))
+            run = pipeline.run(folder)
+    except VerdictError as error:
+        _print_summary(load_run(error.folder))
+        raise
+    _print_summary(run)
+    return run
+
+
+def _print_summary(run: Run) -> None:
     metrics = run.metrics
     count = {name: f"{int(metrics[name]):,}" for name in ("cells", "hubs", "edges", "movers")}
     steps, kind = len(run.time.timeline), "residents" if run.has_residents else "movers"
@@ -45,6 +67,7 @@ def print_summary(run: Run) -> None:
 
 
 def _print_verdict(metrics: Mapping[str, float], law: str) -> None:
+    """Print each verification metric beside its sampling noise, and the verdict. `law` names what was tested."""
     print(f"{'metric':<16}{'observed':>11}{'expected':>11}   99% band of sampling noise")
     for name in METRICS:
         observed, expected, low, high = (metrics[name + part] for part in ("", "_expected", "_low", "_high"))
@@ -59,6 +82,7 @@ def _print_verdict(metrics: Mapping[str, float], law: str) -> None:
 
 
 def _print_diary_scores(metrics: Mapping[str, float]) -> None:
+    """Print the scores of residents and of memoryless movers beside those of the real diaries."""
     print(f"\n{'Against the real days':<24}" + "".join(f"{kind:>12}" for kind in _KINDS_OF_DAY))
     for name, label in _DIARY_ROWS.items():
         values = (metrics.get(prefix + name) for prefix in _KINDS_OF_DAY.values())
@@ -68,6 +92,7 @@ def _print_diary_scores(metrics: Mapping[str, float]) -> None:
 
 
 def verdict(metrics: Mapping[str, float]) -> str:
+    """The verdict as short text, such as "PASS (p = 0.512)"."""
     return (
         f"{'PASS' if metrics['verification_passed'] else 'FAIL'} (p = {metrics['verification_p_value']:.3f})"
     )

@@ -1,4 +1,4 @@
-"""The name under which configs know the callback that opens a sweep."""
+"""The released name of the callback that opens a sweep, which configs give as a `_target_`."""
 
 from mobility.cli.hydra.callback import SweepStart
 

@@ -1,4 +1,4 @@
-"""What reaches the terminal: notes, errors, no passwords, and nothing that its encoding cannot hold."""
+"""Output to the terminal: notes and errors, without passwords or characters that its encoding lacks."""
 
 import logging
 import sys
@@ -12,8 +12,8 @@ _IN_ASCII = str.maketrans({"×": "x", "…": "...", "−": "-", "–": "-", "→
 _LOGGER = logging.getLogger("mobility")
 
 
-class _Screened:
-    """A stream whose text is screened, whoever writes it: we, Hydra, argparse or a library's logger."""
+class _FilteredStream:
+    """Wraps a stream, to remove passwords from whatever is written and replace characters that it cannot encode."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -33,40 +33,41 @@ class _Screened:
         return getattr(self._stream, name)
 
 
-class _Once(logging.Filter):
-    """Every job of a sweep has the same things to say of its data."""
+class _DropRepeats(logging.Filter):
+    """Lets each message pass only once, since the jobs of a sweep log the same notes about their data."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._seen: set[str] = set()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        is_new = record.getMessage() not in self._said
-        self._said.add(record.getMessage())
+        is_new = record.getMessage() not in self._seen
+        self._seen.add(record.getMessage())
         return is_new
 
 
 def printable(text: str) -> str:
+    """The text without the password of any address in it."""
     return "\n".join(map(without_password, text.split("\n"))) if "://" in text else text
 
 
 @contextmanager
 def terminal() -> Iterator[None]:
-    """Screen both streams and show the package's notes, unless an outer block does so already."""
-    if isinstance(sys.stderr, _Screened):
+    """Filter stdout and stderr, and print our log messages as notes, unless an outer block does so already."""
+    if isinstance(sys.stderr, _FilteredStream):
         yield
         return
-    out, err = (cast(TextIO, _Screened(stream)) for stream in (sys.stdout, sys.stderr))
+    out, err = (cast(TextIO, _FilteredStream(stream)) for stream in (sys.stdout, sys.stderr))
     handler = logging.StreamHandler(err)
     handler.setFormatter(logging.Formatter("Note: %(message)s"))
-    handler.addFilter(_Once())
+    handler.addFilter(_DropRepeats())
     with redirect_stdout(out), redirect_stderr(err), _notes_to([handler], propagate=False):
         yield
 
 
 @contextmanager
 def notes_through_logging() -> Iterator[None]:
-    """Leave the notes to the handlers that the user has configured, such as Hydra's log file."""
+    """Send our log messages to the handlers that the user has configured, such as Hydra's log file."""
     for handler in logging.getLogger().handlers:
         handler.addFilter(_drop_passwords)
     with _notes_to([], propagate=True):
@@ -75,6 +76,7 @@ def notes_through_logging() -> Iterator[None]:
 
 @contextmanager
 def _notes_to(handlers: list[logging.Handler], *, propagate: bool) -> Iterator[None]:
+    """Give the package's logger these handlers, and the level INFO, within the block."""
     before, level = (_LOGGER.handlers, _LOGGER.propagate), _LOGGER.level
     _LOGGER.handlers, _LOGGER.propagate = handlers, propagate
     _LOGGER.setLevel(logging.INFO)
@@ -86,10 +88,12 @@ def _notes_to(handlers: list[logging.Handler], *, propagate: bool) -> Iterator[N
 
 
 def _drop_passwords(record: logging.LogRecord) -> bool:
+    """A logging filter that removes passwords from a record, and lets it pass."""
     record.msg, record.args = printable(record.getMessage()), None
     return True
 
 
 def fail(message: str, *, code: int = 1) -> NoReturn:
+    """Print an error, and exit with this status."""
     print(f"Error: {message}", file=sys.stderr)
     sys.exit(code)

@@ -23,9 +23,9 @@ class Batch(Generic[_Result]):
 
     def __init__(self, jobs: Iterable[Callable[[], _Result]], pool: "ThreadPool") -> None:
         self._waiting, self._results = deque(enumerate(jobs)), dict[int, _Result]()
-        self._helpers = [pool.submit(self._work) for _ in range(min(pool.size, len(self._waiting)) - 1)]
+        self._helpers = [pool.submit(self.join_in) for _ in range(min(pool.size, len(self._waiting)) - 1)]
 
-    def _work(self) -> None:
+    def join_in(self) -> None:
         """Run jobs from the queue until it is empty."""
         try:
             while job := self._next():
@@ -35,7 +35,7 @@ class Batch(Generic[_Result]):
 
     def __call__(self) -> list[_Result]:
         """Run jobs on this thread too, wait for the other threads, and return the results in the jobs' order."""
-        self._work()
+        self.join_in()
         for helper in self._helpers:
             if not helper.cancel():
                 helper.result()

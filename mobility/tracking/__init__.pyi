@@ -1,2 +1,1 @@
-from .helper import loading as loading
 from .session import connect as connect

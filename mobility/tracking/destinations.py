@@ -1,5 +1,6 @@
-"""Where a folder was logged. It may have moved since, and it may be a stranger's, naming any address."""
+"""Finding the store that a folder was logged to. The folder may have moved, or may name a stranger's address."""
 
+import logging
 from pathlib import Path
 
 from mobility.errors import listing
@@ -7,8 +8,10 @@ from mobility.passwords import without_password
 from mobility.runs import names
 from mobility.runs.folder import damage, read_json
 from mobility.runs.run import Run
-from mobility.tracking.local_store import holds
-from mobility.tracking.store import resolve_uri, sqlite_file, sqlite_uri
+from mobility.tracking.local_store import has_run
+from mobility.tracking.store import TrackingError, resolve_uri, sqlite_file, sqlite_uri
+
+log = logging.getLogger(__name__)
 
 
 def logged_as(run: Run) -> dict[str, str] | None:
@@ -22,16 +25,20 @@ def logged_as(run: Run) -> dict[str, str] | None:
 
 
 def own_store(recorded: str | None, identity: str, folder: Path) -> str | None:
-    """The recorded store, if it is this user's: their default, or a file here that already holds the run.
+    """The URI of the `recorded` store if it is this user's, or else None.
 
-    A store that was moved or copied along with the folder comes before the one at the recorded path.
+    It is theirs if it is their default, or a local file that already holds the run `identity`. A store that was moved
+    or copied along with `folder` comes before the one at the recorded path.
     """
     default, uri = resolve_uri(None), resolve_uri(recorded)
     if file := sqlite_file(uri):
         tails = [Path(*file.parts[-count:]) for count in range(1, len(file.parts))]
         nearby = (base / tail for base in folder.parents for tail in tails)
         for candidate in (*nearby, file):
-            if holds(candidate, identity):
-                return uri if candidate == file else sqlite_uri(candidate)
+            try:
+                if has_run(candidate, identity):
+                    return uri if candidate == file else sqlite_uri(candidate)
+            except TrackingError as error:
+                log.warning("%s It is not used for this run.", error)
     # The folder keeps no password; MLFLOW_TRACKING_URI may hold the same address with one.
     return default if without_password(default) == without_password(uri) else None

@@ -1,8 +1,11 @@
-"""A second process that imports MLflow and opens the store while the command computes, and then logs for it.
+"""Calling an MLflow store, from this process or from a helper process.
 
-It is a plain child on two pipes, so it needs no main guard and no fork. It ends when its input closes, which also
-happens if the command is killed.
+MLflow takes seconds to import, so the command has a helper do that while the run computes, and then log for it.
+The helper is a plain child on two pipes, so it needs no main guard and no fork. It ends when its input closes, which
+also happens if the command is killed.
 """
+
+from __future__ import annotations
 
 import gc
 import importlib
@@ -14,51 +17,96 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
-from pathlib import Path
-from types import ModuleType
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from mobility import tracking
+from mobility.compute.process import environment
 from mobility.errors import MobilityError
-from mobility.tracking.request import Request
-from mobility.tracking.store import TrackingError, prepare_environment
+from mobility.tracking.store import TrackingError, mlflow_variables, plain_errors
 
-_REPLY = b"reply:"  # Whatever else a library prints is passed over.
-_helpers: list["_Helper"] = []
+if TYPE_CHECKING:
+    from mobility.tracking.session import Session
+
+_REPLY = b"reply:"  # Starts each reply, so that whatever else a library prints can be skipped.
+_active: ContextVar[_Helper | None] = ContextVar("helper", default=None)  # Set by `helper_process`.
+
+
+@contextmanager
+def open_session(uri: str, experiment: str | None, purpose: str) -> Iterator[Session]:
+    """`connect` in this process, with our environment for MLflow, and any failure raised as TrackingError."""
+    with (
+        environment(mlflow_variables()),
+        plain_errors(uri, purpose),
+        tracking.connect(uri, experiment) as session,
+    ):
+        yield session
+
+
+@dataclass(frozen=True)
+class StoreCall:
+    """A picklable call of a `Session` method whose result is plain data."""
+
+    uri: str
+    experiment: str
+    method: str
+    arguments: tuple[object, ...]
+
+    def start(self, on_result: Callable[[object], None] = lambda _: None) -> None:
+        """Make the call and pass its result to `on_result`: in the background if there is a helper, or else now."""
+        if helper := _active.get():
+            helper.send(self, on_result)
+        else:
+            on_result(self.run_here())
+
+    def result(self) -> object:
+        """Make the call, in the helper if there is one, and wait for its result."""
+        results: list[object] = []
+        self.start(results.append)
+        if helper := _active.get():
+            helper.wait()
+        return results[0]
+
+    def run_here(self) -> object:
+        with open_session(self.uri, self.experiment, "log to") as session:
+            return getattr(session, self.method)(*self.arguments)
 
 
 class _Helper:
+    """The command's end of the pipes to the helper process, which makes one call at a time."""
+
     def __init__(self) -> None:
-        prepare_environment()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env={**os.environ, **mlflow_variables(), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
-        self._waiting: tuple[Request, Callable[[object], None]] | None = None
+        self._pending: tuple[StoreCall, Callable[[object], None]] | None = None
 
-    def send(self, request: Request, then: Callable[[object], None]) -> None:
-        """Start a request once the one before it has ended, whose failure is then nobody's concern."""
+    def send(self, call: StoreCall, on_result: Callable[[object], None]) -> None:
+        """Wait for the previous call, ignoring its failure, and start this one."""
         with suppress(MobilityError, OSError):
-            self.finish()
-        self._waiting = request, then
+            self.wait()
+        self._pending = call, on_result
         assert self.process.stdin
         with suppress(OSError):
-            pickle.dump(request, self.process.stdin)
+            pickle.dump(call, self.process.stdin)
             self.process.stdin.flush()
 
-    def finish(self) -> None:
-        if self._waiting is None:
+    def wait(self) -> None:
+        """Wait for the pending call and pass on its result. If the helper has died, make the call here."""
+        if self._pending is None:
             return
-        (request, then), self._waiting = self._waiting, None
+        (call, on_result), self._pending = self._pending, None
         assert self.process.stdout
         line = next((line for line in self.process.stdout if line.startswith(_REPLY)), None)
-        # If the helper has died, this process does the work.
-        reply = json.loads(line.removeprefix(_REPLY)) if line else {"value": request.carry_out()}
+        reply = json.loads(line.removeprefix(_REPLY)) if line else {"value": call.run_here()}
         if "error" in reply:
             raise TrackingError(reply["error"])
-        then(reply["value"])
+        on_result(reply["value"])
 
     def stop(self) -> None:
         self.process.terminate()
@@ -70,65 +118,36 @@ class _Helper:
 
 
 @contextmanager
-def loading() -> Iterator[None]:
-    """Within the block, requests go to a helper. A process that has MLflow loaded gains nothing from one."""
-    if "mlflow" in sys.modules or _helpers:
+def helper_process() -> Iterator[None]:
+    """Send the block's store calls to a new helper, unless one is running or MLflow is already imported here."""
+    if "mlflow" in sys.modules or _active.get():
         yield
         return
-    _helpers.append(_Helper())
+    token = _active.set(helper := _Helper())
     try:
         yield
     finally:
-        _helpers.pop().stop()
+        _active.reset(token)
+        helper.stop()
 
 
-@contextmanager
-def helping(uri: str, experiment: str) -> Iterator[None]:
-    """The same, and the helper opens this store at once."""
-    with loading():
-        for helper in _helpers:
-            helper.send(Request(uri, experiment, "find", ("nothing",)), lambda _: None)
-        yield
-
-
-def start(request: Request, then: Callable[[object], None]) -> None:
-    """Carry out a request and hand on its result, in the background if there is a helper."""
-    if _helpers:
-        _helpers[0].send(request, then)
-    else:
-        then(request.carry_out())
-
-
-def call(request: Request) -> object:
-    results: list[object] = []
-    start(request, results.append)
-    for helper in _helpers:
-        helper.finish()
-    return results[0]
-
-
-def _pass_over_gateway() -> None:
-    """The store reads a few constants from `mlflow.gateway`, whose own first lines would load a web framework."""
-    if (mlflow := find_spec("mlflow")) and mlflow.origin:
-        gateway = sys.modules["mlflow.gateway"] = ModuleType("mlflow.gateway")
-        gateway.__path__ = [str(Path(mlflow.origin).with_name("gateway"))]
+def open_in_background(uri: str, experiment: str) -> None:
+    """Have the helper, if there is one, open or create the store now, so that logging later need not wait."""
+    if _active.get():
+        StoreCall(uri, experiment, "find", ("nothing",)).start()
 
 
 def _serve() -> None:
-    gc.set_threshold(1_000_000)  # As in the command: MLflow's import makes lasting objects only.
-    # MLflow works without these, and loading them because they are there would add a third to its time.
-    sys.modules.update(dict.fromkeys(("numpy", "pandas", "pyarrow", "scipy")))  # type: ignore[arg-type]
-    _pass_over_gateway()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command hears Ctrl-C too, and then ends this process.
+    """The helper's main loop: read pickled calls from stdin, and write each result to stdout as a line of JSON."""
+    gc.set_threshold(1_000_000)  # Importing MLflow makes many objects and little garbage.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command gets Ctrl-C too, and then ends this process.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that a half-made store is removed.
     try:
-        importlib.import_module("mobility.tracking.session")  # The config may not be composed yet.
+        importlib.import_module("mobility.tracking.session")  # Imports MLflow before the first call arrives.
         while True:  # Until the input ends, which raises.
             try:
-                reply = {"value": pickle.load(sys.stdin.buffer).carry_out()}
+                reply = {"value": pickle.load(sys.stdin.buffer).run_here()}
             except MobilityError as error:
-                if isinstance(error.__context__, ImportError):
-                    return  # A plugin may need them after all, and the command then logs for itself.
                 reply = {"error": str(error)}
             sys.stdout.buffer.write(b"\n" + _REPLY + json.dumps(reply).encode() + b"\n")
             sys.stdout.buffer.flush()

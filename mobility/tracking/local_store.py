@@ -1,36 +1,57 @@
-"""An SQLite store on this machine: whether it holds a run, and following it when its folder has moved.
+"""An SQLite store on this machine, opened without MLflow: what it holds, and mending its paths after a move."""
 
-MLflow keeps absolute paths and has no call to change them, so these few things are asked of the file itself.
-"""
-
+import logging
 import sqlite3
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from mobility.tracking.entry import FOLDER_TAG, ID_TAG, TRAJECTORIES_TAG
-from mobility.tracking.store import ARTIFACTS_FOLDER
+from mobility.tracking.store import ARTIFACTS_FOLDER, TrackingError
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _transaction(file: Path, purpose: str) -> Iterator[sqlite3.Connection]:
+    """A transaction on an existing file. SQLite's errors become "Could not <purpose> the MLflow store"."""
+    try:
+        # Even reading needs mode=rw, to roll back what a killed writer left. A read-only file opens all the same.
+        with closing(sqlite3.connect(f"{file.as_uri()}?mode=rw", uri=True, timeout=30)) as store, store:
+            yield store
+    except sqlite3.Error as error:
+        raise TrackingError(f"Could not {purpose} the MLflow store {file} ({error}).") from error
+
+
+def _tables(file: Path) -> set[str]:
+    if not file.is_file():
+        return set()
+    with _transaction(file, "read") as store:
+        return {name for (name,) in store.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
 
 
 def _query(file: Path, statement: str, *values: str) -> list[tuple[str, ...]]:
-    if file.is_file():
-        with suppress(sqlite3.Error), closing(sqlite3.connect(f"{file.as_uri()}?mode=ro", uri=True)) as store:
-            return store.execute(statement, values).fetchall()
-    return []
+    """The rows that a statement selects, or none if the file is missing or lacks MLflow's tables."""
+    if not {"experiments", "runs", "tags"} <= _tables(file):
+        return []
+    with _transaction(file, "read") as store:
+        return store.execute(statement, values).fetchall()
 
 
 def is_another_database(file: Path) -> bool:
-    tables = {name for (name,) in _query(file, "SELECT name FROM sqlite_master WHERE type = 'table'")}
-    return bool(tables) and "experiments" not in tables
+    """Whether the file is an SQLite database of some other program than MLflow."""
+    return bool(tables := _tables(file)) and "experiments" not in tables
 
 
 def latest_experiment(file: Path) -> str | None:
+    """The id of the experiment that has the newest run."""
     found = _query(file, "SELECT experiment_id FROM runs ORDER BY start_time DESC LIMIT 1")
     return found[0][0] if found else None
 
 
-def holds(file: Path, identity: str) -> bool:
+def has_run(file: Path, identity: str) -> bool:
     """Whether the store has this run or sweep, with its artifacts in a local folder that is the run's alone."""
     statement = (
         "SELECT run_uuid, artifact_uri FROM runs JOIN tags USING (run_uuid) WHERE key = ? AND value = ?"
@@ -43,7 +64,13 @@ def holds(file: Path, identity: str) -> bool:
 
 
 def follow_move(file: Path) -> None:
-    """Point the store at the artifacts that lie beside it, if it was moved or copied together with them."""
+    """Point the store at the artifacts that lie beside it, if it was moved or copied together with them.
+
+    This updates MLflow's tables, because its API (as of 3.18) offers no other way. MLflow saves each experiment's and
+    run's artifact location as an absolute path, even one given as relative, and has no call to change either. The
+    portable scheme `mlflow-artifacts:` works only through a running server. We could read and write beside the store
+    ourselves, but MLflow's UI and the user's own client would still look in the old place.
+    """
     here = (file.parent / ARTIFACTS_FOLDER).as_uri()
     locations = {place for (place,) in _query(file, "SELECT artifact_location FROM experiments") if place}
     roots = {place.removesuffix("/0") for place in locations} - {here}
@@ -51,17 +78,26 @@ def follow_move(file: Path) -> None:
         if not (old.startswith("file:") and old.endswith(f"/{ARTIFACTS_FOLDER}")):
             continue
         runs = [run for (run,) in _query(file, "SELECT run_uuid FROM runs WHERE instr(artifact_uri, ?)", old)]
-        brought = [run for run in runs if (file.parent / ARTIFACTS_FOLDER / run).exists()]
-        # A store that we made has its default experiment there too. Another's may keep its artifacts far away.
-        if brought or f"{old}/0" in locations:
+        beside_store = [run for run in runs if (file.parent / ARTIFACTS_FOLDER / run).exists()]
+        # Only a store that we made has its default experiment under `old`. Others may keep artifacts elsewhere.
+        if beside_store or f"{old}/0" in locations:
             folder = Path(url2pathname(urlsplit(old).path))
-            gone = [run for run in runs if not (folder / run).exists()]
-            with suppress(sqlite3.Error), closing(sqlite3.connect(file, timeout=30)) as store, store:
-                _repoint(store, old, here, {*brought, *gone})
-                _repoint_tags(store, folder.parent, file.parent)
+            missing_at_old = [run for run in runs if not (folder / run).exists()]
+            with _transaction(file, "update the paths in") as store:
+                _update_artifact_paths(store, old, here, {*beside_store, *missing_at_old})
+                _update_folder_tags(store, folder.parent, file.parent)
 
 
-def _repoint(store: sqlite3.Connection, old: str, new: str, runs: set[str]) -> None:
+def follow_move_or_warn(file: Path) -> None:
+    """`follow_move` before reading, which a store that cannot be updated still allows."""
+    try:
+        follow_move(file)
+    except TrackingError as error:
+        log.warning("%s Its artifacts may not be found.", error)
+
+
+def _update_artifact_paths(store: sqlite3.Connection, old: str, new: str, runs: set[str]) -> None:
+    """Replace the artifact root `old` with `new` in the experiments, and in these runs."""
     store.execute(
         "UPDATE experiments SET artifact_location = replace(artifact_location, ?1, ?2) "
         "WHERE artifact_location IN (?1, ?1 || '/0')",
@@ -73,8 +109,8 @@ def _repoint(store: sqlite3.Connection, old: str, new: str, runs: set[str]) -> N
     )
 
 
-def _repoint_tags(store: sqlite3.Connection, old: Path, new: Path) -> None:
-    """A run's folder has moved too if it lies in the same place, as seen from the store."""
+def _update_folder_tags(store: sqlite3.Connection, old: Path, new: Path) -> None:
+    """Update the tags that name run folders, for those that moved with the store from `old` to `new`."""
     statement = "SELECT run_uuid, key, value FROM tags WHERE key IN (?, ?)"
     for run, key, value in store.execute(statement, (FOLDER_TAG, TRAJECTORIES_TAG)).fetchall():
         for before, after in zip((old, *old.parents), (new, *new.parents), strict=False):

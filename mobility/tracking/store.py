@@ -1,4 +1,4 @@
-"""Where an MLflow store is, and what is said when it cannot be used."""
+"""The address of an MLflow store, the environment for MLflow, and errors that show no password."""
 
 import os
 import re
@@ -13,7 +13,6 @@ from mobility.passwords import has_password, without_password
 ARTIFACTS_FOLDER = "mlartifacts"
 _SQLITE = "sqlite:///"
 _DEFAULT_STORE = "outputs/mlflow.db"
-# Read by MLflow and by the processes it starts. Whatever the user has set wins.
 _ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_DISABLE_AGENT_HINT": "1",
@@ -31,14 +30,13 @@ class TrackingError(MobilityError):
     """MLflow could not be reached, or refused a request."""
 
 
-def prepare_environment() -> None:
-    """Call before MLflow is imported."""
-    for name, value in _ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
+def mlflow_variables() -> dict[str, str]:
+    """The environment variables under which we import and use MLflow. The user's own values come first."""
+    return {name: os.environ.get(name, value) for name, value in _ENVIRONMENT.items()}
 
 
 def resolve_uri(given: str | Path | None) -> str:
-    """The store's address. An SQLite path is made absolute."""
+    """The store's URI: `given`, or else MLFLOW_TRACKING_URI, or else the default. An SQLite path is made absolute."""
     uri = str(given or os.environ.get("MLFLOW_TRACKING_URI") or _DEFAULT_STORE)
     if uri.startswith(_SQLITE) and "?" not in uri:
         uri = unquote(uri.removeprefix(_SQLITE))
@@ -57,6 +55,7 @@ def sqlite_uri(file: Path) -> str:
 
 
 def sqlite_file(uri: str) -> Path | None:
+    """The file that an SQLite URI names, or None for any other URI."""
     if not uri.startswith(_SQLITE):
         return None
     return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])).absolute()
@@ -64,7 +63,7 @@ def sqlite_file(uri: str) -> Path | None:
 
 @contextmanager
 def plain_errors(uri: str, purpose: str) -> Iterator[None]:
-    """MLflow passes on the errors of each back end as they are, and some of them quote the address."""
+    """Turn any error in the block into TrackingError("Could not <purpose> MLflow at <uri>"), without passwords."""
     try:
         yield
     except MobilityError:
@@ -79,7 +78,7 @@ def plain_errors(uri: str, purpose: str) -> Iterator[None]:
 
 
 def _without_secrets(text: str, uri: str) -> str:
-    """A library may quote a part of the address, in which `without_password` sees none."""
+    """The text with each secret part of `uri` masked, even where it stands outside a whole URL."""
     kept = set(re.split(r"[:/@?&;=#]", without_password(uri)))
     secrets = set(re.split(r"[:/@?&;=#]", uri)) - kept - {""}
     forms = {form for secret in secrets for form in (secret, quote(secret), unquote(secret))}

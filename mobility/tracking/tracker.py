@@ -9,15 +9,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from mobility import tracking
 from mobility.config import checks
 from mobility.errors import ConfigError
 from mobility.passwords import without_password
 from mobility.runs import names
-from mobility.tracking import helper
-from mobility.tracking.request import Request
-from mobility.tracking.run_entry import run_entry
-from mobility.tracking.store import TrackingError, plain_errors, prepare_environment, resolve_uri
+from mobility.tracking.entry import Entry, run_entry
+from mobility.tracking.helper import StoreCall, open_session
+from mobility.tracking.store import TrackingError, resolve_uri
 
 if TYPE_CHECKING:
     from mobility.runs.run import Run
@@ -26,11 +24,11 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-class _Unchosen(str):
-    """A default that gives way to the environment, as the same text from the user does not."""
+class _DefaultName(str):
+    """Marks the default experiment's name, which MLFLOW_EXPERIMENT_NAME overrides, unlike one that the user gave."""
 
 
-DEFAULT_EXPERIMENT = _Unchosen("markov-mobility")
+DEFAULT_EXPERIMENT = _DefaultName("markov-mobility")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +84,8 @@ class Tracking:
             Parameters to show where the config has none of that name.
         """
         entry = run_entry(run, name=name, parent=parent, extra=extra)
-        run_id = str(helper.call(request(self, "write", entry)))
-        note_logged(run, self, run_id)
+        run_id = write_entry(self, entry)
+        save_run_id(run, self, run_id)
         return run_id
 
     def log_or_warn(self, run: Run) -> None:
@@ -107,26 +105,33 @@ class Tracking:
 
     @contextmanager
     def session(self, purpose: str = "log to") -> Iterator[Session]:
-        """A block with MLflow's `client` and the `experiment_id`, whose failures become plain errors.
+        """Open the store, and yield an object with MLflow's `client` and the `experiment_id`.
+
+        Any failure in the block is raised as a `MobilityError` that shows no password.
 
         Parameters
         ----------
         purpose
             What the error says could not be done.
         """
-        prepare_environment()
-        with plain_errors(uri := resolve_uri(self.uri), purpose):
-            yield tracking.connect(uri, str(self.experiment))
+        with open_session(resolve_uri(self.uri), str(self.experiment), purpose) as session:
+            yield session
 
 
-def request(place: Tracking, method: str, *arguments: object) -> Request:
-    return Request(resolve_uri(place.uri), str(place.experiment), method, arguments)
+def store_call(place: Tracking, method: str, *arguments: object) -> StoreCall:
+    return StoreCall(resolve_uri(place.uri), str(place.experiment), method, arguments)
 
 
-def recorded(place: Tracking) -> dict[str, str]:
-    """The store and the experiment, as a folder keeps them."""
+def write_entry(place: Tracking, entry: Entry) -> str:
+    """Create or update the entry's MLflow run, and return its id."""
+    return str(store_call(place, "write", entry).result())
+
+
+def destination(place: Tracking) -> dict[str, str]:
+    """The `uri`, without its password, and the `experiment`, as they are saved in a run or sweep folder."""
     return {"uri": without_password(resolve_uri(place.uri)), "experiment": str(place.experiment)}
 
 
-def note_logged(run: Run, place: Tracking, run_id: object) -> None:
-    run.folder.write_json(names.LOGGED, {**recorded(place), "run_id": run_id}, amend=True)
+def save_run_id(run: Run, place: Tracking, run_id: object) -> None:
+    """Write into the run's folder where it was logged, and its MLflow id there."""
+    run.folder.write_json(names.LOGGED, {**destination(place), "run_id": run_id}, amend=True)

@@ -3,7 +3,7 @@
 import pytest
 
 from mobility.cli.hydra.composing import compose, plain
-from mobility.cli.hydra.overrides import as_typed, decode_keys, parse, shown
+from mobility.cli.hydra.overrides import as_typed, decode_keys, key_and_value, parse
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_one_value(typed, value):
 )
 def test_a_sweep(typed, values):
     jobs = parse(as_typed(typed, sweep=True)).sweep_string_iterator()
-    assert [shown(f"key={value}")[1] for value in jobs] == values
+    assert [key_and_value(f"key={value}")[1] for value in jobs] == values
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,6 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from mobility.cli.addresses import VARIABLE
 from mobility.cli.config import compose
 from mobility.cli.hydra.composing import plain
 from mobility.tracking.store import TrackingError, plain_errors
@@ -50,7 +49,6 @@ def server():
 @pytest.mark.slow
 @pytest.mark.parametrize("address", ADDRESSES)
 def test_hydra_never_has_the_password_and_the_pipeline_does(command, monkeypatch, tmp_path, address):
-    monkeypatch.setenv(VARIABLE, "{}")
     config = compose([f"tracking.uri={address}"])
     assert SECRET not in str(config)
     assert plain(config)["tracking"]["uri"] == address

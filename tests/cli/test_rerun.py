@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mobility as m
-from mobility.cli.stored import as_it_ran, forget_places
+from mobility.cli.stored_configs import reset_servers_and_folders, with_former_defaults
 from mobility.config.recording import describe
 from mobility.runs.provenance import input_files
 from tests.cli.commands import TINY, logged
@@ -62,8 +62,8 @@ def test_the_list_of_inputs_cannot_slip_a_class_in(command, edited):
 )
 def test_an_old_runs_polygons_keep_their_trips_at_a_point(places, spread):
     data = {"_target_": "mobility.TripData", "places": places}
-    assert as_it_ran({"region": {"data": data}})["region"]["data"].get("spread") == spread
-    assert as_it_ran({**data, "spread": "area"})["spread"] == "area"
+    assert with_former_defaults({"region": {"data": data}})["region"]["data"].get("spread") == spread
+    assert with_former_defaults({**data, "spread": "area"})["spread"] == "area"
 
 
 def test_the_flag_allows_others(command, edited):
@@ -88,7 +88,7 @@ def test_a_strangers_servers_and_folders_are_left_out():
         region=m.PlaceRegion(name="Lyon", server="http://127.0.0.1:9", cache="elsewhere"),
         sampler=m.DaskSampler(scheduler="tcp://127.0.0.1:9"),
     )
-    forget_places(config := describe(named))
+    reset_servers_and_folders(config := describe(named))
     assert config == describe(m.Pipeline(region=m.PlaceRegion(name="Lyon"), sampler=m.DaskSampler()))
 
 

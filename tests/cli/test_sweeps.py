@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mobility as m
-from tests.cli.commands import TINY, UNTRACKED, family
+from tests.cli.commands import TINY, UNTRACKED, contents, family
 from tests.helpers import free_port, kill_tree, wait_until
 
 pytestmark = pytest.mark.slow
@@ -132,3 +132,19 @@ def test_a_sweep_is_logged_later_and_its_text_stays_text(command, store, tmp_pat
     assert json.loads((tmp_path / "s/0/run.json").read_text())["config"]["region"]["name"] == "=1+1"
     command("log", "s", "--uri", store)
     assert set(family(store)[2]) == {"name==1+1", "name=$x^$"}
+
+
+@pytest.mark.parametrize(
+    ("launcher", "finding"),
+    [("joblib", ["--config-dir", "mine"]), ("submitit_local", ["hydra.searchpath=[pkg://mine]"])],
+)
+def test_a_launchers_workers_read_the_users_files_as_typed(cli, tmp_path, launcher, finding):
+    (tmp_path / "mine/experiment").mkdir(parents=True)
+    (tmp_path / "mine/__init__.py").touch()
+    text = "# @package _global_\nname: 01001\nregion:\n  name: ftp://me:hunter2@x\n"
+    (tmp_path / "mine/experiment/own.yaml").write_text(text)
+    sweep = ["-m", f"hydra/launcher={launcher}", "hydra.sweep.dir=s", "hydra.output_subdir=.hydra"]
+    cli(*sweep, *finding, "+experiment=own", *UNTRACKED)
+    assert m.load_run(tmp_path / "s/0").name == "01001"
+    assert "ftp://me@x" in (tmp_path / "s/0/.hydra/config.yaml").read_text()
+    assert not any(b"hunter2" in content for content in contents(tmp_path / "s").values())

@@ -10,7 +10,7 @@ import pytest
 
 from mobility.tracking import helper
 from mobility.tracking.entry import Entry
-from mobility.tracking.request import Request
+from mobility.tracking.helper import StoreCall
 from tests.cli.commands import TINY, logged
 from tests.conftest import ROOT
 from tests.helpers import kill_tree, wait_until
@@ -18,22 +18,25 @@ from tests.helpers import kill_tree, wait_until
 pytestmark = pytest.mark.slow
 
 
-def test_the_command_logs_for_itself_if_the_helper_dies(store, monkeypatch):
-    monkeypatch.setattr(helper, "_helpers", [dead := helper._Helper()])
-    dead.process.kill()
-    run_id = helper.call(Request(f"sqlite:///{store}", "x", "write", (Entry(identity="a", name="b"),)))
-    dead.stop()
+@pytest.fixture
+def running_helper():
+    """`helper_process` would start none here, where MLflow may be imported already."""
+    token = helper._active.set(started := helper._Helper())
+    yield started
+    helper._active.reset(token)
+    started.stop()
+
+
+def test_the_command_logs_for_itself_if_the_helper_dies(store, running_helper):
+    running_helper.process.kill()
+    run_id = StoreCall(f"sqlite:///{store}", "x", "write", (Entry(identity="a", name="b"),)).result()
     assert [run.info.run_id for run in logged(store, "x")[1]] == [run_id]
 
 
-def test_the_helper_logs_with_the_parts_of_mlflow_that_it_loads(store, monkeypatch):
-    monkeypatch.setattr(helper, "_helpers", [alive := helper._Helper()])
-    monkeypatch.setattr(Request, "carry_out", lambda _: pytest.fail("The command had to log for itself."))
+def test_the_helper_logs_for_the_command(store, running_helper, monkeypatch):
+    monkeypatch.setattr(StoreCall, "run_here", lambda _: pytest.fail("The command had to log for itself."))
     entry = Entry(identity="a", name="b", metrics={"m": 1.0}, texts={"t.txt": "t"}, status="FINISHED")
-    try:
-        helper.call(Request(f"sqlite:///{store}", "x", "write", (entry,)))
-    finally:
-        alive.stop()
+    StoreCall(f"sqlite:///{store}", "x", "write", (entry,)).result()
     assert [run.data.metrics for run in logged(store, "x")[1]] == [{"m": 1.0}]
 
 

@@ -5,15 +5,24 @@ import json
 import shutil
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
+from urllib.request import urlopen
 
 import pytest
+from mlflow import MlflowClient
 
 import mobility as m
-from mobility.cli.finding import find_run
+from mobility.cli.stored_runs import find_run
 from mobility.tracking.destinations import logged_as
+from mobility.tracking.local_store import follow_move, latest_experiment
+from mobility.tracking.store import TrackingError
 from tests.cli.commands import TINY, contents, logged
+from tests.conftest import ROOT
+from tests.helpers import free_port, serving
+from tests.releases.archive import unpack
+from tests.releases.test_releases import RELEASES, require_mlflow_to_know
 
 pytestmark = pytest.mark.slow
 
@@ -101,3 +110,43 @@ def test_another_programs_database_is_left_alone(command, tmp_path):
     before = Path("mine.db").read_bytes()
     assert "another program's database" in command(*TINY, "tracking.uri=mine.db").stderr
     assert Path("mine.db").read_bytes() == before
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_releases_moved_store_shows_its_artifacts_in_the_ui_and_to_a_plain_client(version, tmp_path):
+    unpack(ROOT / "tests/releases" / version / "folders.tar.xz", tmp_path / "old")
+    new = (tmp_path / "old").rename(tmp_path / "new place")
+    require_mlflow_to_know(new / "outputs")
+    run = m.load_run(new / "outputs/observed")
+    run_id, metrics, port = logged_as(run)["run_id"], (run.path / "metrics.json").read_bytes(), free_port()
+    with serving([sys.executable, ROOT / "run.py", "ui", "--port", str(port)], port, new) as address:
+        assert urlopen(f"{address}/get-artifact?run_id={run_id}&path=metrics.json").read() == metrics
+    client = MlflowClient(f"sqlite:///{new}/outputs/mlflow.db")
+    assert Path(client.download_artifacts(run_id, "metrics.json", tmp_path)).read_bytes() == metrics
+
+
+def test_sqlites_errors_are_shown(command, store):
+    with closing(sqlite3.connect(store)) as database:
+        database.execute(
+            "CREATE TRIGGER t BEFORE UPDATE ON experiments BEGIN SELECT RAISE(ABORT, 'no way'); END"
+        )
+    with pytest.raises(TrackingError, match=r"Could not update the paths in .*mlflow.db \(no way\)"):
+        follow_move(store)
+    store.write_text("Not a database at all. " * 20)
+    assert "file is not a database" in command(*TINY).stderr
+    assert "file is not a database" in command("ui", ok=False).stderr
+
+
+KILLED_WRITER = """
+import os, sqlite3, sys
+store = sqlite3.connect(sys.argv[1])
+store.execute("PRAGMA cache_size = 1")
+store.executemany("INSERT INTO tags VALUES (?, ?, 'run')", [(str(n), "x" * 5000) for n in range(100)])
+os._exit(0)
+"""
+
+
+def test_a_store_whose_writer_was_killed_still_opens(store):
+    subprocess.run([sys.executable, "-c", KILLED_WRITER, store], check=True)
+    assert Path(f"{store}-journal").stat().st_size
+    assert latest_experiment(store) is None

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mobility import report
-from mobility.cli.finding import find_run
+from mobility.cli.stored_runs import find_run
 from mobility.report.settings import Report
 from mobility.runs.names import new_folder
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mobility.cli.refresh import redraw, relog
+from mobility.cli.stored_runs import redraw, relog
 from mobility.runs.run import load_run
 
 

@@ -5,10 +5,10 @@ import logging
 from functools import reduce
 from pathlib import Path
 
-from mobility.cli.finding import find_run, is_mlflow_id
 from mobility.cli.hydra.building import build_pipeline
-from mobility.cli.single import run_and_print
-from mobility.cli.stored import as_it_ran, forget_places, require_our_classes
+from mobility.cli.stored_configs import require_our_classes, reset_servers_and_folders, with_former_defaults
+from mobility.cli.stored_runs import find_run, is_mlflow_id
+from mobility.cli.summary import run_and_print
 from mobility.config.recording import Config
 from mobility.errors import InputError, listing
 from mobility.runs import names
@@ -51,20 +51,21 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _config(run: Run, options: argparse.Namespace) -> Config:
-    config = as_it_ran(run.config)
+    """The config that runs `run` again, with untrusted code and addresses refused or reset."""
+    config = with_former_defaults(run.config)
     _find_inputs(config, run.record["inputs"], allow_changed=options.allow_changed_inputs)
     if config["sampler"].get("url"):
         config["sampler"]["url"] = None  # That location holds the earlier run's trajectories.
     config["tracking"] = _tracking(run, options)
-    # Last, since the record's list of inputs has just had its say in the config.
+    # Checked last, since `_find_inputs` copies values from the record into the config.
     if not options.trust:
         require_our_classes(config)
-        forget_places(config)
+        reset_servers_and_folders(config)
     return config
 
 
 def _find_inputs(config: Config, inputs: Config, *, allow_changed: bool) -> None:
-    """Give absolute paths to the inputs that do not lie where the config says, as seen from this folder."""
+    """Point the config at each input's recorded path if it is not found from here, and refuse changed inputs."""
     if lost := [f"{key} (a {found['in_memory']})" for key, found in inputs.items() if "in_memory" in found]:
         raise InputError(
             f"That run was made in Python from data in memory: {listing(lost)}. Its folder keeps only a hash, so "
@@ -85,17 +86,18 @@ def _find_inputs(config: Config, inputs: Config, *, allow_changed: bool) -> None
 
 
 def _tracking(run: Run, options: argparse.Namespace) -> Config | None:
-    """A job of a sweep has no tracking in its config, since the sweep logged it."""
-    logged, meant = logged_as(run), run.config["tracking"]
-    if not (known := logged or meant) and not is_mlflow_id(options.run) and not options.uri:
+    """The new run's tracking settings: --uri, or the earlier run's store if it is the user's, or the default."""
+    # A job of a sweep has no tracking in its config, since the sweep logged it.
+    logged, configured = logged_as(run), run.config["tracking"]
+    if not (known := logged or configured) and not is_mlflow_id(options.run) and not options.uri:
         return None
-    settings = {"_target_": "mobility.Tracking", "uri": None, **(meant or {})}
-    experiment = (meant or logged or {}).get("experiment")
+    settings = {"_target_": "mobility.Tracking", "uri": None, **(configured or {})}
+    experiment = (configured or logged or {}).get("experiment")
     settings["experiment"] = None if experiment == DEFAULT_EXPERIMENT else experiment
     if options.uri or not known:
         return {**settings, "uri": options.uri}
     uri = own_store(known["uri"], run.record["id"], run.path) or (known["uri"] if options.trust else None)
-    if uri is None and (meant or known)["uri"]:
+    if uri is None and (configured or known)["uri"]:
         log.warning(
             "That run names the MLflow store %s, which is not yours, so this one goes to %s. --uri chooses another.",
             known["uri"],

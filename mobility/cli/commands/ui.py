@@ -7,8 +7,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from mobility.errors import MobilityError
-from mobility.tracking.local_store import follow_move, latest_experiment
-from mobility.tracking.store import ARTIFACTS_FOLDER, prepare_environment, resolve_uri, sqlite_file
+from mobility.tracking.local_store import follow_move_or_warn, latest_experiment
+from mobility.tracking.store import ARTIFACTS_FOLDER, mlflow_variables, resolve_uri, sqlite_file
 
 
 def main(arguments: list[str]) -> None:
@@ -28,12 +28,12 @@ def main(arguments: list[str]) -> None:
         raise MobilityError(
             "MLflow's UI is not installed. Run `make ui` in the checkout, or: pip install mlflow"
         )
-    prepare_environment()
+    os.environ.update(mlflow_variables())  # This process becomes the server.
     os.environ["MLFLOW_BACKEND_STORE_URI"] = uri  # Other users of a machine can read a command's arguments.
     command = [sys.executable, "-m", "mlflow", "server"]
     command += ["--host", "127.0.0.1", "--port", str(options.port), "--workers", "1"]
     if file:
-        follow_move(file)
+        follow_move_or_warn(file)
         command += ["--artifacts-destination", str(file.parent / ARTIFACTS_FOLDER)]
     address = f"http://127.0.0.1:{options.port}/{latest_runs_page(file) if file else ''}"
     print(f"In a few seconds, open {address}\nCtrl-C stops the server.", flush=True)
@@ -41,6 +41,6 @@ def main(arguments: list[str]) -> None:
 
 
 def latest_runs_page(store: Path) -> str:
-    """The list of the experiment last logged to. MLflow's front page leads to its tools for language models."""
+    """The URL fragment of the run list of the latest experiment. MLflow's front page shows no runs."""
     experiment = latest_experiment(store)
     return "" if experiment is None else f"#/experiments/{experiment}/runs"

@@ -12,6 +12,8 @@ from mobility.config.recording import Config
 
 
 def best_config(loader: ConfigLoader, sweep_config: DictConfig, overrides: Sequence[str]) -> str:
+    """The text of an experiment file that reproduces the job which these overrides make in the sweep."""
+
     def composed(choices: Mapping[str, str | None]) -> Config:
         chosen = [f"{group}={option}" if option else f"~{group}" for group, option in choices.items()]
         return plain(loader.load_configuration("config", chosen, RunMode.RUN), resolve=False)
@@ -26,7 +28,7 @@ def best_config(loader: ConfigLoader, sweep_config: DictConfig, overrides: Seque
         if (option := chosen.get(group)) != usual[group]
     }
     base = composed(choices)
-    # So is one that lost a key, since a file can take none away.
+    # So is a group from which a key was deleted, since a config file cannot delete one.
     if cut := [group for group in groups if _lacks_keys(_node(job, group), _node(base, group))]:
         base = composed(choices := choices | dict.fromkeys(cut))
     defaults = [{f"override /{group}": option} for group, option in choices.items()]
@@ -34,18 +36,21 @@ def best_config(loader: ConfigLoader, sweep_config: DictConfig, overrides: Seque
 
 
 def _node(config: object, group: str) -> object:
+    """The part of a config that belongs to a group such as `modules/A`, or {}."""
     for name in group.split("/"):
         config = config.get(name, {}) if isinstance(config, dict) else {}
     return config
 
 
 def _lacks_keys(node: object, base: object) -> bool:
+    """Whether `base` has a key, at any depth, that `node` lacks."""
     if not (isinstance(node, dict) and isinstance(base, dict)):
         return False
     return any(key not in node or _lacks_keys(node[key], value) for key, value in base.items())
 
 
 def _changes(node: Config, base: Config) -> Config:
+    """The nested keys of `node` that are not in `base`, or have another value there."""
     return {
         key: _changes(value, base[key])
         if isinstance(value, dict) and isinstance(base.get(key), dict)

@@ -18,17 +18,17 @@ _HYDRA_KEYS = {"_target_", "_args_", "_partial_", "_convert_", "_recursive_"}
 
 
 def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
-    """In plain data, such as a run's record, `${…}` is text and not an interpolation."""
+    """Check a config and make its Pipeline. In plain data, such as a run's record, `${…}` stays literal text."""
     settings: Config = plain(config) if isinstance(config, DictConfig) else dict(config)
     settings.pop("objective", None)
-    _place_data(settings)
+    _resolve_data_key(settings)
     for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name", "data", "cache"}):
         value = settings.get(key, {})
         if not isinstance(value, dict) and (value is not None or key not in OPTIONAL_STAGES):
             raise ConfigError(
                 key, value, f"this is a group of settings. Set one of its keys, as in {key}.<key>=…."
             )
-    _check(settings, "")
+    _check_targets(settings, "")
     pipeline = _instantiate(settings)
     if not isinstance(pipeline, Pipeline):
         raise ConfigError("_target_", settings.get("_target_"), "the config as a whole must make a Pipeline.")
@@ -36,21 +36,21 @@ def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
     return pipeline
 
 
-def _place_data(settings: Config) -> None:
-    """Whatever reads trips has taken `data` by interpolation. The pipeline gets it only for its places."""
+def _resolve_data_key(settings: Config) -> None:
+    """Remove the top-level `data`, which stages copy by interpolation, unless its `places` have no other reader."""
     if not isinstance(data := settings.pop("data", None), dict):
         return
-    takers = {key.partition(".")[0] for key, _ in flatten(settings) if key.endswith("data.path")}
-    if data.get("path") and takers <= {"grid"}:
+    readers = {key.partition(".")[0] for key, _ in flatten(settings) if key.endswith("data.path")}
+    if data.get("path") and readers <= {"grid"}:
         problem = "nothing reads it. Add dynamics=observed, dynamics=calibrated or region=data."
         raise ConfigError("data.path", data["path"], problem)
-    if data.get("places") and not takers:
+    if data.get("places") and not readers:
         settings["data"] = data
 
 
 def _instantiate(settings: Config) -> object:
-    """Arguments are plain lists and dicts, unless a node's `_convert_` says otherwise."""
-    config = {"_convert_": "all", **{key: _as_text(value) for key, value in settings.items()}}
+    """Call Hydra's `instantiate` and unwrap its errors. Arguments are plain lists and dicts, barring `_convert_`."""
+    config = {"_convert_": "all", **{key: _escaped(value) for key, value in settings.items()}}
     if (schedules := settings.get("schedules")) and "_target_" not in repr(schedules):
         config["schedules"] = UserDict(schedules)  # Half of the config, which Hydra then need not copy.
     try:
@@ -61,28 +61,30 @@ def _instantiate(settings: Config) -> object:
         raise MobilityError(" ".join(str(error).split())) from error
 
 
-def _as_text(node: object) -> object:
-    """Hydra resolves each text twice, and takes "???" for a missing value. Here both are the user's own text."""
+def _escaped(node: object) -> object:
+    """The node with `${…}` and "???" escaped, which Hydra would take for an interpolation and a missing value."""
     if isinstance(node, dict):
         left_open = [key for key, item in node.items() if item == "???" and node.get("_partial_")]
-        return {key: _as_text(item) for key, item in node.items() if key not in left_open}
+        return {key: _escaped(item) for key, item in node.items() if key not in left_open}
     if isinstance(node, list):
-        return [_as_text(item) for item in node]
+        return [_escaped(item) for item in node]
     return literal("${oc.select:_nothing_,'???'}" if node == "???" else literal(node))
 
 
-def _check(node: object, prefix: str) -> None:
+def _check_targets(node: object, prefix: str) -> None:
+    """Apply `_check_arguments` to each node with a `_target_`. `prefix` is the node's key, with a final dot."""
     if isinstance(node, list):
         for index, item in enumerate(node):
-            _check(item, f"{prefix}{index}.")
+            _check_targets(item, f"{prefix}{index}.")
     elif isinstance(node, dict):
         for key, value in node.items() if node.get("_recursive_", True) else ():
-            _check(value, f"{prefix}{key}.")
+            _check_targets(value, f"{prefix}{key}.")
         if "_target_" in node:
             _check_arguments(node, prefix)
 
 
 def _check_arguments(node: Config, prefix: str) -> None:
+    """Refuse a `_target_` that cannot be imported, a key that it does not take, or the lack of one that it needs."""
     try:
         target = hydra.utils.get_object(str(node["_target_"]))
     except (ImportError, ValueError) as error:
@@ -90,10 +92,7 @@ def _check_arguments(node: Config, prefix: str) -> None:
         raise ConfigError(f"{prefix}_target_", node["_target_"], problem) from error
     try:
         parameters = inspect.signature(target).parameters
-    except (
-        TypeError,
-        ValueError,
-    ):  # It is built in and shows none, or Hydra will say that it is not callable.
+    except (TypeError, ValueError):  # A built-in has none, and Hydra reports what is not callable.
         return
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for key in node.keys() - parameters.keys() - _HYDRA_KEYS:
@@ -112,7 +111,7 @@ def _check_arguments(node: Config, prefix: str) -> None:
 
 
 def _remember(built: object, node: object) -> None:
-    """Walk the objects beside their config, and tell each plain one what it was built from."""
+    """Record for each built object the config node that it came from, so that the run can save its settings."""
     if isinstance(node, list) and isinstance(built, list | tuple):
         for item, item_node in zip(built, node, strict=False):
             _remember(item, item_node)

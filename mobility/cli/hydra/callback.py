@@ -1,9 +1,10 @@
-"""What Hydra calls before a sweep's first job."""
+"""The Hydra callback that runs before a sweep's first job."""
 
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import ClassVar
 
 from hydra.core.override_parser.types import ChoiceSweep
 from hydra.core.plugins import Plugins
@@ -12,55 +13,66 @@ from omegaconf import DictConfig, OmegaConf
 
 from mobility import cli
 from mobility.cli.addresses import reveal
+from mobility.cli.hydra.explaining import stopping
 from mobility.cli.hydra.overrides import decode_keys
-from mobility.cli.hydra.stopping import stopping
 from mobility.cli.hydra.sweeper import Search, is_search, search_directions, sweep_overrides
 from mobility.cli.objective import Objective
-from mobility.cli.single import mlflow_alongside
 from mobility.errors import ConfigError
 from mobility.tracking.tracker import Tracking
 
+OpenSweep = tuple[Path, Tracking | None]
+_opened: ContextVar[list[OpenSweep]] = ContextVar("opened")
+
+
+@contextmanager
+def opened_sweeps() -> Iterator[list[OpenSweep]]:
+    """A list that gets each sweep opened in the block. Hydra makes the callback itself, so we cannot pass it one."""
+    token = _opened.set([])
+    try:
+        yield _opened.get()
+    finally:
+        _opened.reset(token)
+
 
 class SweepStart(Callback):
-    """Refuses a sweep that cannot work, and opens its folder. The command ends the sweeps that are `opened`."""
-
-    opened: ClassVar[list[tuple[Path, Tracking | None]]] = []
-    until_the_end: ClassVar[ExitStack] = ExitStack()
+    """Checks a sweep and opens its folder. `launch` ends it, since Hydra calls nothing after a sweep that fails."""
 
     def on_multirun_start(self, config: DictConfig, **_: object) -> None:
         with stopping():
-            self._begin(config)
+            _opened.get([]).append(_open_sweep(config))
 
-    def _begin(self, config: DictConfig) -> None:
-        sweeper, objective = config.hydra.sweeper, read_objective(config)
-        overrides = sweep_overrides(sweeper.get("params"), config.hydra.overrides.task)
-        swept = {
-            decode_keys(key): override for key, override in overrides.items() if override.is_sweep_override()
-        }
-        directions = search_directions(sweeper, objective, swept) if is_search(sweeper) else []
-        for key, override in swept.items():
-            if override.is_interval_sweep() and sweeper._target_.endswith("BasicSweeper"):
-                value = str(override.input_line).partition("=")[2]
-                raise ConfigError(
-                    key, value, "an interval needs a search. Add hydra/sweeper=optuna and an objective."
-                )
+
+def _open_sweep(config: DictConfig) -> OpenSweep:
+    """Refuse a sweep that cannot work, or else open its folder and its parent run in MLflow."""
+    sweeper, objective = config.hydra.sweeper, read_objective(config)
+    overrides = sweep_overrides(sweeper.get("params"), config.hydra.overrides.task)
+    swept = {
+        decode_keys(key): override for key, override in overrides.items() if override.is_sweep_override()
+    }
+    directions = search_directions(sweeper, objective, swept) if is_search(sweeper) else []
+    for key, override in swept.items():
+        if override.is_interval_sweep() and sweeper._target_.endswith("BasicSweeper"):
+            value = str(override.input_line).partition("=")[2]
+            raise ConfigError(
+                key, value, "an interval needs a search. Add hydra/sweeper=optuna and an objective."
+            )
+    if directions:
         Plugins.instance().register(Search)
-        folder, tracking = Path(config.hydra.sweep.dir).resolve(), _tracking(config)
-        self.until_the_end.enter_context(mlflow_alongside(tracking))
-        listed = (o for o in swept.values() if o.is_range_sweep() or isinstance(o.value(), ChoiceSweep))
-        sizes = (len(list(override.sweep_string_iterator())) for override in listed)
-        count = sweeper.get("n_trials") or math.prod(sizes)
-        cli.begin_sweep(
-            folder,
-            name=str(config.get("name") or f"{'search' if directions else 'sweep'} {' × '.join(swept)}"),
-            keys=list(swept),
-            objective=objective,
-            directions=directions,
-            subfolders=map(str, range(count)),
-            hydra_config=OmegaConf.to_yaml(config),
-            tracking=tracking,
-        )
-        self.opened.append((folder, tracking))
+    folder, tracking = Path(config.hydra.sweep.dir).resolve(), _tracking(config)
+    listed = (o for o in swept.values() if o.is_range_sweep() or isinstance(o.value(), ChoiceSweep))
+    sizes = (len(list(override.sweep_string_iterator())) for override in listed)
+    count = sweeper.get("n_trials") or math.prod(sizes)
+    cli.begin_sweep(
+        folder,
+        name=str(config.get("name") or f"{'search' if directions else 'sweep'} {' × '.join(swept)}"),
+        keys=list(swept),
+        objective=objective,
+        directions=directions,
+        subfolders=map(str, range(count)),
+        hydra_config=OmegaConf.to_yaml(config),
+        tracking=tracking,
+    )
+    return folder, tracking
 
 
 def read_objective(config: DictConfig) -> Objective:
@@ -71,6 +83,7 @@ def read_objective(config: DictConfig) -> Objective:
 
 
 def _tracking(config: DictConfig) -> Tracking | None:
+    """The config's tracking settings, read without building its pipeline."""
     if not isinstance(settings := config.get("tracking"), DictConfig):
         return None
     uri = settings.get("uri")

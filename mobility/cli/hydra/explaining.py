@@ -1,9 +1,11 @@
-"""Hydra's complaints, in plain words."""
+"""Putting Hydra's errors into plain words, and getting our own errors out through Hydra."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from hydra.errors import HydraException, MissingConfigException
+from omegaconf.errors import OmegaConfBaseException
 
 from mobility.cli.hydra.composing import compose_parsable, plain
 from mobility.cli.hydra.overrides import decode_keys
@@ -17,6 +19,7 @@ _NOT_GROUPS = {"profiles": "data.profile", "periods": "data.periods"}
 
 
 def explain(error: Exception, overrides: Sequence[str]) -> MobilityError:
+    """Translate an error of Hydra's, OmegaConf's or YAML's into one that names the setting and the remedy."""
     text = decode_keys(str(error))
     pairs = (decode_keys(override).partition("=") for override in overrides)
     values = {key.lstrip("+~"): value for key, _, value in pairs}
@@ -47,6 +50,7 @@ def explain(error: Exception, overrides: Sequence[str]) -> MobilityError:
 
 
 def _nearby_keys(key: str, overrides: Sequence[str]) -> str:
+    """A hint for an unknown key: similar keys, or the option or the plus sign that it needs."""
     options = [o for o in overrides if (CONF / f"{o.lstrip('+').replace('=', '/', 1)[:200]}.yaml").is_file()]
     try:
         config = plain(compose_parsable(options, with_hydra=key.startswith("hydra.")), resolve=False)
@@ -80,3 +84,16 @@ def _options_with(key: str) -> list[str]:
         for option, values in options.items()
         if isinstance(values, dict) and name in values.get(group, values)
     ]
+
+
+class Stop(BaseException):
+    """Carries an error, its one argument, past Hydra's `except Exception`."""
+
+
+@contextmanager
+def stopping() -> Iterator[None]:
+    """Raise the block's errors as `Stop`. Hydra would turn a callback's into a warning, and delay a job's."""
+    try:
+        yield
+    except (MobilityError, OSError, HydraException, OmegaConfBaseException) as error:
+        raise Stop(error) from error

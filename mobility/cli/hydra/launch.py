@@ -7,7 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack, redirect_stdout, suppress
+from contextlib import redirect_stdout, suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -18,15 +18,14 @@ from hydra.types import RunMode
 from omegaconf.errors import OmegaConfBaseException
 
 from mobility import cli
-from mobility.cli.addresses import VARIABLE
-from mobility.cli.hydra.callback import SweepStart
-from mobility.cli.hydra.completion import prepare_completion
+from mobility.cli.hydra.callback import opened_sweeps
 from mobility.cli.hydra.composing import compose_parsable
-from mobility.cli.hydra.explaining import explain
+from mobility.cli.hydra.explaining import Stop, explain
 from mobility.cli.hydra.overrides import as_typed, decode_keys, parse, quote, split
-from mobility.cli.hydra.stopping import Stop
+from mobility.cli.hydra.patches import our_hydra
 from mobility.cli.hydra.task import run_alone, task
 from mobility.cli.usage import COMMANDS
+from mobility.compute.process import attribute, environment
 from mobility.config.defaults import CONF
 from mobility.errors import ConfigError, MobilityError, suggest
 from mobility.runs.names import new_folder
@@ -36,64 +35,71 @@ _LONG_FLAGS = {"-m": "--multirun", "-c": "--cfg", "-p": "--package", "-i": "--in
 _LONG_FLAGS |= {"-sc": "--shell-completion"}
 _LONG_FLAGS |= {"-cd": "--config-dir", "-cp": "--config-path", "-cn": "--config-name"}
 _CONFIG_FLAGS = {"--config-dir", "--config-path", "--config-name"}
+_SHOWING_FLAGS = {"--cfg", "--info", "--shell-completion", "--hydra-help"}
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 _HYDRA_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
 
 
 def launch(arguments: Sequence[str]) -> None:
+    """Make the run or the sweep that the command line asks for, or let Hydra answer a flag such as --cfg."""
     if arguments[:1] == ("run",):
         raise MobilityError("A run needs no command. Leave out the word run, as in: mobility seed=1")
     if arguments and re.fullmatch(r"\w+", arguments[0]):
         raise MobilityError(
             f"{arguments[0]} is neither key=value nor a command. {suggest(arguments[0], COMMANDS)}"
         )
-    os.environ["HYDRA_FULL_ERROR"] = "1"
-    typed, flags = _separate(arguments)
-    if "--shell-completion" in flags and "query=bash" in typed and not prepare_completion():
+    typed, flags = _split_arguments(arguments)
+    if "--shell-completion" in flags and "query=bash" in typed and not _prepare_completion():
         return
-    broken: Exception | None = None
-    with ExitStack() as SweepStart.until_the_end:
-        SweepStart.until_the_end.callback(os.environ.pop, VARIABLE, None)
-        SweepStart.until_the_end.callback(SweepStart.opened.clear)
-        if (
-            "--multirun" not in flags
-            and flags.keys() <= _CONFIG_FLAGS
-            and _config_asks_for_sweep(typed, flags)
-        ):
-            flags["--multirun"] = None
-        if "--multirun" in flags:
-            _question_commas(typed)
-        _question_folder(typed, is_sweep="--multirun" in flags)
-        overrides = [as_typed(override, sweep="--multirun" in flags) for override in typed]
+    if "--multirun" not in flags and flags.keys() <= _CONFIG_FLAGS and _config_asks_for_sweep(typed, flags):
+        flags["--multirun"] = None
+    if is_sweep := "--multirun" in flags:
+        _check_commas(typed)
+    _warn_of_unused_folder(typed, is_sweep=is_sweep)
+    overrides = [as_typed(override, sweep=is_sweep) for override in typed]
+    error: Exception | None = None
+    with opened_sweeps() as opened:
         try:
-            _hand_over(overrides, flags)
+            _run_hydra(overrides, flags)
         except (Stop, Exception) as caught:
-            error = caught.args[0] if isinstance(caught, Stop) else caught
-            broken = explain(error, overrides) if isinstance(error, _HYDRA_ERRORS) else error
-        if SweepStart.opened:
-            cli.finish_sweep(*SweepStart.opened.pop(), broken)
-        elif broken:
-            raise broken
+            cause = caught.args[0] if isinstance(caught, Stop) else caught
+            error = explain(cause, overrides) if isinstance(cause, _HYDRA_ERRORS) else cause
+    if opened:
+        cli.finish_sweep(*opened.pop(), error)
+    elif error:
+        raise error
 
 
-def _hand_over(overrides: list[str], flags: dict[str, str | None]) -> None:
+def _run_hydra(overrides: list[str], flags: dict[str, str | None]) -> None:
+    """Run `task` through `hydra.main`, or directly if the command line uses none of Hydra's own settings."""
     if not flags and not re.search("hydra|experiment", " ".join(overrides)):
-        # Nothing here concerns Hydra's own settings, so its folder, logging and callbacks can be spared.
         run_alone(compose_parsable(overrides), new_folder())
         return
+    # The mode decided how commas were read, so a config must not change it now.
+    mode = (
+        []
+        if flags.keys() & _SHOWING_FLAGS
+        else [f"hydra.mode={'MULTIRUN' if '--multirun' in flags else 'RUN'}"]
+    )
     # The overrides come first, where a flag cannot take one for its value.
-    sys.argv[1:] = [*overrides, *(word for flag in flags.items() for word in flag if word is not None)]
-    entry = hydra.main(str(CONF), "config", version_base="1.3")(task)
-    if "--cfg" in flags:
-        with redirect_stdout(io.StringIO()) as shown:
+    words = [
+        sys.argv[0],
+        *overrides,
+        *mode,
+        *(word for flag in flags.items() for word in flag if word is not None),
+    ]
+    with our_hydra(), attribute(sys, "argv", words), environment({"HYDRA_FULL_ERROR": "1"}):
+        entry = hydra.main(str(CONF), "config", version_base="1.3")(task)
+        if "--cfg" in flags:
+            with redirect_stdout(io.StringIO()) as shown:
+                entry()
+            print(decode_keys(shown.getvalue()), end="")
+        else:
             entry()
-        print(decode_keys(shown.getvalue()), end="")
-    else:
-        entry()
 
 
-def _separate(arguments: Sequence[str]) -> tuple[list[str], dict[str, str | None]]:
-    """Overrides and flags apart, since Hydra refuses a flag between two overrides."""
+def _split_arguments(arguments: Sequence[str]) -> tuple[list[str], dict[str, str | None]]:
+    """The overrides, and the flags by long name with their values. Hydra refuses a flag between two overrides."""
     overrides: list[str] = []
     flags: dict[str, str | None] = {}
     for previous, argument in pairwise(
@@ -102,23 +108,24 @@ def _separate(arguments: Sequence[str]) -> tuple[list[str], dict[str, str | None
         takes_value = previous in {*_CONFIG_FLAGS, "--cfg", "--package", "--experimental-rerun"}
         if argument.startswith("-"):
             flag, _, value = argument.partition("=")
-            flags[flag] = _with_home(value) or None
+            flags[flag] = _expand_home(value) or None
         elif takes_value or (previous == "--info" and "=" not in argument):
             flags[previous] = argument
         else:
             key, equals, value = argument.partition("=")
-            overrides.append(key + equals + _with_home(value) if key.lstrip("+") in _FOLDERS else argument)
+            overrides.append(key + equals + _expand_home(value) if key.lstrip("+") in _FOLDERS else argument)
     if folder := flags.get("--config-path"):
         flags["--config-path"] = str(Path(folder).resolve())  # Hydra would look for it inside this package.
     return overrides, flags
 
 
-def _with_home(path: str) -> str:
-    """A shell leaves a ~ after an equals sign alone, and Hydra would make a folder of that name."""
+def _expand_home(path: str) -> str:
+    """Expand a leading ~, which a shell leaves alone after an equals sign."""
     return re.sub(r"^(['\"]?)(~[\w.-]*)", lambda start: start[1] + os.path.expanduser(start[2]), path)  # noqa: PTH111
 
 
-def _question_folder(typed: Sequence[str], *, is_sweep: bool) -> None:
+def _warn_of_unused_folder(typed: Sequence[str], *, is_sweep: bool) -> None:
+    """Warn if only `hydra.run.dir` is given for a sweep, or only `hydra.sweep.dir` for a single run."""
     used, other = _FOLDERS[::-1] if is_sweep else _FOLDERS
     keys = {override.partition("=")[0].lstrip("+") for override in typed}
     if other in keys and used not in keys:
@@ -148,8 +155,8 @@ def _config_asks_for_sweep(typed: Sequence[str], flags: dict[str, str | None]) -
     return False
 
 
-def _question_commas(typed: Sequence[str]) -> None:
-    """A comma and a space are part of the text in one run, and would silently make two jobs of a sweep."""
+def _check_commas(typed: Sequence[str]) -> None:
+    """In a sweep, refuse or warn of a value such as "Lyon, France", whose comma would make two jobs."""
     for key, _, value in (override.partition("=") for override in typed):
         parts = split(value)
         if any(re.match(r" +[^\s'\"]", part) for part in parts[1:]):
@@ -160,3 +167,20 @@ def _question_commas(typed: Sequence[str]) -> None:
                 raise ConfigError(key, value, f"in a sweep each comma starts another place. {both}")
             if key.endswith(("name", "path", "places")):
                 log.warning("%s=%s makes %d jobs. %s", key, value, len(parts), both)
+
+
+def _prepare_completion() -> bool:
+    """Print the subcommands that complete the line, and return whether Hydra should add its own completions.
+
+    Words that Hydra's grammar cannot read are first removed from COMP_LINE.
+    """
+    *earlier, last = os.environ.get("COMP_LINE", "").split(" ")
+    program = earlier[: 2 if earlier[1:] and earlier[1].endswith(".py") else 1]
+    words = [word for word in earlier[len(program) :] if word]
+    if last.startswith("-") or (words and words[0] in COMMANDS):
+        return False  # The shell then completes file names.
+    if not words:
+        print(*(name for name in COMMANDS if name.startswith(last)), end=" ")
+    choices = [word for word in words if (override := parse(word)) and not override.is_sweep_override()]
+    os.environ["COMP_LINE"] = " ".join([*program, *choices, last])
+    return True

@@ -1,4 +1,4 @@
-"""Hydra's grammar reads every override that it can. Quotes are added where it would refuse or misread one."""
+"""Rewriting typed overrides, with quotes wherever Hydra's grammar would refuse or misread them."""
 
 import re
 from collections.abc import Iterator
@@ -27,13 +27,13 @@ _ENCODED = re.compile(r"_u([0-9a-f]{6})_")
 
 
 def as_typed(argument: str, *, sweep: bool = False) -> str:
-    """An override that Hydra reads as the user meant it, and that holds no password."""
+    """Rewrite an override so that Hydra reads it as typed, without its password. In a `sweep`, commas part jobs."""
     key, equals, value = argument.partition("=")
     if not equals or not value or value == "null":
         return argument
     is_one_address = not sweep and re.match(r"\w[\w+]*://", value) and value.count("://") == 1
     value = hide(value) if is_one_address else hide_each(value)
-    name, key = key.lstrip("+~"), key if key.isascii() and " " not in key else _encode(key, keep="+~.")
+    name, key = key.lstrip("+~"), key if key.isascii() and " " not in key else _encode_key(key, keep="+~.")
     is_list = _LIST_KEY.fullmatch(name) or (not sweep and _LIST_KEY_IN_ONE_RUN.fullmatch(name))
     if is_list and len(split(value)) > 1:
         value = f"[{value}]"
@@ -51,10 +51,11 @@ def as_typed(argument: str, *, sweep: bool = False) -> str:
     numbers = "text" if is_text else "unless changed" if _NAME_KEY.fullmatch(name) else "numbers"
     if value[0] in "[{" and value.count(value[0]) > value.count("]" if value[0] == "[" else "}"):
         return f"{key}={value}"  # A list that lacks its end is a slip, which Hydra reports.
-    return f"{key}={','.join(_element(part, numbers, nested=False) for part in split(value))}"
+    return f"{key}={','.join(_quoted_value(part, numbers, nested=False) for part in split(value))}"
 
 
 def parse(override: str) -> Override | None:
+    """The override as Hydra parses it, or None if Hydra cannot."""
     try:
         return OverridesParser.create().parse_overrides([override])[0]
     except HydraException:
@@ -63,13 +64,14 @@ def parse(override: str) -> Override | None:
 
 def split(text: str) -> list[str]:
     """The parts between the commas that stand outside brackets and quotes."""
-    cuts = [-1, *(index for index, sign in _outer_signs(text) if sign == ","), len(text)]
+    cuts = [-1, *(index for index, character in _top_level_characters(text) if character == ","), len(text)]
     return [text[cuts[n] + 1 : cuts[n + 1]] for n in range(len(cuts) - 1)]
 
 
-def _outer_signs(text: str) -> Iterator[tuple[int, str]]:
+def _top_level_characters(text: str) -> Iterator[tuple[int, str]]:
+    """The index and value of each unescaped character outside brackets and quotes, and of each closing bracket."""
     depth, skip_to = 0, 0
-    for index, sign in enumerate(text):
+    for index, character in enumerate(text):
         # An apostrophe within a word, as in L'Aquila, opens no quotation.
         if (
             index >= skip_to
@@ -78,25 +80,31 @@ def _outer_signs(text: str) -> Iterator[tuple[int, str]]:
         ):
             skip_to = quoted.end()
         if index >= skip_to and text[index - 1 : index] != "\\":
-            depth = max(depth + (sign in "[{(") - (sign in "]})"), 0)
+            depth = max(depth + (character in "[{(") - (character in "]})"), 0)
             if depth == 0:
-                yield index, sign
+                yield index, character
 
 
-def _element(text: str, numbers: str, *, nested: bool) -> str:
+def _quoted_value(text: str, numbers: str, *, nested: bool) -> str:
+    """One value, list or dict with quotes added where Hydra needs them. `nested` means inside a list or dict.
+
+    What looks like a number stays one if `numbers` is "numbers", and is quoted if it is "text". With "unless changed"
+    it is quoted unless it is a plain integer, so that 01001 and 1.10 keep their digits.
+    """
     text = text.strip()
-    is_one_bracket = [index for index, _ in _outer_signs(text)] == [len(text) - 1]
+    is_one_bracket = [index for index, _ in _top_level_characters(text)] == [len(text) - 1]
     if _QUOTED.fullmatch(text):
         return text
     if text[:1] in ("[", "{") and is_one_bracket:
         items = [item for item in split(text[1:-1]) if item.strip()]
         parts = (
-            _element(item, numbers, nested=True) if text[0] == "[" else _pair(item, numbers) for item in items
+            _quoted_value(item, numbers, nested=True) if text[0] == "[" else _quoted_pair(item, numbers)
+            for item in items
         )
         return f"{text[0]}{','.join(parts)}{text[-1]}"
     if not nested and (call := _FUNCTION.fullmatch(text)):
         if call[1] == "choice":
-            return f"choice({','.join(_element(item, numbers, nested=True) for item in split(call[2]))})"
+            return f"choice({','.join(_quoted_value(item, numbers, nested=True) for item in split(call[2]))})"
         if parse(f"key={text}"):
             return text
     if _NUMBER_LIKE.fullmatch(text):
@@ -107,32 +115,35 @@ def _element(text: str, numbers: str, *, nested: bool) -> str:
     return quote(text if _WINDOWS_PATH.search(text) else re.sub(r"\\(.)", r"\1", text))
 
 
-def _pair(text: str, numbers: str) -> str:
+def _quoted_pair(text: str, numbers: str) -> str:
+    """One `key:value` of a dict, with its key encoded and its value quoted as needed."""
     quoted = _QUOTED.match(text := text.strip())
     key, value = (
         (quoted[0][1:-1], text[quoted.end() :].partition(":")[2]) if quoted else text.partition(":")[::2]
     )
     if not value.strip():
         return text  # Hydra reports it.
-    return f"{_encode(key.strip())}:{_element(value, numbers, nested=True)}"
+    return f"{_encode_key(key.strip())}:{_quoted_value(value, numbers, nested=True)}"
 
 
 def quote(text: str) -> str:
+    """The text as a quoted string of Hydra's grammar."""
     # Hydra treats backslashes as escapes only before a quote.
     return "'" + re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text) + "'"
 
 
-def _encode(key: str, *, keep: str = "") -> str:
-    """Hydra's keys can be neither quoted nor other than ASCII, so other signs pass through it as numbers."""
-    return re.sub(rf"[^A-Za-z0-9_{keep}-]", lambda sign: f"_u{ord(sign[0]):06x}_", key)
+def _encode_key(key: str, *, keep: str = "") -> str:
+    """Write each character that Hydra refuses in a key, but those in `keep`, as `_u<hex code>_`."""
+    return re.sub(rf"[^A-Za-z0-9_{keep}-]", lambda character: f"_u{ord(character[0]):06x}_", key)
 
 
 def decode_keys(text: str) -> str:
+    """Undo `_encode_key` throughout a text."""
     return _ENCODED.sub(lambda code: chr(int(code[1], 16)), text)
 
 
-def shown(override: str) -> tuple[str, str]:
-    """The key and the value of one job's override, as a label gives them."""
+def key_and_value(override: str) -> tuple[str, str]:
+    """The key and the value of one job's override, without quotes or escapes, for labels."""
     key, _, value = decode_keys(override).partition("=")
     if _QUOTED.fullmatch(value):
         return key.lstrip("+"), value[1:-1].replace(f"\\{value[0]}", value[0])

@@ -1,74 +1,96 @@
-"""The changes that we make to Hydra, each for want of a setting. Importing this module applies them."""
+"""Our changes to Hydra, each for want of a setting. They hold only within `our_hydra`, and importing makes none."""
 
 import argparse
-import copy
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TextIO
 
-import omegaconf._utils
 import yaml
-from hydra._internal import defaults_list
-from hydra._internal.config_repository import ConfigRepository
-from hydra._internal.hydra import Hydra
-from hydra.core.default_element import InputDefault
+from hydra._internal.core_plugins import file_config_source, importlib_resources_config_source
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
+from hydra.core.utils import JobRuntime, setup_globals
 from hydra.plugins.config_source import ConfigResult
-from hydra.plugins.sweeper import Sweeper
-from omegaconf import DictConfig
+from hydra.version import VersionBase
+from omegaconf import Container, OmegaConf
+from omegaconf.basecontainer import BaseContainer
 
 from mobility.cli.addresses import hide
+from mobility.compute.process import attribute
+from mobility.dynamics.schedule import built_in_schedules
 from mobility.files.text import AsTypedLoader
 
-_NUMBER = re.compile(r"(?<==)-?[\d.]+(e[-+]?\d+)?$")
-_load_config, _validate_all = ConfigRepository.load_config, Sweeper.validate_batch_is_legal
-_is_plugin, _list_choices = Plugins.is_in_toplevel_plugins_module, defaults_list._create_interpolation_map
+
+class _PasswordHidingLoader(AsTypedLoader):
+    """Also takes the password out of each address."""
 
 
-class _Loader(AsTypedLoader):
-    """Takes the passwords out of the addresses in a config file."""
+_PasswordHidingLoader.add_constructor("tag:yaml.org,2002:str", lambda _, node: hide(node.value))
 
 
-def _text(loader: _Loader, node: yaml.ScalarNode) -> str:
-    return hide(loader.construct_scalar(node))
+def _load_as_typed(file: TextIO) -> Container:
+    """Stands in for `OmegaConf.load`, which reads 15:00 as 900 and 01001 as 513, and takes no other loader."""
+    content = yaml.load(file, _PasswordHidingLoader)
+    return OmegaConf.create({} if content is None else content)
 
 
-def _load_as_typed(self: ConfigRepository, config_path: str) -> ConfigResult | None:
-    """OmegaConf's own loader reads 15:00 as 900 and 01001 as 513. Only Hydra's config files get ours."""
-    usual = omegaconf._utils.get_yaml_loader
-    omegaconf._utils.get_yaml_loader = lambda: _Loader
-    try:
-        return _load_config(self, config_path)
-    finally:
-        omegaconf._utils.get_yaml_loader = usual
+# Launchers pickle config sources for their workers, so these work there too. Hydra requires its own class names.
+class FileConfigSource(file_config_source.FileConfigSource):
+    """Hydra's reader of config folders, with our YAML loader."""
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        with attribute(OmegaConf, "load", _load_as_typed):
+            return super().load_config(config_path)
 
 
-def _validate_each_kind(self: Sweeper, batch: Sequence[Sequence[str]]) -> None:
-    """Hydra composes every job before it starts the first. Jobs that differ only in numbers compose alike."""
-    kinds = {tuple(_NUMBER.sub("", override) for override in job): job for job in batch}
-    _validate_all(self, list(kinds.values()))
+class ImportlibResourcesConfigSource(importlib_resources_config_source.ImportlibResourcesConfigSource):
+    """Hydra's reader of configs in packages (`pkg://`), with our YAML loader."""
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        with attribute(OmegaConf, "load", _load_as_typed):
+            return super().load_config(config_path)
 
 
-def _is_plugin_or_ours(clazz: str) -> bool:
-    """Hydra wants a sweeper in the package `hydra_plugins`, which every other Hydra program would load too."""
-    return clazz.startswith("mobility.cli.hydra.") or _is_plugin(clazz)
+@contextmanager
+def hydra_resolvers() -> Iterator[None]:
+    """Have Hydra's resolvers, such as `${now:…}`, within the block. Hydra would overwrite a user's own for good."""
+    with attribute(BaseContainer, "_resolvers", dict(BaseContainer._resolvers)):
+        setup_globals()
+        yield
 
 
-def _list_choices_if_used(
-    overrides: defaults_list.Overrides, defaults: list[InputDefault], self_added: bool
-) -> DictConfig:
-    """Hydra lists all choices anew for every file, a quarter of composing. Only `${}` in a defaults list reads them."""
-    is_used = any(default.is_interpolation() for default in defaults)
-    return _list_choices(overrides, defaults, self_added) if is_used else DictConfig({})
-
-
-_Loader.add_constructor("tag:yaml.org,2002:str", _text)
-ConfigRepository.load_config = _load_as_typed  # type: ignore[method-assign]
-Sweeper.validate_batch_is_legal = _validate_each_kind  # type: ignore[method-assign]
-Plugins.is_in_toplevel_plugins_module = staticmethod(_is_plugin_or_ours)  # type: ignore[method-assign]
-defaults_list._create_interpolation_map = _list_choices_if_used  # type: ignore[assignment]
-# Hydra copies every stored config before it composes, although it goes on to replace only the list of sources.
-ConfigRepository.__deepcopy__ = lambda self, _: copy.copy(self)  # type: ignore[attr-defined]
-# Hydra composes the whole config once more to learn its mode, which `launch` has already put into the flags.
-Hydra.get_mode = lambda *_, **__: None  # type: ignore[method-assign]
-# From Python 3.14 argparse refuses a help text that is no string, as that of Hydra's --shell-completion is.
-argparse.ArgumentParser._check_help = lambda *_: None  # type: ignore[attr-defined, unused-ignore]
+@contextmanager
+def our_hydra() -> Iterator[None]:
+    """Set Hydra up for our configs within the block, and then put its global state back as it was."""
+    plugins, sources, store = Plugins.instance(), SourcesRegistry.instance(), ConfigStore.instance()
+    is_plugin = plugins.is_in_toplevel_plugins_module
+    changes: list[tuple[object, str, object]] = [
+        # Hydra has no public way to replace the source of a scheme, and --config-dir always uses file://.
+        (
+            sources,
+            "types",
+            {**sources.types, "file": FileConfigSource, "pkg": ImportlibResourcesConfigSource},
+        ),
+        # Hydra wants a sweeper in the package `hydra_plugins`, which every other Hydra program would load too.
+        (
+            plugins,
+            "is_in_toplevel_plugins_module",
+            lambda name: name.startswith("mobility.") or is_plugin(name),
+        ),
+        # From Python 3.14 argparse refuses a help text that is no string, as that of Hydra's --shell-completion is.
+        (argparse.ArgumentParser, "_check_help", lambda *_: None),
+        # The rest is state that is written while Hydra runs.
+        (store, "repo", {**store.repo, "schedules": {}}),
+        (GlobalHydra.instance(), "hydra", None),
+        (HydraConfig.instance(), "cfg", HydraConfig.instance().cfg),
+        (JobRuntime(), "conf", JobRuntime().conf.copy()),
+        (VersionBase.instance(), "version_base", VersionBase.instance().getbase()),
+    ]
+    with hydra_resolvers(), ExitStack() as stack:
+        for change in changes:
+            stack.enter_context(attribute(*change))
+        store.store(group="schedules", name="library", node=built_in_schedules())
+        yield

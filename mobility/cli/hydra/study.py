@@ -1,14 +1,17 @@
 """A search: Optuna proposes settings, and Hydra's launcher runs them as the jobs of a sweep.
 
-A seeded sampler proposes the same settings when it hears the same results. So a search is resumed by starting it
-again: its finished jobs answer at once, and it goes on exactly as if it had never stopped.
+A seeded sampler proposes the same settings given the same results. So a search is resumed by starting it again:
+its finished jobs return at once, and it goes on exactly as if it had never stopped.
 """
+
+from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import optuna
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
@@ -19,21 +22,24 @@ from optuna.trial import FrozenTrial, TrialState
 from mobility.cli.addresses import reveal
 from mobility.cli.hydra.best_config import best_config
 from mobility.cli.hydra.overrides import decode_keys, parse
-from mobility.cli.hydra.sweeper import Search
 from mobility.config.yaml_text import dump_yaml
 from mobility.errors import ConfigError, MobilityError
 from mobility.runs.sweep import SEARCH_RESULTS, Sweep, best_config_name
 
-_DIGITS = 6  # Of a proposed value, so that what is printed is exactly what ran.
+if TYPE_CHECKING:
+    from mobility.cli.hydra.sweeper import Search
+
+_DIGITS = 6  # Proposed values are rounded to this many digits, so that what is printed is exactly what ran.
 
 
 def search(settings: Search, overrides: Mapping[str, Override]) -> None:
+    """Run the trials in batches of `n_jobs`, through Optuna's ask-and-tell interface, and save the best settings."""
     assert settings.config and settings.launcher and settings.hydra_context
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sweep = Sweep.open(Path(settings.config.hydra.sweep.dir))
     space = {o.get_key_element(): _distribution(o) for o in overrides.values() if o.is_sweep_override()}
     fixed = [str(o.input_line) for o in overrides.values() if not o.is_sweep_override()]
-    settings.validate_batch_is_legal([[*fixed, *example] for example in _examples(space)])
+    settings.validate_batch_is_legal([[*fixed, *example] for example in _covering_jobs(space)])
     study = optuna.create_study(sampler=settings.sampler, directions=_directions(sweep))
     store = _StoredStudy(settings, sweep)
     study.add_trials(store.earlier_trials())
@@ -43,7 +49,9 @@ def search(settings: Search, overrides: Mapping[str, Override]) -> None:
         trials = [
             study.ask(space) for _ in range(min(settings.n_jobs, settings.n_trials - done) if done else 1)
         ]
-        proposed += [[f"{key}={_text(trial.params[key], space[key])}" for key in space] for trial in trials]
+        proposed += [
+            [f"{key}={_override_value(trial.params[key], space[key])}" for key in space] for trial in trials
+        ]
         jobs = settings.launcher.launch([[*fixed, *varied] for varied in proposed[done:]], done)
         failed = 0
         for number, trial, job in zip(itertools.count(done), trials, jobs):
@@ -60,11 +68,13 @@ def search(settings: Search, overrides: Mapping[str, Override]) -> None:
                 settings.max_failure_rate,
                 "more trials failed than that allows.",
             )
-    best = _best(study.trials[-len(proposed) :], sweep)
+    best = _pareto_front(study.trials[-len(proposed) :], sweep)
     for number in best:
         text = best_config(settings.hydra_context.config_loader, settings.config, [*fixed, *proposed[number]])
         sweep.files.write_text(best_config_name(number, len(best)), text)
-    sweep.files.write_text(SEARCH_RESULTS, _results([(proposed[n], values) for n, values in best.items()]))
+    sweep.files.write_text(
+        SEARCH_RESULTS, _results_yaml([(proposed[n], values) for n, values in best.items()])
+    )
     replace(sweep, best=list(best)).save()
 
 
@@ -73,6 +83,7 @@ def _directions(sweep: Sweep) -> list[StudyDirection]:
 
 
 def _distribution(override: Override) -> BaseDistribution:
+    """The Optuna distribution for an override that is an interval, a range or a list of choices."""
     sweep = override.value()
     try:
         if isinstance(sweep, IntervalSweep):
@@ -92,8 +103,8 @@ def _distribution(override: Override) -> BaseDistribution:
         raise ConfigError(key, value, f"Optuna cannot search that ({error})") from error
 
 
-def _examples(space: Mapping[str, BaseDistribution]) -> list[list[str]]:
-    """Jobs that between them take every choice once."""
+def _covering_jobs(space: Mapping[str, BaseDistribution]) -> list[list[str]]:
+    """The overrides of a few jobs that between them use every choice, to be validated before the search."""
     options = {
         key: kind.choices if isinstance(kind, CategoricalDistribution) else (0,)
         for key, kind in space.items()
@@ -102,14 +113,15 @@ def _examples(space: Mapping[str, BaseDistribution]) -> list[list[str]]:
     return [[f"{key}={values[n % len(values)]}" for key, values in options.items()] for n in range(longest)]
 
 
-def _text(value: float | str, kind: BaseDistribution) -> str:
+def _override_value(value: float | str, kind: BaseDistribution) -> str:
+    """A proposed value as text. A float is rounded to `_DIGITS` digits, and kept within its bounds."""
     if isinstance(kind, FloatDistribution):
         return repr(min(max(float(f"{value:.{_DIGITS}g}"), kind.low), kind.high))
     return str(value)
 
 
-def _best(trials: Sequence[FrozenTrial], sweep: Sweep) -> dict[int, list[float]]:
-    """The values of the jobs that no other beats, by number. Of equal jobs the first stands for all."""
+def _pareto_front(trials: Sequence[FrozenTrial], sweep: Sweep) -> dict[int, list[float]]:
+    """The objective values of the non-dominated trials, by job number. Of equal trials only the first is kept."""
     own = optuna.create_study(directions=_directions(sweep))
     own.add_trials(trials)
     first = {tuple(trial.values): trial.number for trial in reversed(own.best_trials)}
@@ -118,8 +130,8 @@ def _best(trials: Sequence[FrozenTrial], sweep: Sweep) -> dict[int, list[float]]
     return {number: list(values) for values, number in sorted(first.items(), key=lambda item: item[1])}
 
 
-def _results(best: Sequence[tuple[Sequence[str], list[float]]]) -> str:
-    """The file that Hydra's Optuna plugin writes, in its layout."""
+def _results_yaml(best: Sequence[tuple[Sequence[str], list[float]]]) -> str:
+    """The text of optimization_results.yaml, in the layout of Hydra's Optuna plugin."""
     solutions = [
         {
             "params": {decode_keys(o.get_key_element()): o.value() for o in map(parse, varied) if o},
@@ -155,7 +167,7 @@ class _StoredStudy:
         self._trials = self._study.trials if self._study else []
 
     def earlier_trials(self) -> list[FrozenTrial]:
-        """Those of other sweeps that came before ours, from which the sampler learns."""
+        """The complete trials that the study had before this sweep's first, from which the sampler learns."""
         earlier = itertools.takewhile(
             lambda trial: not trial.user_attrs.get("mobility.job", "").startswith(self._sweep.id),
             self._trials,
@@ -163,6 +175,7 @@ class _StoredStudy:
         return [trial for trial in earlier if trial.state == TrialState.COMPLETE]
 
     def add(self, trial: FrozenTrial) -> None:
+        """Save a trial in the study, unless an earlier attempt did so."""
         same = (trial.user_attrs, trial.params, trial.values)
         if self._study and not any((old.user_attrs, old.params, old.values) == same for old in self._trials):
             self._study.add_trial(trial)

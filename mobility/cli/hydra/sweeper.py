@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 @dataclass
 class Search(Sweeper):
+    """The Hydra sweeper that searches with Optuna. conf/hydra/sweeper/optuna.yaml describes its fields."""
+
     sampler: BaseSampler
     direction: object
     n_trials: int
@@ -54,7 +56,7 @@ def is_search(sweeper: DictConfig) -> bool:
 def sweep_overrides(
     params: Mapping[str, object] | None, arguments: Iterable[str], loader: ConfigLoader | None = None
 ) -> dict[str, Override]:
-    """Each key's override. The command line comes before a config's `hydra.sweeper.params`."""
+    """The parsed override for each key. The command line's `arguments` replace a config's `hydra.sweeper.params`."""
     listed = [f"{key}={value}" for key, value in (params or {}).items()]
     parsed = OverridesParser.create(loader).parse_overrides([*listed, *arguments])
     return {

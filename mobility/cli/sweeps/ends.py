@@ -1,4 +1,4 @@
-"""The two ends of a sweep: opening its folder and MLflow parent, and summing it up."""
+"""Beginning and finishing a sweep: its folder, its parent run in MLflow, and its summary."""
 
 import logging
 import re
@@ -17,8 +17,8 @@ from mobility.errors import MobilityError, listing
 from mobility.runs import names
 from mobility.runs.sweep import HYDRA_CONFIG, Job, Sweep, best_config_name, require_job_folder
 from mobility.tracking.store import TrackingError, resolve_uri
-from mobility.tracking.sweeps import abandon_parent, close_parent, open_parent
-from mobility.tracking.tracker import Tracking, recorded
+from mobility.tracking.sweeps import close_parent, fail_parent, open_parent
+from mobility.tracking.tracker import Tracking, destination
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +34,10 @@ def begin_sweep(
     hydra_config: str,
     tracking: Tracking | None,
 ) -> None:
-    """The parent is made before any job runs, so that jobs need no lock to share it."""
+    """Open the sweep's folder, and create its MLflow parent before any job runs, so that jobs need no lock."""
     for subfolder in subfolders:
         require_job_folder(folder / subfolder)
-    place = recorded(tracking) if tracking else None
+    place = destination(tracking) if tracking else None
     sweep = Sweep.begin(folder, name, keys, place, objective=objective.targets, directions=directions)
     # Hydra's own sweeper writes the same text again, so the file stays ours.
     sweep.files.write_text(HYDRA_CONFIG, hydra_config)
@@ -51,19 +51,19 @@ def begin_sweep(
 
 
 def failures(sweep: Sweep) -> list[Job]:
-    """The jobs that fail the sweep. A search expects some of its trials to go wrong."""
+    """The jobs that make the sweep fail. In a search that found a best trial, only failed strict verdicts do."""
     return [job for job in sweep.jobs() if job.failed_strictly or (job.error and not sweep.best)]
 
 
-def finish_sweep(folder: Path, tracking: Tracking | None, broken: Exception | None) -> None:
-    """Write the summary and report every failure. `broken` is what stopped the sweep, if anything did."""
+def finish_sweep(folder: Path, tracking: Tracking | None, sweep_error: Exception | None) -> None:
+    """Write and print the summary, log it, and raise if a job failed or `sweep_error` stopped the sweep."""
     sweep = Sweep.open(folder)
     jobs, failed = sweep.jobs(), failures(sweep)
-    if broken and not jobs:
+    if sweep_error and not jobs:
         if tracking:
             with suppress(TrackingError):
-                abandon_parent(sweep, tracking)
-        raise broken
+                fail_parent(sweep, tracking)
+        raise sweep_error
     table, metrics = report.write_summary(sweep)
     print(f"\n{report.headline(sweep, table, metrics)}\n")
     _print_warnings(jobs, sweep.best)
@@ -73,18 +73,18 @@ def finish_sweep(folder: Path, tracking: Tracking | None, broken: Exception | No
         print(f"Report:  {sweep.folder / names.REPORT}")
     if tracking:
         try:
-            close_parent(sweep, tracking, metrics, whole=not failed and not broken)
+            close_parent(sweep, tracking, metrics, succeeded=not failed and not sweep_error)
             print(f"MLflow:  {sweep.name} (see it with: mobility ui)")
         except TrackingError as error:
             log.warning(
                 "%s The sweep's files are complete. Log them later with: mobility log '%s'", error, folder
             )
-    if failed or broken:
-        raise MobilityError("\n".join(_complaints(sweep, failed, len(jobs), broken)))
+    if failed or sweep_error:
+        raise MobilityError("\n".join(_failure_lines(sweep, failed, len(jobs), sweep_error)))
 
 
 def _print_warnings(jobs: Sequence[Job], best: Sequence[int]) -> None:
-    """Warnings that differ only in their figures are shown once, with those of a best job if it has them."""
+    """Print the jobs' warnings. Those that differ only in their numbers are shown once, preferably a best job's."""
     runs = {job.number: job.run() for job in jobs if not job.error}
     if any("verification_passed" in run.metrics for run in runs.values()):
         print(SCOPE)
@@ -100,6 +100,7 @@ def _print_warnings(jobs: Sequence[Job], best: Sequence[int]) -> None:
 
 
 def _print_best(sweep: Sweep, jobs: Sequence[Job]) -> None:
+    """Print a search's best trials, each with the command that runs it again."""
     objective = Objective({name: sweep.targets.get(name) for name in sweep.objective})
     best = [job for job in jobs if job.number in sweep.best]
     if best and (lost := [job.number for job in jobs if job.error]):
@@ -112,22 +113,26 @@ def _print_best(sweep: Sweep, jobs: Sequence[Job]) -> None:
         settings = " ".join(shlex.quote(f"{key}={value}") for key, value in job.varied.items())
         print(f"Best:    [{job.number}] {settings} gives {objective.shown(job.run().metrics)}")
         config = Path(best_config_name(job.number, len(best))).stem
-        print(f"         mobility --config-dir {_as_typed(sweep.folder)} +experiment={config}")
+        print(f"         mobility --config-dir {_shell_path(sweep.folder)} +experiment={config}")
 
 
-def _complaints(sweep: Sweep, failed: Sequence[Job], count: int, broken: Exception | None) -> Iterable[str]:
-    if isinstance(broken, MobilityError):
-        yield str(broken)
-    elif broken:
-        yield f"The launcher stopped: {type(broken).__name__}: {str(broken)[:500]}"
+def _failure_lines(
+    sweep: Sweep, failed: Sequence[Job], count: int, sweep_error: Exception | None
+) -> Iterable[str]:
+    """The lines of the closing error: what stopped the sweep, each failed job, and how to resume."""
+    if isinstance(sweep_error, MobilityError):
+        yield str(sweep_error)
+    elif sweep_error:
+        yield f"The launcher stopped: {type(sweep_error).__name__}: {str(sweep_error)[:500]}"
     if failed:
         yield f"{len(failed)} of {count} jobs failed."
     for job in failed:
         cause = job.error or f"The verdict is {verdict(job.run().metrics)}, and verification.strict is set."
         yield f"  [{job.number}] {job.name}: {cause}"
-    if broken or any(job.error for job in failed):
-        yield f"To run only what is missing, repeat the command with hydra.sweep.dir={_as_typed(sweep.folder)}"
+    if sweep_error or any(job.error for job in failed):
+        yield f"To run only what is missing, repeat the command with hydra.sweep.dir={_shell_path(sweep.folder)}"
 
 
-def _as_typed(folder: Path) -> str:
+def _shell_path(folder: Path) -> str:
+    """A path quoted for a shell, and relative if it lies in the working folder."""
     return shlex.quote(str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder))

@@ -15,6 +15,9 @@ STATE = """
 import argparse, csv, gc, json, logging, os, signal, sys, threading
 import pyogrio  # Its own import sets two variables for GDAL, whoever imports it.
 
+freezes = []  # A freeze that is undone leaves no count, but has moved the user's objects to another generation.
+gc.freeze = lambda: freezes.append("called")
+
 def loggers(*names):
     found = map(logging.getLogger, names)
     return [(each.level, each.handlers, each.filters, each.propagate) for each in found]
@@ -24,7 +27,7 @@ def state():
         **{f"${name}": value for name, value in os.environ.items()},
         "working folder": os.getcwd(),
         "csv limit": csv.field_size_limit(),
-        "gc freeze": gc.get_freeze_count(),
+        "gc freeze": freezes,
         "gc": (gc.isenabled(), gc.get_threshold()),
         "logging": (loggers(None, "mobility"), logging.root.manager.disable, logging.lastResort),
         "sys": (sys.path, sys.argv, sys.stdout, sys.stderr, sys.getrecursionlimit()),

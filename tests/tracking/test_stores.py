@@ -117,12 +117,12 @@ def test_a_releases_moved_store_shows_its_artifacts_in_the_ui_and_to_a_plain_cli
     unpack(ROOT / "tests/releases" / version / "folders.tar.xz", tmp_path / "old")
     new = (tmp_path / "old").rename(tmp_path / "new place")
     require_mlflow_to_know(new / "outputs")
-    run = m.load_run(new / "outputs/observed")
-    run_id, metrics, port = logged_as(run)["run_id"], (run.path / "metrics.json").read_bytes(), free_port()
+    run_id, port = logged_as(m.load_run(new / "outputs/observed"))["run_id"], free_port()
+    config = (new / "outputs/mlartifacts" / run_id / "artifacts/config.yaml").read_bytes()
     with serving([sys.executable, ROOT / "run.py", "ui", "--port", str(port)], port, new) as address:
-        assert urlopen(f"{address}/get-artifact?run_id={run_id}&path=metrics.json").read() == metrics
+        assert urlopen(f"{address}/get-artifact?run_id={run_id}&path=config.yaml").read() == config
     client = MlflowClient(f"sqlite:///{new}/outputs/mlflow.db")
-    assert Path(client.download_artifacts(run_id, "metrics.json", tmp_path)).read_bytes() == metrics
+    assert Path(client.download_artifacts(run_id, "config.yaml", tmp_path)).read_bytes() == config
 
 
 def test_sqlites_errors_are_shown(command, store):

@@ -50,7 +50,8 @@ def task(config: DictConfig) -> float | list[float] | None:
 def run_alone(config: DictConfig, folder: Path, hydra: HydraConf | None = None) -> float | list[float] | None:
     """Make a run that is no part of a sweep, print its summary, and return its objective."""
     objective = read_objective(config)
-    metrics = cli.run_and_print(build_pipeline(_resolved(config, hydra)), folder).metrics
+    pipeline = build_pipeline(_resolved(config, hydra))  # Refuses a bad config before the heavy imports.
+    metrics = cli.run_and_print(pipeline, folder).metrics
     if objective.targets:
         objective.require_known(metrics)
         print(f"Objective: {objective.shown(metrics)}")

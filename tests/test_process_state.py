@@ -141,7 +141,6 @@ def test_a_pipeline_with_trips_a_report_and_tracking(store, tmp_path, user, vari
     (tmp_path / "trips.csv").write_text(f"time,origin,destination\n{trips}")
     (tmp_path / "places.csv").write_text("id,lat,lng\na,48.1,11.5\nb,48.2,11.6\n")
     changed = changes(tmp_path, PIPELINE, user, MLFLOW_HTTP_REQUEST_TIMEOUT="77", **variables)
-    # MERGE: "csv limit" and "gc freeze" fail here until the changes to files/ and report/ land.
     assert changed == {}
 
 

@@ -54,6 +54,8 @@ def assert_same_results(new, old):
     for path in old.path.glob("*.parquet"):
         assert set(old.table(path.stem)) <= set(new.table(path.stem)), path.name
     assert set(old.metrics) <= set(new.metrics)
+    pd.testing.assert_frame_equal(new.od[old.od.columns], old.od, check_exact=False, rtol=1e-5)
+    np.testing.assert_allclose(new.chain.probability, old.chain.probability, rtol=1e-5, atol=1e-9)
 
 
 def logged(stored):

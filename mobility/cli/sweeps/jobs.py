@@ -74,4 +74,5 @@ def _run_or_keep(job: Job, config: Config, build: Builder, cache: Cache) -> tupl
 
 @lru_cache(maxsize=1)
 def _cache_of(sweep_folder: Path, attempt: object) -> Cache:
+    """The cache of one attempt at a sweep. Each of a launcher's worker processes has to keep its own."""
     return Cache()

@@ -85,8 +85,9 @@ def test_each_page_runs_from_top_to_bottom(page, examples, monkeypatch):
         else:
             Path("example.py").write_text(code, encoding="utf-8")
             runpy.run_path("example.py")
-    for record in examples.rglob("run.json"):
-        assert "mlartifacts" in record.parts or mobility.load_run(record.parent).metrics["movers"] > 0
+    runs = [record.parent for record in examples.rglob("run.json") if "mlartifacts" not in record.parts]
+    assert runs or "hydra.run.dir=" not in page.read_text(encoding="utf-8")
+    assert all(mobility.load_run(run).metrics["movers"] > 0 for run in runs)
     if page.stem == "architecture":
         check_river(mobility.load_run("outputs/river"))
     if page.stem == "tutorial":

@@ -58,6 +58,7 @@ def test_the_default_run_against_one_without_metro_scaling(default_run, small_ru
 def test_the_seed_and_the_number_of_movers_change_nothing(plain_run, small_run, compared):
     page, tables = compared(plain_run, small_run(seed=5, sampler=mobility.LocalSampler(K=70)))
     assert "70 movers are scaled to A&#39;s 500" in page
+    assert tables.keys() == {"population_change", "flow_change"}
     assert all(len(table) and not table["change"].any() for table in tables.values())
 
 

@@ -37,8 +37,10 @@ def test_the_figures_show_the_days_that_went_in(diarists):
     (mesh,) = real.findobj(QuadMesh)
     starts = mesh.get_coordinates()[0, :-1, 0]
     assert (mesh.get_array() == np.isin(starts, [6, 9, 12])).all()
-    for line in figure("away_from_home").axes[0].lines[:2]:
-        assert np.interp([3, 12, 27], *line.get_data()) == pytest.approx([0, 75, 0], abs=1)
+    curves = {line.get_label(): line.get_data() for line in figure("away_from_home").axes[0].lines}
+    assert list(curves) == ["Real diaries", "Residents", "Memoryless movers"]
+    for label in ("Real diaries", "Residents"):
+        assert np.interp([3, 12, 27], *curves[label]) == pytest.approx([0, 75, 0], abs=1)
     bars = figure("trips_per_person").axes[0].containers[0]
     assert bars.get_label() == "Real diaries" and list(bars.datavalues[:3]) == [25, 0, 75]
     presence = [text.get_text() for text in figure("diary_scores").axes[0].texts]

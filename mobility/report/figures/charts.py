@@ -19,6 +19,7 @@ from mobility.report.figures.style import (
     legend_above,
     log_axis,
     plot_day,
+    run_figure,
     titled,
 )
 from mobility.report.text import counted, number, one_line
@@ -63,6 +64,7 @@ def curve_chart(scene: Scene, title: str, facts: str, curves: Mapping[str, Array
     return figure
 
 
+@run_figure("Movers who cross the border of the core in each step.", table="day")
 def core_flows(scene: Scene) -> Figure:
     day, movers = scene.run.table("day"), scene.run.movers
     columns = {"Inflow": "core_inflow", "Outflow": "core_outflow", "Net inflow": "core_net_inflow"}
@@ -71,6 +73,7 @@ def core_flows(scene: Scene) -> Figure:
     return curve_chart(scene, "Flow into and out of the core", facts + scene.timing_caveat, curves)
 
 
+@run_figure("What each module contributes through the day.")
 def schedules(scene: Scene) -> Figure:
     """A panel for each module, with its schedules through the day."""
     modules = list(scene.run.table("schedules").groupby("module", sort=False))
@@ -96,6 +99,10 @@ def schedules(scene: Scene) -> Figure:
     return figure
 
 
+@run_figure(
+    "Distances between the movers' end-to-end matrix and the product of the steps' matrices, "
+    "beside what sampling noise alone would give."
+)
 def verification(scene: Scene) -> Figure:
     """Each error of the sampled movers beside its band of sampling noise, both divided by the expected error."""
     table, metrics = scene.run.table("verification"), scene.run.metrics
@@ -128,6 +135,7 @@ def verification(scene: Scene) -> Figure:
     return figure
 
 
+@run_figure("Real trips against the chain's: on the left for each pair of cells, on the right for each step.")
 def flow_comparison(scene: Scene) -> Figure:
     """Modelled against observed trips: a log-log scatter by pair of cells, and curves by step."""
     pairs = reading.sums(scene.run, "flow_comparison", ["origin", "destination"], _FLOWS)
@@ -163,6 +171,7 @@ def flow_comparison(scene: Scene) -> Figure:
     return figure
 
 
+@run_figure("How well each model predicts the test days. An arrow points the way that is better.")
 def scores(scene: Scene) -> Figure:
     """Bars of the test-day scores of the chain and its baselines."""
     table = scene.run.table("scores")

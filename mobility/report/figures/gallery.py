@@ -1,7 +1,5 @@
-"""Every figure of a run: the table that it needs, its place on the page and its caption."""
+"""Every figure of a run, in its place on the page."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 from matplotlib.figure import Figure
@@ -14,116 +12,32 @@ from mobility.report.figures import charts, measure_figures, model_maps, residen
 from mobility.report.figures.style import FigureSpec, styled
 from mobility.runs.run import Run
 
-
-@dataclass(frozen=True)
-class RunFigure:
-    """A figure that a run has if `table` has rows and `when` holds. It is named after the function `draw`."""
-
-    draw: Callable[[Scene], Figure]
-    table: str
-    caption: str
-    when: Callable[[Scene], bool] = lambda _: True
-
-
 SECTIONS = {
-    "Residents' days": (
-        RunFigure(
-            resident_figures.sample_days,
-            "sample_days",
-            "Each row is one person's day, and each colour another cell. Memoryless movers make the same "
-            "trips in all, but do not go home.",
-        ),
-        RunFigure(
-            resident_figures.away_from_home,
-            "away_from_home",
-            "The share of all people who are outside their home cell at each time.",
-        ),
-        RunFigure(
-            resident_figures.trips_per_person, "trips_per_person", "How many trips people make in a day."
-        ),
-        RunFigure(
-            resident_figures.diary_scores,
-            "diary_scores",
-            "What the days are like. Where the run has diaries, presence is the common part of where each "
-            "home's people are, and the trips gap is the distance between the distributions of trips a person.",
-        ),
-        RunFigure(resident_figures.homes, "home_cells", "Where people start and end the day."),
-    ),
-    "Against real trips": (
-        RunFigure(
-            charts.flow_comparison,
-            "flow_comparison",
-            "Real trips against the chain's: on the left for each pair of cells, on the right for each step.",
-        ),
-        RunFigure(
-            charts.scores,
-            "scores",
-            "How well each model predicts the test days. An arrow points the way that is better.",
-        ),
-    ),
-    "Network": (
-        RunFigure(model_maps.base_grid, "nodes", "The cells, and the base graph that joins neighbours."),
-        RunFigure(
-            model_maps.overlay,
-            "nodes",
-            "The edges that movers can take. A backbone joins each hub to the centre, feeders lead to a hub "
-            "and are darker at that end, and metro links join hubs.",
-        ),
-    ),
-    "Dynamics": (
-        RunFigure(charts.schedules, "schedules", "What each module contributes through the day."),
-        RunFigure(
-            model_maps.fixed_point,
-            "fixed_point",
-            "The distribution p* that a day of steps leaves unchanged. It follows from the matrices alone.",
-        ),
-        RunFigure(
-            model_maps.net_flows, "nodes", "Inward less outward flow. An arrow points the way that wins."
-        ),
-        RunFigure(
-            model_maps.inward_flows,
-            "nodes",
-            "One step's flow toward the centre, which the setting region.center can move.",
-        ),
-        RunFigure(model_maps.outward_flows, "nodes", "The same step's flow away from it, on the same scale."),
-        RunFigure(
-            model_maps.desire_lines,
-            "nodes",
-            "The same step's largest flows, straight from origin to destination. Each arrow keeps to its right.",
-            when=lambda scene: scene.is_tangled,
-        ),
-        RunFigure(charts.core_flows, "day", "Movers who cross the border of the core in each step."),
-    ),
-    "Measures": (
-        RunFigure(
-            measure_figures.elapsed_flows,
-            "elapsed_flows",
-            "From where movers start the window to where they end it, less the reverse.",
-        ),
-        RunFigure(
-            measure_figures.paths, "paths", "The likeliest ways between two cells. Stays count as steps."
-        ),
-        RunFigure(
-            measure_figures.first_arrival,
-            "first_arrival",
-            "A point is a pair of cells. Effective distance is the mean length of the way over that of a "
-            "direct hop, so detours lie above 1.",
-            when=lambda scene: len(scene.geometry) > 1,
-        ),
-        RunFigure(
-            measure_figures.trajectory_statistics,
-            "trajectory_statistics",
-            "Histograms over the sampled trajectories. Each axis ends once it holds 99.9% of the values.",
-        ),
-    ),
-    "Verification": (
-        RunFigure(
-            charts.verification,
-            "verification",
-            "Distances between the movers' end-to-end matrix and the product of the steps' matrices, "
-            "beside what sampling noise alone would give.",
-        ),
-    ),
+    "Residents' days": [
+        resident_figures.sample_days,
+        resident_figures.away_from_home,
+        resident_figures.trips_per_person,
+        resident_figures.diary_scores,
+        resident_figures.homes,
+    ],
+    "Against real trips": [charts.flow_comparison, charts.scores],
+    "Network": [model_maps.base_grid, model_maps.overlay],
+    "Dynamics": [
+        charts.schedules,
+        model_maps.fixed_point,
+        model_maps.net_flows,
+        model_maps.inward_flows,
+        model_maps.outward_flows,
+        model_maps.desire_lines,
+        charts.core_flows,
+    ],
+    "Measures": [
+        measure_figures.elapsed_flows,
+        measure_figures.paths,
+        measure_figures.first_arrival,
+        measure_figures.trajectory_statistics,
+    ],
+    "Verification": [charts.verification],
 }
 
 

@@ -16,7 +16,7 @@ from mobility.report.data.scene import Scene
 from mobility.report.figures.charts import curve_chart
 from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.sheet import MapSheet
-from mobility.report.figures.style import chart, legend_above, log_axis
+from mobility.report.figures.style import chart, legend_above, log_axis, run_figure
 from mobility.report.text import counted, number, one_line
 
 _MOST_ARROWS, _MOST_POINTS, _MOST_PATHS = 60, 20_000, 6
@@ -52,6 +52,7 @@ def measure_plot(measure: Measure, scene: Scene) -> Figure:
     return cell_map(scene.geometry, title, scene.subtitle(facts), values, scale, plot.label)
 
 
+@run_figure("From where movers start the window to where they end it, less the reverse.")
 def elapsed_flows(scene: Scene) -> Figure:
     """A map of the largest net flows over the window, as arrows."""
     columns = ("origin", "destination", "net_flow")
@@ -64,6 +65,11 @@ def elapsed_flows(scene: Scene) -> Figure:
     return arrow_map(scene.geometry, title, scene.subtitle(facts), pairs, movers, scale, "Net movers")
 
 
+@run_figure(
+    "A point is a pair of cells. Effective distance is the mean length of the way over that of a "
+    "direct hop, so detours lie above 1.",
+    when=lambda scene: len(scene.geometry) > 1,
+)
 def first_arrival(scene: Scene) -> Figure:
     """Scatter plots of the probability of arrival and the effective distance against the direct distance."""
     columns = ("direct_km", "probability", "effective_distance", "is_single_hop", "origin", "destination")
@@ -86,6 +92,7 @@ def first_arrival(scene: Scene) -> Figure:
     return figure
 
 
+@run_figure("The likeliest ways between two cells. Stays count as steps.")
 def paths(scene: Scene) -> Figure:
     """A map of the most probable paths between the chosen pair of cells."""
     table = scene.run.table("paths").sort_values("rank", kind="stable")
@@ -106,6 +113,7 @@ def paths(scene: Scene) -> Figure:
     return sheet.finish()
 
 
+@run_figure("Histograms over the sampled trajectories. Each axis ends once it holds 99.9% of the values.")
 def trajectory_statistics(scene: Scene) -> Figure:
     """A histogram for each statistic of the sampled trajectories."""
     statistics = list(

@@ -12,6 +12,7 @@ from mobility.report.data.geometry import CellGeometry
 from mobility.report.data.reading import by_cell
 from mobility.report.data.scene import MOST_LINKS, Scene
 from mobility.report.figures.sheet import MapSheet
+from mobility.report.figures.style import run_figure
 from mobility.report.text import counted, number
 
 _DESIRE_LINES = 30
@@ -52,6 +53,7 @@ def arrow_map(
     return sheet.finish()
 
 
+@run_figure("The cells, and the base graph that joins neighbours.", table="nodes")
 def base_grid(scene: Scene) -> Figure:
     """A map of the cells, and of the edges that join neighbours."""
     geometry, cells = scene.geometry, scene.run.network.cells
@@ -72,6 +74,11 @@ def base_grid(scene: Scene) -> Figure:
     return sheet.finish()
 
 
+@run_figure(
+    "The edges that movers can take. A backbone joins each hub to the centre, feeders lead to a hub "
+    "and are darker at that end, and metro links join hubs.",
+    table="nodes",
+)
 def overlay(scene: Scene) -> Figure:
     """A map of the hubs, and of the edges coloured by role."""
     network = scene.run.network
@@ -92,6 +99,7 @@ def overlay(scene: Scene) -> Figure:
     return sheet.finish()
 
 
+@run_figure("The distribution p* that a day of steps leaves unchanged. It follows from the matrices alone.")
 def fixed_point(scene: Scene) -> Figure:
     percent = 100 * by_cell(scene.run, "fixed_point", "mass")
     subtitle = scene.subtitle("the population at 00:00 that each day returns to")
@@ -103,14 +111,17 @@ def fixed_point(scene: Scene) -> Figure:
     return sheet.finish()
 
 
+@run_figure("One step's flow toward the centre, which the setting region.center can move.", table="nodes")
 def inward_flows(scene: Scene) -> Figure:
     return _flow_map(scene, "inward")
 
 
+@run_figure("The same step's flow away from it, on the same scale.", table="nodes")
 def outward_flows(scene: Scene) -> Figure:
     return _flow_map(scene, "outward")
 
 
+@run_figure("Inward less outward flow. An arrow points the way that wins.", table="nodes")
 def net_flows(scene: Scene) -> Figure:
     return _flow_map(scene, "net")
 
@@ -136,6 +147,11 @@ def _flow_map(scene: Scene, kind: Literal["inward", "outward", "net"]) -> Figure
     return arrow_map(scene.geometry, title, scene.subtitle(facts), pairs, values, scale, label)
 
 
+@run_figure(
+    "The same step's largest flows, straight from origin to destination. Each arrow keeps to its right.",
+    table="nodes",
+    when=lambda scene: scene.is_tangled,
+)
 def desire_lines(scene: Scene) -> Figure:
     """A map of the step's largest flows, as straight arrows from origin to destination."""
     trips = scene.run.movers * scene.link_flows.shares[scene.slot]

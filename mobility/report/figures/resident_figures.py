@@ -10,7 +10,7 @@ from mobility.report.colors import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, 
 from mobility.report.data import reading
 from mobility.report.data.scene import Scene
 from mobility.report.figures.model_maps import cell_map
-from mobility.report.figures.style import DASHED, add_axes, chart, day_axis, legend_above, titled
+from mobility.report.figures.style import DASHED, add_axes, chart, day_axis, legend_above, run_figure, titled
 from mobility.report.text import counted
 
 # The tables' names for each kind of days, with its label and colour.
@@ -41,6 +41,7 @@ def _by_kind(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {kind: rows for kind in KINDS if len(rows := table[table["days"] == kind])}
 
 
+@run_figure("Where people start and end the day.", table="home_cells")
 def homes(scene: Scene) -> Figure:
     """A map of the residents who live in each cell."""
     people = reading.by_cell(scene.run, "home_cells", "residents")
@@ -51,6 +52,10 @@ def homes(scene: Scene) -> Figure:
     return cell_map(scene.geometry, "Homes", scene.subtitle(facts), np.nan_to_num(people), scale, "Residents")
 
 
+@run_figure(
+    "Each row is one person's day, and each colour another cell. Memoryless movers make the same "
+    "trips in all, but do not go home."
+)
 def sample_days(scene: Scene) -> Figure:
     subtitle = scene.subtitle("a row is one traveller drawn at random, in order of first departure")
     figure = titled(9, 4.3, "A sample of days", subtitle)
@@ -81,6 +86,7 @@ def draw_timelines(figure: Figure, table: pd.DataFrame, bottom: float, height: f
     figure.legend(handles=keys, loc=under, ncols=len(keys))
 
 
+@run_figure("The share of all people who are outside their home cell at each time.")
 def away_from_home(scene: Scene) -> Figure:
     """Curves of the share of people outside their home cell through the day."""
     figure, (axes,) = chart(
@@ -98,6 +104,7 @@ def away_from_home(scene: Scene) -> Figure:
     return figure
 
 
+@run_figure("How many trips people make in a day.")
 def trips_per_person(scene: Scene) -> Figure:
     figure, (axes,) = chart("Trips a person", scene.subtitle("in a day, between different cells"))
     table = scene.run.table("trips_per_person")
@@ -112,6 +119,10 @@ def trips_per_person(scene: Scene) -> Figure:
     return figure
 
 
+@run_figure(
+    "What the days are like. Where the run has diaries, presence is the common part of where each "
+    "home's people are, and the trips gap is the distance between the distributions of trips a person."
+)
 def diary_scores(scene: Scene) -> Figure:
     """A panel of bars for each score, with a bar for each kind of days."""
     table = scene.run.table("diary_scores").set_index("days")

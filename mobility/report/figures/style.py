@@ -1,4 +1,4 @@
-"""What all figures share: the style, a title, panels placed in inches, axes and legends."""
+"""What all figures share: a caption, the style, a title, panels placed in inches, axes and legends."""
 
 import io
 import re
@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 from mobility.config.clock import DAY
 from mobility.notes import Notes
 from mobility.report.colors import COLORS, GREY, INK
+from mobility.report.data.scene import Scene
 from mobility.report.text import number, one_line
 from mobility.timeline import Time
 
@@ -110,6 +111,23 @@ class FigureSpec:
     section: str
     caption: str
     draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class RunFigure:
+    """A figure that a run has if `table` has rows and `when` holds. It is named after the function `draw`."""
+
+    draw: Callable[[Scene], Figure]
+    table: str
+    caption: str
+    when: Callable[[Scene], bool]
+
+
+def run_figure(
+    caption: str, *, table: str = "", when: Callable[[Scene], bool] = lambda _: True
+) -> Callable[[Callable[[Scene], Figure]], RunFigure]:
+    """Make a function a `RunFigure`, for `gallery.SECTIONS` to list. By default `table` is the function's name."""
+    return lambda draw: RunFigure(draw, table or draw.__name__, caption, when)
 
 
 def chart(

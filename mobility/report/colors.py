@@ -113,14 +113,12 @@ class Scale:
     def ticks(self) -> list[float]:
         """Round values whose labels do not overlap on a horizontal colour bar."""
         if self.kind == "linear":
-            sets = (
-                MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(self.low, self.high) for most in (6, 4, 2)
-            )
-            inside = [[float(tick) for tick in ticks if self.low <= tick <= self.high] for ticks in sets]
-            return next(
-                (ticks for ticks in inside if len(ticks) > 1 and self._labels_fit(ticks)),
-                [self.low, self.high],
-            )
+            for most in (6, 4, 2):
+                ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
+                inside = [float(tick) for tick in ticks if self.low <= tick <= self.high]
+                if len(inside) > 1 and self._labels_fit(inside):
+                    return inside
+            return [self.low, self.high]
         top = 10.0 ** np.floor(np.log10(self.high))
         decades = [float(top / 10**power) for power in range(7)]
         between = [factor * decade for decade in decades for factor in (5, 2, 1)]

@@ -10,7 +10,7 @@ from mobility.config.clock import format_time
 from mobility.errors import InputError
 from mobility.files.output.owned import OwnedFolder
 from mobility.notes import Notes
-from mobility.report.data.changes import Changes, ExpectedDay, joined_geometry
+from mobility.report.data.changes import Changes, Days, ExpectedDay, joined_geometry
 from mobility.report.data.differences import differing_settings, metric_rows
 from mobility.report.figures.change_figures import figure_specs
 from mobility.report.figures.png import EmbeddedFigure, publish
@@ -50,12 +50,10 @@ def write_comparison(a: Run, b: Run, path: Path, *, flow_second: int, dpi: int) 
 
 def _populations(a: Run, b: Run) -> list[float] | None:
     """How many people each run stands for, if both take that from data."""
-    known = [
-        run.metrics.get(
-            "residents" if run.has_residents and run.config["movers"].get("homes") else "population", 0
-        )
-        for run in (a, b)
-    ]
+    known = []
+    for run in (a, b):
+        has_homes = run.has_residents and run.config["movers"].get("homes")
+        known.append(run.metrics.get("residents" if has_homes else "population", 0))
     return known if all(known) else None
 
 
@@ -92,15 +90,9 @@ def _adjustments(a: Run, b: Run, changes: Changes | None) -> Iterator[str]:
 
 def comparison_headline(a: Run, b: Run) -> str:
     """The settings that differ and the main metrics, for the terminal."""
-    settings = [
-        [one_line(text, 45) for text in (key, *values)] for key, values in differing_settings(a, b).items()
-    ]
-    differing = pd.DataFrame(settings, columns=["setting", "A", "B"])
-    head = (
-        differing.to_string(index=False, max_rows=_MOST_SETTINGS)
-        if settings
-        else "The settings are the same."
-    )
+    rows = [[key, *values] for key, values in differing_settings(a, b).items()]
+    settings = pd.DataFrame(rows, columns=["setting", "A", "B"]).map(one_line, most=45)
+    head = settings.to_string(index=False, max_rows=_MOST_SETTINGS) if rows else "The settings are the same."
     main = [[row.name, *row.texts] for row in metric_rows(a, b) if row.label and not is_sampled(row.name)]
     table = pd.DataFrame(main, columns=["metric", "A", "B", "B − A", "change"]).to_string(index=False)
     return f"{head}\n\n{table}"
@@ -108,7 +100,7 @@ def comparison_headline(a: Run, b: Run) -> str:
 
 def _page(
     runs: tuple[Run, Run],
-    days: tuple[ExpectedDay, ExpectedDay],
+    days: Days,
     changes: Changes | None,
     notes: list[str],
     figures: list[EmbeddedFigure],
@@ -136,7 +128,7 @@ def _size(run: Run) -> str:
     return f"{movers}, {counted(run.chain.size, 'cell')}, steps of {run.time.step_minutes:g} min"
 
 
-def _headlines(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None) -> list[tuple[str, str]]:
+def _headlines(days: Days, changes: Changes | None) -> list[tuple[str, str]]:
     """The page's large numbers with their captions: the change in trips, and the peak share of people displaced."""
     before, after = (float(day.trips.sum()) for day in days)
     headlines = []
@@ -145,10 +137,9 @@ def _headlines(days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None) -
         headlines.append((f"{signed(growth)}%", f"trips a day: {number(before)} in A, {number(after)} in B"))
     if changes:
         peak = int(changes.displaced.argmax())
-        clock = (
-            f", at most ({format_time(changes.time.slot_seconds[peak])})" if changes.displaced.any() else ""
-        )
-        headlines.append((f"{number(100 * changes.displaced[peak])}%", f"of people are elsewhere{clock}"))
+        clock = format_time(changes.time.slot_seconds[peak])
+        when = f", at most ({clock})" if changes.displaced.any() else ""
+        headlines.append((f"{number(100 * changes.displaced[peak])}%", f"of people are elsewhere{when}"))
     return headlines
 
 
@@ -156,12 +147,9 @@ def _most_changed(changes: Changes) -> list[tuple[str, str, list[str]]]:
     """The cells whose population changes most: the id, the time of that change, and A, B and B − A as text."""
     size = np.abs(changes.gain)
     largest = np.argsort(-size.max(axis=0), kind="stable")[:_MOST_CELLS]
-    return [
-        (
-            str(changes.geometry.ids[cell]),
-            format_time(changes.time.slot_seconds[step]),
-            [*map(number, changes.people[:, step, cell]), signed(changes.gain[step, cell])],
-        )
-        for cell, step in zip(largest, size.argmax(axis=0)[largest], strict=True)
-        if size[step, cell]
-    ]
+    rows = []
+    for cell in largest[size[:, largest].any(axis=0)]:
+        step = size[:, cell].argmax()
+        texts = [*map(number, changes.people[:, step, cell]), signed(changes.gain[step, cell])]
+        rows.append((str(changes.geometry.ids[cell]), format_time(changes.time.slot_seconds[step]), texts))
+    return rows

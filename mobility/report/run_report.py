@@ -1,7 +1,7 @@
 """A run's figures and `report.html`: one file that holds its data, its figures and its plotting library."""
 
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from mobility.report.basemap import Tiles
 from mobility.report.data.scene import Scene
 from mobility.report.figures.gallery import figure_specs
 from mobility.report.figures.png import EmbeddedFigure, publish
-from mobility.report.page.animation import page_data
+from mobility.report.page.animation import PageData, page_data
 from mobility.report.page.document import render_page, without_passwords
 from mobility.report.text import counted, number
 from mobility.runs import names
@@ -34,22 +34,17 @@ def write_report(run: Run, *, slot: int, trajectories: int, tiles: Tiles | None,
         _ = scene.geometry.rings, scene.link_flows  # Cache these now, or both threads would compute them.
         animation = reader.submit(page_data, scene, notes, trajectories=trajectories, tiles=tiles)
         figures = publish(run.folder, figure_specs(scene), dpi, notes)
-        data, omissions = animation.result()
+        data = animation.result()
         # A pipeline adds these notes to the record only after the page is written.
         unrecorded = [note.text for note in notes] if run.record["status"] == "running" else []
-        page = run_page(run, figures, data, omissions, unrecorded)
+        page = run_page(run, figures, data, unrecorded)
     run.folder.write_text(names.REPORT, page)
     return notes
 
 
-def run_page(
-    run: Run,
-    figures: list[EmbeddedFigure],
-    data: Mapping[str, object],
-    omissions: list[str],
-    unrecorded: Sequence[str] = (),
-) -> str:
-    """The page's HTML. `data` and `omissions` come from `page_data`; `unrecorded` are notes that run.json lacks."""
+def run_page(run: Run, figures: list[EmbeddedFigure], data: PageData, unrecorded: Sequence[str] = ()) -> str:
+    """The page's HTML. `data` comes from `page_data`, and `unrecorded` are notes that run.json lacks."""
+    for_scripts, omissions = data
     warnings, notes = run.warnings, dict.fromkeys([*run.record.get("notes", ()), *unrecorded])
     return render_page(
         "run.html",
@@ -66,7 +61,7 @@ def run_page(
         omissions=omissions,
         config=yaml.safe_dump(without_passwords(run.config), sort_keys=False, allow_unicode=True),
         versions=run.record.get("versions", {}),
-        data=data,
+        data=for_scripts,
         libraries=_bokeh_scripts(),
     )
 

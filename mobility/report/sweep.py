@@ -69,15 +69,13 @@ def write_summary(sweep: Sweep) -> tuple[pd.DataFrame, dict[str, float]]:
 
 def headline(sweep: Sweep, table: pd.DataFrame, metrics: dict[str, float]) -> str:
     """The swept keys and the main metrics of each job, as a table for the terminal."""
-    columns = [
-        name for name in dict.fromkeys([*sweep.keys, "status", *sweep.objective, *SHOWN]) if name in table
-    ]
-    lines = [table[columns].to_string(index=False, max_rows=60, na_rep="", float_format="{:.4g}".format)]
+    wanted = dict.fromkeys([*sweep.keys, "status", *sweep.objective, *SHOWN])
+    shown = table[[name for name in wanted if name in table]]
+    text = shown.to_string(index=False, max_rows=60, na_rep="", float_format="{:.4g}".format)
     if "rmse_slope_in_K" in metrics:
-        lines.append(
-            f"\nRMSE against K has a log-log slope of {metrics['rmse_slope_in_K']:.3f}; noise alone gives -0.5."
-        )
-    return "\n".join(lines)
+        slope = metrics["rmse_slope_in_K"]
+        text += f"\n\nRMSE against K has a log-log slope of {slope:.3f}; noise alone gives -0.5."
+    return text
 
 
 def _page(results: SweepResults, table: pd.DataFrame, figures: list[EmbeddedFigure]) -> str:
@@ -86,10 +84,8 @@ def _page(results: SweepResults, table: pd.DataFrame, figures: list[EmbeddedFigu
     failed, jobs = table[table["status"] != "complete"], []
     for _, job in table.iterrows():
         page = f"{job['folder']}/{names.REPORT}"
-        texts = [
-            "" if pd.isna(job[name]) else setting_text(job[name])
-            for name in (*keys, "status", *results.metrics)
-        ]
+        values = job[[*keys, "status", *results.metrics]]
+        texts = ["" if pd.isna(value) else setting_text(value) for value in values]
         link = quote(page) if (sweep.folder / page).exists() else None
         jobs.append({"number": job["job"], "link": link, "is_best": job["job"] in sweep.best, "texts": texts})
     described = [
@@ -102,9 +98,7 @@ def _page(results: SweepResults, table: pd.DataFrame, figures: list[EmbeddedFigu
         name=sweep.name,
         is_search=bool(sweep.directions),
         headlines=_headlines(results, len(table)),
-        warnings=[
-            f"Job {job['job']} failed. {one_line(job['error'], 400)}" for _, job in failed[:10].iterrows()
-        ],
+        warnings=[f"Job {job.job} failed. {one_line(job.error, 400)}" for _, job in failed[:10].iterrows()],
         varied=results.varied,
         method=_GRID if results.is_grid else _SEARCH,
         effects=described if results.varied else [],
@@ -119,8 +113,7 @@ def _headlines(results: SweepResults, jobs: int) -> list[tuple[str, str]]:
     if len(results.best) > 1:
         return [*headlines, (f"{len(results.best):,}", "best jobs, none better in every objective")]
     for _, job in results.best.iterrows():
-        headlines += [
-            (number(job[name], digits=4), f"{name}, in the best job") for name in results.sweep.objective
-        ]
+        for name in results.sweep.objective:
+            headlines.append((number(job[name], digits=4), f"{name}, in the best job"))
         headlines += [(setting_text(job[key]), key) for key in results.varied]
     return headlines

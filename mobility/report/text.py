@@ -23,15 +23,7 @@ MAIN_METRICS = {
     "rmse": "RMSE of the sampled movers",
 }
 # Prefixes of the metrics of residents' days, which a run measures on a sample.
-_OF_RESIDENTS_DAYS = (
-    "ends_home",
-    "not_home_based",
-    "hours_away",
-    "travel_share",
-    "trips_per_person",
-    "diary_",
-    "memoryless_",
-)
+_OF_DAYS = ("ends_home", "not_home_based", "hours_away", "travel_share", "trips_per_person")
 
 
 def one_line(text: object, most: int = 70) -> str:
@@ -65,4 +57,4 @@ def period(start: int, seconds: int) -> str:
 
 def is_sampled(metric: str) -> bool:
     """Whether the metric is measured on sampled movers, and so carries sampling noise."""
-    return metric.startswith(("verification_", "sampled_", *METRICS, *_OF_RESIDENTS_DAYS))
+    return metric.startswith(("verification_", "sampled_", "diary_", "memoryless_", *METRICS, *_OF_DAYS))

@@ -95,7 +95,7 @@ def page_of():
 
     def write(run, basemap=None):
         data = page_data(Scene(run, 0), Notes(), trajectories=5, tiles=find_tiles(basemap))
-        run.folder.write_text("report.html", run_page(run, [], *data))
+        run.folder.write_text("report.html", run_page(run, [], data))
         return run.path / "report.html"
 
     return write

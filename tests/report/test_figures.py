@@ -194,7 +194,7 @@ def test_a_scale_spans_its_ramp_and_its_labels_stand_clear(values):
     for scale in (Scale.linear(values), Scale.logarithmic(values), Scale.root(values, "net")):
         assert scale.position([scale.low, scale.high]) == pytest.approx([0, 1])
         with styled():
-            add_color_bar(figure := Figure((4, 1)), 0.3, 0.1, scale, "")
+            add_color_bar(figure := Figure((4, 1)), 0.1, scale, "")
         boxes = [text.get_window_extent() for text in figure.texts if text.get_gid() == "tick"]
         assert len(boxes) >= 2
         assert min(right.x0 - left.x1 for left, right in itertools.pairwise(boxes)) > 0.12 * figure.dpi

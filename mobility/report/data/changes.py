@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mobility.compute.arrays import Floats, Ints, positions, totals
+from mobility.compute.arrays import Floats, Ints, Strings, positions, totals
 from mobility.config.clock import DAY, format_time
 from mobility.report.data.flows import SpiderNetwork, is_tangled
 from mobility.report.data.geometry import CellGeometry
@@ -35,14 +35,8 @@ class ExpectedDay:
         with run.reading():
             chain, people, network = run.chain, size * run.day_population, run.network
             pairs = np.column_stack([chain.origin, chain.destination]).astype(np.int64)
-            return cls(
-                run.time,
-                people,
-                pairs,
-                chain.trips(people),
-                CellGeometry.of(network.cells),
-                is_tangled(network),
-            )
+            geometry = CellGeometry.of(network.cells)
+            return cls(run.time, people, pairs, chain.trips(people), geometry, is_tangled(network))
 
     def people_at(self, seconds: Ints) -> Floats:
         """The population (times, cells) at these seconds of the day, interpolated linearly between steps."""
@@ -55,6 +49,9 @@ class ExpectedDay:
         begins = (self.time.slot_seconds - start) % DAY + np.array([[0], [-DAY]])
         overlap = np.minimum(begins + self.time.step_seconds, seconds) - np.maximum(begins, 0)
         return np.asarray(overlap.clip(0).sum(axis=0) / self.time.step_seconds @ self.trips)
+
+
+Days = tuple[ExpectedDay, ExpectedDay]  # Of run A and of run B.
 
 
 def joined_geometry(a: CellGeometry, b: CellGeometry) -> CellGeometry | None:
@@ -80,7 +77,7 @@ def joined_geometry(a: CellGeometry, b: CellGeometry) -> CellGeometry | None:
 class Changes:
     """The differences between two days on the cells of both. Arrays have A and then B along their first axis."""
 
-    days: tuple[ExpectedDay, ExpectedDay]
+    days: Days
     geometry: CellGeometry
 
     @property
@@ -116,10 +113,8 @@ class Changes:
     @cached_property
     def _keys(self) -> list[Ints]:
         """For each day, origin · N + destination of each of its pairs, in the joined geometry's N cells."""
-        return [
-            places[day.pairs] @ np.array([len(self.geometry), 1])
-            for day, places in zip(self.days, self._positions, strict=True)
-        ]
+        factors = np.array([len(self.geometry), 1])
+        return [places[day.pairs] @ factors for day, places in zip(self.days, self._positions, strict=True)]
 
     @cached_property
     def _all_keys(self) -> Ints:
@@ -163,10 +158,8 @@ class Changes:
         population = {"time_of_day": np.repeat(clock, len(ids)), "cell": np.tile(ids, len(clock))}
         used = trips.any(axis=0)
         flows = {"origin": ids[self.pairs[used, 0]], "destination": ids[self.pairs[used, 1]]}
-        return {
-            name: pd.DataFrame({**keys, "a": both[0], "b": both[1], "change": self._difference(both)})
-            for name, keys, both in (
-                ("population_change", population, people),
-                ("flow_change", flows, trips[:, used]),
-            )
-        }
+
+        def table(keys: dict[str, Strings], both: Floats) -> pd.DataFrame:
+            return pd.DataFrame({**keys, "a": both[0], "b": both[1], "change": self._difference(both)})
+
+        return {"population_change": table(population, people), "flow_change": table(flows, trips[:, used])}

@@ -23,11 +23,8 @@ def differing_settings(a: Run, b: Run) -> dict[str, tuple[str, str]]:
             if isinstance(stage, dict) and other.get(key) is None:
                 config[key] = stage.get("_target_", stage)
     first, second = (dict(flatten(config)) for config in configs)
-    differing = {
-        key: (_shown(first, key), _shown(second, key))
-        for key in first | second
-        if first.get(key) != second.get(key)
-    }
+    changed = [key for key in first | second if first.get(key) != second.get(key)]
+    differing = {key: (_shown(first, key), _shown(second, key)) for key in changed}
     for key in sorted(a.record["inputs"].keys() & b.record["inputs"].keys() - differing.keys()):
         before, after = (run.record["inputs"][key]["sha256"] for run in (a, b))
         if before != after and key in first:
@@ -59,10 +56,8 @@ def _shown(settings: Mapping[str, object], key: str) -> str:
 
 def _hashes(files: Mapping[str, str], others: Mapping[str, str]) -> str:
     """The names and short hashes of up to three `files` that differ from the `others`."""
-    changed = [
-        f"{name}: SHA-256 {digest[:12]}…" for name, digest in files.items() if others.get(name) != digest
-    ]
-    return ", ".join(changed[:3]) or "fewer files"
+    changed = [name for name in files if others.get(name) != files[name]]
+    return ", ".join(f"{name}: SHA-256 {files[name][:12]}…" for name in changed[:3]) or "fewer files"
 
 
 @dataclass(frozen=True)

@@ -99,11 +99,10 @@ class LinkFlows:
         self._keys = chain.origin.astype(np.int64) * chain.size + chain.destination
         edge = positions(network.origin.astype(np.int64) * chain.size + network.destination, self._keys)
         self._direction = np.append(network.direction, 0)[edge]
-        self.spider = (
-            SpiderNetwork(geometry, self.pairs, self.shares.sum(axis=0)) if is_tangled(network) else None
-        )
+        self.spider: SpiderNetwork | None = None
         lines, direction = self.pairs, self._direction
-        if self.spider:
+        if is_tangled(network):
+            self.spider = SpiderNetwork(geometry, self.pairs, self.shares.sum(axis=0))
             rank = np.argsort(np.argsort(network.potential, kind="stable"))
             lines = self.spider.legs
             direction = np.sign(rank[lines[:, 0]] - rank[lines[:, 1]])
@@ -126,9 +125,8 @@ class LinkFlows:
     def sampled(self, origin: Ints, destination: Ints, trips: Floats) -> Flows:
         """The flows in one step's rows of the OD table, whose counts leave out unobserved moves."""
         edge = positions(self._keys, origin.astype(np.int64) * self._size + destination)
-        return self._paired(
-            totals(edge[edge >= 0], trips[edge >= 0], len(self._keys)) * ~self._run.chain.is_stay
-        )
+        on_edges = totals(edge[edge >= 0], trips[edge >= 0], len(self._keys))
+        return self._paired(on_edges * ~self._run.chain.is_stay)
 
     def _paired(self, trips: Floats) -> Flows:
         """Trips (E,) on the chain's edges, summed into inward and outward flows on the links that have any."""

@@ -123,6 +123,5 @@ def _small_batches(dataset: ds.Dataset, columns: list[str], where: ds.Expression
     for part in dataset.get_fragments():
         if groups := [group.id for group in part.subset(where).row_groups]:
             with part.open() as file:
-                yield from pq.ParquetFile(file).iter_batches(
-                    row_groups=groups, columns=columns, use_threads=False
-                )
+                reader = pq.ParquetFile(file)
+                yield from reader.iter_batches(row_groups=groups, columns=columns, use_threads=False)

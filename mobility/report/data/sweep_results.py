@@ -100,6 +100,5 @@ class SweepResults:
             return f"{word} (rank correlation {number(round(trend, 2))})"
         means = self.table.groupby(key)[metric].mean().reindex(self.values(key)).dropna()
         ends = means[means.index.isin([means.idxmin(), means.idxmax()])]
-        return " → ".join(
-            f"{number(mean, digits=4)} at {self.label(key, value)}" for value, mean in ends.items()
-        )
+        texts = [f"{number(mean, digits=4)} at {self.label(key, value)}" for value, mean in ends.items()]
+        return " → ".join(texts)

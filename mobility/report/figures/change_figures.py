@@ -8,49 +8,33 @@ from matplotlib.figure import Figure
 from mobility.compute.arrays import Floats
 from mobility.config.clock import DAY, format_time
 from mobility.report.colors import BLUE, GREY, Scale
-from mobility.report.data.changes import Changes, ExpectedDay
+from mobility.report.data.changes import Changes, Days
 from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.style import DASHED, FigureSpec, chart, day_axis, plot_day
 from mobility.report.text import counted, period, signed
 
+_CELLS_CAPTION = "Blue cells hold more people in B than in A, and red ones fewer."
+_PEAK_CAPTION = "The same, at the time when the two runs differ most."
+_ARROWS_CAPTION = "Blue arrows carry more trips in B than in A, and red ones fewer. Each keeps to its right."
 
-def figure_specs(
-    days: tuple[ExpectedDay, ExpectedDay], changes: Changes | None, flow_second: int
-) -> list[FigureSpec]:
+
+def figure_specs(days: Days, changes: Changes | None, flow_second: int) -> list[FigureSpec]:
     """The comparison's figures, with maps only if the runs share cells. One shows the step at `flow_second`."""
-    curves = FigureSpec(
-        "day", "Through the day", "Each run on its own steps and its own core.", partial(_curves, days)
-    )
+    caption = "Each run on its own steps and its own core."
+    curves = FigureSpec("day", "Through the day", caption, partial(_curves, days))
     if changes is None:
         return [curves]
     time, peak = changes.time, int(changes.displaced.argmax())
     start = (flow_second - (flow_second - time.offset_seconds) % time.step_seconds) % DAY
     clock = format_time(time.slot_seconds[peak])
+    mean = partial(_population, changes, changes.gain.mean(axis=0), "over the day", "the mean of all steps")
+    at_peak = partial(_population, changes, changes.gain[peak], f"at {clock}", "when the runs differ most")
+    in_step = partial(_flows, changes, start, time.step_seconds)
     return [
-        FigureSpec(
-            "population_change",
-            "Change in population",
-            "Blue cells hold more people in B than in A, and red ones fewer.",
-            partial(_population, changes, changes.gain.mean(axis=0), "over the day", "the mean of all steps"),
-        ),
-        FigureSpec(
-            "population_change_at_peak",
-            "Change in population",
-            "The same, at the time when the two runs differ most.",
-            partial(_population, changes, changes.gain[peak], f"at {clock}", "when the runs differ most"),
-        ),
-        FigureSpec(
-            "flow_change",
-            "Change in flows",
-            "Blue arrows carry more trips in B than in A, and red ones fewer. Each keeps to its right.",
-            partial(_flows, changes, 0, DAY),
-        ),
-        FigureSpec(
-            "flow_change_in_step",
-            "Change in flows",
-            "The same, for one step.",
-            partial(_flows, changes, start, time.step_seconds),
-        ),
+        FigureSpec("population_change", "Change in population", _CELLS_CAPTION, mean),
+        FigureSpec("population_change_at_peak", "Change in population", _PEAK_CAPTION, at_peak),
+        FigureSpec("flow_change", "Change in flows", _ARROWS_CAPTION, partial(_flows, changes, 0, DAY)),
+        FigureSpec("flow_change_in_step", "Change in flows", "The same, for one step.", in_step),
         curves,
     ]
 
@@ -75,13 +59,13 @@ def _flows(changes: Changes, start: int, seconds: int) -> Figure:
     return arrow_map(changes.geometry, title, subtitle, pairs, gain, scale, label, keep_right=True)
 
 
-def _curves(days: tuple[ExpectedDay, ExpectedDay]) -> Figure:
+def _curves(days: Days) -> Figure:
     """The share in the core and the trips an hour through the day, for both runs."""
     figure, (core, trips) = chart("The day in A and in B", "Expected", 2, columns=2, height=2.2)
-    for day, style in zip(days, (("A", GREY, "-", 2.2), ("B", BLUE, DASHED, 1.3)), strict=True):
+    for day, label, pen in zip(days, "AB", ((GREY, "-", 2.2), (BLUE, DASHED, 1.3)), strict=True):
         share = day.people[:, day.geometry.is_core].sum(axis=1) / day.people.sum(axis=1)
-        plot_day(core, day.time, 100 * share, *style)
-        plot_day(trips, day.time, day.trips.sum(axis=1) * 3600 / day.time.step_seconds, *style)
+        plot_day(core, day.time, 100 * share, label, pen)
+        plot_day(trips, day.time, day.trips.sum(axis=1) * 3600 / day.time.step_seconds, label, pen)
     for axes, title in ((core, "People in the core (%)"), (trips, "Trips an hour")):
         axes.set(title=title, ylim=(0, None))
         day_axis(axes, every=6)

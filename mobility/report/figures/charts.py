@@ -5,23 +5,13 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
 from mobility.report.colors import BLUE, COLORS, GREEN, GREY, INK, VERMILION
 from mobility.report.data import reading
 from mobility.report.data.scene import Scene
-from mobility.report.figures.style import (
-    DASHED,
-    add_axes,
-    chart,
-    day_axis,
-    legend_above,
-    log_axis,
-    plot_day,
-    run_figure,
-    titled,
-)
+from mobility.report.figures import style
+from mobility.report.figures.style import DASHED, Pen, chart, run_figure, titled
 from mobility.report.text import counted, number, one_line
 from mobility.verification.verdict import SIGNIFICANCE
 
@@ -34,12 +24,7 @@ _METRIC_NAMES = {
     "weighted_rmse": "Weighted RMSE",
     "weighted_js": "Weighted JS",
 }
-_CURVES: tuple[tuple[str, LineStyleType, float], ...] = (
-    (BLUE, "-", 1.3),
-    (VERMILION, DASHED, 1.3),
-    (INK, "-", 0.9),
-    (GREEN, ":", 1.3),
-)
+_PENS: list[Pen] = [(BLUE, "-", 1.3), (VERMILION, DASHED, 1.3), (INK, "-", 0.9), (GREEN, ":", 1.3)]
 _MODULES = {
     "A": "stay probability",
     "B": "mass",
@@ -56,11 +41,11 @@ def curve_chart(scene: Scene, title: str, facts: str, curves: Mapping[str, Array
     """A chart of movers through the day. `curves` maps each label to a value for each step."""
     figure, (axes,) = chart(title, scene.subtitle(facts))
     axes.axhline(0, color=GREY, linewidth=0.6)
-    for (label, values), style in zip(curves.items(), cycle(_CURVES), strict=False):
-        plot_day(axes, scene.run.time, values, label, *style)
+    for (label, values), pen in zip(curves.items(), cycle(_PENS), strict=False):
+        style.plot_day(axes, scene.run.time, values, label, pen)
     axes.set_ylabel(f"Movers in a {scene.run.time.step_minutes:g}-minute step")
-    day_axis(axes)
-    legend_above(axes)
+    style.day_axis(axes)
+    style.legend_above(axes)
     return figure
 
 
@@ -93,7 +78,7 @@ def schedules(scene: Scene) -> Figure:
         top = rows["value"].max() or 1
         axes.set_ylim(0, top * (1.3 if len(keys) <= 2 else 1.5))
         axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= top * 1.12])
-        day_axis(axes, every=6, label="")
+        style.day_axis(axes, every=6, label="")
         tight = {"handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 0.8, "labelspacing": 0.2}
         axes.legend(loc="upper left", ncols=2, fontsize=7, borderaxespad=0.1, **tight)
     return figure
@@ -109,7 +94,7 @@ def verification(scene: Scene) -> Figure:
     verdict = "pass" if metrics["verification_passed"] else "fail"
     facts = f"{verdict}, p = {metrics['verification_p_value']:.3f}"
     figure = titled(6.5, 3.7, "Verification against sampling noise", scene.subtitle(facts))
-    axes = add_axes(figure, 1.3, 0.5, 4.2, 2.3)
+    axes = style.add_axes(figure, 1.3, 0.5, 4.2, 2.3)
     axes.set_xlabel("Ratio to the mean under pure sampling noise")
     expected, rows = table["expected"].to_numpy(), np.arange(len(table))
     # A chain that leaves nothing to chance has no noise, and nothing to divide by.
@@ -120,10 +105,8 @@ def verification(scene: Scene) -> Figure:
     axes.barh(rows, high - low, 0.55, low, color="#BFDDF0", label=f"{1 - SIGNIFICANCE:.0%} band of noise")
     axes.axvline(1, color=GREY, linewidth=0.6)
     inside = (low - 1e-9 <= observed) & (observed <= high + 1e-9)
-    for chosen, marker, color, label in (
-        (inside, "o", INK, "This run"),
-        (~inside, "X", VERMILION, "Outside"),
-    ):
+    groups = ((inside, "o", INK, "This run"), (~inside, "X", VERMILION, "Outside"))
+    for chosen, marker, color, label in groups:
         if chosen.any():
             axes.plot(observed[chosen], rows[chosen], marker, color=color, label=label)
     for row, text in zip([-0.85, *range(len(rows))], ["Value", *map(number, table["observed"])], strict=True):
@@ -131,7 +114,7 @@ def verification(scene: Scene) -> Figure:
     axes.use_sticky_edges = False
     axes.set_yticks(rows, [_METRIC_NAMES.get(name, one_line(name, 20)) for name in table["metric"]])
     axes.set_ylim(len(table) - 0.4, -0.6)
-    legend_above(axes)
+    style.legend_above(axes)
     return figure
 
 
@@ -159,15 +142,15 @@ def flow_comparison(scene: Scene) -> Figure:
             line.set(markersize=2.8, mew=0, alpha=0.5 if len(seen) > 300 else 1, clip_on=False)
         by_pair.plot([low, high], [low, high], color=GREY, linewidth=0.7, label="Equal")
         by_pair.set(xlim=(low, high), ylim=(low, high))
-        log_axis(by_pair.xaxis)
-        log_axis(by_pair.yaxis)
-        legend_above(by_pair, markerscale=2)
+        style.log_axis(by_pair.xaxis)
+        style.log_axis(by_pair.yaxis)
+        style.legend_above(by_pair, markerscale=2)
     label = "Assumed hours" if scene.timing_caveat else "Observed"
-    plot_day(by_step, scene.run.time, steps["observed"], label, INK)
-    plot_day(by_step, scene.run.time, steps["modelled"], "Modelled", BLUE, DASHED)
+    style.plot_day(by_step, scene.run.time, steps["observed"], label, (INK, "-", 1.3))
+    style.plot_day(by_step, scene.run.time, steps["modelled"], "Modelled", (BLUE, DASHED, 1.3))
     by_step.set(ylabel="Trips in a step", ylim=(0, None))
-    day_axis(by_step, every=6)
-    legend_above(by_step)
+    style.day_axis(by_step, every=6)
+    style.legend_above(by_step)
     return figure
 
 
@@ -176,16 +159,15 @@ def scores(scene: Scene) -> Figure:
     """Bars of the test-day scores of the chain and its baselines."""
     table = scene.run.table("scores")
     rows, height = np.arange(len(table)), 0.32 * len(table)
-    figure = titled(
-        9, height + 1.15, "Scores on the test days", scene.subtitle("the chain and its baselines")
-    )
+    subtitle = scene.subtitle("the chain and its baselines")
+    figure = titled(9, height + 1.15, "Scores on the test days", subtitle)
     panels = {
         "cpc": "Common part of commuters ↑",
         "log_likelihood": "Log-likelihood (nats a trip) ↑",
         "impossible_share": "Share of trips ruled out ↓",
     }
     for place, (column, title) in enumerate(panels.items()):
-        axes = add_axes(figure, 1.75 + 2.45 * place, 0.15, 2.05, height)
+        axes = style.add_axes(figure, 1.75 + 2.45 * place, 0.15, 2.05, height)
         axes.set(title=title, xticks=[])
         values = table[column].to_numpy(float)
         lengths = np.where(np.isfinite(values), values, 0)

@@ -9,7 +9,7 @@ from mobility.compute.arrays import Floats
 from mobility.report.colors import INK, Scale
 from mobility.report.text import number
 
-COLOR_BAR_WIDTH = 3.3  # inches
+_COLOR_BAR_WIDTH = 3.3  # inches
 _SHORTEST_WITH_HEAD = 4.5  # points
 
 
@@ -48,17 +48,17 @@ def add_scale_bar(figure: Figure, left: float, bottom: float, km_per_inch: float
     figure.text(right + 0.06, bottom, f"{label}    ↑ N", transform=inches, size=8)
 
 
-def add_color_bar(figure: Figure, left: float, bottom: float, scale: Scale, label: str) -> None:
-    """Draw a horizontal colour bar, 0.5 inch tall with its labels. It has no axes, whose ticks are slow to make."""
+def add_color_bar(figure: Figure, bottom: float, scale: Scale, label: str) -> None:
+    """Draw a colour bar at the right, 0.5 inch tall with its labels. It has no axes, whose ticks are slow to make."""
+    left = figure.get_figwidth() - _COLOR_BAR_WIDTH - 0.35
     inches, low, high = figure.dpi_scale_trans, bottom + 0.19, bottom + 0.3
-    edges = left + np.linspace(0, COLOR_BAR_WIDTH, 129)
+    edges = left + np.linspace(0, _COLOR_BAR_WIDTH, 129)
     strips = [[(x, low), (edges[-1], low), (edges[-1], high), (x, high)] for x in edges[:-1]]
     colors = scale.colormap(np.linspace(0, 1, len(strips)))
-    figure.add_artist(
-        PolyCollection(strips, facecolors=colors, linewidths=0, antialiaseds=False, transform=inches)
-    )
+    bar = PolyCollection(strips, facecolors=colors, linewidths=0, antialiaseds=False, transform=inches)
+    figure.add_artist(bar)
     ticks = scale.ticks
-    places = left + COLOR_BAR_WIDTH * scale.position(ticks)
+    places = left + _COLOR_BAR_WIDTH * scale.position(ticks)
     marks = [[(x, low), (x, low - 0.04)] for x in places]
     figure.add_artist(LineCollection(marks, colors=INK, linewidths=0.6, transform=inches))
     for x, tick in zip(places, ticks, strict=True):

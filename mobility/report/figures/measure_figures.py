@@ -44,9 +44,8 @@ def measure_plot(measure: Measure, scene: Scene) -> Figure:
         totals = totals.reindex(range(run.time.steps_per_day), fill_value=0)
         return curve_chart(scene, title, facts, {label: totals[name] for label, name in plot.columns.items()})
     has_steps = "step" in reading.column_names(run, measure.name)
-    values = reading.by_cell(
-        run, measure.name, plot.column, ds.field("step") == scene.slot if has_steps else None
-    )
+    in_step = ds.field("step") == scene.slot if has_steps else None
+    values = reading.by_cell(run, measure.name, plot.column, in_step)
     title += f", {scene.step_label}" if has_steps else ""
     scale = Scale.root(values, "balance") if plot.signed else Scale.linear(values)
     return cell_map(scene.geometry, title, scene.subtitle(facts), values, scale, plot.label)
@@ -116,13 +115,9 @@ def paths(scene: Scene) -> Figure:
 @run_figure("Histograms over the sampled trajectories. Each axis ends once it holds 99.9% of the values.")
 def trajectory_statistics(scene: Scene) -> Figure:
     """A histogram for each statistic of the sampled trajectories."""
-    statistics = list(
-        scene.run.table("trajectory_statistics").groupby("statistic", sort=False, observed=True)
-    )
-    count, facts = len(statistics), counted(scene.run.movers, "sampled mover")
-    figure, panels = chart(
-        "Trajectory statistics", scene.subtitle(facts), count, columns=min(count, 3), height=1.45
-    )
+    statistics = scene.run.table("trajectory_statistics").groupby("statistic", sort=False, observed=True)
+    count, subtitle = len(statistics), scene.subtitle(counted(scene.run.movers, "sampled mover"))
+    figure, panels = chart("Trajectory statistics", subtitle, count, columns=min(count, 3), height=1.45)
     for axes, (name, bins) in zip(panels, statistics, strict=True):
         low, high, counts = (bins[column].to_numpy(float) for column in ("low", "high", "count"))
         axes.set_title(one_line(str(name).replace("_", " ").capitalize(), 30))

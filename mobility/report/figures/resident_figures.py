@@ -89,9 +89,8 @@ def draw_timelines(figure: Figure, table: pd.DataFrame, bottom: float, height: f
 @run_figure("The share of all people who are outside their home cell at each time.")
 def away_from_home(scene: Scene) -> Figure:
     """Curves of the share of people outside their home cell through the day."""
-    figure, (axes,) = chart(
-        "Who is away from home", scene.subtitle(f"people outside their home cell{scene.timing_caveat}")
-    )
+    subtitle = scene.subtitle(f"people outside their home cell{scene.timing_caveat}")
+    figure, (axes,) = chart("Who is away from home", subtitle)
     table = scene.run.table("away_from_home")
     for kind, rows in _by_kind(table).items():
         (line,) = axes.plot(rows["hour"], 100 * rows["share"], label=KINDS[kind][0], color=KINDS[kind][1])
@@ -127,6 +126,7 @@ def diary_scores(scene: Scene) -> Figure:
     """A panel of bars for each score, with a bar for each kind of days."""
     table = scene.run.table("diary_scores").set_index("days")
     kinds = [kind for kind in KINDS if kind in table.index]
+    colors = [KINDS[kind][1] for kind in kinds]
     scores = [name for name in _SCORES if name in table and table[name].notna().any()]
     title = "Days against real diaries" if "real" in kinds else "Days of residents and of memoryless movers"
     columns = 3 if len(scores) > 4 else 2
@@ -137,13 +137,10 @@ def diary_scores(scene: Scene) -> Figure:
         row, column = divmod(place, columns)
         axes = add_axes(figure, 1.4 + 2.5 * column, 0.15 + (rows - 1 - row) * (height + 0.45), 2.3, height)
         values = table[name].reindex(kinds).to_numpy(float)
-        bars = axes.barh(
-            range(len(kinds)), np.nan_to_num(values), 0.7, color=[KINDS[kind][1] for kind in kinds]
-        )
+        bars = axes.barh(range(len(kinds)), np.nan_to_num(values), 0.7, color=colors)
         digits = 1 if name == "hours_away" else 3
-        axes.bar_label(
-            bars, ["" if np.isnan(value) else f"{value:.{digits}f}" for value in values], padding=3, size=8
-        )
+        texts = ["" if np.isnan(value) else f"{value:.{digits}f}" for value in values]
+        axes.bar_label(bars, texts, padding=3, size=8)
         labels = [] if column else [KINDS[kind][0] for kind in kinds]
         axes.set_yticks(range(len(labels)), labels)
         reach = 1.25 * (24 if name == "hours_away" else 1)

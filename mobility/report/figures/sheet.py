@@ -78,8 +78,8 @@ class MapSheet:
         close_up = around is None and small_km / km_per_inch * 72 < legible
         if close_up:  # A tall region leaves its unused width to the close-up.
             width = max(3.0, float(span[0]) / km_per_inch)
-        self._width = width + 2 * _MARGIN + (_CLOSE_UP_WIDTH + _MARGIN if close_up else 0)
-        self.figure = titled(self._width, _FOOT + height + _HEAD, title, subtitle)
+        whole_width = width + 2 * _MARGIN + (_CLOSE_UP_WIDTH + _MARGIN if close_up else 0)
+        self.figure = titled(whole_width, _FOOT + height + _HEAD, title, subtitle)
         self._panels = [self._panel((_MARGIN, _FOOT, width, height), (low + high) / 2, km_per_inch)]
         marks.add_scale_bar(self.figure, _MARGIN, _FOOT - 0.4, km_per_inch, 1.4)
         if close_up:
@@ -131,7 +131,7 @@ class MapSheet:
         self.cells(np.asarray(colors), "#B4BAC2")
         if np.isnan(values).any():
             self._legend_handles.append(Patch(color=BORDER, label=missing))
-        self._color_bar(scale, label)
+        marks.add_color_bar(self.figure, _FOOT - 0.6, scale, label)
 
     def lines(
         self, pairs: Ints, color: str, width: float, label: str | None, *, start: float = 0, alpha: float = 1
@@ -144,9 +144,7 @@ class MapSheet:
             path = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
             pieces = [path[first : first + 6000] for first in range(0, len(path), 6000)]
             weight = max(panel.weight, 0.7) if width > 1 else min(1.2, (panel.cell_points / 26) ** 0.6)
-            panel.add(
-                LineCollection(pieces, colors=color, linewidths=width * weight, capstyle="round", alpha=alpha)
-            )
+            panel.add(LineCollection(pieces, color=color, lw=width * weight, capstyle="round", alpha=alpha))
         if label:
             self._legend_handles.append(Line2D([], [], color=color, linewidth=max(width, 0.8), label=label))
 
@@ -161,20 +159,19 @@ class MapSheet:
             thinnest = min(0.6, 0.07 * panel.cell_points)
             ends = self._geometry.points[pairs[shown]]
             length = self._geometry.distance_km(pairs[shown]) / panel.km_per_point
-            widths = np.minimum(
-                thinnest + 7 * scale.strength(values[shown]) ** (1.2 if scale.kind == "root" else 1),
-                0.45 * length + 1,
-            )
+            strength = scale.strength(values[shown])
+            wanted = thinnest + 7 * strength ** (1.2 if scale.kind == "root" else 1)
+            widths = np.minimum(wanted, 0.45 * length + 1)
             widths *= 0.7 if keep_right else 1
             outlines = marks.arrow_outlines(ends, widths, panel.km_per_point, keep_right=keep_right)
             colors = np.array(scale.colormap(scale.position(values[shown])))
-            colors[:, 3] = np.clip(scale.strength(values[shown]) / _FADES_BELOW, 0.2, 1)
+            colors[:, 3] = np.clip(strength / _FADES_BELOW, 0.2, 1)
             # A white rim parts a broad arrow from those that it crosses.
             rims = np.where(widths > 1.5, 0.3, 0) * (panel.cell_points >= _SMALLEST_LEGIBLE_CELL)
             # The stubs leave out a 3-D array, which matplotlib takes many times faster than a list.
             arrows = PolyCollection(outlines, facecolors=colors, edgecolors="white", linewidths=rims)  # type: ignore[arg-type]
             panel.add(arrows)
-        self._color_bar(scale, label)
+        marks.add_color_bar(self.figure, _FOOT - 0.6, scale, label)
 
     def route(self, cells: Ints, shift: float, label: str, color: str, width: float) -> None:
         """Draw a path through `cells`, with a dot for each stay, `shift` points to the side of other paths."""
@@ -185,9 +182,7 @@ class MapSheet:
         dots = (2 * np.cumsum(~stays)[stays] - 1).tolist()  # A stay follows the hop that led to it.
         for panel in self._panels:
             x, y = (ends + aside[:, None] * shift * panel.km_per_point).reshape(-1, 2).T
-            panel.axes.plot(
-                x, y, "o-", markevery=dots, markersize=5.5, zorder=1, color=color, linewidth=width
-            )
+            panel.axes.plot(x, y, "o-", markevery=dots, ms=5.5, zorder=1, color=color, lw=width)
         self._legend_handles.append(Line2D([], [], label=label, color=color, linewidth=width))
 
     def markers(self, cells: Ints, label: str, size: float, face: str, *, marker: str = "o") -> None:
@@ -220,24 +215,15 @@ class MapSheet:
             self.figure.legend(handles=self._legend_handles, loc="lower left", ncols=4, columnspacing=1.6)
         return self.figure
 
-    def _color_bar(self, scale: Scale, label: str) -> None:
-        marks.add_color_bar(
-            self.figure, self._width - marks.COLOR_BAR_WIDTH - 0.35, _FOOT - 0.6, scale, label
-        )
-
 
 def _close_up_center(geometry: CellGeometry, size: Floats, traffic: Floats | None) -> tuple[Floats, str]:
     """The close-up's centre (km) and title: the region's centre, unless cells or traffic are far denser elsewhere."""
     points, need = geometry.points, (1 if traffic is None else traffic) / geometry.widths_km
-    likely = np.concatenate(
-        [np.argsort(-need, kind="stable")[:20], np.arange(0, len(points), -(-len(points) // 100))]
-    )
-    candidates = np.vstack([np.zeros(2), points[likely]])
+    neediest = np.argsort(-need, kind="stable")[:20]
+    candidates = np.vstack([np.zeros(2), points[neediest], points[:: -(-len(points) // 100)]])
     # What lies near the frame counts for less, which keeps the crowd in the middle.
-    crowds = np.array(
-        [need @ (1 - (2 * (points - middle) / size) ** 4).clip(0).prod(axis=1) for middle in candidates]
-    )
-    if 1.15 * crowds[0] >= crowds.max():
+    crowds = [need @ (1 - (2 * (points - middle) / size) ** 4).clip(0).prod(axis=1) for middle in candidates]
+    if 1.15 * crowds[0] >= np.max(crowds):
         return candidates[0], "Around the centre"
     title = "Where cells are densest" if traffic is None else "Where flows are heaviest"
-    return candidates[crowds.argmax()], title
+    return candidates[np.argmax(crowds)], title

@@ -56,6 +56,7 @@ _SETTINGS = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
 }
+Pen = tuple[str, LineStyleType, float]  # A line's colour, dashes and width.
 DASHED: LineStyleType = (0, (4, 1))
 _LEFT, _BELOW, _ABOVE = 0.75, 0.5, 0.25  # inches around a panel, for its labels and title
 
@@ -156,20 +157,13 @@ def _tick_label(value: float, _position: object) -> str:
     return number(round(value, 12), digits=3 if abs(value) >= 1000 else 6)
 
 
-def plot_day(
-    axes: Axes,
-    time: Time,
-    values: ArrayLike,
-    label: str,
-    color: str,
-    dashes: LineStyleType = "-",
-    width: float = 1.3,
-) -> None:
+def plot_day(axes: Axes, time: Time, values: ArrayLike, label: str, pen: Pen) -> None:
     """Plot one value for each step of the day as a staircase over the hours."""
     seconds, steps = time.slot_seconds, np.asarray(values)
     hours = np.concatenate([[seconds[-1] - DAY], seconds, [seconds[0] + DAY]]) / 3600
     first = 0 if seconds[0] else 1  # The day's last step runs past midnight if the first starts after it.
     heights = [steps[-1], *steps, steps[-1]][first:]
+    color, dashes, width = pen
     axes.plot(hours[first:], heights, drawstyle="steps-post", label=label, color=color, ls=dashes, lw=width)
 
 
@@ -188,14 +182,8 @@ def day_axis(axes: Axes, every: int = 3, label: str = "Time of day", *, start: f
 
 
 def legend_above(axes: Axes, markerscale: float = 1) -> None:
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=4,
-        borderaxespad=0.1,
-        borderpad=0.2,
-        markerscale=markerscale,
-    )
+    tight = {"borderaxespad": 0.1, "borderpad": 0.2}
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, markerscale=markerscale, **tight)
 
 
 def log_axis(axis: Axis) -> None:

@@ -24,18 +24,17 @@ _MOST_LINES, _MOST_LABELS, _SIDE_BY_SIDE_POINTS = len(_MARKERS), 5, 3
 def figure_specs(results: SweepResults) -> list[FigureSpec]:
     """The search's progress, a figure for each varied key, and heat maps if two keys form a grid."""
     found = []
+    section = "Metrics against each key"
     if results.sweep.directions and set(results.sweep.objective) <= results.metrics.keys():
         caption = "The objective of each job, in the order in which they ran."
         found.append(FigureSpec("search", "The search", caption, partial(progress, results)))
     for key in results.settings or results.varied:
         name = f"metrics_by_{re.sub(r'[^A-Za-z0-9.]', '_', key)}"
         caption = f"The main metrics against {key}."
-        found.append(
-            FigureSpec(name, "Metrics against each key", caption, partial(_metrics_against, results, key))
-        )
+        found.append(FigureSpec(name, section, caption, partial(_metrics_against, results, key)))
     if len(results.settings) == 2 and results.is_grid:
         caption = "Each metric for every pair of values."
-        found.append(FigureSpec("surface", "Metrics against each key", caption, partial(_surface, results)))
+        found.append(FigureSpec("surface", section, caption, partial(_surface, results)))
     return found
 
 
@@ -66,11 +65,10 @@ def _metrics_against(results: SweepResults, key: str) -> Figure:
                 idle = [short_key(other) for other in others if not results.matters(other, metric)]
                 _legend_below(axes, f"The same for every {', '.join(idle)}" if idle else "")
         else:
-            axes.plot(
-                _positions(results, key, table[key]), table[metric], "o", color=BLUE, ms=3.5, mew=0, alpha=0.7
-            )
-        mark_best(axes, _positions(results, key, results.best[key]), results.best[metric].to_numpy())
-        mark_target(axes, results, metric)
+            x = _positions(results, key, table[key])
+            axes.plot(x, table[metric], "o", color=BLUE, ms=3.5, mew=0, alpha=0.7)
+        _mark_best(axes, _positions(results, key, results.best[key]), results.best[metric].to_numpy())
+        _mark_target(axes, results, metric)
         _key_axis(axes, results, key)
         low, high = table[metric].min(), table[metric].max()
         if metric == "rmse" and 0 < 5 * low < high:
@@ -95,10 +93,8 @@ def _draw_lines(axes: Axes, results: SweepResults, key: str, metric: str, lines:
         spread = rows.groupby(key)[metric].agg(["mean", "min", "max"])
         x, color = _positions(results, key, spread.index.to_series()), COLORS[place]
         dashes = line_dashes(place) if results.is_numeric(key) else "none"
-        (line,) = axes.plot(
-            x, spread["mean"], color=color, ls=dashes, marker=_MARKERS[place], label=one_line(label, 40)
-        )
-        line.set(markersize=4.5, markerfacecolor="none" if place else color, linewidth=1.2)
+        (line,) = axes.plot(x, spread["mean"], color=color, ls=dashes, lw=1.2, label=one_line(label, 40))
+        line.set(marker=_MARKERS[place], markersize=4.5, markerfacecolor="none" if place else color)
         bars = axes.vlines(x, spread["min"], spread["max"], color=color, linewidth=1)
         # Lines that nearly agree stand a little to either side.
         aside = (place - (len(lines) - 1) / 2) * _SIDE_BY_SIDE_POINTS / 72
@@ -116,14 +112,8 @@ def _legend_below(axes: Axes, title: str) -> None:
         _note_below(axes, title)
     if axes.get_legend_handles_labels()[0]:
         top = -0.39 if title else -0.3
-        axes.legend(
-            loc="upper left",
-            bbox_to_anchor=(0, top),
-            fontsize=7.5,
-            borderaxespad=0,
-            borderpad=0,
-            labelspacing=0.3,
-        )
+        tight = {"borderaxespad": 0, "borderpad": 0, "labelspacing": 0.3}
+        axes.legend(loc="upper left", bbox_to_anchor=(0, top), fontsize=7.5, **tight)
 
 
 def _positions(results: SweepResults, key: str, values: pd.Series) -> Floats:
@@ -153,9 +143,8 @@ def _key_axis(axes: Axes, results: SweepResults, key: str) -> None:
 
 def _spans_decades(values: pd.Series) -> bool:
     """Whether the values suit a log axis: they span a factor of 20, and most lie near the low end."""
-    return bool(
-        0 < 20 * values.min() <= values.max() and (values.nunique() < 3 or values.median() < values.max() / 3)
-    )
+    is_skewed = values.nunique() < 3 or values.median() < values.max() / 3
+    return bool(0 < 20 * values.min() <= values.max() and is_skewed)
 
 
 def _surface(results: SweepResults) -> Figure:
@@ -164,17 +153,15 @@ def _surface(results: SweepResults) -> Figure:
     figure, panels = _panels(results, f"Metrics by {across} and {up}", "darker is more", 0.15)
     columns, rows = results.values(across), results.values(up)
     for metric, axes in panels.items():
-        means = (
-            results.table.pivot_table(metric, up, across).reindex(index=rows, columns=columns).to_numpy(float)
-        )
+        pivoted = results.table.pivot_table(metric, up, across)
+        means = pivoted.reindex(index=rows, columns=columns).to_numpy(float)
         scale = Scale.linear(means)
         axes.imshow(scale.position(means), scale.colormap, vmin=0, vmax=1, origin="lower", aspect="auto")
         if len(columns) <= _MOST_LABELS and len(rows) <= 2 * _MOST_LABELS:
             for row, column in np.argwhere(np.isfinite(means)):
-                ink = "white" if scale.position(means[row, column]) > 0.55 else INK
-                axes.text(
-                    column, row, number(means[row, column]), color=ink, size=7, ha="center", va="center"
-                )
+                mean = means[row, column]
+                ink = "white" if scale.position(mean) > 0.55 else INK
+                axes.text(column, row, number(mean), color=ink, size=7, ha="center", va="center")
         else:
             _note_below(axes, f"From {number(scale.low)} to {number(scale.high)}")
         for axis, key, most in ((axes.xaxis, across, _MOST_LABELS), (axes.yaxis, up, 2 * _MOST_LABELS)):
@@ -186,11 +173,11 @@ def _surface(results: SweepResults) -> Figure:
     return figure
 
 
-def mark_best(axes: Axes, x: Floats, y: Floats) -> None:
+def _mark_best(axes: Axes, x: Floats, y: Floats) -> None:
     axes.plot(x, y, "*", markersize=11, color=ORANGE, markeredgecolor=INK, markeredgewidth=0.6, zorder=4)
 
 
-def mark_target(axes: Axes, results: SweepResults, metric: str) -> None:
+def _mark_target(axes: Axes, results: SweepResults, metric: str) -> None:
     if metric in results.sweep.targets:
         axes.axhline(results.sweep.targets[metric], color=INK, linewidth=0.7, linestyle=":")
 
@@ -202,15 +189,13 @@ def progress(results: SweepResults) -> Figure:
     figure, panels = chart("Progress of the search", subtitle, len(sweep.objective), height=2.1)
     for axes, metric, direction in zip(panels, sweep.objective, sweep.directions, strict=False):
         values, target = table[metric], sweep.targets.get(metric)
-        loss = (values if target is None else (values - target).abs()) * (
-            -1 if direction == "maximize" else 1
-        )
+        value_or_miss = values if target is None else (values - target).abs()
+        loss = -value_or_miss if direction == "maximize" else value_or_miss
+        best_so_far = values.where(loss == loss.cummin()).ffill()
         axes.plot(table["job"], values, "o", color=BLUE, markersize=4, mew=0)
-        axes.step(
-            table["job"], values.where(loss == loss.cummin()).ffill(), where="post", color=GREY, linewidth=1
-        )
-        mark_best(axes, results.best["job"].to_numpy(), results.best[metric].to_numpy())
-        mark_target(axes, results, metric)
+        axes.step(table["job"], best_so_far, where="post", color=GREY, linewidth=1)
+        _mark_best(axes, results.best["job"].to_numpy(), results.best[metric].to_numpy())
+        _mark_target(axes, results, metric)
         aim = direction if target is None else f"aim for {number(target)}"
         axes.set(title=f"{one_line(results.metrics[metric])}: {aim}", xlabel="Job")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

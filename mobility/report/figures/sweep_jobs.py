@@ -29,22 +29,16 @@ def job_specs(results: SweepResults) -> list[FigureSpec]:
     for _, job in shown.iterrows():
         label = results.caption({key: job[key] for key in shaping})
         star = "★ " if job["job"] in results.sweep.best else ""
-        runs[f"{star}{label} (job {job['job']})" if label else "Every job"] = load_run(
-            results.sweep.folder / job["folder"]
-        )
+        name = f"{star}{label} (job {job['job']})" if label else "Every job"
+        runs[name] = load_run(results.sweep.folder / job["folder"])
     subtitle = f"{one_line(results.sweep.name, 40)} · expected"
     subtitle += f"; {len(shown)} of {len(chains)} settings" if len(shown) < len(chains) else ""
+    section = "The jobs side by side"
     caption = "Jobs that differ only in their seed or their sampler have one day."
-    found = [
-        FigureSpec("core_share", "The jobs side by side", caption, partial(_core_shares, runs, subtitle))
-    ]
+    found = [FigureSpec("core_share", section, caption, partial(_core_shares, runs, subtitle))]
     if solved := {label: run for label, run in runs.items() if run.has("fixed_point")}:
         caption = "Where people are at 00:00, on one scale."
-        found.append(
-            FigureSpec(
-                "fixed_points", "The jobs side by side", caption, partial(_fixed_points, solved, subtitle)
-            )
-        )
+        found.append(FigureSpec("fixed_points", section, caption, partial(_fixed_points, solved, subtitle)))
     return found
 
 
@@ -74,9 +68,8 @@ def _fixed_points(runs: dict[str, Run], subtitle: str) -> Figure:
         row, column = divmod(place, columns)
         with run.reading():
             geometry = CellGeometry.of(run.network.cells)
-        axes = add_axes(
-            figure, 0.15 + column * _MAP_INCHES, 0.65 + (rows - 1 - row) * up, _MAP_INCHES - 0.1, _MAP_INCHES
-        )
+        left, bottom = 0.15 + column * _MAP_INCHES, 0.65 + (rows - 1 - row) * up
+        axes = add_axes(figure, left, bottom, _MAP_INCHES - 0.1, _MAP_INCHES)
         shapes = PathCollection(geometry.rings.paths)
         shapes.set(facecolor=scale.colormap(scale.position(percents[place])), edgecolor="face", linewidth=0.2)
         axes.add_collection(shapes, autolim=False)
@@ -84,7 +77,5 @@ def _fixed_points(runs: dict[str, Run], subtitle: str) -> Figure:
         axes.set_ylim(geometry.bounds[:, 1].min(), geometry.bounds[:, 3].max())
         axes.set_title(one_line(label, 38), size=7.5, loc="center")
         axes.set_axis_off()
-    marks.add_color_bar(
-        figure, figure.get_figwidth() - marks.COLOR_BAR_WIDTH - 0.35, 0.08, scale, "% of the population"
-    )
+    marks.add_color_bar(figure, 0.08, scale, "% of the population")
     return figure

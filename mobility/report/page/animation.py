@@ -23,13 +23,12 @@ from mobility.runs.hops import local_times
 from mobility.runs.run import Run
 from mobility.space.geometry.geodesy import unwrap
 
+PageData = tuple[dict[str, object], list[str]]
 MOST_FRAMES, MOST_CELL_FRAMES, MOST_ARROWS, MOST_ARROW_FRAMES = 288, 1_000_000, 5_000, 250_000
 _MERCATOR_RADIUS_M, _MERCATOR_LAST_LATITUDE = 6_378_137, 85.05
 
 
-def page_data(
-    scene: Scene, notes: Notes, *, trajectories: int, tiles: Tiles | None
-) -> tuple[dict[str, object], list[str]]:
+def page_data(scene: Scene, notes: Notes, *, trajectories: int, tiles: Tiles | None) -> PageData:
     """What the page's scripts read, and a sentence for each thing that was left out."""
     run, omissions = scene.run, list[str]()
     day = min(len(run.time.timeline), run.time.steps_per_day)
@@ -91,9 +90,7 @@ def _cells(scene: Scene, *, mercator: bool) -> dict[str, object]:
     if mercator:
         lat, lng = geometry.lat[geometry.center], geometry.lng[geometry.center]
         origin, stretch = _web_mercator(np.array([[lng, lat]]), lng)[0], 1 / np.cos(np.radians(lat))
-        shapes = shapely.transform(
-            geometry.simple_outlines, lambda corners: _web_mercator(corners, lng) - origin
-        )
+        shapes = shapely.transform(geometry.simple_outlines, lambda at: _web_mercator(at, lng) - origin)
         points = _web_mercator(np.column_stack([geometry.lng, geometry.lat]), lng) - origin
         rings, core, metres = Rings.of(shapes), border_rings(shapes[geometry.is_core]), 1
     else:
@@ -156,10 +153,8 @@ def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]
         )
     if run.chain.unobserved is not None and run.chain.unobserved.any():
         omissions.append("Flow layers leave out the unobserved moves that only close the day.")
-    columns = {
-        name: np.concatenate([getattr(flows, name) for flows in frames])
-        for name in ("outer", "inner", "inward", "outward")
-    }
+    names = ("outer", "inner", "inward", "outward")
+    columns = {name: np.concatenate([getattr(flows, name) for flows in frames]) for name in names}
     both = [columns["inward"], columns["outward"]]
     scales = {"inward": both, "outward": both, "net": both[0] - both[1]}
     return {
@@ -191,12 +186,10 @@ def _trajectories(run: Run, movers: int, steps: int, omissions: list[str], notes
 
 def _curves(run: Run) -> dict[str, object]:
     day = run.table("day")
+    flows = ("core_inflow", "core_outflow", "core_net_inflow")
     return {
         "hour": (run.time.slot_seconds / 3600).tolist(),
         "clock": day["time_of_day"].tolist(),
         **{name: (100 * day[name]).tolist() for name in ("core_share", "moving_share")},
-        **{
-            name: (run.movers * day[name]).tolist()
-            for name in ("core_inflow", "core_outflow", "core_net_inflow")
-        },
+        **{name: (run.movers * day[name]).tolist() for name in flows},
     }

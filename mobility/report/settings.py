@@ -63,11 +63,9 @@ class Report:
             )
             checks.store(self, basemap=address)
         find_tiles(self.basemap)
-        checks.store(
-            self,
-            trajectories=checks.integer("report.trajectories", self.trajectories, least=0, most=100),
-            dpi=checks.integer("report.dpi", self.dpi, least=50, most=1200),
-        )
+        trajectories = checks.integer("report.trajectories", self.trajectories, least=0, most=100)
+        dpi = checks.integer("report.dpi", self.dpi, least=50, most=1200)
+        checks.store(self, trajectories=trajectories, dpi=dpi)
 
     def check(self, time: Time) -> None:
         """Check the settings against the run's steps. This refuses nothing, since some step holds any `flow_time`.

@@ -9,8 +9,8 @@ from mobility.config.defaults import defaults
 from mobility.files.text import inert_in_spreadsheets
 from mobility.notes import Notes
 from mobility.report.data.sweep_results import SweepResults, setting_text
-from mobility.report.figures import sweep_figures, sweep_jobs
 from mobility.report.figures.png import EmbeddedFigure, may_write, publish
+from mobility.report.figures.sweep_figures import figure_specs, job_specs
 from mobility.report.page.document import render_page, without_passwords
 from mobility.report.text import counted, number, one_line
 from mobility.runs import names
@@ -54,7 +54,7 @@ def write_summary(sweep: Sweep) -> tuple[pd.DataFrame, dict[str, float]]:
             table.map(inert_in_spreadsheets).to_csv(partial, index=False)
     complete = table[table["status"] == "complete"]
     results = SweepResults(sweep, complete)
-    specs = [*sweep_figures.figure_specs(results), *sweep_jobs.job_specs(results)] if len(complete) else []
+    specs = [*figure_specs(results), *job_specs(results)] if len(complete) else []
     figures = publish(folder, specs, defaults("report/full")["dpi"], notes)
     if may_write(folder, names.REPORT, notes):
         folder.write_text(names.REPORT, _page(results, table, figures))

@@ -8,8 +8,8 @@ from matplotlib.collections import PathCollection
 import mobility
 from mobility.cli.commands import compare as command
 from mobility.report import comparison
+from mobility.report.comparison import differing_settings
 from mobility.report.data.changes import Changes, ExpectedDay, joined_geometry
-from mobility.report.data.differences import differing_settings
 from mobility.report.figures import change_figures
 
 NO_METRO = {"F": mobility.MetroScaling(enabled=False)}

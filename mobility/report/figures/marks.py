@@ -32,9 +32,8 @@ def arrow_outlines(ends: Floats, widths: Floats, km_per_point: float, *, keep_ri
         outer = widths + 1.3 * (barb - shaft)
         sideways = -np.column_stack([zero, zero, zero, zero, outer, widths, widths]) - 0.25
     unit = (along / length[:, None])[:, None]
-    return np.asarray(
-        ends[:, :1] + forward[..., None] * unit + sideways[..., None] * unit[..., ::-1] * [-1, 1]
-    )
+    left = unit[..., ::-1] * [-1, 1]
+    return np.asarray(ends[:, :1] + forward[..., None] * unit + sideways[..., None] * left)
 
 
 def add_scale_bar(figure: Figure, left: float, bottom: float, km_per_inch: float, room: float) -> None:

@@ -116,7 +116,7 @@ def paths(scene: Scene) -> Figure:
 def trajectory_statistics(scene: Scene) -> Figure:
     """A histogram for each statistic of the sampled trajectories."""
     statistics = scene.run.table("trajectory_statistics").groupby("statistic", sort=False, observed=True)
-    count, subtitle = len(statistics), scene.subtitle(counted(scene.run.movers, "sampled mover"))
+    count, subtitle = statistics.ngroups, scene.subtitle(counted(scene.run.movers, "sampled mover"))
     figure, panels = chart("Trajectory statistics", subtitle, count, columns=min(count, 3), height=1.45)
     for axes, (name, bins) in zip(panels, statistics, strict=True):
         low, high, counts = (bins[column].to_numpy(float) for column in ("low", "high", "count"))

@@ -1,4 +1,4 @@
-"""A sweep's metrics against its keys, and the progress of a search."""
+"""A sweep's figures: metrics against keys, a search's progress, and the jobs' days and fixed points side by side."""
 
 import re
 from functools import partial
@@ -6,19 +6,24 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from mobility.compute.arrays import Floats
 from mobility.report.colors import BLUE, COLORS, GREY, INK, ORANGE, Scale
+from mobility.report.data.geometry import CellGeometry
 from mobility.report.data.sweep_results import SweepResults, short_key
-from mobility.report.figures.style import FigureSpec, chart, line_dashes, log_axis
+from mobility.report.figures import marks
+from mobility.report.figures.style import FigureSpec, add_axes, chart, day_axis, line_dashes, log_axis, titled
 from mobility.report.text import number, one_line
+from mobility.runs.run import Run, load_run
 
 _Lines = list[tuple[str, pd.DataFrame]]
 _MARKERS = "os^Dv<>P"
 _MOST_LINES, _MOST_LABELS, _SIDE_BY_SIDE_POINTS = len(_MARKERS), 5, 3
+_MOST_IN_A_GRID, _MOST_IN_A_SEARCH, _MAP_INCHES = 16, 4, 2.2
 
 
 def figure_specs(results: SweepResults) -> list[FigureSpec]:
@@ -67,8 +72,7 @@ def _metrics_against(results: SweepResults, key: str) -> Figure:
         else:
             x = _positions(results, key, table[key])
             axes.plot(x, table[metric], "o", color=BLUE, ms=3.5, mew=0, alpha=0.7)
-        _mark_best(axes, _positions(results, key, results.best[key]), results.best[metric].to_numpy())
-        _mark_target(axes, results, metric)
+        _mark_goals(axes, results, metric, _positions(results, key, results.best[key]))
         _key_axis(axes, results, key)
         low, high = table[metric].min(), table[metric].max()
         if metric == "rmse" and 0 < 5 * low < high:
@@ -173,11 +177,10 @@ def _surface(results: SweepResults) -> Figure:
     return figure
 
 
-def _mark_best(axes: Axes, x: Floats, y: Floats) -> None:
-    axes.plot(x, y, "*", markersize=11, color=ORANGE, markeredgecolor=INK, markeredgewidth=0.6, zorder=4)
-
-
-def _mark_target(axes: Axes, results: SweepResults, metric: str) -> None:
+def _mark_goals(axes: Axes, results: SweepResults, metric: str, best_x: Floats) -> None:
+    """Star the best jobs, which lie at `best_x`, and draw the metric's target if it has one."""
+    best_y = results.best[metric].to_numpy()
+    axes.plot(best_x, best_y, "*", markersize=11, color=ORANGE, mec=INK, mew=0.6, zorder=4)
     if metric in results.sweep.targets:
         axes.axhline(results.sweep.targets[metric], color=INK, linewidth=0.7, linestyle=":")
 
@@ -194,9 +197,71 @@ def progress(results: SweepResults) -> Figure:
         best_so_far = values.where(loss == loss.cummin()).ffill()
         axes.plot(table["job"], values, "o", color=BLUE, markersize=4, mew=0)
         axes.step(table["job"], best_so_far, where="post", color=GREY, linewidth=1)
-        _mark_best(axes, results.best["job"].to_numpy(), results.best[metric].to_numpy())
-        _mark_target(axes, results, metric)
+        _mark_goals(axes, results, metric, results.best["job"].to_numpy())
         aim = direction if target is None else f"aim for {number(target)}"
         axes.set(title=f"{one_line(results.metrics[metric])}: {aim}", xlabel="Job")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def job_specs(results: SweepResults) -> list[FigureSpec]:
+    """The figures that set jobs with different chains side by side, the best jobs first."""
+    # Neither the seed nor the sampler changes the chain.
+    shaping = [key for key in results.settings if not key.startswith("sampler.")]
+    jobs = pd.concat([results.best, results.table])
+    chains = jobs.drop_duplicates(shaping) if shaping else jobs[:1]
+    shown = chains[: _MOST_IN_A_GRID if results.is_grid else _MOST_IN_A_SEARCH]
+    runs = {}
+    for _, job in shown.iterrows():
+        label = results.caption({key: job[key] for key in shaping})
+        star = "★ " if job["job"] in results.sweep.best else ""
+        name = f"{star}{label} (job {job['job']})" if label else "Every job"
+        runs[name] = load_run(results.sweep.folder / job["folder"])
+    subtitle = f"{one_line(results.sweep.name, 40)} · expected"
+    subtitle += f"; {len(shown)} of {len(chains)} settings" if len(shown) < len(chains) else ""
+    section = "The jobs side by side"
+    caption = "Jobs that differ only in their seed or their sampler have one day."
+    found = [FigureSpec("core_share", section, caption, partial(_core_shares, runs, subtitle))]
+    if solved := {label: run for label, run in runs.items() if run.has("fixed_point")}:
+        caption = "Where people are at 00:00, on one scale."
+        found.append(FigureSpec("fixed_points", section, caption, partial(_fixed_points, solved, subtitle)))
+    return found
+
+
+def _core_shares(runs: dict[str, Run], subtitle: str) -> Figure:
+    figure, (axes,) = chart("Share of people in the core", subtitle, below=0.17 * -(-len(runs) // 2) + 0.05)
+    for place, (label, run) in enumerate(runs.items()):
+        with run.reading():
+            percent = 100 * run.table("day")["core_share"].to_numpy()
+        # Each line is thinner than the one under it, so that equal days all show.
+        width = 2.6 - 1.7 * place / max(len(runs) - 1, 1)
+        (line,) = axes.plot(run.time.slot_seconds / 3600, percent, label=one_line(label, 44), linewidth=width)
+        line.set(color=COLORS[place % len(COLORS)], linestyle=line_dashes(place))
+    axes.set(ylabel="%", ylim=(0, None))
+    day_axis(axes)
+    figure.legend(loc="lower left", ncols=2, fontsize=7.5, labelspacing=0.35, handlelength=3)
+    return figure
+
+
+def _fixed_points(runs: dict[str, Run], subtitle: str) -> Figure:
+    """A small map of each run's fixed point, all on one colour scale."""
+    columns = max(min(len(runs), 4), 2)
+    rows, up = -(-len(runs) // columns), _MAP_INCHES + 0.3
+    figure = titled(columns * _MAP_INCHES + 0.3, rows * up + 1.25, "Periodic fixed points", subtitle)
+    percents = [100 * run.fixed_point["mass"].to_numpy() for run in runs.values()]
+    scale = Scale.logarithmic(np.concatenate(percents), palest_share=0.03)
+    for place, (label, run) in enumerate(runs.items()):
+        row, column = divmod(place, columns)
+        with run.reading():
+            geometry = CellGeometry.of(run.network.cells)
+        left, bottom = 0.15 + column * _MAP_INCHES, 0.65 + (rows - 1 - row) * up
+        axes = add_axes(figure, left, bottom, _MAP_INCHES - 0.1, _MAP_INCHES)
+        shapes = PathCollection(geometry.rings.paths)
+        shapes.set(facecolor=scale.colormap(scale.position(percents[place])), edgecolor="face", linewidth=0.2)
+        axes.add_collection(shapes, autolim=False)
+        axes.set(xlim=(geometry.bounds[:, 0].min(), geometry.bounds[:, 2].max()), aspect="equal")
+        axes.set_ylim(geometry.bounds[:, 1].min(), geometry.bounds[:, 3].max())
+        axes.set_title(one_line(label, 38), size=7.5, loc="center")
+        axes.set_axis_off()
+    marks.add_color_bar(figure, 0.08, scale, "% of the population")
     return figure

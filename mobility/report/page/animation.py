@@ -148,23 +148,21 @@ def _flows(scene: Scene, steps: Ints, omissions: list[str]) -> dict[str, object]
     if widest > most:
         omissions.append(f"Flow layers draw each step's {most:,} busiest links, of up to {widest:,} in use.")
     if spider and spider.share < 0.995:
-        omissions.append(
-            f"Flow layers carry the busiest pairs of cells, which have {spider.share:.0%} of the trips."
-        )
+        share = f"{spider.share:.0%} of the trips"
+        omissions.append(f"Flow layers carry the busiest pairs of cells, which have {share}.")
     if run.chain.unobserved is not None and run.chain.unobserved.any():
         omissions.append("Flow layers leave out the unobserved moves that only close the day.")
     names = ("outer", "inner", "inward", "outward")
     columns = {name: np.concatenate([getattr(flows, name) for flows in frames]) for name in names}
     both = [columns["inward"], columns["outward"]]
-    scales = {"inward": both, "outward": both, "net": both[0] - both[1]}
+    ramps = {"inward": both, "outward": both, "net": both[0] - both[1]}
+    scales = {ramp: Scale.of_flows(values, ramp, summed=bool(spider)) for ramp, values in ramps.items()}
     return {
         **{name: pack(values, "<f8" if name.endswith("ward") else "<i4") for name, values in columns.items()},
         "first": np.cumsum([0, *map(len, frames)]).tolist(),
         "totals": [flows.totals for flows in frames],
         "isSummed": spider is not None,
-        "scales": {
-            ramp: _scale(Scale.of_flows(values, ramp, summed=bool(spider))) for ramp, values in scales.items()
-        },
+        "scales": {ramp: _scale(scale) for ramp, scale in scales.items()},
     }
 
 

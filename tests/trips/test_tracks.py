@@ -110,6 +110,15 @@ def test_each_unused_fix_is_counted():
     assert list(steps.dropped.values()) == [1] * 6
 
 
+@pytest.mark.parametrize(("chosen", "other"), [("time", "Time"), ("Time", "time")])
+def test_a_chosen_column_is_the_one_of_that_exact_name(chosen, other):
+    fixes = FIXES.rename(columns={"datetime": chosen})
+    fixes.insert(0, other, "2020-01-01 00:00")
+    trips = mobility.TripData(path=fixes, columns={"time": chosen}, step_minutes=60).read()
+    assert trips.columns["time"] == chosen
+    assert trips.count.sum() == len(MOVES)
+
+
 def test_trips_are_not_tracks_and_sparse_tracks_name_the_key():
     assert track_columns(open_table(FIXES.assign(origin="a", destination="b")), {}) is None
     assert track_columns(open_table(FIXES.drop(columns="uid")), {}) is None

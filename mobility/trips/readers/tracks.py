@@ -124,12 +124,8 @@ def _roles(header: Header) -> dict[str, str]:
     chosen, roles = header.chosen, {}
     free = [name for name in header.names if name not in chosen.values()]
     for role, patterns in _USUAL.items():
-        if role not in chosen:
-            found = [name for pattern in patterns for name in free if re.fullmatch(pattern, bare(name))]
-        else:
-            wanted = header.find(role)
-            found = [name for name in header.names if wanted and bare(name) == bare(wanted)]
-        roles[role] = found[0] if found else ""
+        usual = (name for pattern in patterns for name in free if re.fullmatch(pattern, bare(name)))
+        roles[role] = (header.find(role) or "") if role in chosen else next(usual, "")
     if not roles["time"]:
         roles["time"], roles["date"] = roles["date"], ""
     # Columns named x and y may be in metres, where a geometry says what it is in.

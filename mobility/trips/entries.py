@@ -16,7 +16,7 @@ class Mean(NamedTuple):
     trips: Floats
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Entries:
     """`trips` from `origin` to `destination` in a `slot` of the day, which stand for `rows` rows of a file.
 
@@ -39,8 +39,12 @@ class Entries:
         return float(self.trips.sum(dtype=float))
 
     @property
+    def _keys(self) -> tuple[Ints, Ints, Ints]:
+        return self.slot, self.origin, self.destination
+
+    @property
     def nbytes(self) -> int:
-        columns = (self.slot, self.origin, self.destination, self.trips, self.rows)
+        columns = (*self._keys, self.trips, self.rows)
         return sum(column.nbytes for column in columns) + 16 * len(self) * len(self.means)
 
     def take(self, which: Ints | Bools | slice, part: Floats | float | None = None) -> "Entries":
@@ -49,27 +53,18 @@ class Entries:
         def share(trips: Floats) -> Floats:
             return trips[which] if part is None else np.multiply(trips[which], part, dtype=float)
 
-        return Entries(
-            slot=self.slot[which],
-            origin=self.origin[which],
-            destination=self.destination[which],
-            trips=share(self.trips),
-            rows=self.rows[which],
-            means={name: Mean(mean.value[which], share(mean.trips)) for name, mean in self.means.items()},
-        )
+        slot, origin, destination = (key[which] for key in self._keys)
+        means = {name: Mean(mean.value[which], share(mean.trips)) for name, mean in self.means.items()}
+        return Entries(slot, origin, destination, share(self.trips), self.rows[which], means)
 
     def narrowed(self) -> "Entries":
         """A copy with the smallest dtypes that hold its values exactly."""
         with np.errstate(over="ignore"):
             short = self.trips.astype(np.float32)
-        return Entries(
-            slot=_narrow(self.slot),
-            origin=_narrow(self.origin),
-            destination=_narrow(self.destination),
-            trips=lasting_copy(short if np.array_equal(short, self.trips) else self.trips),
-            rows=_narrow(self.rows),
-            means={name: Mean(*map(lasting_copy, mean)) for name, mean in self.means.items()},
-        )
+        slot, origin, destination = map(_narrow, self._keys)
+        trips = lasting_copy(short if np.array_equal(short, self.trips) else self.trips)
+        means = {name: Mean(*map(lasting_copy, mean)) for name, mean in self.means.items()}
+        return Entries(slot, origin, destination, trips, _narrow(self.rows), means)
 
     def renumbered(self, numbers: Ints) -> "Entries":
         """The entries with each origin and destination i replaced by `numbers[i]`."""
@@ -87,7 +82,7 @@ class Entries:
         """Group by (slot, origin, destination), sorted. Trips and rows are added, and means weighted by trips."""
         if not len(self):
             return self
-        order, is_first = _grouped(self.slot, self.origin, self.destination)
+        order, is_first = _grouped(*self._keys)
         starts = np.flatnonzero(is_first)
         if len(starts) == len(self):
             return self.take(order).narrowed()
@@ -100,14 +95,9 @@ class Entries:
             value = totals(group, ratio(trips, known[group]) * np.nan_to_num(mean.value[order]))
             means[name] = Mean(np.where(known > 0, value, np.nan), known)
         first = order[starts]
-        return Entries(
-            slot=self.slot[first],
-            origin=self.origin[first],
-            destination=self.destination[first],
-            trips=totals(group, self.trips[order]),
-            rows=np.bincount(group, self.rows[order]).astype(np.int64),
-            means=means,
-        ).narrowed()
+        slot, origin, destination = (key[first] for key in self._keys)
+        rows = np.bincount(group, self.rows[order]).astype(np.int64)
+        return Entries(slot, origin, destination, totals(group, self.trips[order]), rows, means).narrowed()
 
     @staticmethod
     def joined(parts: Sequence["Entries"]) -> "Entries":
@@ -116,15 +106,14 @@ class Entries:
             return parts[0]
         means = {}
         for name in {name: None for part in parts for name in part.means}:
-            each = [
-                part.means.get(name) or Mean(np.full(len(part), np.nan), np.zeros(len(part)))
-                for part in parts
-            ]
+            each = [part._mean(name) for part in parts]
             means[name] = Mean(*map(np.concatenate, zip(*each, strict=True)))
         names = ("slot", "origin", "destination", "trips", "rows")
-        return Entries(
-            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}, means=means
-        )
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return Entries(**columns, means=means)
+
+    def _mean(self, name: str) -> Mean:
+        return self.means.get(name) or Mean(np.full(len(self), np.nan), np.zeros(len(self)))
 
 
 def _narrow(whole: Ints) -> Ints:

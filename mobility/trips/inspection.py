@@ -110,12 +110,9 @@ def _ends(data: TripData) -> dict[tuple[str, str], list[str]]:
 def _candidates(data: TripData) -> list[Path]:
     """A few small files beside the trips that may hold their places, the likeliest names first."""
     own = data.files()
-    beside = [
-        path
-        for path in (sorted(own[0].parent.iterdir()) if own else ())
-        if path.suffix.lower() in _PLACE_SUFFIXES and path not in own and path.is_file()
-    ]
-    small = [path for path in beside if path.stat().st_size < _MOST_CANDIDATE_BYTES]
+    beside = sorted(own[0].parent.iterdir()) if own else []
+    others = [path for path in beside if path.suffix.lower() in _PLACE_SUFFIXES and path not in own]
+    small = [path for path in others if path.is_file() and path.stat().st_size < _MOST_CANDIDATE_BYTES]
     small.sort(key=lambda path: not any(word in path.name.lower() for word in _PLACE_WORDS))
     return small[:_MOST_CANDIDATES]
 

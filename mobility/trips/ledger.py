@@ -51,9 +51,8 @@ class Ledger:
     def describe(self, outcome: str) -> str:
         """One outcome in words, as in "2 rows (5 trips): bad time"."""
         example = f", such as {self.examples[outcome]}" if outcome in self.examples else ""
-        return (
-            f"{plural(self.rows[outcome], 'row')} ({plural(self.trips[outcome], 'trip')}): {outcome}{example}"
-        )
+        rows, trips = plural(self.rows[outcome], "row"), plural(self.trips[outcome], "trip")
+        return f"{rows} ({trips}): {outcome}{example}"
 
     def metrics(self) -> dict[str, float]:
         """Totals of rows and trips: read = used + on other days + dropped. The dropped include the filtered."""
@@ -62,9 +61,7 @@ class Ledger:
             metrics[f"{name}_read"] = sum(tally.values())
             metrics[f"{name}_used"] = tally.get(USED, 0)
             metrics[f"{name}_on_other_days"] = tally.get(OTHER_DAYS, 0)
-            metrics[f"{name}_dropped"] = sum(
-                n for outcome, n in tally.items() if outcome not in (USED, OTHER_DAYS)
-            )
+            metrics[f"{name}_dropped"] = sum(tally[one] for one in tally if one not in (USED, OTHER_DAYS))
             if FILTERED in tally:
                 metrics[f"{name}_filtered"] = tally[FILTERED]
         return metrics | {f"{quantity}s_set_aside": rows for quantity, rows in self.set_aside.items()}

@@ -83,9 +83,8 @@ class DataRegion(Region):
 
     def points(self) -> tuple[Floats, Floats]:
         """The latitudes and longitudes of the data."""
-        sites = space.Sites.merge(
-            [sites for sites, _ in self._with_trips()._site_sets(H3Grid(resolution=15))]
-        )[0]
+        parts = self._with_trips()._site_sets(H3Grid(resolution=15))
+        sites = space.Sites.merge([sites for sites, _ in parts])[0]
         return sites.lat, sites.lng
 
     def area(self) -> Area:

@@ -183,11 +183,10 @@ def _column_roles(columns: object) -> dict[str, str]:
         raise ConfigError(
             "data.columns", columns, "set one column at a time, as in data.columns.count=trips."
         )
+    roles = _DEFAULT["columns"]
     for role, name in columns.items():
-        if role not in _DEFAULT["columns"]:
-            raise ConfigError(
-                f"data.columns.{role}", name, f"no such key. {suggest(role, _DEFAULT['columns'])}"
-            )
+        if role not in roles:
+            raise ConfigError(f"data.columns.{role}", name, f"no such key. {suggest(role, roles)}")
     return {role: str(name) for role, name in columns.items() if name is not None}
 
 
@@ -221,8 +220,6 @@ def _column_names(header: object) -> tuple[str, ...] | None:
     """Check `data.header`, which is a list or names separated by commas."""
     if header is None:
         return None
-    example = "[date,hour,origin,destination,trips]"
-    names = (
-        header.split(",") if isinstance(header, str) else checks.items("data.header", header, example=example)
-    )
+    listed = header.split(",") if isinstance(header, str) else header
+    names = checks.items("data.header", listed, example="[date,hour,origin,destination,trips]")
     return tuple(str(name).strip() for name in names)

@@ -133,9 +133,8 @@ class Trips:
     def arrivals(self) -> Floats:
         """The trips of the training days that end at each site."""
         days = (self.by_day[day] for day in self.training_days.tolist())
-        return sum(
-            (totals(day.destination, day.trips, len(self.sites)) for day in days), np.zeros(len(self.sites))
-        )
+        sites = len(self.sites)
+        return sum((totals(day.destination, day.trips, sites) for day in days), np.zeros(sites))
 
     @cached_property
     def seem_to_count_stays(self) -> bool:

@@ -55,14 +55,9 @@ def main(arguments: list[str]) -> None:
         wrapper.initial_indent = f"{label:<9}"
         print(wrapper.fill(text))
     added = [_override(key, value) for key, value in found.added.items()]
-    command = [
-        *given,
-        *added,
-        *_unless_given(_suggested_grid(trips), given),
-        *_unless_given(_suggested_step(trips), given),
-    ]
+    suggested = _unless_given([*_suggested_grid(trips), *_suggested_step(trips)], given)
     print("\nOnce you have checked these keys, run it with:" if added else "\nRun it with:")
-    print(f"  mobility {' '.join(map(_for_shell, command))}")
+    print(f"  mobility {' '.join(map(_for_shell, [*given, *added, *suggested]))}")
 
 
 def _summary(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
@@ -75,17 +70,14 @@ def _summary(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
     yield "Kind", f"{_KINDS[trips.kind]}, {_timing(trips)}"
     columns = {role: name for role, name in trips.columns.items() if found.has_places or role != "place"}
     yield "Columns", ", ".join(f"{role}={name}" for role, name in columns.items())
-    where = (
-        f", from {trips.lat.min():.3f}, {trips.lng.min():.3f} to {trips.lat.max():.3f}, {trips.lng.max():.3f}"
-    )
+    lat, lng = trips.lat, trips.lng
+    where = f", from {lat.min():.3f}, {lng.min():.3f} to {lat.max():.3f}, {lng.max():.3f}"
     yield "Places", f"{len(trips.sites):,}{where if found.has_places else ''}"
     if trips.is_dated:
         first, last = np.array([trips.days.min(), trips.days.max()], "datetime64[D]")
         least, most = _amount(trips.day_trips.min()), _amount(trips.day_trips.max())
-        span = (
-            f"from {first} to {last}, with {least} to {most} {noun} each" if first < last else f"on {first}"
-        )
-        yield "Days", f"{len(trips.days):,}, {span}"
+        span = f"from {first} to {last}, with {least} to {most} {noun} each"
+        yield "Days", f"{len(trips.days):,}, {span if first < last else f'on {first}'}"
     else:
         yield "Days", "no dates, so it is one typical day"
     for label in ("Read", "Used"):
@@ -106,9 +98,8 @@ def _timing(trips: Trips) -> str:
         return f"by period ({listing(trips.periods, most=12)})"
     if not trips.has_clock:
         return "with no time of day, so data.profile spreads them over the day"
-    return (
-        f"in bins of {trips.step_seconds / 60:g} minutes" if trips.step_seconds > 60 else "with times of day"
-    )
+    minutes = trips.step_seconds / 60
+    return f"in bins of {minutes:g} minutes" if minutes > 1 else "with times of day"
 
 
 def _suggested_grid(trips: Trips) -> list[str]:

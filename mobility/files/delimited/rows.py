@@ -73,7 +73,11 @@ class DelimitedRows(TextRows):
             regular = has_plain_quotes(rows, self.separator)
             if not regular:
                 rows, rest, strays = remove_stray_quotes(rows, self.separator, self.name, line, final)
-                self._warn_of_quotes(strays)
+                if strays and not self._warned:
+                    self._warned = True
+                    self._notes.warn(
+                        f"{self.name}: a quote that is never closed is ignored, on line {listing(strays)}."
+                    )
                 require_row_size(self.name, len(rest))
                 regular = not re.search(rb'(?:\A|[\n%b]) +"' % re.escape(self.separator.encode()), rows)
             if final:
@@ -142,13 +146,6 @@ class DelimitedRows(TextRows):
 
     def _cells_of(self, line: str) -> list[str]:
         return next((row for row, _ in _split_rows(line, self.separator)), [])
-
-    def _warn_of_quotes(self, lines: list[int]) -> None:
-        if lines and not self._warned:
-            self._warned = True
-            self._notes.warn(
-                f"{self.name}: a quote that is never closed is ignored, on line {listing(lines)}."
-            )
 
 
 def _split_rows(text: str, separator: str, *, trim: bool = True) -> list[tuple[list[str], int]]:

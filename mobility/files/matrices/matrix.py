@@ -60,16 +60,15 @@ class Matrix:
             return self
         totals = (*rows[row_is_total], *columns[column_is_total])
         left_out = listing(dict.fromkeys(name or "(no name)" for name in totals))
+        # A column named Exits adds up each row, so it says what the rows are.
+        of_rows = [*self.labels.rows, *columns[column_is_total]]
+        of_columns = [*self.labels.columns, *rows[row_is_total]]
         return replace(
             self,
             rows=rows[~row_is_total].tolist(),
             columns=columns[~column_is_total].tolist(),
             values=self.values[np.ix_(~row_is_total, ~column_is_total)],
-            # A column named Exits adds up each row, so it says what the rows are.
-            labels=self.labels._replace(
-                rows=[*self.labels.rows, *columns[column_is_total]],
-                columns=[*self.labels.columns, *rows[row_is_total]],
-            ),
+            labels=AxisLabels(of_rows, of_columns, self.labels.titles),
             remarks=[*self.remarks, f"Rows and columns of totals are left out: {left_out}."],
         )
 

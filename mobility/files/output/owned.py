@@ -157,11 +157,8 @@ class OwnedFolder:
     def _append(self, entries: Iterable[object]) -> None:
         """Add entries to the journal in a single write, so that threads and processes can share it."""
         if not (self.path / JOURNAL).exists():
-            entries = [
-                {"format_version": _FORMAT_VERSION},
-                *self._entries_for(self._before_journals),
-                *entries,
-            ]
+            inherited = self._entries_for(self._before_journals)
+            entries = [{"format_version": _FORMAT_VERSION}, *inherited, *entries]
         with (self.path / JOURNAL).open("ab") as file:
             file.write("".join(f"\n{json.dumps(entry)}" for entry in entries).encode())
 

@@ -43,11 +43,8 @@ def _first_full_row(rows: Rows, name: str) -> int:
         raise InputError(f"{name} is empty. Download or export it again.")
     usual = statistics.median_high([count for count in filled if count > 1] or [1])
     # A saved index has no name, so an empty first cell counts.
-    return next(
-        index
-        for index, count in enumerate(filled)
-        if count and count + (count > 1 and not rows[index][0]) >= usual
-    )
+    cells = [count + (count > 1 and not row[0]) for count, row in zip(filled, rows, strict=True)]
+    return next(index for index, count in enumerate(cells) if count >= usual)
 
 
 def is_number(cell: str) -> bool:

@@ -93,10 +93,8 @@ class NumberReader:
         whole, fraction = value[:-4] + value[-3:], float(value.replace(",", "."))
         as_decimal, as_thousands = ("comma", "point") if "," in value else ("point", "comma")
         remedy = "Save the column with a decimal point and no thousands separators."
-        if self._key:
-            remedy = (
-                f"Set {self._key}={as_thousands} for {whole}, or {self._key}={as_decimal} for {fraction:g}."
-            )
+        if key := self._key:
+            remedy = f"Set {key}={as_thousands} for {whole}, or {key}={as_decimal} for {fraction:g}."
         problem = f"{value} in the column {column} may mean {whole} or {fraction:g}, and no other value shows which."
         return f"{self._source}: {problem}", remedy
 
@@ -105,11 +103,9 @@ class NumberReader:
         valid = text.str.fullmatch(_SPELLING[mark]).to_numpy(bool)
         others = text[~valid]
         if len(other_mark := others[others.str.fullmatch(_SPELLING[_OTHER[mark]])]):
-            problem = (
-                f"does not have the mark that {self._key} gives"
-                if self._given and self._key
-                else "mixes decimal points and decimal commas"
-            )
+            problem = "mixes decimal points and decimal commas"
+            if self._given and self._key:
+                problem = f"does not have the mark that {self._key} gives"
             raise InputError(
                 f"{self._source}: the column {column} {problem}, as in {other_mark.iloc[0]}. "
                 "Save it with a decimal point and no thousands separators."
@@ -135,9 +131,8 @@ def plain_digits(text: "pd.Series[str]") -> "pd.Series[str]":
     if not non_ascii.any():
         return text
     plain = text[non_ascii].str.normalize("NFKC").str.translate({0x2212: "-", 0x66B: ".", 0x66C: ","})
-    return text.mask(
-        non_ascii, plain.map(lambda value: re.sub(r"\d", lambda digit: str(int(digit[0])), value))
-    )
+    plain = plain.map(lambda value: re.sub(r"\d", lambda digit: str(int(digit[0])), value))
+    return text.mask(non_ascii, plain)
 
 
 def _distinct_numerals(series: pd.Series) -> tuple[Ints, "pd.Series[str]"]:

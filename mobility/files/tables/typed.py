@@ -29,12 +29,8 @@ class ArrowTable(Table):
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         stored = [self._stored[name] for name in columns]
-        batches = self._dataset.to_batches(
-            columns=stored,
-            batch_size=HEAD_ROWS if head else _BATCH_ROWS,
-            batch_readahead=1,
-            fragment_readahead=1,
-        )
+        size = HEAD_ROWS if head else _BATCH_ROWS
+        batches = self._dataset.to_batches(stored, batch_size=size, batch_readahead=1, fragment_readahead=1)
         tables = _joined_batches(batches, HEAD_ROWS if head else _BATCH_ROWS // 2)
         if not head and (pieces := self._dataset.count_rows() // _BATCH_ROWS) > 2:
             tables = track(tables, f"Reading {self.name}", pieces + 1)

@@ -21,21 +21,14 @@ COMMUTING_WORDS = r"commut|workers|employed|\bjobs\b|\bs000\b|workplace|(?:place
 def commuting_pairs(header: Header) -> list[tuple[str, str]]:
     """Each (home, workplace) pair of columns that may hold ids or names."""
     names = {bare(name): name for name in header.names}
-    homes, works = (
-        [name for key, name in names.items() if re.fullmatch(f"{_PLACE}(?:{words}){_PLACE}", key)]
-        for words in (_HOME, _WORK)
-    )
+    homes = [name for key, name in names.items() if re.fullmatch(f"{_PLACE}(?:{_HOME}){_PLACE}", key)]
+    works = [name for key, name in names.items() if re.fullmatch(f"{_PLACE}(?:{_WORK}){_PLACE}", key)]
     if not homes:
         # The 2021 census of England and Wales names the home by its geography alone, in the first columns.
-        homes = [
-            name
-            for key, name in list(names.items())[:2]
-            if name not in works and key.endswith(("code", "label")) and "work" not in key
-        ]
-    homes, works = (
-        [name] if (name := header.find(end)) else found
-        for end, found in (("origin", homes), ("destination", works))
-    )
+        coded = [key for key in list(names)[:2] if key.endswith(("code", "label")) and "work" not in key]
+        homes = [names[key] for key in coded if names[key] not in works]
+    homes = [name] if (name := header.find("origin")) else homes
+    works = [name] if (name := header.find("destination")) else works
     known = [(names[home], names[work]) for home, work in _KNOWN_PAIRS if home in names and work in names]
     return [(home, work) for home in homes for work in works if home != work] or known
 

@@ -87,9 +87,8 @@ class DepartureColumns:
         self.is_dated = "date" in self.columns or bool(has_day.get("time"))
         # Midnight in a column of hours is an hour, and in one of dates it is the whole day.
         self.has_hours = "hour" in self.columns or ("time" in self.columns and not has_day["time"])
-        self.has_clock = (
-            self.has_hours or "time" in self.columns or bool(parts and (parts["date"].second > 0).any())
-        )
+        dates_have_times = "date" in self.columns and bool((parts["date"].second > 0).any())
+        self.has_clock = self.has_hours or "time" in self.columns or dates_have_times
 
     @property
     def _roles(self) -> list[str]:
@@ -115,10 +114,11 @@ class DepartureColumns:
             slot = np.where(slot < 0, -1, numbers[codes])
         return day, slot
 
-    def start(self, piece: pd.DataFrame) -> TimeParts:
-        """Each row's time of departure."""
-        codes, start = self._distinct_starts(piece)
-        return TimeParts(*(part[codes] for part in start))
+    def minutes_to(self, piece: pd.DataFrame, end: pd.Series) -> Floats:
+        """The minutes from each row's time of departure to its time in the column `end`."""
+        codes, distinct_starts = self._distinct_starts(piece)
+        start = TimeParts(*(part[codes] for part in distinct_starts))
+        return self._clock.elapsed(start, self._clock.parts(end, "end_time")) / 60
 
     def _distinct_starts(self, piece: pd.DataFrame) -> tuple[Ints, TimeParts]:
         """Each row's index among the departure times, and those times, which are few if dates and hours repeat."""

@@ -1,6 +1,6 @@
 """Which columns hold the two ends of a table's trips, and the site of each row's end."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from mobility.space.allocation.sites import Sites
 from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.trips.columns.commuting import commuting_coordinates, commuting_pairs
 from mobility.trips.columns.names import Header
-from mobility.trips.columns.places import Places, distinct_keys
+from mobility.trips.columns.places import OpenPlaces, distinct_keys
 from mobility.trips.settings import TripSettings
 
 ENDS = ("origin", "destination")
@@ -29,14 +29,9 @@ class EndColumns:
     """
 
     def __init__(
-        self,
-        table: Table,
-        header: Header,
-        data: TripSettings,
-        places: Callable[[Path | None], Places],
-        run: Path | None,
+        self, table: Table, header: Header, data: TripSettings, places: OpenPlaces, run: Path | None
     ) -> None:
-        """`places` opens a file of places, or with None `data.places`. `run` is as in `Sheet`."""
+        """`run` is as in `Sheet`."""
         self._table, self._header = table, header
         self.columns: dict[str, str] = {}
         pairs = header.end_pairs()
@@ -93,9 +88,7 @@ class EndColumns:
                 return True
         return False
 
-    def _join(
-        self, data: TripSettings, pairs: _Pairs, places: Callable[[Path | None], Places], run: Path | None
-    ) -> None:
+    def _join(self, data: TripSettings, pairs: _Pairs, places: OpenPlaces, run: Path | None) -> None:
         """Choose the pair of columns, and the column of the places, that match the most ids."""
         table = self._table
         if data.places is None and run is None:

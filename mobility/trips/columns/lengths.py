@@ -12,7 +12,6 @@ from mobility.space.geometry.geodesy import great_circle_km
 from mobility.trips.columns.departures import DepartureColumns
 from mobility.trips.columns.names import DURATION_UNITS, LENGTH_UNITS, Header, unit_in
 from mobility.trips.settings import TripSettings
-from mobility.trips.times.clock import TimeParser
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344}
 _MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
@@ -28,18 +27,11 @@ class LengthColumns:
     `considered` also has those that were found and are not used, and `remarks` say why they are unusable.
     """
 
-    def __init__(
-        self,
-        table: Table,
-        header: Header,
-        data: TripSettings,
-        clock: TimeParser,
-        departures: DepartureColumns | None,
-    ) -> None:
-        """Without `departures`, the table has no clock from which an end time could be counted."""
-        self._table, self._clock, self._departures = table, clock, departures
+    def __init__(self, table: Table, header: Header, data: TripSettings, starts: DepartureColumns) -> None:
+        """If the `starts` have no clock, there is none from which an end time could be counted."""
+        self._table, self._starts = table, starts
         self.remarks: list[str] = []
-        roles = ("length", "duration", "end_time") if departures else ("length", "duration")
+        roles = ("length", "duration", "end_time") if starts.has_clock else ("length", "duration")
         self.columns = {role: name for role in roles if (name := header.find(role))}
         self.considered = list(self.columns.values())
         for role, name in list(self.columns.items()):
@@ -66,9 +58,7 @@ class LengthColumns:
     def _values(self, piece: pd.DataFrame, role: str) -> Floats:
         """The numbers in a role's column, or for end_time the minutes since departure."""
         column = piece[self.columns[role]]
-        if role == "end_time" and self._departures:
-            return self._clock.elapsed(self._departures.start(piece), self._clock.parts(column, role)) / 60
-        return self._table.numbers(column)
+        return self._starts.minutes_to(piece, column) if role == "end_time" else self._table.numbers(column)
 
     def _unit(self, role: str, given: str) -> str | None:
         """A column's unit, from the setting, its name or the end times. A column with none is dropped."""

@@ -1,7 +1,8 @@
 """Joining the ids or names at the ends of trips to a table of places."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
@@ -12,6 +13,8 @@ from mobility.space.ids import distinct_ids, folded, likely_id, names_a_place
 from mobility.space.places.attributes import find_column
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_site_table
+
+OpenPlaces = Callable[[Path | None], "Places"]  # Opens a file of places, or with None `data.places`.
 
 
 def distinct_keys(series: pd.Series) -> tuple[Ints, list[str]]:
@@ -39,9 +42,7 @@ class Places:
         """The (origin, destination, place) columns that match the most ends. A join that matches none is refused."""
         ends = {name for pair in pairs for name in pair}
         found = {(end, place): self._table.fit(trips[end], place) for end in ends for place in self._columns}
-        joins = {
-            (o, d, place): found[o, place] + found[d, place] for o, d in pairs for place in self._columns
-        }
+        joins = {(o, d, by): found[o, by] + found[d, by] for o, d in pairs for by in self._columns}
         if not any(joins.values()):
             column = pairs[0][0]
             found_in = partial(self._table.count_found, trips[column])

@@ -189,9 +189,8 @@ def _note_ledger(ledger: Ledger, trips: Trips, training_days: int, test_days: in
         notes.warn(f"Dropped {ledger.describe(OUTSIDE)}.")
     tally = {name: f"{number:,.0f}" for name, number in ledger.metrics().items()}
     noun = "commuters" if trips.kind == "commuting" else "trips"
-    days = (
-        f", on {training_days} training and {test_days} test days; {tally['rows_on_other_days']} {OTHER_DAYS}"
-    )
+    other_days = f"{tally['rows_on_other_days']} {OTHER_DAYS}"
+    days = f", on {training_days} training and {test_days} test days; {other_days}"
     notes.inform(
         f"Read {tally['rows_read']} rows ({tally['trips_read']} {noun}): {tally['rows_used']} used"
         f"{days if trips.is_dated else ''}; {tally['rows_dropped']} dropped."

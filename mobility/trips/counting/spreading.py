@@ -49,9 +49,8 @@ def spread_pairs(
     row = np.repeat(np.arange(len(origin)), entries)
     first, second = start[origin[row]], start[destination[row]]
     if width.max(initial=0) > 1:
-        along_first, along_second = np.divmod(
-            np.arange(len(row)) - (np.cumsum(entries) - entries)[row], ends[row]
-        )
+        within_row = np.arange(len(row)) - (np.cumsum(entries) - entries)[row]
+        along_first, along_second = np.divmod(within_row, ends[row])
         first, second = first + along_first, second + along_second
     if staying is None:
         return row, shares.indices[first], shares.indices[second], shares.data[first] * shares.data[second]

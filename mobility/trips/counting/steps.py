@@ -62,9 +62,8 @@ def map_to_steps(trips: Trips, time: Time, notes: Notes) -> StepMapping:
     if trips.kind == "commuting":
         notes.warn(f"The table has no clock, so the timing is assumed: commuters go out and come back {by}.")
         timing = profile.timing(time)
-        return StepMapping(
-            np.zeros(1, np.uint8), np.array([timing.sum(axis=1), timing.sum(axis=0)]), True, timing
-        )
+        out_and_back = np.array([timing.sum(axis=1), timing.sum(axis=0)])
+        return StepMapping(np.zeros(1, np.uint8), out_and_back, True, timing)
     periods = trips.periods or {"day": (0, DAY)}
     shares = np.array([profile.shares(time, hours) for hours in periods.values()])
     if trips.periods and (shares.max(axis=1) == 1).all():  # Each lies within one step, so nothing is assumed.
@@ -89,22 +88,16 @@ def stays_are_counted(trips: Trips, time: Time, notes: Notes) -> bool:
     counted = by_data or data.stays == "counted"
     if counted and time.step_seconds != trips.step_seconds:
         minutes = f"{trips.step_seconds / 60:g}"
-        harm = "longer steps would count people twice"
-        raise ConfigError(
-            "time.step_minutes",
-            time.step_minutes,
-            f"the data counts everyone, stays included, once in {minutes} minutes, so "
-            f"{harm if time.step_seconds > trips.step_seconds else 'steps cannot be finer than that'}. "
-            f"Use {minutes}, or set data.stays=reconstructed to read only its trips.",
-        )
-    if counted:
-        notes.inform(
-            "Rows within a cell are read as everyone who stayed (if not, set data.stays=reconstructed)."
-        )
-    else:
-        notes.inform(
-            "The rows are read as trips only, so stays are reconstructed (if not, set data.stays=counted)."
-        )
+        is_longer = time.step_seconds > trips.step_seconds
+        harm = "longer steps would count people twice" if is_longer else "steps cannot be finer than that"
+        problem = f"the data counts everyone, stays included, once in {minutes} minutes, so {harm}."
+        remedy = f"Use {minutes}, or set data.stays=reconstructed to read only its trips."
+        raise ConfigError("time.step_minutes", time.step_minutes, f"{problem} {remedy}")
+    notes.inform(
+        "Rows within a cell are read as everyone who stayed (if not, set data.stays=reconstructed)."
+        if counted
+        else "The rows are read as trips only, so stays are reconstructed (if not, set data.stays=counted)."
+    )
     return counted
 
 
@@ -118,12 +111,9 @@ def _by_clock(trips: Trips, time: Time, notes: Notes) -> StepMapping:
     # Bins of several hours may only seem so, because the data has few times of day.
     if rest or (trips.step_seconds > 3600 and trips.settings.step_minutes is None):
         relation = "finer than" if time.step_seconds < trips.step_seconds else "not a multiple of"
-        raise ConfigError(
-            "time.step_minutes",
-            time.step_minutes,
-            f"{relation} the data's {minutes}-minute bins. Use {minutes} or a multiple, or give the true length "
-            "of the bins as data.step_minutes.",
-        )
+        problem = f"{relation} the data's {minutes}-minute bins."
+        remedy = f"Use {minutes} or a multiple, or give the true length of the bins as data.step_minutes."
+        raise ConfigError("time.step_minutes", time.step_minutes, f"{problem} {remedy}")
     notes.inform(
         f"The data's bins are {minutes} minutes long, so each is shared evenly among {parts} steps. "
         f"time.step_minutes={minutes} keeps them whole."

@@ -12,7 +12,7 @@ import pandas as pd
 from mobility.compute.progress import track
 from mobility.errors import InputError, MobilityError, listing
 from mobility.files.sources import Source, source_name
-from mobility.files.tables.table import PIECE_ROWS, Table
+from mobility.files.tables.table import PIECE_ROWS
 from mobility.notes import Notes
 from mobility.space.places.place_file import PlaceFile
 from mobility.trips.columns.departures import PeriodNumbers, clock_columns
@@ -72,9 +72,8 @@ class DataSet:
     def _distinct_tables(self) -> Iterator[TripTable]:
         """The tables of trips, without the files that are copies of earlier ones."""
         # A large file shows its own progress, and two bars cannot run at once.
-        small = len(self.sources) > 1 and all(
-            file.stat().st_size < _SMALL_BYTES for file in self.data.files()
-        )
+        sizes = (file.stat().st_size for file in self.data.files())
+        small = len(self.sources) > 1 and max(sizes) < _SMALL_BYTES
         for source in track(self.sources, "Reading trips", len(self.sources)) if small else self.sources:
             tables = self._open_unless_prose(source)
             if tables and (len(self.sources) == 1 or not self._is_copy(source, tables)):
@@ -92,19 +91,14 @@ class DataSet:
         """The tables of trips in one file. Tables of tracks are kept for `_track_tables`."""
         data, tables = self.data, []
         for sheet in open_sheets(source, data, self.notes, one_of_several=len(self.sources) > 1):
-            if not len(sheet.table.head) and not self._has_rows(sheet.table):
-                continue
-            if data.kind == "tracks" or (data.kind == "auto" and track_columns(sheet.table, data.columns)):
-                self._tracks.append(FilteredTable(sheet.table, self.where, table_options(data, self.notes)))
+            table = sheet.table
+            if not len(table.head) and not any(len(piece) for piece in table.pieces(table.columns[:1])):
+                self._warn(f"{table.name} has no whole row.")
+            elif data.kind == "tracks" or (data.kind == "auto" and track_columns(table, data.columns)):
+                self._tracks.append(FilteredTable(table, self.where, table_options(data, self.notes)))
             else:
                 tables.append(TripTable(sheet, data, self._clock, self.periods, self._places))
         return tables
-
-    def _has_rows(self, table: Table) -> bool:
-        if any(len(piece) for piece in table.pieces(table.columns[:1])):
-            return True
-        self._warn(f"{table.name} has no whole row.")
-        return False
 
     def _open_unless_prose(self, source: Source) -> list[TripTable]:
         """Open a file, but skip with a warning a text file among several that is no table, such as a README."""
@@ -137,9 +131,8 @@ class DataSet:
             for rows in self.rows(trip_table) if whole else first:
                 axes = [(axis, codes) for codes, sites in rows.ends for axis in (sites.lat, sites.lng)]
                 points = [np.append(axis, np.nan)[codes] for axis, codes in axes]
-                values = pd.DataFrame(
-                    dict(enumerate([rows.day, *rows.slots, *rows.counts, *points])), dtype=float
-                )
+                columns = [rows.day, *rows.slots, *rows.counts, *points]
+                values = pd.DataFrame(dict(enumerate(columns)), dtype=float)
                 total += int(pd.util.hash_pandas_object(values, index=False).to_numpy().sum())
         return total % 2**64
 

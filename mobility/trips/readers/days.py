@@ -37,15 +37,13 @@ def choose_days(reading: AllDays, data: TripSettings, notes: Notes) -> Trips:
         else:
             kept[day] = entries
     if not kept:
-        dropped = [
-            ledger.describe(outcome) for outcome in ledger.rows if outcome in (*ledger.losses, FILTERED)
-        ]
+        lost = (*ledger.losses, FILTERED)
+        dropped = [ledger.describe(outcome) for outcome in ledger.rows if outcome in lost]
         cause = f"Dropped {'; '.join(dropped)}" if dropped else "It has no rows with a count above 0"
         raise InputError(f"{source} holds no usable trips. {cause}. Check it and data.columns.")
     _note_losses(ledger, thin & set(kept), notes)
-    return _without_unused_sites(
-        replace(everything, settings=data, by_day=kept, ledger=ledger, notes=tuple(notes))
-    )
+    chosen = replace(everything, settings=data, by_day=kept, ledger=ledger, notes=tuple(notes))
+    return _without_unused_sites(chosen)
 
 
 def _wanted(days: Ints, data: TripSettings, is_dated: bool, source: str) -> Bools:
@@ -77,9 +75,8 @@ def _stray_and_thin(trips: Trips, data: TripSettings) -> tuple[set[int], set[int
     if len(days) < 2:
         return set(), set()
     share = _share_of_usual(trips.day_trips)
-    few_rows = (
-        _share_of_usual(np.array([day.rows.sum(dtype=float) for day in trips.by_day.values()])) < _THIN_SHARE
-    )
+    day_rows = np.array([day.rows.sum(dtype=float) for day in trips.by_day.values()])
+    few_rows = _share_of_usual(day_rows) < _THIN_SHARE
     bounds = np.array([*(data.train or ()), *(data.test or ())], "datetime64[D]").astype(np.int64)
     thin, gaps = share < _THIN_SHARE, _gaps(days, np.append(days[share >= _THIN_SHARE], bounds))
     # In a small sample, a day at either end may have the usual rows with low counts, so one side suffices.

@@ -25,18 +25,14 @@ def diary_rows(rows: ParsedRows, id_columns: list[str]) -> DiaryRows:
 def person_columns(header: Header) -> list[str]:
     """The columns that may hold the id of a person or of their household."""
     chosen = bare(header.chosen.get("person", ""))
-    return [
-        name
-        for name in header.names
-        if bare(name) == chosen or re.fullmatch(f"{PERSON}|{HOUSEHOLD}", bare(name))
-    ]
+    usual = re.compile(f"{PERSON}|{HOUSEHOLD}")
+    return [name for name in header.names if bare(name) == chosen or usual.fullmatch(bare(name))]
 
 
 def person_keys(rows: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.object_]:
     """Each row's normalised key, "person" or "household/person", from these columns; "" without a person id."""
-    parts = [
-        np.array([*keys, ""], object)[codes] for codes, keys in (distinct_keys(rows[one]) for one in columns)
-    ]
+    coded = (distinct_keys(rows[name]) for name in columns)
+    parts = [np.array([*keys, ""], object)[codes] for codes, keys in coded]
     return np.where(parts[-1] == "", "", reduce(lambda household, own: household + "/" + own, parts))
 
 

@@ -108,10 +108,9 @@ class _Accumulator:
         for text in trip_table.table.incomplete:
             example = f"'{text[:120]}' at the end of {trip_table.table.name}"
             self._undated.enter("incomplete", 1, 0 if trip_table.counts.columns else 1, example)
-        for outcome, fixes in (
-            trip_table.table.dropped.items() if isinstance(trip_table.table, TrackSteps) else ()
-        ):
-            self._undated.enter(outcome, fixes, 0)
+        if isinstance(trip_table.table, TrackSteps):
+            for outcome, fixes in trip_table.table.dropped.items():
+                self._undated.enter(outcome, fixes, 0)
         trip_table.describe(self._notes, binned=self._step_seconds(trip_table) >= _SHORTEST_BIN)
 
     def finish(self, dataset: DataSet, diaries: Diaries | None) -> AllDays:
@@ -123,6 +122,7 @@ class _Accumulator:
         if self._data.periods and not trip_table.by_period:
             self._notes.inform("No column, sheet or label names one of data.periods.")
         steps = run_steps(self._data.time) if trip_table.kind == "tracks" else self._sums.steps
+        table = trip_table.table
         trips = Trips(
             settings=self._data,
             kind=trip_table.kind,
@@ -131,9 +131,7 @@ class _Accumulator:
             is_dated=trip_table.departures.is_dated,
             step_seconds=self._step_seconds(trip_table),
             periods=dataset.periods.hours if trip_table.by_period else None,
-            columns=trip_table.table.roles
-            if isinstance(trip_table.table, TrackSteps)
-            else trip_table.columns,
+            columns=table.roles if isinstance(table, TrackSteps) else trip_table.columns,
             ledger=self._undated,
             diaries=diaries,
         )
@@ -148,11 +146,8 @@ class _Accumulator:
         keep[dropped] = False
         for day, which in group_by_day(rows.day[dropped]):
             some, ledger = dropped[which], self._ledgers[day]
-            example = (
-                rows.show(some[0], columns_shown)
-                if columns_shown and outcome not in ledger.examples
-                else None
-            )
+            needs_example = columns_shown and outcome not in ledger.examples
+            example = rows.show(some[0], columns_shown) if needs_example else None
             ledger.enter(outcome, int(rows.file_rows[some].sum()), rows.trips(some), example)
 
     def _sum(self, rows: ParsedRows, kept: Ints | slice) -> None:
@@ -160,9 +155,8 @@ class _Accumulator:
         trip_table, day, counts = rows.trip_table, rows.day[kept], rows.counts[:, kept]
         ends = rows.ends_of(kept)
         values = {name: column[kept] for name, column in trip_table.lengths.read(rows.piece).items()}
-        for name, faulty in impossible_values(
-            values, ends, single_trips=not trip_table.counts.columns
-        ).items():
+        impossible = impossible_values(values, ends, single_trips=not trip_table.counts.columns)
+        for name, faulty in impossible.items():
             values[name] = np.where(faulty, np.nan, values[name])
             self._enter_impossible(rows, name, np.arange(len(rows.day))[kept][faulty])
         origin, destination = (self._sites.of(codes, sites) for codes, sites in ends)
@@ -170,14 +164,7 @@ class _Accumulator:
         uncounted = rows.file_rows[kept].copy()
         for slot, trips in zip(rows.slots, counts, strict=True):
             means = {name: Mean(value, trips * np.isfinite(value)) for name, value in values.items()}
-            entries = Entries(
-                slot=slot[kept],
-                origin=origin,
-                destination=destination,
-                trips=trips,
-                rows=uncounted,
-                means=means,
-            )
+            entries = Entries(slot[kept], origin, destination, trips, uncounted, means)
             some = slice(None) if len(counts) == 1 else np.flatnonzero(trips)
             self._sums.add(day[some], entries.take(some))
             uncounted[some] = 0
@@ -187,9 +174,8 @@ class _Accumulator:
         by_clock = [name for role, name in columns.items() if role in ("time", "hour", "end_time")]
         columns_shown = [columns[quantity]] if quantity in columns else by_clock
         for day, which in group_by_day(rows.day[faulty]):
-            self._ledgers[day].enter_impossible(
-                quantity, len(faulty[which]), rows.show(faulty[which][0], columns_shown)
-            )
+            some = faulty[which]
+            self._ledgers[day].enter_impossible(quantity, len(some), rows.show(some[0], columns_shown))
 
     def _step_seconds(self, trip_table: TripTable) -> int:
         """The length of the data's time bins: as set, or else the greatest common divisor of the gaps in time."""

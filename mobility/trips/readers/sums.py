@@ -109,9 +109,8 @@ class SiteNumbers:
     def _by_name(self, sites: Sites) -> list[int]:
         """The numbers of sites that have ids. New sites get the next numbers."""
         numbers, new = [], []
-        for place, key in enumerate(
-            zip(sites.ids.tolist(), sites.lat.tolist(), sites.lng.tolist(), strict=True)
-        ):
+        keys = zip(sites.ids.tolist(), sites.lat.tolist(), sites.lng.tolist(), strict=True)
+        for place, key in enumerate(keys):
             if key not in self._named:
                 self._named[key] = len(self)
                 new.append(place)

@@ -130,9 +130,8 @@ def _roles(header: Header) -> dict[str, str]:
         roles["time"], roles["date"] = roles["date"], ""
     # Columns named x and y may be in metres, where a geometry says what it is in.
     in_degrees = roles["lat"] and roles["lng"] and (bare(roles["lat"]) != "y" or chosen.get("lat"))
-    unused = (
-        ("lat", "lng") if roles["geometry"] and (chosen.get("geometry") or not in_degrees) else ("geometry",)
-    )
+    by_geometry = roles["geometry"] and (chosen.get("geometry") or not in_degrees)
+    unused = ("lat", "lng") if by_geometry else ("geometry",)
     return {role: name for role, name in roles.items() if name and role not in unused}
 
 
@@ -206,7 +205,8 @@ def _steps(fixes: _Fixes, starts: Bools, step: int) -> pd.DataFrame:
     lengths = np.maximum(next_boundary[last] - first_boundary, 1)
     _require_memory_for(int(lengths.sum()), "steps")
     # The boundaries of all tracks are numbered in a row, so that one search finds the last fix at each.
-    shift = np.cumsum(lengths + 1) - (lengths + 1) - first_boundary
+    first_number = np.cumsum(lengths + 1) - (lengths + 1)
+    shift = first_number - first_boundary
     known_from = np.maximum.accumulate(next_boundary + np.repeat(shift, last - first + 1))
     track = np.repeat(np.arange(len(first)), lengths)
     boundary = np.arange(len(track)) + track
@@ -215,21 +215,13 @@ def _steps(fixes: _Fixes, starts: Bools, step: int) -> pd.DataFrame:
         for at in (boundary, boundary + 1)
     )
     began = (boundary - shift[track]) * step + (fixes.local - time)[origin]
-    ends = {"origin": origin, "destination": destination}
-    columns = {
-        f"{end}_{axis}": getattr(fixes, axis)[at] for end, at in ends.items() for axis in ("lat", "lng")
-    }
     track_of_fix = np.cumsum(starts) - 1
-    row_of_fix = (
-        np.clip(
-            known_from - 1,
-            (shift + first_boundary)[track_of_fix],
-            (shift + first_boundary + lengths - 1)[track_of_fix],
-        )
-        - track_of_fix
-    )
+    number = np.clip(known_from - 1, first_number[track_of_fix], (first_number + lengths - 1)[track_of_fix])
+    ends = {"origin": origin, "destination": destination}
+    columns = {f"{end}_{axis}": getattr(fixes, axis)[at] for end, at in ends.items() for axis in AXES}
     columns |= {"time": began.astype("datetime64[s]"), "count": 1.0}
-    return pd.DataFrame({**columns, FIXES: np.bincount(row_of_fix, minlength=len(track))}, copy=False)
+    columns[FIXES] = np.bincount(number - track_of_fix, minlength=len(track))
+    return pd.DataFrame(columns, copy=False)
 
 
 def _require_memory_for(rows: int, what: str) -> None:

@@ -1,8 +1,6 @@
 """Recognising a table of trips: the role of each column, the kind of its rows, and what must be refused."""
 
 import re
-from collections.abc import Callable
-from pathlib import Path
 
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.matrices.matrix import MatrixTable
@@ -14,7 +12,7 @@ from mobility.trips.columns.departures import DepartureColumns, PeriodNumbers
 from mobility.trips.columns.ends import EndColumns
 from mobility.trips.columns.lengths import LengthColumns
 from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
-from mobility.trips.columns.places import Places
+from mobility.trips.columns.places import OpenPlaces
 from mobility.trips.columns.unused import (
     date_columns,
     number_columns,
@@ -42,12 +40,7 @@ class TripTable:
     """
 
     def __init__(
-        self,
-        sheet: Sheet,
-        data: TripSettings,
-        clock: TimeParser,
-        periods: PeriodNumbers,
-        places: Callable[[Path | None], Places],
+        self, sheet: Sheet, data: TripSettings, clock: TimeParser, periods: PeriodNumbers, places: OpenPlaces
     ) -> None:
         self.table = table = sheet.table
         self._data, self.periods = data, periods
@@ -57,14 +50,13 @@ class TripTable:
             data.kind == "auto" and ends_are_home_and_work(header, self.ends.columns)
         )
         header = header.without(self.ends.columns.values())
-        self.departures = DepartureColumns(
-            table, Header(table.name, (), {}) if commuting else header, clock, periods
-        )
+        for_times = Header(table.name, (), {}) if commuting else header
+        self.departures = DepartureColumns(table, for_times, clock, periods)
         header, has_clock = header.without(self.departures.columns.values()), self.departures.has_clock
         untimed = not (has_clock or commuting or "period" in self.departures.columns)
         self.counts = CountColumns(table, header, data.periods, by_period=untimed, has_clock=has_clock)
         self.period = sheet.period if untimed and not self.counts.by_period else None
-        self.lengths = LengthColumns(table, header, data, clock, self.departures if has_clock else None)
+        self.lengths = LengthColumns(table, header, data, self.departures)
 
         count = {"count": " + ".join(self.counts.columns)} if self.counts.columns else {}
         self.columns = {**self.ends.columns, **self.departures.columns, **count, **self.lengths.columns}
@@ -135,9 +127,8 @@ class TripTable:
                 f"All rows are added up as one day. If {_any_of(dates)} is their date, set data.columns.date."
             )
         if numbers:
-            likely = [
-                name for name in numbers if re.search(COUNT_WORDS, bare(name)) or (binned and not counted)
-            ]
+            any_may_count = binned and not counted
+            likely = [name for name in numbers if any_may_count or re.search(COUNT_WORDS, bare(name))]
             named = [*likely, *(name for name in numbers if name not in likely)]
             count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {unit}"
             note = notes.warn if likely and not (counted and self.kind == "commuting") else notes.inform

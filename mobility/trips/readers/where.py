@@ -43,10 +43,8 @@ class RowFilter:
         for name, wanted in self._wanted.items():
             for key, value in wanted.items():
                 if key and key not in self._found[name]:
-                    known = suggest(key, self._found[name], most=12)
-                    raise ConfigError(
-                        "data.where", f"{name}:{value}", f"no row of {source} has that value. {known}"
-                    )
+                    problem = f"no row of {source} has that value. {suggest(key, self._found[name], most=12)}"
+                    raise ConfigError("data.where", f"{name}:{value}", problem)
 
 
 class FilteredTable(Table):

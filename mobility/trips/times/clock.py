@@ -86,9 +86,8 @@ class TimeParser:
     def local(self, parts: TimeParts) -> Floats:
         """Seconds since 1970 on the local clock: that of `zone` if there is one, or else as written."""
         late = parts.second >= DAY
-        seconds = parts.day * DAY + (
-            np.where(late, parts.second - DAY, parts.second) if late.any() else parts.second
-        )
+        of_day = np.where(late, parts.second - DAY, parts.second) if late.any() else parts.second
+        seconds = parts.day * DAY + of_day
         if np.isnan(parts.offset).all():
             return np.asarray(seconds)
         zoned = np.isfinite(parts.offset + seconds)
@@ -110,9 +109,8 @@ class TimeParser:
     def elapsed(self, start: TimeParts, end: TimeParts) -> Floats:
         """The seconds from `start` to `end`, allowing for daylight saving. An undated end is the next such time."""
         began = start.day * DAY + start.second
-        ended = np.where(
-            np.isnan(end.day), began + (end.second - start.second) % DAY, end.day * DAY + end.second
-        )
+        next_such_time = began + (end.second - start.second) % DAY
+        ended = np.where(np.isnan(end.day), next_such_time, end.day * DAY + end.second)
         if not self._zone:
             return np.asarray(ended - began - np.nan_to_num(end.offset - start.offset))
         # An hour that the clocks repeat is ambiguous. The shortest trip that is not negative is taken.

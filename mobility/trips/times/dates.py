@@ -51,11 +51,8 @@ class DateParser:
         if self._order == "auto":
             if len(interpretations) > 1 and len(set(interpretations.values())) == 1:
                 return next(iter(interpretations.values()))
-            self._order = (
-                next(iter(interpretations))
-                if list(interpretations) in (["dmy"], ["mdy"])
-                else self._infer_order(text)
-            )
+            is_evident = list(interpretations) in (["dmy"], ["mdy"])
+            self._order = next(iter(interpretations)) if is_evident else self._infer_order(text)
         others = [order for order in interpretations if order != "ymd"]
         if self._order not in interpretations and others and not self._order_given:
             raise self._mixed([self._order, others[0]], text)

@@ -35,9 +35,8 @@ def period_hours(periods: object, key: str = "data.periods") -> dict[str, Hours]
     for name, span in periods.items():
         where = f"{key}.{name}"
         span = re.split(r"\s*[-–]\s*", span) if isinstance(span, str) else span
-        start, end = (
-            parse_time(where, time) for time in checks.items(where, span, example="[7,10]", length=2)
-        )
+        times = checks.items(where, span, example="[7,10]", length=2)
+        start, end = (parse_time(where, time) for time in times)
         if start == end:
             raise ConfigError(where, span, "ends as it starts. The whole day is 00:00 to 24:00.")
         hours[str(name)] = start % DAY, end

@@ -51,12 +51,9 @@ class Profile:
         order = (time.slot_seconds + time.step_seconds - 1 - _NIGHT_ENDS) % DAY
         timing = np.outer(leaving, returning) * (order[:, None] < order[None, :])
         if not timing.any():
-            raise ConfigError(
-                "time.step_minutes",
-                time.step_minutes,
-                f"by the profile {self.name}, nobody comes home in a later step than they left in. "
-                "Use shorter steps, or a profile with later returns.",
-            )
+            problem = f"by the profile {self.name}, nobody comes home in a later step than they left in."
+            remedy = "Use shorter steps, or a profile with later returns."
+            raise ConfigError("time.step_minutes", time.step_minutes, f"{problem} {remedy}")
         for _ in range(_MOST_ITERATIONS):
             timing *= ratio(returning, timing.sum(axis=0))
             timing *= ratio(leaving, timing.sum(axis=1))[:, None]

@@ -72,13 +72,9 @@ class TimeRanges:
     def ambiguous(self) -> set[tuple[bool, int, int]]:
         """The values that may be a range or a time with an offset, as (has a date, start minute, end minute)."""
         found = self._found[self._ambiguous]
-        start, end = (
-            to_floats(found[f"{side}hour"]) * 60 + to_floats(found[f"{side}rest"].str[1:])
-            for side in ("", "end_")
-        )
-        return set(
-            zip(found["date"] != "", start.astype(int).tolist(), end.astype(int).tolist(), strict=True)
-        )
+        start = (to_floats(found["hour"]) * 60 + to_floats(found["rest"].str[1:])).astype(int)
+        end = (to_floats(found["end_hour"]) * 60 + to_floats(found["end_rest"].str[1:])).astype(int)
+        return set(zip(found["date"] != "", start.tolist(), end.tolist(), strict=True))
 
     def starts(self, *, ambiguous_too: bool) -> pd.Series[str]:
         """The text with each range cut to its start. Those that may be offsets are cut only if `ambiguous_too`."""
@@ -118,6 +114,5 @@ def _extract(text: pd.Series[str], pattern: str) -> pd.DataFrame:
     """Named groups as columns, "" where there is no match. Arrow does this far faster than pandas."""
     groups = pc.extract_regex(_as_arrow(text), pattern)
     columns = zip(groups.type, groups.flatten(), strict=True)
-    return pa.table({field.name: column.fill_null("") for field, column in columns}).to_pandas(
-        use_threads=False
-    )
+    table = pa.table({field.name: column.fill_null("") for field, column in columns})
+    return table.to_pandas(use_threads=False)

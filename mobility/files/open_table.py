@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from mobility.errors import ConfigError, InputError
-from mobility.files.delimited.compression import ZIP_MAGIC
+from mobility.files.delimited.lines import ZIP_MAGIC
 from mobility.files.delimited.rows import DelimitedRows
 from mobility.files.matrices.omx import omx_matrices
 from mobility.files.sources import Source, source_name

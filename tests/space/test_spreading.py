@@ -15,7 +15,7 @@ from mobility.space.allocation.sites import Sites
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_weights
 from mobility.trips.columns.places import Places
-from mobility.trips.counting.spreading import site_shares, spread_pairs
+from mobility.trips.counting.observations import site_shares, spread_pairs
 
 KM = 1 / 111.3195
 SQUARES = m.SquareGrid(size_km=2, origin=(0, 0))

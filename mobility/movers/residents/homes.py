@@ -18,7 +18,7 @@ from mobility.space.places.weight_columns import read_values
 from mobility.space.places.weights import read_weights, row_sites
 from mobility.trips.columns.names import HOUSEHOLD, PERSON
 from mobility.trips.data import TripData
-from mobility.trips.readers.diaries import person_keys
+from mobility.trips.readers.reading import person_keys
 
 _COUNTS = ("residents", "population")
 _WEIGHT = "weight|wgt|wt|expan|factor|poids|pond|gewicht|peso"

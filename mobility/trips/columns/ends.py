@@ -1,6 +1,8 @@
-"""Which columns hold the two ends of a table's trips, and the site of each row's end."""
+"""Which columns hold the two ends of a table's trips, or a home and a workplace, and the site of each row's end."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -10,9 +12,9 @@ import pandas as pd
 from mobility.compute.arrays import Floats, Ints
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.table import Table
+from mobility.files.vocabulary import ANY_AXIS_NAME, bare
 from mobility.space.allocation.sites import Sites
 from mobility.space.places.cell_ids import cell_kind, cell_sites
-from mobility.trips.columns.commuting import commuting_coordinates, commuting_pairs
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.places import OpenPlaces, distinct_keys
 from mobility.trips.settings import TripSettings
@@ -20,6 +22,16 @@ from mobility.trips.settings import TripSettings
 ENDS = ("origin", "destination")
 _COORDINATES = tuple(f"{end}_{axis}" for end in ENDS for axis in ("lat", "lng"))
 _Pairs = Sequence[tuple[str, str]]
+_HOME = "home|h|(?:usual)?residence|residential|res|currentlyresidingin|wohnort|domicile"
+_WORK = "work|w|workplace|placeofwork|job|employment|arbeitsort|travail"
+_PLACE = (
+    "(?:area|place|zone|taz|tract|block|group|county|city|district|region|municipality|cell|h3|geohash|geo|fips"
+    "|location|oa|lsoa|msoa|ltla|utla|lad|of|id|code|name|label|number|\\d)*"
+)
+# Formats whose names say nothing by themselves: the 2011 census of England and Wales as the Propensity to Cycle
+# Tool passes it on, and the French census.
+_KNOWN_PAIRS = (("geocode1", "geocode2"), ("codgeo", "dclt"))
+COMMUTING_WORDS = r"commut|workers|employed|\bjobs\b|\bs000\b|workplace|(?:place of|to) work|residence"
 
 
 class EndColumns:
@@ -37,7 +49,7 @@ class EndColumns:
         pairs = header.end_pairs()
         coordinates = self._coordinates(data, pairs)
         if data.kind == "commuting" or not (pairs or coordinates):
-            homes, points = commuting_pairs(header), commuting_coordinates(header)
+            homes, points = commuting_pairs(header), _commuting_coordinates(header)
             if len(points) == len(_COORDINATES) and not (homes and data.places is not None):
                 coordinates = coordinates or points
             elif homes and not (coordinates and data.places is None):
@@ -71,7 +83,7 @@ class EndColumns:
         found = {role: name for role in _COORDINATES if (name := header.find(role))}
         if len(found) == len(_COORDINATES) and (required or "origin" not in header.chosen):
             return found
-        if required and len(found := commuting_coordinates(header) | found) < len(_COORDINATES):
+        if required and len(found := _commuting_coordinates(header) | found) < len(_COORDINATES):
             raise header.missing("coordinates for both ends", sorted(set(_COORDINATES) - set(found)))
         return found if required else {}
 
@@ -120,3 +132,36 @@ def point_sites(lat: Floats, lng: Floats) -> tuple[Ints, Sites]:
     codes = np.full(len(lat), -1)
     codes[valid], points = pd.factorize(lat[valid] + 1j * lng[valid])
     return codes, Sites.at(points.real, points.imag)
+
+
+def commuting_pairs(header: Header) -> list[tuple[str, str]]:
+    """Each (home, workplace) pair of columns that may hold ids or names."""
+    names = {bare(name): name for name in header.names}
+    homes = [name for key, name in names.items() if re.fullmatch(f"{_PLACE}(?:{_HOME}){_PLACE}", key)]
+    works = [name for key, name in names.items() if re.fullmatch(f"{_PLACE}(?:{_WORK}){_PLACE}", key)]
+    if not homes:
+        # The 2021 census of England and Wales names the home by its geography alone, in the first columns.
+        coded = [key for key in list(names)[:2] if key.endswith(("code", "label")) and "work" not in key]
+        homes = [names[key] for key in coded if names[key] not in works]
+    homes = [name] if (name := header.find("origin")) else homes
+    works = [name] if (name := header.find("destination")) else works
+    known = [(names[home], names[work]) for home, work in _KNOWN_PAIRS if home in names and work in names]
+    return [(home, work) for home in homes for work in works if home != work] or known
+
+
+def _commuting_coordinates(header: Header) -> dict[str, str]:
+    """The columns of the home's and the workplace's coordinates, under the roles of origin and destination."""
+    return {
+        f"{end}_{axis}": name
+        for end, words in (("origin", _HOME), ("destination", _WORK))
+        for axis, pattern in ANY_AXIS_NAME.items()
+        for name in header.names
+        if re.fullmatch(f"(?:{words}){_PLACE}{pattern}|{pattern}(?:{words})", bare(name))
+    }
+
+
+def ends_are_home_and_work(header: Header, ends: dict[str, str]) -> bool:
+    """Whether the columns that were taken for the ends, by role, are a home and a workplace."""
+    if "origin" in ends:
+        return (ends["origin"], ends["destination"]) in commuting_pairs(replace(header, chosen={}))
+    return ends == _commuting_coordinates(header)

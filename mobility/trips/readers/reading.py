@@ -1,11 +1,17 @@
-"""Reading a data set in one pass, which sums the usable rows and counts all the others in a ledger."""
+"""Reading a data set in one pass, which sums the usable rows and counts all the others in a ledger.
+
+It can also keep who made each trip, for scoring synthetic days against real ones. No fit uses that.
+"""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from mobility.cache import Cache, cache_key
 from mobility.compute.arrays import Bools, Ints
@@ -13,21 +19,23 @@ from mobility.config.clock import DAY
 from mobility.config.recording import describe
 from mobility.errors import InputError
 from mobility.files.tables.table import PIECE_ROWS
+from mobility.files.vocabulary import bare
 from mobility.notes import Notes
 from mobility.timeline import Time
 from mobility.trips.columns.lengths import impossible_values
+from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
+from mobility.trips.columns.places import distinct_keys
 from mobility.trips.entries import Entries, Mean
 from mobility.trips.ledger import FILTERED, OTHER_DAYS, USED, Ledger
 from mobility.trips.readers.dataset import DataSet
 from mobility.trips.readers.days import choose_days
-from mobility.trips.readers.diaries import diary_rows, person_columns
 from mobility.trips.readers.opening import data_files
 from mobility.trips.readers.rows import BAD_TIME, ParsedRows
 from mobility.trips.readers.sums import DailySums, SiteNumbers, group_by_day, run_steps
 from mobility.trips.readers.tracks import TrackSteps
 from mobility.trips.readers.trip_table import TripTable
 from mobility.trips.settings import TripSettings
-from mobility.trips.trips import AllDays, Diaries, Trips
+from mobility.trips.trips import AllDays, Diaries, DiaryRows, Trips
 
 # Up to this many entries, the days that are not chosen are kept too, for the other jobs of a sweep.
 MOST_ENTRIES_FOR_ALL_DAYS = 12_000_000
@@ -56,11 +64,11 @@ def read_files(
     diaries = []
     for trip_table in dataset.tables():
         is_diary = with_diaries and trip_table.kind == "trips" and trip_table.departures.has_clock
-        id_columns = person_columns(trip_table.header) if is_diary else []
+        id_columns = _person_columns(trip_table.header) if is_diary else []
         for rows in dataset.rows(trip_table, id_columns):
             accumulator.add(rows)
             if is_diary:
-                diaries.append(diary_rows(rows, id_columns))
+                diaries.append(_diary_rows(rows, id_columns))
         accumulator.close(trip_table)
     dataset.where.require_all_found(dataset.name)
     return accumulator.finish(dataset, Diaries(diaries) if diaries else None)
@@ -190,3 +198,30 @@ class _Accumulator:
         # One or two times of day are too few to show bins of several hours.
         few = len(seconds) < 3 and (seconds.any() or trip_table.departures.has_hours)
         return math.gcd(step, 3600) if few else step
+
+
+def _diary_rows(rows: ParsedRows, id_columns: list[str]) -> DiaryRows:
+    """The wanted rows that have a time. Without `id_columns` there are none, which shows that ids are missing."""
+    kept = np.flatnonzero(rows.wanted & (rows.slots[0] >= 0) & bool(id_columns))
+    people = partial(_people, rows.trip_table.header, rows.piece[id_columns].iloc[kept])
+    return DiaryRows(people, rows.day[kept], rows.slots[0][kept], rows.ends_of(kept))
+
+
+def _person_columns(header: Header) -> list[str]:
+    """The columns that may hold the id of a person or of their household."""
+    chosen = bare(header.chosen.get("person", ""))
+    usual = re.compile(f"{PERSON}|{HOUSEHOLD}")
+    return [name for name in header.names if bare(name) == chosen or usual.fullmatch(bare(name))]
+
+
+def person_keys(rows: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.object_]:
+    """Each row's normalised key, "person" or "household/person", from these columns; "" without a person id."""
+    coded = (distinct_keys(rows[name]) for name in columns)
+    parts = [np.array([*keys, ""], object)[codes] for codes, keys in coded]
+    return np.where(parts[-1] == "", "", reduce(lambda household, own: household + "/" + own, parts))
+
+
+def _people(header: Header, ids: pd.DataFrame, roles: Sequence[str]) -> NDArray[np.object_] | None:
+    """The `person_keys` from the columns of these roles, or None if the table lacks one."""
+    columns = [name for role in roles if (name := header.find(role))]
+    return person_keys(ids, columns) if len(columns) == len(roles) else None

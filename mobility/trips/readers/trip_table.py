@@ -6,10 +6,9 @@ from mobility.errors import ConfigError, InputError, listing
 from mobility.files.matrices.matrix import MatrixTable
 from mobility.files.vocabulary import TOTAL, bare
 from mobility.notes import Notes
-from mobility.trips.columns.commuting import COMMUTING_WORDS, ends_are_home_and_work
 from mobility.trips.columns.counts import COUNT_WORDS, TRIP_WORDS, CountColumns
 from mobility.trips.columns.departures import DepartureColumns, PeriodNumbers
-from mobility.trips.columns.ends import EndColumns
+from mobility.trips.columns.ends import COMMUTING_WORDS, EndColumns, ends_are_home_and_work
 from mobility.trips.columns.lengths import LengthColumns
 from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
 from mobility.trips.columns.places import OpenPlaces

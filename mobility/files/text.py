@@ -10,6 +10,7 @@ import yaml
 
 from mobility.errors import ConfigError, InputError
 
+_Value = TypeVar("_Value")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -86,9 +87,6 @@ def read_yaml(path: Path) -> object:
         raise InputError(
             f"{path} is not valid YAML: {' '.join(str(error).split())}. Correct that line."
         ) from error
-
-
-_Value = TypeVar("_Value")
 
 
 def inert_in_spreadsheets(value: _Value) -> _Value | str:

@@ -18,6 +18,7 @@ from pathlib import Path
 from mobility.errors import InputError, listing
 
 JOURNAL = ".mobility-files"
+PARTIAL_NAME = r"\.partial-[0-9a-f]{32}\b"
 _FORMAT_VERSION = 1
 # Of a larger file only the two ends are hashed, since trajectories can run to many gigabytes.
 _END_BYTES = 1 << 19
@@ -171,9 +172,6 @@ def _fingerprint(path: Path) -> str:
         file.seek(max(size - _END_BYTES, file.tell()))
         digest.update(file.read())
     return f"{size}:{digest.hexdigest()[:24]}"
-
-
-PARTIAL_NAME = r"\.partial-[0-9a-f]{32}\b"
 
 
 @contextmanager

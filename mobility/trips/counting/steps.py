@@ -6,12 +6,11 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import require_memory
-from mobility.config.clock import DAY
+from mobility.config.clock import DAY, format_time
 from mobility.errors import ConfigError, listing
 from mobility.notes import Notes
 from mobility.timeline import Time
 from mobility.trips.entries import Entries
-from mobility.trips.times.periods import show_hours
 from mobility.trips.times.profiles import resolve_profile
 from mobility.trips.trips import Trips
 
@@ -68,8 +67,8 @@ def map_to_steps(trips: Trips, time: Time, notes: Notes) -> StepMapping:
     shares = np.array([profile.shares(time, hours) for hours in periods.values()])
     if trips.periods and (shares.max(axis=1) == 1).all():  # Each lies within one step, so nothing is assumed.
         return StepMapping(shares.argmax(axis=1))
-    named = listing((f"{name} ({show_hours(hours)})" for name, hours in periods.items()), most=8)
-    span = f"within the periods {named}" if trips.periods else "over the day"
+    named = [f"{name} ({format_time(start)}–{format_time(end)})" for name, (start, end) in periods.items()]
+    span = f"within the periods {listing(named, most=8)}" if trips.periods else "over the day"
     usual = " data.periods sets their hours." if trips.periods and not data.periods else ""
     notes.warn(f"The table has no clock, so the timing is assumed: trips are spread {span} {by}.{usual}")
     return StepMapping(np.arange(len(periods)) if trips.periods else np.zeros(DAY, np.uint8), shares, True)

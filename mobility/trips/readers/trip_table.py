@@ -45,9 +45,8 @@ class TripTable:
         self._data, self.periods = data, periods
         self.header = header = Header(table.name, table.columns, data.columns)
         self.ends = EndColumns(table, header, data, places, sheet.run)
-        self._is_commuting = commuting = data.kind == "commuting" or (
-            data.kind == "auto" and ends_are_home_and_work(header, self.ends.columns)
-        )
+        seems_commuting = data.kind == "auto" and ends_are_home_and_work(header, self.ends.columns)
+        self._is_commuting = commuting = data.kind == "commuting" or seems_commuting
         header = header.without(self.ends.columns.values())
         for_times = Header(table.name, (), {}) if commuting else header
         self.departures = DepartureColumns(table, for_times, clock, periods)

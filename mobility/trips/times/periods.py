@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from mobility.config import checks
-from mobility.config.clock import DAY, format_time, parse_time
+from mobility.config.clock import DAY, parse_time
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
 
@@ -69,10 +69,6 @@ def hours_of(label: str, periods: object) -> Hours | None:
 def is_period(label: str, periods: object) -> bool:
     """Whether a label names a period. A usual name counts even if `periods` lacks it, so its hours are asked for."""
     return bool(hours_of(label, periods) or _usual_name(label))
-
-
-def show_hours(hours: Hours) -> str:
-    return "–".join(map(format_time, hours))
 
 
 def _words(label: str) -> str:

@@ -77,12 +77,9 @@ def resolve_profile(key: str, value: object, *, commuting: bool) -> Profile:
     trips = curves["trips"] if "trips" in curves else (curves["leaving"] + curves["returning"]) / 2
     # With one curve for all trips, the first half of them leave home and the second half return.
     early = np.roll(np.roll(trips, -_NIGHT_ENDS).cumsum(), _NIGHT_ENDS) <= 0.5 + 1e-9
-    return Profile(
-        name=name,
-        trips=trips,
-        leaving=curves.get("leaving", trips * early),
-        returning=curves.get("returning", trips * ~early),
-    )
+    leaving = curves.get("leaving", trips * early)
+    returning = curves.get("returning", trips * ~early)
+    return Profile(name=name, trips=trips, leaving=leaving, returning=returning)
 
 
 def _named(key: str, name: str) -> object:

@@ -104,7 +104,9 @@ def test_polygons_under_one_id_are_one_zone_and_islands_obey_the_setting():
 def test_the_shell_and_python_find_the_same_zones_wherever_they_are_given(pipeline, tmp_path, overlay):
     WARDS.to_file(path := tmp_path / "wards.geojson")
     kind = {"corridors": m.Corridors, "grid": m.GridOverlay, "complete": m.CompleteOverlay}[overlay]
-    expected = m.Pipeline(region=m.FileRegion(path=WARDS), grid=m.ZoneGrid(), overlay=kind()).model()
+    region = m.CircleRegion(center=(48.11, 11.52)) if overlay == "complete" else m.FileRegion(path=WARDS)
+    grid = m.ZoneGrid(path=WARDS) if overlay == "complete" else m.ZoneGrid()
+    expected = m.Pipeline(region=region, grid=grid, overlay=kind()).model()
     assert expected.chain.cells.tolist() == sorted(IDS)
     ways = {
         "corridors": ["region=file", f"region.path={path}"],
@@ -113,8 +115,7 @@ def test_the_shell_and_python_find_the_same_zones_wherever_they_are_given(pipeli
     }
     chain = pipeline("grid=zones", f"overlay={overlay}", *ways[overlay]).model().chain
     assert chain.cells.tolist() == sorted(IDS)
-    if overlay != "complete":  # The circle has a centre of its own.
-        assert chain.probability == pytest.approx(expected.chain.probability)
+    assert chain.probability == pytest.approx(expected.chain.probability)
 
 
 def test_a_region_given_apart_picks_its_zones():

@@ -2,6 +2,7 @@ from . import measures as measures
 from .dynamics.effects import Effect as Effect
 from .dynamics.effects import Module as Module
 from .dynamics.model import Gravity as Gravity
+from .dynamics.model import Prescribed as Prescribed
 from .dynamics.modules import DirectionalBias as DirectionalBias
 from .dynamics.modules import FeederScaling as FeederScaling
 from .dynamics.modules import HubMass as HubMass
@@ -9,7 +10,6 @@ from .dynamics.modules import HubStay as HubStay
 from .dynamics.modules import MetroScaling as MetroScaling
 from .dynamics.modules import NodeMass as NodeMass
 from .dynamics.modules import StayProbability as StayProbability
-from .dynamics.prescribed import Prescribed as Prescribed
 from .errors import MobilityError as MobilityError
 from .fitting.calibrated.fitted_cells import FittedCells as FittedCells
 from .fitting.calibrated.one_way import OneWay as OneWay
@@ -37,11 +37,11 @@ from .space.grids.grid import Grid as Grid
 from .space.grids.hexagons import H3Grid as H3Grid
 from .space.grids.squares import SquareGrid as SquareGrid
 from .space.regions.file_region import FileRegion as FileRegion
+from .space.regions.file_region import PlaceRegion as PlaceRegion
 from .space.regions.geometric import Atlanta as Atlanta
 from .space.regions.geometric import BoxRegion as BoxRegion
 from .space.regions.geometric import CircleRegion as CircleRegion
 from .space.regions.geometric import PointsRegion as PointsRegion
-from .space.regions.place_region import PlaceRegion as PlaceRegion
 from .space.zones.grid import ZoneGrid as ZoneGrid
 from .timeline import Time as Time
 from .tracking.tracker import Tracking as Tracking

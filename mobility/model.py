@@ -14,8 +14,7 @@ from mobility.compute.arrays import Floats
 from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.day import day_curves, day_metrics, entropy
-from mobility.dynamics.fixed_point import separate_parts, solve_fixed_point
-from mobility.dynamics.mixing import second_eigenvalue
+from mobility.dynamics.fixed_point import second_eigenvalue, separate_parts, solve_fixed_point
 from mobility.errors import ConfigError, SolverError
 from mobility.measures.request import END, START
 from mobility.movers.kinds import Population

@@ -1,21 +1,28 @@
-"""The periodic fixed point p* = Q p*, where Q = M_T-1 ... M_0 is the product of the day's matrices."""
+"""The periodic fixed point p* = Q p*, where Q = M_T-1 ... M_0 is the product of the day's matrices.
+
+The second eigenvalue of Q says how fast the chain forgets its start and nears p*.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres
 
 from mobility.compute.arrays import Bools, Floats
 from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
-from mobility.dynamics.elimination import TINY, Elimination
+from mobility.dynamics.elimination import TINY, Elimination, symmetric_lu
 from mobility.errors import SolverError, listing
 
 DIRECT_LIMIT = 400
 TOLERANCE = 1e-11
 MOST_ROUNDS = 1000
 _HISTORY = 30
+_MIXING_TOLERANCE = 1e-5
+# Above this T * E, the hundreds of products with Q would take longer than the rest of the run.
+_MOST_ENTRIES = 50_000_000
 
 
 class NoUniqueFixedPoint(SolverError):
@@ -57,9 +64,8 @@ def recurrent_states(chain: DailyChain) -> Bools:
     step, edge = np.nonzero(possible)
     source = step * chain.size + chain.origin[edge]
     target = (step + 1) % len(possible) * chain.size + chain.destination[edge]
-    graph = sparse.coo_array(
-        (np.ones(len(edge), bool), (source, target)), shape=(len(possible) * chain.size,) * 2
-    )
+    states = len(possible) * chain.size
+    graph = sparse.coo_array((np.ones(len(edge), bool), (source, target)), shape=(states, states))
     count, group = connected_components(graph.tocsr(), connection="strong")
     closed = np.setdiff1d(np.arange(count), group[source][group[source] != group[target]])
     by_step = group.reshape(len(possible), chain.size)
@@ -89,7 +95,7 @@ def _solve_directly(chain: DailyChain, recurrent: Bools) -> Floats:
     return shares
 
 
-def lump_day(chain: DailyChain, shares: Floats, recurrent: Bools | bool) -> tuple[Floats, Floats]:
+def _lump_day(chain: DailyChain, shares: Floats, recurrent: Bools | bool) -> tuple[Floats, Floats]:
     """Aggregate each cell's T steps into one state, given the `shares` at 00:00.
 
     Returns the part (N) of each cell's day-long occupancy that falls at 00:00, and the aggregated chain's
@@ -120,7 +126,7 @@ class _Aggregation:
 
     def improve(self, shares: Floats) -> Floats:
         """One round: aggregate, solve by GTH elimination, disaggregate, and smooth by one product with Q."""
-        at_midnight, rates = lump_day(self._chain, shares, self._recurrent)
+        at_midnight, rates = _lump_day(self._chain, shares, self._recurrent)
         lumped = np.zeros(len(shares))
         lumped[self._cells] = self._elimination.stationary(rates[self._edges])
         improved = self._chain.evolve(at_midnight * lumped)
@@ -153,3 +159,53 @@ def _iterate(chain: DailyChain, recurrent: Bools, start: Floats) -> tuple[Floats
         if error < TOLERANCE:
             break
     return shares, error
+
+
+def second_eigenvalue(chain: DailyChain, fixed_point: Floats) -> float | None:
+    """|λ₂| of Q, or None if the chain is too large, or too nearly reducible to resolve it.
+
+    Large chains use shift-invert Arnoldi iteration for the eigenvalue nearest 1, which is λ₂ unless the chain is
+    nearly periodic.
+    """
+    if chain.size <= DIRECT_LIMIT:
+        deflated = chain.evolve(np.eye(chain.size)) - fixed_point[:, None]
+        return float(min(np.abs(np.linalg.eigvals(deflated)).max(), 1))
+    if chain.probability.size > _MOST_ENTRIES:
+        return None
+    start = np.sqrt(fixed_point) * np.random.default_rng(0).standard_normal(chain.size)
+    try:
+        inverse = _fundamental_matrix(chain, fixed_point)
+        tolerance = 10 * _MIXING_TOLERANCE
+        largest = eigs(inverse, 1, v0=start, ncv=10, tol=tolerance, maxiter=10, return_eigenvectors=False)[0]
+    except (ArpackError, ArithmeticError, RuntimeError):
+        return None
+    return float(min(abs(1 - 1 / largest), 1))
+
+
+def _fundamental_matrix(chain: DailyChain, fixed_point: Floats) -> LinearOperator:
+    """The operator (I - Q + p 1ᵀ)⁻¹, applied by GMRES with the lumped chain as a right preconditioner.
+
+    Its eigenvalues are 1 / (1 - λ), so the largest stands well apart even when Q's crowd at 1.
+    """
+    shape = (chain.size, chain.size)
+    at_midnight, rates = _lump_day(chain, fixed_point, True)
+    moves = sparse.csc_array((rates * ~chain.is_stay, (chain.destination, chain.origin)), shape=shape)
+    pinned = moves.sum(axis=0) + (np.arange(chain.size) == fixed_point.argmax())
+    lumped = symmetric_lu((sparse.diags_array(pinned) - moves).tocsc())
+
+    def precondition(vector: Floats) -> Floats:
+        slow = at_midnight * lumped.solve(vector - fixed_point * vector.sum())
+        return np.asarray(vector + slow - fixed_point * slow.sum())
+
+    def preconditioned(vector: Floats) -> Floats:
+        vector = precondition(vector)
+        return np.asarray(vector - chain.evolve(vector) + fixed_point * vector.sum())
+
+    def solve(vector: Floats) -> Floats:
+        operator = LinearOperator(shape, preconditioned, dtype=float)
+        solution, failed = gmres(operator, vector, rtol=_MIXING_TOLERANCE, restart=60, maxiter=2)
+        if failed:
+            raise ArithmeticError("GMRES did not converge")
+        return precondition(solution)
+
+    return LinearOperator(shape, solve, dtype=float)

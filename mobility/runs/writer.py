@@ -12,8 +12,7 @@ import numpy as np
 
 from mobility.compute.arrays import Ints
 from mobility.compute.limits import require_disk
-from mobility.config.recording import Config
-from mobility.config.yaml_text import dump_yaml
+from mobility.config.recording import Config, dump_yaml
 from mobility.dynamics.chain import DailyChain
 from mobility.errors import InputError, MobilityError, listing
 from mobility.movers.plan import Plan

@@ -14,8 +14,7 @@ from omegaconf import OmegaConf
 
 import mobility as m
 from mobility.cli.addresses import hide_each
-from mobility.config.recording import describe
-from mobility.config.yaml_text import dump_yaml
+from mobility.config.recording import describe, dump_yaml
 from mobility.errors import ConfigError
 from mobility.files.text import AsTypedLoader
 from mobility.passwords import without_password

@@ -3,8 +3,7 @@ import pytest
 
 import mobility as m
 from experiments.dense_elimination import stationary
-from mobility.dynamics.fixed_point import solve_fixed_point
-from mobility.dynamics.mixing import second_eigenvalue
+from mobility.dynamics.fixed_point import second_eigenvalue, solve_fixed_point
 from tests.helpers import chain_of, dense, product
 
 

@@ -9,8 +9,7 @@ from hydra.errors import InstantiationException
 from omegaconf import DictConfig
 
 from mobility.cli.hydra.composing import plain
-from mobility.config.recording import Config, flatten, remember
-from mobility.config.yaml_text import literal
+from mobility.config.recording import Config, flatten, literal, remember
 from mobility.errors import ConfigError, MobilityError, suggest
 from mobility.pipeline import OPTIONAL_STAGES, Pipeline
 

@@ -6,8 +6,7 @@ from functools import partial
 
 from mobility.config.clock import format_time
 from mobility.config.defaults import CONF
-from mobility.config.recording import IN_MEMORY, Config, describe, flatten
-from mobility.config.yaml_text import dump_yaml
+from mobility.config.recording import IN_MEMORY, Config, describe, dump_yaml, flatten
 from mobility.dynamics.effects import Schedules
 from mobility.dynamics.model import Scenario
 from mobility.dynamics.modules import NodeMass

@@ -14,8 +14,7 @@ from mobility.space.cells import Cells
 from mobility.space.ids import as_written
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_rows
-from mobility.space.places.weight_columns import read_values
-from mobility.space.places.weights import read_weights, row_sites
+from mobility.space.places.weights import read_values, read_weights, row_sites
 from mobility.trips.columns.names import HOUSEHOLD, PERSON
 from mobility.trips.data import TripData
 from mobility.trips.readers.reading import person_keys

@@ -1,4 +1,4 @@
-"""A number for each cell, from a file of cells, zones, points or polygons."""
+"""A number for each cell, from the column of people or jobs in a file of cells, zones, points or polygons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,18 +10,25 @@ import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.errors import InputError, listing
+from mobility.files.tables.numbers import to_numbers
 from mobility.files.vocabulary import bare
 from mobility.notes import Notes
 from mobility.space.allocation.overlaps import area_shares
 from mobility.space.allocation.sites import Sites
 from mobility.space.cells import Cells
-from mobility.space.ids import IdIndex, as_written, distinct_ids, folded, likely_id
+from mobility.space.ids import IdIndex, as_written, distinct_ids, folded, likely_id, name_rank
+from mobility.space.places.attributes import find_column
 from mobility.space.places.cell_ids import cell_kind, cell_sites, h3_cell
 from mobility.space.places.coordinates import axis_columns
 from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import SiteTable, read_rows, with_sites
-from mobility.space.places.weight_columns import id_candidates, read_values
+
+_PEOPLE = ("residents", "population", "pop", "pob", "inhabitants")
+_JOBS = ("jobs", "employment", "emp")
+# C000 is the total of LODES's files of homes and jobs.
+_GENERAL = ("weight", "mass", "count", "value", "c000")
+_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null")
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +127,7 @@ def _cell_column(
     if hasattr(rows, "crs") or (cells.are_zones and axis_columns(rows, file)):
         return None
     index = IdIndex(cells.ids.tolist())
-    found = {column: index.find_rows(rows[column]) for column in id_candidates(rows, values)}
+    found = {column: index.find_rows(rows[column]) for column in _id_candidates(rows, values)}
     hits = {column: cell[cell >= 0] for column, cell in found.items() if (cell >= 0).any()}
     if not hits:
         return None
@@ -153,7 +160,7 @@ def _locate(
     """Locate the rows by the first that works: H3 ids, their own shapes, a join to `data.places`, or geohashes."""
     kinds = {}
     if not hasattr(rows, "crs"):
-        columns = id_candidates(rows, values)
+        columns = _id_candidates(rows, values)
         kinds = {cell_kind(distinct_ids(rows[one].head(1000))[1], one): one for one in reversed(columns)}
         if "h3" in kinds:
             sites = cell_sites(rows[kinds["h3"]], "h3", finest=finest)
@@ -177,8 +184,8 @@ def _by_own_shapes(rows: pd.DataFrame, file: PlaceFile) -> _LocatedRows | None:
 
 def _by_join(rows: pd.DataFrame, places: SiteTable, values: str | None) -> _LocatedRows | None:
     """Locate the rows by the pair of columns, theirs and the places', that joins best. None if no ids match."""
-    theirs = id_candidates(places.attributes[places.id_columns()], None)
-    pairs = product(id_candidates(rows, values), theirs)
+    theirs = _id_candidates(places.attributes[places.id_columns()], None)
+    pairs = product(_id_candidates(rows, values), theirs)
     joins = {(ours, column): places.fit(rows[ours], column) for ours, column in pairs}
     if not any(joins.values()):
         return None
@@ -193,7 +200,7 @@ def _share_out(found: _LocatedRows, values: Floats, cells: Cells, spread_by: Flo
     """The `values` (S) of the sites, allocated to the cells (N). Polygons are split by area or by `spread_by` (N)."""
     sites = found.sites
     if found.has_own_shapes and cells.are_zones:
-        for column in id_candidates(found.rows, None):
+        for column in _id_candidates(found.rows, None):
             ids = found.rows[column][found.site >= 0].map(as_written)
             named = replace(sites, ids=np.array(ids, dtype=str))
             if named.same_zones(cells) is not None:
@@ -226,3 +233,56 @@ def _h3_resolution(cells: Cells) -> int:
     """The resolution of the cells if they are H3 cells, or else 15, the finest."""
     cell = "" if cells.are_zones else h3_cell(str(cells.ids[0]))
     return int(h3.get_resolution(cell)) if cell else 15
+
+
+def _id_candidates(rows: pd.DataFrame, values: str | None) -> list[str]:
+    """The columns that may hold ids: all but `values` and the usual names of counts, which could match by chance."""
+    counts = {*_PEOPLE, *_JOBS, *_GENERAL, bare(values or "weight")}
+    return [column for column in rows.columns if bare(column) not in counts]
+
+
+def read_values(rows: pd.DataFrame, column: str | None, usual: Sequence[str], file: PlaceFile) -> Floats:
+    """The numbers in `column`, or else in the column with one of the `usual` names. A blank is 0."""
+    if column is None:
+        column = _guess_column(rows, usual, file)
+        file.notes.inform(f"Read the weights in {file.short_name} from its column {column}.")
+    series = rows[find_column(rows, column, file.setting("column"), file.name)]
+    values = np.array(to_numbers(series, file.name, file.notes))
+    blank = np.isnan(values)
+    blank[blank] = [folded(value) in _BLANKS for value in series[blank]]
+    values[blank] = 0
+    if len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
+        raise InputError(
+            f"{file.name}: {column} is {as_written(series.iloc[bad[0]])!r} in record {bad[0] + 1} "
+            f"({len(bad)} invalid in all). Give each a number of at least 0."
+        )
+    if blank.any():
+        file.notes.warn(f"{file.short_name} has {blank.sum()} blank value(s) of {column}, which count as 0.")
+    return values
+
+
+def _guess_column(rows: pd.DataFrame, usual: Sequence[str], file: PlaceFile) -> str:
+    """The column of weights: one with a `usual` or a general name, or else the only one.
+
+    Jobs are never taken for residents, nor residents for jobs, even from a file that has nothing else.
+    """
+    key, name, example = file.setting("column"), file.name, (*usual, "weight")[0]
+    wanted, other = (_JOBS, _PEOPLE) if set(usual) & set(_JOBS) else (_PEOPLE, _JOBS if usual else ())
+    for names in (*([one] for one in usual), (*wanted, *_GENERAL)):
+        if found := [column for column in rows.columns if bare(column) in names]:
+            break
+    else:
+        found = list(rows.columns)
+    if not found:
+        raise InputError(f"{name} has no column of numbers. Add one, such as {example}.")
+    if len(found) == 1 and name_rank(found[0]) == 0 and bare(found[0]) != "number":
+        raise InputError(
+            f"{name} has only {found[0]}, which seems to hold ids. Add a column of numbers, such as "
+            f"{example}, or set {key}={found[0]} if it holds numbers."
+        )
+    if len(found) > 1 or bare(found[0]) in other:
+        what = usual[0] if usual else "weights"
+        raise InputError(
+            f"Which column of {name} holds the {what}? Set {key} to one of: {listing(found, most=30)}."
+        )
+    return found[0]

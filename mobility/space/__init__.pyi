@@ -2,10 +2,10 @@ from .allocation.sites import Sites as Sites
 from .allocation.sites import cover as cover
 from .geoframes import cell_layer as cell_layer
 from .geometry.area import Area as Area
+from .geometry.area import LocalMap as LocalMap
+from .geometry.area import map_around as map_around
 from .geometry.outlines import boxes as boxes
 from .geometry.outlines import polygons_from as polygons_from
-from .geometry.projections import LocalMap as LocalMap
-from .geometry.projections import map_around as map_around
 from .places.known_places import KnownPlaces as KnownPlaces
 from .places.site_table import read_ground as read_ground
 from .places.site_table import read_site_table as read_site_table

@@ -15,8 +15,7 @@ from mobility.notes import Note, Notes
 from mobility.space.geometry.geodesy import great_circle_km, mean_point, to_millimetre
 
 if TYPE_CHECKING:
-    from mobility.space.geometry.area import Area
-    from mobility.space.geometry.projections import Geometries
+    from mobility.space.geometry.area import Area, Geometries
     from mobility.space.places.known_places import KnownPlaces
 
 CORE_SHARE = 0.03

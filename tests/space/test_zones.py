@@ -9,8 +9,7 @@ from scipy.spatial import Delaunay
 import mobility as m
 from mobility.network.tables import read_network, write_network
 from mobility.notes import Notes
-from mobility.space.geometry.area import Area
-from mobility.space.geometry.projections import map_around
+from mobility.space.geometry.area import Area, map_around
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_weights
 from mobility.space.regions.region import Region

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mobility.compute.arrays import Bools, Floats, Ints, Strings
 from mobility.space.cells import Cells
-from mobility.space.geometry.projections import LocalMap
+from mobility.space.geometry.area import LocalMap
 
 Shapes = NDArray[np.object_]
 # Surveyed outlines have far more corners than any map of many zones can show.

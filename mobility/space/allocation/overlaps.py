@@ -6,8 +6,7 @@ from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.space.cells import Cells
-from mobility.space.geometry.area import project_polygons
-from mobility.space.geometry.projections import Geometries, LocalMap
+from mobility.space.geometry.area import Geometries, LocalMap, project_polygons
 
 # Shapes that only touch overlap by this much of the smaller one, through rounding and projection.
 SLIVER = 1e-4

@@ -12,9 +12,8 @@ from scipy import sparse
 from mobility.compute.arrays import Bools, Floats, Ints, Strings
 from mobility.space.allocation.overlaps import SLIVER, area_shares, overlap
 from mobility.space.cells import Cells
-from mobility.space.geometry.area import Area, project_polygons
+from mobility.space.geometry.area import Area, Geometries, project_polygons
 from mobility.space.geometry.geodesy import great_circle_km, unwrap
-from mobility.space.geometry.projections import Geometries
 from mobility.space.grids.grid import Grid
 from mobility.space.ids import IdIndex
 

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from mobility.compute.arrays import Floats, Ints, Strings
-from mobility.space.geometry.projections import Geometries
+from mobility.space.geometry.area import Geometries
 
 
 def boxes(west: Floats, south: Floats, east: Floats, north: Floats) -> Geometries:

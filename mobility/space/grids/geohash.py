@@ -16,8 +16,7 @@ from mobility.space.geometry.geodesy import KM_PER_DEGREE, great_circle_km
 from mobility.space.grids.grid import Grid
 
 if TYPE_CHECKING:
-    from mobility.space.geometry.area import Area
-    from mobility.space.geometry.projections import Geometries
+    from mobility.space.geometry.area import Area, Geometries
 
 ALPHABET = "0123456789bcdefghjkmnpqrstuvwxyz"
 _BITS = {letter: f"{value:05b}" for value, letter in enumerate(ALPHABET)}

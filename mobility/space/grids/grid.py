@@ -18,8 +18,7 @@ from mobility.space import grids
 from mobility.space.cells import Cells
 
 if TYPE_CHECKING:
-    from mobility.space.geometry.area import Area
-    from mobility.space.geometry.projections import Geometries, LocalMap
+    from mobility.space.geometry.area import Area, Geometries, LocalMap
 
 MAX_CELLS = 500_000
 

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from mobility.compute.arrays import Floats
+from mobility.space.geometry.area import Geometries
 from mobility.space.geometry.geodesy import unwrap
-from mobility.space.geometry.projections import Geometries
 
 
 def mean_km2(resolution: int) -> float:

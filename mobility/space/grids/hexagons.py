@@ -13,8 +13,7 @@ from mobility.space import grids
 from mobility.space.grids.grid import Grid
 
 if TYPE_CHECKING:
-    from mobility.space.geometry.area import Area
-    from mobility.space.geometry.projections import Geometries
+    from mobility.space.geometry.area import Area, Geometries
 
 # No descendant of a cell reaches farther from its centre than this many average edges.
 _REACH_IN_EDGES = 1.4

@@ -18,8 +18,7 @@ from mobility.space.geometry.geodesy import unwrap
 from mobility.space.grids.grid import Grid
 
 if TYPE_CHECKING:
-    from mobility.space.geometry.area import Area
-    from mobility.space.geometry.projections import Geometries, LocalMap
+    from mobility.space.geometry.area import Area, Geometries, LocalMap
 
 _DEFAULT = defaults("grid/square")
 

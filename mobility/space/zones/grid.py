@@ -22,8 +22,7 @@ from mobility.space.places.place_file import PlaceFile, UnreadData
 
 if TYPE_CHECKING:
     from mobility.space.allocation.sites import Sites
-    from mobility.space.geometry.area import Area
-    from mobility.space.geometry.projections import Geometries
+    from mobility.space.geometry.area import Area, Geometries
     from mobility.space.places.known_places import KnownPlaces
     from mobility.space.zones.geometry import ZoneGeometry
 

@@ -1,4 +1,4 @@
-"""The overlays that are built from a region: corridors, the plain grid, and all pairs."""
+"""The overlays that are built from a region: the plain grid, all pairs, and corridors with their hubs and metro."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ from mobility.compute.limits import require_memory
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
-from mobility.network import hubs as hub_rules
 from mobility.network.network import PRIMARY, SECONDARY, Network
 from mobility.space.cells import Cells
+from mobility.space.geometry.geodesy import to_millimetre
 from mobility.space.grids.grid import Grid
 from mobility.space.regions.region import Region
 
@@ -22,6 +22,12 @@ _DEFAULT = defaults("overlay/corridors")
 _NEUTRAL_KM = 0.5
 # The network itself, and a day of 48 matrices on it.
 _BYTES_PER_EDGE = 1000
+# The paper's distances for Atlanta, which other regions take in proportion to their size.
+_RING_EDGES_KM = (0, 10, 20, 30, 40, 55)
+_RING_SEPARATION_KM = (7, 7, 14, 14, 14)
+_MIN_SEPARATION_KM = 7
+_ATLANTA_REACH_KM = 33.0
+_ATLANTA_SPACING_KM = 6.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +44,11 @@ class _BuiltOverlay:
         """The network with an edge each way between `pairs` (P, 2), directed by the potential."""
         routes = mobility.network.routes
         edges = routes.both_ways(pairs)
+        origin, destination = edges.T
         if self.potential == "geometric":
-            return Network.plain(
-                cells, edges[:, 0], edges[:, 1], cells.km_from_center, neutral_within=_NEUTRAL_KM
-            )
+            return Network.plain(cells, origin, destination, cells.km_from_center, neutral_within=_NEUTRAL_KM)
         graph = routes.both_ways(cells.adjacent) if self.potential == "base" else edges
-        return Network.plain(cells, edges[:, 0], edges[:, 1], routes.hops_to(len(cells), graph, cells.center))
+        return Network.plain(cells, origin, destination, routes.hops_to(len(cells), graph, cells.center))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,8 +153,8 @@ class Corridors(_BuiltOverlay):
             hubs=None if self.hubs is None else checks.cell_ids("overlay.hubs", self.hubs),
             ring_hubs=tuple(checks.integer("overlay.ring_hubs", count, least=0) for count in counts),
         )
-        self._check_distances("ring_edges_km", hub_rules.RING_EDGES_KM, len(counts) + 1)
-        self._check_distances("ring_separation_km", hub_rules.RING_SEPARATION_KM, len(counts))
+        self._check_distances("ring_edges_km", _RING_EDGES_KM, len(counts) + 1)
+        self._check_distances("ring_separation_km", _RING_SEPARATION_KM, len(counts))
         if any(inner >= outer for inner, outer in pairwise(self.ring_edges_km or ())):
             raise ConfigError("overlay.ring_edges_km", self.ring_edges_km, "give distances that increase.")
         if self.min_separation_km is not None:
@@ -168,7 +173,7 @@ class Corridors(_BuiltOverlay):
         hubs = self._hubs(cells)
         backbone = routes.paths_to(len(cells), routes.both_ways(cells.adjacent), hubs, cells.center)
         primary, secondary = routes.feeders(cells, hubs, dual=self.feeders == "dual")
-        metro = hub_rules.metro_links(cells, hubs)
+        metro = _metro_links(cells, hubs)
         local = cells.adjacent if self.local else cells.adjacent[:0]
         network = self._network(cells, np.vstack([backbone, primary, secondary, metro, local]))
         feeder = np.select([network.contains(secondary), network.contains(primary)], [SECONDARY, PRIMARY])
@@ -184,16 +189,7 @@ class Corridors(_BuiltOverlay):
         """The cells named as `hubs`, or else those chosen ring by ring."""
         if self.hubs is not None:
             return np.unique(cells.require("overlay.hubs", self.hubs))
-        scale = hub_rules.region_scale(cells)
-        apart_km = self.min_separation_km
-        hubs = hub_rules.choose_hubs(
-            cells,
-            ring_edges_km=self.ring_edges_km or [scale * km for km in hub_rules.RING_EDGES_KM],
-            ring_hubs=self.ring_hubs,
-            ring_separation_km=self.ring_separation_km or [scale * km for km in hub_rules.RING_SEPARATION_KM],
-            min_separation_km=scale * hub_rules.MIN_SEPARATION_KM if apart_km is None else apart_km,
-            seed=self.seed,
-        )
+        hubs = self._choose_hubs(cells)
         if not len(hubs):
             raise ConfigError(
                 "overlay.ring_hubs",
@@ -202,3 +198,44 @@ class Corridors(_BuiltOverlay):
                 "Ask for hubs in a ring that holds cells, or use overlay=grid.",
             )
         return hubs
+
+    def _choose_hubs(self, cells: Cells) -> Ints:
+        """Random sequential selection: in each ring, take cells in random order if they keep both separations."""
+        scale = _region_scale(cells)
+        edges_km = self.ring_edges_km or [scale * km for km in _RING_EDGES_KM]
+        separations_km = self.ring_separation_km or [scale * km for km in _RING_SEPARATION_KM]
+        least_km = scale * _MIN_SEPARATION_KM if self.min_separation_km is None else self.min_separation_km
+        generator = np.random.default_rng(self.seed)
+        all_cells = np.arange(len(cells))
+        ring_of = np.searchsorted(edges_km, cells.km_from_center, side="right") - 1
+        free = np.ones(len(cells), bool)
+        hubs = []
+        for ring, (wanted, separation_km) in enumerate(zip(self.ring_hubs, separations_km, strict=True)):
+            queue = generator.permutation(np.flatnonzero(ring_of == ring))
+            for _ in range(wanted):
+                if not len(queue := queue[free[queue]]):
+                    break
+                hubs.append(hub := int(queue[0]))
+                km = cells.distance_km(all_cells, hub)
+                free &= (km >= least_km) & (all_cells != hub)
+                queue = queue[km[queue] >= separation_km]
+        return np.sort(np.array(hubs, dtype=np.int64))
+
+
+def _region_scale(cells: Cells) -> float:
+    """The region's size relative to Atlanta's, in steps of 19% so that any outline of Atlanta gives 1.
+
+    Size is the radius that holds 95% of the cells. Coarse cells raise it, to keep hubs from filling the grid.
+    """
+    reach = float(np.quantile(cells.km_from_center, 0.95)) / _ATLANTA_REACH_KM
+    return float(2 ** (np.round(4 * np.log2(max(reach, cells.spacing_km / _ATLANTA_SPACING_KM))) / 4))
+
+
+def _metro_links(cells: Cells, hubs: Ints) -> Ints:
+    """Pairs (L, 2) of each hub and the nearest hub among those nearer the centre."""
+    links = []
+    for hub in hubs:
+        inner = hubs[cells.km_from_center[hubs] < cells.km_from_center[hub]]
+        if len(inner):
+            links.append((hub, inner[np.argmin(to_millimetre(cells.distance_km(inner, hub)))]))
+    return np.array(links, dtype=np.int64).reshape(-1, 2)

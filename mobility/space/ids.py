@@ -7,24 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Ints
-from mobility.files.vocabulary import bare, caseless
+from mobility.files.vocabulary import caseless
 
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 # A US census code starts with those of the units that hold it: block, block group, tract, county, state.
 _CENSUS_CODE = re.compile(r"[0-9]{15}|[0-9]{11,12}")
 _CENSUS_LENGTHS = (12, 11, 5, 2)
-PLACE_WORD = (
-    "(?:station|stop|zone|zona|place|location|terminal|complex|cell|h3|geohash|hex|census|tract|community|area|taz"
-    "|node|region|district|county|city|geo|fips|tile|ward|block|[lm]soa)"
-)
-_ROW_NUMBER = "(?:object|ogcf|f|g)id[0-9]*|index"
-# Patterns of a bare name, the likeliest first.
-_ID_NAMES = (
-    f"{PLACE_WORD}*(?:id|code|number|no)[0-9]*|taz[0-9]*",
-    f"(?:home|work|residence)?{PLACE_WORD}+(?:index)?[0-9]*|(?!(?:{_ROW_NUMBER})$).*(?:id|code|cd|fips)[0-9]*",
-    ".*(?:name|nm|nom|nombre)(?:long)?[0-9]*",
-    _ROW_NUMBER,
-)
 
 
 def as_written(value: object) -> str:
@@ -44,27 +32,6 @@ def folded(value: object) -> str:
     text = " ".join(caseless(text).translate(_TYPOGRAPHY).split())
     # The Census Bureau's own tables write a tract as 1400000US13121000100.
     return re.sub(r"^(\d+)[.,]0$|^\d{7}us(\d+)$", r"\1\2", text)
-
-
-def name_rank(column: str) -> int:
-    """The rank of a column's name as a name for ids: 0 is the likeliest, and `len(_ID_NAMES)` is no such name."""
-    ranks = (rank for rank, pattern in enumerate(_ID_NAMES) if re.fullmatch(pattern, bare(column)))
-    return next(ranks, len(_ID_NAMES))
-
-
-def likely_id(column: str) -> bool:
-    """Whether a column's name suggests that it holds ids or names of places."""
-    return name_rank(column) < len(_ID_NAMES) or names_a_place(column)
-
-
-def names_a_place(column: str) -> bool:
-    """Whether the name is wholly of the usual words, such as `id`, `zone_name` or `LocationID`."""
-    return bool(re.fullmatch(f"{PLACE_WORD}*(?:id|code|name|number|no|index)?", bare(column)))
-
-
-def is_row_number(column: str) -> bool:
-    """Whether the name is one that GIS programs give to their row numbers."""
-    return bool(re.fullmatch(_ROW_NUMBER, bare(column)))
 
 
 def distinct_ids(series: pd.Series) -> tuple[Ints, list[str]]:

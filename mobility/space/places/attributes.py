@@ -1,12 +1,25 @@
-"""Finding a table's columns by name, and its rows by `where`."""
+"""Finding a table's columns by name, and telling from a name whether its column holds ids."""
+
+import re
 
 import pandas as pd
 
-from mobility.compute.arrays import Bools
 from mobility.errors import ConfigError, suggest
 from mobility.files.vocabulary import bare
 from mobility.space.ids import folded
-from mobility.space.places.place_file import PlaceFile
+
+PLACE_WORD = (
+    "(?:station|stop|zone|zona|place|location|terminal|complex|cell|h3|geohash|hex|census|tract|community|area|taz"
+    "|node|region|district|county|city|geo|fips|tile|ward|block|[lm]soa)"
+)
+_ROW_NUMBER = "(?:object|ogcf|f|g)id[0-9]*|index"
+# Patterns of a bare name, the likeliest first.
+_ID_NAMES = (
+    f"{PLACE_WORD}*(?:id|code|number|no)[0-9]*|taz[0-9]*",
+    f"(?:home|work|residence)?{PLACE_WORD}+(?:index)?[0-9]*|(?!(?:{_ROW_NUMBER})$).*(?:id|code|cd|fips)[0-9]*",
+    ".*(?:name|nm|nom|nombre)(?:long)?[0-9]*",
+    _ROW_NUMBER,
+)
 
 
 def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str:
@@ -22,28 +35,22 @@ def find_column(table: pd.DataFrame, wanted: object, key: str, name: str) -> str
     raise ConfigError(key, wanted, f"{name} has no such column. {suggest(wanted, columns)}")
 
 
-def matches_where(table: pd.DataFrame, file: PlaceFile) -> Bools:
-    """Which rows have one of the values of `file.where` in each of the columns that it names."""
-    where, key, name = file.where or {}, file.setting("where"), file.name
-    if isinstance(where, str):
-        column, colon, value = where.replace("\uff1a", ":", 1).partition(":")
-        if not colon:
-            columns = table.columns.drop("geometry", errors="ignore")
-            raise ConfigError(key, where, f"give column:value. {suggest(where, columns)}")
-        where = {column: value}
-    keep = pd.Series(True, table.index)
-    for column, wanted in where.items():
-        series = table[find_column(table, column, key, name)][keep]
-        found = series.astype(object).map(folded)
-        values = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
-        if not values:
-            raise ConfigError(key, where, f"give at least one value for {column}.")
-        for one in values:
-            if not (found == folded(one)).any():
-                known = suggest(one, series.dropna().unique(), most=8)
-                hint = "If those look garbled, set region.encoding."
-                raise ConfigError(
-                    key, f"{column}:{one}", f"no feature of {name} has that value. {known} {hint}"
-                )
-        keep[keep] = found.isin([folded(one) for one in values])
-    return keep.to_numpy(bool)
+def name_rank(column: str) -> int:
+    """The rank of a column's name as a name for ids: 0 is the likeliest, and `len(_ID_NAMES)` is no such name."""
+    ranks = (rank for rank, pattern in enumerate(_ID_NAMES) if re.fullmatch(pattern, bare(column)))
+    return next(ranks, len(_ID_NAMES))
+
+
+def likely_id(column: str) -> bool:
+    """Whether a column's name suggests that it holds ids or names of places."""
+    return name_rank(column) < len(_ID_NAMES) or names_a_place(column)
+
+
+def names_a_place(column: str) -> bool:
+    """Whether the name is wholly of the usual words, such as `id`, `zone_name` or `LocationID`."""
+    return bool(re.fullmatch(f"{PLACE_WORD}*(?:id|code|name|number|no|index)?", bare(column)))
+
+
+def is_row_number(column: str) -> bool:
+    """Whether the name is one that GIS programs give to their row numbers."""
+    return bool(re.fullmatch(_ROW_NUMBER, bare(column)))

@@ -15,8 +15,7 @@ from mobility.files.tables.numbers import to_numbers
 from mobility.files.vocabulary import AXES, bare
 from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.area import Geometries, map_corners
-from mobility.space.ids import PLACE_WORD
-from mobility.space.places.attributes import find_column
+from mobility.space.places.attributes import PLACE_WORD, find_column
 from mobility.space.places.place_file import PlaceFile
 
 _POLYGONAL = ("Polygon", "MultiPolygon")

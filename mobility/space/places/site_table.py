@@ -7,22 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from mobility.compute.arrays import Ints
-from mobility.errors import InputError, listing
+from mobility.compute.arrays import Bools, Ints
+from mobility.errors import ConfigError, InputError, listing, suggest
 from mobility.files.open_table import read_table
 from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.area import Area
 from mobility.space.geometry.geodesy import great_circle_km
-from mobility.space.ids import (
-    IdIndex,
-    as_written,
-    distinct_ids,
-    is_row_number,
-    likely_id,
-    name_rank,
-    names_a_place,
-)
-from mobility.space.places.attributes import find_column, matches_where
+from mobility.space.ids import IdIndex, as_written, distinct_ids, folded
+from mobility.space.places.attributes import find_column, is_row_number, likely_id, name_rank, names_a_place
 from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.space.places.coordinates import axis_columns, clean_features, read_points
 from mobility.space.places.geofiles import holds_geometry, read_features, read_stops, with_geometry
@@ -156,7 +148,34 @@ def read_rows(file: PlaceFile) -> pd.DataFrame:
         table = read_features(file)
     elif table is None:
         table = with_geometry(read_table(source, file.notes, encoding=file.encoding), file.name)
-    return table[matches_where(table, file)] if file.where else table
+    return table[_matches_where(table, file)] if file.where else table
+
+
+def _matches_where(table: pd.DataFrame, file: PlaceFile) -> Bools:
+    """Which rows have one of the values of `file.where` in each of the columns that it names."""
+    where, key, name = file.where or {}, file.setting("where"), file.name
+    if isinstance(where, str):
+        column, colon, value = where.replace("\uff1a", ":", 1).partition(":")
+        if not colon:
+            columns = table.columns.drop("geometry", errors="ignore")
+            raise ConfigError(key, where, f"give column:value. {suggest(where, columns)}")
+        where = {column: value}
+    keep = pd.Series(True, table.index)
+    for column, wanted in where.items():
+        series = table[find_column(table, column, key, name)][keep]
+        found = series.astype(object).map(folded)
+        values = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+        if not values:
+            raise ConfigError(key, where, f"give at least one value for {column}.")
+        for one in values:
+            if not (found == folded(one)).any():
+                known = suggest(one, series.dropna().unique(), most=8)
+                hint = "If those look garbled, set region.encoding."
+                raise ConfigError(
+                    key, f"{column}:{one}", f"no feature of {name} has that value. {known} {hint}"
+                )
+        keep[keep] = found.isin([folded(one) for one in values])
+    return keep.to_numpy(bool)
 
 
 def with_sites(table: pd.DataFrame, file: PlaceFile) -> SiteTable | None:

@@ -16,8 +16,8 @@ from mobility.notes import Notes
 from mobility.space.allocation.overlaps import area_shares
 from mobility.space.allocation.sites import Sites
 from mobility.space.cells import Cells
-from mobility.space.ids import IdIndex, as_written, distinct_ids, folded, likely_id, name_rank
-from mobility.space.places.attributes import find_column
+from mobility.space.ids import IdIndex, as_written, distinct_ids, folded
+from mobility.space.places.attributes import find_column, likely_id, name_rank
 from mobility.space.places.cell_ids import cell_kind, cell_sites, h3_cell
 from mobility.space.places.coordinates import axis_columns
 from mobility.space.places.known_places import KnownPlaces

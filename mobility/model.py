@@ -84,9 +84,8 @@ class Model:
     def movers(self) -> int:
         """How many movers a run would have: `sampler.K`, or else the population."""
         if self._sampler.K is None and self.population is None:
-            raise ConfigError(
-                "sampler.K", None, "these dynamics know no population. Give a number of movers."
-            )
+            problem = "these dynamics know no population. Give a number of movers."
+            raise ConfigError("sampler.K", None, problem)
         return self._sampler.K or max(1, round(self.population or 1))
 
     @property

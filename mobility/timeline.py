@@ -65,16 +65,12 @@ class Time:
     def __post_init__(self) -> None:
         seconds = 60 * checks.number("time.step_minutes", self.step_minutes, above=0)
         if not 0.5 < seconds <= DAY or abs(seconds - round(seconds)) > 1e-9 or DAY % round(seconds):
-            raise ConfigError(
-                "time.step_minutes",
-                self.step_minutes,
-                "does not divide the day. Use 5, 10, 15, 20, 30 or 60, say.",
-            )
+            problem = "does not divide the day. Use 5, 10, 15, 20, 30 or 60, say."
+            raise ConfigError("time.step_minutes", self.step_minutes, problem)
         steps = checks.number("time.days", self.days, above=0) * self.steps_per_day
         if not 0.5 < steps < MAX_STEPS + 0.5 or abs(steps - round(steps)) > 1e-6:
-            raise ConfigError(
-                "time.days", self.days, f"give a whole number of steps, from 1 to {MAX_STEPS:,}."
-            )
+            problem = f"give a whole number of steps, from 1 to {MAX_STEPS:,}."
+            raise ConfigError("time.days", self.days, problem)
         if not 1678 <= self.first.year <= self.first.year + self.days / 365 < 9999:
             raise ConfigError("time.start", self.start, "the run must lie between the years 1678 and 9998.")
         _ = self.timeline
@@ -147,13 +143,11 @@ class Time:
             if past := (seconds[name] - self.offset_seconds) % self.step_seconds:
                 below = seconds[name] - past
                 near = " or ".join(format_time(time % DAY) for time in (below, below + self.step_seconds))
-                raise ConfigError(
-                    f"{key}.{name}", value, f"not on a {self.step_minutes:g}-minute step. Use {near}."
-                )
+                problem = f"not on a {self.step_minutes:g}-minute step. Use {near}."
+                raise ConfigError(f"{key}.{name}", value, problem)
         if seconds["start"] == seconds["end"]:
-            raise ConfigError(
-                f"{key}.end", end, f"equals {key}.start. Give a later time; a whole day is 00:00 to 24:00."
-            )
+            problem = f"equals {key}.start. Give a later time; a whole day is 00:00 to 24:00."
+            raise ConfigError(f"{key}.end", end, problem)
         count = ((seconds["end"] - seconds["start"]) % DAY or DAY) // self.step_seconds
         return (seconds["start"] // self.step_seconds + np.arange(count)) % self.steps_per_day
 

@@ -20,9 +20,8 @@ def day_curves(chain: DailyChain, is_core: Bools, day: Floats, mean_length_m: Fl
     moves, rows = np.flatnonzero(~chain.is_stay), []
     # On millions of edges, fresh memory for each step would cost more than the sums.
     flow, moving = np.empty(len(chain.origin)), np.empty(len(moves))
-    for population, probability, length_m in zip(
-        day, chain.probability, np.broadcast_to(mean_length_m, chain.probability.shape), strict=True
-    ):
+    lengths_m = np.broadcast_to(mean_length_m, chain.probability.shape)
+    for population, probability, length_m in zip(day, chain.probability, lengths_m, strict=True):
         np.take(population, chain.origin, out=flow, mode="clip")
         flow *= probability
         inflow, outflow = flow[entering].sum(), flow[leaving].sum()

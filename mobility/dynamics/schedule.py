@@ -57,9 +57,8 @@ ScheduleLike = str | float | Path | Sequence[object] | Mapping[str, object] | Sc
 
 
 def built_in_schedules() -> dict[str, Config]:
-    return {
-        path.stem: defaults(f"schedules/{path.stem}") for path in sorted((CONF / "schedules").glob("*.yaml"))
-    }
+    paths = sorted((CONF / "schedules").glob("*.yaml"))
+    return {path.stem: defaults(f"schedules/{path.stem}") for path in paths}
 
 
 class ScheduleLibrary:
@@ -69,39 +68,35 @@ class ScheduleLibrary:
         if not isinstance(changes, Mapping | None):
             raise ConfigError("schedules", changes, 'give them by name, as in {"morning_peak": {"peak": 4}}.')
         built_in = built_in_schedules()
-        specs: dict[str, ScheduleLike] = dict(built_in)
+        self.specs: dict[str, ScheduleLike] = dict(built_in)
         for name, change in (changes or {}).items():
             if isinstance(change, Mapping) and name in built_in:
                 change = {**built_in[name], **change}
             elif isinstance(change, Mapping) and not {"base", "ramps"} & set(change):
-                problem = f"no such schedule, and a new one needs a base or ramps. {suggest(name, specs)}"
+                problem = (
+                    f"no such schedule, and a new one needs a base or ramps. {suggest(name, self.specs)}"
+                )
                 raise ConfigError(f"schedules.{name}", change, problem)
-            specs[name] = change
-        self.specs = specs
-        for name, spec in specs.items():
+            self.specs[name] = change
+        for name, spec in self.specs.items():
             self._parse(f"schedules.{name}", spec, 1.0)
 
     def resolve(self, key: str, value: ScheduleLike, *, base: float | None = 1.0) -> Schedule:
         """Parse a name, a number, a list of ramps, a mapping or a YAML file. `base` is the default base."""
         if isinstance(value, str) and value in self.specs:
             return self._parse(f"schedules.{value}", self.specs[value], base)
-        if isinstance(value, str) and not (
-            Path(value).suffix.lower() in (".yaml", ".yml") or Path(value).is_file()
-        ):
-            raise ConfigError(
-                key,
-                value,
-                f"no such schedule. {suggest(value, self.specs)} A number, a list of ramps or a YAML file works too.",
-            )
+        is_yaml = Path(str(value)).suffix.lower() in (".yaml", ".yml")
+        if isinstance(value, str) and not (is_yaml or Path(value).is_file()):
+            others = "A number, a list of ramps or a YAML file works too."
+            raise ConfigError(key, value, f"no such schedule. {suggest(value, self.specs)} {others}")
         return self._parse(key, value, base)
 
     def _parse(self, key: str, spec: object, base: float | None) -> Schedule:
         if isinstance(spec, str | Path):
             key, spec = f"{key} ({spec})", read_yaml(existing_path(key, spec))
         if spec is None:
-            raise ConfigError(
-                key, spec, f"the schedule is empty. Give a number, or ramps such as {_RAMP_EXAMPLE}."
-            )
+            problem = f"the schedule is empty. Give a number, or ramps such as {_RAMP_EXAMPLE}."
+            raise ConfigError(key, spec, problem)
         if isinstance(spec, Schedule):
             return spec
         if isinstance(spec, list | tuple):
@@ -110,17 +105,15 @@ class ScheduleLibrary:
             return Schedule(_height(key, spec))
         spec = _fields(key, spec, _FIELDS)
         named: dict[str, float | None] = {"base": base}
-        for word in ("base", "peak"):
-            if word in spec:
-                named[word] = (
-                    None if word == "base" and spec[word] is None else _height(f"{key}.{word}", spec[word])
-                )
+        if "base" in spec:
+            named["base"] = None if spec["base"] is None else _height(f"{key}.base", spec["base"])
+        if "peak" in spec:
+            named["peak"] = _height(f"{key}.peak", spec["peak"])
         listed = checks.items(f"{key}.ramps", spec.get("ramps") or (), example=_RAMP_EXAMPLE)
         ramps = sorted((_ramp(key, ramp, named) for ramp in listed), key=lambda ramp: ramp[:2])
         if "peak" in spec and "peak" not in str(listed).lower():
-            raise ConfigError(
-                f"{key}.peak", spec["peak"], "no ramp goes to peak, so it has no effect. Set base or ramps."
-            )
+            problem = "no ramp goes to peak, so it has no effect. Set base or ramps."
+            raise ConfigError(f"{key}.peak", spec["peak"], problem)
         for first, second in pairwise(ramps):
             if second.start < first.end:
                 spans = " and ".join(f"{format_time(r.start)}–{format_time(r.end)}" for r in (first, second))
@@ -150,9 +143,8 @@ def _ramp(key: str, ramp: object, named: Mapping[str, float | None]) -> Ramp:
         fields = _fields(key, ramp, Ramp._fields)
         ramp = [fields.get(name) for name in Ramp._fields]
     if not isinstance(ramp, list | tuple) or len(ramp) != 3:
-        raise ConfigError(
-            key, ramp, f"a ramp is [start, end, value] with a decimal point, as in {_RAMP_EXAMPLE}."
-        )
+        problem = f"a ramp is [start, end, value] with a decimal point, as in {_RAMP_EXAMPLE}."
+        raise ConfigError(key, ramp, problem)
     start, end, word = parse_time(key, ramp[0]), parse_time(key, ramp[1]), str(ramp[2]).strip().lower()
     if end < start:
         raise ConfigError(

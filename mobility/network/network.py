@@ -14,6 +14,7 @@ from mobility.space.grids.grid import Grid
 from mobility.space.regions.region import Region
 
 PRIMARY, SECONDARY = 1, 2
+EDGE_ROLES = {"direction": np.int8, "is_backbone": bool, "is_metro": bool, "feeder": np.int8}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +57,8 @@ class Network:
     ) -> "Network":
         """A network from edge columns in any order, read from `source`. Refuses repeats, loops and bad labels."""
         origin, destination = (np.asarray(edges[end], np.int64) for end in ("origin", "destination"))
-        _, order, repeats = np.unique(
-            origin * len(cells) + destination, return_index=True, return_counts=True
-        )
+        pairs = origin * len(cells) + destination
+        _, order, repeats = np.unique(pairs, return_index=True, return_counts=True)
         faults = {
             "stands twice": order[repeats > 1],
             "ends where it starts": np.flatnonzero(origin == destination),
@@ -69,8 +69,7 @@ class Network:
             if len(bad):
                 ends = f"{cells.ids[origin[bad[0]]]} → {cells.ids[destination[bad[0]]]}"
                 raise InputError(f"{source}: the edge {ends} {fault}. Mend or remove it.")
-        kinds = {"direction": np.int8, "is_backbone": bool, "is_metro": bool, "feeder": np.int8}
-        roles = [np.asarray(edges[name], kind)[order] for name, kind in kinds.items()]
+        roles = [np.asarray(edges[name], kind)[order] for name, kind in EDGE_ROLES.items()]
         return cls(cells, is_hub.astype(bool), potential, origin[order], destination[order], *roles)
 
     @cached_property
@@ -80,9 +79,8 @@ class Network:
     def contains(self, pairs: Ints) -> Bools:
         """For each edge, whether it is among the directed `pairs` (P, 2)."""
         count = len(self.cells)
-        return np.isin(
-            self.origin.astype(np.int64) * count + self.destination, pairs[:, 0] * count + pairs[:, 1]
-        )
+        edges = self.origin.astype(np.int64) * count + self.destination
+        return np.isin(edges, pairs[:, 0] * count + pairs[:, 1])
 
 
 class Overlay(Protocol):

@@ -41,9 +41,8 @@ class FileOverlay:
         else:
             network = mobility.network.read_manifest(path)
         cells = region.with_places(network.cells) if isinstance(region, Region) else network.cells
-        return replace(
-            network, cells=cells if region.core is None else cells.centered(cells.center, region.core)
-        )
+        cells = cells if region.core is None else cells.centered(cells.center, region.core)
+        return replace(network, cells=cells)
 
 
 def region_name(config: Config) -> str | None:

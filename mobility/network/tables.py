@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
 from mobility.files.output.parquet import Column, labels
-from mobility.network.network import Network
+from mobility.network.network import EDGE_ROLES, Network
 from mobility.space.cells import Cells
 from mobility.space.geometry.outlines import Outlines
 
@@ -38,18 +38,14 @@ def write_network(network: Network, folder: Path) -> None:
     edges = {
         "origin": labels(network.origin, ids),
         "destination": labels(network.destination, ids),
-        **{
-            name: getattr(network, name)
-            for name in ("distance_km", "direction", "is_backbone", "is_metro", "feeder")
-        },
+        **{name: getattr(network, name) for name in ("distance_km", *EDGE_ROLES)},
     }
     first_neighbor = np.searchsorted(cells.adjacent[:, 0], np.arange(len(cells) + 1)).astype(np.int32)
+    neighbors = pa.array(cells.ids[cells.adjacent[:, 1]], pa.string())
     shapes: dict[str, Column] = {
         "cell": cell,
         "outline": pa.array(shapely.to_wkb(cells.outlines), pa.binary()),
-        "later_neighbors": pa.ListArray.from_arrays(
-            first_neighbor.tolist(), pa.array(cells.ids[cells.adjacent[:, 1]], pa.string())
-        ),
+        "later_neighbors": pa.ListArray.from_arrays(first_neighbor.tolist(), neighbors),
     }
     if cells.are_zones:
         shapes["diameter_km"] = pa.array(cells.diameters_km)
@@ -86,10 +82,8 @@ def _read(folder: Path, written: Network | None) -> Network:
         names = column.cast(pa.string())
         found = pc.index_in(names, pa.array(ids, pa.string()))
         if found.null_count:
-            unknown = names.filter(found.is_null()).unique().to_pylist()
-            raise InputError(
-                f"{folder} names cells that cells.parquet lacks: {listing(unknown)}. Remove them."
-            )
+            unknown = listing(names.filter(found.is_null()).unique().to_pylist())
+            raise InputError(f"{folder} names cells that cells.parquet lacks: {unknown}. Remove them.")
         return np.asarray(found.to_numpy(), np.int64)
 
     order = indices(nodes["cell"])
@@ -123,5 +117,5 @@ def _read(folder: Path, written: Network | None) -> Network:
         potential=nodes["potential"].to_numpy(),
         origin=indices(edges["origin"]),
         destination=indices(edges["destination"]),
-        **{name: edges[name].to_numpy() for name in ("direction", "is_backbone", "is_metro", "feeder")},
+        **{name: edges[name].to_numpy() for name in EDGE_ROLES},
     )

@@ -72,9 +72,8 @@ class SquareGrid(Grid):
     @cached_property
     def _map(self) -> LocalMap:
         if self.origin is None:
-            raise ConfigError(
-                "grid.origin", None, "give [latitude, longitude] to use squares without a region."
-            )
+            problem = "give [latitude, longitude] to use squares without a region."
+            raise ConfigError("grid.origin", None, problem)
         return space.LocalMap(*self.origin)
 
     def cell_km2(self, lat: float) -> float:

@@ -171,9 +171,8 @@ def _matches_where(table: pd.DataFrame, file: PlaceFile) -> Bools:
             if not (found == folded(one)).any():
                 known = suggest(one, series.dropna().unique(), most=8)
                 hint = "If those look garbled, set region.encoding."
-                raise ConfigError(
-                    key, f"{column}:{one}", f"no feature of {name} has that value. {known} {hint}"
-                )
+                problem = f"no feature of {name} has that value. {known} {hint}"
+                raise ConfigError(key, f"{column}:{one}", problem)
         keep[keep] = found.isin([folded(one) for one in values])
     return keep.to_numpy(bool)
 

@@ -68,9 +68,8 @@ def read_weights(
             _require_unique(found.rows[found.ids][known], name)
         follows_spread = file.key != "data.spread" and found.sites.is_polygon.any()
         spread_by = spread_weights(cells, file.notes) if follows_spread else None
-        weights = _share_out(
-            found, totals(found.site[known], values[known], len(found.sites)), cells, spread_by
-        )
+        by_site = totals(found.site[known], values[known], len(found.sites))
+        weights = _share_out(found, by_site, cells, spread_by)
     else:
         raise _no_places_error(rows, cells, name)
     if not weights.sum():

@@ -161,9 +161,8 @@ class PlaceRegion(Region):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not (self.name or "").strip():
-            raise ConfigError(
-                "region.name", self.name, 'give the place to look up, as in region.name="Lyon, France".'
-            )
+            problem = 'give the place to look up, as in region.name="Lyon, France".'
+            raise ConfigError("region.name", self.name, problem)
 
     def area(self) -> Area:
         """The boundary from the cache, which is downloaded first if it is not there."""

@@ -127,13 +127,11 @@ class BoxRegion(Region):
     def __post_init__(self) -> None:
         super().__post_init__()
         sides = checks.items("region.bounds", self.bounds, example="[13.1,52.3,13.8,52.7]", length=4)
-        west, south, east, north = (
-            checks.number("region.bounds", side, least=-180, most=180) for side in sides
-        )
+        degrees = [checks.number("region.bounds", side, least=-180, most=180) for side in sides]
+        west, south, east, north = degrees
         if not (-90 <= south < north <= 90 and 0 < (east - west) % 360 <= 180):
-            raise ConfigError(
-                "region.bounds", self.bounds, "give [west, south, east, north] in degrees, at most 180° wide."
-            )
+            problem = "give [west, south, east, north] in degrees, at most 180° wide."
+            raise ConfigError("region.bounds", self.bounds, problem)
         checks.store(self, bounds=(west, south, east, north))
 
     def area(self) -> Area:

@@ -72,9 +72,8 @@ class ZoneGrid(Grid):
         if self.path is not None:
             require_source("grid.path", self.path)
         elif self.crs is not None:
-            raise ConfigError(
-                "grid.crs", self.crs, "applies to grid.path. Set region.crs or data.places_crs."
-            )
+            problem = "applies to grid.path. Set region.crs or data.places_crs."
+            raise ConfigError("grid.crs", self.crs, problem)
         if self.data is not None and not hasattr(self.data, "places"):
             raise ConfigError("grid.data", self.data, "give a TripData, or give the zones as grid.path.")
         checks.store(self, column=None if self.column is None else str(self.column))
@@ -82,9 +81,8 @@ class ZoneGrid(Grid):
     @property
     def has_zones(self) -> bool:
         """Whether `path`, `listed` or `data.places` gives the zones. If not, the region must."""
-        return (
-            self.path is not None or self.listed is not None or getattr(self.data, "places", None) is not None
-        )
+        sources = self.path, self.listed, getattr(self.data, "places", None)
+        return any(source is not None for source in sources)
 
     @property
     def ids(self) -> list[str]:

@@ -31,10 +31,9 @@ class NoUniqueFixedPoint(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class FixedPoint:
-    """`shares` (N) at 00:00, their `residual` |Q p - p| and their estimated `error` |p - p*|, both in L1."""
+    """`shares` (N) at 00:00, and their estimated `error` |p - p*| in L1, which is at least the residual |Q p - p|."""
 
     shares: Floats
-    residual: float
     error: float
 
 
@@ -52,7 +51,7 @@ def solve_fixed_point(chain: DailyChain, *, start: Floats | None = None) -> Fixe
             f"The periodic fixed point did not converge: residual {residual:.1e}, estimated error {error:.1e}. "
             "Use larger cells, milder schedules or a smaller gravity.beta, or start from dynamics.initial=uniform."
         )
-    return FixedPoint(shares, residual, max(error, residual))
+    return FixedPoint(shares, max(error, residual))
 
 
 def recurrent_states(chain: DailyChain) -> Bools:

@@ -53,10 +53,7 @@ class StayProbability(Module):
     periphery: ScheduleLike = _A["periphery"]
 
     schedule_keys = ("core", "periphery")
-
-    @property
-    def sets_stay(self) -> bool:
-        return True
+    sets_stay = True
 
     def effects(self, network: Network, schedules: Schedules) -> Iterable[Effect]:
         return _by_zone("stay", True, network.cells.is_core, schedules)

@@ -73,9 +73,8 @@ class ScheduleLibrary:
             if isinstance(change, Mapping) and name in built_in:
                 change = {**built_in[name], **change}
             elif isinstance(change, Mapping) and not {"base", "ramps"} & set(change):
-                problem = (
-                    f"no such schedule, and a new one needs a base or ramps. {suggest(name, self.specs)}"
-                )
+                known = suggest(name, self.specs)
+                problem = f"no such schedule, and a new one needs a base or ramps. {known}"
                 raise ConfigError(f"schedules.{name}", change, problem)
             self.specs[name] = change
         for name, spec in self.specs.items():
@@ -85,10 +84,11 @@ class ScheduleLibrary:
         """Parse a name, a number, a list of ramps, a mapping or a YAML file. `base` is the default base."""
         if isinstance(value, str) and value in self.specs:
             return self._parse(f"schedules.{value}", self.specs[value], base)
-        is_yaml = Path(str(value)).suffix.lower() in (".yaml", ".yml")
-        if isinstance(value, str) and not (is_yaml or Path(value).is_file()):
-            others = "A number, a list of ramps or a YAML file works too."
-            raise ConfigError(key, value, f"no such schedule. {suggest(value, self.specs)} {others}")
+        if isinstance(value, str):
+            path = Path(value)
+            if path.suffix.lower() not in (".yaml", ".yml") and not path.is_file():
+                others = "A number, a list of ramps or a YAML file works too."
+                raise ConfigError(key, value, f"no such schedule. {suggest(value, self.specs)} {others}")
         return self._parse(key, value, base)
 
     def _parse(self, key: str, spec: object, base: float | None) -> Schedule:

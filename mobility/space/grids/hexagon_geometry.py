@@ -1,6 +1,6 @@
 """The calls into the h3 library, kept apart so that checking an `H3Grid` setting does not import it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import h3
 import numpy as np
@@ -10,17 +10,9 @@ from mobility.compute.arrays import Floats
 from mobility.space.geometry.area import Geometries
 from mobility.space.geometry.geodesy import unwrap
 
-
-def mean_km2(resolution: int) -> float:
-    return float(h3.average_hexagon_area(resolution))
-
-
-def mean_edge_km(resolution: int) -> float:
-    return float(h3.average_hexagon_edge_length(resolution))
-
-
-def base_cells() -> list[str]:
-    return list(h3.get_res0_cells())
+mean_km2: Callable[[int], float] = h3.average_hexagon_area
+mean_edge_km: Callable[[int], float] = h3.average_hexagon_edge_length
+base_cells: Callable[[], list[str]] = h3.get_res0_cells
 
 
 def children(ids: Sequence[str]) -> list[str]:

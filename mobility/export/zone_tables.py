@@ -18,9 +18,9 @@ from mobility.export.zone_periods import WHOLE_DAY, ExportPeriods, chosen_period
 from mobility.files.sources import Source, source_name
 from mobility.notes import Notes
 from mobility.runs.run import Run
-from mobility.space.allocation.sites import Sites
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_site_table
+from mobility.space.sites import Sites
 from mobility.space.zones.geometry import ZoneGeometry
 
 log = logging.getLogger(__name__)

@@ -24,7 +24,7 @@ from mobility.dynamics.chain import DailyChain
 from mobility.errors import InputError, MobilityError, suggest
 from mobility.network.network import Network
 from mobility.network.saved import region_name
-from mobility.network.tables import read_network
+from mobility.network.storage import read_network
 from mobility.runs import names
 from mobility.runs.display import facts_html, run_warnings
 from mobility.runs.folder import RunFolder, damage, read_json, read_record

@@ -18,7 +18,7 @@ from mobility.errors import InputError, MobilityError, listing
 from mobility.movers.plan import Plan
 from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
-from mobility.network.tables import read_network, write_network
+from mobility.network.storage import read_network, write_network
 from mobility.notes import Note
 from mobility.passwords import without_password
 from mobility.results import Results

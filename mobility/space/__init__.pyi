@@ -1,5 +1,3 @@
-from .allocation.sites import Sites as Sites
-from .allocation.sites import cover as cover
 from .geoframes import cell_layer as cell_layer
 from .geometry.area import Area as Area
 from .geometry.area import LocalMap as LocalMap
@@ -12,4 +10,6 @@ from .places.site_table import read_site_table as read_site_table
 from .places.weights import read_weights as read_weights
 from .places.weights import weighted_sites as weighted_sites
 from .regions.nominatim import keep_boundary as keep_boundary
+from .sites import Sites as Sites
+from .sites import cover as cover
 from .zones.geometry import ZoneGeometry as ZoneGeometry

@@ -25,8 +25,8 @@ from mobility.space.zones.grid import ZoneGrid
 from mobility.trips.data import TripData
 
 if TYPE_CHECKING:
-    from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area
+    from mobility.space.sites import Sites
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,9 +11,9 @@ from scipy import sparse
 import mobility as m
 from mobility.notes import Notes
 from mobility.space import KnownPlaces
-from mobility.space.allocation.sites import Sites
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_weights
+from mobility.space.sites import Sites
 from mobility.trips.columns.places import Places
 from mobility.trips.counting.observations import site_shares, spread_pairs
 

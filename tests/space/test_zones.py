@@ -7,7 +7,7 @@ import shapely
 from scipy.spatial import Delaunay
 
 import mobility as m
-from mobility.network.tables import read_network, write_network
+from mobility.network.storage import read_network, write_network
 from mobility.notes import Notes
 from mobility.space.geometry.area import Area, map_around
 from mobility.space.places.place_file import PlaceFile

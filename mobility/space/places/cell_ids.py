@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Ints
-from mobility.space.allocation.sites import Sites
 from mobility.space.grids.geohash import ALPHABET, GeohashGrid
 from mobility.space.grids.hexagons import H3Grid
 from mobility.space.ids import distinct_ids, folded
+from mobility.space.sites import Sites
 
 _GEOHASH = re.compile(f"[{ALPHABET}]{{1,12}}")
 

@@ -13,10 +13,10 @@ from mobility.compute.arrays import Floats
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.numbers import to_numbers
 from mobility.files.vocabulary import AXES, bare
-from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.area import Geometries, map_corners
 from mobility.space.places.attributes import PLACE_WORD, find_column
 from mobility.space.places.place_file import PlaceFile
+from mobility.space.sites import Sites
 
 _POLYGONAL = ("Polygon", "MultiPolygon")
 _AXIS_PREFIX = f"(?:{PLACE_WORD}|centroid|center|centre|point|intpt)*"

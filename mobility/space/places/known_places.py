@@ -8,9 +8,9 @@ from functools import cached_property
 import pandas as pd
 
 from mobility.notes import Notes
-from mobility.space.allocation.sites import Sites
 from mobility.space.places.place_file import PlaceFile, PlaceSettings, TripEnds, UnreadData
 from mobility.space.places.site_table import SiteTable, read_site_table
+from mobility.space.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)

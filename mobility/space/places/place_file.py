@@ -12,7 +12,7 @@ from mobility.files.sources import InMemory, Source, require_source, source_name
 from mobility.notes import Notes
 
 if TYPE_CHECKING:
-    from mobility.space.allocation.sites import Sites
+    from mobility.space.sites import Sites
 
 
 class TripEnds(Protocol):

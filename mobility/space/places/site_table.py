@@ -10,7 +10,6 @@ import shapely
 from mobility.compute.arrays import Bools, Ints
 from mobility.errors import ConfigError, InputError, listing, suggest
 from mobility.files.open_table import read_table
-from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.area import Area
 from mobility.space.geometry.geodesy import great_circle_km
 from mobility.space.ids import IdIndex, as_written, distinct_ids, folded
@@ -19,6 +18,7 @@ from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.space.places.coordinates import axis_columns, clean_features, read_points
 from mobility.space.places.geofiles import holds_geometry, read_features, read_stops, with_geometry
 from mobility.space.places.place_file import PlaceFile
+from mobility.space.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)

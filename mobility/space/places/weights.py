@@ -13,8 +13,6 @@ from mobility.errors import InputError, listing
 from mobility.files.tables.numbers import to_numbers
 from mobility.files.vocabulary import bare
 from mobility.notes import Notes
-from mobility.space.allocation.overlaps import area_shares
-from mobility.space.allocation.sites import Sites
 from mobility.space.cells import Cells
 from mobility.space.ids import IdIndex, as_written, distinct_ids, folded
 from mobility.space.places.attributes import find_column, likely_id, name_rank
@@ -23,6 +21,7 @@ from mobility.space.places.coordinates import axis_columns
 from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import SiteTable, read_rows, with_sites
+from mobility.space.sites import Sites, area_shares
 
 _PEOPLE = ("residents", "population", "pop", "pob", "inhabitants")
 _JOBS = ("jobs", "employment", "emp")

@@ -27,8 +27,8 @@ from mobility.space.regions.region import Region
 from mobility.space.zones.grid import ZoneGrid
 
 if TYPE_CHECKING:
-    from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area
+    from mobility.space.sites import Sites
 
 
 @dataclass(frozen=True, kw_only=True)

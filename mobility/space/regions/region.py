@@ -21,9 +21,9 @@ from mobility.space.places.place_file import UnreadData
 from mobility.space.zones.grid import ZoneGrid
 
 if TYPE_CHECKING:
-    from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area
     from mobility.space.places.known_places import KnownPlaces
+    from mobility.space.sites import Sites
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,12 +15,11 @@ from scipy.spatial import KDTree
 from mobility.compute.arrays import Bools, Floats, Ints, ratio
 from mobility.errors import ConfigError
 from mobility.notes import Note
-from mobility.space.allocation.overlaps import area_shares
-from mobility.space.allocation.sites import Sites
 from mobility.space.cells import Cells
 from mobility.space.geometry.area import Area, Geometries, LocalMap, map_around, map_corners, project_polygons
 from mobility.space.geometry.geodesy import unwrap
 from mobility.space.geometry.outlines import Outlines
+from mobility.space.sites import Sites, area_shares
 
 # Neighbours that were drawn or simplified one at a time leave a hairline between them.
 _TOUCHING_KM = 0.002

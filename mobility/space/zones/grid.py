@@ -21,9 +21,9 @@ from mobility.space.grids.grid import MAX_CELLS, Grid
 from mobility.space.places.place_file import PlaceFile, UnreadData
 
 if TYPE_CHECKING:
-    from mobility.space.allocation.sites import Sites
     from mobility.space.geometry.area import Area, Geometries
     from mobility.space.places.known_places import KnownPlaces
+    from mobility.space.sites import Sites
     from mobility.space.zones.geometry import ZoneGeometry
 
 

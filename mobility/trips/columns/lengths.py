@@ -7,8 +7,8 @@ import shapely
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
-from mobility.space.allocation.sites import Sites
 from mobility.space.geometry.geodesy import great_circle_km
+from mobility.space.sites import Sites
 from mobility.trips.columns.departures import DepartureColumns
 from mobility.trips.columns.names import DURATION_UNITS, LENGTH_UNITS, Header, unit_in
 from mobility.trips.settings import TripSettings

@@ -8,11 +8,11 @@ import pandas as pd
 
 from mobility.compute.arrays import Ints
 from mobility.errors import InputError, listing
-from mobility.space.allocation.sites import Sites
 from mobility.space.ids import distinct_ids, folded
 from mobility.space.places.attributes import find_column, likely_id, names_a_place
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_site_table
+from mobility.space.sites import Sites
 
 OpenPlaces = Callable[[Path | None], "Places"]  # Opens a file of places, or with None `data.places`.
 

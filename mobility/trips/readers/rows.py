@@ -9,7 +9,7 @@ import pandas as pd
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.errors import InputError
 from mobility.files.tables.distinct import cell_text, distinct
-from mobility.space.allocation.sites import Sites
+from mobility.space.sites import Sites
 from mobility.trips.columns.counts import IMPOSSIBLE_COUNT
 from mobility.trips.columns.ends import ENDS
 from mobility.trips.columns.unused import SUM

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mobility.compute.arrays import Ints, stable_order
 from mobility.compute.limits import require_memory
 from mobility.config.clock import DAY
-from mobility.space.allocation.sites import Sites
+from mobility.space.sites import Sites
 from mobility.timeline import Time
 from mobility.trips.entries import Entries
 

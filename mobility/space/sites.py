@@ -1,4 +1,7 @@
-"""The points and polygons at which a user's data lies, and the cells to which they are allocated."""
+"""The points and polygons at which a user's data lies, and the cells among which they are shared.
+
+Polygons are shared by areal interpolation: by the part of each that lies in each cell.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +12,18 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from mobility.compute.arrays import Bools, Floats, Ints, Strings
-from mobility.space.allocation.overlaps import SLIVER, area_shares, overlap
+from mobility.compute.arrays import Bools, Floats, Ints, Strings, totals
 from mobility.space.cells import Cells
-from mobility.space.geometry.area import Area, Geometries, project_polygons
+from mobility.space.geometry.area import Area, Geometries, LocalMap, project_polygons
 from mobility.space.geometry.geodesy import great_circle_km, unwrap
 from mobility.space.grids.grid import Grid
 from mobility.space.ids import IdIndex
 
 # A polygon is spread if it has this many times a cell's area, so that cells of a like size stay whole.
 _LARGER = 1.5
+# Shapes that only touch overlap by this much of the smaller one, through rounding and projection.
+_SLIVER = 1e-4
+_NEARLY_WHOLE = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +139,54 @@ def cover(sites: Sites, grid: Grid, *, every_polygon: bool = False) -> set[str]:
     near = sorted(set(grid.candidates(area)))
     shapes = project_polygons(sites.shapes[spread], area.map)
     outlines = project_polygons(grid.outlines(near), area.map)
-    shape, cell, pieces = overlap(shapes, outlines)
+    shape, cell, pieces = _overlap(shapes, outlines)
     smaller = np.minimum(shapely.area(shapes)[shape], shapely.area(outlines)[cell])
-    real = shapely.area(pieces) > SLIVER * smaller
+    real = shapely.area(pieces) > _SLIVER * smaller
     return {*ids, *np.array(near)[cell[real]].tolist()}
+
+
+def _overlap(shapes: Geometries, outlines: Geometries) -> tuple[Ints, Ints, Geometries]:
+    """For each shape and outline that intersect: the shape's index, the outline's index, and their intersection."""
+    shape, cell = shapely.STRtree(outlines).query(shapes, predicate="intersects")
+    pieces = outlines[cell]
+    shapely.prepare(shapes)
+    cut = ~shapely.contains(shapes[shape], pieces)
+    pieces[cut] = shapely.intersection(shapes[shape[cut]], pieces[cut])
+    return shape, cell, pieces
+
+
+def area_shares(polygons: Geometries, cells: Cells, weights: Floats | None = None) -> sparse.csr_array:
+    """The share of each polygon (row) in each cell (column), by overlap or by the overlap's part of `weights`.
+
+    The region's fringe that no cell covers still counts, so a region's own districts keep their totals.
+    """
+    ground = cells.ground
+    local = ground.map if ground else LocalMap(cells.lat[cells.center], cells.lng[cells.center])
+    shapes, outlines = project_polygons(polygons, local), project_polygons(cells.outlines, local)
+    shape, cell, pieces = _overlap(shapes, outlines)
+    km2, count = shapely.area(pieces), len(shapes)
+    # `kept` is the share of each polygon that lies in the region or its cells.
+    if ground:
+        astride = ~shapely.contains(ground.shape, pieces)
+        outside = shapely.difference(pieces[astride], ground.shape)
+        beyond = totals(shape[astride], shapely.area(outside), count)
+        inside, partly = shapely.area(shapes), ~shapely.contains(ground.shape, shapes)
+        inside[partly] = shapely.area(shapely.intersection(shapes[partly], ground.shape))
+        kept = np.minimum((inside + beyond) / shapely.area(shapes), 1)
+    else:
+        kept = totals(shape, km2, count) / shapely.area(shapes)
+        kept[kept > _NEARLY_WHOLE] = 1
+    real = km2 > _SLIVER * np.minimum(shapely.area(shapes)[shape], shapely.area(outlines)[cell]) * (
+        not ground
+    )
+    shape, cell, portion = shape[real], cell[real], km2[real]
+    if weights is not None:
+        weighted = portion * (weights / shapely.area(outlines))[cell]
+        portion = np.where(totals(shape, weighted, count)[shape] > 0, weighted, portion)
+    covered = totals(shape, portion, count)
+    # A polygon that is in the region but in no cell goes to the nearest cell.
+    uncovered = np.flatnonzero((covered == 0) & (kept > _SLIVER * (not ground)))
+    rows = np.append(shape, uncovered)
+    columns = np.append(cell, shapely.STRtree(outlines).nearest(shapes[uncovered]))
+    parts = np.append(portion / covered[shape], np.ones(len(uncovered))) * kept[rows]
+    return sparse.csr_array((parts, (rows, columns)), shape=(count, len(cells)))

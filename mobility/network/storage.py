@@ -1,10 +1,15 @@
-"""A network as three Parquet tables: nodes, edges, and the shapes of the cells."""
+"""Networks on disk.
+
+A run writes three Parquet tables: nodes, edges, and the shapes of the cells. The program of the paper's authors
+writes a JSON manifest, which is only read here.
+"""
 
 import json
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
+import h3
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,12 +17,15 @@ import pyarrow.parquet as pq
 import shapely
 from numpy.typing import NDArray
 
-from mobility.compute.arrays import Ints
+from mobility.compute.arrays import Floats, Ints
+from mobility.config.recording import Config
 from mobility.errors import InputError, listing
 from mobility.files.output.parquet import Column, labels
-from mobility.network.network import EDGE_ROLES, Network
+from mobility.files.text import read_text
+from mobility.network.network import EDGE_ROLES, SECONDARY, Network
 from mobility.space.cells import Cells
 from mobility.space.geometry.outlines import Outlines
+from mobility.space.grids.hexagons import H3Grid
 
 FORMAT_VERSION = 1
 _METADATA_KEY = b"markov-mobility"
@@ -118,4 +126,44 @@ def _read(folder: Path, written: Network | None) -> Network:
         origin=indices(edges["origin"]),
         destination=indices(edges["destination"]),
         **{name: edges[name].to_numpy() for name in EDGE_ROLES},
+    )
+
+
+def read_manifest(path: Path) -> Network:
+    try:
+        return _from_manifest(json.loads(read_text(path)), path)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"overlay.path={path} is not a whole network manifest ({type(error).__name__}: {error}). Give a run "
+            "folder, or JSON with H3 cells under nodes, a center_cell, and edges under edges.AM."
+        ) from error
+
+
+def _from_manifest(manifest: Config, path: Path) -> Network:
+    nodes = {cell.strip().lower(): node for cell, node in manifest["nodes"].items()}
+    if not all(h3.is_valid_cell(cell) for cell in nodes):
+        raise ValueError("its nodes are not H3 cells")
+    cells = H3Grid(resolution=h3.get_resolution(next(iter(nodes)))).connect(list(nodes))
+    position = {cell: index for index, cell in enumerate(cells.ids.tolist())}
+    edges = manifest["edges"]["AM"]
+
+    def column(name: str) -> Floats:
+        return np.array([edge[name] for edge in edges], dtype=float)
+
+    def ends(name: str) -> list[int]:
+        return [position[edge[name].strip().lower()] for edge in edges]
+
+    return Network.from_edges(
+        cells.centered(position[manifest["center_cell"].strip().lower()], manifest.get("core_cells")),
+        source=str(path),
+        is_hub=np.array([int(nodes[cell]["is_hub"]) for cell in position], dtype=bool),
+        potential=np.array([nodes[cell]["T"] for cell in position], dtype=float),
+        origin=ends("start_h3"),
+        destination=ends("end_h3"),
+        direction=np.sign(column("delta_T")),
+        is_backbone=column("hub_backbone"),
+        is_metro=column("is_metro"),
+        feeder=np.minimum(column("feeder_label"), SECONDARY),
     )

@@ -1,1 +1,0 @@
-"""Sharing the user's points and polygons among cells."""

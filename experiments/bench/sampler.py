@@ -19,7 +19,7 @@ from mobility.movers.samplers.dask.connection import connected
 from mobility.movers.samplers.hops import Checkpoint, Hops, Movers
 from mobility.movers.samplers.settings import Sampler
 from mobility.movers.samplers.trajectories import hop_table, write_part
-from mobility.runs.steps import write_steps
+from mobility.runs.writer import write_steps
 
 MOVERS, STEPS = 1_000_000, 48
 

@@ -1,3 +1,3 @@
-from .graph import to_networkx as to_networkx
+from .formats.network import to_networkx as to_networkx
 from .points import to_movingpandas as to_movingpandas
 from .writing import export as export

@@ -12,7 +12,7 @@ from mobility import MobilityError
 from mobility.cli.commands.export import main
 from mobility.export import export
 from mobility.runs import itineraries
-from mobility.runs.scatter import CellPoints
+from mobility.runs.itineraries import CellPoints
 
 
 def moves_of(run):

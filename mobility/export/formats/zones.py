@@ -1,13 +1,17 @@
-"""Origin-destination tables as lists: a plain one, and the two files of flowmap.blue."""
+"""Origin-destination tables as a plain list, as the two files of flowmap.blue, or in the Open Matrix format."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Unpack
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from mobility.compute.limits import optional_library
 from mobility.config.clock import format_time
+from mobility.errors import LimitError
 from mobility.export import rows
 from mobility.export.formats import Format, Option
 from mobility.export.zone_tables import TableChoices, ZoneChoices, ZoneTables, chosen_zones, zone_tables
@@ -23,6 +27,8 @@ TABLE_OPTIONS = (
     Option("periods", "day, hours, steps, usual, or such as '{am: 07:00-10:00}'; by default the data's own"),
     *ZONE_OPTIONS,
 )
+_VALUES_AT_ONCE = 1 << 17
+_MAX_ZONES = 50_000
 
 
 def write_list(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
@@ -63,6 +69,44 @@ def _pieces(
         yield piece
 
 
+def write_omx(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
+    """Write the Open Matrix format: HDF5, with one matrix for each period."""
+    h5py = optional_library("h5py", "The format omx needs h5py. Add it with: pip install h5py")
+    tables = zone_tables(run, **options)
+    size = len(tables.zones.sites)
+    if size > _MAX_ZONES:
+        raise LimitError(
+            f"OMX stores every pair of {size:,} zones, and the limit is {_MAX_ZONES:,} zones. Export od_list, or sum "
+            "the cells to larger zones with --zones."
+        )
+    block = min(size, _VALUES_AT_ONCE // size)
+    with h5py.File(path, "w") as file:
+        file.attrs["OMX_VERSION"] = np.bytes_("0.2")
+        file.attrs["SHAPE"] = np.array([size, size], np.int32)
+        file.attrs["rows"] = np.bytes_("origins")  # The format itself does not say.
+        file.create_dataset("lookup/zone", data=_lookup(tables.zones.sites.ids.tolist()))
+        for period, matrix in tables.matrices():
+            name = "commuters" if tables.are_commuters else re.sub(r"^\.?$|/", "_", period)
+            stored = file.create_dataset(
+                f"data/{name}",
+                (size, size),
+                "f8",
+                chunks=(block, size),
+                compression="gzip",
+                compression_opts=1,
+            )
+            for first in range(0, size, block):
+                stored[first : first + block] = matrix[first : first + block].toarray()
+
+
+def _lookup(ids: list[str]) -> NDArray[np.generic]:
+    """The zone ids as integers, which most planning software requires, or as UTF-8 text if they are not all plain."""
+    if not all(re.fullmatch(r"0|[1-9][0-9]{0,17}", name) for name in ids):
+        return np.array([name.encode() for name in ids])
+    numbers = np.array(ids).astype(np.int64)
+    return numbers.astype(np.int32) if numbers.max() < 2**31 else numbers
+
+
 FORMATS = {
     "od_list": Format(
         "od_list.csv", "trips by zone and period, as a list", write_list, options=TABLE_OPTIONS
@@ -76,4 +120,5 @@ FORMATS = {
         write_flowmap_locations,
         options=ZONE_OPTIONS,
     ),
+    "omx": Format("od.omx", "trips by zone and period, as OMX matrices", write_omx, options=TABLE_OPTIONS),
 }

@@ -82,11 +82,12 @@ def test_a_retry_does_not_replace_a_file_with_one_of_our_names(pipeline, failed)
 @pytest.mark.parametrize("kept", [0, 0.5])
 def test_a_damaged_file_is_named(small, tmp_path, name, use, kept):
     path = shutil.copytree(small.path, tmp_path / "run") / name
+    opened_before = m.load_run(tmp_path / "run")  # Without its record, the run does not open.
+    assert opened_before.damaged() == []
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
     with pytest.raises(m.MobilityError, match=re.escape(f"{name} is damaged")):
         use(m.load_run(tmp_path / "run"))
-    if name != "run.json":  # Without its record, the run does not open.
-        assert m.load_run(tmp_path / "run").damaged() == [name]
+    assert opened_before.damaged() == [name]
 
 
 def test_a_disk_with_no_room_for_a_new_record_leaves_the_status_failed(tmp_path, monkeypatch):

@@ -38,9 +38,8 @@ def write_points(names: tuple[str, str, str, str], run: Run, path: Path, movers:
     chosen, cells, timeline = chosen_movers(run, movers), run.network.cells, run.time.timeline
     offset = "" if timeline.zone is None else "+00:00"
     times = pa.array([f"{time}{offset}" for time in timeline.times.tolist()])
-    lat, lng = (
-        pa.array(angle.round(rows.DEGREE_DECIMALS)).cast(pa.string()) for angle in (cells.lat, cells.lng)
-    )
+    lat = pa.array(cells.lat.round(rows.DEGREE_DECIMALS)).cast(pa.string())
+    lng = pa.array(cells.lng.round(rows.DEGREE_DECIMALS)).cast(pa.string())
     pieces = (
         dict(zip(names, (mover, lat.take(cell), lng.take(cell), times.take(boundary)), strict=True))
         for mover, boundary, cell in points(run, chosen)

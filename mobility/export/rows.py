@@ -1,7 +1,6 @@
 """A run's rows piece by piece, and CSV written from such pieces."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -70,20 +69,15 @@ def time_text(times: pd.DatetimeIndex) -> Column:
 def require_room(path: Path, rows: float, bytes_per_row: int = 80) -> None:
     """Refuse to write this many rows if the disk cannot hold them."""
     needed = rows * bytes_per_row * (_COMPRESSED_SHARE if _is_compressed(path) else 1)
-    require_disk(
-        path.parent, needed, f"{rows:,.0f} rows", "Export fewer movers, or to a file that ends in .gz."
-    )
+    remedy = "Export fewer movers, or to a file that ends in .gz."
+    require_disk(path.parent, needed, f"{rows:,.0f} rows", remedy)
 
 
-@contextmanager
-def output(path: Path) -> Iterator[pa.NativeFile]:
+def output(path: Path) -> pa.NativeFile:
     """Open the file for writing, with gzip if its name ends in .gz."""
-    with (
-        pa.CompressedOutputStream(str(path), "gzip")
-        if _is_compressed(path)
-        else pa.OSFile(str(path), "wb") as file
-    ):
-        yield file
+    if _is_compressed(path):
+        return pa.CompressedOutputStream(str(path), "gzip")
+    return pa.OSFile(str(path), "wb")
 
 
 def write_csv(run: Run, path: Path, pieces: Iterable[Columns], *, quoted: bool = False) -> None:

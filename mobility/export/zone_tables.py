@@ -95,10 +95,8 @@ class ZoneTables:
         shares = self.zones.shares
         for name, part in zip(self.periods.hours, self.in_periods, strict=True):
             steps = np.flatnonzero(part)
-            by_cell = sparse.csr_array(
-                (part[steps] @ self.values[steps], (self.origin, self.destination)),
-                shape=(shares.shape[0],) * 2,
-            )
+            trips = part[steps] @ self.values[steps]
+            by_cell = sparse.csr_array((trips, (self.origin, self.destination)), shape=(shares.shape[0],) * 2)
             matrix = sparse.csr_array(shares.T @ by_cell @ shares)
             matrix.eliminate_zeros()
             matrix.sort_indices()
@@ -180,9 +178,8 @@ def zone_tables(
     else:
         spans, chain = chosen_periods(run, periods), run.chain
         values = _expected(run) if flows == "expected" else _sampled(run)
-        tables = ZoneTables(
-            chosen, spans, spans.shares_of_steps(run), values, chain.origin, chain.destination
-        )
+        in_periods = spans.shares_of_steps(run)
+        tables = ZoneTables(chosen, spans, in_periods, values, chain.origin, chain.destination)
     _warn_of_omitted_trips(tables)
     return tables
 
@@ -223,9 +220,8 @@ def _commuters(run: Run, zones: ZoneShares, periods: object) -> ZoneTables:
         )
     table, day = run.table("commuters"), chosen_periods(run, WHOLE_DAY)
     ends = _indices(run, table["home"]), _indices(run, table["work"])
-    return ZoneTables(
-        zones, day, np.ones((1, 1)), table["people"].to_numpy(float)[None], *ends, are_commuters=True
-    )
+    people = table["people"].to_numpy(float)[None]
+    return ZoneTables(zones, day, np.ones((1, 1)), people, *ends, are_commuters=True)
 
 
 def _indices(run: Run, cells: pd.Series) -> Ints:
@@ -234,12 +230,9 @@ def _indices(run: Run, cells: pd.Series) -> Ints:
 
 def _warn_of_omitted_trips(tables: ZoneTables) -> None:
     inside, total = tables.zones.shares.sum(axis=1), tables.values.sum()
-    kept = {
-        "have an end outside the zones": tables.values.sum(axis=0)
-        @ (inside[tables.origin] * inside[tables.destination]),
-        "set out in none of the periods": tables.values.sum(axis=1)
-        @ tables.in_periods.sum(axis=0).clip(max=1),
-    }
+    in_zones = tables.values.sum(axis=0) @ (inside[tables.origin] * inside[tables.destination])
+    in_periods = tables.values.sum(axis=1) @ tables.in_periods.sum(axis=0).clip(max=1)
+    kept = {"have an end outside the zones": in_zones, "set out in none of the periods": in_periods}
     for fate, trips in kept.items():
         if trips < total * (1 - 1e-9):
             log.warning("%.3g%% of the trips %s, and are left out.", 100 - 100 * trips / total, fate)

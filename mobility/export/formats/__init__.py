@@ -1,6 +1,7 @@
 """The export formats. Each file here has a `FORMATS` of its own, and this module's `FORMATS` gathers them."""
 
 import importlib
+import inspect
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,13 +17,16 @@ class Option:
 
 @dataclass(frozen=True)
 class Format:
-    """An export format. `write` takes a run, a path, the `options` that were given, and `movers` if `by_mover`."""
+    """An export format. `write` takes a run, a path, the `options` that were given, and `movers` if it names them."""
 
     file_name: str
     purpose: str
     write: Callable[..., None]
-    by_mover: bool = False
     options: tuple[Option, ...] = ()
+
+    @property
+    def by_mover(self) -> bool:
+        return "movers" in inspect.signature(self.write).parameters
 
 
 FORMATS: dict[str, Format] = {}

@@ -63,5 +63,5 @@ def _rounded(batch: pa.RecordBatch, *names: str) -> rows.Columns:
 
 FORMATS = {
     "pep_od": Format("pep_od.csv", "OD rows in the columns of the paper's authors", write_od),
-    "pep_raw": Format("pep_raw.csv", "hops in the authors' columns", write_hops, by_mover=True),
+    "pep_raw": Format("pep_raw.csv", "hops in the authors' columns", write_hops),
 }

@@ -1,11 +1,10 @@
 """The network as a manifest of the paper's authors, which `overlay=file` reads back."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import h3
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from mobility.compute.limits import require_memory
 from mobility.errors import InputError
@@ -21,7 +20,7 @@ _BYTES_PER_EDGE = 4000
 def write_manifest(run: Run, path: Path) -> None:
     network, cells = run.network, run.network.cells
     ids, center, count = cells.ids.tolist(), cells.center, len(network.origin)
-    if not all(map(_is_h3, ids)):
+    if not all(len(cell) == 15 and h3.is_valid_cell(cell) for cell in ids):
         raise InputError(
             f"A manifest holds only H3 cells, and this run has cells such as {ids[center]}. Export graphml, "
             "or give the run folder itself to overlay.path."
@@ -34,7 +33,7 @@ def write_manifest(run: Run, path: Path) -> None:
         "is_center": (np.arange(len(ids)) == center).astype(int),
         "T": network.potential,
     }
-    edges, core = _edges(network), cells.ids[cells.is_core].tolist()
+    edges = _edges(network).to_dict("records")
     manifest = {
         "seed": run.config["overlay"].get("seed"),
         "region": run.name,
@@ -45,27 +44,23 @@ def write_manifest(run: Run, path: Path) -> None:
         "geom_tol_km": _GEOMETRIC_TOLERANCE_KM,
         "center_anchor": {"lat": cells.lat[center], "lon": cells.lng[center]},
         "center_cell": ids[center],
-        "core_cells": core,
+        "core_cells": cells.ids[cells.is_core].tolist(),
         "hubs": {"h3": {hub: {"attr": 1.0} for hub in cells.ids[network.is_hub].tolist()}},
         "potentials": {
             "T_hops": dict(zip(ids, network.potential.tolist(), strict=True)),
             "centers": [ids[center]],
         },
-        "nodes": dict(zip(ids, _records(nodes), strict=True)),
+        "nodes": pd.DataFrame(nodes, index=ids).to_dict("index"),
         "edges": {"AM": edges, "PM": edges, "preferred": {"AM": [], "PM": []}},
     }
     dump_json(path, manifest)
 
 
-def _is_h3(cell: str) -> bool:
-    return len(cell) == 15 and bool(h3.is_valid_cell(cell))
-
-
-def _edges(network: Network) -> list[dict[str, object]]:
+def _edges(network: Network) -> pd.DataFrame:
     cells, count = network.cells, len(network.origin)
     origin, destination = cells.ids[network.origin], cells.ids[network.destination]
     closer_km = cells.km_from_center[network.origin] - cells.km_from_center[network.destination]
-    return _records(
+    return pd.DataFrame(
         {
             "start_h3": origin,
             "end_h3": destination,
@@ -83,12 +78,6 @@ def _edges(network: Network) -> list[dict[str, object]]:
             "hub_backbone": network.is_backbone.astype(int),
         }
     )
-
-
-def _records(columns: Mapping[str, NDArray[np.generic]]) -> list[dict[str, object]]:
-    """A dictionary for each row of the columns."""
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 FORMATS = {"manifest": Format("manifest.json", "the network as the authors' manifest", write_manifest)}

@@ -1,4 +1,4 @@
-"""The network with the model's results: a networkx graph, GraphML, or GeoJSON or GeoParquet in lon/lat."""
+"""The network with its results: as a graph, and as GeoJSON or GeoParquet in longitude and latitude."""
 
 from __future__ import annotations
 
@@ -25,9 +25,8 @@ _BYTES_PER_EDGE = 3000
 
 def node_table(run: Run) -> pd.DataFrame:
     """`nodes.parquet`, and the expected movers in each cell on average over the day."""
-    return run.nodes.astype({"cell": str}).assign(
-        mean_population=run.movers * run.day_population.mean(axis=0)
-    )
+    present = run.movers * run.day_population.mean(axis=0)
+    return run.nodes.astype({"cell": str}).assign(mean_population=present)
 
 
 def edge_table(run: Run) -> pd.DataFrame:

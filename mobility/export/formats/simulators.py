@@ -1,6 +1,7 @@
 """Demand for traffic simulators: a MATSim population, and SUMO person trips."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
@@ -78,13 +79,11 @@ def _projected_crs(run: Run, crs: str | int | None) -> pyproj.CRS:
     """The given coordinate system, which MATSim needs to be projected, or else the UTM zone of the centre."""
     cells = run.network.cells
     lat, lng = cells.lat[cells.center], cells.lng[cells.center]
-    try:
+    with suppress(pyproj.exceptions.CRSError):
         system = pyproj.CRS(crs or (32601 if lat >= 0 else 32701) + int((lng + 180) // 6 % 60))
-    except pyproj.exceptions.CRSError:
-        system = None
-    if system is None or not system.is_projected:
-        raise ConfigError("crs", crs, "give the projected system of your MATSim network, such as EPSG:25832.")
-    return system
+        if system.is_projected:
+            return system
+    raise ConfigError("crs", crs, "give the projected system of your MATSim network, such as EPSG:25832.")
 
 
 def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car") -> None:
@@ -120,13 +119,7 @@ def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car"
 
 FORMATS = {
     "matsim": Format(
-        "plans.xml",
-        "a MATSim population, with a plan for each mover",
-        write_plans,
-        by_mover=True,
-        options=(_CRS, _MODE),
+        "plans.xml", "a MATSim population, with a plan for each mover", write_plans, (_CRS, _MODE)
     ),
-    "sumo": Format(
-        "persons.rou.xml", "SUMO person trips", write_person_trips, by_mover=True, options=(_MODE,)
-    ),
+    "sumo": Format("persons.rou.xml", "SUMO person trips", write_person_trips, (_MODE,)),
 }

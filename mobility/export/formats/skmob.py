@@ -14,6 +14,8 @@ from mobility.export.points import write_points
 from mobility.runs.run import Run
 from mobility.space.geoframes import layer
 
+_POINT_COLUMNS = ("uid", "lat", "lng", "datetime")
+
 
 def write_flows(run: Run, path: Path) -> None:
     """Write the sampled hops of the whole run, summed by pair of cells."""
@@ -33,10 +35,7 @@ def tiles(run: Run) -> gpd.GeoDataFrame:
 
 FORMATS = {
     "skmob_trajectories": Format(
-        "skmob_trajectories.csv",
-        "points for scikit-mobility",
-        partial(write_points, ("uid", "lat", "lng", "datetime")),
-        by_mover=True,
+        "skmob_trajectories.csv", "points for scikit-mobility", partial(write_points, _POINT_COLUMNS)
     ),
     "skmob_flows": Format("skmob_flows.csv", "flows for scikit-mobility", write_flows),
     "skmob_tessellation": Format(

@@ -15,6 +15,8 @@ from mobility.runs.hops import MoverIds
 from mobility.runs.itineraries import ACTIVITIES, Stays, clock_times, expected_trips, stays
 from mobility.runs.run import Run
 
+_FIXES = ("user_id", "latitude", "longitude", "tracked_at")
+
 
 def write_staypoints(run: Run, path: Path, movers: MoverIds) -> None:
     pieces = (
@@ -59,14 +61,7 @@ def _ids(run: Run, group: Stays) -> Ints:
 
 
 FORMATS = {
-    "trackintel": Format(
-        "positionfixes.csv",
-        "positionfixes for trackintel",
-        partial(write_points, ("user_id", "latitude", "longitude", "tracked_at")),
-        by_mover=True,
-    ),
-    "trackintel_staypoints": Format(
-        "staypoints.csv", "staypoints for trackintel", write_staypoints, by_mover=True
-    ),
-    "trackintel_trips": Format("trackintel_trips.csv", "the trips between them", write_trips, by_mover=True),
+    "trackintel": Format("positionfixes.csv", "positionfixes for trackintel", partial(write_points, _FIXES)),
+    "trackintel_staypoints": Format("staypoints.csv", "staypoints for trackintel", write_staypoints),
+    "trackintel_trips": Format("trackintel_trips.csv", "the trips between them", write_trips),
 }

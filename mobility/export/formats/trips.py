@@ -30,4 +30,4 @@ def write_trips(run: Run, path: Path, movers: MoverIds) -> None:
     rows.write_csv(run, path, pieces())
 
 
-FORMATS = {"trips": Format("trips.csv", "one row a trip, with times and points", write_trips, by_mover=True)}
+FORMATS = {"trips": Format("trips.csv", "one row a trip, with times and points", write_trips)}

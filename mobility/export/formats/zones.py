@@ -80,6 +80,7 @@ def write_omx(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
             "the cells to larger zones with --zones."
         )
     block = min(size, _VALUES_AT_ONCE // size)
+    storage = {"chunks": (block, size), "compression": "gzip", "compression_opts": 1}
     with h5py.File(path, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array([size, size], np.int32)
@@ -87,14 +88,7 @@ def write_omx(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
         file.create_dataset("lookup/zone", data=_lookup(tables.zones.sites.ids.tolist()))
         for period, matrix in tables.matrices():
             name = "commuters" if tables.are_commuters else re.sub(r"^\.?$|/", "_", period)
-            stored = file.create_dataset(
-                f"data/{name}",
-                (size, size),
-                "f8",
-                chunks=(block, size),
-                compression="gzip",
-                compression_opts=1,
-            )
+            stored = file.create_dataset(f"data/{name}", (size, size), "f8", **storage)
             for first in range(0, size, block):
                 stored[first : first + block] = matrix[first : first + block].toarray()
 
@@ -108,17 +102,12 @@ def _lookup(ids: list[str]) -> NDArray[np.generic]:
 
 
 FORMATS = {
-    "od_list": Format(
-        "od_list.csv", "trips by zone and period, as a list", write_list, options=TABLE_OPTIONS
-    ),
+    "od_list": Format("od_list.csv", "trips by zone and period, as a list", write_list, TABLE_OPTIONS),
     "flowmap_flows": Format(
-        "flowmap_flows.csv", "the flows for flowmap.blue", write_flowmap_flows, options=TABLE_OPTIONS
+        "flowmap_flows.csv", "the flows for flowmap.blue", write_flowmap_flows, TABLE_OPTIONS
     ),
     "flowmap_locations": Format(
-        "flowmap_locations.csv",
-        "the locations for flowmap.blue",
-        write_flowmap_locations,
-        options=ZONE_OPTIONS,
+        "flowmap_locations.csv", "the locations for flowmap.blue", write_flowmap_locations, ZONE_OPTIONS
     ),
-    "omx": Format("od.omx", "trips by zone and period, as OMX matrices", write_omx, options=TABLE_OPTIONS),
+    "omx": Format("od.omx", "trips by zone and period, as OMX matrices", write_omx, TABLE_OPTIONS),
 }

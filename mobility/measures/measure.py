@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Ints
 from mobility.files.output.parquet import arrow_table, labels
 from mobility.measures.request import MeasureRequest
 
 Metrics = dict[str, float]
+Pieces = Iterator[pa.Table]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ class Measure:
 
     name: str
     scope: Literal["day", "window", "pair", "trajectories"]
-    tabulate: Callable[[MeasureRequest, Metrics], Iterator[pa.Table]]
+    tabulate: Callable[[MeasureRequest, Metrics], Pieces]
     metrics: tuple[str, ...]
     check: Callable[[MeasureRequest], object] = lambda request: None
     rows: Callable[[MeasureRequest], int] = lambda request: 0
@@ -78,10 +78,6 @@ def cell_columns(request: MeasureRequest, **indices: Ints) -> dict[str, object]:
     """Columns of cell ids, from the cells' indices."""
     ids = pa.array(request.source.chain.cells)
     return {name: labels(cells, ids) for name, cells in indices.items()}
-
-
-def with_nulls(values: Floats) -> object:
-    return pa.array(values, mask=np.isnan(values))
 
 
 def quotient(part: float, whole: float) -> float:

@@ -104,13 +104,13 @@ class MeasureRequest:
 
 def window_slots(time: Time, start: object, end: object) -> Ints:
     """The day's steps from `start` to `end`. None is the start or the end of the day."""
-    day_starts = format_time(time.offset_seconds)
     if start is None and end is None:
         return np.arange(time.steps_per_day)
-    day_ends = day_starts if time.offset_seconds else "24:00"
-    return time.day_window(
-        "measures", day_starts if start is None else start, day_ends if end is None else end
-    )
+    if start is None:
+        start = format_time(time.offset_seconds)
+    if end is None:
+        end = format_time(time.offset_seconds) if time.offset_seconds else "24:00"
+    return time.day_window("measures", start, end)
 
 
 def window_seconds(time: Time, slots: Ints) -> tuple[int, int]:

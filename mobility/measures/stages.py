@@ -157,10 +157,8 @@ def _results(measure: Measure, request: MeasureRequest) -> Results:
 def _begin_window(run: Run, start: int, end: int) -> None:
     """Remove what belongs to an earlier window, and only then record the new one, given in seconds."""
     stale = [measure for measure in all_measures() if measure.is_time_elapsed]
-    run.folder.discard(
-        tables=[measure.name for measure in stale],
-        metrics=[name for measure in stale for name in measure.metrics],
-    )
+    metrics = [name for measure in stale for name in measure.metrics]
+    run.folder.discard(tables=[measure.name for measure in stale], metrics=metrics)
     run.record["measures"] = {"start": format_time(start), "end": format_time(end)}
     run.folder.save_record(run.record)
     # MLflow's parameters never change, so the window of later measures can show only as metrics.

@@ -1,6 +1,7 @@
 """What a run shows its user: the warnings that its metrics call for, and an HTML summary for notebooks."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
@@ -25,11 +26,8 @@ def facts_html(
 
 
 def _table(rows: Mapping[str, str]) -> str:
-    left = 'style="text-align: left"'
-    cells = (
-        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(text)}</td></tr>"
-        for name, text in rows.items()
-    )
+    row = '<tr><th style="text-align: left">{}</th><td style="text-align: left">{}</td></tr>'
+    cells = (row.format(escape(name), escape(text)) for name, text in rows.items())
     return f"<table>{''.join(cells)}</table>"
 
 
@@ -51,11 +49,8 @@ def run_warnings(metrics: Mapping[str, float]) -> Iterator[str]:
                 "The residents' days are built on those added moves, so their homes and hours mean little. Give the "
                 "trips of a whole day, or if these go from home to work, set data.kind=commuting."
             )
-    baselines = {
-        name[9:-4]: cpc
-        for name, cpc in metrics.items()
-        if name.startswith("baseline_") and name.endswith("_cpc")
-    }
+    matches = (re.fullmatch(r"baseline_(.*)_cpc", name) for name in metrics)
+    baselines = {match[1]: metrics[match[0]] for match in matches if match}
     best = max(baselines, key=baselines.__getitem__, default=None)
     if best and metrics.get("heldout_cpc", 1) < (1 - _CPC_TOLERANCE) * baselines[best]:
         yield (

@@ -49,14 +49,9 @@ class Stays:
     is_unobserved: Bools
 
     @property
-    def before_moves(self) -> Ints:
-        """The indices of the stays that end in a move. The move from stay i leads to stay i + 1."""
-        return np.flatnonzero(self.number[1:] > 0)
-
-    @property
     def before_trips(self) -> Ints:
-        """`before_moves` without the unobserved moves, which only close the day."""
-        return self.before_moves[~self.is_unobserved[self.before_moves]]
+        """Each stay i that ends in a move to stay i + 1, without the unobserved moves, which only close the day."""
+        return np.flatnonzero((self.number[1:] > 0) & ~self.is_unobserved[:-1])
 
 
 def stays(run: Run, movers: MoverIds) -> Iterator[Stays]:
@@ -91,11 +86,10 @@ def trips_of(run: Run, group: Stays) -> pd.DataFrame:
         "departure_time": clock_times(run, group.ended[before]),
         "arrival_time": clock_times(run, group.began[before + 1]),
         **{end: pd.Categorical.from_codes(group.cell[stay], ids) for end, stay in ends.items()},
-        **{
-            f"{end}_{axis}": getattr(group, axis)[stay]
-            for end, stay in ends.items()
-            for axis in ("lat", "lng")
-        },
+        "origin_lat": group.lat[before],
+        "origin_lng": group.lng[before],
+        "destination_lat": group.lat[before + 1],
+        "destination_lng": group.lng[before + 1],
         "length_m": group.length_m[before],
         "travel_time_min": (group.began[before + 1] - group.ended[before]) / 60,
     }
@@ -187,10 +181,8 @@ class CellPoints:
         mover, cell = mover[spread], cell[spread]
         which, along, across = (uniform(self._seed, stream, mover, cell) for stream in (1, 2, 3))
         first, last = self._first[cell], self._first[cell + 1] - 1
-        triangle = np.clip(
-            np.searchsorted(self._cumulative, self._cumulative[first] + which) - 1, first, last
-        )
-        a, b, c = self._corners[triangle].transpose(1, 0, 2)
+        triangle = np.searchsorted(self._cumulative, self._cumulative[first] + which) - 1
+        a, b, c = self._corners[np.clip(triangle, first, last)].transpose(1, 0, 2)
         x, y = (a + np.sqrt(along)[:, None] * (b - a + across[:, None] * (c - b))).T
         lat[spread], lng[spread] = y, (x + 180) % 360 - 180
         return lat, lng

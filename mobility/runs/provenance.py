@@ -37,10 +37,8 @@ def _files_named(key: str, path: Path) -> list[Path]:
     """The files that a setting's value names: a saved network's tables, a shapefile's parts, or a glob's matches."""
     try:
         if key == "overlay.path" and (path.is_dir() or path.suffix == ".parquet"):
-            found = [
-                (path if path.is_dir() else path.parent) / f"{name}.parquet"
-                for name in ("cells", "edges", "nodes")
-            ]
+            folder = path if path.is_dir() else path.parent
+            found = [folder / f"{name}.parquet" for name in ("cells", "edges", "nodes")]
         elif path.suffix.lower() == ".shp":
             found = [part for part in path.parent.iterdir() if part.stem == path.stem]
             found = [part for part in found if part.suffix.lower() in _SHAPEFILE_PARTS]

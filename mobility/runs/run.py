@@ -92,9 +92,8 @@ class Run:
         }
         if "verification_passed" in metrics:
             verdict = "PASS" if metrics["verification_passed"] else "FAIL"
-            facts["Verdict"] = (
-                f"{verdict} (p = {metrics['verification_p_value']:.3f}); it tests the sampler alone"
-            )
+            p_value = metrics["verification_p_value"]
+            facts["Verdict"] = f"{verdict} (p = {p_value:.3f}); it tests the sampler alone"
         return facts_html(self.name, facts, metrics=metrics, warnings=self.warnings)
 
     @property

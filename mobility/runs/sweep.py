@@ -16,41 +16,25 @@ from mobility.runs import names
 from mobility.runs.folder import FORMAT_VERSION, RunFolder, damage, read_json
 from mobility.runs.run import Run, load_run
 
-HYDRA_CONFIG, SEARCH_RESULTS, BEST_CONFIGS = (
-    "multirun.yaml",
-    "optimization_results.yaml",
-    "experiment/best*.yaml",
-)
+HYDRA_CONFIG = "multirun.yaml"
+SEARCH_RESULTS = "optimization_results.yaml"
+BEST_CONFIGS = "experiment/best*.yaml"
+_TABLES = (names.SUMMARY_CSV, names.SUMMARY_PARQUET)
 _FIGURES = [
     f"{names.FIGURES}/{name}.png" for name in ("metrics_by_*", "surface", "core_share", "fixed_points")
 ]
-SUMMARY_FILES = (
-    names.SUMMARY_CSV,
-    names.SUMMARY_PARQUET,
-    names.REPORT,
-    f"{names.FIGURES}/search.png",
-    *_FIGURES,
-)
+SUMMARY_FILES = (*_TABLES, names.REPORT, f"{names.FIGURES}/search.png", *_FIGURES)
 # The first release kept no journal of its files. These are all the names that it wrote.
-_FIRST_FILES = (
-    names.SWEEP,
-    HYDRA_CONFIG,
-    ".parent.json",
-    names.SUMMARY_CSV,
-    names.SUMMARY_PARQUET,
-    *_FIGURES,
-)
+_FIRST_FILES = (names.SWEEP, HYDRA_CONFIG, ".parent.json", *_TABLES, *_FIGURES)
 _VAGUE = ("enabled", "core", "periphery", "base", "start", "end", "path")
 
 
 def short_label(values: Mapping[str, object]) -> str:
     """Such as "K=30000 beta=2": each key by its last word, where that word alone is clear."""
     words = [key.rpartition(".")[2] for key in values]
-    clear = [
-        word if words.count(word) == 1 and word not in _VAGUE else key
-        for key, word in zip(values, words, strict=True)
-    ]
-    return " ".join(f"{key}={value}" for key, value in zip(clear, values.values(), strict=True))
+    clear = {word for word in words if words.count(word) == 1 and word not in _VAGUE}
+    labels = (word if word in clear else key for key, word in zip(values, words, strict=True))
+    return " ".join(f"{label}={value}" for label, value in zip(labels, values.values(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -102,9 +86,8 @@ def require_job_folder(folder: Path) -> None:
 
 def _is_ours(folder: Path) -> bool:
     """Whether this program wrote the folder: it has a journal, a run or a readable `job.json`."""
-    if (folder / JOURNAL).exists() or all(
-        (folder / name).exists() for name in (names.RECORD, names.MATRICES)
-    ):
+    has_run = (folder / names.RECORD).exists() and (folder / names.MATRICES).exists()
+    if has_run or (folder / JOURNAL).exists():
         return True
     try:
         return bool(Job.open(folder))
@@ -148,12 +131,9 @@ class Sweep:
         if (folder / names.RECORD).exists():
             raise InputError(f"{folder} holds a single run. Choose another hydra.sweep.dir.")
         identity = cls.open(folder).id if (folder / names.SWEEP).exists() else uuid.uuid4().hex
-        sweep = replace(
-            cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking),
-            objective=list(objective),
-            targets={metric: target for metric, target in objective.items() if target is not None},
-            directions=list(directions),
-        )
+        targets = {metric: target for metric, target in objective.items() if target is not None}
+        sweep = cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking)
+        sweep = replace(sweep, objective=list(objective), targets=targets, directions=list(directions))
         searched = (SEARCH_RESULTS, BEST_CONFIGS) if sweep.objective else ()
         subfolders = (names.FIGURES, *(["experiment"] if searched else []))
         in_the_way = [name for name in subfolders if not (folder / name).is_dir()]
@@ -176,9 +156,8 @@ class Sweep:
         return OwnedFolder(self.folder, before_journals=_FIRST_FILES if is_begun else ())
 
     def save(self) -> None:
-        self.files.write_json(
-            names.SWEEP, {"format_version": FORMAT_VERSION, **_json_fields(self)}, amend=True
-        )
+        record = {"format_version": FORMAT_VERSION, **_json_fields(self)}
+        self.files.write_json(names.SWEEP, record, amend=True)
 
     def jobs(self) -> list[Job]:
         """The jobs of this attempt, in order."""

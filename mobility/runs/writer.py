@@ -68,12 +68,9 @@ class RunWriter:
         sampler.require_room(movers, steps, self.folder.path)
         od_rows = min(movers, len(chain.origin))
         each_step = od_rows * _BYTES_PER_OD_ROW + chain.size * _BYTES_PER_POPULATION_ROW
-        require_disk(
-            self.folder.path,
-            steps * each_step + chain.probability.nbytes,
-            f"The tables for {steps:,} steps",
-            "Lower time.days, or use larger cells.",
-        )
+        needed = steps * each_step + chain.probability.nbytes
+        remedy = "Lower time.days, or use larger cells."
+        require_disk(self.folder.path, needed, f"The tables for {steps:,} steps", remedy)
 
     def save(self, results: Results) -> None:
         self.folder.save(results)
@@ -245,11 +242,10 @@ def _population_table(
 ) -> pa.Table:
     """The rows of the step boundaries from `first` on. Takes one array from `expected` for each of `realized`."""
     times, size = plan.timeline.times[first : first + len(realized)], plan.chain.size
-    return arrow_table(
-        {
-            "time": repeated_time(times, size, plan.timeline.zone),
-            "cell": labels(np.tile(np.arange(size), len(times)), ids),
-            "expected": np.concatenate(list(islice(expected, len(times)))),
-            "realized": np.concatenate(realized).astype(np.int64),
-        }
-    )
+    columns = {
+        "time": repeated_time(times, size, plan.timeline.zone),
+        "cell": labels(np.tile(np.arange(size), len(times)), ids),
+        "expected": np.concatenate(list(islice(expected, len(times)))),
+        "realized": np.concatenate(realized).astype(np.int64),
+    }
+    return arrow_table(columns)

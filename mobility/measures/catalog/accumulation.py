@@ -1,14 +1,11 @@
 """Accumulation: how fast each cell fills or empties."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from mobility.compute.arrays import totals
 from mobility.measures.catalog.edge_flows import flows_by_step
-from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece
+from mobility.measures.measure import CellMap, Measure, Metrics, Pieces, cell_columns, piece
 from mobility.measures.request import MeasureRequest, RunOrModel
 
 
@@ -36,7 +33,7 @@ def accumulation(run: RunOrModel) -> pd.DataFrame:
     return MEASURE.frame(MeasureRequest(run))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     network, size = request.source.network, len(request.cells)
     cell, peaks = cell_columns(request, cell=np.arange(size)), []
     for when, flows in flows_by_step(request.source, size):

@@ -1,15 +1,12 @@
 """Degrees and hop diameter of the network, with its edges taken either way."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from mobility.compute.arrays import Ints
-from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece
+from mobility.measures.measure import CellMap, Measure, Metrics, Pieces, cell_columns, piece
 from mobility.measures.request import MeasureRequest, RunOrModel
 
 
@@ -36,7 +33,7 @@ def degrees(run: RunOrModel) -> pd.DataFrame:
     return MEASURE.frame(MeasureRequest(run))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     network, size = request.source.network, len(request.cells)
     graph = undirected(size, network.origin, network.destination)
     degree = neighbor_counts(graph)

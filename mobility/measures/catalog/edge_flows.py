@@ -9,7 +9,7 @@ import pyarrow as pa
 from mobility.compute.arrays import Floats
 from mobility.config.clock import format_time
 from mobility.files.output.parquet import labels
-from mobility.measures.measure import DayCurves, Measure, Metrics, cell_columns, piece
+from mobility.measures.measure import DayCurves, Measure, Metrics, Pieces, cell_columns, piece
 from mobility.measures.request import MeasureRequest, RunOrModel
 from mobility.network.network import Network
 
@@ -37,7 +37,7 @@ def edge_flows(run: RunOrModel) -> pd.DataFrame:
     return MEASURE.frame(MeasureRequest(run))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     links, sums = Links(request.source.network), []
     ends = cell_columns(request, origin=links.outer, destination=links.inner)
     for when, flows in flows_by_step(request.source, len(links.outer)):

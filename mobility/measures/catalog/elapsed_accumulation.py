@@ -1,14 +1,13 @@
 """Elapsed accumulation: what each cell gains from the start of a window to its end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from mobility.compute.arrays import totals
 from mobility.measures.catalog.elapsed_flows import flows_by_block
-from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece
+from mobility.measures.measure import CellMap, Measure, Metrics, Pieces, cell_columns, piece
 from mobility.measures.request import END, START, MeasureRequest, RunOrModel
 
 
@@ -41,7 +40,7 @@ def elapsed_accumulation(
     return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     size = len(request.cells)
     inflow, outflow = np.zeros(size), np.zeros(size)
     for pairs in flows_by_block(request):

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
-from mobility.measures.measure import Measure, Metrics, cell_columns, piece
+from mobility.measures.measure import Measure, Metrics, Pieces, cell_columns, piece
 from mobility.measures.request import END, START, MeasureRequest, RunOrModel
 
 
@@ -44,17 +43,14 @@ def elapsed_flows(
     return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     moved = net = 0.0
     for pairs in flows_by_block(request):
         net_flow = pairs.flow - pairs.back
         moved += pairs.flow[pairs.origin != pairs.destination].sum()
         net += net_flow[net_flow > 0].sum()
-        yield piece(
-            **cell_columns(request, origin=pairs.origin, destination=pairs.destination),
-            flow=pairs.flow,
-            net_flow=net_flow,
-        )
+        ends = cell_columns(request, origin=pairs.origin, destination=pairs.destination)
+        yield piece(**ends, flow=pairs.flow, net_flow=net_flow)
     metrics.update(elapsed_flow=moved, net_elapsed_flow=net)
 
 
@@ -80,9 +76,8 @@ def flows_between(chain: DailyChain, slots: Ints, population: Floats, origins: I
     both: sparse.csr_array[np.complex128] = sparse.csr_array(columns.T * population[origins, None] + back)
     both.eliminate_zeros()
     both.sort_indices()
-    return ElapsedFlows(
-        np.repeat(origins, np.diff(both.indptr)), both.indices, both.data.real, both.data.imag
-    )
+    origin = np.repeat(origins, np.diff(both.indptr))
+    return ElapsedFlows(origin, both.indices, both.data.real, both.data.imag)
 
 
 def flows_by_block(request: MeasureRequest) -> Iterator[ElapsedFlows]:

@@ -1,6 +1,6 @@
 """First arrival: how likely and how long the way from one cell to another is, against the direct distance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pyarrow as pa
 from mobility.compute.arrays import Floats
 from mobility.dynamics.chain import DailyChain
 from mobility.measures.arrival import arrival_work, arrivals_by_block
-from mobility.measures.measure import Measure, Metrics, cell_columns, piece, quotient, with_nulls
+from mobility.measures.measure import Measure, Metrics, Pieces, cell_columns, piece, quotient
 from mobility.measures.request import END, START, MeasureRequest, RunOrModel, limit_error
 
 MOST_WORK = 1e12
@@ -46,7 +46,7 @@ def first_arrival(
     return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     chain, cells = request.source.chain, request.cells
     distance_km = cells.distance_km(chain.origin, chain.destination)
     intercept, slope = fit_direct_distance(chain, distance_km, request.source.mean_length_m)
@@ -69,8 +69,8 @@ def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
             **cell_columns(request, origin=origin, destination=found.destination),
             probability=found.probability,
             mean_length_m=found.mean_length_m,
-            effective_distance=with_nulls(effective),
-            direct_km=with_nulls(direct_km),
+            effective_distance=pa.array(effective, from_pandas=True),
+            direct_km=pa.array(direct_km, from_pandas=True),
             is_single_hop=found.is_single_hop,
         )
     if unmeasured:

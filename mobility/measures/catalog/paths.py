@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pyarrow as pa
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.dynamics.chain import DailyChain
-from mobility.measures.measure import Measure, Metrics, cell_columns, piece, quotient
+from mobility.measures.measure import Measure, Metrics, Pieces, cell_columns, piece, quotient
 from mobility.measures.request import END, MOST_PATHS, PATHS, START, MeasureRequest, RunOrModel
 
 
@@ -48,7 +47,7 @@ def paths(
     return MEASURE.frame(MeasureRequest(run, start, end, pair_ids=(origin, destination), paths=count))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     chain, (origin, target) = request.source.chain, request.pair.tolist()
     found, total = likeliest_paths(chain, request.slots, origin, target, request.paths)
     if not found:
@@ -107,9 +106,8 @@ def _backward_pass(chain: DailyChain, slots: Ints, origin: int, target: int) -> 
         best[step] = single
         probability = chain.probability[slots[step]]
         with np.errstate(divide="ignore"):
-            single = np.maximum.reduceat(
-                np.log(probability) + single[chain.destination], chain.first_edge[:-1]
-            )
+            onward = np.log(probability) + single[chain.destination]
+        single = np.maximum.reduceat(onward, chain.first_edge[:-1])
         summed = np.add.reduceat(probability * summed[chain.destination], chain.first_edge[:-1])
     return best, float(summed[origin])
 

@@ -1,13 +1,13 @@
 """Return to origin: first arrival with the origin as destination."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from mobility.measures.arrival import arrivals_by_block
-from mobility.measures.measure import CellMap, Measure, Metrics, cell_columns, piece, quotient, with_nulls
+from mobility.measures.measure import CellMap, Measure, Metrics, Pieces, cell_columns, piece, quotient
 from mobility.measures.request import END, START, MeasureRequest, RunOrModel
 
 
@@ -41,16 +41,13 @@ def return_to_origin(
     return MEASURE.frame(MeasureRequest(run, start, end, origins))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     probability, length_m = np.zeros(len(request.cells)), np.full(len(request.cells), np.nan)
     for origin, found in arrivals_by_block(request, only_return=True):
         probability[origin], length_m[origin] = found.probability, found.mean_length_m
     chosen, returning = request.origins, request.population * probability
-    yield piece(
-        **cell_columns(request, cell=chosen),
-        probability=probability[chosen],
-        mean_length_m=with_nulls(length_m[chosen]),
-    )
+    lengths = pa.array(length_m[chosen], from_pandas=True)
+    yield piece(**cell_columns(request, cell=chosen), probability=probability[chosen], mean_length_m=lengths)
     metrics.update(
         return_probability=quotient(returning.sum(), request.population[chosen].sum()),
         mean_return_length_m=quotient(np.nansum(returning * length_m), returning.sum()),

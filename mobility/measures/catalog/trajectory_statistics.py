@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -14,7 +12,7 @@ from mobility.compute.kernels import kernel
 from mobility.compute.progress import track
 from mobility.errors import InputError
 from mobility.files.output.parquet import indices_of
-from mobility.measures.measure import Measure, Metrics, piece
+from mobility.measures.measure import Measure, Metrics, Pieces, piece
 from mobility.measures.request import MeasureRequest
 from mobility.notes import Notes
 from mobility.runs.hops import local_times
@@ -56,7 +54,7 @@ def trajectory_statistics(run: Run) -> pd.DataFrame:
     return MEASURE.frame(MeasureRequest(run))
 
 
-def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
+def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
     run = _require_run(request)
     statistics = _read(run, _day_ends(run.time, request.notes))
     for name, histogram in statistics.histograms.items():
@@ -64,9 +62,8 @@ def _tabulate(request: MeasureRequest, metrics: Metrics) -> Iterator[pa.Table]:
         low, high, count = histogram.bins()
         names = {"statistic": pa.repeat(name, len(count)), "unit": pa.repeat(unit, len(count))}
         yield piece(**names, low=low * scale, high=high * scale, count=count)
-        metrics[f"sampled_{name}" if name.endswith(unit) else f"sampled_{name}_{unit}"] = (
-            histogram.mean * scale
-        )
+        with_unit = name if name.endswith(unit) else f"{name}_{unit}"
+        metrics[f"sampled_{with_unit}"] = histogram.mean * scale
 
 
 def _require_run(request: MeasureRequest) -> Run:
@@ -88,13 +85,9 @@ def _read(run: Run, ends_day: Bools) -> RunningStatistics:
         # Part by part: a scan of the whole dataset reads ahead without bound.
         for part in track(list(dataset.get_fragments()), "Trajectory statistics"):
             for hops in part.to_batches(columns=_COLUMNS, filter=group):
-                statistics.add(
-                    hops["pep_id"].to_numpy() - first,
-                    hops["step"].to_numpy(),
-                    indices_of(hops["origin"], ids),
-                    indices_of(hops["destination"], ids),
-                    hops["length_m"].to_numpy(),
-                )
+                mover, step, length_m = (hops[name].to_numpy() for name in ("pep_id", "step", "length_m"))
+                origin, destination = (indices_of(hops[end], ids) for end in ("origin", "destination"))
+                statistics.add(mover - first, step, origin, destination, length_m)
         if not statistics.is_complete:
             raise InputError(
                 f"The trajectories of {run.path} lack or repeat hops. Restore them, or rerun the run."
@@ -158,11 +151,8 @@ class RunningStatistics:
         self._ends_day = ends_day
         longest_day = int(np.diff([-1, *np.flatnonzero(ends_day), len(ends_day) - 1]).max())
         self._most_cells = min(len(lat), longest_day + 1)
+        self.bytes_per_mover = 8 * (_X + 3) + 4 * (3 + self._most_cells)
         self.start_group(0)
-
-    @property
-    def bytes_per_mover(self) -> int:
-        return 8 * (_X + 3) + 4 * (3 + self._most_cells)
 
     def start_group(self, movers: int) -> None:
         """Start on a new group of movers, numbered from 0."""

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import require_disk
+from mobility.compute.progress import track
 from mobility.config.recording import Config, dump_yaml
 from mobility.dynamics.chain import DailyChain
 from mobility.errors import InputError, MobilityError, listing

@@ -22,7 +22,7 @@ from optuna.trial import FrozenTrial, TrialState
 from mobility.cli.addresses import reveal
 from mobility.cli.hydra.best_config import best_config
 from mobility.cli.hydra.overrides import decode_keys, parse
-from mobility.config.yaml_text import dump_yaml
+from mobility.config.recording import dump_yaml
 from mobility.errors import ConfigError, MobilityError
 from mobility.runs.sweep import SEARCH_RESULTS, Sweep, best_config_name
 

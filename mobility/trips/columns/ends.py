@@ -13,8 +13,8 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.table import Table
 from mobility.files.vocabulary import ANY_AXIS_NAME, bare
-from mobility.space.allocation.sites import Sites
 from mobility.space.places.cell_ids import cell_kind, cell_sites
+from mobility.space.sites import Sites
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.places import OpenPlaces, distinct_keys
 from mobility.trips.settings import TripSettings

@@ -88,9 +88,8 @@ class Training:
         if test is not None:
             prior = self._prior_of(train) if self._min_count else self.prior
             results |= heldout_scores(expected, prior, train, test)
-        return results | Results(
-            tables={"flow_comparison": expected.comparison(test or train, self._min_count)}
-        )
+        comparison = expected.comparison(test or train, self._min_count)
+        return results | Results(tables={"flow_comparison": comparison})
 
     def _suggest_center(self, cells: Cells) -> None:
         """Suggest the busiest destination as `region.center` if it lies outside the core."""
@@ -129,9 +128,8 @@ class Training:
             used = edge >= 0
             if self._min_count:
                 used &= chain.is_stay[edge] | (positions(self.moves.at(step)[0], pair) >= 0)
-            weight, row[:] = _weighted_means(
-                edge[used], values[entries[used]], weights[entries[used]], len(numbers)
-            )
+            entries = entries[used]
+            weight, row[:] = _weighted_means(edge[used], values[entries], weights[entries], len(numbers))
             day_weight += weight
             day_sum += np.nan_to_num(row) * weight
         # Unless stays are counted, the length of a trip within a cell does not describe those who stay there.

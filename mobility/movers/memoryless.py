@@ -26,11 +26,9 @@ class MemorylessLaw(Law):
         shared = draws.alias_tables(probability, chain.first_edge) if cohort.movers >= chain.size else None
 
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
-            table = (
-                draws.alias_tables(probability, chain.first_edge, np.unique(state[0]))
-                if shared is None
-                else shared
-            )
+            table = shared
+            if table is None:
+                table = draws.alias_tables(probability, chain.first_edge, np.unique(state[0]))
             draws.draw_edges(state[0], words, edge, *cohort.pattern, table)
 
         return hop

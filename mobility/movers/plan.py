@@ -50,12 +50,10 @@ class Speed:
 
     def __post_init__(self) -> None:
         key = "sampler.speed"
-        checks.store(
-            self, distribution=checks.choice(f"{key}.distribution", self.distribution, ("uniform", "normal"))
-        )
-        checks.number(
-            f"{key}.max_kmh", self.max_kmh, least=checks.number(f"{key}.min_kmh", self.min_kmh, above=0)
-        )
+        distribution = checks.choice(f"{key}.distribution", self.distribution, ("uniform", "normal"))
+        checks.store(self, distribution=distribution)
+        slowest = checks.number(f"{key}.min_kmh", self.min_kmh, above=0)
+        checks.number(f"{key}.max_kmh", self.max_kmh, least=slowest)
         checks.number(f"{key}.std_kmh", self.std_kmh, above=0)
         checks.number(f"{key}.mean_kmh", self.mean_kmh)
         if self.distribution == "normal" and not self.min_kmh <= self.mean_kmh <= self.max_kmh:
@@ -100,9 +98,8 @@ class Plan(Cohort):
         rounded = exact.astype(np.float32)
         outside = (rounded - exact) * [-1, 1] > 0
         inward = np.nextafter(rounded, np.array([np.inf, 0], np.float32))
-        return self._zero_for_stays(
-            np.hstack([np.where(outside, inward, rounded), np.full_like(rounded, np.nan)])
-        )
+        lengths = np.where(outside, inward, rounded)
+        return self._zero_for_stays(np.hstack([lengths, np.full_like(rounded, np.nan)]))
 
     @property
     def _diameters_km(self) -> Floats:
@@ -134,9 +131,8 @@ class Plan(Cohort):
 
     def mean_length_m(self) -> Floats:
         """The expected length of a hop, (1, E) or, with observed lengths, (T, E)."""
-        modelled = 500 * (
-            np.maximum(self.distance_km - self.diameter_km, 0) + self.distance_km + self.diameter_km
-        )
+        shortest_km = np.maximum(self.distance_km - self.diameter_km, 0)
+        modelled = 500 * (shortest_km + self.distance_km + self.diameter_km)
         observed = self.chain.length_m
         means = modelled[None] if observed is None else np.where(np.isnan(observed), modelled, observed)
         return self._zero_for_stays(means.T).T

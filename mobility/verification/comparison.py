@@ -26,6 +26,7 @@ _MOST_COLUMNS = 512
 _DENSE_CELLS, _DENSE_SHARE = 400, 0.05
 # The run's seven metrics (7), those of the replicates of pure noise (R, 7), and the p-value.
 Comparison: TypeAlias = tuple[Floats, Floats, float]
+_Probabilities: TypeAlias = Callable[[range], sparse.csc_array]
 
 
 def metric_table(names: Sequence[str], columns: Mapping[str, Floats]) -> pd.DataFrame:
@@ -58,20 +59,15 @@ def compare_with_chain(
     def product(columns: range) -> sparse.csc_array:
         result = matrices[0][:, columns.start : columns.stop]
         if chain.size > _DENSE_CELLS and len(chain.origin) > _DENSE_SHARE * chain.size**2:
-            return sparse.csc_array(
-                reduce(lambda done, matrix: matrix.toarray() @ done, matrices[1:], result.toarray())
-            )
+            dense = reduce(lambda done, matrix: matrix.toarray() @ done, matrices[1:], result.toarray())
+            return sparse.csc_array(dense)
         return reduce(lambda done, matrix: matrix @ done, matrices[1:], result)
 
     return _compare(counts, product, replicates, seed, threads)
 
 
 def _compare(
-    counts: sparse.csc_array,
-    probabilities: Callable[[range], sparse.csc_array],
-    replicates: int,
-    seed: int,
-    threads: int | None,
+    counts: sparse.csc_array, probabilities: _Probabilities, replicates: int, seed: int, threads: int | None
 ) -> Comparison:
     """Test `counts` (N, C) in blocks of columns. `probabilities` gives the expected distributions of a block."""
     rows, columns = counts.shape

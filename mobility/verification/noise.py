@@ -49,9 +49,8 @@ def noise_sums(
     sums, terms = np.zeros((replicates, SUMS)), np.empty((replicates, 4))
     movers, start = counts.sum(axis=0).astype(np.int64), probabilities.indptr
     for column in np.flatnonzero(movers):
-        _draw_column(
-            terms, probabilities.data[start[column] : start[column + 1]], int(movers[column]), generator
-        )
+        q = probabilities.data[start[column] : start[column + 1]]
+        _draw_column(terms, q, int(movers[column]), generator)
         sums[:, :3] += terms[:, :3]
         sums[:, 3:6] += movers[column] * terms[:, :3]
         sums[:, 6] += terms[:, 3]
@@ -76,9 +75,8 @@ def _draw_column(terms: Floats, probabilities: Floats, movers: int, generator: n
     lowest = np.maximum((q * movers).astype(np.int64) - width // 2, 0)
     memo = lowest, np.zeros((len(q), width), bool), np.empty((len(q), width, 4))
     terms[:] = *_empty_terms(q.sum(), (q**2).sum()), 0
-    _add_draws(
-        terms, q, movers, shares, table, np.zeros(len(q), np.int64), np.arange(len(q) + 1), *memo, generator
-    )
+    scratch = np.zeros(len(q), np.int64), np.arange(len(q) + 1)
+    _add_draws(terms, q, movers, shares, table, *scratch, *memo, generator)
 
 
 @kernel

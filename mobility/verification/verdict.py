@@ -111,6 +111,5 @@ class Verification:
         self, chain: DailyChain, slots: Ints, journeys: Ints, *, seed: int, threads: int | None = None
     ) -> Verdict:
         """Test `journeys` (start * N + end, count) against the product of the matrices at `slots`."""
-        return Verdict(
-            *verification.compare_with_chain(chain, slots, journeys, self.replicates, seed, threads)
-        )
+        comparison = verification.compare_with_chain(chain, slots, journeys, self.replicates, seed, threads)
+        return Verdict(*comparison)

@@ -55,16 +55,14 @@ def calibrated_model(settings: Calibrated, scenario: Scenario) -> ChainModel:
         own = replace(network, cells=replace(network.cells, notes=notes))
         data = observe(trips, own.cells, scenario.time, notes)
         training = Training(data, own.cells, settings.min_count, DEFAULT_REACH, notes)
-        return _calibrate(settings, scenario, ModelFamily(scenario, own, parameters), training)
+        return _calibrate(settings, ModelFamily(scenario, own, parameters), training)
 
     edges = [getattr(network, field.name) for field in fields(network) if field.name != "cells"]
     prescribed = scenario.modules, scenario.library.specs, scenario.gravity, scenario.overlay, scenario.time
     return fit_once(fit, settings, trips, network.cells, scenario, *edges, prescribed, scenario.region)
 
 
-def _calibrate(
-    settings: Calibrated, scenario: Scenario, family: ModelFamily, training: Training
-) -> ChainModel:
+def _calibrate(settings: Calibrated, family: ModelFamily, training: Training) -> ChainModel:
     """Fit the parameters, balance the day if stays come from the data's departures, and write the fitted config."""
     network, parameters = family.network, family.parameters
     data, moves, notes = training.data, training.moves, training.notes
@@ -86,7 +84,7 @@ def _calibrate(
     present = stock * days if by_modules and stock is not None else None
     fit = _estimate(family, training, present, settings.masses)
     alpha, beta = family.exponents(fit.values)
-    scenario = replace(scenario, gravity=Gravity(alpha=alpha, beta=beta))
+    scenario = replace(family.scenario, gravity=Gravity(alpha=alpha, beta=beta))
     per_cell, one_way = _fitted_masses(fit, alpha, network), None
 
     def effects() -> list[Effect]:
@@ -114,15 +112,8 @@ def _calibrate(
         people = data.people if data.stays_counted else head_count(stock[0])
         model = ChainModel(network, chain, fixed_point=reached_fixed_point(chain, stock))
     population = settings.population or people
-    config = fitted_config(
-        scenario,
-        network,
-        schedules=family.schedules(fit.values),
-        per_cell=per_cell,
-        one_way=one_way,
-        movers=max(1, round(population)),
-        notes=notes,
-    )
+    movers = max(1, round(population))
+    config = fitted_config(scenario, network, family.schedules(fit.values), per_cell, one_way, movers, notes)
     tables = {"parameters": _report_estimates(parameters, fit, training)}
     notes.inform(
         "To rerun this model without the data: mobility --config-dir <run folder> +experiment=fitted"

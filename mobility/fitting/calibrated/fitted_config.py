@@ -31,7 +31,6 @@ _settings = partial(describe, absolute_paths=True)
 def fitted_config(
     scenario: Scenario,
     network: Network,
-    *,
     schedules: Mapping[str, Schedules],
     per_cell: FittedCells,
     one_way: OneWay | None,
@@ -91,9 +90,7 @@ def _modules(scenario: Scenario, schedules: Mapping[str, Schedules]) -> tuple[Co
     built_in, default = built_in_schedules(), ScheduleLibrary()
     library: Config = {}
     modules = {name: _settings(module) for name, module in scenario.modules.items()}
-    uses = [
-        (settings, key, schedules[name][key]) for name, settings in modules.items() for key in schedules[name]
-    ]
+    uses = [(modules[name], key, schedule) for name in modules for key, schedule in schedules[name].items()]
     names = [settings[key] for settings, key, _ in uses]
     for (settings, key, schedule), name in zip(uses, names, strict=True):
         spec = _schedule_spec(schedule)

@@ -27,7 +27,7 @@ class ModelFamily:
     """The prescribed model's edge weights and stay probabilities as functions of the `values` (P) of its parameters."""
 
     def __init__(self, scenario: Scenario, network: Network, parameters: Sequence[Parameter]) -> None:
-        self.network, self.parameters, self._scenario = network, parameters, scenario
+        self.network, self.parameters, self.scenario = network, parameters, scenario
         self._seconds = scenario.time.slot_seconds
         # Modules may read files, so their effects are made once. Each is kept with its schedule's (module, key).
         self._effects: list[tuple[Effect, tuple[str, str] | None]] = []
@@ -40,11 +40,11 @@ class ModelFamily:
     def exponents(self, values: Floats) -> tuple[float, float]:
         """α and β: their `values` if they are parameters, and otherwise as configured."""
         fitted = {p.name: float(value) for p, value in zip(self.parameters, values, strict=True)}
-        gravity = self._scenario.gravity
+        gravity = self.scenario.gravity
         return fitted.get(ALPHA, float(gravity.alpha)), fitted.get(BETA, float(gravity.beta))
 
     def schedules(self, values: Floats) -> dict[str, Schedules]:
-        return with_values(self.parameters, values.tolist(), self._scenario.schedules)
+        return with_values(self.parameters, values.tolist(), self.scenario.schedules)
 
     def effects(self, values: Floats) -> list[Effect]:
         schedules = self.schedules(values)

@@ -49,10 +49,10 @@ def maximize(likelihood: Likelihood, prior_mean: Floats, notes: Notes) -> Estima
     remarks = _unidentified(likelihood, values, prior_mean)
     free = np.array([not remark for remark in remarks], bool)
     values = np.where(free, values, [parameter.start for parameter in parameters])
-    low, high = np.array([_bounds(parameter) for parameter in parameters]).reshape(-1, 2).T
+    low, high = _bounds(parameters)
     # L-BFGS is scaled at its starting point, so restart it until a Newton step would gain almost nothing.
     for _ in track(range(6), "Calibrating"):
-        values, attraction = _lbfgs(likelihood, values, attraction, prior_mean, free, (low, high))
+        values, attraction = _lbfgs(likelihood, values, attraction, prior_mean, free)
         _, gradient, by_attraction = likelihood.value_and_gradients(values, attraction)
         pinned = free & (np.isclose(values, low, atol=1e-9) | np.isclose(values, high, rtol=1e-9))
         inner = free & ~pinned
@@ -81,10 +81,11 @@ def maximize(likelihood: Likelihood, prior_mean: Floats, notes: Notes) -> Estima
     return Estimates(values, errors, remarks, attraction)
 
 
-def _bounds(parameter: Parameter) -> tuple[float, float]:
-    if not parameter.schedules:
-        return 0, _MOST_EXPONENT
-    return _LEAST, 1 - _LEAST if parameter.is_probability else _MOST_HEIGHT
+def _bounds(parameters: Sequence[Parameter]) -> tuple[Floats, Floats]:
+    """The least and the greatest value (P) of each parameter."""
+    is_height = np.array([bool(p.schedules) for p in parameters], bool)
+    highest = [1 - _LEAST if p.is_probability else _MOST_HEIGHT for p in parameters]
+    return np.where(is_height, _LEAST, 0), np.where(is_height, highest, _MOST_EXPONENT)
 
 
 def _inverse(information: Floats) -> Floats:
@@ -111,9 +112,7 @@ def _unidentified(likelihood: Likelihood, values: Floats, attraction: Floats) ->
         elif information[index, index] < _UNEXPLAINED:
             remarks.append("cannot be told apart from the masses")
         elif information[index, index] - information[index, kept] @ regression < _UNEXPLAINED:
-            partners = [
-                names[other] for other, part in zip(kept, regression, strict=True) if abs(part) > 1e-3
-            ]
+            partners = [names[kept[place]] for place in np.flatnonzero(np.abs(regression) > 1e-3)]
             remarks.append(f"cannot be told apart from {listing(partners)}")
         else:
             remarks.append("")
@@ -122,12 +121,7 @@ def _unidentified(likelihood: Likelihood, values: Floats, attraction: Floats) ->
 
 
 def _lbfgs(
-    likelihood: Likelihood,
-    values: Floats,
-    attraction: Floats,
-    prior_mean: Floats,
-    free: Bools,
-    bounds: tuple[Floats, Floats],
+    likelihood: Likelihood, values: Floats, attraction: Floats, prior_mean: Floats, free: Bools
 ) -> tuple[Floats, Floats]:
     """One run of L-BFGS-B, which returns the new `free` values and the new attraction.
 
@@ -136,6 +130,7 @@ def _lbfgs(
     count = int(free.sum())
     if not count + attraction.size:
         return values, attraction
+    bounds = _bounds(likelihood.family.parameters)
     logged = np.array([bool(p.schedules) for p in likelihood.family.parameters], bool)[free]
 
     def coordinates(of: Floats) -> Floats:

@@ -57,9 +57,8 @@ def closed_model(
     stock = reconstruct_stock(day.leaving, day.arriving, settings.population if enough else None)
     metrics = {"unobserved_share": day.unobserved_share}
     chain = day.into_chain(stock, scenario.time.offset_seconds)
-    return ChainModel(_with_edges_of(chain, network), chain, metrics=metrics, notes=notes).with_stock(
-        stock[0]
-    )
+    model = ChainModel(_with_edges_of(chain, network), chain, metrics=metrics, notes=notes)
+    return model.with_stock(stock[0])
 
 
 def _with_edges_of(chain: DailyChain, network: Network) -> Network:

@@ -70,9 +70,8 @@ def _from_commuters(settings: Observed, training: Training, everyone: Commuters,
     metrics = {**model.metrics, **metrics, "unobserved_share": 0.0}
     model = replace(model, chain=training.with_observed_hops(model.chain), metrics=metrics)
     model = training.scored(model, homes.sum())
-    if (
-        settings.min_count
-    ):  # Hide the suppressed pairs. On the others, the modelled flows are the observed ones.
+    if settings.min_count:
+        # Hide the suppressed pairs. On the others, the modelled flows are the observed ones.
         flows = model.tables["flow_comparison"]
         assert isinstance(flows, pd.DataFrame)
         shown = flows.assign(observed=flows["modelled"])[flows["modelled"] > 0]

@@ -111,8 +111,8 @@ class _Fold:
     def _held_prior(self, *factor_strengths: float) -> Floats:
         """q for each held-out entry."""
         pairs, factors = self._prior.pairs, self._prior.factors(*factor_strengths)
-        chances, where = np.empty(len(self._edge)), (self._step, self._edge, pairs.origin, pairs.destination)
-        _look_up_prior(chances, *factors, *where)
+        chances = np.empty(len(self._edge))
+        _look_up_prior(chances, tuple(factors), self._step, self._edge, pairs.origin, pairs.destination)
         return chances
 
     def _prior_loss(self, prior: Floats) -> float:
@@ -121,16 +121,10 @@ class _Fold:
 
 @kernel
 def _look_up_prior(
-    chances: Floats,
-    affinity: Floats,
-    attraction: Floats,
-    total: Floats,
-    steps: Ints,
-    edges: Ints,
-    origin: Ints,
-    destination: Ints,
+    chances: Floats, factors: tuple[Floats, ...], steps: Ints, edges: Ints, origin: Ints, destination: Ints
 ) -> None:
     """Fill `chances` with q at the given steps and edges, and keep it above 0."""
+    affinity, attraction, total = factors
     for entry in range(len(chances)):
         step, edge = steps[entry], edges[entry]
         chance = affinity[edge] * attraction[destination[edge], step] / total[origin[edge], step]

@@ -86,9 +86,8 @@ class _GravityRanking:
         self._rows = max(1, _PAIRS_AT_ONCE // len(self._active))
         sample = self._pairs_from(self._active[:: -(-len(self._active) // self._rows)])
         self._pairs_per_sample = len(self._active) * (len(self._active) - 1) / len(sample)
-        self._candidates = Pairs(
-            known.cells, sample.numbers[find_in_order(known.numbers, sample.numbers) < 0]
-        )
+        is_new = find_in_order(known.numbers, sample.numbers) < 0
+        self._candidates = Pairs(known.cells, sample.numbers[is_new])
 
     def threshold(
         self, exponent: float, single: Pairs, shares: Floats, room: float

@@ -93,21 +93,14 @@ def draw_cells(cell: Ints, targets: Floats, cumulative: Floats) -> None:
 
 
 def draw_attributes(
-    edge: Ints,
-    words: Ints,
-    length_m: Floats,
-    minutes: Floats,
-    bounds: Floats,
-    speeds: Floats,
-    cap: float,
-    *,
-    timed: bool,
+    edge: Ints, words: Ints, length_m: Floats, minutes: Floats, limits: tuple[Floats, Floats, float, bool]
 ) -> None:
-    """Fill each hop's length and time from words 2 and 3. No time is over `cap` minutes.
+    """Fill each hop's length and time from words 2 and 3, within the `limits` (bounds, speeds, cap, timed).
 
     `bounds` (E, 4) holds the least and greatest length, then duration. Durations count only if `timed`, and a NaN
-    one means length / speed. `speeds` are evenly spaced quantiles in metres a minute.
+    one means length / speed. `speeds` are evenly spaced quantiles in metres a minute. No time is over `cap` minutes.
     """
+    bounds, speeds, cap, timed = limits
     _draw_lengths(edge, words[2], length_m, minutes, bounds)
     if timed or len(speeds) > 2:
         _draw_times(edge, words[3], length_m, minutes, bounds, speeds, cap)

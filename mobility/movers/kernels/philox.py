@@ -45,12 +45,8 @@ def _fill(words: Ints, seed: np.uint64, first_mover: np.uint64, step: int, strea
         k0, k1 = seed & _LOW, seed >> _HALF
         for _ in range(10):
             product_0, product_1 = _MULTIPLIER_0 * (c0 & _LOW), _MULTIPLIER_1 * (c2 & _LOW)
-            c0, c1, c2, c3 = (
-                (product_1 >> _HALF) ^ c1 ^ k0,
-                product_1,
-                (product_0 >> _HALF) ^ c3 ^ k1,
-                product_0,
-            )
+            c0, c2 = (product_1 >> _HALF) ^ c1 ^ k0, (product_0 >> _HALF) ^ c3 ^ k1
+            c1, c3 = product_1, product_0
             k0, k1 = k0 + _KEY_STEP_0, k1 + _KEY_STEP_1
         words[0, i] = c0 & _LOW
         words[1, i] = c1 & _LOW

@@ -1,10 +1,7 @@
 """Tables and metrics that compare residents' days with memoryless movers' and with any real diaries."""
 
-import operator
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -30,17 +27,14 @@ def compare_days(plan: Plan, first_slot: int, real: Days | None, pool: ThreadPoo
     kinds["residents"] = drawn_days(plan, first_slot, people, pool)
     kinds["memoryless"] = drawn_days(replace(plan, law=MemorylessLaw()), first_slot, people, pool)
     seconds = start_second + np.arange(plan.chain.steps + 1) * (DAY // plan.chain.steps)
-    clock = pd.DataFrame(
-        {"hour": seconds / 3600, "time_of_day": [format_time(second % DAY) for second in seconds.tolist()]}
-    )
+    times = [format_time(second % DAY) for second in seconds.tolist()]
+    clock = pd.DataFrame({"hour": seconds / 3600, "time_of_day": times})
     counts, samples = {}, {}
     for kind, parts in kinds.items():
         first = next(parts)
         samples[kind] = _sample_days(first, clock, plan.seed)
-        counts[kind] = reduce(
-            operator.add,
-            (DayCounts.of(days, plan.chain.size, start_second) for days in chain([first], parts)),
-        )
+        each = (DayCounts.of(days, plan.chain.size, start_second) for days in parts)
+        counts[kind] = sum(each, DayCounts.of(first, plan.chain.size, start_second))
     rows, metrics = [], dict[str, float]()
     for kind, counted in counts.items():
         scores = counted.scores(counts["real"]) if real and kind != "real" else {}

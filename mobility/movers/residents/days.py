@@ -52,9 +52,8 @@ class DayCounts:
         where = hour * cells + home[person], days.cell[boundaries[hour], person]
         presence = sparse.csr_array((np.ones(len(person)), where), shape=(len(SCORED_HOURS) * cells, cells))
         by_trips = np.bincount(np.minimum(days.trips, MOST_TRIPS), minlength=MOST_TRIPS + 1)
-        return cls(
-            np.count_nonzero(is_away, axis=1), by_trips, presence, int(days.trips.sum()), days.not_home_based
-        )
+        away = np.count_nonzero(is_away, axis=1)
+        return cls(away, by_trips, presence, int(days.trips.sum()), days.not_home_based)
 
     def __add__(self, other: "DayCounts") -> "DayCounts":
         return DayCounts(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
@@ -111,9 +110,8 @@ def drawn_days(plan: Plan, first_slot: int, people: int, pool: ThreadPool) -> It
             if hops.is_unobserved is not None:
                 is_trip &= ~hops.is_unobserved
             trips += is_trip
-            not_home_based += int(
-                np.count_nonzero(is_trip & (cell[step] != cell[0]) & (cell[step + 1] != cell[0]))
-            )
+            avoids_home = (cell[step] != cell[0]) & (cell[step + 1] != cell[0])
+            not_home_based += int(np.count_nonzero(is_trip & avoids_home))
         yield Days(cell, trips, not_home_based)
 
 

@@ -95,9 +95,8 @@ class ResidentPopulation(Population):
         chaining, wanted = self.settings.chaining, self.settings.travel_share
         with ThreadPool(threads) as pool:
             fit = fit_weights(chain, first_slot, residents, chaining=chaining, travel_share=wanted, pool=pool)
-        if wanted is not None and (
-            abs(fit.travel_share - wanted) > _SHARE_TOLERANCE or fit.gap > 2 * _SHARE_TOLERANCE
-        ):
+        misses_flows = fit.gap > 2 * _SHARE_TOLERANCE
+        if wanted is not None and (abs(fit.travel_share - wanted) > _SHARE_TOLERANCE or misses_flows):
             raise ConfigError(
                 "movers.travel_share",
                 wanted,
@@ -105,7 +104,7 @@ class ResidentPopulation(Population):
                 f"with flows {fit.gap:.1%} off. Give the whole population as movers.homes, or leave this null.",
             )
         home = np.flatnonzero(residents)
-        return FittedLaw(chain=chain, first_slot=first_slot, home=home, people=residents[home], fit=fit)
+        return FittedLaw(chain, first_slot, home, residents[home], fit)
 
     def _commuter_law(self, commuters: Commuters) -> CommuterLaw:
         """The law with a group for each pair of home and workplace, and one for each cell's other residents."""
@@ -116,14 +115,8 @@ class ResidentPopulation(Population):
         people = np.append(commuters.people, np.where(others > 1e-9 * self.residents, others, 0))
         order = np.lexsort((work, home))
         order = order[people[order] > 0]
-        return CommuterLaw(
-            chain=self.model.chain,
-            first_slot=self.first_slot,
-            home=home[order],
-            work=work[order],
-            people=people[order],
-            timing=commuters.timing,
-        )
+        groups = home[order], people[order], work[order]
+        return CommuterLaw(self.model.chain, self.first_slot, *groups, commuters.timing)
 
 
 def house_residents(

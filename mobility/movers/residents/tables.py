@@ -63,10 +63,8 @@ def stranded_rows(law: FittedLaw, movers: int) -> Iterator[pa.Table]:
         listed = np.flatnonzero(((stranded >= _STRANDED_SHARE * flow) & (flow > 0))[: -chain.size])
         edge = law.weights.steps[phase].edge[listed]
         clock = _clock(chain, np.full(len(edge), (law.first_slot + phase) % chain.steps))
-        ends = {
-            "origin": labels(chain.origin[edge], ids),
-            "destination": labels(chain.destination[edge], ids),
-        }
+        origin, destination = chain.origin[edge], chain.destination[edge]
+        ends = {"origin": labels(origin, ids), "destination": labels(destination, ids)}
         yield pa.table({**clock, **ends, "flow": flow[listed] * scale, "stranded": stranded[listed] * scale})
 
 

@@ -124,7 +124,8 @@ class Movers:
         plan, hop = self._plan, self._plan.law.hop(self._plan, step)
         if plan.window and step == plan.window.start:
             self._journey_starts = plan.law.journey_starts(self.state[:, self._tested])
-        limits = (plan.bounds(step), plan.speeds, float(plan.timeline.minutes[step])) if attributes else None
+        cap, timed = float(plan.timeline.minutes[step]), plan.chain.duration_min is not None
+        limits = (plan.bounds(step), plan.speeds, cap, timed) if attributes else None
 
         def work(index: int) -> None:
             chunk = self._chunks[index]
@@ -134,14 +135,10 @@ class Movers:
             hop(self.state[:, chunk], words, drawn.edge)
             if drawn.is_unobserved is not None and plan.chain.unobserved is not None:
                 thresholds = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
-                np.less(
-                    self._words(chunk, step, UNOBSERVED_STREAM)[0],
-                    thresholds[drawn.edge],
-                    drawn.is_unobserved,
-                )
+                word = self._words(chunk, step, UNOBSERVED_STREAM)[0]
+                np.less(word, thresholds[drawn.edge], out=drawn.is_unobserved)
             if limits:
-                timed = plan.chain.duration_min is not None
-                draws.draw_attributes(drawn.edge, words, drawn.length_m, drawn.minutes, *limits, timed=timed)
+                draws.draw_attributes(drawn.edge, words, drawn.length_m, drawn.minutes, limits)
             if groups:
                 groups.fill(index, drawn.edge, drawn.length_m, drawn.minutes, drawn.is_unobserved)
 
@@ -157,9 +154,8 @@ class Movers:
         return np.stack(np.unique(keys, return_counts=True))
 
     def _words(self, chunk: slice, step: int, stream: int) -> Ints:
-        return random_words(
-            self._plan.seed, self._first + chunk.start, chunk.stop - chunk.start, step, stream
-        )
+        count = chunk.stop - chunk.start
+        return random_words(self._plan.seed, self._first + chunk.start, count, step, stream)
 
     def _start(self, chunk: slice) -> None:
         words = self._words(chunk, 0, START_STREAM)

@@ -15,7 +15,7 @@ from mobility.movers.law import Cohort, Hop
 from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, NO_WORK, HomeLaw
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class CommuterLaw(HomeLaw):
     """A group shares a home and a cell of `work` (G), which is NO_WORK for those who stay at home.
 

@@ -1,6 +1,7 @@
 """Iterative proportional fitting of the weights K_t, so that the residents' expected flows are the chain's."""
 
 import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -19,7 +20,7 @@ TOLERANCE = 0.002
 MOST_SWEEPS = 300
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class WeightFit:
     """The fitted weights, and the expected people on each step's edges, in the order of its `StepWeights`.
 
@@ -37,10 +38,12 @@ class WeightFit:
     @property
     def stranded_share(self) -> float:
         """The share of all trips that are made by people whose day does not end at home."""
-        stranded, trips = (
-            sum(step[: -self.weights.size].sum() for step in day) for day in (self.stranded, self.flows)
-        )
-        return float(stranded / (trips or 1))
+        return _trips(self.stranded, self.weights.size) / (_trips(self.flows, self.weights.size) or 1)
+
+
+def _trips(day: Iterable[Floats], cells: int) -> float:
+    """The sum over each step's moves, without the stays that follow them."""
+    return float(sum(step[:-cells].sum() for step in day))
 
 
 def fit_weights(
@@ -71,11 +74,8 @@ def fit_weights(
     sweep, people = _ForwardBackward(weights, home, pool), in_blocks(residents[home])
 
     def gap_of(flows: list[Floats]) -> float:
-        pairs = [
-            (flow[: -chain.size], target[: -chain.size]) for flow, target in zip(flows, targets, strict=True)
-        ]
-        trips = sum(target.sum() for _, target in pairs)
-        return float(sum(np.abs(flow - target).sum() for flow, target in pairs) / (trips or 1))
+        gaps = (np.abs(flow - target) for flow, target in zip(flows, targets, strict=True))
+        return _trips(gaps, chain.size) / (_trips(targets, chain.size) or 1)
 
     sweeps = 0
     for _ in track(range(MOST_SWEEPS), "Fitting the residents' days"):
@@ -91,9 +91,7 @@ def fit_weights(
     flows = sweep.flows(people)
     share = sweep.travel_share()
     stranded = sweep.flows(sweep.stranded(), stranded_only=True)
-    return WeightFit(
-        weights=weights, flows=flows, stranded=stranded, gap=gap_of(flows), travel_share=share, sweeps=sweeps
-    )
+    return WeightFit(weights, flows, stranded, gap_of(flows), share, sweeps)
 
 
 class _ForwardBackward:
@@ -112,12 +110,8 @@ class _ForwardBackward:
     ) -> list[Floats]:
         """Each step's expected flows of `people` (blocks, LANES). With `targets`, also update each K_t in turn."""
         weights, flows = self._weights, list[Floats]()
-        self._pool.run(
-            lambda block: weights.backward_pass(
-                self._homes[block], self._beta[block], self._scale[block], stranded_only=stranded_only
-            ),
-            self._blocks,
-        )
+        blocks = zip(self._homes, self._beta, self._scale, strict=True)
+        self._pool.run(lambda block: weights.backward_pass(*block, stranded_only=stranded_only), blocks)
         self._alpha[:, 0] = 0
         self._alpha[:, 0, -1] = 1
         arriving = None
@@ -150,14 +144,11 @@ class _ForwardBackward:
     def _forward_step(self, phase: int, arriving: Transitions | None, people: Floats, block: int) -> Floats:
         """Advance one block's α to `phase`, scaled to its people. `arriving` is None at phase 0."""
         alpha, earlier = self._alpha[block, phase % 2], self._alpha[block, 1 - phase % 2]
+        weights, beta = self._weights, self._beta[block, phase]
         if arriving is not None:
-            forward_backward.step_forward(
-                earlier, alpha, self._homes[block], arriving, self._weights.chaining
-            )
-        scale = self._scale[block, phase] if phase < len(self._weights.steps) else 1
-        forward_backward.normalize(
-            alpha, self._beta[block, phase], people[block] * scale, self._scratch[block, 0]
-        )
+            forward_backward.step_forward(earlier, alpha, self._homes[block], arriving, weights.chaining)
+        scale = self._scale[block, phase] if phase < len(weights.steps) else 1
+        forward_backward.normalize(alpha, beta, people[block] * scale, self._scratch[block, 0])
         return np.asarray(alpha)
 
     def _path_sums(self, phase: int, arriving: Transitions | None, people: Floats, block: int) -> Floats:

@@ -21,7 +21,7 @@ from mobility.movers.residents.laws.weights import DayWeights, in_blocks
 _NEGLIGIBLE = 1e-10
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class FittedLaw(HomeLaw):
     """From cell j, a resident goes to i with probability proportional to K_t[j, i] w(j, i) β_t+1[i].
 
@@ -40,9 +40,8 @@ class FittedLaw(HomeLaw):
 
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
         state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
-        sampling.draw_rows(
-            state[GROUP], uniforms(words), self._cumulative(int(self.phases(cohort)[0])), state[MEMORY]
-        )
+        cumulative = self._cumulative(int(self.phases(cohort)[0]))
+        sampling.draw_rows(state[GROUP], uniforms(words), cumulative, state[MEMORY])
         state[CELL] = np.where(state[MEMORY] == self.chain.size, self.home[group], state[MEMORY])
 
     def hop_at(self, phase: int) -> Hop:
@@ -134,9 +133,8 @@ class FittedLaw(HomeLaw):
                 source, lane = np.divmod(groups[block], LANES)
                 home, factor = self.home[groups[block]], scale[source, phase, lane]
                 now, then = beta[source, phase : phase + 2, :, lane].transpose(1, 2, 0)
-            forward_backward.step_forward(
-                ratio(shares[block] * factor, now), later, home, moves, self.weights.chaining
-            )
+            earlier = ratio(shares[block] * factor, now)
+            forward_backward.step_forward(earlier, later, home, moves, self.weights.chaining)
             later *= then
             if phase == self.chain.steps - 1:  # A new day, on which nobody has left yet.
                 later[-1] += later[home, lanes]

@@ -22,7 +22,7 @@ HOLD = -1
 _LEAST_TESTED, _MOST_TESTED, _TESTED_ENTRIES = 10_000, 100_000, 30_000_000
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class HomeLaw(Law):
     """Movers fall into G groups, in order of home: `people` (G) live in the cell `home` (G).
 
@@ -55,11 +55,10 @@ class HomeLaw(Law):
 
     def phases(self, cohort: Cohort) -> Ints:
         """The phase (S) of each of the run's steps, or HOLD."""
-        if cohort.timeline not in self._phases:
-            self._phases[cohort.timeline] = day_phases(
-                cohort.timeline.slots, self.first_slot, self.chain.steps
-            )
-        return self._phases[cohort.timeline]
+        timeline = cohort.timeline
+        if timeline not in self._phases:
+            self._phases[timeline] = day_phases(timeline.slots, self.first_slot, self.chain.steps)
+        return self._phases[timeline]
 
     def groups(self, movers: int, ids: range) -> Ints:
         """The group of each of `ids`, out of `movers` in all, by systematic sampling: exact to within one mover.

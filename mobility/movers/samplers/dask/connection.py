@@ -1,8 +1,9 @@
 """Connecting to a Dask cluster, checking that it runs our code, and explaining its failures."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,25 +21,22 @@ _INSTALL = (
 @contextmanager
 def connected(scheduler: str | None, workers: int | None) -> Iterator[distributed.Client]:
     """Yield a client of `scheduler`, or of a new local cluster of `workers`, once it has a worker."""
+    refusal = partial(ConfigError, "sampler.scheduler", scheduler)
     with ExitStack() as stack:
         address = stack.enter_context(local_cluster(workers)) if scheduler is None else scheduler
         try:
             client = stack.enter_context(distributed.Client(address, timeout=15, set_as_default=False))
             client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
         except (OSError, ValueError) as error:
-            problem = (
-                f"no scheduler with workers answers there ({error}). Check the address, or leave it null."
-            )
+            problem = f"no scheduler with workers answers there ({error})."
             # A traceback would show the first error with any password in it.
-            raise ConfigError("sampler.scheduler", scheduler, problem) from None
+            raise refusal(f"{problem} Check the address, or leave it null.") from None
         if scheduler is not None:
-            _require_package(client, scheduler)
+            _require_package(client, refusal)
         try:
             yield client
         except ModuleNotFoundError as error:  # From a worker that joined later, or lacks a library of ours.
-            raise ConfigError(
-                "sampler.scheduler", scheduler, f"the cluster lacks {error.name}. {_INSTALL}"
-            ) from error
+            raise refusal(f"the cluster lacks {error.name}. {_INSTALL}") from error
         except (distributed.KilledWorker, distributed.CancelledError) as error:
             raise MobilityError(
                 f"The cluster gave up on a task ({str(error)[:200]}). If workers run out of memory, "
@@ -46,7 +44,7 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[distribute
             ) from error
 
 
-def _require_package(client: distributed.Client, scheduler: str) -> None:
+def _require_package(client: distributed.Client, refusal: Callable[[str], ConfigError]) -> None:
     """Refuse a cluster whose scheduler or workers lack this package, or have other code for the movers."""
 
     def sampler_digest() -> str | None:
@@ -60,15 +58,10 @@ def _require_package(client: distributed.Client, scheduler: str) -> None:
         found = {"the scheduler": client.run_on_scheduler(sampler_digest)}
         found |= {f"the worker {address}": digest for address, digest in client.run(sampler_digest).items()}
     except Exception as error:
-        problem = (
-            f"the cluster cannot run our code ({error}). Use the same versions of Python and Dask there."
-        )
-        raise ConfigError("sampler.scheduler", scheduler, problem) from None
+        remedy = "Use the same versions of Python and Dask there."
+        raise refusal(f"the cluster cannot run our code ({error}). {remedy}") from None
     ours = sampler_digest()
     if lacking := [name for name, digest in found.items() if digest is None]:
-        raise ConfigError(
-            "sampler.scheduler", scheduler, f"this package is missing on {listing(lacking)}. {_INSTALL}"
-        )
+        raise refusal(f"this package is missing on {listing(lacking)}. {_INSTALL}")
     if other := [name for name, digest in found.items() if digest != ours]:
-        problem = f"another version of this package is on {listing(other)}. {_INSTALL}"
-        raise ConfigError("sampler.scheduler", scheduler, problem)
+        raise refusal(f"another version of this package is on {listing(other)}. {_INSTALL}")

@@ -33,11 +33,8 @@ class PartStore:
             is_taken = filesystem.exists(folder) and filesystem.ls(folder)
             filesystem.makedirs(folder, exist_ok=True)
         if is_taken:
-            raise ConfigError(
-                "sampler.url",
-                without_password(url),
-                "not empty, and may hold an earlier run. Give a new location.",
-            )
+            problem = "not empty, and may hold an earlier run. Give a new location."
+            raise ConfigError("sampler.url", without_password(url), problem)
         return cls(url, uuid.uuid4().hex)
 
     def write(self, plan: Plan, hops: Hops) -> None:

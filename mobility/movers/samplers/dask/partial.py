@@ -43,6 +43,7 @@ def bin_ranges(plan: Plan, step: int, bins: int) -> tuple[Floats, Floats]:
 def partial_summary(plan: Plan, step: int, groups: EdgeGroups, bins: int) -> PartialSummary:
     summary = groups.summary(medians=False)
     statistics = np.nan_to_num(summary.statistics)
+    means = statistics[0::3]
     squares = statistics[2::3] ** 2 * np.maximum(summary.counts - 1, 0)
     size, values = 2 * len(summary.counts) * bins, 2 * len(groups.pairs)
     is_flat = size <= values
@@ -52,9 +53,7 @@ def partial_summary(plan: Plan, step: int, groups: EdgeGroups, bins: int) -> Par
     histogram = (
         out.astype(np.min_scalar_type(out.max())) if is_flat else np.stack(np.unique(out, return_counts=True))
     )
-    return PartialSummary(
-        summary.counts, statistics[0::3], squares, histogram, summary.journeys, summary.unobserved
-    )
+    return PartialSummary(summary.counts, means, squares, histogram, summary.journeys, summary.unobserved)
 
 
 def merge(parts: Sequence[PartialSummary]) -> PartialSummary:
@@ -81,6 +80,7 @@ def finish(plan: Plan, step: int, parts: Sequence[PartialSummary], bins: int) ->
     keys, tallies = (None, whole.histogram) if whole.histogram.ndim == 1 else whole.histogram
     counts, tallied = whole.counts[used], np.cumsum(tallies, dtype=np.int64)
     middle_ranks = np.cumsum(counts) - counts + np.stack([(counts - 1) // 2, counts // 2])
+    freedom = np.where(counts > 1, counts - 1, np.nan)
     statistics = np.empty((6, len(used)))
     for kind in range(2):
         middles = np.searchsorted(tallied, middle_ranks + kind * counts.sum(), side="right")
@@ -89,9 +89,7 @@ def finish(plan: Plan, step: int, parts: Sequence[PartialSummary], bins: int) ->
         mean = whole.means[kind, used]
         statistics[3 * kind] = mean
         statistics[3 * kind + 1] = np.where(counts <= 2, mean, binned)
-        statistics[3 * kind + 2] = np.sqrt(
-            whole.squares[kind, used] / np.where(counts > 1, counts - 1, np.nan)
-        )
+        statistics[3 * kind + 2] = np.sqrt(whole.squares[kind, used] / freedom)
     return StepSummary(whole.counts, statistics, whole.journeys, whole.unobserved)
 
 

@@ -64,16 +64,11 @@ class DaskSampler(Sampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.store(
-            self,
-            workers=None
-            if self.workers is None
-            else checks.integer("sampler.workers", self.workers, least=1),
-            movers_per_task=checks.integer(
-                "sampler.movers_per_task", self.movers_per_task, least=1, most=50_000_000
-            ),
-            median_bins=checks.integer("sampler.median_bins", self.median_bins, least=2, most=1 << 20),
-        )
+        if self.workers is not None:
+            checks.store(self, workers=checks.integer("sampler.workers", self.workers, least=1))
+        per_task = checks.integer("sampler.movers_per_task", self.movers_per_task, least=1, most=50_000_000)
+        bins = checks.integer("sampler.median_bins", self.median_bins, least=2, most=1 << 20)
+        checks.store(self, movers_per_task=per_task, median_bins=bins)
         if "@" in (address := str(self.scheduler)) and not address.startswith(("ws://", "wss://")):
             # Dask would take the login for a host name, and print it.
             problem = "such an address takes no user name or password. Use Dask's TLS settings to log in."

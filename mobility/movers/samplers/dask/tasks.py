@@ -53,9 +53,8 @@ def _run_tasks(client: Client, plan: Plan, url: str | None, sampler: "DaskSample
     chunks = [range(first, min(first + chunk, plan.movers)) for first in range(0, plan.movers, chunk)]
     run = uuid.uuid4().hex
     # A task's result, unlike scattered data, comes back after the worker that held it dies.
-    inputs = client.compute(
-        delayed(_TaskInputs(plan, store, threads, bins), name=f"plan-{run}", traverse=False)
-    )
+    shared = delayed(_TaskInputs(plan, store, threads, bins), name=f"plan-{run}", traverse=False)
+    inputs = client.compute(shared)
     states: list[Future[_Advanced] | None] = [None] * len(chunks)
     pending: deque[Future[list[StepSummary]]] = deque()
     for steps in _step_batches(plan, len(chunks[0]), bins):

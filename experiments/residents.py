@@ -18,9 +18,9 @@ import pandas as pd
 import mobility
 from mobility.cache import Cache
 from mobility.compute.threads import ThreadPool
-from mobility.movers.residents.day_tables import compare_days
-from mobility.movers.residents.diaries import real_days
+from mobility.movers.residents.days import real_days
 from mobility.movers.residents.homes import read_homes
+from mobility.movers.residents.tables import compare_days
 from mobility.notes import Notes
 from mobility.runs.names import new_folder
 from mobility.space.places.place_file import PlaceFile

@@ -12,7 +12,6 @@ from mobility.compute.progress import track
 from mobility.dynamics.chain import DailyChain
 from mobility.fitting.moves import Moves
 from mobility.fitting.pairs import Pairs, find_in_order
-from mobility.fitting.prior.gravity import radiation
 from mobility.fitting.prior.shrinkage import GravityPrior
 from mobility.results import Results
 
@@ -150,3 +149,19 @@ def heldout_scores(expected: ExpectedTrips, prior: GravityPrior, train: Moves, t
         metrics |= {f"{prefix}_{measure}": value for measure, value in result._asdict().items()}
     table = pd.DataFrame([{"model": name, **result._asdict()} for name, result in scores.items()])
     return Results(tables={"scores": table}, metrics=metrics)
+
+
+def radiation(pairs: Pairs, trips: Floats) -> Floats:
+    """The radiation model of Simini et al.: P(i | j) ∝ m_i / ((m_j + s)(m_j + m_i + s)), for each pair (E).
+
+    m is a cell's trip ends, and s the trip ends of the cells that are nearer to j than i is.
+    """
+    ends = pairs.leaving(trips) + pairs.arriving(trips)
+    millimetres = np.rint(pairs.distance_km * 1e6).astype(np.int64)
+    order = np.argsort(pairs.origin << 35 | millimetres, kind="stable")
+    target = ends[pairs.destination[order]]
+    before = np.cumsum(target) - target
+    nearer = ends[pairs.origin] + before - before[pairs.first_edge[pairs.origin]]
+    weight = np.empty(len(order))
+    weight[order] = ratio(target, nearer * (nearer + target))
+    return pairs.shares(weight)

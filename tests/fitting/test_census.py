@@ -3,8 +3,8 @@ import pytest
 
 import mobility
 from mobility.errors import ConfigError, LimitError
-from mobility.fitting.census import workplaces
-from mobility.fitting.census.workplaces import assign_workplaces
+from mobility.fitting.census import working_day
+from mobility.fitting.census.working_day import assign_workplaces
 from mobility.fitting.commuting import commuting_model
 from mobility.notes import Notes
 from mobility.trips.counting.commuters import Commuters
@@ -94,7 +94,7 @@ def test_gathering_flows_keeps_homes_jobs_and_distances():
 
 @pytest.mark.slow
 def test_too_many_cells_are_refused_at_once(pipeline, monkeypatch):
-    monkeypatch.setattr(workplaces, "MOST_CANDIDATES", 9000)
+    monkeypatch.setattr(working_day, "MOST_CANDIDATES", 9000)
     with pytest.raises(LimitError, match="Use larger cells"):
         pipeline("dynamics=census").model()
 

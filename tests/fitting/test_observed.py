@@ -5,7 +5,8 @@ import pytest
 from scipy import optimize
 
 from mobility.fitting.balancing.rescaling import rescale
-from mobility.fitting.prior.gravity import fit_gravity, radiation
+from mobility.fitting.prior.shrinkage import fit_gravity
+from mobility.fitting.scores import radiation
 from tests.fitting.helpers import all_pairs, expected_flows, expected_trips, mean_day
 from tests.helpers import dense
 
@@ -125,7 +126,7 @@ def test_the_test_days_do_not_shape_the_chain(on_trips, commutes):
 
 
 def test_gravity_is_recovered_and_radiation_is_its_formula(monkeypatch):
-    monkeypatch.setattr("mobility.fitting.prior.gravity._EDGES_AT_ONCE", 100)
+    monkeypatch.setattr("mobility.fitting.prior.shrinkage._EDGES_AT_ONCE", 100)
     pairs, generator = all_pairs(2), np.random.default_rng(1)
     truth = pairs.shares(generator.gamma(2, 1, 19)[pairs.destination] * pairs.distance_km**-1.4)
     shares, beta = fit_gravity(pairs, truth * 1e6)

@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, sparse
 
 from mobility.errors import ConfigError
+from mobility.fitting.balancing.day_flows import closing_moves
 from mobility.fitting.balancing.stock import least_stock
-from mobility.fitting.balancing.unobserved import closing_moves
 from tests.fitting.helpers import all_pairs, cell_of, expected_flows, expected_trips, mean_day
 
 

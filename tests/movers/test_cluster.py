@@ -20,7 +20,7 @@ import mobility as m
 from mobility.compute.threads import ThreadPool
 from mobility.files.output.owned import PARTIAL_NAME
 from mobility.movers.samplers.dask.connection import connected
-from mobility.movers.samplers.dask.part_store import PartStore
+from mobility.movers.samplers.dask.tasks import PartStore
 from mobility.movers.samplers.hops import Movers
 from mobility.movers.samplers.trajectories import part_name
 from tests.helpers import free_port, kill_tree

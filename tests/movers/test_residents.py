@@ -15,7 +15,7 @@ import shapely
 import mobility as m
 from experiments.residents import City
 from mobility.errors import LimitError
-from mobility.movers.residents import day_tables, population
+from mobility.movers.residents import population, tables
 from mobility.movers.residents.laws import home as base
 
 CELLS = sorted(h3.grid_disk(h3.latlng_to_cell(45.75, 4.85, 7), 1))[:4]
@@ -38,8 +38,8 @@ COUNTS = ZONES.assign(residents=[40, 0, 20, 20])
 @pytest.fixture(scope="module", autouse=True)
 def few_days():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(day_tables, "DAYS_SCORED", 8000)
-        patch.setattr(day_tables, "DAYS_DESCRIBED", 2000)
+        patch.setattr(tables, "DAYS_SCORED", 8000)
+        patch.setattr(tables, "DAYS_DESCRIBED", 2000)
         yield
 
 
@@ -323,7 +323,7 @@ def test_threads_and_dask_change_nothing(pipeline, atlanta, tmp_path, monkeypatc
     [("santiago", 7, None, 0.85, 0.09), ("nantes", 6, None, 0.8, 0.19), ("nantes", 6, 0.58, 0.8, 0.12)],
 )
 def test_real_days_are_recovered(shared, monkeypatch, name, resolution, share, presence, gap):
-    monkeypatch.setattr(day_tables, "DAYS_SCORED", 1_000_000)
+    monkeypatch.setattr(tables, "DAYS_SCORED", 1_000_000)
     raw = City(name, resolution, shared / f"data/{name}_diaries").pipeline(0)
     metrics = replace(raw, movers=replace(raw.movers, travel_share=share)).model().results().metrics
     assert metrics["diary_presence"] >= presence > metrics["memoryless_diary_presence"] + 0.15

@@ -123,7 +123,7 @@ class _Fold:
 def _look_up_prior(
     chances: Floats, factors: tuple[Floats, ...], steps: Ints, edges: Ints, origin: Ints, destination: Ints
 ) -> None:
-    """Fill `chances` with q at the given steps and edges, and keep it above 0."""
+    """Fill `chances` with q from the `PriorFactors` at the given steps and edges, and keep it above 0."""
     affinity, attraction, total = factors
     for entry in range(len(chances)):
         step, edge = steps[entry], edges[entry]

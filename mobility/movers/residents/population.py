@@ -1,34 +1,37 @@
-"""Giving a chain's movers homes, and the law by which these residents move through the day."""
+"""Giving a chain's movers homes, and the law by which these residents move through the day.
+
+The chain is rebuilt for the night population: the trips are kept, and everyone else in a cell stays there.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from mobility.compute.arrays import Floats, totals
+from mobility.compute.arrays import Floats, Ints, positions, ratio, totals
 from mobility.compute.limits import require_memory
 from mobility.compute.threads import ThreadPool
 from mobility.config.clock import DAY, format_time, parse_time
-from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.chain import DailyChain, with_stays
 from mobility.dynamics.fixed_point import solve_fixed_point
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.errors import ConfigError, LimitError
 from mobility.fitting.census.settings import Census
+from mobility.fitting.commuting import commuter_flows
+from mobility.fitting.pairs import Pairs
 from mobility.movers.kinds import Population
 from mobility.movers.plan import Plan
 from mobility.movers.residents import tables
-from mobility.movers.residents.day_tables import compare_days
-from mobility.movers.residents.days import Days
-from mobility.movers.residents.diaries import real_days
+from mobility.movers.residents.days import Days, real_days
 from mobility.movers.residents.homes import read_homes
 from mobility.movers.residents.laws.commuting import CommuterLaw
 from mobility.movers.residents.laws.fit import fit_weights
 from mobility.movers.residents.laws.fitted import FittedLaw
 from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
-from mobility.movers.residents.stock import with_commuters, with_homes
 from mobility.movers.samplers.settings import Sampler
+from mobility.network.network import Network
 from mobility.results import Results
 from mobility.space.places.place_file import PlaceFile
 from mobility.timeline import Time
@@ -43,6 +46,9 @@ _BYTES_PER_STATE = 11
 _SMALLER = "Use larger cells, a longer time.step_minutes, or movers=memoryless."
 # `movers.travel_share` must be met within this, and the flows within twice this in L1.
 _SHARE_TOLERANCE = 0.005
+_ROUNDING = 1e-9
+# A rebuilt model, its residents (N), and those of them who were added (N).
+_Housed: TypeAlias = tuple[ChainModel, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +93,7 @@ class ResidentPopulation(Population):
             metrics = {"flow_gap": law.fit.gap, "stranded_trip_share": share, "fit_sweeps": law.fit.sweeps}
             results |= Results(tables={"stranded_flows": flows}, metrics=metrics)
         with ThreadPool(threads) as pool:
-            return results | compare_days(plan, self.first_slot, self.real, pool)
+            return results | tables.compare_days(plan, self.first_slot, self.real, pool)
 
     def _fitted_law(self, threads: int | None) -> FittedLaw:
         """The law fitted to the chain's flows. A `movers.travel_share` that the fit cannot meet is refused."""
@@ -157,8 +163,8 @@ def house_residents(
 
 def _house_commuters(
     settings: Residents, model: ChainModel, commuters: Commuters, given: Floats | None
-) -> tuple[ChainModel, Floats, Floats]:
-    """The rebuilt model, its residents (N) and those added (N), where commuters are known. `given` (N) is the homes."""
+) -> _Housed:
+    """The model of the commuters' trips, its residents (N), and those added where commuters outnumber `given` homes."""
     if settings.travel_share is not None:
         raise ConfigError(
             "movers.travel_share",
@@ -166,15 +172,24 @@ def _house_commuters(
             "the commuters already say who travels. Leave it null. With dynamics=census, set "
             "dynamics.commuter_share; with a commuting table, give everybody as movers.homes.",
         )
-    if given is None:
-        given = totals(commuters.home, commuters.people, model.chain.size)
-    model, added = with_commuters(model, commuters, given)
-    return model, given + added, added
+    size, timing = model.chain.size, commuters.timing
+    model = _with_edges_for(model, commuters)
+    edges = Pairs(model.network.cells, model.chain.origin.astype(np.int64) * size + model.chain.destination)
+    out, back, gained = commuter_flows(commuters, edges)
+    trips = np.outer(timing.sum(axis=1), out)
+    trips += np.outer(timing.sum(axis=0), back)
+    net = timing.sum(axis=1) - timing.sum(axis=0)
+    at_work = np.tril(timing).sum() + np.cumsum(net) - net
+    commuting = totals(commuters.home, commuters.people, size)
+    homes = commuting if given is None else given
+    added = _excess(commuting, homes, commuting)
+    stock = homes + added + np.outer(at_work, gained)
+    # Every commuter's way back is known, so no move is there only to close the day.
+    model = replace(model, chain=replace(model.chain, unobserved=None))
+    return _with_flows(model, trips, stock), homes + added, added
 
 
-def _house_travellers(
-    model: ChainModel, given: Floats | None, first_slot: int
-) -> tuple[ChainModel, Floats, Floats]:
+def _house_travellers(model: ChainModel, given: Floats | None, first_slot: int) -> _Housed:
     """As `_house_commuters`, from trips alone. With no homes `given`, people live where the day's start finds them."""
     chain, shares = model.chain, model.fixed_point
     if shares is None:
@@ -192,8 +207,7 @@ def _house_travellers(
     # A chain with no population gives only shares, which are applied to the people in movers.homes.
     day = chain.day_from(shares) * (model.population or given.sum())
     trips = day[:, chain.origin] * chain.probability * ~chain.is_stay
-    model, added = with_homes(model, trips, given, first_slot)
-    return model, given + added, added
+    return _with_homes(model, trips, given, first_slot)
 
 
 def _require_enough_trips(share: float, chain: DailyChain, residents: Floats, first_slot: int) -> None:
@@ -218,3 +232,53 @@ def _require_within_limits(chain: DailyChain, homes: int) -> None:
             f"{_SMALLER} With real trips, dynamics.shrinkage=0 or a dynamics.min_count leaves fewer flows."
         )
     require_memory(states * _BYTES_PER_STATE, what, _SMALLER)
+
+
+def _with_homes(model: ChainModel, trips: Floats, homes: Floats, first_slot: int) -> _Housed:
+    """The model in which `homes` (N) make `trips` (T, E), its residents, and the fewest people added for that.
+
+    A cell must hold all who leave it in a step. The people are at home as the step `first_slot` starts.
+    """
+    chain = model.chain
+    leaving, arriving = (_sum_by_cell(trips, end, chain.size) for end in (chain.origin, chain.destination))
+    net = np.roll(arriving - leaving, -first_slot, axis=0)
+    gained = np.roll(np.cumsum(net, axis=0) - net, first_slot, axis=0)
+    added = _excess((leaving - gained).max(axis=0), homes, leaving.sum(axis=0))
+    return _with_flows(model, trips, homes + added + gained), homes + added, added
+
+
+def _excess(needed: Floats, held: Floats, scale: Floats) -> Floats:
+    """max(needed - held, 0), with rounding errors in sums of the size `scale` taken as 0."""
+    return np.where(needed - held > _ROUNDING * scale, needed - held, 0)
+
+
+def _sum_by_cell(flows: Floats, cell: Ints, size: int) -> Floats:
+    """Flows (T, E) summed to (T, N) by each edge's `cell`."""
+    return np.array([totals(cell, row, size) for row in flows])
+
+
+def _with_flows(model: ChainModel, trips: Floats, stock: Floats) -> ChainModel:
+    """The model whose chain makes these `trips` (T, E) from the people `stock` (T, N)."""
+    chain = model.chain
+    leaving = _sum_by_cell(trips, chain.origin, chain.size)
+    staying = _excess(stock, leaving, leaving.sum(axis=0))
+    stock = leaving + staying
+    probability = np.array([ratio(row, held[chain.origin]) for row, held in zip(trips, stock, strict=True)])
+    probability[:, chain.is_stay] = np.where(stock > 0, ratio(staying, stock), 1)
+    return replace(model, chain=replace(chain, probability=probability)).with_stock(stock[0])
+
+
+def _with_edges_for(model: ChainModel, commuters: Commuters) -> ChainModel:
+    """The model if it has every edge that commuters need. Otherwise, one with only those edges, in which all stay."""
+    chain, network, travels = model.chain, model.network, commuters.home != commuters.work
+    home, work = (end[travels].astype(np.int64) for end in (commuters.home, commuters.work))
+    origin, destination = np.append(home, work), np.append(work, home)
+    known = chain.origin.astype(np.int64) * chain.size + chain.destination
+    if (positions(known, origin * chain.size + destination) >= 0).all():
+        return model
+    model.notes.inform("The network lacks edges that commuters need, so they go straight to work.")
+    network = Network.plain(network.cells, origin, destination, network.potential)
+    origin, destination = with_stays(chain.size, origin, destination)
+    staying = np.tile(origin == destination, (chain.steps, 1)).astype(float)
+    chain = DailyChain(chain.cells, origin, destination, staying, chain.offset_seconds)
+    return replace(model, network=network, chain=chain)

@@ -1,24 +1,33 @@
-"""Residents as a Markov chain on (home, cell), whose weights were fitted to a chain's flows."""
+"""Residents as a Markov chain on (home, cell), whose weights were fitted to a chain's flows.
+
+Kernels draw first states and hops by inverse-CDF sampling. A hop from j draws a target uniform on (0, β_t[j]). It
+subtracts K_t w β_t+1 of the stay and then of each move, and takes the edge at which nothing remains.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property, reduce
 from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints, ratio
-from mobility.movers.kernels.philox import uniforms
+from mobility.compute.kernels import kernel
+from mobility.movers.kernels.philox import WORD, uniforms
 from mobility.movers.law import Cohort, Hop
-from mobility.movers.residents.laws import forward_backward, sampling
-from mobility.movers.residents.laws.fit import WeightFit
+from mobility.movers.residents.laws import forward_backward
+from mobility.movers.residents.laws.fit import DayWeights, WeightFit, in_blocks
 from mobility.movers.residents.laws.forward_backward import LANES
 from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, HomeLaw
-from mobility.movers.residents.laws.weights import DayWeights, in_blocks
 
 # Presence leaves out shares of a home's residents that are under this.
 _NEGLIGIBLE = 1e-10
+_LANES, _ONE = np.uint64(LANES), np.uint64(1)
+_AT_ONCE = 4
+# For each mover: its cell, its group, its row of β, the edge that it takes, and what remains of its random target.
+_Movers: TypeAlias = tuple[Ints, Ints, Ints, Ints, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +50,7 @@ class FittedLaw(HomeLaw):
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
         state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
         cumulative = self._cumulative(int(self.phases(cohort)[0]))
-        sampling.draw_rows(state[GROUP], uniforms(words), cumulative, state[MEMORY])
+        _draw_rows(state[GROUP], uniforms(words), cumulative, state[MEMORY])
         state[CELL] = np.where(state[MEMORY] == self.chain.size, self.home[group], state[MEMORY])
 
     def hop_at(self, phase: int) -> Hop:
@@ -56,8 +65,8 @@ class FittedLaw(HomeLaw):
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
             remainder = np.empty(len(edge))
             movers = state[CELL], state[GROUP], state[MEMORY], edge, remainder
-            sampling.draw_stays(movers, beta.ravel(), columns, words, totals, self.stay_edges, step.stay)
-            sampling.draw_moves(np.flatnonzero(remainder > 0), movers, beta_next, self.home, moves, chaining)
+            _draw_stays(movers, beta.ravel(), columns, words, totals, self.stay_edges, step.stay)
+            _draw_moves(np.flatnonzero(remainder > 0), movers, beta_next, self.home, moves, chaining)
             if phase == self.chain.steps - 1:
                 state[MEMORY, state[CELL] == self.home[state[GROUP]]] = self.chain.size
 
@@ -147,3 +156,70 @@ class FittedLaw(HomeLaw):
         by_cell = shares[:, :-1].transpose(0, 2, 1).copy().reshape(homes.size, -1)
         by_cell[np.arange(homes.size), homes.ravel()] += shares[:, -1].ravel()
         return by_cell
+
+
+@kernel
+def _draw_rows(group: Ints, uniform: Floats, cumulative: Floats, row: Ints) -> None:
+    """Draw each mover's `row` by binary search in its group's column of `cumulative` (blocks, N + 1, LANES)."""
+    for i in range(len(group)):
+        block, lane = group[i] // _LANES, group[i] % _LANES
+        low, high = 0, cumulative.shape[1] - 1
+        target = uniform[i] * cumulative[block, high, lane]
+        while low < high:
+            middle = (low + high) // 2
+            if cumulative[block, middle, lane] > target:
+                high = middle
+            else:
+                low = middle + 1
+        row[i] = low
+
+
+@kernel
+def _draw_stays(
+    movers: _Movers, beta: Floats, columns: Ints, words: Ints, totals: Floats, stay_edges: Ints, stay: Floats
+) -> None:
+    """Give every mover its stay, and fill in the remainder of its target. It must move if that is positive.
+
+    `beta` is flat, `columns` (G) is where each group's β_t starts in it, and `totals` (G) undoes β_t's scaling.
+    """
+    cell, group, row, edge, remainder = movers
+    next_step = np.uint64(len(stay) + 1) * _LANES
+    for i in range(len(cell)):
+        here = columns[group[i]] + row[i] * _LANES
+        uniform = (words[0, i] + (words[1, i] + 0.5) / WORD) / WORD
+        remainder[i] = uniform * beta[here] * totals[group[i]] - stay[cell[i]] * beta[here + next_step]
+        edge[i] = stay_edges[cell[i]]
+
+
+@kernel
+def _draw_moves(
+    leaving: Ints,
+    movers: _Movers,
+    beta_next: Floats,
+    homes: Ints,
+    moves: tuple[Ints, Ints, Ints, Floats],
+    chaining: float,
+) -> None:
+    """Draw the moves of the movers `leaving`. `beta_next` (G, N + 1) is β_t+1, divided by `chaining` at home."""
+    cell, group, row, edge, remainder = movers
+    first, destination, edges, weight = moves
+    for k in range(len(leaving)):
+        i = np.uint64(leaving[k])
+        here, own = cell[i], group[i]
+        move, last = np.uint64(first[here]), np.uint64(first[here + _ONE])
+        if move == last:  # Only rounding can list a mover who has no way out.
+            continue
+        left, last = remainder[i] / (1.0 if here == homes[own] else chaining), last - _ONE
+        while True:
+            # A few moves at a time with no branch, since a mispredicted one costs more than they do.
+            passed = np.uint64(0)
+            for offset in range(_AT_ONCE):
+                tried = min(move + np.uint64(offset), last)
+                left -= weight[tried] * beta_next[own, destination[tried]]
+                passed += np.uint64(left > 0)
+            if (left <= 0) | (move + passed >= last):
+                break
+            move += np.uint64(_AT_ONCE)
+        move = min(move + passed, last)
+        edge[i] = edges[move]
+        cell[i] = row[i] = destination[move]

@@ -106,19 +106,13 @@ def normalize(alpha: Floats, beta: Floats, people: Floats, factor: Floats) -> No
 
 @summing_kernel
 def path_sums(
-    alpha: Floats,
-    beta: Floats,
-    saved: Floats,
-    home: Ints,
-    first: Ints,
-    destination: Ints,
-    sums: Floats,
-    chaining: float,
+    alpha: Floats, beta: Floats, saved: Floats, home: Ints, step: Transitions, sums: Floats, chaining: float
 ) -> None:
     """Fill `sums` with Σ_h α_t[j] w(j, i) β_t+1[i] for each move and then each stay. `saved` is scratch.
 
-    Times K_t[j, i], that is the edge's expected flow.
+    Times K_t[j, i], that is the edge's expected flow. `step` must be by origin.
     """
+    first, destination, _, _ = step
     never_left, moves = len(first) - 1, len(destination)
     for cell in range(never_left):
         total = 0.0

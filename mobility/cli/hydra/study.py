@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from mobility.cli.hydra.sweeper import Search
 
 _DIGITS = 6  # Proposed values are rounded to this many digits, so that what is printed is exactly what ran.
+_JOB = "mobility.job"  # The attribute of a trial that names its sweep and job.
 
 
 def search(settings: Search, overrides: Mapping[str, Override]) -> None:
@@ -43,47 +44,40 @@ def search(settings: Search, overrides: Mapping[str, Override]) -> None:
     space = {o.get_key_element(): _distribution(o) for o in overrides.values() if o.is_sweep_override()}
     fixed = [str(o.input_line) for o in overrides.values() if not o.is_sweep_override()]
     settings.validate_batch_is_legal([[*fixed, *example] for example in _covering_jobs(space)])
-    study = optuna.create_study(sampler=settings.sampler, directions=_directions(sweep))
-    store = _StoredStudy(settings, sweep)
-    study.add_trials(store.earlier_trials())
+    directions = [StudyDirection[direction.upper()] for direction in sweep.directions]
+    study = optuna.create_study(sampler=settings.sampler, directions=directions)
+    store = _stored_study(settings, settings.study_name or sweep.id, directions)
+    stored = store.trials
+    # The sampler learns from the complete trials that the store had before this sweep's first.
+    earlier = itertools.takewhile(lambda old: not old.user_attrs.get(_JOB, "").startswith(sweep.id), stored)
+    study.add_trials(trial for trial in earlier if trial.state == TrialState.COMPLETE)
     proposed: list[list[str]] = []
     while (done := len(proposed)) < settings.n_trials:
         # The first goes alone, so that an unknown metric is refused after one job.
-        trials = [
-            study.ask(space) for _ in range(min(settings.n_jobs, settings.n_trials - done) if done else 1)
-        ]
-        proposed += [
-            [f"{key}={_override_value(trial.params[key], space[key])}" for key in space] for trial in trials
-        ]
+        size = min(settings.n_jobs, settings.n_trials - done) if done else 1
+        trials = [study.ask(space) for _ in range(size)]
+        for trial in trials:
+            proposed.append([f"{key}={_override_value(trial.params[key], space[key])}" for key in space])
         jobs = settings.launcher.launch([[*fixed, *varied] for varied in proposed[done:]], done)
         failed = 0
         for number, trial, job in zip(itertools.count(done), trials, jobs):
             values = job.return_value if isinstance(job.return_value, list) else [job.return_value]
-            trial.set_user_attr("mobility.job", f"{sweep.id}/{number}")
+            trial.set_user_attr(_JOB, f"{sweep.id}/{number}")
             if all(map(math.isfinite, values)):
-                store.add(study.tell(trial, values))
+                _add_once(store, study.tell(trial, values), stored)
             else:
-                store.add(study.tell(trial, state=TrialState.FAIL))
+                _add_once(store, study.tell(trial, state=TrialState.FAIL), stored)
                 failed += 1
-        if failed / len(trials) > settings.max_failure_rate:
-            raise ConfigError(
-                "hydra.sweeper.max_failure_rate",
-                settings.max_failure_rate,
-                "more trials failed than that allows.",
-            )
-    best = _pareto_front(study.trials[-len(proposed) :], sweep)
+        if failed / size > settings.max_failure_rate:
+            problem = "more trials failed than that allows."
+            raise ConfigError("hydra.sweeper.max_failure_rate", settings.max_failure_rate, problem)
+    best = _pareto_front(study.trials[-len(proposed) :], directions)
     loader = settings.hydra_context.config_loader
     for number in best:
         text = _best_config(loader, settings.config, [*fixed, *proposed[number]])
         sweep.files.write_text(best_config_name(number, len(best)), text)
-    sweep.files.write_text(
-        SEARCH_RESULTS, _results_yaml([(proposed[n], values) for n, values in best.items()])
-    )
+    sweep.files.write_text(SEARCH_RESULTS, _results_yaml(best, proposed))
     replace(sweep, best=list(best)).save()
-
-
-def _directions(sweep: Sweep) -> list[StudyDirection]:
-    return [StudyDirection[direction.upper()] for direction in sweep.directions]
 
 
 def _distribution(override: Override) -> BaseDistribution:
@@ -124,9 +118,9 @@ def _override_value(value: float | str, kind: BaseDistribution) -> str:
     return str(value)
 
 
-def _pareto_front(trials: Sequence[FrozenTrial], sweep: Sweep) -> dict[int, list[float]]:
+def _pareto_front(trials: Sequence[FrozenTrial], directions: list[StudyDirection]) -> dict[int, list[float]]:
     """The objective values of the non-dominated trials, by job number. Of equal trials only the first is kept."""
-    own = optuna.create_study(directions=_directions(sweep))
+    own = optuna.create_study(directions=directions)
     own.add_trials(trials)
     first = {tuple(trial.values): trial.number for trial in reversed(own.best_trials)}
     if not first:
@@ -134,55 +128,35 @@ def _pareto_front(trials: Sequence[FrozenTrial], sweep: Sweep) -> dict[int, list
     return {number: list(values) for values, number in sorted(first.items(), key=lambda item: item[1])}
 
 
-def _results_yaml(best: Sequence[tuple[Sequence[str], list[float]]]) -> str:
+def _results_yaml(best: Mapping[int, list[float]], proposed: Sequence[Sequence[str]]) -> str:
     """The text of optimization_results.yaml, in the layout of Hydra's Optuna plugin."""
-    solutions = [
-        {
-            "params": {decode_keys(o.get_key_element()): o.value() for o in map(parse, varied) if o},
-            "values": values,
-        }
-        for varied, values in best
-    ]
-    if len(values := best[0][1]) > 1:
+    solutions = []
+    for number, values in best.items():
+        params = {decode_keys(o.get_key_element()): o.value() for o in map(parse, proposed[number]) if o}
+        solutions.append({"params": params, "values": values})
+    if len(values := best[min(best)]) > 1:
         return dump_yaml({"name": "optuna", "solutions": solutions})
     return dump_yaml({"name": "optuna", "best_params": solutions[0]["params"], "best_value": values[0]})
 
 
-class _StoredStudy:
-    """The study in `hydra.sweeper.storage`, if there is one. It gets each trial once, however often we resume."""
+def _stored_study(settings: Search, name: str, directions: list[StudyDirection]) -> optuna.Study:
+    """The study in `hydra.sweeper.storage`, or without that an empty one in memory."""
+    try:
+        url = reveal(settings.storage) if settings.storage else None
+        study = optuna.create_study(storage=url, study_name=name, directions=directions, load_if_exists=True)
+    except Exception as error:  # Each database has its own.
+        problem = f"Optuna cannot open it ({str(error)[:200]}). Give an address such as sqlite:///optuna.db."
+        raise ConfigError("hydra.sweeper.storage", settings.storage, problem) from error
+    if study.directions != directions:
+        raise ConfigError("hydra.sweeper.study_name", settings.study_name, "that study has other directions.")
+    return study
 
-    def __init__(self, settings: Search, sweep: Sweep) -> None:
-        self._sweep, self._study = sweep, None
-        if settings.storage:
-            try:
-                self._study = optuna.create_study(
-                    storage=reveal(settings.storage),
-                    study_name=settings.study_name or sweep.id,
-                    directions=_directions(sweep),
-                    load_if_exists=True,
-                )
-            except Exception as error:  # Each database has its own.
-                problem = f"Optuna cannot open it ({str(error)[:200]}). Give an address such as sqlite:///optuna.db."
-                raise ConfigError("hydra.sweeper.storage", settings.storage, problem) from error
-            if self._study.directions != _directions(sweep):
-                raise ConfigError(
-                    "hydra.sweeper.study_name", settings.study_name, "that study has other directions."
-                )
-        self._trials = self._study.trials if self._study else []
 
-    def earlier_trials(self) -> list[FrozenTrial]:
-        """The complete trials that the study had before this sweep's first, from which the sampler learns."""
-        earlier = itertools.takewhile(
-            lambda trial: not trial.user_attrs.get("mobility.job", "").startswith(self._sweep.id),
-            self._trials,
-        )
-        return [trial for trial in earlier if trial.state == TrialState.COMPLETE]
-
-    def add(self, trial: FrozenTrial) -> None:
-        """Save a trial in the study, unless an earlier attempt did so."""
-        same = (trial.user_attrs, trial.params, trial.values)
-        if self._study and not any((old.user_attrs, old.params, old.values) == same for old in self._trials):
-            self._study.add_trial(trial)
+def _add_once(store: optuna.Study, trial: FrozenTrial, stored: Sequence[FrozenTrial]) -> None:
+    """Save a trial unless an earlier attempt has `stored` it, so that it is there once however often we resume."""
+    same = (trial.user_attrs, trial.params, trial.values)
+    if not any((old.user_attrs, old.params, old.values) == same for old in stored):
+        store.add_trial(trial)
 
 
 def _best_config(loader: ConfigLoader, sweep_config: DictConfig, overrides: Sequence[str]) -> str:
@@ -228,10 +202,8 @@ def _lacks_keys(node: object, base: object) -> bool:
 
 def _changes(node: Config, base: Config) -> Config:
     """The nested keys of `node` that are not in `base`, or have another value there."""
-    return {
-        key: _changes(value, base[key])
-        if isinstance(value, dict) and isinstance(base.get(key), dict)
-        else value
-        for key, value in node.items()
-        if key not in base or value != base[key]
-    }
+    changed = {key: value for key, value in node.items() if key not in base or value != base[key]}
+    for key, value in changed.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            changed[key] = _changes(value, base[key])
+    return changed

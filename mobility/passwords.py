@@ -17,7 +17,3 @@ def without_password(text: str) -> str:
     text = re.sub(_LOGIN.format(r"\n" if is_one_address else r"\s"), r"\1@", text).replace("://@", "://")
     text, removed = _SECRET_OPTION.subn("", text)
     return re.sub(r"[?&;](?=$|[\s'\")\]])", "", text) if removed else text
-
-
-def has_password(text: str) -> bool:
-    return without_password(text) != text

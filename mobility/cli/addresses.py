@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mobility.passwords import SECRET_NAME, has_password, without_password
+from mobility.passwords import SECRET_NAME, without_password
 
 VARIABLE = "MOBILITY_ADDRESSES"
 # A login may hold any character. After it, an address ends where a list or a quotation would go on.
@@ -43,10 +43,10 @@ def hide(address: str) -> str:
     """The address without its password, which is kept in the environment for `reveal`."""
     if "://" in address and "${" in address:
         return _LITERAL_PASSWORD.sub(_by_reference, address)
-    if not has_password(address):
-        return address
-    os.environ[VARIABLE] = json.dumps({**_hidden(), without_password(address): address})
-    return without_password(address)
+    shown = without_password(address)
+    if shown != address:
+        os.environ[VARIABLE] = json.dumps({**_hidden(), shown: address})
+    return shown
 
 
 def hide_each(text: str) -> str:

@@ -38,9 +38,6 @@ class Objective:
                 problem = f"these runs have no such metric. {suggest(name, metrics, most=len(metrics))}"
                 raise ConfigError("objective", name, problem)
 
-    def missing(self, metrics: Mapping[str, float]) -> list[str]:
-        return [name for name in self.targets if name not in metrics]
-
     def returned(self, metrics: Mapping[str, float]) -> float | list[float] | None:
         """The job's result for the sweeper: each metric, or its distance from its target, or NaN if it is missing.
 

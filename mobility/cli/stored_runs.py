@@ -19,6 +19,8 @@ from mobility.tracking.helper import open_session
 from mobility.tracking.store import resolve_uri
 from mobility.tracking.tracker import Tracking
 
+log = logging.getLogger(__name__)
+
 
 def is_mlflow_id(reference: str) -> bool:
     return bool(re.fullmatch(r"[0-9a-f]{32}", reference)) and not Path(reference).exists()
@@ -43,9 +45,6 @@ def find_run(reference: str, uri: str | None = None, *, needed: Sequence[str] = 
     return load_run(copy)
 
 
-log = logging.getLogger(__name__)
-
-
 def redraw(run: Run, **changes: object) -> None:
     """Draw the run's report again, with its own report settings overridden by `changes`."""
     settings = {**(run.config.get("report") or {}), **changes}
@@ -60,8 +59,5 @@ def relog(run: Run) -> None:
     if uri := own_store(logged["uri"], run.record["id"], run.path):
         Tracking(uri=uri, experiment=logged["experiment"]).log_or_warn(run)
     else:
-        log.warning(
-            "This run was logged to %s, which is not your store. To update it there: mobility log '%s'",
-            logged["uri"],
-            run.path,
-        )
+        message = "This run was logged to %s, which is not your store. To update it there: mobility log '%s'"
+        log.warning(message, logged["uri"], run.path)

@@ -93,6 +93,5 @@ def _print_diary_scores(metrics: Mapping[str, float]) -> None:
 
 def verdict(metrics: Mapping[str, float]) -> str:
     """The verdict as short text, such as "PASS (p = 0.512)"."""
-    return (
-        f"{'PASS' if metrics['verification_passed'] else 'FAIL'} (p = {metrics['verification_p_value']:.3f})"
-    )
+    outcome = "PASS" if metrics["verification_passed"] else "FAIL"
+    return f"{outcome} (p = {metrics['verification_p_value']:.3f})"

@@ -23,10 +23,8 @@ class _FilteredStream:
         try:
             self._stream.write(shown)
         except UnicodeEncodeError:
-            encoding = self._stream.encoding
-            self._stream.write(
-                shown.translate(_IN_ASCII).encode(encoding, "backslashreplace").decode(encoding)
-            )
+            escaped = shown.translate(_IN_ASCII).encode(self._stream.encoding, "backslashreplace")
+            self._stream.write(escaped.decode(self._stream.encoding))
         return len(text)
 
     def __getattr__(self, name: str) -> object:

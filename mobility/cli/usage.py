@@ -16,17 +16,13 @@ _ADDED_WITH_PLUS = ("experiment", "without")
 
 
 def usage() -> str:
-    options = {
-        ("+" if group.name in _ADDED_WITH_PLUS else "") + group.name: sorted(
-            file.stem for file in group.glob("*.yaml")
-        )
-        for group in sorted(CONF.iterdir())
-    }
+    options = {}
+    for folder in sorted(CONF.iterdir()):
+        plus = "+" if folder.name in _ADDED_WITH_PLUS else ""
+        options[plus + folder.name] = sorted(file.stem for file in folder.glob("*.yaml"))
     schedules = ", ".join(options.pop("schedules"))
     profiles = ", ".join(options.pop("profiles"))
-    groups = "\n".join(
-        f"  {group:<14}{', '.join(names)}" for group, names in options.items() if len(names) > 1
-    )
+    groups = "\n".join(f"  {name:<14}{', '.join(found)}" for name, found in options.items() if len(found) > 1)
     commands = "\n".join(f"  {name:<14}{purpose}" for name, purpose in COMMANDS.items())
     return f"""Synthetic mobility trajectories from network-driven Markov dynamics.
 

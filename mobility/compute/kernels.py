@@ -2,30 +2,27 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import ParamSpec, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., object])
 
 
-def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+def kernel(function: _Function) -> _Function:
     """Compile a function on first use. It is cached on disk, and releases the GIL so that threads run in parallel."""
     return _compiled(function, fastmath=False)
 
 
-def summing_kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+def summing_kernel(function: _Function) -> _Function:
     """Like `kernel`, but floating-point sums may be reordered, so that they use vector instructions."""
     return _compiled(function, fastmath={"reassoc", "contract"})
 
 
-def _compiled(
-    function: Callable[_Arguments, _Result], *, fastmath: bool | set[str]
-) -> Callable[_Arguments, _Result]:
+def _compiled(function: _Function, *, fastmath: bool | set[str]) -> _Function:
     compiler = partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
     try:
         compiled = compiler(cache=True)(function)
     except RuntimeError:  # A read-only install with no writable home has nowhere to cache.
         compiled = compiler()(function)
-    return cast(Callable[_Arguments, _Result], compiled)
+    return cast(_Function, compiled)

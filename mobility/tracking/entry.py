@@ -20,8 +20,21 @@ from mobility.config.recording import flatten
 from mobility.passwords import without_password
 from mobility.runs import names
 
+if TYPE_CHECKING:
+    from mobility.runs.run import Run
+
 FOLDER_TAG, ID_TAG, PARENT_TAG = "mobility.folder", "mobility.id", "mlflow.parentRunId"
 TRAJECTORIES_TAG = "mobility.trajectories"
+# What `mobility compare` needs of a run whose folder is on another machine.
+MODEL_FILES = (names.METRICS, names.MATRICES, *map(names.table, ("nodes", "edges", "cells")))
+_ARTIFACTS = (
+    *MODEL_FILES,
+    *map(names.table, ("fixed_point", "verification")),
+    *("*/fitted.yaml", names.REPORT, f"{names.FIGURES}/*"),
+)
+_LARGEST_ARTIFACT = 200_000_000
+_LONGEST_PARAMETER = 6000
+_PROCESS_STARTED = datetime.datetime.now(datetime.UTC)
 
 
 @dataclass(frozen=True)
@@ -56,29 +69,13 @@ class Entry:
     texts: Mapping[str, str] = field(default_factory=dict)
 
 
-if TYPE_CHECKING:
-    from mobility.runs.run import Run
-
-# What `mobility compare` needs of a run whose folder is on another machine.
-MODEL_FILES = (names.METRICS, names.MATRICES, *map(names.table, ("nodes", "edges", "cells")))
-_ARTIFACTS = (
-    *MODEL_FILES,
-    *map(names.table, ("fixed_point", "verification")),
-    *("*/fitted.yaml", names.REPORT, f"{names.FIGURES}/*"),
-)
-_LARGEST_ARTIFACT = 200_000_000
-_LONGEST_PARAMETER = 6000
-_PROCESS_STARTED = datetime.datetime.now(datetime.UTC)
-
-
 def run_entry(
     run: Run, *, name: str | None = None, parent: str | None = None, extra: Mapping[str, str] | None = None
 ) -> Entry:
     """The entry of a complete run: its parameters, metrics, curves, inputs and artifacts."""
     with run.reading(names.RECORD):
-        started, finished = (
-            datetime.datetime.fromisoformat(run.record[key]) for key in ("started", "finished")
-        )
+        started = datetime.datetime.fromisoformat(run.record["started"])
+        finished = datetime.datetime.fromisoformat(run.record["finished"])
     # Today's commit says nothing of a run that is logged afterwards.
     tags = source_tags() if started >= _PROCESS_STARTED else {}
     tags[FOLDER_TAG] = str(run.path)
@@ -132,9 +129,8 @@ def parameters(config: Mapping[str, object]) -> dict[str, str]:
         if key.endswith("._target_"):
             key, value = key.removesuffix("._target_"), str(value).removeprefix("mobility.")
         text = without_password(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
-        shown[re.sub(r"[^\w.\- /]", "_", key)[:250]] = (
-            text if len(text) <= _LONGEST_PARAMETER else text[: _LONGEST_PARAMETER - 1] + "…"
-        )
+        name = re.sub(r"[^\w.\- /]", "_", key)[:250]
+        shown[name] = text if len(text) <= _LONGEST_PARAMETER else text[: _LONGEST_PARAMETER - 1] + "…"
     return shown
 
 

@@ -36,11 +36,8 @@ _active: ContextVar[_Helper | None] = ContextVar("helper", default=None)  # Set 
 @contextmanager
 def open_session(uri: str, experiment: str | None, purpose: str) -> Iterator[Session]:
     """`connect` in this process, with our environment for MLflow, and any failure raised as TrackingError."""
-    with (
-        environment(mlflow_variables()),
-        plain_errors(uri, purpose),
-        tracking.connect(uri, experiment) as session,
-    ):
+    variables = mlflow_variables()
+    with environment(variables), plain_errors(uri, purpose), tracking.connect(uri, experiment) as session:
         yield session
 
 

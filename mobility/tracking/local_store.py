@@ -53,14 +53,10 @@ def latest_experiment(file: Path) -> str | None:
 
 def has_run(file: Path, identity: str) -> bool:
     """Whether the store has this run or sweep, with its artifacts in a local folder that is the run's alone."""
-    statement = (
-        "SELECT run_uuid, artifact_uri FROM runs JOIN tags USING (run_uuid) WHERE key = ? AND value = ?"
-    )
-    found = _query(file, statement, ID_TAG, identity)
-    return bool(found) and all(
-        artifacts.startswith("file:///") and artifacts.endswith(f"/{run}/artifacts")
-        for run, artifacts in found
-    )
+    query = "SELECT run_uuid, artifact_uri FROM runs JOIN tags USING (run_uuid) WHERE key = ? AND value = ?"
+    found = _query(file, query, ID_TAG, identity)
+    is_own = [uri.startswith("file:///") and uri.endswith(f"/{run}/artifacts") for run, uri in found]
+    return bool(found) and all(is_own)
 
 
 def follow_move(file: Path) -> None:

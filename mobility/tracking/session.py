@@ -33,9 +33,8 @@ class Session:
 
     def find(self, identity: str) -> Run | None:
         """The MLflow run that is tagged with our id `identity`, if there is one."""
-        found = self.client.search_runs(
-            [self.experiment_id], f"tags.`{ID_TAG}` = '{identity}'", max_results=1
-        )
+        query = f"tags.`{ID_TAG}` = '{identity}'"
+        found = self.client.search_runs([self.experiment_id], query, max_results=1)
         return found[0] if found else None
 
     def write(self, entry: Entry) -> str:
@@ -112,14 +111,12 @@ class Session:
         """Log the metrics, curves and parameters that the run does not have yet."""
         known, started = run.data.metrics, entry.started or run.info.start_time
         now = int(time.time() * 1000) if known else started
-        points = [
-            Metric(name, value, now, 0) for name, value in entry.metrics.items() if known.get(name) != value
-        ]
+        changed = {name: value for name, value in entry.metrics.items() if known.get(name) != value}
+        points = [Metric(name, value, now, 0) for name, value in changed.items()]
         if run.info.status != "FINISHED":
             # A point that is already there has the same timestamp, and MLflow then keeps one.
-            points += [
-                Metric(name, y, started, x) for name, curve in entry.series.items() for x, y in curve.items()
-            ]
+            for name, curve in entry.series.items():
+                points += [Metric(name, y, started, x) for x, y in curve.items()]
         new = [Param(key, value) for key, value in entry.parameters.items() if key not in run.data.params]
         if points or new:
             self.client.log_batch(run.info.run_id, points, new)

@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from mobility.errors import ConfigError, MobilityError
-from mobility.passwords import has_password, without_password
+from mobility.passwords import without_password
 
 ARTIFACTS_FOLDER = "mlartifacts"
 _SQLITE = "sqlite:///"
@@ -43,10 +43,8 @@ def resolve_uri(given: str | Path | None) -> str:
     elif re.match(r"(?!file:)\w[\w+]+://|databricks", uri):
         return uri
     elif not uri.endswith((".db", ".sqlite")):
-        key = "tracking.uri" if given else "MLFLOW_TRACKING_URI"
-        raise ConfigError(
-            key, uri, "give a server such as http://host:5000, or an SQLite file such as runs/mlflow.db."
-        )
+        problem = "give a server such as http://host:5000, or an SQLite file such as runs/mlflow.db."
+        raise ConfigError("tracking.uri" if given else "MLFLOW_TRACKING_URI", uri, problem)
     return sqlite_uri(Path(uri).expanduser().resolve())
 
 
@@ -69,12 +67,8 @@ def plain_errors(uri: str, purpose: str) -> Iterator[None]:
     except MobilityError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())
-        if has_password(uri):
-            cause = _without_secrets(cause, uri)
-        raise TrackingError(
-            f"Could not {purpose} MLflow at {without_password(uri)} ({cause[:300]})."
-        ) from None
+        cause = _without_secrets(" ".join(str(error).split()), uri)[:300]
+        raise TrackingError(f"Could not {purpose} MLflow at {without_password(uri)} ({cause}).") from None
 
 
 def _without_secrets(text: str, uri: str) -> str:

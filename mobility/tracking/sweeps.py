@@ -42,11 +42,9 @@ def close_parent(sweep: Sweep, place: Tracking, metrics: Mapping[str, float], *,
                 save_run_id(job.run(), place, run_id)
     best = [job for job in jobs.values() if job.number in sweep.best]
     note = f"{len(jobs)} jobs over {', '.join(sweep.keys) or 'nothing'}."
+    best_names = "; ".join(f"[{job.number}] {job.name}" for job in best)
     # Tags, since a parameter could not change when a longer search finds better.
-    tags = {
-        _NOTE_TAG: note,
-        _BEST_TAG: "; ".join(f"[{job.number}] {job.name}" for job in best)[:5000] or None,
-    }
+    tags = {_NOTE_TAG: note, _BEST_TAG: best_names[:5000] or None}
     if len(best) == 1:
         tags |= {f"best.{key}": value for key, value in parameters(best[0].varied).items()}
         metrics = {**metrics, **{f"best_{name}": best[0].run().metrics[name] for name in sweep.objective}}

@@ -83,8 +83,7 @@ class Tracking:
         extra
             Parameters to show where the config has none of that name.
         """
-        entry = run_entry(run, name=name, parent=parent, extra=extra)
-        run_id = write_entry(self, entry)
+        run_id = write_entry(self, run_entry(run, name=name, parent=parent, extra=extra))
         save_run_id(run, self, run_id)
         return run_id
 

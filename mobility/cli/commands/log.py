@@ -33,9 +33,8 @@ def main(arguments: list[str]) -> None:
         run = load_run(options.folder)
         logged, saved = logged_as(run) or {}, run.config.get("tracking")
         # A config's null means the default store, whichever that is today.
-        place = _tracking(
-            options, saved if saved and not (logged and saved.get("uri")) else logged, run.record["id"]
-        )
+        recorded = saved if saved and not (logged and saved.get("uri")) else logged
+        place = _tracking(options, recorded, run.record["id"])
         with run.reading():
             print(f"Logged as run {place.log(run)} in {destination(place)['uri']}.")
 

@@ -24,9 +24,8 @@ def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
     for key in sorted(Pipeline.__dataclass_fields__.keys() - {"seed", "name", "data", "cache"}):
         value = settings.get(key, {})
         if not isinstance(value, dict) and (value is not None or key not in OPTIONAL_STAGES):
-            raise ConfigError(
-                key, value, f"this is a group of settings. Set one of its keys, as in {key}.<key>=…."
-            )
+            problem = f"this is a group of settings. Set one of its keys, as in {key}.<key>=…."
+            raise ConfigError(key, value, problem)
     _check_targets(settings, "")
     pipeline = _instantiate(settings)
     if not isinstance(pipeline, Pipeline):
@@ -96,12 +95,10 @@ def _check_arguments(node: Config, prefix: str) -> None:
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for key in node.keys() - parameters.keys() - _HYDRA_KEYS:
             name, value = next(flatten({key: node[key]}, prefix))
-            known = [prefix + parameter for parameter in parameters]
-            problem = f"no such key. {suggest(f'{prefix}{key}', known)}"
+            unknown = f"{prefix}{key}"
+            problem = f"no such key. {suggest(unknown, [prefix + parameter for parameter in parameters])}"
             if not str(node["_target_"]).startswith("mobility."):
-                problem += (
-                    f" If it is left from the class that yours replaces, remove it with '~{prefix}{key}'."
-                )
+                problem += f" If it is left from the class that yours replaces, remove it with '~{unknown}'."
             raise ConfigError(name, value, problem)
     for key, parameter in () if node.get("_partial_") or "_args_" in node else parameters.items():
         is_variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
@@ -119,6 +116,5 @@ def _remember(built: object, node: object) -> None:
             remember(built, node)
         for key, child in node.items():
             if isinstance(child, dict | list):
-                _remember(
-                    built.get(key) if isinstance(built, Mapping) else getattr(built, str(key), None), child
-                )
+                part = built.get(key) if isinstance(built, Mapping) else getattr(built, str(key), None)
+                _remember(part, child)

@@ -15,7 +15,7 @@ from mobility import cli
 from mobility.cli.addresses import reveal
 from mobility.cli.hydra.explaining import stopping
 from mobility.cli.hydra.overrides import decode_keys
-from mobility.cli.hydra.sweeper import Search, is_search, search_directions, sweep_overrides
+from mobility.cli.hydra.sweeper import Search, search_directions, sweep_overrides
 from mobility.cli.objective import Objective
 from mobility.errors import ConfigError
 from mobility.tracking.tracker import Tracking
@@ -46,29 +46,25 @@ def _open_sweep(config: DictConfig) -> OpenSweep:
     """Refuse a sweep that cannot work, or else open its folder and its parent run in MLflow."""
     sweeper, objective = config.hydra.sweeper, read_objective(config)
     overrides = sweep_overrides(sweeper.get("params"), config.hydra.overrides.task)
-    swept = {
-        decode_keys(key): override for key, override in overrides.items() if override.is_sweep_override()
-    }
-    directions = search_directions(sweeper, objective, swept) if is_search(sweeper) else []
+    swept = {decode_keys(key): each for key, each in overrides.items() if each.is_sweep_override()}
+    directions = []
+    if sweeper._target_ == f"{Search.__module__}.{Search.__name__}":
+        directions = search_directions(sweeper, objective, swept)
+        Plugins.instance().register(Search)
     for key, override in swept.items():
         if override.is_interval_sweep() and sweeper._target_.endswith("BasicSweeper"):
-            value = str(override.input_line).partition("=")[2]
-            raise ConfigError(
-                key, value, "an interval needs a search. Add hydra/sweeper=optuna and an objective."
-            )
-    if directions:
-        Plugins.instance().register(Search)
+            problem = "an interval needs a search. Add hydra/sweeper=optuna and an objective."
+            raise ConfigError(key, str(override.input_line).partition("=")[2], problem)
     folder, tracking = Path(config.hydra.sweep.dir).resolve(), _tracking(config)
     listed = (o for o in swept.values() if o.is_range_sweep() or isinstance(o.value(), ChoiceSweep))
     sizes = (len(list(override.sweep_string_iterator())) for override in listed)
-    count = sweeper.get("n_trials") or math.prod(sizes)
     cli.begin_sweep(
         folder,
         name=str(config.get("name") or f"{'search' if directions else 'sweep'} {' × '.join(swept)}"),
         keys=list(swept),
         objective=objective,
         directions=directions,
-        subfolders=map(str, range(count)),
+        job_count=sweeper.get("n_trials") or math.prod(sizes),
         hydra_config=OmegaConf.to_yaml(config),
         tracking=tracking,
     )
@@ -77,9 +73,9 @@ def _open_sweep(config: DictConfig) -> OpenSweep:
 
 def read_objective(config: DictConfig) -> Objective:
     value = config.get("objective")
-    return Objective.read(
-        OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
-    )
+    if OmegaConf.is_config(value):
+        value = OmegaConf.to_container(value, resolve=True)
+    return Objective.read(value)
 
 
 def _tracking(config: DictConfig) -> Tracking | None:

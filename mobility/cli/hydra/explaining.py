@@ -36,9 +36,8 @@ def explain(error: Exception, overrides: Sequence[str]) -> MobilityError:
             return ConfigError(key, value, "no such key. A search's keys come with hydra/sweeper=optuna.")
         return ConfigError(key, value, f"no such key. {_nearby_keys(key, overrides)}")
     if match := re.search(r"Ambiguous value for argument '([^=]+)=(.*)'", text):
-        return ConfigError(
-            match[1], match[2], "several values make a sweep. Add -m, or write a list as [a,b]."
-        )
+        problem = "several values make a sweep. Add -m, or write a list as [a,b]."
+        return ConfigError(match[1], match[2], problem)
     if match := re.search(r"Sweep parameters '([^=]+)=(.*)' requires", text):
         return ConfigError(match[1], match[2], "several values make a sweep. Add -m.")
     first_lines = " ".join(line.strip() for line in text.splitlines()[:4] if not line.startswith("See http"))
@@ -78,12 +77,8 @@ def _options_with(key: str) -> list[str]:
     """The options of the key's group that have it, such as region=file for region.path."""
     group, _, name = key.partition(".")
     files = sorted((CONF / group).glob("*.yaml")) if group.isidentifier() else []
-    options = {file.stem: read_yaml(file) for file in files}
-    return [
-        f"{group}={option}"
-        for option, values in options.items()
-        if isinstance(values, dict) and name in values.get(group, values)
-    ]
+    options = {f"{group}={file.stem}": read_yaml(file) for file in files}
+    return [o for o, keys in options.items() if isinstance(keys, dict) and name in keys.get(group, keys)]
 
 
 class Stop(BaseException):

@@ -45,13 +45,12 @@ def launch(arguments: Sequence[str]) -> None:
     if arguments[:1] == ("run",):
         raise MobilityError("A run needs no command. Leave out the word run, as in: mobility seed=1")
     if arguments and re.fullmatch(r"\w+", arguments[0]):
-        raise MobilityError(
-            f"{arguments[0]} is neither key=value nor a command. {suggest(arguments[0], COMMANDS)}"
-        )
+        hint = suggest(arguments[0], COMMANDS)
+        raise MobilityError(f"{arguments[0]} is neither key=value nor a command. {hint}")
     typed, flags = _split_arguments(arguments)
     if "--shell-completion" in flags and "query=bash" in typed and not _prepare_completion():
         return
-    if "--multirun" not in flags and flags.keys() <= _CONFIG_FLAGS and _config_asks_for_sweep(typed, flags):
+    if flags.keys() <= _CONFIG_FLAGS and _config_asks_for_sweep(typed, flags):
         flags["--multirun"] = None
     if is_sweep := "--multirun" in flags:
         _check_commas(typed)
@@ -76,18 +75,10 @@ def _run_hydra(overrides: list[str], flags: dict[str, str | None]) -> None:
         run_alone(compose_parsable(overrides), new_folder())
         return
     # The mode decided how commas were read, so a config must not change it now.
-    mode = (
-        []
-        if flags.keys() & _SHOWING_FLAGS
-        else [f"hydra.mode={'MULTIRUN' if '--multirun' in flags else 'RUN'}"]
-    )
+    if not flags.keys() & _SHOWING_FLAGS:
+        overrides = [*overrides, f"hydra.mode={'MULTIRUN' if '--multirun' in flags else 'RUN'}"]
     # The overrides come first, where a flag cannot take one for its value.
-    words = [
-        sys.argv[0],
-        *overrides,
-        *mode,
-        *(word for flag in flags.items() for word in flag if word is not None),
-    ]
+    words = [sys.argv[0], *overrides, *(word for flag in flags.items() for word in flag if word is not None)]
     with our_hydra(), attribute(sys, "argv", words), environment({"HYDRA_FULL_ERROR": "1"}):
         entry = hydra.main(str(CONF), "config", version_base="1.3")(task)
         if "--cfg" in flags:
@@ -102,9 +93,8 @@ def _split_arguments(arguments: Sequence[str]) -> tuple[list[str], dict[str, str
     """The overrides, and the flags by long name with their values. Hydra refuses a flag between two overrides."""
     overrides: list[str] = []
     flags: dict[str, str | None] = {}
-    for previous, argument in pairwise(
-        ["", *(_LONG_FLAGS.get(argument, argument) for argument in arguments)]
-    ):
+    in_full = [_LONG_FLAGS.get(argument, argument) for argument in arguments]
+    for previous, argument in pairwise(["", *in_full]):
         takes_value = previous in {*_CONFIG_FLAGS, "--cfg", "--package", "--experimental-rerun"}
         if argument.startswith("-"):
             flag, _, value = argument.partition("=")
@@ -129,9 +119,8 @@ def _warn_of_unused_folder(typed: Sequence[str], *, is_sweep: bool) -> None:
     used, other = _FOLDERS[::-1] if is_sweep else _FOLDERS
     keys = {override.partition("=")[0].lstrip("+") for override in typed}
     if other in keys and used not in keys:
-        log.warning(
-            "%s is not used. The folder of a %s is %s.", other, "sweep" if is_sweep else "single run", used
-        )
+        kind = "sweep" if is_sweep else "single run"
+        log.warning("%s is not used. The folder of a %s is %s.", other, kind, used)
 
 
 def _config_asks_for_sweep(typed: Sequence[str], flags: dict[str, str | None]) -> bool:
@@ -144,14 +133,11 @@ def _config_asks_for_sweep(typed: Sequence[str], flags: dict[str, str | None]) -
     chosen = [group for group in groups if (parsed := parse(group)) and not parsed.is_sweep_override()]
     if folder := flags.get("--config-dir"):
         chosen.append(f"hydra.searchpath=[{quote(f'file://{Path(folder).resolve()}')}]")
+    place = Path(flags.get("--config-path") or CONF).resolve()
+    name = flags.get("--config-name") or "config"
     with suppress(*_HYDRA_ERRORS), warnings.catch_warnings(action="ignore"):  # The real attempt reports them.
-        place, name = (
-            Path(flags.get("--config-path") or CONF).resolve(),
-            flags.get("--config-name") or "config",
-        )
-        return bool(
-            compose_parsable(chosen, folder=place, name=name, with_hydra=True).hydra.mode == RunMode.MULTIRUN
-        )
+        config = compose_parsable(chosen, folder=place, name=name, with_hydra=True)
+        return bool(config.hydra.mode == RunMode.MULTIRUN)
     return False
 
 
@@ -159,14 +145,13 @@ def _check_commas(typed: Sequence[str]) -> None:
     """In a sweep, refuse or warn of a value such as "Lyon, France", whose comma would make two jobs."""
     for key, _, value in (override.partition("=") for override in typed):
         parts = split(value)
-        if any(re.match(r" +[^\s'\"]", part) for part in parts[1:]):
-            both = (
-                f"""For one value write "{key}='{value}'", and for {len(parts)} jobs leave out the spaces."""
-            )
-            if key.lstrip("+") == "region.name":
-                raise ConfigError(key, value, f"in a sweep each comma starts another place. {both}")
-            if key.endswith(("name", "path", "places")):
-                log.warning("%s=%s makes %d jobs. %s", key, value, len(parts), both)
+        if not any(re.match(r" +[^\s'\"]", part) for part in parts[1:]):
+            continue
+        both = f"""For one value write "{key}='{value}'", and for {len(parts)} jobs leave out the spaces."""
+        if key.lstrip("+") == "region.name":
+            raise ConfigError(key, value, f"in a sweep each comma starts another place. {both}")
+        if key.endswith(("name", "path", "places")):
+            log.warning("%s=%s makes %d jobs. %s", key, value, len(parts), both)
 
 
 def _prepare_completion() -> bool:

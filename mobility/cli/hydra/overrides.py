@@ -41,17 +41,16 @@ def as_typed(argument: str, *, sweep: bool = False) -> str:
     if "${" in value and parse(f"{key}={value}"):
         return f"{key}={value}"
     # In a single run a comma is part of a name, or of any text where a space follows, as in "Lyon, France".
-    is_one_text = (
-        not sweep and len(split(value)) > 1 and (is_text or ", " in value or not parse(f"{key}={value}"))
-    )
-    if is_one_text and not all(map(_QUOTED.fullmatch, split(value))):
+    parts = split(value)
+    is_one_text = not sweep and len(parts) > 1 and (is_text or ", " in value or not parse(f"{key}={value}"))
+    if is_one_text and not all(map(_QUOTED.fullmatch, parts)):
         return f"{key}={quote(value)}"
     if not (is_text or _NAME_KEY.fullmatch(name) or _WINDOWS_PATH.search(value)) and parse(f"{key}={value}"):
         return f"{key}={value}"
     numbers = "text" if is_text else "unless changed" if _NAME_KEY.fullmatch(name) else "numbers"
     if value[0] in "[{" and value.count(value[0]) > value.count("]" if value[0] == "[" else "}"):
         return f"{key}={value}"  # A list that lacks its end is a slip, which Hydra reports.
-    return f"{key}={','.join(_quoted_value(part, numbers, nested=False) for part in split(value))}"
+    return f"{key}={','.join(_quoted_value(part, numbers, nested=False) for part in parts)}"
 
 
 def parse(override: str) -> Override | None:
@@ -73,11 +72,8 @@ def _top_level_characters(text: str) -> Iterator[tuple[int, str]]:
     depth, skip_to = 0, 0
     for index, character in enumerate(text):
         # An apostrophe within a word, as in L'Aquila, opens no quotation.
-        if (
-            index >= skip_to
-            and text[:index].rstrip()[-1:] in "[{(,:="
-            and (quoted := _QUOTED.match(text, index))
-        ):
+        may_open = index >= skip_to and text[:index].rstrip()[-1:] in "[{(,:="
+        if may_open and (quoted := _QUOTED.match(text, index)):
             skip_to = quoted.end()
         if index >= skip_to and text[index - 1 : index] != "\\":
             depth = max(depth + (character in "[{(") - (character in "]})"), 0)
@@ -97,11 +93,9 @@ def _quoted_value(text: str, numbers: str, *, nested: bool) -> str:
         return text
     if text[:1] in ("[", "{") and is_one_bracket:
         items = [item for item in split(text[1:-1]) if item.strip()]
-        parts = (
-            _quoted_value(item, numbers, nested=True) if text[0] == "[" else _quoted_pair(item, numbers)
-            for item in items
-        )
-        return f"{text[0]}{','.join(parts)}{text[-1]}"
+        if text[0] == "[":
+            return "[" + ",".join(_quoted_value(item, numbers, nested=True) for item in items) + text[-1]
+        return "{" + ",".join(_quoted_pair(item, numbers) for item in items) + text[-1]
     if not nested and (call := _FUNCTION.fullmatch(text)):
         if call[1] == "choice":
             return f"choice({','.join(_quoted_value(item, numbers, nested=True) for item in split(call[2]))})"
@@ -117,10 +111,10 @@ def _quoted_value(text: str, numbers: str, *, nested: bool) -> str:
 
 def _quoted_pair(text: str, numbers: str) -> str:
     """One `key:value` of a dict, with its key encoded and its value quoted as needed."""
-    quoted = _QUOTED.match(text := text.strip())
-    key, value = (
-        (quoted[0][1:-1], text[quoted.end() :].partition(":")[2]) if quoted else text.partition(":")[::2]
-    )
+    text = text.strip()
+    key, _, value = text.partition(":")
+    if quoted := _QUOTED.match(text):
+        key, value = quoted[0][1:-1], text[quoted.end() :].partition(":")[2]
     if not value.strip():
         return text  # Hydra reports it.
     return f"{_encode_key(key.strip())}:{_quoted_value(value, numbers, nested=True)}"

@@ -66,20 +66,13 @@ def hydra_resolvers() -> Iterator[None]:
 def our_hydra() -> Iterator[None]:
     """Set Hydra up for our configs within the block, and then put its global state back as it was."""
     plugins, sources, store = Plugins.instance(), SourcesRegistry.instance(), ConfigStore.instance()
+    readers = {"file": FileConfigSource, "pkg": ImportlibResourcesConfigSource}
     is_plugin = plugins.is_in_toplevel_plugins_module
     changes: list[tuple[object, str, object]] = [
         # Hydra has no public way to replace the source of a scheme, and --config-dir always uses file://.
-        (
-            sources,
-            "types",
-            {**sources.types, "file": FileConfigSource, "pkg": ImportlibResourcesConfigSource},
-        ),
+        (sources, "types", sources.types | readers),
         # Hydra wants a sweeper in the package `hydra_plugins`, which every other Hydra program would load too.
-        (
-            plugins,
-            "is_in_toplevel_plugins_module",
-            lambda name: name.startswith("mobility.") or is_plugin(name),
-        ),
+        (plugins, "is_in_toplevel_plugins_module", lambda cls: cls.startswith("mobility.") or is_plugin(cls)),
         # From Python 3.14 argparse refuses a help text that is no string, as that of Hydra's --shell-completion is.
         (argparse.ArgumentParser, "_check_help", lambda *_: None),
         # The rest is state that is written while Hydra runs.

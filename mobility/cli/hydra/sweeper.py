@@ -49,19 +49,13 @@ class Search(Sweeper):
         cli.search(self, sweep_overrides(self.params, arguments, self.hydra_context.config_loader))
 
 
-def is_search(sweeper: DictConfig) -> bool:
-    return bool(sweeper._target_ == f"{Search.__module__}.{Search.__name__}")
-
-
 def sweep_overrides(
     params: Mapping[str, object] | None, arguments: Iterable[str], loader: ConfigLoader | None = None
 ) -> dict[str, Override]:
     """The parsed override for each key. The command line's `arguments` replace a config's `hydra.sweeper.params`."""
     listed = [f"{key}={value}" for key, value in (params or {}).items()]
     parsed = OverridesParser.create(loader).parse_overrides([*listed, *arguments])
-    return {
-        "~" * override.is_delete() + override.get_key_element().lstrip("+~"): override for override in parsed
-    }
+    return {"~" * each.is_delete() + each.get_key_element().lstrip("+~"): each for each in parsed}
 
 
 def search_directions(sweeper: DictConfig, objective: Objective, swept: Mapping[str, Override]) -> list[str]:
@@ -69,9 +63,8 @@ def search_directions(sweeper: DictConfig, objective: Objective, swept: Mapping[
     if not find_spec("optuna"):
         raise MobilityError("A search needs Optuna. Install it with: pip install optuna")
     if not objective.targets:
-        raise ConfigError(
-            "objective", None, "a search needs a metric to improve, as in objective=heldout_cpc."
-        )
+        problem = "a search needs a metric to improve, as in objective=heldout_cpc."
+        raise ConfigError("objective", None, problem)
     if not swept:
         raise MobilityError("A search needs a key to vary, as in 'gravity.beta=interval(0,3)'.")
     checks.integer("hydra.sweeper.n_trials", sweeper.n_trials, least=1, most=1_000_000)
@@ -84,9 +77,8 @@ def search_directions(sweeper: DictConfig, objective: Objective, swept: Mapping[
     if directions == ["minimize"] and None not in aims:
         directions *= len(aims)
     if len(directions) != len(aims):
-        raise ConfigError(
-            key, given, f"give one direction for each of {', '.join(objective.targets)}, as a list."
-        )
+        problem = f"give one direction for each of {', '.join(objective.targets)}, as a list."
+        raise ConfigError(key, given, problem)
     if any(aim is not None and way == "maximize" for aim, way in zip(aims, directions, strict=True)):
         raise ConfigError(key, given, "the distance from a target is to be minimized.")
     return directions

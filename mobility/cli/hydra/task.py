@@ -37,9 +37,8 @@ def task(config: DictConfig) -> float | list[float] | None:
             typed = dict(map(key_and_value, hydra.overrides.task))
             resolve = partial(_resolved, config, hydra)
             objective = read_objective(config)
-            return cli.run_sweep_job(
-                sweep_folder, folder, int(hydra.job.num), typed, objective, resolve, build_pipeline
-            )
+            number = int(hydra.job.num)
+            return cli.run_sweep_job(sweep_folder, folder, number, typed, objective, resolve, build_pipeline)
         try:
             return run_alone(config, folder, hydra)
         finally:
@@ -76,12 +75,8 @@ def _with_absolute_paths(config: Config, origin: Path) -> Config:
             return {name: anchor(item, f"{key}.{name}".lstrip(".")) for name, item in node.items()}
         if isinstance(node, list):
             return [anchor(item, key) for item in node]
-        is_path = (
-            isinstance(node, str)
-            and node
-            and "://" not in node
-            and (key in inputs or key.endswith(_PATH_KEYS))
-        )
-        return str(origin / Path(str(node)).expanduser()) if is_path else node
+        is_local = isinstance(node, str) and node and "://" not in node
+        is_path = key in inputs or key.endswith(_PATH_KEYS)
+        return str(origin / Path(str(node)).expanduser()) if is_local and is_path else node
 
     return {name: anchor(item, name) for name, item in config.items()}

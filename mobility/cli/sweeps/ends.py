@@ -30,13 +30,13 @@ def begin_sweep(
     keys: Sequence[str],
     objective: Objective,
     directions: Sequence[str],
-    subfolders: Iterable[str],
+    job_count: int,
     hydra_config: str,
     tracking: Tracking | None,
 ) -> None:
     """Open the sweep's folder, and create its MLflow parent before any job runs, so that jobs need no lock."""
-    for subfolder in subfolders:
-        require_job_folder(folder / subfolder)
+    for number in range(job_count):
+        require_job_folder(folder / str(number))
     place = destination(tracking) if tracking else None
     sweep = Sweep.begin(folder, name, keys, place, objective=objective.targets, directions=directions)
     # Hydra's own sweeper writes the same text again, so the file stays ours.
@@ -104,9 +104,8 @@ def _print_best(sweep: Sweep, jobs: Sequence[Job]) -> None:
     objective = Objective({name: sweep.targets.get(name) for name in sweep.objective})
     best = [job for job in jobs if job.number in sweep.best]
     if best and (lost := [job.number for job in jobs if job.error]):
-        print(
-            f"Warning: {len(lost)} of {len(jobs)} trials failed: {listing(lost, most=12)}. Their lines above say why."
-        )
+        which = listing(lost, most=12)
+        print(f"Warning: {len(lost)} of {len(jobs)} trials failed: {which}. Their lines above say why.")
     if len(best) > 1:
         print(f"No trial is better on every objective than any of these {len(best)}.")
     for job in best:

@@ -71,7 +71,7 @@ def run_sweep_job(
         with suppress(MobilityError, OSError):  # The end of the sweep tries again, and reports.
             start_logging_job(job, place, sweep.parent)
     metrics = {} if job.error else job.run().metrics
-    if metrics and objective.missing(metrics):
+    if metrics and objective.targets.keys() - metrics.keys():
         others = (other.run().metrics for other in sweep.jobs() if not other.error)
         objective.require_known({name: value for found in others for name, value in found.items()})
     reached = f"; {objective.shown(metrics)}" if metrics and objective.targets else ""

@@ -25,6 +25,7 @@ from optuna.trial import FrozenTrial, TrialState
 from mobility.cli.addresses import reveal
 from mobility.cli.hydra.composing import plain
 from mobility.cli.hydra.overrides import decode_keys, parse
+from mobility.config.defaults import CONF, Config
 from mobility.config.recording import dump_yaml
 from mobility.errors import ConfigError, MobilityError
 from mobility.runs.sweep import SEARCH_RESULTS, Sweep, best_config_name

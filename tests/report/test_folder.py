@@ -106,6 +106,7 @@ def test_no_figure_stays_in_memory(plain_run):
     gc.collect()
     before = figures()
     mobility.Report(dpi=50).write(plain_run)
+    gc.collect()
     assert figures() == before
 
 

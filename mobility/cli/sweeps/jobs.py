@@ -3,6 +3,7 @@
 When a sweep is resumed, the job's earlier run is reused, or moved aside if it is not the one that is wanted.
 """
 
+import gc
 import itertools
 import logging
 from collections.abc import Callable, Mapping
@@ -89,6 +90,8 @@ def _run_or_keep(job: Job, config: Config, build: Builder, cache: Cache) -> tupl
             pipeline.verification.enforce(earlier.metrics, earlier.path)
     except VerdictError:
         job = replace(job, failed_strictly=True)
+    if pipeline.report:
+        gc.collect()  # Figures are reference cycles, and the command seldom collects by itself.
     metrics = job.run().metrics
     outcome = verdict(metrics) if "verification_passed" in metrics else "complete"
     return replace(job, error=None), "already complete" if earlier else outcome

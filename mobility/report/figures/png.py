@@ -57,7 +57,7 @@ def publish(folder: OwnedFolder, specs: Sequence[FigureSpec], dpi: int, notes: N
             if len(saving) > _MOST_QUEUED:  # Their pixels would fill the memory at a high dpi.
                 saving[-_MOST_QUEUED - 1].result()
             pixels += image.width * image.height
-            if pixels > _MOST_UNCOLLECTED_PIXELS or spec is specs[-1]:
+            if pixels > _MOST_UNCOLLECTED_PIXELS:
                 gc.collect()  # A figure is a reference cycle, which only a collection frees.
                 pixels = 0
     embedded = [future.result() for future in saving]

@@ -65,8 +65,10 @@ class Cache:
                 values.pop(key, None)
                 _make_room(values)
                 own = Notes(quiet=notes.quiet)
-                values[key] = _Kept(make(own), own)
-                notes.include(own)
+                try:
+                    values[key] = _Kept(make(own), own)
+                finally:
+                    notes.include(own)
             return cast(_Value, values[key].value)
 
 

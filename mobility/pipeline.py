@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import mobility
-from mobility import runs, space, trips
+from mobility import movers, runs, space, trips
 from mobility.cache import Cache
 from mobility.config import checks
 from mobility.config.defaults import defaults
@@ -20,6 +20,7 @@ from mobility.dynamics.schedule import ScheduleLibrary, ScheduleLike
 from mobility.fitting.census.settings import Census
 from mobility.measures import BasicMeasures
 from mobility.movers.kinds import Memoryless, MoverKind
+from mobility.movers.residents.settings import Residents
 from mobility.movers.samplers.settings import LocalSampler, Sampler
 from mobility.network.network import Overlay
 from mobility.network.overlays import Corridors
@@ -27,12 +28,13 @@ from mobility.notes import Notes
 from mobility.runs.names import new_folder
 from mobility.space.grids.grid import Grid
 from mobility.space.grids.hexagons import H3Grid
+from mobility.space.places.place_file import PlaceFile
 from mobility.space.regions.geometric import Atlanta
 from mobility.space.regions.region import Region
 from mobility.space.zones.grid import ZoneGrid
 from mobility.timeline import Time
 from mobility.tracking.tracker import Tracking
-from mobility.trips.data import TripData, on_clock
+from mobility.trips.data import TripData, in_pipeline
 from mobility.trips.region import DataRegion
 from mobility.verification.verdict import Verification
 
@@ -69,9 +71,9 @@ class Pipeline:
     overlay
         Which cells are joined by edges.
     modules
-        Modules by name, laid over the built-in A to G.
+        Modules by name, which replace or add to the built-in A to G.
     schedules
-        Named schedules, laid over the built-in ones.
+        Named schedules, which replace or add to the built-in ones.
     gravity
         The exponents of mass and of distance.
     time
@@ -133,9 +135,9 @@ class Pipeline:
                 checks.stage(key, getattr(self, key), method, example)
         checks.store(
             self,
-            region=on_clock(self.region, self.time),
-            grid=on_clock(self.grid, self.time),
-            dynamics=on_clock(self.dynamics, self.time),
+            region=in_pipeline(self.region, self.time, self.cache),
+            grid=in_pipeline(self.grid, self.time, self.cache),
+            dynamics=in_pipeline(self.dynamics, self.time, self.cache),
             sampler=self.sampler.for_dynamics(self.dynamics),
             modules=with_default_modules(self.modules),
             schedules=ScheduleLibrary(self.schedules).specs,
@@ -175,11 +177,8 @@ class Pipeline:
         path = new_folder() if folder is None else Path(folder).expanduser()
         self.sampler.require_room(self.sampler.K or 1, len(self.time.timeline), path)
         with runs.writing(path, describe(self)) as out:
-            with out.stage("data"):
-                scenario = self._with_data(notes := Notes())
-            with out.stage("model"):
-                model = self._model(scenario)
-                out.add_notes(notes)
+            with out.stage("model"), out.keeping_notes() as notes:
+                model = self._model(self._with_data(notes))
                 out.require_room(model.chain, self.sampler, model.movers, len(self.time.timeline))
                 if self.measures:
                     self.measures.check_work(model, self.time)
@@ -217,26 +216,26 @@ class Pipeline:
 
     def _with_data(self, notes: Notes) -> Scenario:
         """The one stage that reads the trips. It hands them to the dynamics, and their places to the region."""
-        has_homes = getattr(self.movers, "homes", None) is not None
+        data = _data_of(self.dynamics) or _data_of(self.region)
+        with_diaries = data is not None and _has_persons(self.movers, data)
 
         def read(data: TripData) -> Trips | None:
-            return (
-                None
-                if data.path is None
-                else trips.read_trips(data, notes, self.cache, with_diaries=has_homes)
-            )
+            if data.path is None:
+                return None
+            if type(data).read is not TripData.read:  # A user's subclass may read in its own way.
+                return data.read()
+            return trips.read_trips(data, notes, self.cache, with_diaries=with_diaries)
 
-        of_dynamics = _data_of(self.dynamics) or _data_of(self.region)
         # A census's trips serve only to score residents.
-        is_needed = has_homes or not isinstance(self.dynamics, Census)
-        found = read(of_dynamics) if of_dynamics and is_needed else None
+        found = read(data) if data and (with_diaries or not isinstance(self.dynamics, Census)) else None
         region = self.movers.widen(self.region)
-        if isinstance(region, Region) and (data := _data_of(region, self.dynamics, self.grid, self)):
-            ends = None
-            if isinstance(region, DataRegion) or isinstance(self.grid, ZoneGrid):
-                ends = found if found and data is of_dynamics else read(data)
-            region = region.knowing(space.KnownPlaces(data, ends, notes))
-        return replace(self._scenario(), region=region, trips=found)
+        if of_places := _data_of(region, self.dynamics, self.grid, self):
+            ends = found if of_places is data else None
+            if not ends and (isinstance(region, DataRegion) or _takes_ids_from_trips(self.grid, of_places)):
+                ends = read(of_places)
+            if isinstance(region, Region):
+                region = region.knowing(space.KnownPlaces(of_places, notes, ends))
+        return replace(self._scenario(), region=region, trips=found, notes=notes)
 
     def _model(self, scenario: Scenario) -> Model:
         built = self.movers.suit(self.dynamics).build(scenario)
@@ -256,6 +255,21 @@ def _data_of(*stages: object) -> TripData | None:
     """The `data` of the first stage that has trips or places."""
     found = (data for stage in stages if isinstance(data := getattr(stage, "data", None), TripData))
     return next((data for data in found if data.path is not None or data.places is not None), None)
+
+
+def _has_persons(kind: MoverKind, data: TripData) -> bool:
+    """Whether the movers' homes are given person by person, so that diaries can score their days."""
+    if not isinstance(kind, Residents) or kind.homes is None:
+        return False
+    return movers.lists_persons(
+        PlaceFile("movers.homes", kind.homes, Notes(quiet=True)), kind.homes_column, data
+    )
+
+
+def _takes_ids_from_trips(grid: Grid, data: TripData) -> bool:
+    """Whether the grid is the zones of `data.places`, and only the trips show which column names them."""
+    has_own = not isinstance(grid, ZoneGrid) or grid.path is not None or grid.listed or grid.column
+    return not has_own and data.places is not None and "place" not in data.columns
 
 
 OPTIONAL_STAGES = ("verification", "measures", "report", "tracking")

@@ -1,6 +1,7 @@
 """A run records what it logs, and reads its trips once, whatever the user's logging is set to."""
 
 import copy
+import json
 import logging
 import pickle
 from dataclasses import replace
@@ -72,6 +73,55 @@ def test_the_notes_do_not_depend_on_logging(town, tmp_path, caplog):
     notes = " ".join(town.run(tmp_path / "run").record["notes"])
     assert not caplog.messages
     assert [stage for stage, words in EXPECTED.items() if words not in notes] == []
+
+
+def test_a_failed_run_keeps_the_notes_that_may_explain_it(town, tmp_path):
+    with pytest.raises(mobility.MobilityError, match="suppresses every flow"):
+        replace(town, dynamics=replace(town.dynamics, min_count=1000)).run(tmp_path / "run")
+    notes = " ".join(json.loads((tmp_path / "run/run.json").read_text())["notes"])
+    assert "unknown place" in notes
+    assert "Read 42 rows" in notes
+
+
+def test_trips_that_nothing_needs_are_not_read(town, passes):
+    data = town.region.data
+    assert mobility.ZoneGrid(column="id", data=data).ids == ["A", "B", "C"]
+    circle, zones = mobility.CircleRegion(center=(52.5, 13.4)), mobility.ZoneGrid(path=data.places)
+    assert (
+        mobility.Pipeline(region=circle, grid=zones, overlay=town.overlay, data=data).model().chain.size == 3
+    )
+    assert not passes
+
+
+def test_classes_of_the_user_share_the_reading_and_may_read_in_their_own_way(town, passes):
+    class Asking(mobility.Observed):
+        def build(self, scenario):
+            assert self.data.read().count.sum() == 40
+            return super().build(scenario)
+
+    class OnlyToB(mobility.TripData):
+        def read(self):
+            return mobility.TripData(path=self.path, places=self.places, where={"to": ["A", "B"]}).read()
+
+    data, plain = town.region.data, replace(town, movers=mobility.Memoryless())
+    assert replace(plain, dynamics=Asking(data=data)).model().metrics["trips_used"] == 40
+    assert len(passes) == 1
+    fewer = mobility.Observed(data=OnlyToB(path=data.path, places=data.places))
+    assert replace(plain, dynamics=fewer).model().metrics["trips_used"] == 30
+
+
+def test_a_file_that_changes_during_a_fit_is_fitted_again(town, monkeypatch):
+    town = replace(town, dynamics=mobility.Observed(data=town.region.data), movers=mobility.Memoryless())
+    build = mobility.Observed.build
+
+    def build_late(self, scenario):
+        self.data.path.write_text(TRIPS + TRIPS.partition("\n")[2])
+        return build(self, scenario)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(mobility.Observed, "build", build_late)
+        assert town.model().metrics["trips_used"] == 40
+    assert town.model().metrics["trips_used"] == 80
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""What goes into a daily chain, what comes out, and the settings that make one: their base, and the paper's."""
+"""`Dynamics` turn a `Scenario` into a `ChainModel`. `Prescribed`, the paper's, are the default."""
 
 from __future__ import annotations
 
@@ -79,6 +79,7 @@ class Scenario:
     time: Time
     trips: Trips | None = None
     cache: Cache = field(default_factory=Cache)
+    notes: Notes = field(default_factory=Notes)  # Those of the data, to which the dynamics add their own.
 
     @cached_property
     def schedules(self) -> dict[str, Schedules]:

@@ -20,7 +20,7 @@ from mobility.timeline import Time
 
 def prescribed_model(scenario: Scenario) -> ChainModel:
     """The model of `dynamics=prescribed`. It warns if the cells and the step imply an implausible speed."""
-    network, notes = scenario.network(), Notes()
+    network, notes = scenario.network(), scenario.notes
     chain = build_chain(network, scenario.effects(network), scenario.gravity, scenario.time, notes)
     km = float(np.median(network.distance_km)) if len(network.origin) else np.nan
     metrics = {"hop_speed_kmh": km / scenario.time.step_minutes * 60}

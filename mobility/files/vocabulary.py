@@ -3,15 +3,17 @@
 import re
 import unicodedata
 
-LATITUDE, LONGITUDE = "lat|latitude", "lng|lon|long|longitude"
+LATITUDE, LONGITUDE = "lat|latitude", "lng|lon|longitude"
+# These mean degrees even within a longer name, unlike the "long" of trips_long.
 DEGREES = f"{LATITUDE}|{LONGITUDE}"
 # The names of each axis, the likeliest first: x and y may also be metres on a map.
-AXES = {"lat": (LATITUDE, "y"), "lng": (LONGITUDE, "x")}
+AXES = {"lat": (LATITUDE, "y"), "lng": (f"{LONGITUDE}|long", "x")}
 ANY_AXIS_NAME = {axis: f"(?:{'|'.join(names)})" for axis, names in AXES.items()}
 
 TOTAL = "totals?|totale|totaal|gesamt|insgesamt"
-# The label of a row or column that adds up the others, such as "Grand total" or "Summe".
-SUM_LABEL = rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{TOTAL}|sum|summe|suma|合計|合计|итого)"
+SUM = f"{TOTAL}|sum|summe"
+# A matrix's margin is looked for under more names than a list's values, which may be any category.
+MARGIN = rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{SUM}|suma|合計|合计|итого)"
 
 
 def caseless(text: str) -> str:

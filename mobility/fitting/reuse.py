@@ -10,7 +10,6 @@ from mobility.cache import cache_key
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.notes import Notes
 from mobility.space.cells import Cells
-from mobility.trips.readers.opening import data_files
 from mobility.trips.trips import Trips
 
 
@@ -24,12 +23,12 @@ def fit_once(
 ) -> ChainModel:
     """The result of `fit`, from the scenario's cache if it was made before.
 
-    The key covers the settings, the files of trips, the cells, the grid, the steps of the day, and any `others`.
+    The key covers the settings, the trips as read, the cells, the grid, the steps of the day, and any `others`.
     """
     own = {name: value for name, value in vars(settings).items() if not name.startswith("initial")}
-    time, notes = scenario.time, Notes()
+    time, notes = scenario.time, scenario.notes
     places = cells.ids, cells.lat, cells.lng, np.array([cells.center, time.step_seconds, time.offset_seconds])
-    key = cache_key(own, time.zone, *places, scenario.grid, *others, files=data_files(trips.settings))
+    key = cache_key(own, time.zone, *places, scenario.grid, trips.key and trips.key.hex(), *others)
     model = scenario.cache.reuse("fits", key, fit, notes)
     # Each run gets its own cells, and its own copy of whatever a caller could change.
     frames = {name: one for name, one in model.tables.items() if isinstance(one, pd.DataFrame)}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from mobility import trips
 from mobility.cache import Cache
+from mobility.config import checks
 from mobility.errors import ConfigError
 from mobility.notes import Notes
 from mobility.timeline import Time
@@ -86,14 +87,15 @@ class TripData(TripSettings):
 
     def read(self) -> Trips:
         """Read the files, and return the usable trips of the chosen days with a ledger of the other rows."""
-        return trips.read_trips(self, Notes(), Cache())
+        return trips.read_trips(self, Notes(), self._cache or Cache())
 
 
-def on_clock(settings: _Settings, time: Time) -> _Settings:
-    """A region or dynamics with its `data`, if it has any, set to the run's steps and time zone."""
+def in_pipeline(settings: _Settings, time: Time, cache: Cache) -> _Settings:
+    """A stage with its `data`, if it has any, set to the pipeline's steps, time zone and cache."""
     data = getattr(settings, "data", None)
     if isinstance(data, TripData) and is_dataclass(settings) and not isinstance(settings, type):
-        return replace(settings, data=data.on_clock(time))
+        checks.store(data := data.on_clock(time), _cache=cache)
+        return replace(settings, data=data)
     return settings
 
 

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from mobility.cache import Cache
 from mobility.compute.arrays import Bools, Ints
 from mobility.config import checks
 from mobility.config.clock import format_time, time_zone
@@ -72,6 +73,8 @@ class TripSettings:
     columns: Mapping[str, str | None] = field(default_factory=dict)
     # The run's steps, which `on_clock` fills in: tracks are cut into them, and long files are summed by them.
     time: Time | None = field(default=None, init=False, repr=False, compare=False)
+    # The pipeline's, so that a class of the user's own that calls `read` does not read the files again.
+    _cache: Cache | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.zone is not None:

@@ -75,6 +75,7 @@ class Trips:
     ledger: Ledger
     notes: tuple[Note, ...] = ()
     diaries: Diaries | None = None
+    key: bytes | None = None  # Identifies the files and settings as they were when read.
 
     @property
     def has_clock(self) -> bool:
@@ -190,4 +191,5 @@ class AllDays:
 
     @property
     def nbytes(self) -> int:
-        return sum(entries.nbytes for entries in self.trips.by_day.values())
+        diary_rows = sum(len(rows.day) for rows in self.trips.diaries.pieces) if self.trips.diaries else 0
+        return sum(entries.nbytes for entries in self.trips.by_day.values()) + 32 * diary_rows

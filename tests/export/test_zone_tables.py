@@ -104,7 +104,7 @@ def test_sampled_counts_are_the_movers_own_trips(run):
     assert found.to_dict() == expected.to_dict()
 
 
-def test_a_period_takes_its_part_of_a_step_and_what_is_left_out_is_told(run, caplog):
+def test_a_period_takes_its_part_of_a_step_and_what_is_left_out_is_reported(run, caplog):
     found = listed(run, periods="{early:['22:00','22:30'], 朝: 07:00-10:00}").groupby("period")["trips"].sum()
     hours = listed(run, periods="steps").groupby("time")["trips"].sum()
     assert found.to_dict() == pytest.approx({"early": hours["22:00"] / 2, "朝": hours["07:00":"09:00"].sum()})

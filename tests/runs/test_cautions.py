@@ -25,7 +25,7 @@ READ = {"trips_read": 1000, "trips_on_other_days": 900, "rows_read": 500}
         ({"ends_home": 0.6}, "Only 60%"),
     ],
 )
-def test_each_doubt_is_told(metrics, words):
+def test_each_doubt_is_reported(metrics, words):
     (warning,) = run_warnings(metrics)
     assert words in warning
 

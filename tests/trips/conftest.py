@@ -29,7 +29,7 @@ def observed(path, *, places=ABC, step=60, grid=None, region=None, cache=None, *
     time = mobility.Time(step_minutes=step)
     data = mobility.TripData(path=path, places=places, **settings).on_clock(time)
     trips = read_trips(data, notes := Notes(), cache or Cache())
-    region = (region or mobility.DataRegion()).knowing(KnownPlaces(data, trips, notes))
+    region = (region or mobility.DataRegion()).knowing(KnownPlaces(data, notes, trips))
     cells = region.cells(grid or mobility.ZoneGrid())
     seen = observe(trips, cells, time, notes)
     train, ids = seen.train, np.array(cells.ids)

@@ -122,3 +122,8 @@ def test_the_text_formats_of_visum_and_emme_are_named(write, text):
 )
 def test_a_foreign_name_for_the_date_counts_only_where_it_holds_the_missing_date(write, text):
     assert "date" not in TripData(path=write(text), places=ABC).read().columns
+
+
+def test_ordinary_words_are_no_longitude_and_no_total(write):
+    path = write('from,to,hour,operator,trips_long\nA,B,8,Suma,"1,200"\nA,B,8,Kobe,"2,500"\nB,A,9,Kobe,300\n')
+    assert TripData(path=path, places=ABC, columns={"count": "trips_long"}).read().count.sum() == 4000

@@ -32,7 +32,7 @@ BLOCK_BYTES = 1 << 23
 _HEAD_BYTES = 1 << 20
 _SEPARATORS = ("\t", ";", ",", "|")
 _LINE_END = re.compile(rb"\r\n?|\n")
-_COORDINATE = re.compile(f"({DEGREES}|(?<![a-z])[xy])$", re.IGNORECASE)
+_COORDINATE = re.compile(f"({DEGREES}|long|(?<![a-z])[xy])$", re.IGNORECASE)
 _CSV_LIMIT = threading.Lock()
 _OTHER_FORMATS = {
     rb"\s*<(!doctype|html|\?xml)": "a web page or XML",

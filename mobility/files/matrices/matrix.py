@@ -14,7 +14,7 @@ from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.limits import require_column_count
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import HEAD_ROWS, PIECE_ROWS, Table
-from mobility.files.vocabulary import SUM_LABEL, caseless
+from mobility.files.vocabulary import MARGIN, caseless
 from mobility.notes import Notes
 
 _END_WORDS = {
@@ -24,7 +24,7 @@ _END_WORDS = {
     "|nach|ziel|destino|destinazione|naar|bestemming",
 }
 _OPPOSITE = {"origins": "destinations", "destinations": "origins"}
-_TOTAL = re.compile(rf"{SUM_LABEL}(?:[\W_].*)?|all|.+\Wtotals?", re.IGNORECASE)
+_TOTAL = re.compile(rf"{MARGIN}(?:[\W_].*)?|all|.+\Wtotals?", re.IGNORECASE)
 
 
 class AxisLabels(NamedTuple):

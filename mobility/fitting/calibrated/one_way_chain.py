@@ -39,7 +39,7 @@ def distribute(
 
 def one_way_model(settings: OneWay, scenario: Scenario) -> ChainModel:
     network = scenario.network()
-    return closed_model(settings, network, scenario.effects(network), scenario, Notes())
+    return closed_model(settings, network, scenario.effects(network), scenario, scenario.notes)
 
 
 def closed_model(

@@ -44,7 +44,7 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
         if (source := getattr(settings, name)) is not None and isinstance(region, Region):
             crs = getattr(settings, f"{name}_crs")
             region = region.including(source, prefix=f"dynamics.{name}_", crs=crs)
-    cells, notes = region.cells(scenario.grid), Notes()
+    cells, notes = region.cells(scenario.grid), scenario.notes
     residents, jobs = _residents(settings, cells, notes), _jobs(settings, cells, notes)
     metrics = {"residents": head_count(residents)}
     if jobs is not None:

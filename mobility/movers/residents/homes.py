@@ -101,3 +101,8 @@ def _by_person(rows: pd.DataFrame, column: str, counts: str | None, cells: Cells
             f"{100 * lost:.3g}% of the people in {file.short_name} have no home in the region, and are left out."
         )
     return Homes(people, person, np.append(sites.holders(cells), -1)[site], bool(household))
+
+
+def lists_persons(file: PlaceFile, column: str | None, data: TripData) -> bool:
+    """Whether `movers.homes` has a row for each person, to whom the trips' diaries can be joined."""
+    return _person_column(read_rows(file), column, data) is not None

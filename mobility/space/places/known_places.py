@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import pandas as pd
 
@@ -15,18 +16,20 @@ from mobility.space.sites import Sites
 
 @dataclass(frozen=True, eq=False)
 class KnownPlaces:
-    """The settings of `data`, with its `trips` if they were read. Regions, zones and weights take this value."""
+    """The settings of `data`, with the trips that a pipeline has `read`. Regions, zones and weights take this."""
 
     data: PlaceSettings
-    trips: TripEnds | None
-    notes: Notes
+    notes: Notes = field(default_factory=Notes)
+    read: TripEnds | None = None
 
     @classmethod
     def of(cls, data: UnreadData | KnownPlaces) -> KnownPlaces:
-        """A `KnownPlaces` as it is, or else one made by reading the trips, as is needed outside a pipeline."""
-        if isinstance(data, KnownPlaces):
-            return data
-        return cls(data, None if data.path is None else data.read(), Notes())
+        return data if isinstance(data, KnownPlaces) else cls(data)
+
+    @cached_property
+    def trips(self) -> TripEnds | None:
+        """The trips, or None without `data.path`. Outside a pipeline they are read when they are first needed."""
+        return self.read or (None if self.data.path is None else cast(UnreadData, self.data).read())
 
     @property
     def places(self) -> object:

@@ -9,7 +9,7 @@ from mobility.compute.arrays import Bools, Ints
 from mobility.errors import InputError, listing
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
-from mobility.files.vocabulary import DEGREES, SUM_LABEL, bare
+from mobility.files.vocabulary import DEGREES, SUM, bare
 
 _SAMPLE_ROWS = 500
 _NUMBER = r"^[<>]?\s?\d[\d.,'\s]*(?:[eE][-+]?\d+)?$"
@@ -22,7 +22,7 @@ _IDENTIFIER = re.compile(
 )
 _ARRIVING = re.compile("end|stop|arr|finish|drop|alight|exit|return")
 _OF_TIME = re.compile("time|date|hour|(?:end|stop|arrive|arrival|finish)(?:ed)?(?:at|h|s|min|sec)?$")
-SUM = f"(?i){SUM_LABEL}:?"
+SUM_VALUE = f"(?i)(?:grand |sub-?)?(?:{SUM}):?"
 _ALL = r"(?i)(?:all|total)(?: (?:modes|purposes|persons|people|ages|categories|vehicles|trips))?"
 _DAY_NAMES = re.compile("dayofweek|dow|weekday|daytype|typeofday|wochentag|diasemana|joursemaine")
 _DAY_VALUES = r"(?i)(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:days?)?|week(?:day|end).*"
@@ -49,7 +49,7 @@ def require_no_totals(table: Table, keys: Sequence[str], unused: Sequence[str]) 
     """Refuse a table in which an `unused` column marks some rows as totals of others with the same `keys`."""
     for name in unused:
         codes, text = distinct(table.head[name])
-        is_total = (text.str.fullmatch(SUM) | text.str.fullmatch(_ALL)).to_numpy(bool)[codes]
+        is_total = (text.str.fullmatch(SUM_VALUE) | text.str.fullmatch(_ALL)).to_numpy(bool)[codes]
         if is_total.any() and _differs_within(table.head, keys, is_total):
             label = text.iloc[codes[is_total.argmax()]]
             raise InputError(

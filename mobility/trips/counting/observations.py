@@ -91,7 +91,7 @@ def observe(trips: Trips, cells: Cells, time: Time, notes: Notes) -> Observation
     """Count the trips on a region's cells and a run's steps, one day at a time to save memory."""
     data, counted = trips.settings, stays_are_counted(trips, time, notes)
     steps = map_to_steps(trips, time, notes)
-    shares = site_shares(trips.sites, cells, KnownPlaces(data, trips, notes))
+    shares = site_shares(trips.sites, cells, KnownPlaces(data, notes, trips))
     ledger, commuters = copy.deepcopy(trips.ledger), None
     by_day, steps_observed = {}, {}
     for day, entries in trips.by_day.items():

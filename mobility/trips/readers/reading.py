@@ -7,6 +7,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -53,7 +54,7 @@ def read_trips(data: TripSettings, notes: Notes, cache: Cache, *, with_diaries: 
         return cached.steps in (None, run_steps(data.time)) and cached.only_days in (None, _day_choice(data))
 
     reading = cache.reuse("trips", key, partial(read_files, data, with_diaries=with_diaries), notes, serves)
-    return choose_days(reading, data, notes)
+    return replace(choose_days(reading, data, notes), key=key)
 
 
 def read_files(

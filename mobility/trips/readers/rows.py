@@ -12,7 +12,7 @@ from mobility.files.tables.distinct import cell_text, distinct
 from mobility.space.sites import Sites
 from mobility.trips.columns.counts import IMPOSSIBLE_COUNT
 from mobility.trips.columns.ends import ENDS
-from mobility.trips.columns.unused import SUM
+from mobility.trips.columns.unused import SUM_VALUE
 from mobility.trips.readers.tracks import FIXES
 from mobility.trips.readers.trip_table import TripTable
 from mobility.trips.readers.where import RowFilter
@@ -107,5 +107,5 @@ def _are_totals(trip_table: TripTable, piece: pd.DataFrame, unplaced: Bools) -> 
     for name in trip_table.key_columns if unplaced.any() else ():
         if isinstance(piece[name].dtype, pd.CategoricalDtype):
             codes, text = distinct(piece[name][unplaced])
-            found[unplaced] |= text.str.fullmatch(SUM).to_numpy(bool)[codes]
+            found[unplaced] |= text.str.fullmatch(SUM_VALUE).to_numpy(bool)[codes]
     return found

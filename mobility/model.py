@@ -11,7 +11,6 @@ import pandas as pd
 
 from mobility import measures, space
 from mobility.compute.arrays import Floats
-from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.day import day_curves, day_metrics, entropy
 from mobility.dynamics.fixed_point import second_eigenvalue, separate_parts, solve_fixed_point
@@ -24,7 +23,7 @@ from mobility.network.network import Network
 from mobility.notes import Notes
 from mobility.results import Results, Table
 from mobility.runs.display import facts_html
-from mobility.timeline import Time
+from mobility.timeline import Time, format_time
 
 if TYPE_CHECKING:
     import geopandas as gpd

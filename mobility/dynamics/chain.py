@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints, Strings, freeze
-from mobility.config.clock import DAY
+from mobility.timeline import DAY
 
 
 @dataclass(frozen=True, eq=False)

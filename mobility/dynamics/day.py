@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Bools, Floats
-from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain
+from mobility.timeline import format_time
 
 NOON = 12 * 3600
 MORNING = (6 * 3600, NOON)

@@ -7,7 +7,6 @@ import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import require_memory
-from mobility.config.clock import format_time
 from mobility.dynamics.chain import DailyChain, with_stays
 from mobility.dynamics.day import pace_warning
 from mobility.dynamics.effects import Effect
@@ -15,7 +14,7 @@ from mobility.dynamics.model import ChainModel, Gravity, Scenario
 from mobility.errors import ConfigError, listing
 from mobility.network.network import Network
 from mobility.notes import Notes
-from mobility.timeline import Time
+from mobility.timeline import Time, format_time
 
 
 def prescribed_model(scenario: Scenario) -> ChainModel:

@@ -11,10 +11,10 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
-from mobility.config.clock import format_time, parse_time
 from mobility.config.defaults import CONF, Config, defaults
 from mobility.errors import ConfigError, suggest
 from mobility.files.text import existing_path, read_yaml
+from mobility.timeline import format_time, parse_time
 
 _FIELDS = ("base", "peak", "ramps")
 _RAMP_EXAMPLE = "[[06:00,11:00,5],[15:00,20:00,1]]"

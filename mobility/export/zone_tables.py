@@ -15,7 +15,6 @@ from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
-from mobility.config.clock import DAY, format_time
 from mobility.errors import ConfigError, InputError
 from mobility.export import rows
 from mobility.files.sources import Source, source_name
@@ -26,6 +25,7 @@ from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_site_table
 from mobility.space.sites import Sites
 from mobility.space.zones.geometry import ZoneGeometry
+from mobility.timeline import DAY, format_time
 from mobility.trips.times.periods import Hours, period_hours
 
 log = logging.getLogger(__name__)

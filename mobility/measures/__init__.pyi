@@ -1,6 +1,6 @@
 from .catalog.accumulation import accumulation as accumulation
-from .catalog.core_flows import core_flows as core_flows
 from .catalog.degrees import degrees as degrees
+from .catalog.edge_flows import core_flows as core_flows
 from .catalog.edge_flows import edge_flows as edge_flows
 from .catalog.elapsed_accumulation import elapsed_accumulation as elapsed_accumulation
 from .catalog.elapsed_flows import elapsed_flows as elapsed_flows

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from mobility.config import checks
-from mobility.config.clock import DAY, format_time
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, LimitError
 from mobility.notes import Notes
+from mobility.timeline import DAY, format_time
 
 if TYPE_CHECKING:
     from mobility.compute.arrays import Floats, Ints

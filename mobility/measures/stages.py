@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from mobility.config import checks
-from mobility.config.clock import format_time
 from mobility.config.defaults import defaults
 from mobility.measures.catalog import all_measures
 from mobility.measures.request import MOST_PATHS, MeasureRequest, checked_pair, window_seconds, window_slots
 from mobility.notes import Notes
 from mobility.results import Results
+from mobility.timeline import format_time
 
 if TYPE_CHECKING:
     from mobility.measures.measure import Measure, Metrics

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 import mobility
-from mobility.config.clock import format_time
 from mobility.config.recording import Config, describe, flatten
 from mobility.errors import InputError
 from mobility.files.output.owned import OwnedFolder
@@ -22,6 +21,7 @@ from mobility.report.page.document import render_page
 from mobility.report.text import MAIN_METRICS, counted, is_sampled, number, one_line, signed
 from mobility.runs import names
 from mobility.runs.run import Run
+from mobility.timeline import format_time
 
 PAGE = "comparison.html"
 _TABLES = names.table("*_change")

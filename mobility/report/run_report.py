@@ -8,7 +8,6 @@ from pathlib import Path
 import yaml
 from markupsafe import Markup
 
-from mobility.config.clock import format_time
 from mobility.errors import MobilityError
 from mobility.network.saved import region_name
 from mobility.notes import Notes
@@ -21,6 +20,7 @@ from mobility.report.page.document import render_page, without_passwords
 from mobility.report.text import counted, number
 from mobility.runs import names
 from mobility.runs.run import Run
+from mobility.timeline import format_time
 from mobility.verification.verdict import SIGNIFICANCE
 
 _BOKEH_BUNDLES = ("bokeh.min.js", "bokeh-api.min.js")

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING
 
 from mobility import report
 from mobility.config import checks
-from mobility.config.clock import parse_time
 from mobility.config.defaults import defaults
 from mobility.notes import Notes
 from mobility.report.basemap import find_tiles, without_login
-from mobility.timeline import Time
+from mobility.timeline import Time, parse_time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from mobility.config.clock import DAY, format_time
 from mobility.passwords import without_password
+from mobility.timeline import DAY, format_time
 from mobility.verification.verdict import METRICS
 
 MAIN_METRICS = {

@@ -15,13 +15,12 @@ import numpy as np
 from mobility.cache import Cache
 from mobility.compute.arrays import Bools, Ints
 from mobility.config import checks
-from mobility.config.clock import format_time, time_zone
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, suggest
 from mobility.files.sources import Source, is_in_memory, require_source
 from mobility.files.tables.options import DECIMAL_MARKS, MATRIX_ROWS, TABLE_SUFFIXES
 from mobility.files.text import existing_path
-from mobility.timeline import Time
+from mobility.timeline import Time, format_time, time_zone
 from mobility.trips.times.periods import period_hours
 from mobility.trips.times.profiles import ProfileLike, resolve_profile
 

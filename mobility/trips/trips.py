@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mobility.compute.arrays import Floats, Ints, totals
-from mobility.config.clock import DAY
 from mobility.notes import Note
 from mobility.space.cells import Cells
 from mobility.space.sites import Sites
+from mobility.timeline import DAY
 from mobility.trips.entries import Entries
 from mobility.trips.ledger import Ledger
 from mobility.trips.settings import TripSettings

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mobility import MobilityError
-from mobility.config.clock import parse_time
 from mobility.dynamics.schedule import ScheduleLibrary
+from mobility.timeline import parse_time
 
 HOURS = np.arange(24) * 3600
 

@@ -24,7 +24,6 @@ from mobility.cli.hydra.building import build_pipeline
 from mobility.cli.hydra.composing import compose
 from mobility.cli.hydra.explaining import explain
 from mobility.cli.hydra.overrides import as_typed, quote
-from mobility.config.clock import DAY
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, MobilityError, listing
 from mobility.files.open_table import sheet_names
@@ -35,7 +34,7 @@ from mobility.notes import Notes
 from mobility.space.grids.hexagons import H3Grid
 from mobility.space.ids import folded
 from mobility.space.places.place_file import PlaceFile
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time
 from mobility.trips.columns.ends import commuting_pairs
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.places import Places

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from mobility.compute.limits import require_memory
-from mobility.config.clock import format_time
 from mobility.errors import LimitError
 from mobility.export.formats import Format
 from mobility.runs.run import Run
+from mobility.timeline import format_time
 
 MOST_BYTES = 2e9
 _REMEDY = "Use the sparse matrices.npz in the run folder, or run.chain.matrices."

@@ -10,12 +10,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mobility.compute.limits import optional_library
-from mobility.config.clock import format_time
 from mobility.errors import LimitError
 from mobility.export import rows
 from mobility.export.formats import Format, Option
 from mobility.export.zone_tables import TableChoices, ZoneChoices, ZoneTables, chosen_zones, zone_tables
 from mobility.runs.run import Run
+from mobility.timeline import format_time
 
 ZONE_OPTIONS = (
     Option("zones", "a file of polygons or points to sum the cells to; by default the run's own cells"),

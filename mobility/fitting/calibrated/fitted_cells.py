@@ -9,12 +9,12 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
-from mobility.config.clock import DAY
 from mobility.dynamics.effects import Effect, Module, Schedules
 from mobility.dynamics.schedule import Schedule
 from mobility.errors import ConfigError, listing
 from mobility.network.network import Network
 from mobility.space.cells import Cells
+from mobility.timeline import DAY
 
 NAME = "fitted"
 FORMAT_VERSION = 1

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from mobility.config.clock import format_time
 from mobility.config.defaults import CONF
 from mobility.config.recording import IN_MEMORY, Config, describe, dump_yaml, flatten
 from mobility.dynamics.effects import Schedules
@@ -18,6 +17,7 @@ from mobility.fitting.calibrated.one_way import OneWay
 from mobility.fitting.calibrated.parameters import heights, named_slots
 from mobility.network.network import Network
 from mobility.notes import Notes
+from mobility.timeline import format_time
 from mobility.trips.region import without_data
 
 _HEADER = """\

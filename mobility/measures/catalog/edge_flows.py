@@ -1,4 +1,4 @@
-"""Expected flows in each step: on every edge, and toward the centre and away from it."""
+"""Expected flows in each step: on every edge, toward the centre and away from it, and across the core's border."""
 
 from collections.abc import Iterator
 
@@ -7,11 +7,12 @@ import pandas as pd
 import pyarrow as pa
 
 from mobility.compute.arrays import Floats
-from mobility.config.clock import format_time
 from mobility.files.output.parquet import labels
 from mobility.measures.measure import DayCurves, Measure, Metrics, Pieces, cell_columns, piece
 from mobility.measures.request import MeasureRequest, RunOrModel
 from mobility.network.network import Network
+from mobility.runs.run import Run
+from mobility.timeline import format_time
 
 
 def edge_flows(run: RunOrModel) -> pd.DataFrame:
@@ -80,6 +81,31 @@ class Links:
         both = flows.take(self._edges)
         both[self._lacking] = 0
         return both[0], both[1]
+
+
+def core_flows(run: Run) -> pd.DataFrame:
+    """Flow into the core, out of it, and their difference, in each step of the day.
+
+    Parameters
+    ----------
+    run
+        A finished `Run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `step, time_of_day, inflow, outflow, net`, in expected movers.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> run = mobility.Pipeline(sampler=mobility.LocalSampler(K=100), verification=None).run()
+    >>> len(mobility.measures.core_flows(run))
+    48
+    """
+    day = run.table("day")  # Every run has these, so they are not saved again.
+    names = {"inflow": "core_inflow", "outflow": "core_outflow", "net": "core_net_inflow"}
+    return day[["step", "time_of_day"]].assign(**{new: run.movers * day[old] for new, old in names.items()})
 
 
 MEASURE = Measure(

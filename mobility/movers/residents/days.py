@@ -12,13 +12,12 @@ from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.threads import ThreadPool
-from mobility.config.clock import DAY, format_time
 from mobility.movers.plan import Plan
 from mobility.movers.residents.homes import Homes
 from mobility.movers.samplers.hops import Movers
 from mobility.notes import Notes
 from mobility.space.cells import Cells
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time, format_time
 from mobility.trips.trips import Trips
 
 SCORED_HOURS = (9, 12, 15, 18, 21)

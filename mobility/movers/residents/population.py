@@ -13,7 +13,6 @@ import numpy as np
 from mobility.compute.arrays import Floats, Ints, positions, ratio, totals
 from mobility.compute.limits import require_memory
 from mobility.compute.threads import ThreadPool
-from mobility.config.clock import DAY, format_time, parse_time
 from mobility.dynamics.chain import DailyChain, with_stays
 from mobility.dynamics.fixed_point import solve_fixed_point
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
@@ -34,7 +33,7 @@ from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
 from mobility.results import Results
 from mobility.space.places.place_file import PlaceFile
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time, format_time, parse_time
 from mobility.trips.counting.commuters import Commuters
 
 if TYPE_CHECKING:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 from mobility import movers
 from mobility.config import checks
-from mobility.config.clock import DAY, parse_time
 from mobility.config.defaults import defaults
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.errors import ConfigError
@@ -16,7 +15,7 @@ from mobility.movers.kinds import MoverKind, Population
 from mobility.notes import Notes
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.regions.region import Region
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time, parse_time
 from mobility.trips.region import DataRegion
 
 _DEFAULT = defaults("movers/residents")

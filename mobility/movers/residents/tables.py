@@ -13,16 +13,16 @@ from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.threads import ThreadPool
-from mobility.config.clock import DAY, format_time
 from mobility.dynamics.chain import DailyChain
 from mobility.files.output.parquet import Column, arrow_table, labels
-from mobility.movers.memoryless import MemorylessLaw
+from mobility.movers.law import MemorylessLaw
 from mobility.movers.plan import Plan
 from mobility.movers.residents.days import DayCounts, Days, drawn_days
 from mobility.movers.residents.laws.commuting import CommuterLaw
 from mobility.movers.residents.laws.fitted import FittedLaw
 from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
 from mobility.results import Results
+from mobility.timeline import DAY, format_time
 
 _ROWS = 1_000_000
 # A flow is listed if at least this share of its people are stranded.

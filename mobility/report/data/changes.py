@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, Strings, positions, totals
-from mobility.config.clock import DAY, format_time
 from mobility.report.data.flows import SpiderNetwork, is_tangled
 from mobility.report.data.geometry import CellGeometry
 from mobility.runs.run import Run
 from mobility.space.geometry.geodesy import great_circle_km
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time, format_time
 
 # Less than this share of the movers is the solver's rounding, and no change.
 ROUNDING = 1e-9

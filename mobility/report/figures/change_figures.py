@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mobility.compute.arrays import Floats
-from mobility.config.clock import DAY, format_time
 from mobility.report.colors import BLUE, GREY, Scale
 from mobility.report.data.changes import Changes, Days
 from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.style import DASHED, FigureSpec, chart, day_axis, plot_day
 from mobility.report.text import counted, period, signed
+from mobility.timeline import DAY, format_time
 
 _CELLS_CAPTION = "Blue cells hold more people in B than in A, and red ones fewer."
 _PEAK_CAPTION = "The same, at the time when the two runs differ most."

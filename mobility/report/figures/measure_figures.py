@@ -8,7 +8,6 @@ import pyarrow.dataset as ds
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mobility.config.clock import format_time, parse_time
 from mobility.measures.measure import DayCurves, Measure
 from mobility.report.colors import BLUE, COLORS, INK, VERMILION, Scale
 from mobility.report.data import reading
@@ -18,6 +17,7 @@ from mobility.report.figures.model_maps import arrow_map, cell_map
 from mobility.report.figures.sheet import MapSheet
 from mobility.report.figures.style import chart, legend_above, log_axis, run_figure
 from mobility.report.text import counted, number, one_line
+from mobility.timeline import format_time, parse_time
 
 _MOST_ARROWS, _MOST_POINTS, _MOST_PATHS = 60, 20_000, 6
 

@@ -19,12 +19,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from matplotlib.typing import LineStyleType
 from numpy.typing import ArrayLike
 
-from mobility.config.clock import DAY
 from mobility.notes import Notes
 from mobility.report.colors import COLORS, GREY, INK
 from mobility.report.data.scene import Scene
 from mobility.report.text import number, one_line
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time
 
 # matplotlib has one set of settings for all threads.
 _STYLE_LOCK = threading.RLock()

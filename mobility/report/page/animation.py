@@ -9,7 +9,6 @@ import shapely
 from numpy.typing import ArrayLike
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.config.clock import DAY
 from mobility.errors import InputError
 from mobility.notes import Notes
 from mobility.report.basemap import Tiles
@@ -22,6 +21,7 @@ from mobility.report.text import number
 from mobility.runs.hops import local_times
 from mobility.runs.run import Run
 from mobility.space.geometry.geodesy import unwrap
+from mobility.timeline import DAY
 
 PageData = tuple[dict[str, object], list[str]]
 MOST_FRAMES, MOST_CELL_FRAMES, MOST_ARROWS, MOST_ARROW_FRAMES = 288, 1_000_000, 5_000, 250_000

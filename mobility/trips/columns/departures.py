@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Bools, Floats, Ints
-from mobility.config.clock import DAY
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
 from mobility.files.vocabulary import bare
+from mobility.timeline import DAY
 from mobility.trips.columns.names import Header
 from mobility.trips.columns.unused import date_columns
 from mobility.trips.times.clock import TimeParser, TimeParts

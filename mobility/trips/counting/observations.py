@@ -10,7 +10,6 @@ from scipy import sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints, totals
 from mobility.compute.limits import require_memory
-from mobility.config.clock import format_time
 from mobility.errors import ConfigError, InputError
 from mobility.notes import Notes
 from mobility.results import Results
@@ -18,7 +17,7 @@ from mobility.space.cells import Cells
 from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.weights import spread_weights
 from mobility.space.sites import Sites
-from mobility.timeline import Time
+from mobility.timeline import Time, format_time
 from mobility.trips.counting.commuters import Commuters, commuters_of, out_and_back
 from mobility.trips.counting.steps import map_to_steps, stays_are_counted
 from mobility.trips.entries import Entries, Mean

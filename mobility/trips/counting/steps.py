@@ -6,10 +6,9 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import require_memory
-from mobility.config.clock import DAY, format_time
 from mobility.errors import ConfigError, listing
 from mobility.notes import Notes
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time, format_time
 from mobility.trips.entries import Entries
 from mobility.trips.times.profiles import resolve_profile
 from mobility.trips.trips import Trips

@@ -16,13 +16,12 @@ from numpy.typing import NDArray
 
 from mobility.cache import Cache, cache_key
 from mobility.compute.arrays import Bools, Ints
-from mobility.config.clock import DAY
 from mobility.config.recording import describe
 from mobility.errors import InputError
 from mobility.files.tables.table import PIECE_ROWS
 from mobility.files.vocabulary import bare
 from mobility.notes import Notes
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time
 from mobility.trips.columns.lengths import impossible_values
 from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
 from mobility.trips.columns.places import distinct_keys

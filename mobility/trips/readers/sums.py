@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from mobility.compute.arrays import Ints, stable_order
 from mobility.compute.limits import require_memory
-from mobility.config.clock import DAY
 from mobility.space.sites import Sites
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time
 from mobility.trips.entries import Entries
 
 # Up to this many rows are kept unsummed, so that the reading serves runs with any step.

@@ -12,7 +12,6 @@ import shapely
 
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.limits import require_memory
-from mobility.config.clock import DAY
 from mobility.errors import InputError, listing
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.options import TableOptions
@@ -20,7 +19,7 @@ from mobility.files.tables.table import Table
 from mobility.files.tables.typed import FrameTable
 from mobility.files.vocabulary import AXES, bare
 from mobility.notes import Notes
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time
 from mobility.trips.columns.names import Header
 from mobility.trips.settings import TripSettings
 from mobility.trips.times.clock import TimeParser, TimeParts

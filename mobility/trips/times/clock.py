@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.config.clock import DAY
 from mobility.errors import InputError
 from mobility.files.tables.distinct import distinct
 from mobility.notes import Notes
+from mobility.timeline import DAY
 from mobility.trips.times.dates import DateParser
 from mobility.trips.times.numbers import (
     DAWN,

@@ -7,8 +7,8 @@ from collections.abc import Collection
 import numpy as np
 
 from mobility.compute.arrays import Floats
-from mobility.config.clock import DAY
 from mobility.errors import InputError
+from mobility.timeline import DAY
 from mobility.trips.times.dates import EPOCH
 
 SPREADSHEET_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 
 from mobility.config import checks
-from mobility.config.clock import DAY, parse_time
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError
+from mobility.timeline import DAY, parse_time
 
 # Seconds since midnight at the start and the end. An end before the start is on the next day.
 Hours = tuple[int, int]

@@ -9,11 +9,10 @@ import numpy as np
 
 from mobility.compute.arrays import Floats, ratio
 from mobility.config import checks
-from mobility.config.clock import DAY
 from mobility.config.defaults import CONF, defaults
 from mobility.errors import ConfigError, suggest
 from mobility.files.text import existing_path, read_yaml
-from mobility.timeline import Time
+from mobility.timeline import DAY, Time
 
 ProfileLike: TypeAlias = str | Path | Sequence[float] | Mapping[str, Sequence[float]]
 _CURVES = ("trips", "leaving", "returning")

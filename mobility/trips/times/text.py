@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mobility.compute.arrays import Bools, Floats
-from mobility.config.clock import DAY
 from mobility.files.tables.numbers import plain_digits
+from mobility.timeline import DAY
 
 _AM_PM = r"(?P<half>[ap])\.?m\.?"
 _ZONE = r"(?P<zone>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"

@@ -2,7 +2,6 @@ from . import measures as measures
 from .dynamics.effects import Effect as Effect
 from .dynamics.effects import Module as Module
 from .dynamics.model import Gravity as Gravity
-from .dynamics.model import Prescribed as Prescribed
 from .dynamics.modules import DirectionalBias as DirectionalBias
 from .dynamics.modules import FeederScaling as FeederScaling
 from .dynamics.modules import HubMass as HubMass
@@ -10,6 +9,7 @@ from .dynamics.modules import HubStay as HubStay
 from .dynamics.modules import MetroScaling as MetroScaling
 from .dynamics.modules import NodeMass as NodeMass
 from .dynamics.modules import StayProbability as StayProbability
+from .dynamics.prescribed import Prescribed as Prescribed
 from .errors import MobilityError as MobilityError
 from .fitting.calibrated.fitted_cells import FittedCells as FittedCells
 from .fitting.calibrated.one_way import OneWay as OneWay

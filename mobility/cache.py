@@ -27,6 +27,8 @@ _Value = TypeVar("_Value", bound=_Sized)
 
 
 class _Kept(NamedTuple):
+    """A cached value, and the notes that arose in making it."""
+
     value: _Sized
     notes: Notes
 

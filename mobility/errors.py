@@ -8,7 +8,17 @@ from mobility.passwords import without_password
 
 
 class MobilityError(Exception):
-    """The base of every error that bad input raises. The message names the cause and the remedy."""
+    """The base of every error that bad input raises. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import mobility
+    >>> try:
+    ...     mobility.Gravity(beta=-1)
+    ... except mobility.MobilityError as error:
+    ...     print(str(error).partition(":")[0])
+    gravity.beta=-1
+    """
 
     def __str__(self) -> str:
         return without_password(super().__str__())

@@ -14,8 +14,9 @@ from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.config.recording import describe
 from mobility.dynamics.effects import Module
-from mobility.dynamics.model import Dynamics, Gravity, Prescribed, Scenario
+from mobility.dynamics.model import Dynamics, Gravity, Scenario
 from mobility.dynamics.modules import with_default_modules
+from mobility.dynamics.prescribed import Prescribed
 from mobility.dynamics.schedule import ScheduleLibrary, ScheduleLike
 from mobility.fitting.census.settings import Census
 from mobility.measures import BasicMeasures

@@ -14,7 +14,7 @@ from experiments.bench.measure import RUN, Row, costs, seconds
 from experiments.bench.sampler import sample_into
 from mobility.compute.arrays import totals
 from mobility.compute.threads import ThreadPool
-from mobility.movers.law import MemorylessLaw
+from mobility.movers.memoryless import MemorylessLaw
 from mobility.movers.plan import Plan
 from mobility.movers.residents.laws.fit import fit_weights
 from mobility.movers.residents.laws.fitted import FittedLaw

@@ -1,4 +1,4 @@
-"""`Dynamics` turn a `Scenario` into a `ChainModel`. `Prescribed`, the paper's, are the default."""
+"""`Dynamics` turn a `Scenario` into a `ChainModel`: what goes into a daily chain, and what comes out."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mobility import dynamics, space
+from mobility import space
 from mobility.cache import Cache
 from mobility.compute.arrays import Floats
 from mobility.config import checks
@@ -183,28 +183,3 @@ class Dynamics(ABC):
         file = PlaceFile("dynamics.initial", self.initial, cells.notes, self.initial_crs)
         weights = space.read_weights(file, cells, self.initial_column)
         return np.asarray(weights / weights.sum())
-
-
-@dataclass(frozen=True, kw_only=True)
-class Prescribed(Dynamics):
-    """The paper's chain: gravity weights on the network, shaped by the modules and their schedules.
-
-    Parameters
-    ----------
-    initial
-        Where movers start: "fixed_point", "uniform", or a table of cells or polygons with people in each.
-    initial_column
-        The column of that table that holds the people.
-    initial_crs
-        The coordinate system of that table's polygons, in place of their own, such as "EPSG:3857".
-
-    Examples
-    --------
-    >>> import mobility
-    >>> model = mobility.Pipeline(dynamics=mobility.Prescribed(initial="uniform")).model()
-    >>> round(float(model.day_population[0, 0]) * 99, 12)
-    1.0
-    """
-
-    def build(self, scenario: Scenario) -> ChainModel:
-        return dynamics.prescribed_model(scenario)

@@ -1,4 +1,4 @@
-from .law import MemorylessLaw as MemorylessLaw
+from .memoryless import MemorylessLaw as MemorylessLaw
 from .residents.homes import home_places as home_places
 from .residents.homes import lists_persons as lists_persons
 from .residents.population import house_residents as house_residents

@@ -1,4 +1,4 @@
-"""Laws of motion: what the samplers and the verdict need to know of a kind of mover, and the paper's own law."""
+"""The interface of a law of motion: what the samplers and the verdict need to know of a kind of mover."""
 
 from __future__ import annotations
 
@@ -8,11 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
-import numpy as np
-
 from mobility.compute.arrays import Floats, Ints
-from mobility.movers.kernels import draws
-from mobility.movers.kernels.philox import uniforms
 from mobility.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -70,37 +66,3 @@ class Law(ABC):
     def tested_every(self, cohort: Cohort) -> int:
         """The verdict follows the movers whose ids are multiples of this."""
         return 1
-
-
-class MemorylessLaw(Law):
-    """A hop depends only on the cell and the time. The first cell is drawn by inverse CDF, hops by alias sampling."""
-
-    state_rows = 1
-    stays_have_length = True
-
-    def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
-        cumulative = np.cumsum(cohort.start)
-        draws.draw_cells(state[0], uniforms(words) * cumulative[-1], cumulative)
-
-    def hop(self, cohort: Cohort, step: int) -> Hop:
-        chain, probability = cohort.chain, cohort.chain.probability[cohort.timeline.slots[step]]
-        # Fewer movers than cells need only the tables of the cells that they are in.
-        shared = draws.alias_tables(probability, chain.first_edge) if cohort.movers >= chain.size else None
-
-        def hop(state: Ints, words: Ints, edge: Ints) -> None:
-            table = shared
-            if table is None:
-                table = draws.alias_tables(probability, chain.first_edge, np.unique(state[0]))
-            draws.draw_edges(state[0], words, edge, *cohort.pattern, table)
-
-        return hop
-
-    def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
-        expected = cohort.start * cohort.movers
-        yield expected
-        for slot in cohort.timeline.slots:
-            expected = cohort.chain.matrices[slot] @ expected
-            yield expected
-
-    def journey_starts(self, state: Ints) -> Ints:
-        return np.asarray(state[0]).copy()

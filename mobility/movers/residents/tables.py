@@ -15,7 +15,7 @@ from mobility.compute.arrays import Floats, Ints
 from mobility.compute.threads import ThreadPool
 from mobility.dynamics.chain import DailyChain
 from mobility.files.output.parquet import Column, arrow_table, labels
-from mobility.movers.law import MemorylessLaw
+from mobility.movers.memoryless import MemorylessLaw
 from mobility.movers.plan import Plan
 from mobility.movers.residents.days import DayCounts, Days, drawn_days
 from mobility.movers.residents.laws.commuting import CommuterLaw

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from markupsafe import Markup
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, WebPImagePlugin  # noqa: F401  # Or else Pillow would load all its formats to find this one.
 
 from mobility.files.output.owned import OwnedFolder
 from mobility.notes import Notes

@@ -1,10 +1,9 @@
 """The islands (connected components) of a base graph, and the shortest links that join them."""
 
 import numpy as np
+import scipy  # It loads its subpackages on first use, and only bridges need the slow ones.
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.space.geometry.geodesy import great_circle_km, to_millimetre, unit_vectors
@@ -22,7 +21,7 @@ def bridges(lat: Floats, lng: Floats, island: Ints) -> Ints:
         km = to_millimetre(great_circle_km(lat[low], lng[low], lat[high], lng[high]))
         order = np.lexsort((high, low, km))
         shortest = order[np.sort(np.unique(island[pairs[order, 0]], return_index=True)[1])]
-        joined = DisjointSet(range(int(island.max()) + 1))
+        joined = scipy.cluster.hierarchy.DisjointSet(range(int(island.max()) + 1))
         chosen += [(low[k], high[k]) for k in shortest if joined.merge(island[low[k]], island[high[k]])]
         island = np.unique([joined[k] for k in range(len(joined))], return_inverse=True)[1][island]
     return np.array(chosen, dtype=np.int64)
@@ -39,7 +38,7 @@ def _nearest_on_other_islands(points: Floats, island: Ints) -> Ints:
         for here, there in ((side, ~side), (~side, side)):
             sources, targets = np.flatnonzero(here), np.flatnonzero(there)
             count = min(_TIED_NEIGHBORS, len(targets))
-            nearest = KDTree(points[targets]).query(points[sources], k=count)[1]
+            nearest = scipy.spatial.KDTree(points[targets]).query(points[sources], k=count)[1]
             pairs.append(np.column_stack([np.repeat(sources, count), targets[nearest.ravel()]]))
     return np.vstack(pairs)
 

@@ -1,6 +1,8 @@
-"""No module or folder depends on itself, counting the lazy exports that import-linter cannot see."""
+"""What import-linter cannot see: cycles through lazy exports, and heavy libraries at start-up."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -80,3 +82,12 @@ def test_a_cycle_through_a_lazy_export_is_found(tmp_path, use):
         (tmp_path / "toy" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "toy" / name).write_text(text)
     assert cycles(dependencies(tmp_path / "toy")) == [["toy.inner", "toy.settings"]]
+
+
+@pytest.mark.slow
+def test_a_config_is_built_without_the_heavy_libraries():
+    code = "import sys, mobility.cli.config as c; c.build_pipeline(c.compose([])); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    heavy = {"h3", "matplotlib", "mlflow", "numba", "pandas", "pyarrow", "pyproj", "scipy", "shapely"}
+    assert "mobility.pipeline" in loaded.split()
+    assert not heavy & set(loaded.split())

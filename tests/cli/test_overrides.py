@@ -2,7 +2,7 @@
 
 import pytest
 
-from mobility.cli.hydra.composing import compose, plain
+from mobility.cli.hydra.building import compose, plain
 from mobility.cli.hydra.overrides import as_typed, decode_keys, key_and_value, parse
 
 

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from mobility.cli.config import compose
-from mobility.cli.hydra.composing import plain
+from mobility.cli.hydra.building import plain
 from mobility.tracking.store import TrackingError, plain_errors
 from tests.cli.commands import TINY, contents
 

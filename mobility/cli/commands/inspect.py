@@ -20,8 +20,7 @@ from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
 from mobility.cache import Cache
-from mobility.cli.hydra.building import build_pipeline
-from mobility.cli.hydra.composing import compose
+from mobility.cli.hydra.building import build_pipeline, compose
 from mobility.cli.hydra.explaining import explain
 from mobility.cli.hydra.overrides import as_typed, quote
 from mobility.config.defaults import defaults

@@ -1,14 +1,20 @@
-"""From a config to a pipeline. Hydra instantiates it, once every key is checked so that an error can name it."""
+"""From overrides to a config, to plain data, and to a pipeline. Each key is checked, so that an error can name it."""
 
 import inspect
 from collections import UserDict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
+import hydra
 import hydra.utils
 from hydra.errors import InstantiationException
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from mobility.cli.hydra.composing import plain
+from mobility.cli.addresses import VARIABLE, hidden_passwords, password_variables, reveal
+from mobility.cli.hydra.overrides import as_typed, decode_keys
+from mobility.cli.hydra.patches import hydra_resolvers, our_hydra
+from mobility.compute.process import environment
+from mobility.config.defaults import CONF
 from mobility.config.recording import Config, flatten, literal, remember
 from mobility.errors import ConfigError, MobilityError, suggest
 from mobility.pipeline import OPTIONAL_STAGES, Pipeline
@@ -118,3 +124,37 @@ def _remember(built: object, node: object) -> None:
             if isinstance(child, dict | list):
                 part = built.get(key) if isinstance(built, Mapping) else getattr(built, str(key), None)
                 _remember(part, child)
+
+
+def compose(overrides: Sequence[str] = ()) -> DictConfig:
+    """The config that the command line would give for these overrides."""
+    with hidden_passwords():
+        config = compose_parsable([as_typed(override) for override in overrides])
+        # The passwords leave the environment with this block. `plain` finds them in the cache, which is never shown.
+        OmegaConf.get_cache(config)[VARIABLE] = password_variables()
+    return config
+
+
+def compose_parsable(
+    overrides: Sequence[str], *, folder: Path = CONF, name: str = "config", with_hydra: bool = False
+) -> DictConfig:
+    """Compose a config from overrides that are already in Hydra's grammar. `with_hydra` keeps the `hydra` node."""
+    with our_hydra():
+        hydra.initialize_config_dir(str(folder), version_base="1.3")
+        return hydra.compose(name, list(overrides), return_hydra_config=with_hydra)
+
+
+def plain(config: DictConfig, *, resolve: bool = True) -> Config:
+    """A config as nested dicts, with its keys as typed. `resolve` fills in interpolations and passwords."""
+
+    def restored(node: object) -> object:
+        if isinstance(node, dict):
+            return {decode_keys(k) if isinstance(k, str) else k: restored(item) for k, item in node.items()}
+        if isinstance(node, list):
+            return [restored(item) for item in node]
+        return reveal(node) if resolve and isinstance(node, str) else node
+
+    with hydra_resolvers(), environment(OmegaConf.get_cache(config).get(VARIABLE, {})):
+        result = restored(OmegaConf.to_container(config, resolve=resolve))
+    assert isinstance(result, dict)
+    return result

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import OmegaConfBaseException
 
-from mobility.cli.hydra.composing import compose_parsable, plain
+from mobility.cli.hydra.building import compose_parsable, plain
 from mobility.cli.hydra.overrides import decode_keys
 from mobility.config.defaults import CONF
 from mobility.config.recording import flatten

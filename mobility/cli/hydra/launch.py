@@ -18,8 +18,8 @@ from hydra.types import RunMode
 from omegaconf.errors import OmegaConfBaseException
 
 from mobility import cli
+from mobility.cli.hydra.building import compose_parsable
 from mobility.cli.hydra.callback import opened_sweeps
-from mobility.cli.hydra.composing import compose_parsable
 from mobility.cli.hydra.explaining import Stop, explain
 from mobility.cli.hydra.overrides import as_typed, decode_keys, parse, quote, split
 from mobility.cli.hydra.patches import our_hydra

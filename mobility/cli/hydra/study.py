@@ -23,7 +23,7 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from mobility.cli.addresses import reveal
-from mobility.cli.hydra.composing import plain
+from mobility.cli.hydra.building import plain
 from mobility.cli.hydra.overrides import decode_keys, parse
 from mobility.config.defaults import CONF, Config
 from mobility.config.recording import dump_yaml

@@ -10,9 +10,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mobility import cli
-from mobility.cli.hydra.building import build_pipeline
+from mobility.cli.hydra.building import build_pipeline, plain
 from mobility.cli.hydra.callback import read_objective
-from mobility.cli.hydra.composing import plain
 from mobility.cli.hydra.explaining import stopping
 from mobility.cli.hydra.overrides import key_and_value
 from mobility.cli.interrupts import interruptible

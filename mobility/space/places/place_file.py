@@ -15,32 +15,26 @@ if TYPE_CHECKING:
     from mobility.space.sites import Sites
 
 
+@dataclass(frozen=True, kw_only=True)
 class TripEnds(Protocol):
     """What regions and grids need to know of `Trips`."""
 
-    @property
-    def sites(self) -> Sites: ...
+    sites: Sites
 
     def arrivals(self) -> Floats: ...
 
 
+@dataclass(frozen=True, kw_only=True)
 class PlaceSettings(Protocol):
     """What regions and grids need to know of a `TripData`."""
 
-    @property
-    def path(self) -> Source | None: ...
-    @property
-    def places(self) -> Source | None: ...
-    @property
-    def places_crs(self) -> str | int | None: ...
-    @property
-    def encoding(self) -> str | None: ...
-    @property
-    def columns(self) -> Mapping[str, str | None]: ...
-    @property
-    def spread(self) -> Source: ...
-    @property
-    def spread_column(self) -> str | None: ...
+    path: Source | None
+    places: Source | None
+    places_crs: str | int | None
+    encoding: str | None
+    columns: Mapping[str, str | None]
+    spread: Source
+    spread_column: str | None
 
 
 class UnreadData(PlaceSettings, Protocol):

@@ -48,8 +48,8 @@ class Training:
             self.notes.warn(f"{100 * lost:.2g}% of the trips have no way back, and balancing removes them.")
         if rescaling:
             self.notes.inform(
-                f"{surplus:.1%} of the trips have no matching return; balancing the day changed the flows by "
-                f"{change:.1%}."
+                f"Some cells gain people over the day and others lose them, by {surplus:.1%} of the trips. Making "
+                f"each end as it began (balancing) changed the flows by {change:.1%}."
             )
 
     def with_observed_hops(self, chain: DailyChain) -> DailyChain:
@@ -75,7 +75,10 @@ class Training:
                 f"{100 * impossible:.2g}% of the test trips are impossible in the model. The scores give each of them "
                 f"a probability of {LEAST_CHANCE:g}."
             )
-        self.notes.inform(f"The model makes these trips with {model.population:,.0f} people.")
+        self.notes.inform(
+            f"The model's population is {model.population:,.0f} (dynamics.population), for whom the movers stand. "
+            "Where the data gives none, it is the fewest people who could make these trips."
+        )
         self._suggest_center(model.network.cells)
         metrics = {**self._suppression, **results.metrics, **self.metrics, **model.metrics}
         return replace(model, metrics=metrics, tables=tables)

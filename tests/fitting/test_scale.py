@@ -140,7 +140,7 @@ def test_a_sweep_fits_once_for_each_setting_and_logs_the_notes_again(job, fits, 
     assert len(fits) == 2
     assert again.chain is first.chain is not other.chain
     assert (again.movers, again.metrics["population"]) == (9, population)
-    assert caplog.text.count("balancing the day changed") == 1
+    assert caplog.text.count("(balancing) changed") == 1
 
 
 @pytest.mark.slow

@@ -132,8 +132,8 @@ def _balanced(settings: Observed, training: Training, day: DayFlows, most_change
     if not settings.balance:
         if surplus > 1e-9:
             training.notes.warn(
-                f"{surplus:.1%} of the trips have no matching return. With dynamics.balance=false the movers pile up "
-                "where those end, and the model's flows may fall far below the data's."
+                f"Some cells gain people over the day, by {surplus:.1%} of the trips. With dynamics.balance=false "
+                "the movers pile up there, and the model's flows may fall far below the data's."
             )
         return day
     rescaling = rescale(pairs, daily, most_change)

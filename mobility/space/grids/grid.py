@@ -125,7 +125,7 @@ class Grid(ABC):
             if self.islands == "largest":
                 notes.warn(f"{found}; kept the largest, of {sizes.max():,} cells.")
                 return self.connect(np.array(ids)[island == sizes.argmax()].tolist()).with_notes(notes)
-            notes.warn(f"{found}; bridged each to the rest at the nearest pair of cells.")
+            notes.warn(f"{found} (groups that do not touch); bridged each to the rest at its nearest cell.")
             adjacent = np.vstack([adjacent, grids.islands.bridges(lat, lng, island)])
         adjacent, first = np.unique(adjacent, axis=0, return_index=True)
         cells = Cells(np.array(ids), lat, lng, self.diameter_km(ids), adjacent, self, 0, np.zeros(0, bool))

@@ -94,7 +94,7 @@ def stays_are_counted(trips: Trips, time: Time, notes: Notes) -> bool:
     notes.inform(
         "Rows within a cell are read as everyone who stayed (if not, set data.stays=reconstructed)."
         if counted
-        else "The rows are read as trips only, so stays are reconstructed (if not, set data.stays=counted)."
+        else "The rows are read as trips only. If they also count who stayed put, set data.stays=counted."
     )
     return counted
 

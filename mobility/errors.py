@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable
 from pathlib import Path
 
+from mobility.notes import Note
 from mobility.passwords import without_password
 
 
@@ -19,6 +20,8 @@ class MobilityError(Exception):
     ...     print(str(error).partition(":")[0])
     gravity.beta=-1
     """
+
+    notes: Iterable[Note] = ()  # Those that led up to it, for the record of the run that failed.
 
     def __str__(self) -> str:
         return without_password(super().__str__())

@@ -44,6 +44,8 @@ class Model:
         How many people the data holds, or None if the dynamics know of none.
     metrics, tables, files
         What the dynamics found, such as scores and fitted parameters, by name.
+    notes
+        The choices that were made and the doubts that arose, each with a `level` and a `text`.
 
     Examples
     --------
@@ -70,6 +72,7 @@ class Model:
         self.metrics: Mapping[str, float] = built.metrics
         self.tables: Mapping[str, Table] = built.tables
         self.files: Mapping[str, str] = built.files
+        self.notes = (*built.notes, *built.network.cells.notes)
         self._population, self._sampler, self._chosen_start = population, sampler, chosen_start
         self._seed, self._window = seed, window
 
@@ -176,7 +179,6 @@ class Model:
     def results(self) -> Results:
         """The tables and metrics that a run saves before it samples."""
         chain, network = self.chain, self.network
-        notes = (*network.cells.notes, *self._population.model.notes)
         curves = day_curves(chain, network.cells.is_core, self.day_population, self.mean_length_m)
         metrics = {
             "cells": chain.size,
@@ -188,7 +190,7 @@ class Model:
         }
         return (
             self._fixed_point_results()
-            | Results(tables=self.tables, metrics=self.metrics, files=self.files, notes=notes)
+            | Results(tables=self.tables, metrics=self.metrics, files=self.files)
             | Results(tables={"day": curves}, metrics=metrics)
             | self._population.results(self.plan, self._sampler.threads)
         )

@@ -18,6 +18,7 @@ from mobility.dynamics.model import Dynamics, Gravity, Scenario
 from mobility.dynamics.modules import with_default_modules
 from mobility.dynamics.prescribed import Prescribed
 from mobility.dynamics.schedule import ScheduleLibrary, ScheduleLike
+from mobility.errors import MobilityError
 from mobility.fitting.census.settings import Census
 from mobility.measures import BasicMeasures
 from mobility.movers.kinds import Memoryless, MoverKind
@@ -159,7 +160,17 @@ class Pipeline:
         >>> mobility.Pipeline().model().chain.size
         99
         """
-        return self._model(self._with_data(Notes()))
+        notes = Notes()
+        try:
+            scenario = self._with_data(notes)
+            built = self.movers.suit(self.dynamics).build(scenario)
+            population = self.movers.populate(built, scenario, self.dynamics)
+            start = self.dynamics.chosen_start(population.model.network.cells)
+        except MobilityError as error:
+            error.notes = tuple(notes)
+            raise
+        population.model.notes.include(notes)
+        return mobility.Model(population, self.time, self.sampler, start, self.seed, self._window())
 
     def run(self, folder: str | Path | None = None) -> Run:
         """Run every stage, and return the finished run.
@@ -178,8 +189,9 @@ class Pipeline:
         path = new_folder() if folder is None else Path(folder).expanduser()
         self.sampler.require_room(self.sampler.K or 1, len(self.time.timeline), path)
         with runs.writing(path, describe(self)) as out:
-            with out.stage("model"), out.keeping_notes() as notes:
-                model = self._model(self._with_data(notes))
+            with out.stage("model"):
+                model = self.model()
+                out.add_notes(model.notes)
                 out.require_room(model.chain, self.sampler, model.movers, len(self.time.timeline))
                 if self.measures:
                     self.measures.check_work(model, self.time)
@@ -237,12 +249,6 @@ class Pipeline:
             if isinstance(region, Region):
                 region = region.knowing(space.KnownPlaces(of_places, notes, ends))
         return replace(self._scenario(), region=region, trips=found, notes=notes)
-
-    def _model(self, scenario: Scenario) -> Model:
-        built = self.movers.suit(self.dynamics).build(scenario)
-        population = self.movers.populate(built, scenario, self.dynamics)
-        chosen_start = self.dynamics.chosen_start(population.model.network.cells)
-        return mobility.Model(population, self.time, self.sampler, chosen_start, self.seed, self._window())
 
     def _window(self) -> range | None:
         return self.verification.window(self.time) if self.verification else None

@@ -132,3 +132,12 @@ def test_a_copied_pipeline_has_a_cache_of_its_own(town, passes, duplicate):
     assert len(passes) == 1
     assert duplicate(town).model().population == first.population
     assert len(passes) == 2
+
+
+def test_a_run_takes_the_model_of_a_subclass(tmp_path):
+    class Coarser(mobility.Pipeline):
+        def model(self):
+            return mobility.Pipeline(grid=mobility.H3Grid(resolution=5), overlay=self.overlay).model()
+
+    settings = {"overlay": mobility.GridOverlay(), "verification": None, "measures": None}
+    assert Coarser(**settings).run(tmp_path / "run").metrics["cells"] < 30

@@ -1,4 +1,4 @@
-"""Ctrl-C handling: one press always stops the command, and no press cuts its clean-up short.
+"""Ctrl-C handling: one press stops the command, and for ten seconds no press cuts its clean-up short.
 
 Python raises KeyboardInterrupt wherever the program happens to be. It can be lost there: in a finaliser, a callback
 from C, or a library's bare `except`. So we raise it again every 0.1 s until the command ends, but never in clean-up.

@@ -92,6 +92,7 @@ class ScheduleLibrary:
         return self._parse(key, value, base)
 
     def _parse(self, key: str, spec: object, base: float | None) -> Schedule:
+        """A schedule from a YAML file, a number, a list of ramps that starts from `base`, or a mapping."""
         if isinstance(spec, str | Path):
             key, spec = f"{key} ({spec})", read_yaml(existing_path(key, spec))
         if spec is None:

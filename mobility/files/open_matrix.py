@@ -61,9 +61,9 @@ def open_matrix(source: Source, options: TableOptions | None = None) -> Table | 
 
 
 def _are_zones(side: Sequence[str], top: Sequence[str], options: TableOptions) -> bool:
-    """Whether the row names (`side`) and column names (`top`) are largely the same zones.
+    """Whether the row names (`side`) seldom repeat, and at least 40% of them are column names (`top`) too.
 
-    If `data.rows` is set, the user has said that this is a matrix, so the two may differ.
+    If `data.rows` is set, the user has said that this is a matrix, so they need not share any.
     """
     side, top = ([caseless(name) for name in names if name] for names in (side, top))
     shared = len(set(side) & set(top))

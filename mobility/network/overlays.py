@@ -169,6 +169,7 @@ class Corridors(_BuiltOverlay):
             checks.store(self, **{name: tuple(checks.number(key, km, least=0) for km in values)})
 
     def build(self, region: Region, grid: Grid) -> Network:
+        """Choose hubs by ring, join them to the centre by shortest paths, and add the feeders and metro links."""
         routes, cells = mobility.network.routes, region.cells(grid)
         hubs = self._hubs(cells)
         backbone = routes.paths_to(len(cells), routes.both_ways(cells.adjacent), hubs, cells.center)

@@ -32,6 +32,7 @@ _METADATA_KEY = b"markov-mobility"
 
 
 def write_network(network: Network, folder: Path) -> None:
+    """Write `nodes.parquet`, `edges.parquet` and `cells.parquet`, which has the outlines and the format version."""
     cells = network.cells
     ids = pa.array(cells.ids)
     cell = labels(np.arange(len(cells)), ids)
@@ -80,6 +81,7 @@ def read_network(folder: Path, *, written: Network | None = None) -> Network:
 
 
 def _read(folder: Path, written: Network | None) -> Network:
+    """The network in a folder's nodes, cells and edges tables. Unknown cells and later formats are refused."""
     nodes, shapes = (pq.read_table(folder / f"{name}.parquet") for name in ("nodes", "cells"))
     metadata = json.loads(shapes.schema.metadata[_METADATA_KEY])
     if metadata["format_version"] > FORMAT_VERSION:

@@ -23,7 +23,7 @@ from mobility.movers.plan import STATISTICS, Plan, StepSummary
 from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
 from mobility.network.storage import read_network, write_network
-from mobility.notes import Note, Notes
+from mobility.notes import Note
 from mobility.passwords import without_password
 from mobility.results import Results
 from mobility.runs import names, provenance
@@ -56,14 +56,6 @@ class RunWriter:
         """Add notes to the record, each once and without passwords."""
         texts = [*self.record["notes"], *(without_password(note.text) for note in notes)]
         self.record["notes"] = list(dict.fromkeys(texts))
-
-    @contextmanager
-    def keeping_notes(self) -> Iterator[Notes]:
-        """Notes for the block to fill, which are recorded even if it fails."""
-        try:
-            yield (notes := Notes())
-        finally:
-            self.add_notes(notes)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -137,6 +129,7 @@ class RunWriter:
 
     def fail(self, error: BaseException) -> None:
         """Mark the run as failed, even on a full disk."""
+        self.add_notes(error.notes if isinstance(error, MobilityError) else ())
         try:
             self.update(status="failed", error=without_password(str(error)) or type(error).__name__)
         except OSError:

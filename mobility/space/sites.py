@@ -127,7 +127,7 @@ class Sites:
 
 
 def cover(sites: Sites, grid: Grid, *, every_polygon: bool = False) -> set[str]:
-    """The cells of an anchored grid that get a share of the sites. `every_polygon` spreads small ones too."""
+    """The cells that hold a site's point or overlap a polygon of over 1.5 cells, or any with `every_polygon`."""
     ids = grid.locate(sites.lat, sites.lng)
     spread = sites.is_polygon
     if spread.any() and not every_polygon:

@@ -137,6 +137,8 @@ def open_in_background(uri: str, experiment: str) -> None:
 def _serve() -> None:
     """The helper's main loop: read pickled calls from stdin, and write each result to stdout as a line of JSON."""
     gc.set_threshold(1_000_000)  # Importing MLflow makes many objects and little garbage.
+    if hasattr(os, "nice"):
+        os.nice(5)  # The run needs every core to sample, and leaves one free while it draws.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command gets Ctrl-C too, and then ends this process.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that a half-made store is removed.
     try:

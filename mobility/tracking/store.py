@@ -31,8 +31,8 @@ class TrackingError(MobilityError):
 
 
 def mlflow_variables() -> dict[str, str]:
-    """The environment variables under which we import and use MLflow. The user's own values come first."""
-    return {name: os.environ.get(name, value) for name, value in _ENVIRONMENT.items()}
+    """Those of our variables for MLflow that are not set yet, by the user or by another thread that is logging."""
+    return {name: value for name, value in _ENVIRONMENT.items() if name not in os.environ}
 
 
 def resolve_uri(given: str | Path | None) -> str:

@@ -106,7 +106,8 @@ class Tracking:
     def session(self, purpose: str = "log to") -> Iterator[Session]:
         """Open the store, and yield an object with MLflow's `client` and the `experiment_id`.
 
-        Any failure in the block is raised as a `MobilityError` that shows no password.
+        Any failure in the block is raised as a `MobilityError` that shows no password. MLflow's client remembers
+        where a run's artifacts are, so open a copy of a store in another process than its original.
 
         Parameters
         ----------

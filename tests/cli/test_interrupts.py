@@ -65,7 +65,7 @@ def test_ctrl_c_stops_a_run_even_if_a_library_loses_it(command, monkeypatch, tmp
         work(10)
         (tmp_path / "went on").touch()
 
-    monkeypatch.setattr(mobility.Pipeline, "_model", model)
+    monkeypatch.setattr(mobility.Pipeline, "model", model)
     assert command(*UNTRACKED, "hydra.run.dir=run", ok=False).stderr.endswith("Error: Interrupted.\n")
     assert not (tmp_path / "went on").exists()
     assert json.loads((tmp_path / "run/run.json").read_text())["status"] == "failed"
@@ -166,7 +166,7 @@ def test_a_first_ctrl_c_during_clean_up_stops_the_command_after_it():
 
 def test_an_impatient_user_still_gets_the_run_marked_as_failed(command, monkeypatch, tmp_path):
     fail = RunWriter.fail
-    monkeypatch.setattr(mobility.Pipeline, "_model", lambda *_: press())
+    monkeypatch.setattr(mobility.Pipeline, "model", lambda *_: press())
     monkeypatch.setattr(RunWriter, "fail", lambda *arguments: press() or fail(*arguments))
     command(*UNTRACKED, "hydra.run.dir=run", ok=False)
     assert json.loads((tmp_path / "run/run.json").read_text())["status"] == "failed"
@@ -202,6 +202,6 @@ def test_a_hung_clean_up_can_be_escaped():
 
 def test_a_command_that_was_started_to_ignore_ctrl_c_does_so(command, monkeypatch):
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    real = mobility.Pipeline._model
-    monkeypatch.setattr(mobility.Pipeline, "_model", lambda *arguments: press() or real(*arguments))
+    real = mobility.Pipeline.model
+    monkeypatch.setattr(mobility.Pipeline, "model", lambda *arguments: press() or real(*arguments))
     assert "Verdict: PASS" in command(*UNTRACKED).stdout

@@ -4,6 +4,7 @@ import pytest
 
 from mobility.cli.hydra.building import compose, plain
 from mobility.cli.hydra.overrides import as_typed, decode_keys, key_and_value, parse
+from mobility.errors import MobilityError
 
 
 @pytest.mark.parametrize(
@@ -77,3 +78,8 @@ def test_keys_may_be_any_text():
     assert config["region"]["where"] == {"区名": "東区", "Ward name: old": ["a"]}
     assert config["data"]["periods"] == {"früh": [5, 7]}
     assert decode_keys(as_typed(typed[2])) == typed[2]
+
+
+def test_the_cache_is_no_setting(pipeline):
+    with pytest.raises(MobilityError, match="cache=3: no such key"):
+        pipeline("+cache=3")

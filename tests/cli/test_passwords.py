@@ -1,12 +1,15 @@
 """Nothing that is written or printed holds a password, and the server still gets it."""
 
 import base64
+import os
+import pickle
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+from omegaconf import OmegaConf
 
-from mobility.cli.config import compose
+from mobility.cli.config import build_pipeline, compose
 from mobility.cli.hydra.building import plain
 from mobility.tracking.store import TrackingError, plain_errors
 from tests.cli.commands import TINY, contents
@@ -83,3 +86,12 @@ def test_swept_addresses_reach_neither_the_summary_nor_mlflow(command, store, tm
     done = command("-m", *TINY, names, f"+sampler.url={ADDRESSES[0]}", "hydra.sweep.dir=failed", ok=False)
     assert "3 of 3 jobs failed" in done.stderr
     assert_no_secret(tmp_path, done, command("-m", *TINY, names), command(*TINY, f"name={ADDRESSES[3]}"))
+
+
+def test_a_composed_config_keeps_its_password_through_copies_but_not_in_a_pickle():
+    uri = "postgresql://me:s3cret@127.0.0.1/runs"
+    config = compose([f"tracking.uri={uri}"])
+    compose(["tracking.uri=postgresql://you:other@127.0.0.1/runs"])
+    assert b"s3cret" not in pickle.dumps(config)
+    assert build_pipeline(OmegaConf.create(OmegaConf.to_container(config))).tracking.uri == uri
+    assert "s3cret" not in str(os.environ)

@@ -12,7 +12,7 @@ import shapely
 
 from mobility import MobilityError
 from mobility.export import export, to_networkx
-from mobility.export.formats import dense
+from mobility.export.formats import network as network_formats
 from tests.helpers import product
 
 ONE_CELL = ("region=circle", "region.center=[33.7,-84.4]", "region.radius_km=0.1", "grid.containment=overlap")
@@ -112,6 +112,6 @@ def test_dense_matrices(run, monkeypatch):
     np.testing.assert_allclose(arrays["Q"], product(arrays["M"]), atol=1e-14)
     np.testing.assert_allclose(arrays["daily_mean"], sum(arrays["M"]) / 48)
     assert arrays["cells"].tolist() == run.nodes["cell"].tolist() and arrays["time_of_day"][13] == "06:30"
-    monkeypatch.setattr(dense, "MOST_BYTES", 1e6)
+    monkeypatch.setattr(network_formats, "MOST_BYTES", 1e6)
     with pytest.raises(MobilityError, match=r"Use the sparse matrices\.npz"):
         export(run, "dense")

@@ -12,6 +12,7 @@ from mobility.tracking.store import ARTIFACTS_FOLDER, mlflow_variables, resolve_
 
 
 def main(arguments: list[str]) -> None:
+    """Mend the paths in a store that has moved, and then replace this process by MLflow's server."""
     parser = argparse.ArgumentParser("mobility ui", description="Serve the MLflow UI on 127.0.0.1.")
     parser.add_argument("--port", type=int, default=5000)
     parser.add_argument("--uri", help="the store; by default the one that runs in this folder log to")

@@ -10,7 +10,7 @@ import hydra.utils
 from hydra.errors import InstantiationException
 from omegaconf import DictConfig, OmegaConf
 
-from mobility.cli.addresses import VARIABLE, hidden_passwords, password_variables, reveal
+from mobility.cli.addresses import hidden_passwords, password_variables, reveal
 from mobility.cli.hydra.overrides import as_typed, decode_keys
 from mobility.cli.hydra.patches import hydra_resolvers, our_hydra
 from mobility.compute.process import environment
@@ -19,6 +19,8 @@ from mobility.config.recording import Config, flatten, literal, remember
 from mobility.errors import ConfigError, MobilityError, suggest
 from mobility.pipeline import OPTIONAL_STAGES, Pipeline
 
+# Those that `compose` hid. They may stay neither in the environment nor in the config, which users save and copy.
+_composed_passwords: dict[str, str] = {}
 _HYDRA_KEYS = {"_target_", "_args_", "_partial_", "_convert_", "_recursive_"}
 
 
@@ -95,9 +97,11 @@ def _check_arguments(node: Config, prefix: str) -> None:
         problem = f"cannot be imported ({error.__cause__ or error}). Give module.Class, importable from this folder."
         raise ConfigError(f"{prefix}_target_", node["_target_"], problem) from error
     try:
-        parameters = inspect.signature(target).parameters
+        parameters = dict(inspect.signature(target).parameters)
     except (TypeError, ValueError):  # A built-in has none, and Hydra reports what is not callable.
         return
+    if target is Pipeline:
+        del parameters["cache"]  # It is no setting.
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for key in node.keys() - parameters.keys() - _HYDRA_KEYS:
             name, value = next(flatten({key: node[key]}, prefix))
@@ -128,10 +132,9 @@ def _remember(built: object, node: object) -> None:
 
 def compose(overrides: Sequence[str] = ()) -> DictConfig:
     """The config that the command line would give for these overrides."""
-    with hidden_passwords():
+    with environment({**_composed_passwords, **password_variables()}), hidden_passwords():
         config = compose_parsable([as_typed(override) for override in overrides])
-        # The passwords leave the environment with this block. `plain` finds them in the cache, which is never shown.
-        OmegaConf.get_cache(config)[VARIABLE] = password_variables()
+        _composed_passwords.update(password_variables())
     return config
 
 
@@ -154,7 +157,7 @@ def plain(config: DictConfig, *, resolve: bool = True) -> Config:
             return [restored(item) for item in node]
         return reveal(node) if resolve and isinstance(node, str) else node
 
-    with hydra_resolvers(), environment(OmegaConf.get_cache(config).get(VARIABLE, {})):
+    with hydra_resolvers(), environment({**_composed_passwords, **password_variables()}):
         result = restored(OmegaConf.to_container(config, resolve=resolve))
     assert isinstance(result, dict)
     return result

@@ -35,7 +35,7 @@ _LONG_FLAGS = {"-m": "--multirun", "-c": "--cfg", "-p": "--package", "-i": "--in
 _LONG_FLAGS |= {"-sc": "--shell-completion"}
 _LONG_FLAGS |= {"-cd": "--config-dir", "-cp": "--config-path", "-cn": "--config-name"}
 _CONFIG_FLAGS = {"--config-dir", "--config-path", "--config-name"}
-_SHOWING_FLAGS = {"--cfg", "--info", "--shell-completion", "--hydra-help"}
+_MODELESS_FLAGS = {"--cfg", "--info", "--shell-completion", "--hydra-help", "--experimental-rerun"}
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir")
 _HYDRA_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
 
@@ -70,12 +70,15 @@ def launch(arguments: Sequence[str]) -> None:
 
 
 def _run_hydra(overrides: list[str], flags: dict[str, str | None]) -> None:
-    """Run `task` through `hydra.main`, or directly if the command line uses none of Hydra's own settings."""
-    if not flags and not re.search("hydra|experiment", " ".join(overrides)):
-        run_alone(compose_parsable(overrides), new_folder())
+    """Run `task` through `hydra.main`, which composes twice, or directly if Hydra has at most a folder to set."""
+    folders = [word for word in overrides if re.fullmatch(r"hydra\.run\.dir=[\w./-]*[a-z/][\w./-]*", word)]
+    others = [word for word in overrides if word not in folders]
+    if not flags and not re.search("hydra|experiment", " ".join(others)):
+        folder = Path(folders[-1].partition("=")[2]).absolute() if folders else new_folder()
+        run_alone(compose_parsable(others), folder)
         return
     # The mode decided how commas were read, so a config must not change it now.
-    if not flags.keys() & _SHOWING_FLAGS:
+    if not flags.keys() & _MODELESS_FLAGS:
         overrides = [*overrides, f"hydra.mode={'MULTIRUN' if '--multirun' in flags else 'RUN'}"]
     # The overrides come first, where a flag cannot take one for its value.
     words = [sys.argv[0], *overrides, *(word for flag in flags.items() for word in flag if word is not None)]

@@ -13,6 +13,7 @@ from mobility import report
 from mobility.cli.addresses import hide
 from mobility.cli.objective import Objective
 from mobility.cli.summary import SCOPE, verdict
+from mobility.cli.sweeps.jobs import sweep_cache
 from mobility.errors import MobilityError, listing
 from mobility.runs import names
 from mobility.runs.sweep import HYDRA_CONFIG, Job, Sweep, best_config_name, require_job_folder
@@ -57,6 +58,7 @@ def failures(sweep: Sweep) -> list[Job]:
 
 def finish_sweep(folder: Path, tracking: Tracking | None, sweep_error: Exception | None) -> None:
     """Write and print the summary, log it, and raise if a job failed or `sweep_error` stopped the sweep."""
+    sweep_cache.cache_clear()
     sweep = Sweep.open(folder)
     jobs, failed = sweep.jobs(), failures(sweep)
     if sweep_error and not jobs:

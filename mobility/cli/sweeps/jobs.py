@@ -61,7 +61,7 @@ def run_sweep_job(
     job.save()
     config: Config = {}
     try:
-        job, outcome = _run_or_keep(job, config := resolve(), build, _cache_of(sweep_folder, sweep.attempt))
+        job, outcome = _run_or_keep(job, config := resolve(), build, sweep_cache(sweep_folder, sweep.attempt))
     except Exception as error:
         cause = str(error) if isinstance(error, MobilityError) else f"{type(error).__name__}: {error}"
         job = replace(job, error=without_password(cause))
@@ -98,8 +98,8 @@ def _run_or_keep(job: Job, config: Config, build: Builder, cache: Cache) -> tupl
 
 
 @lru_cache(maxsize=1)
-def _cache_of(sweep_folder: Path, attempt: object) -> Cache:
-    """The cache of one attempt at a sweep. Each of a launcher's worker processes has to keep its own."""
+def sweep_cache(sweep_folder: Path, attempt: object) -> Cache:
+    """The cache of one attempt at a sweep. Each of a launcher's workers keeps its own, until it ends."""
     return Cache()
 
 
@@ -156,7 +156,7 @@ def _hashes(inputs: Config) -> Config:
 
 
 def _set_aside(job: Job, reason: str) -> None:
-    """Rename the job's folder to `<number>-replaced-<n>`, and warn with the reason."""
+    """Rename the job's folder to `<number>-replaced-<n>`, warn with the reason, and update its MLflow entry."""
     free = (job.folder.with_name(f"{job.folder.name}-replaced-{count}") for count in itertools.count(1))
     aside = next(name for name in free if not name.exists())
     RunFolder(job.folder).remove(names.JOB)

@@ -70,6 +70,7 @@ def _rounded(batch: pa.RecordBatch, *names: str) -> rows.Columns:
 
 
 def write_manifest(run: Run, path: Path) -> None:
+    """Write the network's nodes and edges as the authors' JSON. Cells other than H3's are refused."""
     network, cells = run.network, run.network.cells
     ids, center, count = cells.ids.tolist(), cells.center, len(network.origin)
     if not all(len(cell) == 15 and h3.is_valid_cell(cell) for cell in ids):

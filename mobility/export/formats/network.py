@@ -1,4 +1,4 @@
-"""The network with its results: as a graph, and as GeoJSON or GeoParquet in longitude and latitude."""
+"""The network with its results: as a graph, as GeoJSON or GeoParquet in degrees, or as dense matrices."""
 
 from __future__ import annotations
 
@@ -14,13 +14,16 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from mobility.compute.limits import require_memory
+from mobility.errors import LimitError
 from mobility.export.formats import Format
 from mobility.runs.run import Run
 from mobility.space.geoframes import layer
 from mobility.space.geometry.geodesy import unwrap
+from mobility.timeline import format_time
 
 Layer = Callable[[Run], gpd.GeoDataFrame]
 _BYTES_PER_EDGE = 3000
+_REMEDY = "Use the sparse matrices.npz in the run folder, or run.chain.matrices."
 
 
 def node_table(run: Run) -> pd.DataFrame:
@@ -87,10 +90,36 @@ def write_graphml(run: Run, path: Path) -> None:
     nx.write_graphml(to_networkx(run), path, named_key_ids=True)
 
 
+MOST_BYTES = 2e9
+
+
+def write_dense(run: Run, path: Path) -> None:
+    """Write M[t, destination, origin], its mean over the day, and Q = M[T - 1] ⋯ M[0]."""
+    chain = run.chain
+    needed, what = 8 * (chain.steps + 2) * chain.size**2, f"Dense matrices for {chain.size:,} cells"
+    if needed > MOST_BYTES:
+        raise LimitError(
+            f"{what} would take {needed / 1e9:,.1f} GB, and the limit is {MOST_BYTES / 1e9:g}. {_REMEDY}"
+        )
+    require_memory(needed, what, _REMEDY)
+    matrices = np.zeros((chain.steps, chain.size, chain.size))
+    matrices[:, chain.destination, chain.origin] = chain.probability
+    with path.open("wb") as file:
+        np.savez_compressed(
+            file,
+            cells=chain.cells,
+            time_of_day=[format_time(second) for second in chain.slot_seconds],
+            M=matrices,
+            daily_mean=matrices.mean(axis=0),
+            Q=chain.evolve(np.eye(chain.size)),
+        )
+
+
 FORMATS = {
     "cells_geojson": Format("cells.geojson", "cell outlines", partial(write_geojson, Run.cells)),
     "edges_geojson": Format("edges.geojson", "edges as lines", partial(write_geojson, edges)),
     "cells_geoparquet": Format("cells.parquet", "cell outlines", partial(write_geoparquet, Run.cells)),
     "edges_geoparquet": Format("edges.parquet", "edges as lines", partial(write_geoparquet, edges)),
     "graphml": Format("network.graphml", "the network as a directed graph", write_graphml),
+    "dense": Format("dense.npz", "each M_t, their daily mean and Q, for small grids", write_dense),
 }

@@ -66,6 +66,7 @@ class DelimitedRows(TextRows):
         self._lines_before = [0, *(line for _, line in parsed)]
 
     def blocks(self, start: int, names: Sequence[str], *, head: bool = False) -> Iterator[Block]:
+        """Cut the text into unparsed blocks of whole rows. A last row that stops short goes to `cut_off`."""
         widths = [len(row) for row in self.top[start:] if row]
         width = max(len(names), statistics.mode(widths or [0]))
         skipped = self._lines_before[start]

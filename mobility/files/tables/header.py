@@ -72,7 +72,7 @@ def _start_without_header(top: Rows, first: int, name: str, names: list[str]) ->
 
 
 def _holds_values(row: Sequence[str], below: Rows) -> bool:
-    """Whether a row holds values like those below, and not names. Numbers alone, such as years, may be names."""
+    """Whether a row has the same kinds of cell as those below. New words beside integers, such as years, are names."""
     below = [other[:_COLUMNS_TO_COMPARE] for other in below if any(other) and other != row]
     seen = {cell for other in below for cell in other}
     cells = {at: cell for at, cell in enumerate(row[:_COLUMNS_TO_COMPARE]) if cell}

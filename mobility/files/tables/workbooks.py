@@ -131,7 +131,7 @@ def _open(path: Path) -> CalamineWorkbook:
 
 
 def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
-    """Rows times columns up to an .xlsx sheet's last filled cell, for all of which calamine allocates memory."""
+    """The cells that calamine would allocate for an .xlsx sheet: its stated size, or else up to its last cell."""
     with archive.open(name) as sheet:
         block = sheet.read(1 << 20)
         # A stated size may take in cells that are only formatted, and a small sheet is quickly searched.

@@ -47,6 +47,7 @@ def first_arrival(
 
 
 def _tabulate(request: MeasureRequest, metrics: Metrics) -> Pieces:
+    """Each pair's first arrival and effective distance (mean length / direct distance). Fills `metrics` at the end."""
     chain, cells = request.source.chain, request.cells
     distance_km = cells.distance_km(chain.origin, chain.destination)
     intercept, slope = fit_direct_distance(chain, distance_km, request.source.mean_length_m)

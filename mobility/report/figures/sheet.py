@@ -151,7 +151,7 @@ class MapSheet:
     def arrows(
         self, pairs: Ints, values: Floats, scale: Scale, label: str, *, keep_right: bool = False
     ) -> None:
-        """Arrows from the first cell of each pair to the second, the greatest on top."""
+        """Draw an arrow between each pair of cells, wider and darker the greater its value, and a colour bar."""
         order = np.argsort(np.abs(values), kind="stable")
         pairs, values = pairs[order], values[order]
         for panel in self._panels:

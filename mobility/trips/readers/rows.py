@@ -65,7 +65,7 @@ class ParsedRows:
 def read_rows(
     trip_table: TripTable, where: RowFilter, piece_rows: int, extra: Sequence[str] = ()
 ) -> Iterator[ParsedRows]:
-    """Parse all rows of a table, piece by piece. The pieces also hold the `extra` columns."""
+    """Parse all rows in pieces, with the `extra` columns. Mark those that `where` wants, and refuse absurd counts."""
     table, counts, rows_before = trip_table.table, trip_table.counts, 0
     is_tracks = trip_table.kind == "tracks"
     filter_columns, extra = where.columns(table), [FIXES] if is_tracks else extra

@@ -1,4 +1,4 @@
-"""Demand for traffic simulators: a MATSim population, and SUMO person trips."""
+"""Travel demand, from `Run.trips`: one row a trip, a MATSim population, and SUMO person trips."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
+import pandas as pd
 import pyproj
 
 from mobility.compute.limits import require_memory
@@ -13,7 +14,7 @@ from mobility.errors import ConfigError
 from mobility.export import rows
 from mobility.export.formats import Format, Option
 from mobility.runs.hops import MoverIds
-from mobility.runs.itineraries import ACTIVITIES, Stays, expected_trips, stays
+from mobility.runs.itineraries import ACTIVITIES, Stays, expected_trips, stays, trips_of
 from mobility.runs.run import Run
 
 _CRS = Option("crs", "the coordinate system, such as EPSG:25832; by default the local UTM zone")
@@ -117,9 +118,28 @@ def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car"
         file.write(b"</routes>\n")
 
 
+def write_trips(run: Run, path: Path, movers: MoverIds) -> None:
+    cells = rows.CellColumns(run)
+
+    def pieces() -> Iterator[rows.Columns]:
+        for group in stays(run, movers):
+            trips = trips_of(run, group)
+            degrees = dict.fromkeys(trips.filter(regex="_(lat|lng)$"), rows.DEGREE_DECIMALS)
+            trips = trips.astype({"length_m": float}).round({**degrees, "length_m": 1, "travel_time_min": 4})
+            columns: dict[str, object] = {name: trips[name].to_numpy() for name in trips.columns}
+            for end, time in (("origin", "departure_time"), ("destination", "arrival_time")):
+                columns[end] = cells.inert_ids.take(trips[end].cat.codes.to_numpy())
+                columns[time] = rows.time_text(pd.DatetimeIndex(trips[time]))
+            yield columns
+
+    rows.require_room(path, expected_trips(run, movers), 160)
+    rows.write_csv(run, path, pieces())
+
+
 FORMATS = {
     "matsim": Format(
         "plans.xml", "a MATSim population, with a plan for each mover", write_plans, (_CRS, _MODE)
     ),
     "sumo": Format("persons.rou.xml", "SUMO person trips", write_person_trips, (_MODE,)),
+    "trips": Format("trips.csv", "one row a trip, with times and points", write_trips),
 }

@@ -97,7 +97,7 @@ def test_islands_are_bridged_kept_or_refused(caplog):
     )
     bridges = [set(pair) for pair in cells.ids[cells.adjacent].tolist() if not h3.are_neighbor_cells(*pair)]
     assert bridges == [nearest[1]]
-    assert "2 islands; bridged" in caplog.text
+    assert "2 islands (groups that do not touch); bridged" in caplog.text
     assert set(m.H3Grid(islands="largest").connect(big + small).ids) == set(big)
     with pytest.raises(m.MobilityError, match="2 islands"):
         m.H3Grid(islands="error").connect(big + small)

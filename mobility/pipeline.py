@@ -265,8 +265,8 @@ def _data_of(*stages: object) -> TripData | None:
 
 
 def _has_persons(kind: MoverKind, data: TripData) -> bool:
-    """Whether the movers' homes are given person by person, so that diaries can score their days."""
-    if not isinstance(kind, Residents) or kind.homes is None:
+    """Whether there are trips, and homes given person by person, so that diaries can score the movers' days."""
+    if not isinstance(kind, Residents) or kind.homes is None or data.path is None:
         return False
     return movers.lists_persons(
         PlaceFile("movers.homes", kind.homes, Notes(quiet=True)), kind.homes_column, data

@@ -1,10 +1,10 @@
 """Trips that were read and chains that were fitted, kept so that the jobs of a sweep need not repeat the work."""
 
 import hashlib
+import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeVar, cast
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from mobility.compute.limits import machine_memory
 from mobility.config.recording import describe
+from mobility.files.inputs import files_behind
 from mobility.notes import Notes
 
 # For each kind of value.
@@ -95,12 +96,10 @@ def cache_key(*parts: object, files: Iterable[Path] = ()) -> bytes | None:
         for name, text in _texts(described, ""):
             if name == "_target_" and not text.startswith("mobility."):
                 return None
-            paths.append(Path(text))
-    for path in paths:
-        with suppress(OSError, ValueError, RuntimeError):  # Most text names no file.
-            if (file := path.expanduser().resolve()).is_file():
-                state = file.stat()
-                digest.update(repr((file, state.st_size, state.st_mtime_ns, state.st_ctime_ns)).encode())
+            paths += [Path(text)] if text else []
+    for file in files_behind(map(Path, map(os.path.expanduser, paths))):
+        state = file.stat()
+        digest.update(repr((file.resolve(), state.st_size, state.st_mtime_ns, state.st_ctime_ns)).encode())
     return digest.digest()
 
 

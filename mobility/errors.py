@@ -3,9 +3,12 @@
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TypeVar
 
-from mobility.notes import Note
+from mobility.notes import Note, with_quotation
 from mobility.passwords import without_password
+
+_Error = TypeVar("_Error", bound=Exception)
 
 
 class MobilityError(Exception):
@@ -78,3 +81,10 @@ def listing(items: Iterable[object], *, most: int = 5) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest if names else "none"
+
+
+def quoting(error: _Error, row: str) -> _Error:
+    """The error with a row's values, which the terminal and tracebacks show. Its text, which is saved, lacks them."""
+    if row:
+        error.add_note(with_quotation("", row).strip())
+    return error

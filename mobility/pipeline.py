@@ -37,7 +37,7 @@ from mobility.space.zones.grid import ZoneGrid
 from mobility.timeline import Time
 from mobility.tracking.tracker import Tracking
 from mobility.trips.data import TripData, in_pipeline
-from mobility.trips.region import DataRegion
+from mobility.trips.region import DataRegion, for_grid
 from mobility.verification.verdict import Verification
 
 if TYPE_CHECKING:
@@ -237,7 +237,10 @@ class Pipeline:
                 return None
             if type(data).read is not TripData.read:  # A user's subclass may read in its own way.
                 return data.read()
-            return trips.read_trips(data, notes, self.cache, with_diaries=with_diaries)
+            settings = for_grid(data, self.grid) if isinstance(self.region, DataRegion) else data
+            return replace(
+                trips.read_trips(settings, notes, self.cache, with_diaries=with_diaries), settings=data
+            )
 
         # A census's trips serve only to score residents.
         found = read(data) if data and (with_diaries or not isinstance(self.dynamics, Census)) else None

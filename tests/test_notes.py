@@ -62,7 +62,7 @@ def test_a_run_records_what_it_logs_even_if_its_reading_and_fit_were_cached(town
     for seed in (1, 2):
         caplog.clear()
         notes = replace(town, seed=seed).run(tmp_path / str(seed)).record["notes"]
-        assert set(notes) == set(caplog.messages)
+        assert set(notes) == {message.partition(" It reads: ")[0] for message in caplog.messages}
         assert [stage for stage, words in EXPECTED.items() if words not in " ".join(notes)] == []
     assert len(passes) == 1
 

@@ -5,6 +5,8 @@ dynamics:
   jobs: null # the same; null takes a column `jobs` of dynamics.residents, or else the residents
   residents_column: null # null finds `residents` or `population`
   jobs_column: null # null finds `jobs`
+  residents_where: null # the rows to keep, such as year:2021
+  jobs_where: null
   residents_crs: null # in place of the shapes' own, such as EPSG:3857
   jobs_crs: null
   commuter_share: 0.45 # the residents who go out to work or study

@@ -39,7 +39,7 @@ def main() -> None:
             with interruptible():
                 _dispatch(*sys.argv[1:])
         except MobilityError as error:
-            fail(str(error))
+            fail(" ".join([str(error), *getattr(error, "__notes__", ())]))
         except BrokenPipeError:  # The reader, such as `| head`, has closed the pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)

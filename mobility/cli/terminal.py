@@ -67,6 +67,8 @@ def terminal() -> Iterator[None]:
 def notes_through_logging() -> Iterator[None]:
     """Send our log messages to the handlers that the user has configured, such as Hydra's log file."""
     for handler in logging.getLogger().handlers:
+        if isinstance(handler, logging.FileHandler):
+            handler.addFilter(_drop_quoted_rows)
         handler.addFilter(_drop_passwords)
     with _notes_to([], propagate=True):
         yield
@@ -88,6 +90,12 @@ def _notes_to(handlers: list[logging.Handler], *, propagate: bool) -> Iterator[N
 def _drop_passwords(record: logging.LogRecord) -> bool:
     """A logging filter that removes passwords from a record, and lets it pass."""
     record.msg, record.args = printable(record.getMessage()), None
+    return True
+
+
+def _drop_quoted_rows(record: logging.LogRecord) -> bool:
+    """A logging filter that leaves of a note only what may be saved."""
+    record.msg, record.args = getattr(record, "saved", record.getMessage()), None
     return True
 
 

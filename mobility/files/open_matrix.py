@@ -11,7 +11,14 @@ import pyarrow as pa
 
 from mobility.compute.arrays import Floats
 from mobility.errors import InputError, listing
-from mobility.files.matrices.matrix import AxisLabels, Matrix, MatrixTable, ends_named, require_matrix_fits
+from mobility.files.matrices.matrix import (
+    AxisLabels,
+    Matrix,
+    MatrixTable,
+    ends_named,
+    numberings,
+    require_matrix_fits,
+)
 from mobility.files.matrices.omx import read_omx
 from mobility.files.open_table import file_format, open_table, open_text_rows, read_table
 from mobility.files.sources import Source, source_name
@@ -57,6 +64,8 @@ def open_matrix(source: Source, options: TableOptions | None = None) -> Table | 
             )
         else:
             matrix = _from_text(text_rows, options)
+            if matrix is None and options.rows != "auto" and (bare := _without_names(text_rows, options)):
+                return MatrixTable(bare, options)
         return MatrixTable(matrix.without_totals(), options) if matrix else None
 
 
@@ -112,6 +121,38 @@ def _from_text(text_rows: TextRows, options: TableOptions) -> Matrix | None:
         )
     values = np.concatenate(parts)[:, kept]
     return Matrix(text_rows.name, rows, columns, values, _axis_labels(text_rows, corner), remarks)
+
+
+def _without_names(text_rows: TextRows, options: TableOptions) -> Matrix | None:
+    """The matrix in a square of numbers with no names of zones around it, or None."""
+    top, name = [row for row in text_rows.top if any(row)], text_rows.name
+    size = len(top[0]) if top else 0
+    if size < 2 or not all(len(row) == size and is_number(row[0]) and is_number(row[-1]) for row in top):
+        return None
+    require_matrix_fits(name, size, size)
+    blocks = text_rows.blocks(text_rows.top.index(top[0]), ["?"] * size)
+    text = _as_one_column(pa.concat_tables(block(range(size)).cast(_plain_text(size)) for block in blocks))
+    values = NumberReader(name, options, text_rows.separator).read(text, lambda: [text])
+    values[text.isin(_NO_TRIPS).to_numpy()] = 0
+    values = values.reshape(size, -1).T[(text != "").to_numpy().reshape(size, -1).any(axis=0)]
+    if len(values) != size:
+        return None
+    if (
+        options.lookup is None
+        and (values[0] == values[:, 0]).all()
+        and (np.diff(values[0, 1:]) > 0).all()
+        and size > 2
+    ):
+        raise InputError(
+            f"The first row and column of {name} may hold trips, or the numbers of its zones. If they are trips, "
+            "set data.lookup=1 or 0 for the first zone's number. If they are zones, clear the corner cell."
+        )
+    lookups = numberings(size)
+    return Matrix(name, lookups["1"], lookups["1"], values, AxisLabels([], []), (), lookups)
+
+
+def _plain_text(columns: int) -> pa.Schema:
+    return pa.schema([(str(at), pa.string()) for at in range(columns)])
 
 
 def _as_one_column(text: pa.Table) -> pd.Series:

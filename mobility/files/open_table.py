@@ -52,7 +52,7 @@ def read_table(source: Source, notes: Notes, *, encoding: str | None = None) -> 
     table = open_table(source, TableOptions(encoding=encoding, section=None, notes=notes))
     pieces = [_without_categories(piece) for piece in table.pieces()]
     for row in table.incomplete:
-        notes.warn(f"{table.name} ends in the middle of a row, which is left out: {row[:120]}")
+        notes.warn(f"{table.name} ends in the middle of a row, which is left out.", row)
     whole = pd.concat(pieces, ignore_index=True) if len(pieces) > 1 else pieces[0]
     whole.attrs["separator"] = table.separator
     return whole

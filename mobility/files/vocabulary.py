@@ -1,4 +1,4 @@
-"""The words by which every reader knows a coordinate or a total, as regular expressions in lower case."""
+"""The words by which every reader knows a coordinate, a person or a total, as regular expressions in lower case."""
 
 import re
 import unicodedata
@@ -10,10 +10,20 @@ DEGREES = f"{LATITUDE}|{LONGITUDE}"
 AXES = {"lat": (LATITUDE, "y"), "lng": (f"{LONGITUDE}|long", "x")}
 ANY_AXIS_NAME = {axis: f"(?:{'|'.join(names)})" for axis, names in AXES.items()}
 
+# Longer names that end or begin with an axis, such as gtfs_latitude, for when no column has a usual name.
+WITHIN_A_NAME = {"lat": ".*latitud.*|.*lat", "lng": ".*longitud.*|.*(?:lng|lon|long)"}
+
+PERSON = "(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
+HOUSEHOLD = "(?:household|house|hh|hhld)(?:id|no|number)|household"
+
 TOTAL = "totals?|totale|totaal|gesamt|insgesamt"
-SUM = f"{TOTAL}|sum|summe"
-# A matrix's margin is looked for under more names than a list's values, which may be any category.
-MARGIN = rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{SUM}|suma|合計|合计|итого)"
+_SUM = f"{TOTAL}|sum|summe|suma|合計|合计|итого|всего|all"
+_NAMES_A_TOTAL = re.compile(rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{_SUM})(?:[\W_].*)?|.+[\W_]totals?")
+
+
+def names_a_total(label: str) -> bool:
+    """Whether a label reads like a total's. That is only a second witness: the numbers decide, as Suma is a town."""
+    return _NAMES_A_TOTAL.fullmatch(caseless(label)) is not None
 
 
 def caseless(text: str) -> str:

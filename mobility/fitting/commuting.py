@@ -57,8 +57,8 @@ def _share_at_work(timing: Floats) -> Floats:
 
 
 def homes_of(commuters: Commuters, size: int, population: float | None) -> Floats:
-    """The residents (N) of each cell: its commuters, scaled up to a total of `population` if that is given."""
-    homes = totals(commuters.home, commuters.people, size)
+    """The residents (N) of each cell: all its workers, scaled up to a total of `population` if that is given."""
+    homes = totals(commuters.home, commuters.people, size) + commuters.at_home
     if population is None:
         return homes
     if population < homes.sum() * (1 - 1e-9):

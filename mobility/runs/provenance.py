@@ -9,10 +9,10 @@ from importlib import metadata
 from pathlib import Path
 
 from mobility.config.recording import IN_MEMORY, Config, flatten
+from mobility.files.inputs import files_behind, matches
 
 _PACKAGES = ("markov-mobility", "numpy", "scipy", "numba", "pyarrow", "pandas", "h3", "shapely", "pyproj")
 _NO_INPUTS = ("tracking", "report", "sampler")
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def input_files(config: Mapping[str, object]) -> dict[str, Config]:
@@ -29,27 +29,39 @@ def input_files(config: Mapping[str, object]) -> dict[str, Config]:
         elif isinstance(value, str) and value and not key.startswith(_NO_INPUTS) and not key.endswith("name"):
             path = Path(value).expanduser().absolute()
             if files := _files_named(key, path):
-                inputs[key] = {"path": str(path), "sha256": {file.name: _sha256(file) for file in files}}
+                hashes = {_name_within(file, path): _sha256(file) for file in files}
+                inputs[key] = {"path": str(path), "files": len(files), "sha256": hashes}
     return inputs
 
 
+def same_input(recorded: Config, now: Config | None) -> bool:
+    """Whether a setting's files are as they were recorded."""
+    before, hashes = recorded["sha256"], now["sha256"] if now else {}
+    # Versions before 0.3 did not count the files. They knew each by its bare name, and missed some that go with one.
+    if now and "files" in now and "files" not in recorded:
+        hashes = {Path(name).name: digest for name, digest in hashes.items()}
+        hashes = {name: hashes.get(name) for name in before} if Path(now["path"]).is_file() else hashes
+    return bool(before == hashes)
+
+
 def _files_named(key: str, path: Path) -> list[Path]:
-    """The files that a setting's value names: a saved network's tables, a shapefile's parts, or a glob's matches."""
+    """The files that a setting's value names: a saved network's tables, a folder of trips, or what a reader opens."""
     try:
         if key == "overlay.path" and (path.is_dir() or path.suffix == ".parquet"):
             folder = path if path.is_dir() else path.parent
-            found = [folder / f"{name}.parquet" for name in ("cells", "edges", "nodes")]
-        elif path.suffix.lower() == ".shp":
-            found = [part for part in path.parent.iterdir() if part.stem == path.stem]
-            found = [part for part in found if part.suffix.lower() in _SHAPEFILE_PARTS]
-        elif key.endswith("path") and not path.is_file():
-            pattern = f"{glob.escape(str(path))}/*" if path.is_dir() else str(path)
-            found = [Path(name) for name in glob.glob(pattern, recursive=True)]  # noqa: PTH207
-        else:
-            found = [path]
-        return sorted(file for file in found if file.is_file())
+            return files_behind(folder / f"{name}.parquet" for name in ("cells", "edges", "nodes"))
+        if key.endswith("path") and not path.is_file():
+            within = matches(Path(glob.escape(str(path)), "*") if path.is_dir() else path)
+            return files_behind(within if key.endswith("data.path") else [path, *within])
     except OSError:  # Text that cannot be a path at all.
         return []
+    return files_behind([path])
+
+
+def _name_within(file: Path, named: Path) -> str:
+    """A file's path from the folder that a setting names, or from the last folder before its pattern."""
+    folder = next(folder for folder in (named, *named.parents) if folder in file.parents)
+    return file.relative_to(folder).as_posix()
 
 
 def _sha256(path: Path) -> str:

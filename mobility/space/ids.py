@@ -51,19 +51,27 @@ class IdIndex:
             self._folded[key] = -1 if key in self._folded else position  # Ab is neither ab nor AB.
 
     def find(self, ids: Iterable[str]) -> Ints:
-        """The position of each id, or -1."""
-        return np.array([self._position(name) for name in ids], dtype=np.int64)
+        """The position of each id, or -1.
+
+        Census codes roll up only if none of the `ids` is in the list itself, since a file has codes of one level.
+        """
+        ids = list(ids)
+        found = [self._exact.get(name, -1) for name in ids]
+        found = [
+            self._folded.get(folded(name), -1) if at < 0 else at for name, at in zip(ids, found, strict=True)
+        ]
+        return np.array(
+            found if max(found, default=-1) >= 0 else list(map(self._rolled_up, ids)), dtype=np.int64
+        )
 
     def find_rows(self, series: pd.Series) -> Ints:
         """The position of each row's id, or -1. Each distinct id is looked up once."""
         codes, ids = distinct_ids(series)
         return self.find(ids)[codes]
 
-    def _position(self, name: str) -> int:
-        if name in self._exact:
-            return self._exact[name]
+    def _rolled_up(self, name: str) -> int:
         key = folded(name)
-        if len(key) == 14 and key not in self._folded:
+        if len(key) == 14:
             key = f"0{key}"  # A block of a state below 10, read as a number.
         wider = [key[:length] for length in _CENSUS_LENGTHS] if _CENSUS_CODE.fullmatch(key) else []
         return next((self._folded[code] for code in (key, *wider) if code in self._folded), -1)

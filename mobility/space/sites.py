@@ -53,10 +53,14 @@ class Sites:
         return cls(lat, lng, np.full(len(lat), ""), np.where(is_polygon, shapes, np.array(None)))
 
     @classmethod
+    def joined(cls, parts: Sequence[Sites]) -> Sites:
+        names = ("lat", "lng", "ids", "shapes")
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    @classmethod
     def merge(cls, parts: Sequence[Sites]) -> tuple[Sites, Ints]:
         """The distinct sites in order of latitude, longitude and id, and the new index of each of the parts' sites."""
-        names = ("lat", "lng", "ids", "shapes")
-        whole = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        whole = cls.joined(parts)
         _, first, place = np.unique(whole.lat + 1j * whole.lng, return_index=True, return_inverse=True)
         if (whole.ids != "").any():
             key = place * len(whole) + np.unique(whole.ids, return_inverse=True)[1]

@@ -33,6 +33,9 @@ class TripData(TripSettings):
         "trips", "commuting" (home, work, people) or "tracks" (person, time, position). "auto" goes by the columns.
     where
         The rows to keep, as ``{"mode": ["bus", "rail"]}`` or ``"mode:bus"``.
+    add_over
+        Columns over which rows are added up unchecked, where the run would ask or take a category for a total.
+        "file" stands for the files of a folder, and "period" for periods that overlap.
     train, test
         The first and the last day, on the local clock. Without `train`, every day but the test days is used.
     days
@@ -46,6 +49,9 @@ class TripData(TripSettings):
         A workbook's sheet, or a matrix in an OMX file.
     rows
         What a matrix's rows are: "origins" or "destinations". "auto" goes by its labels.
+    lookup
+        The list in an OMX file that names the zones, or 0 or 1 for the first zone of a matrix that has no names.
+        None takes the one that matches `places`.
     header
         Column names, for a file that has none.
     spread, spread_column
@@ -55,6 +61,8 @@ class TripData(TripSettings):
         "counted" if the rows within a cell are everyone who stayed, "reconstructed" if the rows are only trips.
     ends
         "places", "coordinates", "h3" or "geohash".
+    end_time
+        What the end time in a table of counts is: the trips' "arrival", or the end of the "window" in which they start.
     date_order
         "dmy", "mdy" or "ymd", for dates such as 01/02/24.
     time_unit

@@ -1,6 +1,7 @@
 """The ledger, which counts the rows and trips that were used or dropped, by outcome."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,6 +10,17 @@ OTHER_DAYS = "on other days"
 FILTERED = "left out by data.where"
 STRAY = "on a stray day"
 OUTSIDE = "outside the region"
+BAD_TIME, UNKNOWN_PLACE = "bad time", "unknown place"
+TOTALS, NOT_IN_WORK = "a row of totals", "not in work"
+# Rows that are left out on purpose, and so are no loss.
+UNWANTED = (FILTERED, TOTALS, NOT_IN_WORK)
+
+
+class Example(NamedTuple):
+    """`where` a bad row stands, as in "row 12 of trips.csv", and its `values`, which are shown and never saved."""
+
+    where: str
+    values: str = ""
 
 
 @dataclass
@@ -20,10 +32,10 @@ class Ledger:
 
     rows: dict[str, int] = field(default_factory=dict)
     trips: dict[str, float] = field(default_factory=dict)
-    examples: dict[str, str] = field(default_factory=dict)
+    examples: dict[str, Example] = field(default_factory=dict)
     set_aside: dict[str, int] = field(default_factory=dict)
 
-    def enter(self, outcome: str, rows: int, trips: float, example: str | None = None) -> None:
+    def enter(self, outcome: str, rows: int, trips: float, example: Example | None = None) -> None:
         """Add rows and trips to an outcome. Its first `example` is kept for messages."""
         if rows or trips:
             self.rows[outcome] = self.rows.get(outcome, 0) + int(rows)
@@ -31,7 +43,7 @@ class Ledger:
             if example:
                 self.examples.setdefault(outcome, example)
 
-    def enter_impossible(self, quantity: str, rows: int, example: str) -> None:
+    def enter_impossible(self, quantity: str, rows: int, example: Example) -> None:
         """Count rows whose "length" or "duration" is impossible, and is treated as unknown."""
         self.set_aside[quantity] = self.set_aside.get(quantity, 0) + int(rows)
         self.examples.setdefault(quantity, example)
@@ -46,13 +58,16 @@ class Ledger:
     @property
     def losses(self) -> list[str]:
         """The outcomes of rows that were wanted and could not be used."""
-        return [outcome for outcome in self.rows if outcome not in (USED, OTHER_DAYS, FILTERED)]
+        return [outcome for outcome in self.rows if outcome not in (USED, OTHER_DAYS, *UNWANTED)]
 
     def describe(self, outcome: str) -> str:
         """One outcome in words, as in "2 rows (5 trips): bad time"."""
-        example = f", such as {self.examples[outcome]}" if outcome in self.examples else ""
+        example = f", such as {self.examples[outcome].where}" if outcome in self.examples else ""
         rows, trips = plural(self.rows[outcome], "row"), plural(self.trips[outcome], "trip")
         return f"{rows} ({trips}): {outcome}{example}"
+
+    def quoted(self, outcome: str) -> str:
+        return self.examples[outcome].values if outcome in self.examples else ""
 
     def metrics(self) -> dict[str, float]:
         """Totals of rows and trips: read = used + on other days + dropped. The dropped include the filtered."""
@@ -62,8 +77,8 @@ class Ledger:
             metrics[f"{name}_used"] = tally.get(USED, 0)
             metrics[f"{name}_on_other_days"] = tally.get(OTHER_DAYS, 0)
             metrics[f"{name}_dropped"] = sum(tally[one] for one in tally if one not in (USED, OTHER_DAYS))
-            if FILTERED in tally:
-                metrics[f"{name}_filtered"] = tally[FILTERED]
+            if unwanted := [tally[one] for one in UNWANTED if one in tally]:
+                metrics[f"{name}_filtered"] = sum(unwanted)
         return metrics | {f"{quantity}s_set_aside": rows for quantity, rows in self.set_aside.items()}
 
     def table(self) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from mobility.space.regions.geometric import PointsRegion
 from mobility.space.regions.region import Region
 from mobility.space.zones.grid import ZoneGrid
 from mobility.trips.data import TripData
+from mobility.trips.settings import by_station
 
 if TYPE_CHECKING:
     from mobility.space.geometry.area import Area
@@ -93,12 +94,12 @@ class DataRegion(Region):
 
     def cells(self, grid: Grid) -> Cells:
         """The cells of `grid` that the data touches."""
-        region = self._with_trips()
+        region = self._with_trips(grid)
         return region._cells(region.with_zones(grid))
 
-    def _with_trips(self) -> Self:
+    def _with_trips(self, grid: Grid | None = None) -> Self:
         """This region with its trips, which it reads itself unless a pipeline has supplied them."""
-        return self if self._places or self.data is None else self.knowing(self.data)
+        return self if self._places or self.data is None else self.knowing(for_grid(self.data, grid))
 
     def _cells(self, grid: Grid) -> Cells:
         if isinstance(grid, ZoneGrid):
@@ -147,13 +148,19 @@ class DataRegion(Region):
     def _own_zones(self, grid: ZoneGrid) -> ZoneGrid:
         """The grid with zones taken from the trips' ids, or else from the first file of weights that has any."""
         known = self._places
-        if known and known.trips and (known.trips.sites.ids != "").all():
-            return grid.laid_on(known.trips.sites)
+        if known and known.trips and (named := known.trips.sites.ids != "").any():
+            return grid.laid_on(known.trips.sites.take(named))
         for file in self._included:
             if space.weighted_sites(file, None, 15):
                 table = space.read_site_table(replace(file, notes=known.notes if known else Notes()))
                 return grid.laid_on(table.zones(grid.column, "grid.column"))
         return grid
+
+
+def for_grid(data: TripData, grid: Grid | None) -> TripData:
+    """The settings by which trips are read for `region=data`: by station, if nothing else gives the grid its zones."""
+    are_own_zones = isinstance(grid, ZoneGrid) and not grid.has_zones and data.places is None
+    return by_station(data) if are_own_zones else data
 
 
 def without_data(region: Region, grid: Grid, cells: Cells) -> tuple[Region, Grid]:

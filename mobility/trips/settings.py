@@ -8,7 +8,7 @@ import glob
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mobility.compute.arrays import Bools, Ints
 from mobility.config import checks
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, suggest
+from mobility.files.inputs import matches
 from mobility.files.sources import Source, is_in_memory, require_source
 from mobility.files.tables.options import DECIMAL_MARKS, MATRIX_ROWS, TABLE_SUFFIXES
 from mobility.files.text import existing_path
@@ -31,6 +32,7 @@ _OPTIONS = {
     "rows": MATRIX_ROWS,
     "stays": ("auto", "counted", "reconstructed"),
     "ends": ("auto", "places", "coordinates", "h3", "geohash"),
+    "end_time": ("auto", "arrival", "window"),
     "date_order": ("auto", "dmy", "mdy", "ymd"),
     "time_unit": ("auto", "h", "min", "s", "hhmm", "unix", "spreadsheet"),
     "decimal": DECIMAL_MARKS,
@@ -47,6 +49,7 @@ class TripSettings:
     places: Source | None = None
     kind: str = _DEFAULT["kind"]
     where: Mapping[str, object] | str | None = None
+    add_over: Sequence[str] | None = None
     train: Sequence[str | datetime.date] | None = None
     test: Sequence[str | datetime.date] | None = None
     days: str = _DEFAULT["days"]
@@ -54,11 +57,13 @@ class TripSettings:
     periods: Mapping[str, Sequence[str | int]] | None = None
     sheet: str | None = None
     rows: str = _DEFAULT["rows"]
+    lookup: str | int | None = None
     header: Sequence[str] | None = None
     spread: Source = _DEFAULT["spread"]
     spread_column: str | None = None
     stays: str = _DEFAULT["stays"]
     ends: str = _DEFAULT["ends"]
+    end_time: str = _DEFAULT["end_time"]
     date_order: str = _DEFAULT["date_order"]
     time_unit: str = _DEFAULT["time_unit"]
     decimal: str = _DEFAULT["decimal"]
@@ -72,6 +77,8 @@ class TripSettings:
     columns: Mapping[str, str | None] = field(default_factory=dict)
     # The run's steps, which `on_clock` fills in: tracks are cut into them, and long files are summed by them.
     time: Time | None = field(default=None, init=False, repr=False, compare=False)
+    # Whether ids beside coordinates name the ends, as they must if the trips are to be their own zones.
+    _by_station: bool = field(default=False, init=False, repr=False, compare=False)
     # The pipeline's, so that a class of the user's own that calls `read` does not read the files again.
     _cache: Cache | None = field(default=None, init=False, repr=False, compare=False)
 
@@ -101,7 +108,9 @@ class TripSettings:
             test=_day_span("data.test", self.test),
             periods=_period_times(self.periods),
             sheet=None if self.sheet is None else str(self.sheet),
-            header=_column_names(self.header),
+            lookup=None if self.lookup is None else str(self.lookup),
+            header=_column_names("data.header", self.header, "[date,hour,origin,destination,trips]"),
+            add_over=_column_names("data.add_over", self.add_over, "[mode,purpose]"),
             columns=_column_roles(self.columns),
         )
         if self.train and self.test:
@@ -119,9 +128,7 @@ class TripSettings:
         if is_in_memory(self.path):
             return []
         if isinstance(self.path, str | Path) and glob.has_magic(str(self.path)):
-            pattern = Path(self.path).expanduser()
-            names = [pattern] if pattern.exists() else glob.glob(str(pattern), recursive=True)  # noqa: PTH207
-            found = [Path(name) for name in names if Path(name).is_file()]
+            found = matches(Path(self.path).expanduser())
         elif (path := existing_path("data.path", self.path)).is_dir():
             if (path / "run.json").exists():
                 return [existing_path("data.path", path / "od.parquet")]
@@ -155,6 +162,15 @@ class TripSettings:
         timed = copy.copy(self)
         checks.store(timed, time=time, zone=self.zone or time.zone)
         return timed
+
+
+_Settings = TypeVar("_Settings", bound=TripSettings)
+
+
+def by_station(data: _Settings) -> _Settings:
+    """These settings for trips that are their own zones: ids beside coordinates then name the ends."""
+    checks.store(named := copy.copy(data), _by_station=True)
+    return named
 
 
 def _within(day: Ints, span: Sequence[str | datetime.date]) -> Bools:
@@ -218,10 +234,9 @@ def _period_times(periods: object) -> dict[str, tuple[str, ...]] | None:
     return {name: tuple(map(format_time, hours)) for name, hours in period_hours(periods).items()}
 
 
-def _column_names(header: object) -> tuple[str, ...] | None:
-    """Check `data.header`, which is a list or names separated by commas."""
-    if header is None:
+def _column_names(key: str, value: object, example: str) -> tuple[str, ...] | None:
+    """Check a setting that is a list of columns, or their names separated by commas."""
+    if value is None:
         return None
-    listed = header.split(",") if isinstance(header, str) else header
-    names = checks.items("data.header", listed, example="[date,hour,origin,destination,trips]")
+    names = checks.items(key, value.split(",") if isinstance(value, str) else value, example=example)
     return tuple(str(name).strip() for name in names)

@@ -72,6 +72,7 @@ class Trips:
     step_seconds: int
     periods: Mapping[str, Hours] | None
     columns: Mapping[str, str]
+    other_columns: str = ""  # What became of them, in sentences.
     ledger: Ledger
     notes: tuple[Note, ...] = ()
     diaries: Diaries | None = None

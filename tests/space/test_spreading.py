@@ -144,7 +144,7 @@ def test_row_numbers_do_not_outbid_the_column_of_ids():
     places = pd.DataFrame({"OBJECTID": [1, 2, 3], "LocationID": [2, 1, 1], "lat": [48, 49, 49], "lng": 11})
     trips = pd.DataFrame({"from": ["1", "2"], "to": ["2", "3"]})
     assert (
-        Places(PlaceFile("data.places", places, Notes())).best_join(trips, [("from", "to")], "")[2]
+        Places(PlaceFile("data.places", places, Notes())).best_join(trips, [("from", "to")], "")[2].column
         == "LocationID"
     )
 

@@ -61,8 +61,8 @@ def test_a_table_gives_the_starting_population(pipeline, tmp_path):
     ("ids", "weights", "message"),
     [
         (CELLS.ids[[0, 0]], [1, 2], "more than once"),
-        (CELLS.ids[:2], [1, -2], "-2.*record 2"),
-        (CELLS.ids[:2], [1, "many"], "many.*record 2"),
+        (CELLS.ids[:2], [1, -2], "(?s)record 2.*-2"),
+        (CELLS.ids[:2], [1, "many"], "(?s)record 2.*many"),
         (CELLS.ids[:2], [0, 0], "no weight"),
         (["ward 7"], [1], "same grid and resolution"),
     ],

@@ -37,11 +37,9 @@ def test_a_survey_of_several_weekdays_is_one_day(write):
 
 
 @pytest.mark.parametrize("label", ["Total", "All modes"])
-def test_totals_beside_their_parts_are_refused(write, label):
+def test_a_total_beside_its_only_part_counts_once(write, label):
     path = write(there_and_back("mode", label, "car"))
-    with pytest.raises(InputError, match=f"mode is {label}.*count twice"):
-        total(path)
-    assert total(path, where={"mode": [label]}) == 20
+    assert total(path) == total(path, where={"mode": [label]}) == 20
     assert total(write(there_and_back("mode", label), "only.csv")) == 20
 
 
@@ -95,10 +93,9 @@ def test_three_decimals_beside_whole_numbers_are_warned_of_where_they_may_be_tho
     assert "1.234 in the column commuters may mean 1234" in said()
 
 
-def test_the_column_of_places_that_holds_the_ids_is_named(write):
+def test_the_column_of_places_that_holds_the_ids_is_used(write):
     places = ABC.rename(columns={"id": "INSEE_COM"}).assign(ID=["x", "y", "z"])
-    with pytest.raises(InputError, match=r"set data\.columns\.place=INSEE_COM"):
-        total(write("o,d,trips\nA,B,1\n"), places=places)
+    assert TripData(path=write("o,d,trips\nA,B,1\n"), places=places).read().columns["place"] == "INSEE_COM"
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_each_small_case_gives_the_right_trips(case, name, extra, by_hour, dropp
     [
         ("thousands.csv", r"1200 or 1\.2.*data\.decimal"),
         ("short_year.csv", r"24 July 2013.*data\.date_order.*13 July 2024"),
-        ("huge_count.csv", "Row 5 .*A, D.*1e15"),
+        ("huge_count.csv", "(?s)Row 5 .*A, D.*1e15"),
     ],
 )
 def test_each_doubtful_case_is_refused_with_its_cause(case, name, message):

@@ -51,7 +51,7 @@ def test_the_legs_of_a_tour_are_no_count(write):
 
 @pytest.mark.parametrize("count", ["1e15", "999999999"])
 def test_an_impossible_count_is_refused_with_its_row(write, count):
-    with pytest.raises(InputError, match=f"Row 3 .*'A, C, 2024-07-13, 9, {count}'"):
+    with pytest.raises(InputError, match=f"(?s)Row 3 .*It reads: A, C, 2024-07-13, 9, {count}"):
         observed(write(f"{HOURLY}A,C,2024-07-13,9,{count}\n"))
 
 

@@ -19,7 +19,7 @@ COMMUTING = [
     "Area of residence,Area of workplace,All categories: Method of travel to work,Work mainly at or from home\n"
     "A,B,30,0\nB,B,7,2\n",
     "Middle layer Super Output Areas code,Middle layer Super Output Areas label,MSOA of workplace code,"
-    "MSOA of workplace label,Place of work indicator (4 categories) code,Count\nA,a 1,B,b 1,3,30\nB,b 1,B,b 1,1,7\n",
+    "MSOA of workplace label,Place of work indicator (4 categories) code,Count\nA,a 1,B,b 1,3,30\nB,b 1,B,b 1,3,7\n",
     "geo_code1,geo_code2,all,bicycle\nA,B,30,2\nB,B,7,0\n",
     "origin,destination,commuters\nA,B,30\nB,B,7\n",
     "residence \\ workplace,A,B\nA,0,30\nB,0,7\n",

@@ -29,7 +29,7 @@ from mobility.files.open_table import sheet_names
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.options import TABLE_SUFFIXES
 from mobility.files.tables.workbooks import SheetChoiceError
-from mobility.notes import Notes
+from mobility.notes import Notes, with_quotation
 from mobility.space.grids.hexagons import H3Grid
 from mobility.space.ids import folded
 from mobility.space.places.place_file import PlaceFile
@@ -102,7 +102,7 @@ def _summary(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
     noun = {"commuting": "commuters", "tracks": "steps"}.get(trips.kind, "trips")
     yield "Kind", f"{_KINDS[trips.kind]}, {_timing(trips)}"
     columns = {role: name for role, name in trips.columns.items() if found.has_places or role != "place"}
-    yield "Columns", ", ".join(f"{role}={name}" for role, name in columns.items())
+    yield "Columns", ", ".join(f"{role}={name}" for role, name in columns.items()) + f".{trips.other_columns}"
     lat, lng = trips.lat, trips.lng
     where = f", from {lat.min():.3f}, {lng.min():.3f} to {lat.max():.3f}, {lng.max():.3f}"
     yield "Places", f"{len(trips.sites):,}{where if found.has_places else ''}"
@@ -118,11 +118,18 @@ def _summary(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
         yield label, f"{rows:,.0f} rows, {_amount(amount)} {noun}"
     for outcome in ledger.rows:
         if outcome != USED:
-            yield "Dropped" if outcome in ledger.losses else "Unused", ledger.describe(outcome)
+            yield (
+                "Dropped" if outcome in ledger.losses else "Unused",
+                with_quotation(f"{ledger.describe(outcome)}.", ledger.quoted(outcome)),
+            )
     if not ledger.losses:
         yield "Dropped", "nothing"
-    shown = tuple(f"Dropped {ledger.describe(outcome)}" for outcome in ledger.losses)
-    yield from (("Note", text) for _, text in trips.notes if not text.startswith(("Columns:", *shown)))
+    shown = tuple(
+        f"{start}{ledger.describe(outcome)}" for outcome in ledger.rows for start in ("", "Dropped ")
+    )
+    for _, text, quoted in trips.notes:
+        if not text.startswith(("Columns:", *shown)):
+            yield "Note", with_quotation(text, quoted)
 
 
 def _timing(trips: Trips) -> str:
@@ -265,6 +272,6 @@ def _share_found(ends: dict[tuple[str, str], list[str]], path: Path, data: TripD
     for names in ends.values():
         ids = pd.DataFrame({"id": names})
         with suppress(MobilityError):
-            column = places.best_join(ids, [("id", "id")], path)[2]
+            column = places.best_join(ids, [("id", "id")], path)[2].column
             shares.append(float(np.mean(places.sites(ids["id"], column)[0] >= 0)))
     return max(shares)

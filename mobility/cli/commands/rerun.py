@@ -13,7 +13,7 @@ from mobility.config.recording import Config
 from mobility.errors import InputError, listing
 from mobility.runs import names
 from mobility.runs.folder import damage
-from mobility.runs.provenance import input_files
+from mobility.runs.provenance import input_files, same_input
 from mobility.runs.run import Run
 from mobility.tracking.destinations import logged_as, own_store
 from mobility.tracking.store import resolve_uri
@@ -73,12 +73,12 @@ def _find_inputs(config: Config, inputs: Config, *, allow_changed: bool) -> None
         )
     here = input_files(config)
     for key, before in inputs.items():
-        if here.get(key, {}).get("sha256") != before["sha256"] and (key not in here or not allow_changed):
+        if not same_input(before, here.get(key)) and (key not in here or not allow_changed):
             *groups, name = key.split(".")
             reduce(dict.__getitem__, groups, config)[name] = before["path"]
     now = input_files(config)
     for key, before in inputs.items():
-        if now.get(key, {}).get("sha256") != before["sha256"] and not allow_changed:
+        if not same_input(before, now.get(key)) and not allow_changed:
             raise InputError(
                 f"{key}={before['path']} is missing or has changed since that run. Restore it, or add "
                 "--allow-changed-inputs."

@@ -24,7 +24,7 @@ from mobility.passwords import without_password
 from mobility.pipeline import Pipeline
 from mobility.runs import names
 from mobility.runs.folder import RunFolder
-from mobility.runs.provenance import input_files
+from mobility.runs.provenance import input_files, same_input
 from mobility.runs.run import Run, load_run
 from mobility.runs.sweep import Job, Sweep
 from mobility.tracking.sweeps import start_logging_job
@@ -132,7 +132,8 @@ def _has_same_settings(run: Run, wanted: Config, config: Config, build: Builder)
     recorded = {".".join(key.split(".")[:n]) for key, _ in flatten(wanted) for n in range(key.count(".") + 2)}
     if not all(key in recorded or any(map(str.isdigit, key.split("."))) for key in given):
         return False  # A user's class did not record one of its arguments, so that cannot be compared.
-    if _hashes(run.record["inputs"]) != _hashes(input_files(wanted)):
+    before, now = run.record["inputs"], input_files(wanted)
+    if before.keys() != now.keys() or not all(same_input(before[key], now[key]) for key in now):
         return False
     if _result_settings(run.config) == _result_settings(wanted):
         return True
@@ -149,10 +150,6 @@ def _has_same_settings(run: Run, wanted: Config, config: Config, build: Builder)
 def _result_settings(config: Config) -> Config:
     """The flattened settings that affect a run's results."""
     return {key: value for key, value in flatten(config) if not key.startswith(_NO_EFFECT_ON_RESULTS)}
-
-
-def _hashes(inputs: Config) -> Config:
-    return {key: found["sha256"] for key, found in inputs.items()}
 
 
 def _set_aside(job: Job, reason: str) -> None:

@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from mobility.errors import InputError, listing
+from mobility.errors import InputError, listing, quoting
 from mobility.files.delimited.lines import TextLines
 from mobility.files.tables.distinct import PADDING
 from mobility.files.tables.header import TOP_ROWS, is_number
@@ -124,9 +124,12 @@ class DelimitedRows(TextRows):
         parsed = []
         for row, number in _split_rows(rows.decode(), self.separator):
             if len(row) > named and any(cell.strip(PADDING) for cell in row[named:]):
-                raise InputError(
-                    f"{self.name}: line {line + number - 1:,} has more cells than the header's {named}: "
-                    f"{self.separator.join(row)[:120]}. Put values that hold the separator in quotes."
+                raise quoting(
+                    InputError(
+                        f"{self.name}: line {line + number - 1:,} has more cells than the header's {named}. "
+                        "Put values that hold the separator in quotes."
+                    ),
+                    self.separator.join(row),
                 )
             if row:
                 parsed.append(row)
@@ -205,9 +208,12 @@ def _detect_separator(head: list[str]) -> str:
     best = max(scores, key=lambda separator: scores[separator])
     if scores[best]:
         return best
-    words = [line.split() for line in lines if not line.startswith("#")]
-    aligned = len({len(row) for row in words}) == 1 and len(words[0]) > 2 and any(map(is_number, words[-1]))
-    return " " if aligned else ","
+    text = "".join(line.strip() + "\n" for line in lines if not line.startswith("#"))
+    rows = [row for row, _ in _split_rows(text, " ")] or [[]]
+    width = len(rows[-1])
+    # R's header has no cell above the row names.
+    aligned = all(len(row) == width for row in rows[1:]) and width - len(rows[0]) in (0, 1)
+    return " " if aligned and width > 2 and any(map(is_number, rows[-1])) else ","
 
 
 def _has_plain_quotes(block: bytes, separator: str) -> bool:
@@ -251,9 +257,12 @@ def _remove_stray_quotes(
         elif not cell[2] or not cell_end.match(block, position):
             if block[line_end:].strip() and mark in block[opening:line_end]:
                 number = line + block.count(b"\n", 0, opening)
-                raise InputError(
-                    f"{name}: line {number:,} opens a quote that is never closed, so it cannot be "
-                    f"split: {block[line_start:line_end][:120].decode(errors='replace')}. Close or remove the quote."
+                raise quoting(
+                    InputError(
+                        f"{name}: line {number:,} opens a quote that is never closed, so it cannot be "
+                        "split. Close or remove the quote."
+                    ),
+                    block[line_start:line_end].decode(errors="replace"),
                 )
             strays.append(opening)
             position = opening + 1

@@ -1,8 +1,8 @@
 """A matrix of trips between zones, and the same trips as a table with a row for each pair."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.limits import require_column_count
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import HEAD_ROWS, PIECE_ROWS, Table
-from mobility.files.vocabulary import MARGIN, caseless
+from mobility.files.tables.totals import adds_up
+from mobility.files.vocabulary import caseless, names_a_total
 from mobility.notes import Notes
 
 _END_WORDS = {
@@ -24,7 +25,6 @@ _END_WORDS = {
     "|nach|ziel|destino|destinazione|naar|bestemming",
 }
 _OPPOSITE = {"origins": "destinations", "destinations": "origins"}
-_TOTAL = re.compile(rf"{MARGIN}(?:[\W_].*)?|all|.+\Wtotals?", re.IGNORECASE)
 
 
 class AxisLabels(NamedTuple):
@@ -37,7 +37,10 @@ class AxisLabels(NamedTuple):
 
 @dataclass(frozen=True)
 class Matrix:
-    """Trips between named zones. `values` (rows, columns) has 0 for a blank, and NaN for what is not a number."""
+    """Trips between named zones. `values` (rows, columns) has 0 for a blank, and NaN for what is not a number.
+
+    `lookups` has every list that may name the zones of a square matrix, if the file leaves a choice.
+    """
 
     name: str
     rows: Sequence[str]
@@ -45,9 +48,10 @@ class Matrix:
     values: Floats
     labels: AxisLabels
     remarks: Sequence[str] = ()
+    lookups: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def without_totals(self) -> "Matrix":
-        """This matrix without its marginal totals, which are recognised by their names or by their sums."""
+        """This matrix without its marginal totals, which hold the sums of the other rows or columns."""
         row_is_total = _total_rows(self.rows, self.columns, self.values)
         column_is_total = _total_rows(self.columns, self.rows, self.values.T)
         rows, columns = np.array(self.rows, object), np.array(self.columns, object)
@@ -87,11 +91,17 @@ class MatrixTable(Table):
                     f"{matrix.name} has more than one {axis} for '{zones[int(twice.argmax())]}'. "
                     "Keep one matrix to a file or sheet, and name each zone once."
                 )
+        self.lookups = matrix.lookups
         self._matrix, self.rows_are = matrix, _row_direction(matrix, options.rows, options.notes)
         self.labels = " ".join(dict.fromkeys(word for words in matrix.labels for word in words if word))
         size = f"{len(matrix.rows):,} by {len(matrix.columns):,}"
         self.remarks.append(f"This is a matrix of {size} zones, whose rows are {self.rows_are}.")
         self.remarks += matrix.remarks
+
+    def name_zones(self, lookup: str) -> None:
+        """Take the zones' names from one of `lookups`. This must come before any row is read."""
+        self._matrix = replace(self._matrix, rows=self.lookups[lookup], columns=self.lookups[lookup])
+        self.remarks.append(f"Its zones are {describe_lookup(lookup)} (data.lookup chooses).")
 
     def _read(self, columns: Sequence[str], *, head: bool) -> Iterator[pd.DataFrame]:
         matrix = self._matrix
@@ -105,6 +115,15 @@ class MatrixTable(Table):
             for end, codes, names in zip(ends, (start + row, column), zones, strict=True):
                 piece[end] = pd.Categorical.from_codes(codes, dtype=names).remove_unused_categories()
             yield piece[list(columns)]
+
+
+def numberings(size: int) -> dict[str, list[str]]:
+    """The lookups of a matrix that does not name its zones: the numbers from 1, and from 0."""
+    return {str(first): [str(first + zone) for zone in range(size)] for first in (1, 0)}
+
+
+def describe_lookup(lookup: str) -> str:
+    return f"numbered from {lookup}" if lookup in numberings(0) else f"named by the lookup {lookup}"
 
 
 def require_matrix_fits(name: str, rows: int, columns: int) -> None:
@@ -146,18 +165,23 @@ def _row_direction(matrix: Matrix, given: str, notes: Notes) -> str:
 
 
 def _total_rows(names: Sequence[str], across: Sequence[str], values: Floats) -> Bools:
-    """Which rows are totals: named as such, or an outer row that is no zone of `across` and sums the others."""
-    is_total = np.array([_TOTAL.fullmatch(name) is not None for name in names])
+    """Which rows are totals: an outer one that sums the others, and is named so or is no zone of `across`.
+
+    A row that is only named like a total stays, as it may be a town. Several of one name cannot be zones.
+    """
+    named = np.array(list(map(names_a_total, names)))
+    is_total = named & pd.Index(names).duplicated(keep=False)
     zones = set(map(caseless, across)) - {""}
-    if len(zones.intersection(map(caseless, names))) >= 2:
-        for edge in (-1, 0):
-            if caseless(names[edge]) not in zones and not is_total.any() and _is_sum(values, edge):
-                is_total[edge] = True
-    return is_total
+    shares_zones = len(zones.intersection(map(caseless, names))) >= 2
+    for edge in (-1, 0):
+        is_extra = shares_zones and caseless(names[edge]) not in zones
+        others = ~named | (np.arange(len(names)) == edge % len(names))
+        if (named[edge] or is_extra) and _is_sum(values[others], edge):
+            is_total[edge] = True
+            break
+    return np.asarray(is_total)
 
 
 def _is_sum(values: Floats, row: int) -> bool:
-    """Whether a row is the sum of the others to within 1%, since published totals are often rounded separately."""
     total = np.nan_to_num(values[row])
-    others = np.nansum(values, axis=0) - total
-    return bool(total.any() and np.abs(total - others).sum() <= 0.01 * np.abs(total).sum())
+    return adds_up(total, np.nansum(values, axis=0) - total)

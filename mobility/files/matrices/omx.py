@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mobility.compute.limits import optional_library
-from mobility.errors import InputError, listing
-from mobility.files.matrices.matrix import AxisLabels, Matrix, require_matrix_fits
+from mobility.errors import InputError
+from mobility.files.matrices.matrix import AxisLabels, Matrix, numberings, require_matrix_fits
 from mobility.files.tables.distinct import cell_text
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.workbooks import chosen_sheet, sheet_choice_error
@@ -38,24 +38,25 @@ def read_omx(path: Path, options: TableOptions) -> Matrix:
         if "NA" in stored.attrs:
             values[values == np.ravel(stored.attrs["NA"])[0]] = 0
         lookups = dict(file["lookup"].items()) if "lookup" in file else {}
-        row_key, rows = _zone_names(lookups, values.shape[0], axis=0)
-        column_key, columns = _zone_names(lookups, values.shape[1], axis=1)
+        by_row, by_column = (_zone_names(lookups, size, axis) for axis, size in enumerate(values.shape))
         row_label = _text(stored.attrs.get("rows", file.attrs.get("rows", "")))
-        remarks = [] if row_key else [f"{name} has no list of zones, so they are numbered from 1."]
-        if len(lookups) > 1:
-            remarks.append(f"Zones are named by {row_key}, of the lists {listing(lookups)}.")
+    row_key, column_key = next(iter(by_row)), next(iter(by_column))
     sides = ([row_label, row_key], [column_key]) if row_key != column_key else ([row_label], [])
-    return Matrix(name, rows, columns, values, AxisLabels(*sides, [chosen]), remarks)
+    choices = by_row if by_row == by_column else {}
+    return Matrix(
+        name, by_row[row_key], by_column[column_key], values, AxisLabels(*sides, [chosen]), (), choices
+    )
 
 
-def _zone_names(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> tuple[str, list[str]]:
-    """The key and the names of the first lookup that fits the axis, or else "" and the numbers from 1."""
+def _zone_names(lookups: dict[str, h5py.Dataset], size: int, axis: int) -> dict[str, list[str]]:
+    """The names in each lookup that fits the axis, the likeliest first, or else the zones' numbers."""
+    found = {}
     for key in sorted(lookups, key=lambda key: "dim" not in lookups[key].attrs):
         if lookups[key].shape == (size,) and np.ravel(lookups[key].attrs.get("dim", axis))[0] == axis:
             zones = [_text(zone) for zone in lookups[key][:]]
             if len(set(zones)) == size:
-                return key, zones
-    return "", [str(zone + 1) for zone in range(size)]
+                found[key] = zones
+    return found or numberings(size)
 
 
 def _text(value: object) -> str:

@@ -59,3 +59,9 @@ def categorical(column: "pa.ChunkedArray[pa.Scalar[pa.DataType]]") -> pd.Categor
         clean, codes = merged.dictionary, merged.indices.take(codes)
     kind = pd.CategoricalDtype(pd.Index(clean.to_pandas(), dtype="str"))
     return pd.Categorical.from_codes(codes.to_numpy(), dtype=kind, validate=False)
+
+
+def as_text(series: pd.Series) -> "pd.Series[str]":
+    """A column as text, with "" for a missing value."""
+    codes, text = distinct(series)
+    return text.iloc[codes].set_axis(series.index)

@@ -4,7 +4,7 @@ import re
 import statistics
 from collections.abc import Sequence
 
-from mobility.errors import ConfigError, InputError
+from mobility.errors import ConfigError, InputError, quoting
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import column_name
 
@@ -27,13 +27,23 @@ def find_header(top: Rows, name: str, options: TableOptions) -> tuple[list[str],
         above = next((index for index in range(first - 1, -1, -1) if any(top[index])), first)
         names, start = _irregular_header(top[above], top[first:]) if above < first else [], first
         if not names:
-            shown = ", ".join(top[first][:8])
             remedy = "Add a first row that names its columns."
             if options.section:
                 example = f"'{options.section}.header=[date,hour,origin,destination,trips]'"
                 remedy = f"Name its {len(top[first])} columns in order, as in {example}."
-            raise InputError(f"{name} has no header: its first row holds values ({shown}). {remedy}")
-    return [column_name(cell) for cell in names], start, _titles(top[:above])
+            problem = f"{name} has no header: its first row holds values. {remedy}"
+            raise quoting(InputError(problem), ", ".join(top[first]))
+    labels = top[start : start + 1] if _describes_columns(top[start:]) else []
+    return [column_name(cell) for cell in names], start + len(labels), _titles([*top[:above], *labels])
+
+
+def _describes_columns(body: Rows) -> bool:
+    """Whether the first row is a second header: in two columns or more it has words, and all below have digits."""
+    below = [row for row in body[1:] if any(row)]
+    columns = zip(*body[:1], *below, strict=False) if below else ()
+    numeric = [first for first, *others in columns if all(re.search(r"\d", cell) for cell in others)]
+    words = [cell for cell in numeric if re.search(r"[^\W\d]{2}", cell) and not re.search(r"\d", cell)]
+    return len(set(words)) > 1 and not any(map(is_number, body[0]))
 
 
 def _first_full_row(rows: Rows, name: str) -> int:
@@ -63,10 +73,13 @@ def _start_without_header(top: Rows, first: int, name: str, names: list[str]) ->
     body = [row for row in top[first:] if any(row)]
     filled = statistics.median_low(max(at for at, cell in enumerate(row) if cell) + 1 for row in body)
     if not filled <= len(names) <= max(map(len, body)):
-        raise ConfigError(
-            "data.header",
-            names,
-            f"names {len(names)} columns, and {name} has {filled}: {', '.join(body[0][:12])}. Name each, in order.",
+        raise quoting(
+            ConfigError(
+                "data.header",
+                names,
+                f"names {len(names)} columns, and {name} has {filled}. Name each, in order.",
+            ),
+            ", ".join(body[0]),
         )
     return first
 

@@ -56,6 +56,7 @@ class NumberReader:
         ambiguous: dict[str, str] = {}
         long_whole = short_whole = padded = False
         name: object = None
+        largest_whole, marked = 0.0, list[float]()
         for series in pieces:
             if pd.api.types.is_numeric_dtype(series):
                 return "."
@@ -69,16 +70,23 @@ class NumberReader:
                 return next(iter(ambiguous))
             padded |= bool(either.str.endswith("0").any())
             long_whole |= bool(text.str.fullmatch(r"[-+]?[1-9]\d{3,}").any())
-            short_whole |= bool(text.str.fullmatch(r"[-+]?[1-9]\d{0,2}").any())
+            short = text[text.str.fullmatch(r"[-+]?[1-9]\d{0,2}")].astype(float).abs()
+            short_whole |= bool(len(short))
+            largest_whole = max([largest_whole, *short])
+            marked += either.str[:-4].astype(float).abs().tolist()
         if not ambiguous:
             return "."
         written, value = min(ambiguous.items())
         if len(ambiguous) == 1:
             if long_whole and not padded:  # Thousands are not marked here, so the mark is a decimal one.
                 return written
+            # Beside 809, values such as 5.213 and 3.104 are thousands; beside 6 they may as well be decimals.
+            if not long_whole and largest_whole >= 10 * np.median(marked) and written != self._separator:
+                self._notes.warn(" It is read as thousands. ".join(self._ambiguity(value, name)))
+                return _OTHER[written]
             # A program that writes 1.200 for a decimal writes 6.000 too, so a bare 6 casts doubt on it.
             if self._separator != ";" and written == "." and not (padded and (short_whole or long_whole)):
-                if self._separator != "," and short_whole:
+                if short_whole:
                     self._notes.warn(" It is read with decimals. ".join(self._ambiguity(value, name)))
                 return "."
             if self._separator == "," and written == ",":

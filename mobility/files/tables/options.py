@@ -27,5 +27,6 @@ class TableOptions:
     header: Sequence[str] | None = None
     decimal: str = "auto"
     rows: str = "auto"
+    lookup: str | None = None
     section: str | None = "data"
     notes: Notes = field(default_factory=Notes)

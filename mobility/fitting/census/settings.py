@@ -1,5 +1,6 @@
 """The settings of a working day that is made from residents and jobs alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mobility import fitting
@@ -29,6 +30,8 @@ class Census(Dynamics):
         The same for places of work or study. None takes a column `jobs` of `residents`, or else the residents.
     residents_column, jobs_column
         The columns with those numbers. Columns named `residents`, `population` and `jobs` are found anyway.
+    residents_where, jobs_where
+        The rows to keep, as ``{"variable": ["total"]}`` or ``"year:2021"``, where a file has several for a zone.
     residents_crs, jobs_crs
         The coordinate system of each file's shapes, in place of their own, such as "EPSG:3857".
     commuter_share
@@ -63,6 +66,8 @@ class Census(Dynamics):
     jobs: Source | None = None
     residents_column: str | None = None
     jobs_column: str | None = None
+    residents_where: Mapping[str, object] | str | None = None
+    jobs_where: Mapping[str, object] | str | None = None
     residents_crs: str | int | None = None
     jobs_crs: str | int | None = None
     commuter_share: float = _DEFAULT["commuter_share"]

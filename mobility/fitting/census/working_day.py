@@ -89,7 +89,8 @@ def census_model(settings: Census, scenario: Scenario) -> ChainModel:
 def _residents(settings: Census, cells: Cells, notes: Notes) -> Floats:
     """The residents (N) of each cell, from the file or else assumed."""
     if settings.residents is not None:
-        file = PlaceFile("dynamics.residents", settings.residents, notes, settings.residents_crs)
+        crs, where = settings.residents_crs, settings.residents_where
+        file = PlaceFile("dynamics.residents", settings.residents, notes, crs, where=where)
         return read_weights(file, cells, settings.residents_column)
     notes.warn(
         f"No census is given (dynamics.residents), so residents{' and jobs' if settings.jobs is None else ''} are "
@@ -104,11 +105,16 @@ def _jobs(settings: Census, cells: Cells, notes: Notes) -> Floats | None:
     name = "residents" if settings.jobs is None else "jobs"
     if getattr(settings, name) is None:
         return None
-    file = PlaceFile("dynamics.jobs", getattr(settings, name), notes, getattr(settings, f"{name}_crs"))
-    named = settings.jobs is not None or settings.jobs_column is not None
+    crs, where = getattr(settings, f"{name}_crs"), settings.jobs_where or getattr(settings, f"{name}_where")
+    file = PlaceFile("dynamics.jobs", getattr(settings, name), notes, crs, where=where)
+    named = any(one is not None for one in (settings.jobs, settings.jobs_column, settings.jobs_where))
     if not named and "jobs" not in map(bare, read_rows(replace(file, notes=Notes(quiet=True))).columns):
         return None
-    return read_weights(file, cells, settings.jobs_column, usual=("jobs",))
+    # In a file with a row for each zone and variable, the jobs stand in the residents' column.
+    column = settings.jobs_column or (
+        settings.residents_column if settings.jobs is None and settings.jobs_where else None
+    )
+    return read_weights(file, cells, column, usual=("jobs",))
 
 
 def _falling_from_center(cells: Cells, fall: float) -> Floats:

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, totals
-from mobility.errors import InputError, listing
+from mobility.errors import InputError, listing, quoting
 from mobility.files.sources import Source
-from mobility.files.vocabulary import bare
+from mobility.files.vocabulary import HOUSEHOLD, PERSON, bare
 from mobility.space.cells import Cells
 from mobility.space.ids import as_written
+from mobility.space.places.head_counts import read_values
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_rows
-from mobility.space.places.weights import read_values, read_weights, row_sites
-from mobility.trips.columns.names import HOUSEHOLD, PERSON
+from mobility.space.places.weights import read_weights, row_sites
 from mobility.trips.data import TripData
 from mobility.trips.readers.reading import person_keys
 
@@ -40,7 +40,7 @@ class Homes:
 def read_homes(file: PlaceFile, column: str | None, cells: Cells, data: TripData | None) -> Homes:
     """Read the file of homes onto the cells. `column` is `movers.homes_column`, and `data` may name the person ids."""
     if person := _person_column(rows := read_rows(file), column, data):
-        return _by_person(rows, person, column, cells, file)
+        return _by_person(rows, person, _household_column(rows, data), column, cells, file)
     return Homes(read_weights(file, cells, column, usual=_COUNTS))
 
 
@@ -69,30 +69,43 @@ def _home_columns(rows: pd.DataFrame, person: str, counts: str | None) -> pd.Dat
     return rows[of_home].rename(columns=lambda name: re.sub(_HOME, "", name) or "zone")
 
 
-def _by_person(rows: pd.DataFrame, column: str, counts: str | None, cells: Cells, file: PlaceFile) -> Homes:
+def _household_column(rows: pd.DataFrame, data: TripData | None) -> str | None:
+    named = bare(data.columns.get("household", "")) if data else ""
+    found = [name for name in rows.columns if bare(name) == named or re.fullmatch(HOUSEHOLD, bare(name))]
+    return next(iter(found), None)
+
+
+def _by_person(
+    rows: pd.DataFrame, column: str, households: str | None, counts: str | None, cells: Cells, file: PlaceFile
+) -> Homes:
     """The homes from a row for each person, with their id in `column` and any weight in `counts`."""
     name, person = file.name, pd.Index(person_keys(rows, [column]))
-    named = [one for one in rows.columns if re.fullmatch(HOUSEHOLD, bare(one))]
-    household = named[:1] if person.has_duplicates else []
+    household = [households] if households and person.has_duplicates else []
     if household:
         person = pd.Index(person_keys(rows, [*household, column]))
     if person.has_duplicates:
         twice = dict.fromkeys(as_written(value) or "a blank" for value in rows[column][person.duplicated()])
-        raise InputError(
-            f"{name} lists {listing(twice)} more than once under {column}. Keep one row for each person. If "
-            "each household numbers its own, name the households' column household_id. If that column counts "
-            "people, name it as movers.homes_column."
+        problem = (
+            f"{name} lists record {person.duplicated().argmax() + 1}'s {column} more than once. Keep one row for "
+            "each person. If each household numbers its own, name their column as data.columns.household. If that "
+            "column counts people, name it as movers.homes_column."
         )
+        raise quoting(InputError(problem), listing(twice))
     weight: Floats = np.ones(len(rows))
     if counts is not None:
-        weight = read_values(rows, counts, (), file)
+        weight = read_values(rows, counts, file)
     elif weights := [one for one in rows.columns if re.search(_WEIGHT, bare(one))]:
         file.notes.warn(
             f"Each row of {file.short_name} counts as one person. If {' or '.join(weights)} is their weight, set "
             "movers.homes_column."
         )
-    file.notes.inform(f"Read {file.short_name} as the homes of {len(rows):,} people.")
-    site, sites = row_sites(_home_columns(rows.drop(columns=household), column, counts), file, cells)
+    of_home = _home_columns(rows.drop(columns=household), column, counts)
+    others = [one for one in rows.columns if one not in (*household, column, counts, "geometry")]
+    file.notes.inform(
+        f"Read {file.short_name} as the homes of {len(rows):,} people, by {' and '.join([*household, column])}. "
+        f"Of its other columns ({listing(others, most=60)}), only the place of the home is used."
+    )
+    site, sites = row_sites(of_home, file, cells)
     people = totals(site[site >= 0], weight[site >= 0], len(sites)) @ sites.shares(cells)
     if not people.sum():
         raise InputError(f"Nobody in {name} lives in the region's cells. Check that it covers the region.")

@@ -137,7 +137,9 @@ def house_residents(
     data = getattr(dynamics, "data", None) or getattr(scenario.region, "data", None)
     homes = real = None
     if settings.homes is not None:
-        file = PlaceFile("movers.homes", settings.homes, notes, settings.homes_crs)
+        file = PlaceFile(
+            "movers.homes", settings.homes, notes, settings.homes_crs, where=settings.homes_where
+        )
         homes = read_homes(file, settings.homes_column, cells, data)
         if scenario.trips:
             real = real_days(homes, scenario.trips, cells, start_second, model.chain.steps, notes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from mobility import movers
@@ -35,6 +36,8 @@ class Residents(MoverKind):
         that the chain itself has in each cell when the day starts.
     homes_column
         The column with the numbers. One named `residents` or `population` is found without it.
+    homes_where
+        The rows to keep, as ``{"variable": ["total"]}`` or ``"year:2021"``.
     homes_crs
         The coordinate system of `homes`, such as 32616, where the file does not say.
     day_starts
@@ -55,6 +58,7 @@ class Residents(MoverKind):
 
     homes: Source | None = None
     homes_column: str | None = None
+    homes_where: Mapping[str, object] | str | None = None
     homes_crs: str | int | None = None
     day_starts: str = _DEFAULT["day_starts"]
     chaining: float = _DEFAULT["chaining"]
@@ -90,7 +94,7 @@ class Residents(MoverKind):
         """The region with the cells of `homes` added, if it is made from the data."""
         if self.homes is None or not isinstance(region, DataRegion):
             return region
-        file = PlaceFile("movers.homes", self.homes, Notes(quiet=True))  # Its notes are made by `populate`.
+        file = PlaceFile("movers.homes", self.homes, Notes(quiet=True), where=self.homes_where)
         places = movers.home_places(file, self.homes_column, region.data)
         return region.including(places, prefix="movers.homes_", crs=self.homes_crs)
 

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from mobility.compute.arrays import Floats
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.tables.numbers import to_numbers
-from mobility.files.vocabulary import AXES, bare
+from mobility.files.vocabulary import AXES, WITHIN_A_NAME, bare
 from mobility.space.geometry.area import Geometries, map_corners
 from mobility.space.places.attributes import PLACE_WORD, find_column
 from mobility.space.places.place_file import PlaceFile
@@ -20,6 +20,7 @@ from mobility.space.sites import Sites
 
 _POLYGONAL = ("Polygon", "MultiPolygon")
 _AXIS_PREFIX = f"(?:{PLACE_WORD}|centroid|center|centre|point|intpt)*"
+_ELSEWHERE = re.compile("work|dest|school")  # Not where the row itself is.
 
 
 def axis_columns(table: pd.DataFrame, file: PlaceFile) -> list[str]:
@@ -37,7 +38,9 @@ def axis_columns(table: pd.DataFrame, file: PlaceFile) -> list[str]:
             remedy = "Rename all but one." if file.axes is None else f"Choose with {key}."
             what = words[0].split("|")[-1]
             raise InputError(f"{file.name}: the {what} may be {' or '.join(found)}. {remedy}")
-        columns += found
+        within = [one for one in table.columns if re.fullmatch(WITHIN_A_NAME[axis], bare(one))]
+        within = [one for one in within if not _ELSEWHERE.search(bare(one))]
+        columns += found or (within if len(within) == 1 else [])
     return columns if len(columns) == 2 else []
 
 

@@ -22,6 +22,7 @@ import pyogrio
 import shapely
 
 from mobility.errors import ConfigError, InputError, MobilityError, listing, suggest
+from mobility.files.inputs import GEOMETRY_FILES, GTFS_STOPS
 from mobility.files.open_table import read_table
 from mobility.files.sources import InMemory
 from mobility.files.tables.options import COMPRESSED_SUFFIXES, WORKBOOK_SUFFIXES
@@ -29,7 +30,6 @@ from mobility.files.text import detect_encoding, read_text
 from mobility.files.vocabulary import bare
 from mobility.space.places.place_file import PlaceFile
 
-_GEOMETRY_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 _FORMATS = "GeoJSON, shapefile (zipped too), GeoPackage, KML, GeoParquet or WKT"
 # Of the suffixes of tables, those that geometry never has.
 _PLAIN_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".dat", *COMPRESSED_SUFFIXES, *WORKBOOK_SUFFIXES)
@@ -37,7 +37,6 @@ _GEOMETRY_COLUMNS = ("geometry", "geom", "thegeom", "wkt", "geometrywkt")
 _GEOMETRY_TEXT = (
     r"(?i)[\s\ufeff]*($|[{<]|SRID=|(MULTI|GEOMETRY)?(POLYGON|POINT|LINESTRING|COLLECTION)[\sZM]*(\(|EMPTY))"
 )
-_STOPS = "stops.txt"
 # GTFS's other location types are entrances, passages and boarding areas, where no trip is counted.
 _STOP_OR_STATION = ("", "0", "1")
 _read_layer: Callable[..., pd.DataFrame] = partial(pyogrio.read_dataframe, on_invalid="fix")
@@ -56,7 +55,7 @@ def holds_geometry(source: Path | InMemory) -> bool:
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(source) as archive:
             names = [name.lower() for name in archive.namelist()]
             has_table = any(name.endswith((*_PLAIN_TABLE_SUFFIXES, ".txt")) for name in names)
-            return any(name.endswith(_GEOMETRY_SUFFIXES) for name in names) or not has_table
+            return any(name.endswith(GEOMETRY_FILES) for name in names) or not has_table
     if suffix in (".parquet", ".pq"):
         with suppress(pa.ArrowException, OSError):  # The reader says what is wrong with it.
             return b"geo" in (pq.read_schema(source).metadata or {})
@@ -159,7 +158,7 @@ def _read(path: Path, file: PlaceFile) -> pd.DataFrame:
 def _read_folder(folder: Path, shown: Path, file: PlaceFile) -> pd.DataFrame:
     """The features of the chosen file of geometry in a folder. Messages call the folder `shown`."""
     paths = [path for path in sorted(folder.rglob("*")) if not path.name.startswith(".")]
-    for suffix in _GEOMETRY_SUFFIXES:
+    for suffix in GEOMETRY_FILES:
         if found := {path.stem: path for path in paths if path.suffix.lower() == suffix}:
             if len(found) == 1 and suffix != ".shp":
                 return _read(found.popitem()[1], file)
@@ -203,15 +202,15 @@ def _read_text(path: Path, layer: str | None, encoding: str | None) -> pd.DataFr
 
 def read_stops(path: Path, file: PlaceFile) -> pd.DataFrame | None:
     """The feed's stops and stations, or None if this is no feed."""
-    if path.is_dir() and (path / _STOPS).is_file():
-        path = path / _STOPS
-    if path.name.lower() == _STOPS:
+    if path.is_dir() and (path / GTFS_STOPS).is_file():
+        path = path / GTFS_STOPS
+    if path.name.lower() == GTFS_STOPS:
         return _read_stops_file(path, file)
     if not (path.is_file() and zipfile.is_zipfile(path)):
         return None
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
-            names = [name for name in archive.namelist() if PurePosixPath(name).name.lower() == _STOPS]
+            names = [name for name in archive.namelist() if PurePosixPath(name).name.lower() == GTFS_STOPS]
             if not names:
                 return None
             return _read_stops_file(Path(archive.extract(min(names, key=len), folder)), file)

@@ -74,6 +74,11 @@ class PlaceFile:
         return source_name(self.source)
 
     @property
+    def has_where_key(self) -> bool:
+        """Whether a setting chooses this file's rows."""
+        return self.key in ("region.path", "dynamics.residents", "dynamics.jobs", "movers.homes")
+
+    @property
     def short_name(self) -> str:
         return Path(self.name).name
 

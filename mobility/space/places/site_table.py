@@ -13,7 +13,7 @@ from mobility.files.open_table import read_table
 from mobility.space.geometry.area import Area
 from mobility.space.geometry.geodesy import great_circle_km
 from mobility.space.ids import IdIndex, as_written, distinct_ids, folded
-from mobility.space.places.attributes import find_column, is_row_number, likely_id, name_rank, names_a_place
+from mobility.space.places.attributes import find_column, is_row_number, likely_id, name_rank
 from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.space.places.coordinates import axis_columns, clean_features, read_points
 from mobility.space.places.geofiles import holds_geometry, read_features, read_stops, with_geometry
@@ -29,6 +29,7 @@ class SiteTable:
     attributes: pd.DataFrame
     rows: Sites
     _by_column: dict[str, tuple[Sites, IdIndex]] = field(default_factory=dict, init=False)
+    _row_indexes: dict[str, tuple[IdIndex, Ints]] = field(default_factory=dict, init=False)
 
     @property
     def name(self) -> str:
@@ -57,14 +58,15 @@ class SiteTable:
 
     def count_found(self, series: pd.Series, column: str) -> int:
         """How many rows of `series` have an id that occurs in `column`."""
-        return int((IdIndex(distinct_ids(self.attributes[column])[1]).find_rows(series) >= 0).sum())
+        return int((self.rows_named(series, column) >= 0).sum())
 
-    def fit(self, series: pd.Series, column: str) -> int:
-        """A score for joining `series` to `column`: the number of rows found, doubled if its name is a place's.
-
-        That outweighs a column such as OBJECTID, which holds most small numbers by chance.
-        """
-        return self.count_found(series, column) * (2 if names_a_place(column) else 1)
+    def rows_named(self, series: pd.Series, column: str) -> Ints:
+        """For each row of `series`, a row of the file that has its id in `column`, or -1."""
+        if column not in self._row_indexes:
+            codes, ids = distinct_ids(self.attributes[column])
+            self._row_indexes[column] = IdIndex(ids), np.append(np.unique(codes, return_index=True)[1], -1)
+        index, first_row = self._row_indexes[column]
+        return first_row[index.find_rows(series)]
 
     def zones(self, column: str | None, key: str) -> Sites:
         """One site for each id in `column`, or else in the likeliest column. `key` is the setting that chooses it."""
@@ -180,9 +182,13 @@ def _matches_where(table: pd.DataFrame, file: PlaceFile) -> Bools:
 def with_sites(table: pd.DataFrame, file: PlaceFile) -> SiteTable | None:
     """Rows of the file with their sites, from geometry, coordinates or cell ids. None if they have none of these."""
     if hasattr(table, "crs"):
+        table = table.reset_index(drop=True)
         features = clean_features(table, file, keep_points=True)
-        attributes = pd.DataFrame(features.drop(columns="geometry")).reset_index(drop=True)
-        return SiteTable(file, attributes, Sites.of_shapes(features.geometry.to_numpy()))
+        # A feature with no usable geometry keeps its row, so that its people are counted as lost.
+        site = features.index.get_indexer(table.index)
+        rows = Sites.of_shapes(features.geometry.to_numpy()).take(site)
+        rows.lat[site < 0], rows.shapes[site < 0] = np.nan, None
+        return SiteTable(file, pd.DataFrame(table.drop(columns="geometry")), rows)
     table = table.reset_index(drop=True)
     if columns := axis_columns(table, file):
         return SiteTable(file, table.drop(columns=columns), read_points(table, columns, file))

@@ -14,11 +14,12 @@ from scipy.spatial import KDTree
 
 from mobility.compute.arrays import Bools, Floats, Ints, ratio
 from mobility.errors import ConfigError
-from mobility.notes import Note
+from mobility.notes import Note, Notes
 from mobility.space.cells import Cells
 from mobility.space.geometry.area import Area, Geometries, LocalMap, map_around, map_corners, project_polygons
 from mobility.space.geometry.geodesy import unwrap
 from mobility.space.geometry.outlines import Outlines
+from mobility.space.places.nesting import warn_of_overlaps
 from mobility.space.sites import Sites, area_shares
 
 # Neighbours that were drawn or simplified one at a time leave a hairline between them.
@@ -58,6 +59,12 @@ class ZoneGeometry:
         shapes = shapely.to_wkt(sites.shapes, rounding_precision=-1)
         rows = zip(sites.ids.tolist(), sites.lat.tolist(), sites.lng.tolist(), shapes, strict=True)
         return "".join(f"{json.dumps(row)}\n" for row in rows)
+
+    @cached_property
+    def overlaps(self) -> Notes:
+        """A warning if the polygons overlap."""
+        warn_of_overlaps(self.sites, notes := Notes())
+        return notes
 
     def index(self, ids: Sequence[str]) -> Ints:
         return np.searchsorted(self.sites.ids, ids)

@@ -124,7 +124,7 @@ class ZoneGrid(Grid):
     def connect(self, ids: Sequence[str]) -> Cells:
         """The given zones as cells, each with its own diameter."""
         grid = self._with_layout(self.layout.only(ids))
-        cells = Grid.connect(grid, ids).with_notes(self.layout.notes)
+        cells = Grid.connect(grid, ids).with_notes([*self.layout.notes, *grid.layout.overlaps])
         # Dropping islands calls this method again, which has then set the diameters of the zones that are left.
         return cells if cells.are_zones else replace(cells, zone_diameters_km=grid.layout.diameters_km)
 

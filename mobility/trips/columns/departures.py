@@ -1,18 +1,22 @@
 """Which columns say when a table's trips start, and each row's day and time or period."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Bools, Floats, Ints
-from mobility.errors import ConfigError, InputError, listing
+from mobility.errors import ConfigError, InputError, listing, quoting
+from mobility.files.languages import is_unit
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
 from mobility.files.vocabulary import bare
-from mobility.timeline import DAY
-from mobility.trips.columns.names import Header
+from mobility.timeline import DAY, format_time
+from mobility.trips.columns.names import Header, person_columns
 from mobility.trips.columns.unused import date_columns
 from mobility.trips.times.clock import TimeParser, TimeParts
 from mobility.trips.times.periods import Hours, hours_of, is_period
+from mobility.trips.times.text import window_seconds
 
 _CLOCK_ROLES = ("date", "time", "hour")
 _ONE_TIME = r"^[^:]*\d:\d\d(?::\d\d)?[^:]*$"
@@ -64,7 +68,8 @@ class DepartureColumns:
     """Finds and reads the columns of date, time, hour and period, which `columns` names by role.
 
     With none, all rows are of one day. `has_clock` says that the rows have times of day, and `has_hours` that a
-    column holds those without dates.
+    column holds those without dates. The role "until" is the end of a window in which the trips start. `day_labels`
+    is a diary's column of days that are no dates, such as 1, 2 and 3.
     """
 
     def __init__(self, table: Table, header: Header, clock: TimeParser, periods: PeriodNumbers) -> None:
@@ -78,17 +83,40 @@ class DepartureColumns:
         if has_day.get("time") and (parts["time"].second > 0).any():
             for role in {"date", "hour"} - set(header.chosen):
                 self.columns.pop(role, None)
-        if "date" in self.columns and not has_day["date"] and "date" not in header.chosen:
+        self.day_labels = None
+        if "date" in self.columns and not has_day["date"] and person_columns(header):
+            self.day_labels = self.columns.pop("date")
+        elif "date" in self.columns and not has_day["date"] and "date" not in header.chosen:
             name = self.columns["date"]
-            raise InputError(
-                f"{table.name}: {name} holds no dates, but '{head[name].iloc[0]}'. Write them as 2025-08-11, or "
+            problem = (
+                f"{table.name}: {name} holds no dates. Write them as 2025-08-11, or "
                 "set data.columns.date=none to read all rows as one day, and choose some with data.where."
             )
+            raise quoting(InputError(problem), str(head[name].iloc[0]))
         self.is_dated = "date" in self.columns or bool(has_day.get("time"))
         # Midnight in a column of hours is an hour, and in one of dates it is the whole day.
         self.has_hours = "hour" in self.columns or ("time" in self.columns and not has_day["time"])
         dates_have_times = "date" in self.columns and bool((parts["date"].second > 0).any())
         self.has_clock = self.has_hours or "time" in self.columns or dates_have_times
+
+    def take_window_end(self, name: str, *, is_sure: bool) -> None:
+        """Read a column of end times as the ends of windows if it `is_sure`, or if they look it.
+
+        Windows are whole quarters of an hour, and the same for all pairs, unlike arrivals. Those of one length up
+        to an hour are bins, and any others are periods.
+        """
+        head = self._table.head
+        minutes, (_, start) = (
+            self.minutes_to(head, head[name]),
+            self.day_and_slot(head, np.zeros(len(head), bool)),
+        )
+        known = np.isfinite(minutes) & (start >= 0)
+        starts, lengths = np.unique([start[known], window_seconds(minutes[known])], axis=1)
+        are_round = known.any() and not (starts % 900).any() and not (lengths % 900).any()
+        is_arrival = re.search("arr|drop|alight|exit", bare(name)) or len(starts) > len(set(starts)) + 2
+        if is_sure or (are_round and not is_arrival and (minutes[known].all() or not starts.min())):
+            self.columns["until"] = name
+            self.has_clock = len(set(lengths)) == 1 and lengths[0] <= 3600
 
     @property
     def _roles(self) -> list[str]:
@@ -99,6 +127,7 @@ class DepartureColumns:
 
         Only the `wanted` rows need periods that are known.
         """
+        slot: Ints
         if not self._roles:
             day, slot = np.zeros((2, len(piece)), np.int32)
         else:
@@ -107,6 +136,8 @@ class DepartureColumns:
             days, seconds = np.divmod(np.nan_to_num(local).astype(np.int64), DAY)
             day = days.astype(np.int32)[codes]
             slot = np.where(np.isnan(local), -1, seconds).astype(np.int32)[codes]
+        if "until" in self.columns:
+            slot = self._in_windows(piece, slot, wanted)
         if "period" in self.columns:
             codes, labels = distinct(piece[self.columns["period"]])
             needed = np.bincount(codes[wanted], minlength=len(labels)) > 0
@@ -119,6 +150,21 @@ class DepartureColumns:
         codes, distinct_starts = self._distinct_starts(piece)
         start = TimeParts(*(part[codes] for part in distinct_starts))
         return self._clock.elapsed(start, self._clock.parts(end, "end_time")) / 60
+
+    def _in_windows(self, piece: pd.DataFrame, start: Ints, wanted: Bools) -> Ints:
+        """The slots of rows that have windows: the `start` of a bin, whose length is noted, or a period's number."""
+        minutes = self.minutes_to(piece, piece[self.columns["until"]])
+        known = wanted & np.isfinite(minutes) & (minutes >= 0) & (start >= 0)
+        codes, windows = pd.factorize(start[known] + DAY * window_seconds(minutes[known]))
+        lengths, starts = np.divmod(windows, DAY)
+        slot = np.where(wanted & ~known, -1, start)
+        if self.has_clock:
+            self._clock.windows.update(lengths.tolist())
+        else:
+            ends = (starts + lengths - 1) % DAY + 1
+            labels = [f"{format_time(a)}-{format_time(b)}" for a, b in zip(starts, ends, strict=True)]
+            slot[known] = self._periods.numbers(labels, self._table.name)[codes]
+        return slot
 
     def _distinct_starts(self, piece: pd.DataFrame) -> tuple[Ints, TimeParts]:
         """Each row's index among the departure times, and those times, which are few if dates and hours repeat."""
@@ -153,16 +199,38 @@ class DepartureColumns:
             if role in self.columns and self._holds_periods(self.columns[role]):
                 self.columns["period"] = self.columns.pop(role)
         is_timed = bool({"time", "hour", "period"} & set(self.columns))
-        if ("period" in header.chosen or not is_timed) and (name := header.find("period")):
+        if not is_timed and not self._periods.given and (name := self._hours_by_their_values(header)):
+            self.columns["hour"] = name
+        elif ("period" in header.chosen or not is_timed) and (name := header.find("period")):
             role = "time" if self._holds_times(name) else "period"
             self.columns = {key: self.columns[key] for key in ("date",) if key in self.columns} | {role: name}
+
+    def _hours_by_their_values(self, header: Header) -> str | None:
+        """A column named hour or period in any language, whose values are hours of the day and no periods' numbers."""
+        if {"time", "hour", "period"} & set(header.chosen):
+            return None
+        for name in header.names:
+            is_period = re.fullmatch("p[eé]r[ií]od[oe]?", bare(name))
+            if name in header.chosen.values() or not (is_period or is_unit(name, "hour")):
+                continue
+            if not is_period and self._holds_times(name):
+                return name
+            text = pd.Series(
+                sorted({one for part in self._table.column(name) for one in distinct(part)[1]}), dtype="str"
+            )
+            digits = text[text.str.fullmatch(r"\d+")]
+            hours = digits.astype(int)
+            are_evident = not is_period or hours.max() > 12 or digits.str.fullmatch(r"0\d").any()
+            if 2 * len(digits) > len(text) and hours.max() <= 24 and are_evident:
+                return name
+        return None
 
     def _holds_times(self, name: str) -> bool:
         codes, text = distinct(self._table.head[name].iloc[:_MOST_LABELS])
         return bool(text.str.contains(_ONE_TIME).to_numpy(bool)[codes].mean() > 0.5)
 
     def _holds_periods(self, name: str) -> bool:
-        """Whether most values name periods. Spans that are all of an hour or less are time bins instead."""
+        """Whether most values name periods. Spans that have one length, of an hour or less, are time bins instead."""
         column, given = self._table.head[name], self._periods.given
         if column.dtype.kind in "mM" or (column.dtype.kind in "iuf" and not given):
             return False
@@ -173,4 +241,5 @@ class DepartureColumns:
         named = np.array([is_period(label, given) for label in text])
         is_bin = np.array([bool(span and 0 < (span[1] - span[0]) % DAY <= 3600) for span in spans])
         is_bin &= text.str.contains(r"\d").to_numpy(bool)
-        return bool(named[codes].mean() > 0.5 and (named & ~is_bin).any())
+        lengths = {(span[1] - span[0]) % DAY for span in spans if span}
+        return bool(named[codes].mean() > 0.5 and ((named & ~is_bin).any() or len(lengths) > 1))

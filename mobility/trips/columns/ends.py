@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.errors import ConfigError, InputError, listing
+from mobility.errors import ConfigError, InputError, listing, quoting
+from mobility.files.tables.distinct import as_text
 from mobility.files.tables.table import Table
 from mobility.files.vocabulary import ANY_AXIS_NAME, bare
 from mobility.space.places.cell_ids import cell_kind, cell_sites
 from mobility.space.sites import Sites
 from mobility.trips.columns.names import Header
-from mobility.trips.columns.places import OpenPlaces, distinct_keys
+from mobility.trips.columns.places import OpenPlaces, Stations, distinct_keys
 from mobility.trips.settings import TripSettings
 
 ENDS = ("origin", "destination")
@@ -38,13 +39,20 @@ class EndColumns:
     """Finds and reads the columns of the origin and the destination, which `columns` names by role.
 
     `form` is "coordinates", "h3", "geohash" or "places". With "places", `place_column` holds the ids in that file.
+    Coordinates come with the ids beside them if the trips are to be their own zones, and `stations` then place those.
     """
 
     def __init__(
-        self, table: Table, header: Header, data: TripSettings, places: OpenPlaces, run: Path | None
+        self,
+        table: Table,
+        header: Header,
+        data: TripSettings,
+        places: OpenPlaces,
+        stations: Stations,
+        run: Path | None,
     ) -> None:
         """`run` is as in `Sheet`."""
-        self._table, self._header = table, header
+        self._table, self._header, self._stations = table, header, stations
         self.columns: dict[str, str] = {}
         pairs = header.end_pairs()
         coordinates = self._coordinates(data, pairs)
@@ -56,6 +64,9 @@ class EndColumns:
                 pairs, coordinates = homes, {}
         if coordinates:
             self.form, self.columns = "coordinates", coordinates
+            if data._by_station and pairs:
+                fullest = max(pairs, key=lambda pair: np.count_nonzero(as_text(table.head[pair[0]]) != ""))
+                self.columns = dict(zip(ENDS, fullest, strict=True)) | coordinates
         elif not pairs:
             error = header.missing("an origin and a destination, as ids or coordinates", ENDS)
             raise InputError(
@@ -68,7 +79,8 @@ class EndColumns:
         """Each row's site index at this `end`, or -1 if it is unknown, and the sites."""
         if self.form == "coordinates":
             lat, lng = (self._table.numbers(piece[self.columns[f"{end}_{axis}"]]) for axis in ("lat", "lng"))
-            return point_sites(lat, lng)
+            points = point_sites(lat, lng)
+            return self._stations.sites(piece[self.columns[end]], *points) if end in self.columns else points
         if self.form == "places":
             return self._places.sites(piece[self.columns[end]], self.place_column)
         return cell_sites(piece[self.columns[end]], self.form)
@@ -105,23 +117,25 @@ class EndColumns:
         table = self._table
         if data.places is None and run is None:
             examples = listing(distinct_keys(table.head[pairs[0][0]])[1], most=3)
-            raise ConfigError(
-                "data.places",
-                None,
-                f"the ends in {table.name} ({examples}) are not H3 or geohash ids. Give a table with their "
-                "coordinates, or their polygons; if they are geohashes after all, set data.ends=geohash.",
+            problem = (
+                f"the ends in {table.name} are not H3 or geohash ids. Give a table with their "
+                "coordinates, or their polygons; if they are geohashes after all, set data.ends=geohash."
             )
+            raise quoting(ConfigError("data.places", None, problem), examples)
         self.form = "places"
         self._places = places(run / "nodes.parquet" if run and data.places is None else None)
         refusals = []
         # A sorted table of a whole state may begin far from the places given.
         for rows in chain([table.head], table.pieces([name for pair in pairs for name in pair])):
             try:
-                origin, destination, self.place_column = self._places.best_join(rows, pairs, table.name)
+                origin, destination, join = self._places.best_join(rows, pairs, table.name)
             except InputError as refusal:
                 refusals.append(refusal)
             else:
-                self.columns = {"origin": origin, "destination": destination}
+                self.columns, self.place_column = (
+                    {"origin": origin, "destination": destination},
+                    join.only_column(),
+                )
                 return
         raise refusals[0]
 
@@ -162,6 +176,6 @@ def _commuting_coordinates(header: Header) -> dict[str, str]:
 
 def ends_are_home_and_work(header: Header, ends: dict[str, str]) -> bool:
     """Whether the columns that were taken for the ends, by role, are a home and a workplace."""
-    if "origin" in ends:
+    if "origin_lat" not in ends:
         return (ends["origin"], ends["destination"]) in commuting_pairs(replace(header, chosen={}))
-    return ends == _commuting_coordinates(header)
+    return {role: ends[role] for role in _COORDINATES} == _commuting_coordinates(header)

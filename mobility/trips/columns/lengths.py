@@ -33,6 +33,8 @@ class LengthColumns:
         self.remarks: list[str] = []
         roles = ("length", "duration", "end_time") if starts.has_clock else ("length", "duration")
         self.columns = {role: name for role in roles if (name := header.find(role))}
+        if "until" in starts.columns:
+            self.columns.pop("end_time", None)
         self.considered = list(self.columns.values())
         for role, name in list(self.columns.items()):
             filled = (distinct(table.head[name])[1] != "").any()

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from mobility.errors import ConfigError, InputError, listing, suggest
-from mobility.files.vocabulary import ANY_AXIS_NAME, bare
+from mobility.files.vocabulary import ANY_AXIS_NAME, HOUSEHOLD, PERSON, WITHIN_A_NAME, bare
 
 _END = {
     "origin": "origin|orig|origen|origem|origine|start|from|source|src|pickup|pu|departure|entry|boarding|o",
@@ -24,30 +24,36 @@ QUALIFIERS = (
     "(?:estimated|est|average|avg|mean|total|tot|sum|daily|hourly|weekday|monthly|annual|observed|weighted"
     "|expanded|number|num|no|nb|n|of|per|day|person|passenger|vehicle|all)*"
 )
-PERSON = "(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
-HOUSEHOLD = "(?:household|house|hh|hhld)(?:id|no|number)|household"
 LENGTH_UNITS = {"m": "m|meters|metres", "km": "km|kilometers|kilometres", "mi": "mi|miles"}
 DURATION_UNITS = {"s": "s|sec|secs|seconds", "min": "min|mins|minutes", "h": "h|hours"}
 
 
-def _coordinate(end: str, axis: str) -> tuple[str]:
-    """The pattern for the name of one coordinate of one end, such as start_lat or lat_origin."""
-    return (f"(?:{_END[end]})(?:station|stop|centroid|location)?{axis}|{axis}(?:{_END[end]})",)
+def _coordinate(end: str, axis: str) -> tuple[str, str]:
+    """The patterns for the name of one coordinate of one end, such as start_lat, lat_origin or start_gps_lat."""
+    words, name = _END[end], ANY_AXIS_NAME[axis]
+    whole_words = "|".join(word for word in words.split("|") if len(word) > 2)
+    usual = f"(?:{words})(?:station|stop|centroid|location)?{name}|{name}(?:{words})"
+    return usual, f"(?:{whole_words})(?:{WITHIN_A_NAME[axis]})|(?:{WITHIN_A_NAME[axis]})(?:{whole_words})"
 
 
 # For each role, patterns of the bare name, the likeliest first.
 _USUAL = {
-    **{f"{end}_{axis}": _coordinate(end, name) for end in _END for axis, name in ANY_AXIS_NAME.items()},
+    **{f"{end}_{axis}": _coordinate(end, axis) for end in _END for axis in ANY_AXIS_NAME},
     "time": (
         _START + _MOMENT,
         "(?:transit|local)?(?:timestamp|datetime)",
         "time(?:ofday|bin|slot)?|start|departure",
-        "depart|dept?(?:time)?",
+        "depart|dept?(?:time)?|fromtime|time(?:from|start)",
     ),
     "date": (f"{_START}date", "(?:trip|service|travel)?date", "day"),
-    "hour": (f"(?:{_START})?(?:hour|hr)(?:ofday)?",),
+    "hour": (f"(?:{_START})?(?:hour|hr)(?:ofday)?", "fromhour|hour(?:from|start)"),
     "period": ("(?:time|day|departure)?(?:period|band)|daypart|tod",),
-    "end_time": (_STOP + _MOMENT, f"{_STOP}date", f"{_ARRIVAL}{_MOMENT}"),
+    "end_time": (
+        _STOP + _MOMENT,
+        f"{_STOP}date",
+        f"{_ARRIVAL}{_MOMENT}",
+        "endhour|(?:to|until)(?:time|hour)|(?:time|hour)(?:to|end)",
+    ),
     "count": (
         "(?:trip|od|flow)counts?|(?:n|num|numberof|total)?(?:trips|journeys|rides)|ridership",
         "counts?|flows?|volume|n",
@@ -138,3 +144,13 @@ class Header:
         if wanted.lower() == "none":
             return None
         raise ConfigError(key, wanted, f"{self.source} has no such column. {suggest(wanted, self.names)}")
+
+
+def person_columns(header: Header) -> list[str]:
+    """The columns that tell people apart: the household's, if there is one, and the person's. [] without the latter."""
+    found = []
+    for role in ("household", "person"):
+        usual = [name for name in header.names if re.fullmatch(_USUAL[role][0], bare(name))]
+        named = [name for name in header.names if bare(name) == bare(header.chosen.get(role, ""))]
+        found.append((named if role in header.chosen else usual)[:1])
+    return [*found[0], *found[1]] if found[1] else []

@@ -1,15 +1,12 @@
-"""Checking the columns that have no role, so that a count, a time or a risk of double counting is not missed."""
+"""Telling from its first values whether a column with no role holds numbers, times or dates."""
 
 import re
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from mobility.compute.arrays import Bools, Ints
-from mobility.errors import InputError, listing
 from mobility.files.tables.distinct import distinct
-from mobility.files.tables.table import Table
-from mobility.files.vocabulary import DEGREES, SUM, bare
+from mobility.files.vocabulary import DEGREES, bare
 
 _SAMPLE_ROWS = 500
 _NUMBER = r"^[<>]?\s?\d[\d.,'\s]*(?:[eE][-+]?\d+)?$"
@@ -22,10 +19,6 @@ _IDENTIFIER = re.compile(
 )
 _ARRIVING = re.compile("end|stop|arr|finish|drop|alight|exit|return")
 _OF_TIME = re.compile("time|date|hour|(?:end|stop|arrive|arrival|finish)(?:ed)?(?:at|h|s|min|sec)?$")
-SUM_VALUE = f"(?i)(?:grand |sub-?)?(?:{SUM}):?"
-_ALL = r"(?i)(?:all|total)(?: (?:modes|purposes|persons|people|ages|categories|vehicles|trips))?"
-_DAY_NAMES = re.compile("dayofweek|dow|weekday|daytype|typeofday|wochentag|diasemana|joursemaine")
-_DAY_VALUES = r"(?i)(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:days?)?|week(?:day|end).*"
 
 
 def number_columns(head: pd.DataFrame, names: Iterable[str]) -> list[str]:
@@ -43,38 +36,6 @@ def time_columns(head: pd.DataFrame, names: Sequence[str]) -> list[str]:
 def date_columns(head: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """The columns among `names` that hold dates."""
     return [name for name in names if not _IDENTIFIER.search(name) and _mostly(head[name], _DATE)]
-
-
-def require_no_totals(table: Table, keys: Sequence[str], unused: Sequence[str]) -> None:
-    """Refuse a table in which an `unused` column marks some rows as totals of others with the same `keys`."""
-    for name in unused:
-        codes, text = distinct(table.head[name])
-        is_total = (text.str.fullmatch(SUM_VALUE) | text.str.fullmatch(_ALL)).to_numpy(bool)[codes]
-        if is_total.any() and _differs_within(table.head, keys, is_total):
-            label = text.iloc[codes[is_total.argmax()]]
-            raise InputError(
-                f"{table.name}: the rows whose {name} is {label} seem to hold the same trips as the others, which "
-                f"would count twice. Choose rows, as with 'data.where={{{name}:[{label}]}}'."
-            )
-
-
-def require_one_kind_of_day(table: Table, keys: Sequence[str], unused: Sequence[str]) -> None:
-    """Refuse a table in which rows with the same `keys` are for different weekdays or types of day."""
-    for name in unused:
-        codes, text = distinct(table.head[name])
-        names_days = _DAY_NAMES.fullmatch(bare(name)) or text.str.fullmatch(_DAY_VALUES).all()
-        if names_days and _differs_within(table.head, keys, codes):
-            first = text.iloc[codes[0]]
-            raise InputError(
-                f"{table.name} has counts for several kinds of day under {name} ({listing(text, most=7)}). Choose one, "
-                f"as with 'data.where={{{name}:[{first}]}}', or set data.columns.date=none to add them up as one day."
-            )
-
-
-def _differs_within(head: pd.DataFrame, keys: Sequence[str], values: Bools | Ints) -> bool:
-    """Whether any two rows with the same `keys` have different `values`."""
-    groups = pd.Series(values, head.index).groupby([head[key] for key in dict.fromkeys(keys)], observed=True)
-    return bool((groups.nunique() > 1).any())
 
 
 def _mostly(column: pd.Series, pattern: str) -> bool:

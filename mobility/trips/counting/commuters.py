@@ -7,19 +7,22 @@ import numpy as np
 from mobility.compute.arrays import Floats, Ints
 from mobility.trips.entries import Entries
 
+AT_HOME = 1  # The slot of those who work at home, in a commuting table as it is read. All others have 0.
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Commuters:
     """`people` live in the cell `home` and work in the cell `work`, which may be the same. No pair repeats.
 
     `timing` (T, T) is the share who set out in step a and return in step b. It sums to 1, and its diagonal is
-    zero. A return may fall after midnight.
+    zero. A return may fall after midnight. `at_home` (N) are the other workers of each cell, who work at home.
     """
 
     home: Ints
     work: Ints
     people: Floats
     timing: Floats
+    at_home: Floats | float = 0
 
 
 def out_and_back(people: Entries) -> Entries:
@@ -29,7 +32,7 @@ def out_and_back(people: Entries) -> Entries:
     return Entries.joined([out, back]).summed()
 
 
-def commuters_of(people: Entries, timing: Floats) -> Commuters:
+def commuters_of(people: Entries, timing: Floats, at_home: Floats) -> Commuters:
     """Commuters from entries whose origins are homes and whose destinations are workplaces."""
     home, work = people.origin.astype(np.int64), people.destination.astype(np.int64)
-    return Commuters(home=home, work=work, people=people.trips.astype(float), timing=timing)
+    return Commuters(home=home, work=work, people=people.trips.astype(float), timing=timing, at_home=at_home)

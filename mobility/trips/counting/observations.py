@@ -18,7 +18,7 @@ from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.weights import spread_weights
 from mobility.space.sites import Sites
 from mobility.timeline import Time, format_time
-from mobility.trips.counting.commuters import Commuters, commuters_of, out_and_back
+from mobility.trips.counting.commuters import AT_HOME, Commuters, commuters_of, out_and_back
 from mobility.trips.counting.steps import map_to_steps, stays_are_counted
 from mobility.trips.entries import Entries, Mean
 from mobility.trips.ledger import OTHER_DAYS, OUTSIDE, USED, Ledger
@@ -86,27 +86,39 @@ class Observations:
         return float(present[present > 0].mean())
 
 
-def observe(trips: Trips, cells: Cells, time: Time, notes: Notes) -> Observations:
-    """Count the trips on a region's cells and a run's steps, one day at a time to save memory."""
+def observe(
+    trips: Trips, cells: Cells, time: Time, notes: Notes, *, may_be_still: bool = False
+) -> Observations:
+    """Count the trips on a region's cells and a run's steps, one day at a time to save memory.
+
+    `may_be_still` allows tracks in which nobody leaves their cell, as long as nothing is to be scored on test days.
+    """
     data, counted = trips.settings, stays_are_counted(trips, time, notes)
     steps = map_to_steps(trips, time, notes)
     shares = site_shares(trips.sites, cells, KnownPlaces(data, notes, trips))
     ledger, commuters = copy.deepcopy(trips.ledger), None
     by_day, steps_observed = {}, {}
     for day, entries in trips.by_day.items():
+        if steps.timing is not None:
+            at_home = _on_cells(entries.take(entries.slot == AT_HOME), shares, ledger, counted=True)
+            entries = entries.take(entries.slot != AT_HOME)
         timed = replace(entries.capped(time.step_minutes), slot=steps.slots[entries.slot])
         # A step with no rows was not observed, since even those who stay have one.
         steps_observed[day] = np.bincount(timed.slot, minlength=time.steps_per_day) > 0 if counted else True
         summed = _on_cells(timed, shares, ledger, counted)
         if steps.timing is not None:
-            commuters, summed = commuters_of(summed, steps.timing), out_and_back(summed)
+            commuters = commuters_of(summed, steps.timing, totals(at_home.origin, at_home.trips, len(cells)))
+            summed = out_and_back(summed)
         by_day[day] = steps.spread(summed, len(trips.by_day))
 
     def counts(days: Ints, which: str) -> tuple[Counts, dict[str, Mean]]:
-        """The counts of these days and their known means. Days with no move between cells are refused."""
+        """The counts of these days and their known means. Trips of which none leaves its cell are refused."""
         parts = [by_day.pop(day) for day in days.tolist()]
         if not any((part.origin != part.destination).any() for part in parts):
-            raise InputError(_why_no_moves(trips, cells, which, any(map(len, parts))))
+            problem = _why_no_moves(trips, cells, which, any_inside := any(map(len, parts)))
+            if not (may_be_still and any_inside and trips.kind == "tracks" and not data.test):
+                raise InputError(problem)
+            notes.warn(problem)
         observed = sum((steps_observed[day] for day in days.tolist()), np.zeros(time.steps_per_day))
         whole = Entries.joined(parts)
         return Counts(

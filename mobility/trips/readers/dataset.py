@@ -1,8 +1,9 @@
 """The tables that make up one data set, without duplicates, and the time parser and places that they share."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain, islice
 from pathlib import Path
 
@@ -10,19 +11,21 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.progress import track
-from mobility.errors import InputError, MobilityError, listing
+from mobility.errors import ConfigError, InputError, MobilityError, listing, suggest
+from mobility.files.matrices.matrix import MatrixTable
 from mobility.files.sources import Source, source_name
 from mobility.files.tables.table import PIECE_ROWS
 from mobility.notes import Notes
 from mobility.space.places.place_file import PlaceFile
 from mobility.trips.columns.departures import PeriodNumbers, clock_columns
+from mobility.trips.columns.meaning import Meaning
 from mobility.trips.columns.names import Header
-from mobility.trips.columns.places import Places
+from mobility.trips.columns.places import Places, Stations
 from mobility.trips.ledger import FILTERED
 from mobility.trips.readers.opening import Sheet, ignored_files, open_sheets, sources, table_options
 from mobility.trips.readers.rows import ParsedRows, read_rows
 from mobility.trips.readers.tracks import track_columns, track_steps
-from mobility.trips.readers.trip_table import TripTable
+from mobility.trips.readers.trip_table import Shared, TripTable
 from mobility.trips.readers.where import FilteredTable, RowFilter
 from mobility.trips.settings import TripSettings
 from mobility.trips.times.clock import TimeParser
@@ -34,16 +37,23 @@ _FIRST_ROWS, _SMALL_BYTES = 100, 10_000_000
 class DataSet:
     """The tables that `data.path` names. `left_out` has a message for each file that was skipped."""
 
-    def __init__(self, data: TripSettings, notes: Notes, piece_rows: int = PIECE_ROWS) -> None:
+    def __init__(
+        self, data: TripSettings, notes: Notes, meaning: Meaning, piece_rows: int = PIECE_ROWS
+    ) -> None:
         self.data, self.notes, self.sources, self._piece_rows = data, notes, sources(data), piece_rows
         self.name = source_name(data.source)
-        self.periods, self.where = PeriodNumbers(data.periods), RowFilter(data.where)
+        self.where = RowFilter(data.where)
         self.left_out: list[str] = []
-        self._clock = TimeParser(
-            self.name, self._all_dates, notes, order=data.date_order, zone=data.zone, unit=data.time_unit
-        )
         places = PlaceFile.of_places(data, notes)
-        self._places = cache(lambda path: Places(replace(places, given=path) if path else places))
+        self.shared = Shared(
+            clock=TimeParser(
+                self.name, self._all_dates, notes, order=data.date_order, zone=data.zone, unit=data.time_unit
+            ),
+            periods=PeriodNumbers(data.periods),
+            places=cache(lambda path: Places(replace(places, given=path) if path else places)),
+            stations=Stations(),
+            meaning=meaning,
+        )
         self._tracks: list[FilteredTable] = []
         self._by_first_rows: dict[int, list[Source]] = {}
 
@@ -85,20 +95,48 @@ class DataSet:
             return
         steps = track_steps(self._tracks, self.data, self.notes)
         steps.dropped[FILTERED] = sum(table.left_out for table in self._tracks)
-        yield TripTable(Sheet(steps), TripSettings(), self._clock, self.periods, self._places)
+        yield TripTable(Sheet(steps), TripSettings(), self.shared)
 
     def _open(self, source: Source) -> list[TripTable]:
         """The tables of trips in one file. Tables of tracks are kept for `_track_tables`."""
         data, tables = self.data, []
         for sheet in open_sheets(source, data, self.notes, one_of_several=len(self.sources) > 1):
             table = sheet.table
+            if isinstance(table, MatrixTable):
+                self._name_zones(table)
             if not len(table.head) and not any(len(piece) for piece in table.pieces(table.columns[:1])):
                 self._warn(f"{table.name} has no whole row.")
             elif data.kind == "tracks" or (data.kind == "auto" and track_columns(table, data.columns)):
                 self._tracks.append(FilteredTable(table, self.where, table_options(data, self.notes)))
             else:
-                tables.append(TripTable(sheet, data, self._clock, self.periods, self._places))
+                tables.append(
+                    TripTable(replace(sheet, file=self._file_names.get(str(source))), data, self.shared)
+                )
         return tables
+
+    @cached_property
+    def _file_names(self) -> dict[str, str]:
+        """Each file's path from the folder that holds them all, if there are several."""
+        paths = list(map(str, self.sources)) if len(self.sources) > 1 else []
+        folder = os.path.commonpath(paths or [""])
+        return {path: os.path.relpath(path, folder or None) for path in paths}
+
+    def _name_zones(self, matrix: MatrixTable) -> None:
+        """Choose the list that names a matrix's zones: `data.lookup`, or else the one that matches the places."""
+        wanted, lookups = self.data.lookup, matrix.lookups
+        if wanted is not None:
+            if str(wanted) not in lookups:
+                raise ConfigError(
+                    "data.lookup", wanted, f"{matrix.name} has no such list. {suggest(wanted, lookups)}"
+                )
+            matrix.name_zones(str(wanted))
+        elif len(lookups) > 1:
+            has_places = self.data.places is not None
+            matrix.name_zones(
+                self.shared.places(None).best_lookup(lookups, matrix.name)
+                if has_places
+                else next(iter(lookups))
+            )
 
     def _open_unless_prose(self, source: Source) -> list[TripTable]:
         """Open a file, but skip with a warning a text file among several that is no table, such as a README."""

@@ -5,10 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints
-from mobility.errors import ConfigError, InputError, listing
+from mobility.errors import ConfigError, InputError, listing, quoting
 from mobility.files.sources import source_name
+from mobility.files.tables.totals import adds_up
 from mobility.notes import Notes
-from mobility.trips.ledger import FILTERED, OTHER_DAYS, STRAY, Ledger, plural
+from mobility.space.places.nesting import warn_of_overlaps
+from mobility.trips.entries import Entries
+from mobility.trips.ledger import (
+    BAD_TIME,
+    OTHER_DAYS,
+    STRAY,
+    TOTALS,
+    UNKNOWN_PLACE,
+    UNWANTED,
+    Example,
+    Ledger,
+    plural,
+)
 from mobility.trips.settings import TripSettings
 from mobility.trips.trips import AllDays, Trips
 
@@ -33,17 +46,22 @@ def choose_days(reading: AllDays, data: TripSettings, notes: Notes) -> Trips:
         if day not in wanted:
             ledger.enter(OTHER_DAYS, int(entries.rows.sum()), entries.total)
         elif day in stray:
-            ledger.enter(STRAY, int(entries.rows.sum()), entries.total, _dates(stray & wanted))
+            ledger.enter(STRAY, int(entries.rows.sum()), entries.total, Example(_dates(stray & wanted)))
         else:
             kept[day] = entries
     if not kept:
-        lost = (*ledger.losses, FILTERED)
+        lost = (*ledger.losses, *UNWANTED)
         dropped = [ledger.describe(outcome) for outcome in ledger.rows if outcome in lost]
         cause = f"Dropped {'; '.join(dropped)}" if dropped else "It has no rows with a count above 0"
-        raise InputError(f"{source} holds no usable trips. {cause}. Check it and data.columns.")
+        error = InputError(f"{source} holds no usable trips. {cause}. Check it and data.columns.")
+        raise quoting(error, next(filter(None, map(ledger.quoted, ledger.losses)), ""))
+    if "count" in everything.columns and everything.kind != "tracks":
+        _recognise_totals(ledger, list(kept.values()), notes)
     _note_losses(ledger, thin & set(kept), notes)
-    chosen = replace(everything, settings=data, by_day=kept, ledger=ledger, notes=tuple(notes))
-    return _without_unused_sites(chosen)
+    chosen = _without_unused_sites(replace(everything, settings=data, by_day=kept, ledger=ledger))
+    if "place" in chosen.columns:
+        warn_of_overlaps(chosen.sites, notes)
+    return replace(chosen, notes=tuple(notes))
 
 
 def _wanted(days: Ints, data: TripSettings, is_dated: bool, source: str) -> Bools:
@@ -98,16 +116,37 @@ def _gaps(days: Ints, others: Ints) -> Floats:
     return np.array([days - before, after - days])
 
 
+def _recognise_totals(ledger: Ledger, kept: list[Entries], notes: Notes) -> None:
+    """Enter as totals the rows with no known end or time, if they hold all other trips again: once for each margin."""
+    for outcome in filter(ledger.rows.__contains__, (UNKNOWN_PLACE, BAD_TIME)):
+        trips, rows = sum(day.total for day in kept), sum(int(day.rows.sum()) for day in kept)
+        times = round(ledger.trips[outcome] / trips)
+        if (
+            times <= 3
+            and ledger.rows[outcome] < times * rows
+            and adds_up(ledger.trips[outcome], times * trips)
+        ):
+            notes.warn(
+                f"{ledger.describe(outcome)}. They hold the sum of the others, and are taken for totals.",
+                ledger.quoted(outcome),
+            )
+            ledger.enter(TOTALS, ledger.rows.pop(outcome), 0)
+            del ledger.trips[outcome]
+
+
 def _note_losses(ledger: Ledger, thin: set[int], notes: Notes) -> None:
     """Note the rows that were filtered or dropped, the impossible values, and the thin days."""
-    if FILTERED in ledger.rows:
-        notes.inform(f"{ledger.describe(FILTERED)}.")
+    for outcome in filter(ledger.rows.__contains__, UNWANTED):
+        notes.inform(f"{ledger.describe(outcome)}.")
     for outcome in ledger.losses:
         remedy = " To keep such a day, begin or end data.train with it." if outcome == STRAY else ""
-        notes.warn(f"Dropped {ledger.describe(outcome)}.{remedy}")
+        notes.warn(f"Dropped {ledger.describe(outcome)}.{remedy}", ledger.quoted(outcome))
     for quantity, rows in ledger.set_aside.items():
         values = plural(rows, f"impossible {quantity}")
-        notes.warn(f"Set aside {values}, such as {ledger.examples[quantity]}. The trips still count.")
+        notes.warn(
+            f"Set aside {values}, such as {ledger.examples[quantity].where}. The trips still count.",
+            ledger.quoted(quantity),
+        )
     if thin:
         notes.warn(
             f"Hardly any trips fall on {_dates(thin)}, yet each counts as a day and lowers the daily mean. "

@@ -24,31 +24,25 @@ GEOMETRY_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb")
 class Sheet:
     """One open table. `period` is its sheet's or file's name, if that names a period.
 
-    `run` is the run folder that holds it, if it is the output of a run.
+    `run` is the run folder that holds it, if it is the output of a run. `file` tells it from the others of a folder.
     """
 
     table: Table
     period: str | None = None
     run: Path | None = None
+    file: str | None = None
 
 
 def table_options(data: TripSettings, notes: Notes) -> TableOptions:
-    given = {name: getattr(data, name) for name in ("encoding", "sheet", "header", "decimal", "rows")}
+    given = {
+        name: getattr(data, name) for name in ("encoding", "sheet", "header", "decimal", "rows", "lookup")
+    }
     return TableOptions(**given, notes=notes)
 
 
 def sources(data: TripSettings) -> list[Source]:
     """The files that `data.path` names, or its table in memory."""
     return [data.source] if is_in_memory(data.source) else list(data.files())
-
-
-def data_files(data: TripSettings) -> list[Path]:
-    """Every file of the trips and their places, with the other parts of a shapefile and the files of a folder."""
-    paths = data.files()
-    if isinstance(data.places, str | Path):
-        places = Path(data.places).expanduser()
-        paths += sorted(part for part in places.parent.iterdir() if part.stem == places.stem)
-    return [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
 
 
 def open_sheets(

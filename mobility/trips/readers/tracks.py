@@ -13,14 +13,15 @@ import shapely
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.limits import require_memory
 from mobility.errors import InputError, listing
-from mobility.files.tables.distinct import distinct
+from mobility.files.tables.distinct import as_text, distinct
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.table import Table
 from mobility.files.tables.typed import FrameTable
-from mobility.files.vocabulary import AXES, bare
+from mobility.files.vocabulary import AXES, HOUSEHOLD, WITHIN_A_NAME, bare
 from mobility.notes import Notes
 from mobility.timeline import DAY, Time
 from mobility.trips.columns.names import Header
+from mobility.trips.readers.jumps import find_jumps
 from mobility.trips.settings import TripSettings
 from mobility.trips.times.clock import TimeParser, TimeParts
 
@@ -32,9 +33,10 @@ _USUAL = {
         "tid|(?:traj|trajectory|track)(?:id|no|number)?",
         "id",
     ),
+    "household": (HOUSEHOLD,),
     "time": ("trackedat|recordedat|(?:datetime|timestamp)(?:utc|local|ms)?", "time|t|ts"),
     "date": ("date",),
-    **AXES,
+    **{axis: (*names, WITHIN_A_NAME[axis]) for axis, names in AXES.items()},
     "geometry": ("geometry|geom|thegeom|wkt|point|position",),
 }
 FIXES = "fixes"  # The column of `TrackSteps` that counts the fixes in each step.
@@ -56,11 +58,16 @@ class _Fixes(NamedTuple):
 
 
 class TrackSteps(FrameTable):
-    """A row for each person and step. `roles` names the columns read, and `dropped` counts lost fixes by reason."""
+    """A row for each person and step. `dropped` counts the lost fixes by reason.
 
-    def __init__(self, name: str, steps: pd.DataFrame, roles: dict[str, str], dropped: Counter[str]) -> None:
+    `roles` names the columns of the tracks that were read, and `unused` the others.
+    """
+
+    def __init__(
+        self, name: str, steps: pd.DataFrame, roles: dict[str, str], unused: list[str], dropped: Counter[str]
+    ) -> None:
         super().__init__(name, steps, TableOptions())
-        self.roles, self.dropped = roles, dropped
+        self.roles, self.unused, self.dropped = roles, unused, dropped
 
 
 def track_columns(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str] | None:
@@ -81,7 +88,7 @@ def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> Tr
     step_seconds = round(60 * (data.step_minutes or (data.time or Time()).step_minutes))
     gap = 60 * (data.max_gap_minutes or 0) or max(60 * _LEAST_GAP_MINUTES, 1.5 * step_seconds)
     name = listing(table.name for table in tables)
-    roles = [_required_roles(Header(table.name, table.columns, data.columns)) for table in tables]
+    roles = [_required_roles(table, data.columns) for table in tables]
 
     def all_dates() -> Iterator[pd.Series]:
         for table, found in zip(tables, roles, strict=True):
@@ -98,6 +105,13 @@ def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> Tr
     fixes = fixes.take(np.flatnonzero(~repeated))
 
     starts = (np.diff(fixes.person, prepend=-1) != 0) | (np.diff(fixes.instant, prepend=np.nan) > gap)
+    track = np.cumsum(starts)
+    bad, breaks = find_jumps(track, fixes.instant, fixes.lat, fixes.lng)
+    dropped["an impossible jump"] += int(bad.sum())
+    # A bad fix leaves no gap, since the person was tracked at that time.
+    fixes, starts = fixes.take(np.flatnonzero(~bad)), (np.diff(track[~bad], prepend=0) != 0) | breaks[~bad]
+    if breaks.any():
+        notes.warn(f"{name}: tracks are broken at {breaks.sum():,} move(s) that are faster than a flight.")
     alone = starts & np.append(starts[1:], True)
     dropped["alone between gaps"] += int(alone.sum())
     dropped = +dropped
@@ -108,10 +122,16 @@ def track_steps(tables: Sequence[Table], data: TripSettings, notes: Notes) -> Tr
             "Check data.columns.person, time, lat and lng, or raise data.max_gap_minutes."
         )
     steps = _steps(fixes.take(np.flatnonzero(~alone)), starts[~alone], step_seconds)
-    result = TrackSteps(name, steps, roles[0], dropped)
+    unused = [
+        one
+        for table, found in zip(tables, roles, strict=True)
+        for one in table.columns
+        if one not in found.values()
+    ]
+    result = TrackSteps(name, steps, roles[0], unused, dropped)
     people = len(np.unique(fixes.person))
     result.remarks.append(
-        f"Tracks: {', '.join(f'{role}={column}' for role, column in roles[0].items())}. {total:,} fixes of "
+        f"Tracks: {total:,} fixes of "
         f"{people:,} people give {len(steps):,} steps. Nothing is counted across the {starts.sum() - people:,} gaps "
         f"of over {gap / 60:g} minutes (data.max_gap_minutes)."
     )
@@ -139,11 +159,31 @@ def _missing(roles: Mapping[str, str]) -> list[str]:
     return [role for role in needed if role not in roles]
 
 
-def _required_roles(header: Header) -> dict[str, str]:
+def _required_roles(table: Table, chosen: Mapping[str, str | None]) -> dict[str, str]:
+    header = Header(table.name, table.columns, chosen)
     roles = _roles(header)
     if missing := _missing(roles):
         raise header.missing("a person, a time and a position", missing)
+    if "household" not in {*roles, *chosen} and (name := _household_column(table.head, roles)):
+        roles["household"] = name
     return roles
+
+
+def _household_column(head: pd.DataFrame, roles: Mapping[str, str]) -> str | None:
+    """The column that tells people of one number apart, if they are often in two places at once without it."""
+    moment = [roles[role] for role in ("person", "date", "time") if role in roles]
+    position = [roles[axis] for axis in AXES if axis in roles]
+    fixes = head[~head.duplicated([*moment, *position])] if position else head
+    if fixes.duplicated(moment).mean() < 0.1:
+        return None
+    # An accuracy or a speed would tell fixes apart too, but would not stay the same for several of them.
+    others = [
+        name
+        for name in head.columns
+        if name not in roles.values() and 3 * fixes[name].nunique() <= len(fixes)
+    ]
+    found = [name for name in others if fixes.duplicated([*moment, name]).mean() < 0.01]
+    return min(found, key=lambda name: fixes[name].nunique(), default=None)
 
 
 def _read_fixes(
@@ -154,7 +194,10 @@ def _read_fixes(
     kept: list[_Fixes] = []
     for table, found in zip(tables, roles, strict=True):
         for piece in table.pieces(list(found.values())):
-            codes, names = distinct(piece[found["person"]])
+            ids = piece[found["person"]]
+            if "household" in found:
+                ids = (as_text(piece[found["household"]]) + "/" + (own := as_text(ids))).where(own != "", "")
+            codes, names = distinct(ids)
             numbers = [people.setdefault(name, len(people)) for name in names.tolist()]
             person = np.array(numbers, np.int64)[codes]
             parts = _fix_times(piece, found, clock)

@@ -1,22 +1,24 @@
 """Recognising a table of trips: the role of each column, the kind of its rows, and what must be refused."""
 
 import re
+from dataclasses import dataclass
 
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.matrices.matrix import MatrixTable
-from mobility.files.vocabulary import TOTAL, bare
+from mobility.files.tables.adding import FILE
+from mobility.files.tables.distinct import distinct
+from mobility.files.vocabulary import HOUSEHOLD, PERSON, TOTAL, bare
 from mobility.notes import Notes
 from mobility.trips.columns.counts import COUNT_WORDS, TRIP_WORDS, CountColumns
 from mobility.trips.columns.departures import DepartureColumns, PeriodNumbers
 from mobility.trips.columns.ends import COMMUTING_WORDS, EndColumns, ends_are_home_and_work
 from mobility.trips.columns.lengths import LengthColumns
-from mobility.trips.columns.names import HOUSEHOLD, PERSON, Header
-from mobility.trips.columns.places import OpenPlaces
+from mobility.trips.columns.meaning import Meaning
+from mobility.trips.columns.names import Header, person_columns
+from mobility.trips.columns.places import OpenPlaces, Stations
 from mobility.trips.columns.unused import (
     date_columns,
     number_columns,
-    require_no_totals,
-    require_one_kind_of_day,
     time_columns,
 )
 from mobility.trips.readers.opening import Sheet
@@ -24,36 +26,56 @@ from mobility.trips.readers.tracks import TrackSteps
 from mobility.trips.settings import TripSettings
 from mobility.trips.times.clock import TimeParser
 
-_MOST_NAMES = 12
+_MOST_NAMES, _MOST_CATEGORIES = 12, 100
 _FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
 _OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
 _OF_ONE_ROW = f"{PERSON}|{HOUSEHOLD}|(?:trip|ride|journey|tour)(?:id|no|num|number)|.*(?:weight|wgt|factor)"
 _WHOLE_DAY = re.compile(f"{TOTAL}|daily|day|24|^all|^sum")
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shared:
+    """What all tables of a data set have in common."""
+
+    clock: TimeParser
+    periods: PeriodNumbers
+    places: OpenPlaces
+    stations: Stations
+    meaning: Meaning
+
+
 class TripTable:
     """An open table with its columns recognised. One that would be misread is refused on construction.
 
     `kind` is "trips", "commuting" or "tracks". `columns` names the column of each role, `key_columns` are those of
-    the ends and the time, and `needed` all that are read. `period` is that of all rows, as for a sheet named AM.
+    the ends and the time, and `needed` all that have a role. The others are `unused`, and those of them that may
+    change what the rows mean are `watched`. `period` is that of all rows, as for a sheet named AM.
     """
 
-    def __init__(
-        self, sheet: Sheet, data: TripSettings, clock: TimeParser, periods: PeriodNumbers, places: OpenPlaces
-    ) -> None:
+    def __init__(self, sheet: Sheet, data: TripSettings, shared: Shared) -> None:
         self.table = table = sheet.table
-        self._data, self.periods = data, periods
+        self._data, self.periods, self.meaning, self.file = data, shared.periods, shared.meaning, sheet.file
         self.header = header = Header(table.name, table.columns, data.columns)
-        self.ends = EndColumns(table, header, data, places, sheet.run)
+        self.ends = EndColumns(table, header, data, shared.places, shared.stations, sheet.run)
         seems_commuting = data.kind == "auto" and ends_are_home_and_work(header, self.ends.columns)
         self._is_commuting = commuting = data.kind == "commuting" or seems_commuting
         header = header.without(self.ends.columns.values())
         for_times = Header(table.name, (), {}) if commuting else header
-        self.departures = DepartureColumns(table, for_times, clock, periods)
+        self.departures = DepartureColumns(table, for_times, shared.clock, shared.periods)
         header, has_clock = header.without(self.departures.columns.values()), self.departures.has_clock
         untimed = not (has_clock or commuting or "period" in self.departures.columns)
         self.counts = CountColumns(table, header, data.periods, by_period=untimed, has_clock=has_clock)
         self.period = sheet.period if untimed and not self.counts.by_period else None
+        self.person_columns = person_columns(self.header)
+        is_survey = "person" in data.columns or any(
+            re.fullmatch(_OF_ONE_ROW, bare(name)) for name in table.columns
+        )
+        self.is_table_of_counts = (
+            bool(self.counts.columns) and not is_survey and not isinstance(table, TrackSteps)
+        )
+        may_have_windows = data.end_time == "window" or (data.end_time == "auto" and self.is_table_of_counts)
+        if has_clock and may_have_windows and (end := header.find("end_time")):
+            self.departures.take_window_end(end, is_sure=data.end_time == "window")
         self.lengths = LengthColumns(table, header, data, self.departures)
 
         count = {"count": " + ".join(self.counts.columns)} if self.counts.columns else {}
@@ -61,25 +83,42 @@ class TripTable:
         if self.ends.form == "places":
             self.columns["place"] = self.ends.place_column
         self.by_period = bool(self.period or self.counts.by_period or "period" in self.columns)
+        self.by_period |= has_clock and not self.departures.has_clock
         self.key_columns = [*self.ends.columns.values(), *self.departures.columns.values()]
         self.needed = [*self.key_columns, *self.lengths.columns.values(), *self.counts.columns]
-        mentioned = {*self.needed, *self.lengths.considered}
-        named = {bare(name) for name in (*(data.where or ()), data.columns.get("person"))}
-        self._unused = [name for name in table.columns if name not in mentioned and bare(name) not in named]
+        self.unused = [name for name in table.columns if name not in self.needed]
+        named = {
+            bare(name) for name in (*(data.where or ()), data.columns.get("person"), *self.lengths.considered)
+        }
+        self._unused = [name for name in self.unused if bare(name) not in named]
         self._has_trip_ids = any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in table.columns)
-        self._is_taken_as_one_day = not (self.departures.is_dated or "date" in data.columns)
+        self.is_taken_as_one_day = not (
+            self.departures.is_dated or bare(data.columns.get("date", "")) == "none"
+        )
+        self.is_diary = bool(self.person_columns and self.departures.has_clock and self.is_taken_as_one_day)
 
-        if not (commuting or has_clock or self.by_period or "time" in data.columns):
+        is_untimed = not (commuting or has_clock or self.by_period or "time" in data.columns)
+        if is_untimed:
             self._require_no_hidden_clock()
-            self._require_no_hidden_dates()
+        self.must_be_one_day = (
+            self.is_taken_as_one_day and not commuting and (is_untimed or self.is_table_of_counts)
+        )
+        self.watched = self._watched()
         self.kind = "commuting" if commuting else self._kind()
         if not (has_clock or self.counts.columns or "count" in data.columns or self._has_trip_ids):
             self._require_no_hidden_count()
-        if self.counts.columns and self.kind != "tracks" and not self._lists_single_trips():
-            require_no_totals(table, self.key_columns, self._unused)
-            if self._is_taken_as_one_day:
-                require_one_kind_of_day(table, self.key_columns, self._unused)
-                self._require_no_hidden_dates()
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The columns of the user's file that are used, by role."""
+        roles = dict(self.table.roles if isinstance(self.table, TrackSteps) else self.columns)
+        if self.meaning.diary_days:
+            roles |= {"person": " + ".join(self.person_columns), "day": self.meaning.diary_days.column}
+        return roles | ({"at_home": self.meaning.at_home[0]} if self.meaning.at_home else {})
+
+    @property
+    def _unit(self) -> str:
+        return "commuter" if self.kind == "commuting" else "trip"
 
     @property
     def timing(self) -> str:
@@ -91,14 +130,20 @@ class TripTable:
             return "commuters" if self.kind == "commuting" else "tracks"
         return f"{'times' if self.departures.has_clock else 'no times'} and {dates}"
 
+    def describe_columns(self, others: str, notes: Notes) -> None:
+        """Note which columns were chosen, and what became of the `others`."""
+        columns = ", ".join(f"{role}={name}" for role, name in self.roles.items())
+        each = "" if self.counts.columns else f", and each row is one {self._unit}"
+        form = _FORMS.get(self.ends.form, self.ends.form)
+        notes.inform(f"Columns: {columns}.{others} The ends are {form}{each}. data.columns.* overrides this.")
+
     def describe(self, notes: Notes, *, binned: bool) -> None:
-        """Note which columns were chosen. Rows that are `binned` in time are likely to be counts."""
-        unit = "commuter" if self.kind == "commuting" else "trip"
-        if self.kind != "tracks":
-            columns = ", ".join(f"{role}={name}" for role, name in self.columns.items())
-            each = "" if self.counts.columns else f", and each row is one {unit}"
-            form = _FORMS.get(self.ends.form, self.ends.form)
-            notes.inform(f"Columns: {columns}. The ends are {form}{each}. data.columns.* overrides this.")
+        """Note how the table is read. Rows that are `binned` in time are likely to be counts."""
+        if "until" in self.columns:
+            notes.inform(
+                f"The trips start between their time and {self.columns['until']}. If that is when they arrive, set "
+                "data.end_time=arrival."
+            )
         if self.kind == "commuting":
             notes.inform(
                 "This is read as a commuting table: origin is the home, and destination the workplace."
@@ -106,21 +151,26 @@ class TripTable:
         for remark in (*self.table.remarks, *self.lengths.remarks):
             notes.inform(remark)
         if self.kind != "tracks":
-            self._warn_of_unused_columns(notes, unit, binned)
+            self._warn_of_unused_columns(notes, binned)
 
-    def _warn_of_unused_columns(self, notes: Notes, unit: str, binned: bool) -> None:
+    def _warn_of_unused_columns(self, notes: Notes, binned: bool) -> None:
         """Warn of columns that have no role but look like times, periods, dates or counts."""
-        head, chosen, counted = self.table.head, self._data.columns, bool(self.counts.columns)
+        head, chosen, counted, unit = (
+            self.table.head,
+            self._data.columns,
+            bool(self.counts.columns),
+            self._unit,
+        )
         times, has_clock = time_columns(head, self._unused), self.departures.has_clock
         if times and not has_clock:
             notes.warn(f"The times in {listing(times)} are not used.")
-        elif times and not {"duration", "end_time"} & {*self.columns, *chosen}:
+        elif times and not {"duration", "end_time", "until"} & {*self.columns, *chosen}:
             notes.warn(f"If {_any_of(times)} is when the trips end, set data.columns.end_time.")
         untimed = [name for name in self._unused if name not in times]
         numbers = [] if "count" in chosen else number_columns(head, untimed)
         if self.counts.by_period and (parts := [one for one in numbers if not _WHOLE_DAY.search(bare(one))]):
             notes.warn(f"If {_any_of(parts)} is a period too, give the hours of all as data.periods.")
-        if dates := self._unused_dates():
+        if dates := [name for name in self._unused_dates() if name not in self.roles.values()]:
             notes.warn(
                 f"All rows are added up as one day. If {_any_of(dates)} is their date, set data.columns.date."
             )
@@ -131,12 +181,16 @@ class TripTable:
             count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {unit}"
             note = notes.warn if likely and not (counted and self.kind == "commuting") else notes.inform
             note(f"{count}. If {_any_of(named)} is a number of {unit}s, set data.columns.count.")
-        if self._unused and counted and (binned or not has_clock) and self._repeats():
-            when = "" if has_clock else "; if a column says when, set data.columns.hour"
-            notes.warn(
-                f"Rows of the same pair{' and time' * has_clock} are added up, whatever their {_any_of(self._unused)}. "
-                f"If some rows are totals or of other days, choose with data.where{when}."
-            )
+
+    def _watched(self) -> list[str]:
+        """The unused columns that may hold categories, where they matter, and the `FILE` of a table among several."""
+        if not (self.is_table_of_counts or self.is_diary):
+            return self._unused_dates() if self.must_be_one_day else []
+        head, names = self.table.head, [name for name in self.unused if name not in self.person_columns]
+        many = [name for name in names if len(distinct(head[name])[1]) > _MOST_CATEGORIES]
+        measures = set(many if self.is_diary else number_columns(head, many)) - set(self._unused_dates())
+        files = [FILE] if self.file and FILE not in self.table.columns else []
+        return [*(name for name in names if name not in measures), *files]
 
     def _kind(self) -> str:
         """The kind of a table whose ends are not named home and work, from its timing or the name of its count."""
@@ -165,14 +219,6 @@ class TripTable:
                 "holds times. Name one with data.columns.time, or set that to none to read the trips without a clock."
             )
 
-    def _require_no_hidden_dates(self) -> None:
-        """Refuse a table that is read as one day if an unused column holds several dates."""
-        if dates := [name for name in self._unused_dates() if self.table.head[name].nunique() > 1]:
-            raise InputError(
-                f"{self.table.name}: {listing(dates)} holds dates. Name the trips' own with data.columns.date, "
-                "or set that to none to add up all rows as one day."
-            )
-
     def _require_no_hidden_count(self) -> None:
         """Refuse a table read as single trips if no pair repeats and an unused column could be the count."""
         if not self._repeats() and (numbers := number_columns(self.table.head, self._unused)):
@@ -182,13 +228,8 @@ class TripTable:
             )
 
     def _unused_dates(self) -> list[str]:
-        may_be_dated = self._is_taken_as_one_day and not self._is_commuting
+        may_be_dated = self.is_taken_as_one_day and not self._is_commuting
         return date_columns(self.table.head, self._unused) if may_be_dated else []
-
-    def _lists_single_trips(self) -> bool:
-        """Whether it is a survey, with ids or weights, whose trips add up to one day whatever their dates."""
-        names = map(bare, self.table.columns)
-        return "person" in self._data.columns or any(re.fullmatch(_OF_ONE_ROW, name) for name in names)
 
     def _repeats(self) -> bool:
         """Whether two of the first rows have the same ends and time."""

@@ -46,7 +46,8 @@ class TimeParser:
     """Parses the times of one data set, and remembers each column's format once it is inferred.
 
     `order`, `zone` and `unit` are `data.date_order`, `data.zone` and `data.time_unit`. `all_dates` yields every
-    column of dates and times anew, piece by piece, and is called only if a format is ambiguous.
+    column of dates and times anew, piece by piece, and is called only if a format is ambiguous. `windows` has the
+    lengths in seconds of the ranges that were met.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class TimeParser:
         self._source, self._all_dates, self._notes = source, all_dates, notes
         self._zone, self._unit = zone, unit
         self._dates = DateParser(source, order, self._date_texts, notes)
+        self.windows: set[int] = set()
         self._offsets: set[float] = set()
         self._units: dict[str, str] = {}
         self._has_ranges: dict[str, bool] = {}
@@ -188,7 +190,9 @@ class TimeParser:
             for more in self._column(column) if len({start for _, start, _ in ambiguous}) < 3 else ():
                 ambiguous |= TimeRanges(more).ambiguous()
             self._has_ranges[column] = are_ranges(ambiguous)
-        return ranges.starts(ambiguous_too=self._has_ranges.get(column, False))
+        ambiguous_too = self._has_ranges.get(column, False)
+        self.windows |= ranges.lengths(ambiguous_too=ambiguous_too)
+        return ranges.starts(ambiguous_too=ambiguous_too)
 
     def _column(self, name: str | None) -> Iterator[pd.Series[str]]:
         """The distinct values of each piece of the column `name`, or with None of every column."""

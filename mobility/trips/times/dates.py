@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from mobility.errors import InputError
+from mobility.files.languages import months_named
 from mobility.notes import Notes
 
 EPOCH = datetime.date(1970, 1, 1)
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[日일.]?|(\d\d)(\d\d)(?:\.0)?)")
 _THREE_NUMBERS = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d?)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _Date = tuple[int, int, int]
 
@@ -29,16 +29,14 @@ class DateParser:
 
     def day(self, text: str) -> float:
         """The days since 1970-01-01, or NaN if the text is no date."""
-        words = re.findall(r"[^\W\d]{3,}", text)
-        months = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
         numbers = [int(number) for number in re.findall(r"\d{1,9}", text)]
         if match := _YEAR_FIRST.fullmatch(text):
             year, month, day = (int(group) for group in match.groups() if group)
         elif interpretations := _interpretations(text):
             year, month, day = self._choose(interpretations, text)
-        elif len(months) == 1 and len(numbers) == 2:
+        elif len(numbers) == 2 and len(months := months_named(text)) == 1:
             year_first = numbers[0] > 31 or (self._order == "ymd" and numbers[1] <= 31)
-            month, (day, year) = months[0], numbers[::-1] if year_first else numbers
+            month, (day, year) = min(months), numbers[::-1] if year_first else numbers
         else:
             return np.nan
         year = _full_year(year)

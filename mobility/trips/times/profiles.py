@@ -18,6 +18,7 @@ ProfileLike: TypeAlias = str | Path | Sequence[float] | Mapping[str, Sequence[fl
 _CURVES = ("trips", "leaving", "returning")
 _NIGHT_ENDS = 3 * 3600  # Whoever comes home before this is still finishing the day before.
 _MOST_ITERATIONS = 200
+_SHIFT_HOURS, _SHIFT_SPREAD, _LEAST_NIGHT_SHARE = 9, 0.15, 0.005
 _FORMS = (
     "a name, a list of weights such as one for each hour, lists for leaving and returning, or a YAML file"
 )
@@ -44,11 +45,13 @@ class Profile:
         """The share (T, T) of commuters who set out in step a and return in a later step b.
 
         Iterative proportional fitting matches its row sums to `leaving` and its column sums to `returning`, as far as
-        returning later allows. The day runs from 03:00 to 03:00.
+        returning later allows. The day runs from 03:00 to 03:00, unless some come home before enough have left.
+        Those are on a night shift, and then each return is paired with the departures about a shift before it.
         """
         leaving, returning = _by_step(self.leaving, time), _by_step(self.returning, time)
         order = (time.slot_seconds + time.step_seconds - 1 - _NIGHT_ENDS) % DAY
-        timing = np.outer(leaving, returning) * (order[:, None] < order[None, :])
+        follows = _shift_weights(time) if self._has_night_shift() else order[:, None] < order[None, :]
+        timing = np.outer(leaving, returning) * follows
         if not timing.any():
             problem = f"by the profile {self.name}, nobody comes home in a later step than they left in."
             remedy = "Use shorter steps, or a profile with later returns."
@@ -59,6 +62,22 @@ class Profile:
             if np.abs(timing.sum(axis=0) - returning).sum() < 1e-12:
                 break
         return np.asarray(timing / timing.sum())
+
+    def _has_night_shift(self) -> bool:
+        """Whether, on a day from 03:00, more have come home than had left an hour before, while some are yet to leave."""
+        leaving, returning = (
+            np.roll(curve, -_NIGHT_ENDS).cumsum() / curve.sum() for curve in (self.leaving, self.returning)
+        )
+        too_early = returning - np.append(np.zeros(3600), leaving[:-3600])
+        return bool(too_early[leaving < leaving[-1]].max(initial=0) > _LEAST_NIGHT_SHARE)
+
+
+def _shift_weights(time: Time) -> Floats:
+    """The weight (T, T) of leaving in step a and returning in step b, which is log-normal in the hours between."""
+    steps = np.arange(time.steps_per_day)
+    hours = (steps - steps[:, None]) % len(steps) * time.step_seconds / 3600
+    weights = np.exp(-0.5 * (np.log(np.maximum(hours, 0.1) / _SHIFT_HOURS) / _SHIFT_SPREAD) ** 2)
+    return np.asarray(np.maximum(weights, 1e-12) * (hours > 0))
 
 
 def resolve_profile(key: str, value: object, *, commuting: bool) -> Profile:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mobility.compute.arrays import Bools, Floats
+from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.files.tables.numbers import plain_digits
 from mobility.timeline import DAY
 
@@ -76,6 +76,16 @@ class TimeRanges:
         end = (to_floats(found["end_hour"]) * 60 + to_floats(found["end_rest"].str[1:])).astype(int)
         return set(zip(found["date"] != "", start.tolist(), end.tolist(), strict=True))
 
+    def lengths(self, *, ambiguous_too: bool) -> set[int]:
+        """The seconds that the ranges last, of those that `starts` cuts. 07:00-07:59 lasts an hour."""
+        found = self._found[self._is_range & (ambiguous_too | ~self._ambiguous)]
+        start, end = (
+            60 * to_floats(found[hour]) + np.nan_to_num(to_floats(found[rest].str[1:3]))
+            for hour, rest in (("hour", "rest"), ("end_hour", "end_rest"))
+        )
+        in_halves = ((found["half"] != "") | (found["end_half"] != "")).to_numpy(bool)
+        return set(window_seconds((end - start) % np.where(in_halves, 720, 1440)).tolist())
+
     def starts(self, *, ambiguous_too: bool) -> pd.Series[str]:
         """The text with each range cut to its start. Those that may be offsets are cut only if `ambiguous_too`."""
         chosen = self._is_range & (ambiguous_too | ~self._ambiguous)
@@ -88,6 +98,12 @@ class TimeRanges:
         half = found["half"].where(found["half"] != "", borrowed).replace({"a": "am", "p": "pm"})
         rest = found["rest"].where(found["rest"].str.len() > 1, ":00")
         return self._text.mask(chosen, found["date"] + found["joint"] + found["hour"] + rest + half)
+
+
+def window_seconds(minutes: Floats) -> Ints:
+    """The length of windows from the minutes between their ends, which may name the last minute within them."""
+    whole = np.ceil(minutes).astype(np.int64)
+    return np.where(whole, 60 * (whole + (whole % 5 == 4)), DAY)
 
 
 def are_ranges(ambiguous: set[tuple[bool, int, int]]) -> bool:

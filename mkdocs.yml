@@ -9,6 +9,7 @@ nav:
       - regions.md
       - zones.md
       - real-data.md
+      - totals.md
       - files.md
       - fitting.md
   - The model:

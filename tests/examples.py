@@ -52,3 +52,51 @@ def _write_zones(folder):
     daily.stack().rename("trips").to_csv(folder / "daily_trips.csv")
     periods = pd.DataFrame({"AM": matrix.stack(), "PM": matrix.T.stack()})
     periods.rename_axis(["origin", "destination"]).to_csv(folder / "periods.csv")
+    _write_published(folder, zones, commuting)
+
+
+def _write_published(folder, zones, commuting):
+    """The same zones and commuters in the layouts of statistical offices."""
+
+    def coded(name, column, pattern):
+        codes = {zone: pattern.format(number) for number, zone in enumerate(zones["zone"], 1)}
+        areas = zones[["geometry"]].assign(**{column: list(codes.values())})
+        (folder / name).write_text(areas.to_json(drop_id=True))
+        return commuting["home"].map(codes), commuting["work"].map(codes), commuting["commuters"]
+
+    def write(name, columns, **options):
+        (folder / name).parent.mkdir(exist_ok=True)
+        pd.DataFrame(columns).to_csv(folder / name, index=False, **options)
+
+    home, work, people = coded("msoa.geojson", "MSOA21CD", "E0200000{}")
+    at_home = home == work
+    count = "All categories: Method of travel to work"
+    write(
+        "wu03ew.csv",
+        {"Area of residence": home, "Area of workplace": work.mask(at_home, "OD0000001"), count: people},
+    )
+    indicator = {"Place of work indicator (4 categories) code": np.where(at_home, 1, 3), "Count": people}
+    write(
+        "ODWP01EW_MSOA.csv",
+        {"Middle layer Super Output Areas code": home, "MSOA of workplace code": work, **indicator},
+    )
+    home, work, people = coded("tracts.geojson", "GEOID", "0600140{}000")
+    for name in ("JT00_2020", "JT00_2021", "JT01_2021"):
+        write(
+            f"lodes/ca_od_main_{name}.csv.gz",
+            {"w_geocode": work + "1000", "h_geocode": home + "1000", "S000": people},
+        )
+    tracts = home.unique()
+    write(
+        "ACSDT5Y2022.B01003-Data.csv",
+        {"GEO_ID": ["Geography", *("1400000US" + tracts)], "B01003_001E": ["Estimate!!Total", *[200] * 9]},
+    )
+    home, work, people = coded("distritos.geojson", "ID", "280790{}")
+    out, back = (
+        {"periodo": hour, "origen": a, "destino": b}
+        for hour, a, b in (("08", home, work), ("18", work, home))
+    )
+    trips = pd.concat(
+        [pd.DataFrame({"fecha": 20230214, **way, "viajes": people + 0.5}) for way in (out, back)]
+    )
+    write("viajes/20230214_Viajes_distritos.csv.gz", trips, sep="|")

@@ -64,7 +64,7 @@ class Profile:
         return np.asarray(timing / timing.sum())
 
     def _has_night_shift(self) -> bool:
-        """Whether, on a day from 03:00, more have come home than had left an hour before, while some are yet to leave."""
+        """Whether, counting from 03:00, more come home than had left an hour before, while some are yet to leave."""
         leaving, returning = (
             np.roll(curve, -_NIGHT_ENDS).cumsum() / curve.sum() for curve in (self.leaving, self.returning)
         )

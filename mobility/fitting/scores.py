@@ -68,7 +68,7 @@ class ExpectedTrips:
         return self._day[step] * leave, ratio(chances, leave[pair // chain.size])
 
     def comparison(self, actual: Moves, min_count: float) -> pd.DataFrame:
-        """The table of the mean day's observed and modelled trips. Observed flows under `min_count` are hidden."""
+        """The table of the mean day's observed and modelled trips. Observed flows under `min_count` are pooled."""
         pieces = [list(column) for column in zip(*self._comparisons(actual, min_count), strict=True)]
         step = np.repeat(np.arange(self._chain.steps), [len(piece) for piece in pieces[0]])
         origin, destination, observed, modelled = (np.concatenate(pieces.pop(0)) for _ in range(4))
@@ -80,14 +80,20 @@ class ExpectedTrips:
             "observed": observed,
             "modelled": modelled,
         }
-        return pd.DataFrame(columns, copy=False)
+        table = pd.DataFrame(columns, copy=False)
+        if not min_count:
+            return table
+        return with_pooled_flows(table, pd.Series(actual.leaving.sum(axis=1) / actual.days))
 
     def _comparisons(self, actual: Moves, min_count: float) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
         """Each step's origins, destinations, observed trips and modelled trips."""
         chain, large = self._chain, self._chain.probability.size > _LARGE_CHAIN
         code: np.dtype[np.integer] = np.dtype("int16") if chain.size < 2**15 - 1 else np.dtype("int32")
         for step, (pair, trips) in enumerate(actual):
-            pair, trips = pair[trips >= min_count], trips[trips >= min_count] / actual.days[step]
+            large_enough = trips >= min_count * (
+                1 - 1e-12
+            )  # Spread counts may miss a whole number by rounding.
+            pair, trips = pair[large_enough], trips[large_enough] / actual.days[step]
             flow, edge = self._chances(step), find_in_order(self._numbers, pair)
             flow *= self._day[step].take(chain.origin, out=self._work[1], mode="clip")
             shown = flow >= (_SMALL_FLOW if large else _NEGLIGIBLE_TRIPS)
@@ -109,6 +115,20 @@ class ExpectedTrips:
         chances[:] = probability[step] if unobserved is None else probability[step] * (1 - unobserved[step])
         chances[self._stays] = 0
         return np.asarray(chances)
+
+
+def with_pooled_flows(thinned: pd.DataFrame, by_step: pd.Series) -> pd.DataFrame:
+    """A comparison that lacks its small observed flows, made to add up to the true trips `by_step` again.
+
+    Each step gets a row with no origin or destination for the rest. Zeros become blanks, as they may hide a flow.
+    """
+    rest = by_step.sub(thinned.groupby("step")["observed"].sum(), fill_value=0)
+    rest = rest[rest > 1e-9 * by_step.sum()]
+    nowhere = pd.Categorical.from_codes(np.full(len(rest), -1), dtype=thinned["origin"].dtype)
+    ends = {"origin": nowhere, "destination": nowhere}
+    pooled = pd.DataFrame({"step": rest.index, **ends, "observed": rest.to_numpy(), "modelled": 0.0})
+    blanked = thinned.assign(observed=thinned["observed"].where(thinned["observed"] > 0))
+    return pd.concat([blanked, pooled]).sort_values("step", kind="stable", ignore_index=True)
 
 
 def _score_baselines(prior: GravityPrior, train: Moves, test: Moves) -> dict[str, Score]:

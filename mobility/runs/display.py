@@ -37,6 +37,11 @@ def run_warnings(metrics: Mapping[str, float]) -> Iterator[str]:
     shares = {unit: _share_lost(metrics, unit) for unit in ("trips", "rows")}
     if large := [unit for unit, share in shares.items() if share >= LARGE_SHARE_DROPPED]:
         yield f"{shares[large[0]]:.0%} of the {large[0]} were dropped. rows.parquet says why."
+    if (share := metrics.get("suppressed_share", 0)) >= LARGE_SHARE_DROPPED:
+        yield (
+            f"dynamics.min_count suppressed {share:.0%} of the training trips between cells, so the model has "
+            "too few. Lower it, or use larger cells or longer steps."
+        )
     if (change := metrics.get("balance_change", 0)) >= LARGE_BALANCING:
         yield f"Balancing the day changed the flows by {change:.0%}, since many trips have no return in the data."
     if (share := metrics.get("unobserved_share", 0)) >= LARGE_BALANCING:

@@ -189,8 +189,23 @@ def test_suppressed_flows_leave_no_trace(on_trips):
     )
     np.testing.assert_array_equal(first.chain.probability, second.chain.probability)
     np.testing.assert_array_equal(first.chain.length_m, second.chain.length_m)
-    assert set(first.tables["flow_comparison"]["observed"]) <= {0, 9}
+    named = [model.tables["flow_comparison"].dropna(subset="origin") for model in (first, second)]
+    pd.testing.assert_frame_equal(*named)
+    assert set(named[0]["observed"].dropna()) == {9}
     assert second.metrics["suppressed_share"] == pytest.approx(4 / 22)
+
+
+def test_suppression_leaves_the_test_days_whole_and_is_warned_of(on_trips, commutes, tmp_path):
+    days = "data.train=[2024-03-11,2024-03-18]", "data.test=[2024-03-19,2024-03-20]"
+    quick = "measures=none", "verification=none"
+    run = on_trips(commutes, *days, *quick, "dynamics.min_count=10").run(tmp_path / "run")
+    moves = commutes.query("origin != destination")
+    truth = moves.query("date >= '2024-03-19'").groupby("hour")["trips"].sum() / 2
+    table = run.table("flow_comparison")
+    assert table.groupby("step")["observed"].sum()[truth.index].tolist() == pytest.approx(truth.tolist())
+    assert table.dropna()["observed"].min() == 10 / 2
+    flows = moves.query("date < '2024-03-19'").groupby(["hour", "origin", "destination"])["trips"].sum()
+    assert f"suppressed {flows[flows < 10].sum() / flows.sum():.0%} of" in " ".join(run.warnings)
 
 
 def test_a_run_samples_the_population_with_the_observed_lengths_and_durations(on_trips, tmp_path):

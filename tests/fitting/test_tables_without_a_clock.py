@@ -31,7 +31,9 @@ def test_suppressed_commuters_stay_at_home_and_show_in_no_table(on_trips):
     model = on_trips(COMMUTERS, "dynamics.min_count=10", "data.profile=everyday").model()
     assert (model.population, model.metrics["suppressed_share"]) == (100, 2 / 50)
     assert sorted(model.tables["commuters"]["people"]) == [18, 30, 50]
-    assert model.tables["flow_comparison"][["observed", "modelled"]].sum().tolist() == pytest.approx([96, 96])
+    flows = model.tables["flow_comparison"]
+    assert flows.dropna()[["observed", "modelled"]].sum().tolist() == pytest.approx([96, 96])
+    assert flows["observed"].sum() == pytest.approx(2 * 50)
 
 
 def test_a_calibrated_model_keeps_the_commuters_as_its_population(on_trips):

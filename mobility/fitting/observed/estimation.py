@@ -20,6 +20,7 @@ from mobility.fitting.prior.cross_validation import choose_strengths
 from mobility.fitting.prior.shrinkage import leave_shares, shrunk_departures, shrunk_flows
 from mobility.fitting.prior.support import require_chain_memory
 from mobility.fitting.reuse import fit_once
+from mobility.fitting.scores import with_pooled_flows
 from mobility.fitting.training import Training
 from mobility.network.network import Network
 from mobility.notes import Notes
@@ -75,6 +76,7 @@ def _from_commuters(settings: Observed, training: Training, everyone: Commuters,
         flows = model.tables["flow_comparison"]
         assert isinstance(flows, pd.DataFrame)
         shown = flows.assign(observed=flows["modelled"])[flows["modelled"] > 0]
+        shown = with_pooled_flows(shown, flows.groupby("step")["observed"].sum())
         model = replace(model, tables={**model.tables, "flow_comparison": shown})
     return model
 

@@ -74,6 +74,10 @@ def row_count(run: Run, name: str) -> int:
     return int(pq.read_metadata(run.path / names.table(name)).num_rows)
 
 
+def any_row(run: Run, name: str, where: ds.Expression) -> bool:
+    return ds.dataset(run.path / names.table(name)).count_rows(filter=where) > 0
+
+
 def column_names(run: Run, name: str) -> list[str]:
     return list(pq.read_schema(run.path / names.table(name)).names)
 
@@ -97,10 +101,12 @@ def sample(run: Run, name: str, columns: Sequence[str], *, about: int) -> Column
     return joined(kept, columns)
 
 
-def sums(run: Run, name: str, keys: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+def sums(
+    run: Run, name: str, keys: Sequence[str], columns: Sequence[str], where: ds.Expression | None = None
+) -> pd.DataFrame:
     """The sums of `columns`, indexed by `keys`."""
     total = pd.DataFrame(joined([], (*keys, *columns))).groupby(list(keys)).sum()
-    for rows in batches(run, name, (*keys, *columns)):
+    for rows in batches(run, name, (*keys, *columns), where):
         total = total.add(pd.DataFrame(rows).groupby(list(keys)).sum(), fill_value=0)
     return total
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import cycle
 
 import numpy as np
+import pyarrow.dataset as ds
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -121,15 +122,19 @@ def verification(scene: Scene) -> Figure:
 @run_figure("Real trips against the chain's: on the left for each pair of cells, on the right for each step.")
 def flow_comparison(scene: Scene) -> Figure:
     """Modelled against observed trips: a log-log scatter by pair of cells, and curves by step."""
-    pairs = reading.sums(scene.run, "flow_comparison", ["origin", "destination"], _FLOWS)
+    known = ds.field("origin").is_valid() & ~ds.field("observed").is_null(nan_is_null=True)
+    pairs = reading.sums(scene.run, "flow_comparison", ["origin", "destination"], _FLOWS, known)
     steps = reading.sums(scene.run, "flow_comparison", ["step"], _FLOWS)
     steps = steps.reindex(range(scene.run.time.steps_per_day), fill_value=0)
     seen = pairs[pairs["observed"] > 0]
     days = "test" if scene.run.has("scores") else "training"
     facts = f"the mean {days} day; {counted(len(seen), 'pair')} of cells with trips"
+    thinned = "suppressed_share" in scene.run.metrics
+    if thinned:
+        facts = f"the mean {days} day; the pairs leave out flows under dynamics.min_count"
     title = "Modelled against observed flows"
     figure, (by_pair, by_step) = chart(title, scene.subtitle(facts), 2, columns=2, height=2.4)
-    by_pair.set(xlabel="Observed trips a day", ylabel="Modelled trips a day")
+    by_pair.set(xlabel=f"Observed trips a day{', thinned' * thinned}", ylabel="Modelled trips a day")
     if len(seen):
         low, high = seen["observed"].min() / 8, seen.to_numpy().max() * 1.5
         inside = seen["modelled"] >= low
@@ -146,6 +151,9 @@ def flow_comparison(scene: Scene) -> Figure:
         style.log_axis(by_pair.yaxis)
         style.legend_above(by_pair, markerscale=2)
     label = "Assumed hours" if scene.timing_caveat else "Observed"
+    # Earlier releases dropped the small flows, which are now pooled in rows with no cells.
+    if thinned and not reading.any_row(scene.run, "flow_comparison", ~known):
+        label += ", thinned"
     style.plot_day(by_step, scene.run.time, steps["observed"], label, (INK, "-", 1.3))
     style.plot_day(by_step, scene.run.time, steps["modelled"], "Modelled", (BLUE, DASHED, 1.3))
     by_step.set(ylabel="Trips in a step", ylim=(0, None))

@@ -188,6 +188,12 @@ def _expected(run: Run) -> Floats:
     """Expected trips (steps, edges) of the model's population if that is known, or else of the movers."""
     metrics, chain = run.metrics, run.chain
     people = metrics["residents"] if run.has_residents else metrics.get("population", run.movers)
+    if "population" not in metrics and "fitted" in (run.config.get("modules") or ()):
+        log.warning(
+            "This fitted model does not state the data's population, so the table has the trips of its %s "
+            "people, and none within a cell. Fit it again for a config that gives the data's trips.",
+            f"{people:,.0f}",
+        )
     trips = chain.trips(people * run.day_population)
     if run.has("within_cells"):  # The data's trips that the chain cannot distinguish from stays.
         within = run.table("within_cells")

@@ -40,6 +40,14 @@ class Training:
         """The gravity prior, fitted to `moves`."""
         return self._prior_of(self.moves)
 
+    @cached_property
+    def within(self) -> Floats | None:
+        """The mean day's trips (T, N) that start and end in one cell, or None if the data's are stays."""
+        if self.data.stays_counted or self.data.commuters is not None:
+            return None
+        within = self.moves.within
+        return np.asarray(within * (within >= self._min_count) / self.moves.days[:, None])
+
     def record_balancing(self, surplus: float, rescaling: Rescaling | None) -> None:
         """Add the notes and metrics on a day with this `surplus_share`, and on its rescaling if it had one."""
         change = rescaling.change if rescaling else 0.0
@@ -68,8 +76,8 @@ class Training:
         assert model.fixed_point is not None
         results = self.data.results() | self._scores(ExpectedTrips(model.chain, model.fixed_point * people))
         tables = {**results.tables, **model.tables}
-        if not self.data.stays_counted and self.data.commuters is None:
-            tables["within_cells"] = self._within_cells()
+        if self.within is not None:
+            tables["within_cells"] = within_table(self.cells, self.within)
         if impossible := results.metrics.get("heldout_impossible_share"):
             self.notes.warn(
                 f"{100 * impossible:.2g}% of the test trips are impossible in the model. The scores give each of them "
@@ -109,13 +117,6 @@ class Training:
     def _prior_of(self, moves: Moves) -> GravityPrior:
         return GravityPrior.of(prior_pairs(self.cells, moves, *self._reach, self.notes), moves)
 
-    def _within_cells(self) -> pd.DataFrame:
-        """The table of the mean day's trips that start and end in the same cell."""
-        within = self.moves.within
-        step, cell = np.nonzero((within > 0) & (within >= self._min_count))
-        trips = within[step, cell] / self.moves.days[step]
-        return pd.DataFrame({"step": step, "cell": cell_column(self.cells, cell), "trips": trips})
-
     def _means(self, chain: DailyChain, values: Floats | None, weights: Floats | None) -> Floats | None:
         """The weighted mean (T, E) of the training entries' `values` in each step, or else over the day, or NaN."""
         if values is None:
@@ -141,6 +142,12 @@ class Training:
         for row, probability in zip(means, chain.probability, strict=True):
             row[:] = np.where(usable & (probability > 0), np.where(np.isnan(row), over_day, row), np.nan)
         return means
+
+
+def within_table(cells: Cells, trips: Floats) -> pd.DataFrame:
+    """The table `within_cells`, from the trips (T, N)."""
+    step, cell = np.nonzero(trips > 0)
+    return pd.DataFrame({"step": step, "cell": cell_column(cells, cell), "trips": trips[step, cell]})
 
 
 def _weighted_means(group: Ints, values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

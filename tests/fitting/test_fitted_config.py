@@ -1,10 +1,13 @@
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
 import mobility
 from mobility.cli.config import build_pipeline, compose
+from mobility.export import export
+from mobility.fitting.calibrated.fitted_people import Fitted
 from mobility.runs.run import load_run
 
 AWKWARD = {"01001": "01001", "9e0123": 'St. "Paul" 2', "1001": "${oc.env:HOME}", "NA": "Süd # \\1"}
@@ -85,3 +88,36 @@ def test_a_fit_to_one_way_trips_closes_the_day_afresh_for_each_what_if(on_trips,
     assert again.movers == model.movers
     assert steeper.flows()["flow"].sum() == pytest.approx(model.flows()["flow"].sum())
     assert steeper.metrics["unobserved_share"] != model.metrics["unobserved_share"]
+
+
+def listed(pipeline, folder):
+    table = pd.read_csv(export(pipeline.run(folder), "od_list", periods="hours"))
+    return table.set_index(["origin", "destination", "time"])["trips"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "origins", [["01001", "9e0123", "1001", "NA"], ["01001", "NA"]], ids=["back", "one way"]
+)
+def test_the_fitted_config_lists_the_same_trips_with_any_movers(on_trips, commutes, refit, tmp_path, origins):
+    trips, quick = commutes[commutes["origin"].isin(origins)], ("measures=none", "verification=none")
+    fit = on_trips(trips, "overlay=complete", "dynamics.masses=cell", *quick, dynamics="calibrated")
+    first = listed(fit, tmp_path / "first")
+    again = listed(refit(fit.model(), "sampler.K=7", *quick), tmp_path / "again")
+    pd.testing.assert_series_equal(again, first, rtol=1e-6)
+    assert again.sum() == pytest.approx(trips["trips"].sum() / 10, rel=0.02)
+
+
+def test_a_fitted_model_that_lacks_the_population_says_so(commutes, stations, refit, tmp_path, caplog):
+    model = calibrated(commutes, stations).model()
+    listed(
+        refit(model, "dynamics=prescribed", "sampler.K=7", "measures=none", "verification=none"),
+        tmp_path / "run",
+    )
+    assert "the trips of its 7 people" in caplog.text
+
+
+def test_trips_within_other_cells_are_left_out():
+    model = mobility.Pipeline(dynamics=Fitted(population=10, within_cells="elsewhere 1 2")).model()
+    assert "within_cells" not in model.tables
+    assert any("no trips within a cell" in note.text for note in model.notes)

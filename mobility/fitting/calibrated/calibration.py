@@ -20,6 +20,7 @@ from mobility.fitting.balancing.rescaling import Rescaling, rescale, surplus_sha
 from mobility.fitting.balancing.stock import reached_fixed_point, reconstruct_stock, require_population
 from mobility.fitting.calibrated.fitted_cells import NAME, FittedCells, table_text
 from mobility.fitting.calibrated.fitted_config import fitted_config
+from mobility.fitting.calibrated.fitted_people import Fitted
 from mobility.fitting.calibrated.likelihood import Likelihood, ModelFamily, StayCounts
 from mobility.fitting.calibrated.maximize import Estimates, maximize, starting_values
 from mobility.fitting.calibrated.one_way import OneWay
@@ -112,8 +113,10 @@ def _calibrate(settings: Calibrated, family: ModelFamily, training: Training) ->
         people = data.people if data.stays_counted else head_count(stock[0])
         model = ChainModel(network, chain, fixed_point=reached_fixed_point(chain, stock))
     population = settings.population or people
-    movers = max(1, round(population))
-    config = fitted_config(scenario, network, family.schedules(fit.values), per_cell, one_way, movers, notes)
+    within = None if training.within is None else table_text(network.cells, training.within)
+    dynamics = replace(one_way or Fitted(population=float(population)), within_cells=within)
+    movers = None if one_way else max(1, round(population))
+    config = fitted_config(scenario, network, family.schedules(fit.values), per_cell, dynamics, movers, notes)
     tables = {"parameters": _report_estimates(parameters, fit, training)}
     notes.inform(
         "To rerun this model without the data: mobility --config-dir <run folder> +experiment=fitted"

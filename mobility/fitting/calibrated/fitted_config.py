@@ -13,7 +13,7 @@ from mobility.dynamics.schedule import Schedule, ScheduleLibrary, built_in_sched
 from mobility.errors import listing
 from mobility.files.sources import is_in_memory
 from mobility.fitting.calibrated.fitted_cells import NAME, FittedCells, read_table_text, table_text
-from mobility.fitting.calibrated.one_way import OneWay
+from mobility.fitting.calibrated.fitted_people import Fitted
 from mobility.fitting.calibrated.parameters import heights, named_slots
 from mobility.network.network import Network
 from mobility.notes import Notes
@@ -33,8 +33,8 @@ def fitted_config(
     network: Network,
     schedules: Mapping[str, Schedules],
     per_cell: FittedCells,
-    one_way: OneWay | None,
-    movers: int,
+    dynamics: Fitted,
+    movers: int | None,
     notes: Notes,
 ) -> dict[str, str]:
     """The text of each config file, by its name in the run folder. `scenario` holds the fitted gravity."""
@@ -42,7 +42,7 @@ def fitted_config(
     scenario, per_cell = _with_weights_inline(scenario, network, per_cell)
     modules, library = _modules(scenario, schedules)
     # These are options of their groups, so that a choice on the command line, such as overlay=grid, wins.
-    options = {"region": region, "grid": grid, "overlay": scenario.overlay}
+    options = {"region": region, "grid": grid, "overlay": scenario.overlay, "dynamics": dynamics}
     # The default modules are deselected, so that none of their keys is merged into a class that lacks it.
     groups = [f"modules/{name}" for name in modules if (CONF / "modules" / name).is_dir()]
     choices = dict.fromkeys(options, NAME) | dict.fromkeys(groups)
@@ -51,8 +51,7 @@ def fitted_config(
         "gravity": _settings(scenario.gravity),
         "schedules": library,
         "time": _settings(scenario.time),
-        "sampler": {"K": None if one_way else movers},
-        **({"dynamics": _settings(one_way)} if one_way else {}),
+        "sampler": {"K": movers},
         "modules": {**modules, NAME: _settings(per_cell)},
     }
     files = {f"{group}/{NAME}.yaml": _settings(option) for group, option in options.items()}

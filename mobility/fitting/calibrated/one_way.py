@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 from mobility import fitting
-from mobility.config import checks
-from mobility.dynamics.model import ChainModel, Dynamics, Scenario
-from mobility.fitting.calibrated.fitted_cells import FORMAT_VERSION, require_known_format
+from mobility.dynamics.model import ChainModel, Scenario
+from mobility.fitting.calibrated.fitted_people import Fitted
 
 
 @dataclass(frozen=True, kw_only=True)
-class OneWay(Dynamics):
+class OneWay(Fitted):
     r"""Given departures go where the prescribed model sends them, and unobserved moves close the day.
 
     The fitted config of a calibrated run on one-way trips uses this. The modules' stays play no part.
@@ -20,6 +19,8 @@ class OneWay(Dynamics):
         Text with a line for each cell: its id, and the trips a day that leave it in each step.
     population
         The number of people, if it is more than the trips need.
+    within_cells
+        Text like `departures`, of the trips that start and end in the same cell.
     format_version
         The version of this format.
     initial
@@ -39,16 +40,6 @@ class OneWay(Dynamics):
     """
 
     departures: str
-    population: float | None = None
-    format_version: int = FORMAT_VERSION
-
-    knows_population = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_known_format("dynamics.format_version", self.format_version)
-        if self.population is not None:
-            checks.number("dynamics.population", self.population, least=1)
 
     def build(self, scenario: Scenario) -> ChainModel:
         return fitting.one_way_model(self, scenario)

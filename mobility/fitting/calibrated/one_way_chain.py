@@ -18,6 +18,7 @@ from mobility.errors import ConfigError
 from mobility.fitting.balancing.day_flows import DayFlows
 from mobility.fitting.balancing.stock import least_stock, reconstruct_stock
 from mobility.fitting.calibrated.fitted_cells import read_table_text, require_steps
+from mobility.fitting.calibrated.fitted_chain import with_trips_within
 from mobility.fitting.pairs import Pairs
 from mobility.network.network import Network
 from mobility.notes import Notes
@@ -39,7 +40,8 @@ def distribute(
 
 def one_way_model(settings: OneWay, scenario: Scenario) -> ChainModel:
     network = scenario.network()
-    return closed_model(settings, network, scenario.effects(network), scenario, scenario.notes)
+    model = closed_model(settings, network, scenario.effects(network), scenario, scenario.notes)
+    return with_trips_within(model, settings.within_cells)
 
 
 def closed_model(

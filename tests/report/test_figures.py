@@ -4,6 +4,7 @@ import logging
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -149,6 +150,22 @@ def test_every_time_elapsed_measure_is_drawn(small_run):
     for name, title in titles.items():
         assert f"{title}, 22:00–02:00" in texts(figure_of(run, name))
     assert len(figure_of(run, "trajectory_statistics").axes) == 5
+
+
+def test_suppressed_flows_are_in_the_curve_and_the_pairs_say_that_they_lack_them(small_run):
+    places = pd.DataFrame({"id": ["a", "b"], "lat": [52.4, 52.5], "lng": 13.2})
+    trips = pd.DataFrame(
+        {"origin": list("aba"), "destination": list("bab"), "hour": [8, 17, 2], "trips": [20, 20, 3]}
+    )
+    dynamics = mobility.Observed(data=mobility.TripData(path=trips, places=places), min_count=10)
+    run = small_run(dynamics=dynamics, region=mobility.DataRegion(), grid=mobility.ZoneGrid())
+    figure = figure_of(run, "flow_comparison")
+    assert figure.axes[1].lines[0].get_ydata()[:-1].tolist() == [3, 20, 20, 0]
+    assert figure.axes[0].lines[0].get_xdata().tolist() == [20, 20]
+    assert {"Observed", "Observed trips a day, thinned"} <= set(texts(figure))
+    # As earlier releases stored it.
+    run.table("flow_comparison").dropna().to_parquet(run.path / "flow_comparison.parquet")
+    assert "Observed, thinned" in texts(figure_of(run, "flow_comparison"))
 
 
 def test_an_observed_chain_is_drawn_against_its_trips(line_run):

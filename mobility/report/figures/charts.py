@@ -131,7 +131,7 @@ def flow_comparison(scene: Scene) -> Figure:
     facts = f"the mean {days} day; {counted(len(seen), 'pair')} of cells with trips"
     thinned = "suppressed_share" in scene.run.metrics
     if thinned:
-        facts = f"the mean {days} day; the pairs leave out flows under dynamics.min_count"
+        facts = f"the mean {days} day; pairs without flows under min_count"
     title = "Modelled against observed flows"
     figure, (by_pair, by_step) = chart(title, scene.subtitle(facts), 2, columns=2, height=2.4)
     by_pair.set(xlabel=f"Observed trips a day{', thinned' * thinned}", ylabel="Modelled trips a day")

@@ -1,5 +1,10 @@
 """Trips and the formats made from them, against the hops and the other tools' own readers."""
 
+import itertools
+import math
+import re
+from xml.etree import ElementTree
+
 import h3
 import numpy as np
 import pandas as pd
@@ -86,6 +91,39 @@ def test_matsim_tools_reads_the_plans(run, tmp_path):
     assert lat == pytest.approx(trips["origin_lat"].to_numpy(), abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("center", "km", "crs", "named"),
+    [
+        ("-33.4,-70.6", 20, None, "EPSG:32719$"),
+        ("-16.8,179.99", 20, None, "EPSG:327(60|01)$"),
+        ("89.9,0", 20, None, "PROJCS.*Lambert_Azimuthal"),
+        ("40,-100", 1400, None, "PROJCS.*Lambert_Azimuthal"),
+        ("52.5,13.4", 20, "EPSG:5555", "EPSG:25832$"),  # With heights, and beyond its zone.
+        ("52.5,13.4", 20, "+proj=tmerc +lon_0=13.4 +datum=WGS84", "PROJCS.*Transverse_Mercator"),
+    ],
+)
+def test_matsim_gets_true_metres_in_a_system_that_it_can_name(small_run, center, km, crs, named):
+    region = "region=circle", f"region.center=[{center}]", f"region.radius_km={km}"
+    run = small_run(*region, "grid=square", f"grid.size_km={km / 3}", "overlay=grid", "time.step_minutes=360")
+    plans, trips = ElementTree.parse(export(run, "matsim", crs=crs)), run.trips()
+    assert re.match(named, plans.findtext("attributes/attribute"))
+    points = [
+        [(float(stop.get("x")), float(stop.get("y"))) for stop in plan.iter("activity")]
+        for plan in plans.iter("plan")
+    ]
+    metres = [math.dist(*leg) for plan in points for leg in itertools.pairwise(plan)]
+    ends = trips[["origin_lng", "origin_lat", "destination_lng", "destination_lat"]].to_numpy().T
+    assert metres == pytest.approx(pyproj.Geod(ellps="WGS84").inv(*ends)[2], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("mode", "written"), [("pt", "public"), ("Bike", "bicycle"), ("car,pt", "car public"), ("walk", None)]
+)
+def test_sumo_gets_its_own_words_for_modes(run, mode, written):
+    routes = ElementTree.parse(export(run, "sumo", mode=mode))
+    assert {trip.get("modes") for trip in routes.iter("personTrip")} == {written}
+
+
 def test_sumolib_reads_the_person_trips_in_order_of_departure(run):
     import sumolib
 
@@ -113,6 +151,11 @@ def test_trackintel_joins_trips_to_staypoints(clocks_go_back):
     assert shapely.equals(shapely.get_geometry(trips.geometry.array, 1), reached.geometry.array).all()
     lasting = [(rows["finished_at"] - rows["started_at"]).sum() for rows in (stays, trips)]
     assert lasting[0] + lasting[1] == 40 * pd.Timedelta(hours=25)
+    # Each return to a cell closes a tour, since a mover has one point in it.
+    some = trips[trips["user_id"] < 3]
+    tours = trackintel.preprocessing.generate_tours(some, max_dist=1, max_time="2D")[1]
+    moves = moves_of(clocks_go_back).query("pep_id < 3")
+    assert set(tours["user_id"]) == set(moves[moves.duplicated(["pep_id", "destination"])]["pep_id"]) != set()
 
 
 @pytest.mark.slow
@@ -146,7 +189,20 @@ def test_an_export_replaces_only_an_export(run, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "options", "message"),
-    [("matsim", {"crs": 4326}, "projected"), ("trips", {"mode": "car"}, "It is for matsim, sumo")],
+    [
+        ("matsim", {"crs": 4326}, "projected metres.*degree"),
+        ("matsim", {"crs": "EPSG:2240"}, "US survey foot"),
+        ("matsim", {"crs": "EPSG:25832"}, "does not cover"),
+        (
+            "matsim",
+            {"crs": "EPSG:32646"},
+            "does not cover",
+        ),  # Opposite Atlanta, where its scale is true again.
+        ("matsim", {"crs": "EPSG:3857"}, "off by up to 2.%"),  # 1 / cos(34°)
+        ("matsim", {"crs": "no such"}, "that MATSim can read"),
+        ("sumo", {"mode": "ride"}, "SUMO has no such mode"),
+        ("trips", {"mode": "car"}, "It is for matsim, sumo"),
+    ],
 )
 def test_options_that_do_not_fit_are_refused(run, name, options, message):
     with pytest.raises(MobilityError, match=message):

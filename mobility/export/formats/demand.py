@@ -1,7 +1,6 @@
 """Travel demand, from `Run.trips`: one row a trip, a MATSim population, and SUMO person trips."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
@@ -10,15 +9,21 @@ import pandas as pd
 import pyproj
 
 from mobility.compute.limits import require_memory
-from mobility.errors import ConfigError
+from mobility.errors import ConfigError, suggest
 from mobility.export import rows
 from mobility.export.formats import Format, Option
+from mobility.export.metric_crs import metric_crs
 from mobility.runs.hops import MoverIds
 from mobility.runs.itineraries import ACTIVITIES, Stays, expected_trips, stays, trips_of
 from mobility.runs.run import Run
 
-_CRS = Option("crs", "the coordinate system, such as EPSG:25832; by default the local UTM zone")
-_MODE = Option("mode", "the mode of every trip, in the simulator's own words; by default car")
+_CRS = Option("crs", "a coordinate system in metres, such as EPSG:25832; by default a local one")
+_MODE = Option("mode", "the mode of every trip, such as car (the default), pt, bike or walk")
+# SUMO's own words, and MATSim's for the same modes.
+_SUMO_MODES = {word: word for word in ("car", "public", "bicycle", "taxi", "walk")} | {
+    "pt": "public",
+    "bike": "bicycle",
+}
 XML_DECLARATION = '<?xml version="1.0" encoding="utf-8"?>\n'
 _MATSIM_HEAD = """<!DOCTYPE population SYSTEM "http://www.matsim.org/files/dtd/population_v6.dtd">
 <population>
@@ -44,11 +49,11 @@ def write_plans(
     run: Run, path: Path, movers: MoverIds, crs: str | int | None = None, mode: str = "car"
 ) -> None:
     """Write a MATSim population: a person for each mover, with one plan of activities and legs."""
-    system, mode = _projected_crs(run, crs), mode_attribute(mode)
+    system, mode = metric_crs(run.network.cells, crs), mode_attribute(mode)
     project = pyproj.Transformer.from_crs(4326, system, always_xy=True)
     rows.require_room(path, expected_trips(run, movers), 160)
     with rows.output(path) as file:
-        file.write((XML_DECLARATION + _MATSIM_HEAD.format(crs=escape(system.to_string()))).encode())
+        file.write((XML_DECLARATION + _MATSIM_HEAD.format(crs=escape(system))).encode())
         for group in stays(run, movers):
             file.write("".join(_person_elements(group, project, start_second(run), mode)).encode())
         file.write(b"</population>\n")
@@ -76,15 +81,13 @@ def _clock(seconds: int) -> str:
     return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
 
 
-def _projected_crs(run: Run, crs: str | int | None) -> pyproj.CRS:
-    """The given coordinate system, which MATSim needs to be projected, or else the UTM zone of the centre."""
-    cells = run.network.cells
-    lat, lng = cells.lat[cells.center], cells.lng[cells.center]
-    with suppress(pyproj.exceptions.CRSError):
-        system = pyproj.CRS(crs or (32601 if lat >= 0 else 32701) + int((lng + 180) // 6 % 60))
-        if system.is_projected:
-            return system
-    raise ConfigError("crs", crs, "give the projected system of your MATSim network, such as EPSG:25832.")
+def _sumo_modes(mode: str) -> str:
+    """The attribute `modes` for one or more words. SUMO has none for walking, which a person with no modes does."""
+    words = str(mode).lower().replace(",", " ").split()
+    if not words or not set(words) <= _SUMO_MODES.keys():
+        raise ConfigError("mode", mode, f"SUMO has no such mode. {suggest(mode, _SUMO_MODES)}")
+    modes = " ".join(dict.fromkeys(_SUMO_MODES[word] for word in words if word != "walk"))
+    return f' modes="{modes}"' if modes else ""
 
 
 def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car") -> None:
@@ -92,9 +95,7 @@ def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car"
 
     Each trip is a person of its own, `<pep_id>_<trip>`, so that it keeps its time however late another is.
     """
-    modes, count = mode_attribute(mode), expected_trips(run, movers)
-    # SUMO has no word for walking: it is what a person with no modes does.
-    modes = "" if modes == '"walk"' else f" modes={modes}"
+    modes, count = _sumo_modes(mode), expected_trips(run, movers)
     require_memory(count * _BYTES_PER_TRIP, f"Sorting {count:,.0f} trips by time", "Export fewer movers.")
     rows.require_room(path, count, 160)
     pieces = []

@@ -11,6 +11,9 @@ import yaml
 from mobility.errors import ConfigError, InputError
 
 _Value = TypeVar("_Value")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A number that a spreadsheet shows as it is written, which -012 and -1.50 are not.
+_NEGATIVE = re.compile(r"-[1-9][0-9]{0,10}|-(0|[1-9][0-9]{0,4})\.[0-9]{0,4}[1-9]")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -91,5 +94,13 @@ def read_yaml(path: Path) -> object:
 
 def inert_in_spreadsheets(value: _Value) -> _Value | str:
     """The value, with an apostrophe before any text that a spreadsheet would run as a formula."""
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    is_formula = (
+        isinstance(value, str) and value.startswith(_FORMULA_STARTS) and not _NEGATIVE.fullmatch(value)
+    )
     return f"'{value}" if is_formula else value
+
+
+def without_guard(text: str) -> str:
+    """The text without the apostrophe that `inert_in_spreadsheets` puts before a formula's first sign."""
+    bare = text.lstrip("'")
+    return bare if bare.startswith(_FORMULA_STARTS) else text

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Ints
+from mobility.files.text import without_guard
 from mobility.files.vocabulary import caseless
 
 _TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
@@ -16,12 +17,12 @@ _CENSUS_LENGTHS = (12, 11, 5, 2)
 
 
 def as_written(value: object) -> str:
-    """The id as text, trimmed, with 7.0 as 7 and "" for a blank."""
+    """The id as text, trimmed, with 7.0 as 7, "" for a blank, and '=A as =A, which our exports write so."""
     if value is None or value is pd.NA or (isinstance(value, float | np.floating) and np.isnan(value)):
         return ""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
-    return str(value).strip()
+    return without_guard(str(value).strip()).strip()
 
 
 def folded(value: object) -> str:

@@ -4,12 +4,13 @@ import logging
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import shapely
 import yaml
 from scipy import sparse
 
@@ -21,6 +22,8 @@ from mobility.files.sources import Source, source_name
 from mobility.files.text import AsTypedLoader
 from mobility.notes import Notes
 from mobility.runs.run import Run
+from mobility.space.cells import Cells
+from mobility.space.geometry.overlaps import describe_overlaps, overlap_shares
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_site_table
 from mobility.space.sites import Sites
@@ -119,7 +122,7 @@ def chosen_zones(
     else:
         table = read_site_table(PlaceFile("zones", zones, Notes(), zones_crs))
         layout = ZoneGeometry.of(table.zones(zones_column, "--zones-column"))
-        sites, shares = layout.sites, layout.shares_of(cells)
+        sites, shares = layout.sites, _shares_in(layout, cells, source_name(zones))
         if not shares.nnz:
             raise InputError(
                 f"No cell of the run lies in a zone of {source_name(zones)}. Give zones of its region."
@@ -128,6 +131,30 @@ def chosen_zones(
     numbered = all(name.isascii() and name.isdigit() for name in ids)
     order = np.array(sorted(range(len(ids)), key=lambda zone: int(ids[zone]) if numbered else zone))
     return ZoneShares(sites.take(order), shares[:, order])
+
+
+def _shares_in(layout: ZoneGeometry, cells: Cells, name: str) -> sparse.csr_array:
+    """The share of each cell in each zone. Ground that lies in several zones goes to the smallest, with a warning."""
+    sites = layout.sites
+    first, second, share = overlap_shares(sites.shapes)
+    if overlaps := describe_overlaps(sites.ids, first, second, share):
+        log.warning(
+            "In %s, %s A place in several zones counts for the smallest alone, so a larger zone lacks the trips of "
+            "those within it. Give zones of one level.",
+            name,
+            overlaps,
+        )
+    if not overlaps or cells.are_zones:  # A run's own zone goes whole to the smallest that holds its centre.
+        return layout.shares_of(cells)
+    rank, shapes = np.argsort(np.argsort(shapely.area(sites.shapes), kind="stable")), sites.shapes.copy()
+    for smaller, larger in zip(first, second, strict=True):
+        if rank[smaller] < rank[larger]:
+            shapes[larger] = shapely.difference(shapes[larger], sites.shapes[smaller])
+    left = np.flatnonzero(~shapely.is_empty(shapes))
+    shares = ZoneGeometry(replace(sites, shapes=shapes).take(left)).shares_of(cells)
+    return sparse.csr_array(
+        (shares.data, left[shares.indices], shares.indptr), shape=(len(cells), len(sites))
+    )
 
 
 def chosen_periods(run: Run, periods: object) -> ExportPeriods:

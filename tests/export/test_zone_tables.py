@@ -29,8 +29,8 @@ TRIPS = pd.DataFrame(
 )
 
 
-def fit(folder, table, grid=None, **data):
-    data = m.TripData(path=table, places=ZONES, **data)
+def fit(folder, table, grid=None, places=ZONES, **data):
+    data = m.TripData(path=table, places=places, **data)
     stages = {
         "time": m.Time(step_minutes=60),
         "sampler": m.LocalSampler(K=500),
@@ -162,3 +162,33 @@ def test_barts_workbook_comes_back_equal(shared, tmp_path):
     found = sums(listed(run))
     assert sum(found.values()) == pytest.approx(420_286.38, abs=0.01)
     assert (found["RM", "EM"], found["EM", "RM"]) == pytest.approx((530.52, 424.62), abs=0.01)
+
+
+@pytest.mark.parametrize("grid", [m.ZoneGrid(), m.H3Grid(resolution=8)], ids=["zones", "hexagons"])
+def test_a_zone_takes_no_trips_from_the_zones_within_it(tmp_path, caplog, grid):
+    run = fit(tmp_path, TRIPS, grid, periods=PERIODS)
+    apart = sums(listed(run, zones=ZONES))
+    assert "overlap" not in caplog.text
+
+    def with_city(zones):
+        city = gpd.GeoDataFrame({"id": ["0 city"]}, geometry=[ZONES.union_all()], crs=4326)
+        return listed(run, zones=pd.concat([city, zones], ignore_index=True))
+
+    pd.testing.assert_series_equal(sums(with_city(ZONES)), apart, rtol=1e-4)
+    assert "5 of the 5 polygons overlap" in caplog.text
+    # The city keeps the ground that no smaller zone covers.
+    pd.testing.assert_series_equal(sums(with_city(ZONES[1:]).replace("0 city", IDS[0])), apart, rtol=1e-4)
+
+
+def test_ids_that_look_like_formulas_read_back(tmp_path):
+    ids = ["-12", "-012", "+4", "=A1", "=a1", "@home", "-1+1", "'s-Hertogenbosch"]
+    places = pd.DataFrame({"id": ids, "lat": 48.1, "lng": 11.5 + 0.02 * np.arange(8)})
+    trips = pd.DataFrame({"origin": ids, "destination": np.roll(ids, 1), "trips": 10.0 + np.arange(8)})
+    first = fit(tmp_path / "first", trips, places=places)
+    table, locations = export(first, "od_list"), export(first, "flowmap_locations")
+    guarded = {"-12", "'s-Hertogenbosch", *(f"'{name}" for name in ids[1:-1])}
+    assert set(listed(first)["origin"]) == guarded
+    for number, given in enumerate([places, locations]):
+        again = fit(tmp_path / str(number), table, places=given)
+        assert sorted(again.chain.cells) == sorted(ids)
+        pd.testing.assert_series_equal(sums(listed(again)), sums(listed(first)))

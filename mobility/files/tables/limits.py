@@ -5,6 +5,7 @@ from mobility.errors import LimitError
 MOST_COLUMNS = 50_000
 MOST_ROW_BYTES = 64_000_000
 MOST_SHEET_CELLS = 100_000_000
+ANY_SHEET_CELLS = 5_000_000
 MOST_WORKBOOK_BYTES = 4_000_000_000
 # Real tables compress 5 to 30 times. Small ones may compress far more, as a matrix of zeros does.
 MOST_COMPRESSION_RATIO = 200
@@ -37,10 +38,22 @@ def require_compression_ratio(name: str, packed: int, unpacked: float) -> None:
         )
 
 
-def require_workbook_size(name: str, *, unpacked: int = 0, cells: int = 0) -> None:
-    if unpacked > MOST_WORKBOOK_BYTES or cells > MOST_SHEET_CELLS:
-        size = f"spans {cells:,} cells" if cells else f"unpacks to {unpacked / 1e9:,.1f} GB"
+def require_workbook_size(name: str, unpacked: int) -> None:
+    if unpacked > MOST_WORKBOOK_BYTES:
         raise LimitError(
-            f"{name} {size}, and the limits are {MOST_SHEET_CELLS:,} cells a sheet and "
-            f"{MOST_WORKBOOK_BYTES / 1e9:,.0f} GB. Clear any stray cell far from the table, or save it as CSV."
+            f"{name} unpacks to {unpacked / 1e9:,.1f} GB, and the limit is {MOST_WORKBOOK_BYTES / 1e9:,.0f} GB. "
+            "Save it as CSV."
+        )
+
+
+def most_sheet_cells(stored_bytes: int) -> int:
+    """The cells that a sheet may span. A filled one takes some 30 bytes, so one for each byte is nearly all blank."""
+    return min(max(ANY_SHEET_CELLS, stored_bytes), MOST_SHEET_CELLS)
+
+
+def require_sheet_span(name: str, rows: int, columns: int, stored_bytes: int) -> None:
+    if rows * columns > (most := most_sheet_cells(stored_bytes)):
+        raise LimitError(
+            f"A sheet of {name} reaches to row {rows:,} and column {columns:,}, and the limit for a sheet of its "
+            f"content is {most:,} cells. Clear any stray cell far from the table, or save the table as CSV."
         )

@@ -1,7 +1,6 @@
 """The sheets of .xlsx, .xlsb, .xls and .ods workbooks."""
 
 import datetime
-import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -12,14 +11,13 @@ from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, Shee
 
 from mobility.errors import ConfigError, InputError, listing, suggest
 from mobility.files.tables.distinct import PADDING, cell_text
+from mobility.files.tables.extents import sheet_extents
 from mobility.files.tables.header import TOP_ROWS
-from mobility.files.tables.limits import MOST_SHEET_CELLS, require_compression_ratio, require_workbook_size
+from mobility.files.tables.limits import require_compression_ratio, require_sheet_span, require_workbook_size
 from mobility.files.tables.options import TableOptions
 from mobility.files.tables.untyped import Block, TextRows, text_columns
 
 _BLOCK_CELLS = 1_000_000
-_DIMENSION = re.compile(rb'dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
-_FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 class SheetChoiceError(InputError):
@@ -119,34 +117,11 @@ def _open(path: Path) -> CalamineWorkbook:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
             require_compression_ratio(str(path), path.stat().st_size, unpacked)
-            require_workbook_size(str(path), unpacked=unpacked)
-            for name in archive.namelist():
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                    require_workbook_size(str(path), cells=_cells_spanned(archive, name))
+            require_workbook_size(str(path), unpacked)
+            for extent in sheet_extents(archive):
+                require_sheet_span(str(path), *extent)
     try:
         with path.open("rb") as file:  # From a path, the reader would go by the suffix.
             return CalamineWorkbook.from_filelike(file)
     except PasswordError as error:
         raise InputError(f"{path} is locked with a password. Save it without one.") from error
-
-
-def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
-    """The cells that calamine would allocate for an .xlsx sheet: its stated size, or else up to its last cell."""
-    with archive.open(name) as sheet:
-        block = sheet.read(1 << 20)
-        # A stated size may take in cells that are only formatted, and a small sheet is quickly searched.
-        stated = _DIMENSION.search(block) if len(block) == 1 << 20 else None
-        if stated and (cells := _column_number(stated[1]) * int(stated[2])) <= MOST_SHEET_CELLS:
-            return cells
-        columns = rows = 0
-        while block:
-            if found := _FILLED_CELL.findall(block):
-                columns = max(columns, *map(_column_number, {letters for letters, _ in found}))
-                rows = max(rows, int(found[-1][1]))
-            block = block[-200:] + following if (following := sheet.read(1 << 20)) else b""
-    return columns * rows
-
-
-def _column_number(letters: bytes) -> int:
-    """A column's number from its letters: A is 1, and AA is 27."""
-    return sum((letter - ord("A") + 1) * int(26**place) for place, letter in enumerate(letters[::-1]))

@@ -1,7 +1,9 @@
 """The errors a user can cause. The command line prints these without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+import errno
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -67,6 +69,31 @@ class VerdictError(MobilityError):
             f"The verdict is FAIL (p = {self.args[1]:.3f}), and verification.strict is set. The run's files are "
             f"in {self.folder}. A correct run fails now and then by chance, so try another seed."
         )
+
+
+@contextmanager
+def enough_resources(name: object) -> Iterator[None]:
+    """A block that reads the file `name`. A lack of threads, memory or space is a `LimitError`, and so never damage."""
+    try:
+        yield
+    except MobilityError:
+        raise
+    except Exception as error:
+        code = getattr(error, "errno", None)
+        # Python and Arrow have no class for a thread that does not start.
+        if str(error).startswith(("can't start new thread", "Unknown error: Failed to launch worker thread")):
+            lack = (
+                "threads. Run fewer jobs at once, or raise the limits on processes and memory (ulimit -u, -v)"
+            )
+        elif isinstance(error, MemoryError) or code == errno.ENOMEM:
+            lack = "memory. Run fewer jobs at once, or use a machine with more"
+        elif code in (errno.EMFILE, errno.ENFILE):
+            lack = "open files. Raise their limit (ulimit -n)"
+        elif code in (errno.ENOSPC, errno.EDQUOT):
+            lack = "disk space. Free some, or set TMPDIR to a folder with more"
+        else:
+            raise
+        raise LimitError(f"While reading {name}, this process ran out of {lack}.") from error
 
 
 def suggest(word: object, known: Iterable[object], *, most: int = 30) -> str:

@@ -21,7 +21,7 @@ from mobility.compute.arrays import Floats
 from mobility.compute.limits import optional_library
 from mobility.config.recording import Config
 from mobility.dynamics.chain import DailyChain
-from mobility.errors import InputError, MobilityError, suggest
+from mobility.errors import InputError, MobilityError, enough_resources, suggest
 from mobility.network.network import Network
 from mobility.network.saved import region_name
 from mobility.network.storage import read_network
@@ -281,7 +281,8 @@ class Run:
             The file being read. With None, the folder is searched for damage.
         """
         try:
-            yield
+            with enough_resources(self.path / (name or "")):
+                yield
         except MobilityError:
             raise
         except _UNREADABLE as error:
@@ -312,12 +313,13 @@ def _remote_dataset(url: str) -> ds.Dataset:
 def _is_whole(path: Path) -> bool:
     """Whether a Parquet, JSON or zip file opens. One that is cut short lacks its closing index or brace."""
     try:
-        if path.suffix == ".parquet":
-            pq.read_metadata(path)
-        elif path.suffix == ".json":
-            read_json(path)
-        else:
-            return zipfile.is_zipfile(path)
+        with enough_resources(path):
+            if path.suffix == ".parquet":
+                pq.read_metadata(path)
+            elif path.suffix == ".json":
+                read_json(path)
+            else:
+                return zipfile.is_zipfile(path)
     except _UNREADABLE:
         return False
     return True

@@ -16,7 +16,7 @@ import pyarrow as pa
 from python_calamine import CalamineError
 
 from mobility.compute.arrays import Floats
-from mobility.errors import InputError, MobilityError
+from mobility.errors import InputError, MobilityError, enough_resources
 from mobility.files.tables.distinct import PADDING
 from mobility.files.tables.limits import require_column_count
 from mobility.files.tables.numbers import NumberReader
@@ -98,7 +98,8 @@ def column_name(cell: object) -> str:
 def readable(name: str) -> Iterator[None]:
     """Turn the errors of a damaged file into one that names it."""
     try:
-        yield
+        with enough_resources(name):
+            yield
     except MobilityError:
         raise
     except _DAMAGE + _BAD_ARCHIVE as error:

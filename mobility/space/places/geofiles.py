@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 import pyogrio
 import shapely
 
-from mobility.errors import ConfigError, InputError, MobilityError, listing, suggest
+from mobility.errors import ConfigError, InputError, MobilityError, enough_resources, listing, suggest
 from mobility.files.inputs import GEOMETRY_FILES, GTFS_STOPS
 from mobility.files.open_table import read_table
 from mobility.files.sources import InMemory
@@ -117,7 +117,7 @@ def _open(path: Path, file: PlaceFile) -> pd.DataFrame:
     if path.is_file() and not path.stat().st_size:
         raise InputError(f"{path} is empty. Download or export it again.")
     try:
-        with warnings.catch_warnings():
+        with enough_resources(path), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on geometry, which is checked afterwards.
             return _read(path, file)
     except MobilityError:
@@ -209,7 +209,11 @@ def read_stops(path: Path, file: PlaceFile) -> pd.DataFrame | None:
     if not (path.is_file() and zipfile.is_zipfile(path)):
         return None
     try:
-        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+        with (
+            enough_resources(path),
+            zipfile.ZipFile(path) as archive,
+            tempfile.TemporaryDirectory() as folder,
+        ):
             names = [name for name in archive.namelist() if PurePosixPath(name).name.lower() == GTFS_STOPS]
             if not names:
                 return None

@@ -25,6 +25,7 @@ from mobility.errors import ConfigError, InputError, MobilityError, enough_resou
 from mobility.files.inputs import GEOMETRY_FILES, GTFS_STOPS
 from mobility.files.open_table import read_table
 from mobility.files.sources import InMemory
+from mobility.files.tables.limits import require_compression_ratio
 from mobility.files.tables.options import COMPRESSED_SUFFIXES, WORKBOOK_SUFFIXES
 from mobility.files.text import detect_encoding, read_text
 from mobility.files.vocabulary import bare
@@ -135,8 +136,10 @@ def _read(path: Path, file: PlaceFile) -> pd.DataFrame:
     suffix, layer, encoding = path.suffix.lower(), file.layer, file.encoding
     if suffix in (".parquet", ".geoparquet", ".pq"):
         return gpd.read_parquet(path)
-    if suffix in (".zip", ".kmz"):
+    if suffix in (".zip", ".kmz", ".shz"):
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            require_compression_ratio(str(path), path.stat().st_size, unpacked)
             archive.extractall(folder)
             return _read_folder(Path(folder), path, file)
     if path.is_dir() and suffix != ".gdb":
@@ -217,7 +220,9 @@ def read_stops(path: Path, file: PlaceFile) -> pd.DataFrame | None:
             names = [name for name in archive.namelist() if PurePosixPath(name).name.lower() == GTFS_STOPS]
             if not names:
                 return None
-            return _read_stops_file(Path(archive.extract(min(names, key=len), folder)), file)
+            stops = archive.getinfo(min(names, key=len))
+            require_compression_ratio(str(path), stops.compress_size, stops.file_size)
+            return _read_stops_file(Path(archive.extract(stops, folder)), file)
     except (OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is a damaged or locked GTFS feed ({error}). Download it again.") from error
 

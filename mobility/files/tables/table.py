@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
-from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 import pyarrow as pa
@@ -24,16 +23,7 @@ from mobility.files.tables.options import TableOptions
 
 PIECE_ROWS = 1_000_000
 HEAD_ROWS = 10_000
-_DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    LookupError,
-    csv.Error,
-    pa.ArrowException,
-    CalamineError,
-    ParseError,
-)
+_DAMAGE = (OSError, EOFError, ValueError, LookupError, csv.Error, pa.ArrowException, CalamineError)
 _BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
 
 

@@ -109,7 +109,7 @@ def test_movingpandas_collection(clocks_go_back):
 class Renamed:
     """An overlay whose first cells have ids that a spreadsheet would run, or that need quotes."""
 
-    NAMES = ("+1", "-1", "=1+1", '@a,"b"')
+    NAMES = ("+1", "-1+1", "=1+1", '@a,"b"')
 
     def build(self, region, grid):
         network = GridOverlay().build(region, grid)

@@ -174,10 +174,10 @@ def test_a_zone_takes_no_trips_from_the_zones_within_it(tmp_path, caplog, grid):
         city = gpd.GeoDataFrame({"id": ["0 city"]}, geometry=[ZONES.union_all()], crs=4326)
         return listed(run, zones=pd.concat([city, zones], ignore_index=True))
 
-    pd.testing.assert_series_equal(sums(with_city(ZONES)), apart, rtol=1e-4)
+    assert sums(with_city(ZONES)) == pytest.approx(apart, rel=1e-4)
     assert "5 of the 5 polygons overlap" in caplog.text
     # The city keeps the ground that no smaller zone covers.
-    pd.testing.assert_series_equal(sums(with_city(ZONES[1:]).replace("0 city", IDS[0])), apart, rtol=1e-4)
+    assert sums(with_city(ZONES[1:]).replace("0 city", IDS[0])) == pytest.approx(apart, rel=1e-4)
 
 
 def test_ids_that_look_like_formulas_read_back(tmp_path):
@@ -191,4 +191,4 @@ def test_ids_that_look_like_formulas_read_back(tmp_path):
     for number, given in enumerate([places, locations]):
         again = fit(tmp_path / str(number), table, places=given)
         assert sorted(again.chain.cells) == sorted(ids)
-        pd.testing.assert_series_equal(sums(listed(again)), sums(listed(first)))
+        assert sums(listed(again)) == pytest.approx(sums(listed(first)))

@@ -7,8 +7,9 @@ import re
 import struct
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO
-from xml.etree import ElementTree
+from xml.parsers import expat
 
 from mobility.files.tables.limits import most_sheet_cells
 
@@ -17,8 +18,6 @@ _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^<>]*(?<!/)>(?!</)')
 # The records of .xlsb: a row's start, cells that hold a value, and the sheet's stated size with its length.
 _ROW, _VALUES, _STATED_SIZE = 0, range(2, 12), b"\x94\x01\x10"
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 
 
 def sheet_extents(archive: zipfile.ZipFile) -> Iterator[tuple[int, int, int]]:
@@ -83,17 +82,24 @@ def _varint(stream: IO[bytes]) -> int:
     return number
 
 
-def _ods_extents(content: IO[bytes]) -> Iterator[tuple[int, int]]:
+def _ods_extents(content: IO[bytes]) -> list[tuple[int, int]]:
     """In .ods, one element may stand for any number of equal rows or cells."""
-    row = rows = columns = 0
-    for _, element in ElementTree.iterparse(content):
-        if element.tag == f"{_TABLE}table-row":
-            row, column = row + int(element.get(f"{_TABLE}number-rows-repeated", 1)), 0
-            for cell in element:
-                column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-                if _VALUE_TYPE in cell.attrib:
-                    rows, columns = row, max(columns, column)
-            element.clear()
-        elif element.tag == f"{_TABLE}table":
-            yield rows, columns
-            row = rows = columns = 0
+    extents, row, column = [(0, 0)], 0, 0
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal row, column
+        if tag in ("table:table-cell", "table:covered-table-cell"):
+            column += int(attributes.get("table:number-columns-repeated", 1))
+            if "office:value-type" in attributes:
+                extents[-1] = row, max(extents[-1][1], column)
+        elif tag == "table:table-row":
+            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+        elif tag == "table:table":
+            extents.append((0, 0))
+            row = 0
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = start
+    with suppress(expat.ExpatError):  # Calamine forgives more, and names what it cannot read.
+        parser.ParseFile(content)
+    return extents

@@ -47,8 +47,8 @@ def require_workbook_size(name: str, unpacked: int) -> None:
 
 
 def most_sheet_cells(stored_bytes: int) -> int:
-    """The cells that a sheet may span. A filled one takes some 30 bytes, so one for each byte is nearly all blank."""
-    return min(max(ANY_SHEET_CELLS, stored_bytes), MOST_SHEET_CELLS)
+    """The cells that a sheet may span. A filled one takes some 30 bytes, so four to a byte are 99% blank."""
+    return min(max(ANY_SHEET_CELLS, 4 * stored_bytes), MOST_SHEET_CELLS)
 
 
 def require_sheet_span(name: str, rows: int, columns: int, stored_bytes: int) -> None:

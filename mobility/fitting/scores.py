@@ -124,7 +124,7 @@ def with_pooled_flows(thinned: pd.DataFrame, by_step: pd.Series) -> pd.DataFrame
     """
     rest = by_step.sub(thinned.groupby("step")["observed"].sum(), fill_value=0)
     rest = rest[rest > 1e-9 * by_step.sum()]
-    nowhere = pd.Categorical.from_codes(np.full(len(rest), -1), dtype=thinned["origin"].dtype)
+    nowhere = pd.Categorical.from_codes(np.full(len(rest), -1), thinned["origin"].cat.categories)
     ends = {"origin": nowhere, "destination": nowhere}
     pooled = pd.DataFrame({"step": rest.index, **ends, "observed": rest.to_numpy(), "modelled": 0.0})
     blanked = thinned.assign(observed=thinned["observed"].where(thinned["observed"] > 0))

@@ -122,7 +122,7 @@ def verification(scene: Scene) -> Figure:
 @run_figure("Real trips against the chain's: on the left for each pair of cells, on the right for each step.")
 def flow_comparison(scene: Scene) -> Figure:
     """Modelled against observed trips: a log-log scatter by pair of cells, and curves by step."""
-    known = ds.field("origin").is_valid() & ~ds.field("observed").is_null(nan_is_null=True)
+    known = ~ds.field("origin").is_null() & ~ds.field("observed").is_null(nan_is_null=True)
     pairs = reading.sums(scene.run, "flow_comparison", ["origin", "destination"], _FLOWS, known)
     steps = reading.sums(scene.run, "flow_comparison", ["step"], _FLOWS)
     steps = steps.reindex(range(scene.run.time.steps_per_day), fill_value=0)

@@ -12,6 +12,7 @@ from .dynamics.modules import StayProbability as StayProbability
 from .dynamics.prescribed import Prescribed as Prescribed
 from .errors import MobilityError as MobilityError
 from .fitting.calibrated.fitted_cells import FittedCells as FittedCells
+from .fitting.calibrated.fitted_people import Fitted as Fitted
 from .fitting.calibrated.one_way import OneWay as OneWay
 from .fitting.calibrated.settings import Calibrated as Calibrated
 from .fitting.census.settings import Census as Census

@@ -39,6 +39,8 @@ class Score(NamedTuple):
 
 def score(actual: Moves, predict: _Prediction) -> Score:
     """Score a prediction against the `actual` trips."""
+    if not actual.total:  # Nobody moved, and nobody is predicted to.
+        return Score(1.0, 0.0, 0.0)
     common = both = log_likelihood = impossible = 0.0
     for step, (pair, trips) in track(enumerate(actual), "Scoring", len(actual.days)):
         (leaving, share), observed = predict(step, pair), trips / actual.days[step]

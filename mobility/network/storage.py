@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.config.recording import Config
-from mobility.errors import InputError, listing
+from mobility.errors import InputError, enough_resources, listing
 from mobility.files.output.parquet import Column, labels
 from mobility.files.text import read_text
 from mobility.network.network import EDGE_ROLES, SECONDARY, Network
@@ -72,7 +72,8 @@ def write_network(network: Network, folder: Path) -> None:
 def read_network(folder: Path, *, written: Network | None = None) -> Network:
     """Load the network in a run folder. If it was just `written` from memory, only its cells are read."""
     try:
-        return _read(folder, written)
+        with enough_resources(folder):
+            return _read(folder, written)
     except (OSError, KeyError, TypeError, pa.ArrowException) as error:
         raise InputError(
             f"{folder} does not hold a whole network ({type(error).__name__}: {error}). It needs the "

@@ -28,7 +28,7 @@ class Fitted(Dynamics):
     Examples
     --------
     >>> import mobility
-    >>> mobility.Pipeline(dynamics=Fitted(population=5000)).model().movers
+    >>> mobility.Pipeline(dynamics=mobility.Fitted(population=5000)).model().movers
     5000
     """
 

@@ -39,7 +39,7 @@ def observed_model(settings: Observed, scenario: Scenario) -> ChainModel:
     trips, cells, time = scenario.trips_of(settings.data), scenario.region.cells(scenario.grid), scenario.time
 
     def fit(notes: Notes) -> ChainModel:
-        data = observe(trips, cells, time, notes)
+        data = observe(trips, cells, time, notes, may_be_still=not settings.min_count)
         # Commuters are suppressed by pair, and not by step.
         training = Training(data, cells, 0 if data.commuters else settings.min_count, settings.reach(), notes)
         if data.commuters is not None:
@@ -86,7 +86,9 @@ def _from_trips(settings: Observed, training: Training, time: Time) -> ChainMode
     data, cells, moves = training.data, training.cells, training.moves
     # A table of one day with no clock is usually an estimate already, and has nothing to cross-validate.
     is_estimate = data.timing_assumed and moves.days.max() == 1
-    shrinking = settings.shrinkage != 0 and not (is_estimate and settings.shrinkage == "auto")
+    shrinking = (
+        moves.total > 0 and settings.shrinkage != 0 and not (is_estimate and settings.shrinkage == "auto")
+    )
     pairs = (training.prior.pairs if shrinking else Pairs(cells, moves.pairs)).with_stays()
     require_chain_memory(len(moves.days), len(pairs), _SMALLER)
     flows, stock = _shrunk(settings, training, pairs) if shrinking else (moves.on(pairs), moves.present)

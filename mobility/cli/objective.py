@@ -30,6 +30,11 @@ class Objective:
                 raise ConfigError("objective", value, problem)
         return cls(targets)
 
+    def __str__(self) -> str:
+        """The metrics in order, with their targets. Stored studies are compared by this text."""
+        aims = self.targets.items()
+        return ", ".join(name if aim is None else f"{name} (target {float(aim)})" for name, aim in aims)
+
     def require_known(self, metrics: Mapping[str, float]) -> None:
         """Refuse a name that is not among these metrics."""
         for name in self.targets:

@@ -10,6 +10,7 @@ from mobility.runs import names
 from mobility.runs.run import Run, load_run
 from mobility.tracking.destinations import logged_as
 from mobility.tracking.helper import helper_process, open_in_background
+from mobility.tracking.links import how_to_see
 from mobility.tracking.store import resolve_uri
 from mobility.tracking.tracker import Tracking
 from mobility.verification.verdict import METRICS, SIGNIFICANCE
@@ -63,7 +64,7 @@ def _print_summary(run: Run) -> None:
     if (run.path / names.REPORT).exists():
         print(f"Report:  {run.path / names.REPORT}")
     if entry := logged_as(run):
-        print(f"MLflow:  run {entry['run_id']} in {entry['uri']} (see it with: mobility ui)")
+        print(f"MLflow:  run {entry['run_id']} in {entry['uri']} ({how_to_see(entry['uri'])})")
 
 
 def _print_verdict(metrics: Mapping[str, float], law: str) -> None:

@@ -64,13 +64,16 @@ class RunFolder(OwnedFolder):
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Hold the folder's lock within the block, or refuse at once if another run holds it."""
+        """Hold the folder's lock within the block, or refuse at once if another run or sweep holds it.
+
+        The operating system releases it when its process ends, so a killed command blocks nobody.
+        """
         try:
             with filelock.FileLock(self.path / names.LOCK, timeout=0):
                 yield
         except filelock.Timeout:
             raise InputError(
-                f"Another run is writing to {self.path}. Wait for it, or choose another folder."
+                f"Another run is writing to {self.path}, alone or in a sweep. Wait for it, or choose another folder."
             ) from None
 
     def save(self, results: Results) -> None:

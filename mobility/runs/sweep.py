@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
@@ -117,6 +118,7 @@ class Sweep:
     best: list[int] = field(default_factory=list)
 
     @classmethod
+    @contextmanager
     def begin(
         cls,
         folder: Path,
@@ -126,21 +128,40 @@ class Sweep:
         *,
         objective: Mapping[str, float | None],
         directions: Iterable[str],
-    ) -> Sweep:
-        """Start or resume a sweep, unless it would have to replace somebody's files."""
+    ) -> Iterator[Sweep]:
+        """Start or resume a sweep, and keep every other run and sweep out of its folder within the block."""
+        targets = {metric: target for metric, target in objective.items() if target is not None}
+        sweep = cls(folder, uuid.uuid4().hex, uuid.uuid4().hex, name, list(keys), tracking)
+        sweep = replace(sweep, objective=list(objective), targets=targets, directions=list(directions))
+        if not (folder / names.LOCK).exists():
+            sweep._require_folder()  # So that a folder that is refused gets no lock file.
+        folder.mkdir(parents=True, exist_ok=True)
+        with RunFolder(folder).locked():
+            sweep._require_folder()
+            if (folder / names.SWEEP).exists():
+                sweep = replace(sweep, id=cls.open(folder).id)
+            sweep.save()
+            sweep.files.remove(".parent.json", SEARCH_RESULTS, BEST_CONFIGS)
+            yield sweep
+
+    def _require_folder(self) -> None:
+        """Refuse a folder that holds a single run, another sweep, or somebody's files under the names that we need."""
+        folder, keys = self.folder, set(self.keys)
         if (folder / names.RECORD).exists():
             raise InputError(f"{folder} holds a single run. Choose another hydra.sweep.dir.")
-        identity = cls.open(folder).id if (folder / names.SWEEP).exists() else uuid.uuid4().hex
-        targets = {metric: target for metric, target in objective.items() if target is not None}
-        sweep = cls(folder, identity, uuid.uuid4().hex, name, list(keys), tracking)
-        sweep = replace(sweep, objective=list(objective), targets=targets, directions=list(directions))
-        searched = (SEARCH_RESULTS, BEST_CONFIGS) if sweep.objective else ()
+        if (folder / names.SWEEP).exists():
+            self.open(folder)  # Refuses one that is damaged, or not ours.
+        for job in self.earlier_jobs():
+            # With keys added or taken away it is still the same sweep, whose jobs may be reused.
+            if job.varied.keys() - keys and keys - job.varied.keys():
+                raise InputError(
+                    f"{folder} holds a sweep over {listing(job.varied)}, and this one is over "
+                    f"{listing(self.keys)}. Choose another hydra.sweep.dir."
+                )
+        searched = (SEARCH_RESULTS, BEST_CONFIGS) if self.objective else ()
         subfolders = (names.FIGURES, *(["experiment"] if searched else []))
         in_the_way = [name for name in subfolders if not (folder / name).is_dir()]
-        sweep.files.require_free(HYDRA_CONFIG, *SUMMARY_FILES, *searched, *in_the_way)
-        sweep.save()
-        sweep.files.remove(".parent.json", SEARCH_RESULTS, BEST_CONFIGS)
-        return sweep
+        self.files.require_free(HYDRA_CONFIG, *SUMMARY_FILES, *searched, *in_the_way)
 
     @classmethod
     def open(cls, folder: Path) -> Sweep:
@@ -148,6 +169,11 @@ class Sweep:
         saved = _read(folder / names.SWEEP, {"format_version": int, **kinds})
         known = (*kinds, "parent", "objective", "targets", "directions", "best")
         return cls(folder.resolve(), **{key: saved[key] for key in known if key in saved})
+
+    @property
+    def aims(self) -> dict[str, float | None]:
+        """Each metric of the objective, with its target or None."""
+        return {name: self.targets.get(name) for name in self.objective}
 
     @property
     def files(self) -> OwnedFolder:
@@ -163,6 +189,15 @@ class Sweep:
         """The jobs of this attempt, in order."""
         found = (Job.open(path.parent) for path in self.folder.rglob(names.JOB) if _is_ours(path.parent))
         return sorted((job for job in found if job.attempt == self.attempt), key=lambda job: job.number)
+
+    def earlier_jobs(self) -> list[Job]:
+        """The complete jobs that earlier attempts left in the folder, and this one has not taken over."""
+        found = []
+        for path in self.folder.glob(f"*/{names.JOB}"):
+            with suppress(InputError):  # A job that is damaged runs again.
+                found.append(Job.open(path.parent))
+        left = (job for job in found if job.attempt != self.attempt and not job.error)
+        return sorted(left, key=lambda job: job.number)
 
     def table(self) -> pd.DataFrame:
         """One row a job: the swept keys as typed, its status, its metrics and its folder."""

@@ -20,6 +20,7 @@ from mlflow.utils.uri import add_databricks_profile_info_to_artifact_uri
 
 from mobility.files.output.owned import replacing
 from mobility.tracking.entry import FOLDER_TAG, ID_TAG, PARENT_TAG, Entry, InputFile
+from mobility.tracking.links import charts_page
 from mobility.tracking.local_store import follow_move, follow_move_or_warn, is_another_database
 from mobility.tracking.store import ARTIFACTS_FOLDER, sqlite_file, sqlite_uri
 
@@ -48,6 +49,10 @@ class Session:
         if entry.status:
             self.client.set_terminated(run_id, entry.status, entry.finished)
         return run_id
+
+    def charts_of(self, parent: str) -> str:
+        """The page of the UI that charts a parent's children."""
+        return charts_page(self.experiment_id, parent)
 
     def download(self, run_id: str, artifacts: Iterable[str], folder: Path) -> str | None:
         """Copy the named artifacts of a run into `folder`, and return the path that the run's own folder had."""

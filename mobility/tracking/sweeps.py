@@ -28,8 +28,11 @@ def start_logging_job(job: Job, place: Tracking, parent: str) -> None:
     store_call(place, "write", _child_entry(job, parent)).start(on_result)
 
 
-def close_parent(sweep: Sweep, place: Tracking, metrics: Mapping[str, float], *, succeeded: bool) -> None:
-    """Log the jobs that MLflow lacks, add the sweep's summary and best settings to the parent, and end it."""
+def close_parent(sweep: Sweep, place: Tracking, metrics: Mapping[str, float], *, succeeded: bool) -> str:
+    """Log the jobs that MLflow lacks, add the sweep's summary and best settings to the parent, and end it.
+
+    Returns the page of the UI that charts the jobs.
+    """
     parent, jobs = write_entry(place, _parent_entry(sweep, {})), {_identity(job): job for job in sweep.jobs()}
     marks = {key: {_BEST_TAG: "true" if job.number in sweep.best else None} for key, job in jobs.items()}
     logged = store_call(place, "reconcile_children", parent, marks).result()
@@ -52,6 +55,7 @@ def close_parent(sweep: Sweep, place: Tracking, metrics: Mapping[str, float], *,
     ours = {name: path for name, path in files.items() if not sweep.files.foreign(name)}
     status = "FINISHED" if succeeded else "FAILED"
     write_entry(place, replace(_parent_entry(sweep, tags), metrics=metrics, files=ours, status=status))
+    return str(store_call(place, "charts_of", parent).result())
 
 
 def _parent_entry(sweep: Sweep, tags: Mapping[str, str | None]) -> Entry:

@@ -4,9 +4,9 @@ import argparse
 import os
 import sys
 from importlib.util import find_spec
-from pathlib import Path
 
 from mobility.errors import MobilityError
+from mobility.tracking.links import UI_HOST, UI_PORT, runs_page
 from mobility.tracking.local_store import follow_move_or_warn, latest_experiment
 from mobility.tracking.store import ARTIFACTS_FOLDER, mlflow_variables, resolve_uri, sqlite_file
 
@@ -14,7 +14,7 @@ from mobility.tracking.store import ARTIFACTS_FOLDER, mlflow_variables, resolve_
 def main(arguments: list[str]) -> None:
     """Mend the paths in a store that has moved, and then replace this process by MLflow's server."""
     parser = argparse.ArgumentParser("mobility ui", description="Serve the MLflow UI on 127.0.0.1.")
-    parser.add_argument("--port", type=int, default=5000)
+    parser.add_argument("--port", type=int, default=UI_PORT)
     parser.add_argument("--uri", help="the store; by default the one that runs in this folder log to")
     options = parser.parse_args(arguments)
     uri = resolve_uri(options.uri)
@@ -32,16 +32,10 @@ def main(arguments: list[str]) -> None:
     os.environ.update(mlflow_variables())  # This process becomes the server.
     os.environ["MLFLOW_BACKEND_STORE_URI"] = uri  # Other users of a machine can read a command's arguments.
     command = [sys.executable, "-m", "mlflow", "server"]
-    command += ["--host", "127.0.0.1", "--port", str(options.port), "--workers", "1"]
+    command += ["--host", UI_HOST, "--port", str(options.port), "--workers", "1"]
     if file:
         follow_move_or_warn(file)
         command += ["--artifacts-destination", str(file.parent / ARTIFACTS_FOLDER)]
-    address = f"http://127.0.0.1:{options.port}/{latest_runs_page(file) if file else ''}"
+    address = f"http://{UI_HOST}:{options.port}/{runs_page(latest_experiment(file) if file else None)}"
     print(f"In a few seconds, open {address}\nCtrl-C stops the server.", flush=True)
     os.execv(sys.executable, command)
-
-
-def latest_runs_page(store: Path) -> str:
-    """The URL fragment of the run list of the latest experiment. MLflow's front page shows no runs."""
-    experiment = latest_experiment(store)
-    return "" if experiment is None else f"#/experiments/{experiment}/runs"

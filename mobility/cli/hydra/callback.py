@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import ChoiceSweep
 from hydra.core.plugins import Plugins
 from hydra.experimental.callback import Callback
@@ -21,31 +22,35 @@ from mobility.errors import ConfigError
 from mobility.tracking.tracker import Tracking
 
 OpenSweep = tuple[Path, Tracking | None]
-_opened: ContextVar[list[OpenSweep]] = ContextVar("opened")
+_opened: ContextVar[tuple[list[OpenSweep], ExitStack]] = ContextVar("opened")
 
 
 @contextmanager
 def opened_sweeps() -> Iterator[list[OpenSweep]]:
-    """A list that gets each sweep opened in the block. Hydra makes the callback itself, so we cannot pass it one."""
-    token = _opened.set([])
-    try:
-        yield _opened.get()
-    finally:
-        _opened.reset(token)
+    """A list that gets each sweep opened in the block, whose folder stays locked until the block ends.
+
+    Hydra makes the callback itself, so we cannot pass it one.
+    """
+    opened: list[OpenSweep] = []
+    with ExitStack() as held:
+        held.callback(_opened.reset, _opened.set((opened, held)))
+        yield opened
 
 
 class SweepStart(Callback):
     """Checks a sweep and opens its folder. `launch` ends it, since Hydra calls nothing after a sweep that fails."""
 
     def on_multirun_start(self, config: DictConfig, **_: object) -> None:
+        opened, held = _opened.get(([], ExitStack()))
         with stopping():
-            _opened.get([]).append(_open_sweep(config))
+            opened.append(_open_sweep(config, held))
 
 
-def _open_sweep(config: DictConfig) -> OpenSweep:
+def _open_sweep(config: DictConfig, held: ExitStack) -> OpenSweep:
     """Refuse a sweep that cannot work, or else open its folder and its parent run in MLflow."""
     sweeper, objective = config.hydra.sweeper, read_objective(config)
-    overrides = sweep_overrides(sweeper.get("params"), config.hydra.overrides.task)
+    loader = GlobalHydra.instance().config_loader()
+    overrides = sweep_overrides(sweeper.get("params"), config.hydra.overrides.task, loader)
     swept = {decode_keys(key): each for key, each in overrides.items() if each.is_sweep_override()}
     directions = []
     if sweeper._target_ == f"{Search.__module__}.{Search.__name__}":
@@ -56,9 +61,11 @@ def _open_sweep(config: DictConfig) -> OpenSweep:
             problem = "an interval needs a search. Add hydra/sweeper=optuna and an objective."
             raise ConfigError(key, str(override.input_line).partition("=")[2], problem)
     folder, tracking = Path(config.hydra.sweep.dir).resolve(), _tracking(config)
+    if directions and sweeper.storage:
+        cli.require_same_study(sweeper, folder, swept, objective, directions)
     listed = (o for o in swept.values() if o.is_range_sweep() or isinstance(o.value(), ChoiceSweep))
     sizes = (len(list(override.sweep_string_iterator())) for override in listed)
-    cli.begin_sweep(
+    sweep = cli.begin_sweep(
         folder,
         name=str(config.get("name") or f"{'search' if directions else 'sweep'} {' × '.join(swept)}"),
         keys=list(swept),
@@ -68,6 +75,7 @@ def _open_sweep(config: DictConfig) -> OpenSweep:
         hydra_config=OmegaConf.to_yaml(config),
         tracking=tracking,
     )
+    held.enter_context(sweep)
     return folder, tracking
 
 

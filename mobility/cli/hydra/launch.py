@@ -63,10 +63,10 @@ def launch(arguments: Sequence[str]) -> None:
         except (Stop, Exception) as caught:
             cause = caught.args[0] if isinstance(caught, Stop) else caught
             error = explain(cause, overrides) if isinstance(cause, _HYDRA_ERRORS) else cause
-    if opened:
-        cli.finish_sweep(*opened.pop(), error)
-    elif error:
-        raise error
+        if opened:
+            cli.finish_sweep(*opened.pop(), error)
+        elif error:
+            raise error
 
 
 def _run_hydra(overrides: list[str], flags: dict[str, str | None]) -> None:

@@ -7,6 +7,7 @@ its finished jobs return at once, and it goes on exactly as if it had never stop
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,16 +26,20 @@ from optuna.trial import FrozenTrial, TrialState
 from mobility.cli.addresses import reveal
 from mobility.cli.hydra.building import plain
 from mobility.cli.hydra.overrides import decode_keys, parse
+from mobility.cli.objective import Objective
 from mobility.config.defaults import CONF, Config
 from mobility.config.recording import dump_yaml
 from mobility.errors import ConfigError, MobilityError
+from mobility.runs import names
 from mobility.runs.sweep import SEARCH_RESULTS, Sweep, best_config_name
 
 if TYPE_CHECKING:
     from mobility.cli.hydra.sweeper import Search
 
+log = logging.getLogger(__name__)
 _DIGITS = 6  # Proposed values are rounded to this many digits, so that what is printed is exactly what ran.
 _JOB = "mobility.job"  # The attribute of a trial that names its sweep and job.
+_OBJECTIVE = "mobility.objective"  # The attribute of a study that says what its values are.
 
 
 def search(settings: Search, overrides: Mapping[str, Override]) -> None:
@@ -42,12 +47,13 @@ def search(settings: Search, overrides: Mapping[str, Override]) -> None:
     assert settings.config and settings.launcher and settings.hydra_context
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sweep = Sweep.open(Path(settings.config.hydra.sweep.dir))
-    space = {o.get_key_element(): _distribution(o) for o in overrides.values() if o.is_sweep_override()}
+    space = _space(overrides)
     fixed = [str(o.input_line) for o in overrides.values() if not o.is_sweep_override()]
     settings.validate_batch_is_legal([[*fixed, *example] for example in _covering_jobs(space)])
     directions = [StudyDirection[direction.upper()] for direction in sweep.directions]
     study = optuna.create_study(sampler=settings.sampler, directions=directions)
-    store = _stored_study(settings, settings.study_name or sweep.id, directions)
+    store = _stored_study(settings.storage, settings.study_name or sweep.id, sweep.directions)
+    store.set_user_attr(_OBJECTIVE, str(Objective(sweep.aims)))
     stored = store.trials
     # The sampler learns from the complete trials that the store had before this sweep's first.
     earlier = itertools.takewhile(lambda old: not old.user_attrs.get(_JOB, "").startswith(sweep.id), stored)
@@ -81,8 +87,57 @@ def search(settings: Search, overrides: Mapping[str, Override]) -> None:
     replace(sweep, best=list(best)).save()
 
 
+def require_same_study(
+    sweeper: DictConfig,
+    folder: Path,
+    overrides: Mapping[str, Override],
+    objective: Objective,
+    directions: Sequence[str],
+) -> None:
+    """Refuse a stored study that has other directions, another search space or another objective."""
+    resumed = Sweep.open(folder) if (folder / names.SWEEP).exists() else None
+    if not (name := sweeper.study_name or (resumed and resumed.id)):
+        return
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    space, study = _space(overrides), _stored_study(sweeper.storage, name, directions)
+
+    def require(what: str, stored: object, wanted: object) -> None:
+        if stored != wanted:
+            problem = f"that study has {what} {stored}, and this search has {wanted}. Choose a new name."
+            raise ConfigError("hydra.sweeper.study_name", name, problem)
+
+    require("the directions", [way.name.lower() for way in study.directions], list(directions))
+    trials = [trial for trial in study.trials if trial.distributions]
+    # The last trial speaks for the study, so that one whose space an earlier release let change can be resumed.
+    for key in (trials[-1].distributions | space) if trials else ():
+        require(
+            f"for {decode_keys(key)}", trials[-1].distributions.get(key, "no range"), space.get(key, "none")
+        )
+    if not any(trial.state == TrialState.COMPLETE for trial in trials):
+        return
+    if recorded := study.user_attrs.get(_OBJECTIVE):
+        require("the objective", recorded, str(objective))
+    elif resumed and trials[-1].user_attrs.get(_JOB, "").startswith(resumed.id):
+        require("the objective", str(Objective(resumed.aims)), str(objective))
+    else:
+        log.warning(
+            "The study %s does not record its objective, and is taken to have %s. If it has another, change "
+            "hydra.sweeper.study_name.",
+            name,
+            objective,
+        )
+
+
+def _space(overrides: Mapping[str, Override]) -> dict[str, BaseDistribution]:
+    return {o.get_key_element(): _distribution(o) for o in overrides.values() if o.is_sweep_override()}
+
+
 def _distribution(override: Override) -> BaseDistribution:
-    """The Optuna distribution for an override that is an interval, a range or a list of choices."""
+    """The Optuna distribution for an override that is an interval, a range or a list of choices.
+
+    A range leaves out its stop, as in a sweep. Hydra's Optuna plugin includes it, but then our stored searches
+    would propose other trials when they are resumed.
+    """
     sweep = override.value()
     try:
         if isinstance(sweep, IntervalSweep):
@@ -140,17 +195,14 @@ def _results_yaml(best: Mapping[int, list[float]], proposed: Sequence[Sequence[s
     return dump_yaml({"name": "optuna", "best_params": solutions[0]["params"], "best_value": values[0]})
 
 
-def _stored_study(settings: Search, name: str, directions: list[StudyDirection]) -> optuna.Study:
+def _stored_study(storage: str | None, name: str, directions: Sequence[str]) -> optuna.Study:
     """The study in `hydra.sweeper.storage`, or without that an empty one in memory."""
     try:
-        url = reveal(settings.storage) if settings.storage else None
-        study = optuna.create_study(storage=url, study_name=name, directions=directions, load_if_exists=True)
+        url = reveal(storage) if storage else None
+        return optuna.create_study(storage=url, study_name=name, directions=directions, load_if_exists=True)
     except Exception as error:  # Each database has its own.
         problem = f"Optuna cannot open it ({str(error)[:200]}). Give an address such as sqlite:///optuna.db."
-        raise ConfigError("hydra.sweeper.storage", settings.storage, problem) from error
-    if study.directions != directions:
-        raise ConfigError("hydra.sweeper.study_name", settings.study_name, "that study has other directions.")
-    return study
+        raise ConfigError("hydra.sweeper.storage", storage, problem) from error
 
 
 def _add_once(store: optuna.Study, trial: FrozenTrial, stored: Sequence[FrozenTrial]) -> None:

@@ -50,7 +50,7 @@ class Search(Sweeper):
 
 
 def sweep_overrides(
-    params: Mapping[str, object] | None, arguments: Iterable[str], loader: ConfigLoader | None = None
+    params: Mapping[str, object] | None, arguments: Iterable[str], loader: ConfigLoader
 ) -> dict[str, Override]:
     """The parsed override for each key. The command line's `arguments` replace a config's `hydra.sweeper.params`."""
     listed = [f"{key}={value}" for key, value in (params or {}).items()]

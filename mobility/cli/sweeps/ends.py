@@ -4,8 +4,8 @@ import logging
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from mobility.cli.sweeps.jobs import sweep_cache
 from mobility.errors import MobilityError, listing
 from mobility.runs import names
 from mobility.runs.sweep import HYDRA_CONFIG, Job, Sweep, best_config_name, require_job_folder
+from mobility.tracking.links import how_to_see, ui_address
 from mobility.tracking.store import TrackingError, resolve_uri
 from mobility.tracking.sweeps import close_parent, fail_parent, open_parent
 from mobility.tracking.tracker import Tracking, destination
@@ -24,6 +25,7 @@ from mobility.tracking.tracker import Tracking, destination
 log = logging.getLogger(__name__)
 
 
+@contextmanager
 def begin_sweep(
     folder: Path,
     *,
@@ -34,21 +36,22 @@ def begin_sweep(
     job_count: int,
     hydra_config: str,
     tracking: Tracking | None,
-) -> None:
-    """Open the sweep's folder, and create its MLflow parent before any job runs, so that jobs need no lock."""
+) -> Iterator[None]:
+    """Hold the sweep's folder within the block. Its MLflow parent is made first, so that jobs need no lock."""
     for number in range(job_count):
         require_job_folder(folder / str(number))
     place = destination(tracking) if tracking else None
-    sweep = Sweep.begin(folder, name, keys, place, objective=objective.targets, directions=directions)
-    # Hydra's own sweeper writes the same text again, so the file stays ours.
-    sweep.files.write_text(HYDRA_CONFIG, hydra_config)
-    print(f"Sweep folder: {folder}", flush=True)
-    if tracking:
-        hide(resolve_uri(tracking.uri))  # For the jobs, which find the address in the sweep's folder.
-        try:
-            replace(sweep, parent=open_parent(sweep, tracking)).save()
-        except TrackingError as error:
-            log.warning("%s The jobs will run all the same.", error)
+    with Sweep.begin(folder, name, keys, place, objective=objective.targets, directions=directions) as sweep:
+        # Hydra's own sweeper writes the same text again, so the file stays ours.
+        sweep.files.write_text(HYDRA_CONFIG, hydra_config)
+        print(f"Sweep folder: {folder}", flush=True)
+        if tracking:
+            hide(resolve_uri(tracking.uri))  # For the jobs, which find the address in the sweep's folder.
+            try:
+                replace(sweep, parent=open_parent(sweep, tracking)).save()
+            except TrackingError as error:
+                log.warning("%s The jobs will run all the same.", error)
+        yield
 
 
 def failures(sweep: Sweep) -> list[Job]:
@@ -69,14 +72,19 @@ def finish_sweep(folder: Path, tracking: Tracking | None, sweep_error: Exception
     table, metrics = report.write_summary(sweep)
     print(f"\n{report.headline(sweep, table, metrics)}\n")
     _print_warnings(jobs, sweep.best)
+    if left := [job.folder.name for job in sweep.earlier_jobs()]:
+        print(f"Warning: The summary leaves out the jobs of an earlier command, in folder {listing(left)}.")
     _print_best(sweep, jobs)
     print(f"Files:   {sweep.folder}")
     if (sweep.folder / names.REPORT).exists():
         print(f"Report:  {sweep.folder / names.REPORT}")
     if tracking:
         try:
-            close_parent(sweep, tracking, metrics, succeeded=not failed and not sweep_error)
-            print(f"MLflow:  {sweep.name} (see it with: mobility ui)")
+            page = close_parent(sweep, tracking, metrics, succeeded=not failed and not sweep_error)
+            uri = resolve_uri(tracking.uri)
+            print(f"MLflow:  {sweep.name} ({how_to_see(uri)})")
+            if address := ui_address(uri):
+                print(f"Charts:  {address}/{page}")
         except TrackingError as error:
             log.warning(
                 "%s The sweep's files are complete. Log them later with: mobility log '%s'", error, folder
@@ -103,7 +111,7 @@ def _print_warnings(jobs: Sequence[Job], best: Sequence[int]) -> None:
 
 def _print_best(sweep: Sweep, jobs: Sequence[Job]) -> None:
     """Print a search's best trials, each with the command that runs it again."""
-    objective = Objective({name: sweep.targets.get(name) for name in sweep.objective})
+    objective = Objective(sweep.aims)
     best = [job for job in jobs if job.number in sweep.best]
     if best and (lost := [job.number for job in jobs if job.error]):
         which = listing(lost, most=12)

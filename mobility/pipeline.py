@@ -38,6 +38,7 @@ from mobility.timeline import Time
 from mobility.tracking.tracker import Tracking
 from mobility.trips.data import TripData, in_pipeline
 from mobility.trips.region import DataRegion, for_grid
+from mobility.unused_settings import note_unread_data, note_unused_by_chain, note_unused_by_movers
 from mobility.verification.verdict import Verification
 
 if TYPE_CHECKING:
@@ -169,6 +170,9 @@ class Pipeline:
         except MobilityError as error:
             error.notes = tuple(notes)
             raise
+        note_unread_data(self.dynamics, scenario, self.data)
+        note_unused_by_chain(self.dynamics, scenario, population.model)
+        note_unused_by_movers(self.movers, self.sampler, population.model)
         population.model.notes.include(notes)
         return mobility.Model(population, self.time, self.sampler, start, self.seed, self._window())
 

@@ -16,6 +16,7 @@ from mobility.cache import Cache
 from mobility.compute.arrays import Floats
 from mobility.config import checks
 from mobility.config.defaults import defaults
+from mobility.config.unused import changed_fields, warn_if_changed, warn_unused
 from mobility.dynamics.effects import Effect, Module, Schedules, active_effects
 from mobility.dynamics.modules import with_default_modules
 from mobility.dynamics.schedule import ScheduleLibrary
@@ -94,12 +95,18 @@ class Scenario:
 
     def note_unused(self, dynamics: str, groups: Sequence[str], notes: Notes) -> None:
         """Warn if the user changed any of these `groups` of settings, which the named `dynamics` do not read."""
-        default = {"overlay": Corridors(), "modules": with_default_modules({}), "gravity": Gravity()}
-        if changed := [group for group in groups if getattr(self, group) != default[group]]:
-            notes.warn(
-                f"The settings of {' and '.join(changed)} play no part in dynamics={dynamics}. They act on "
-                "dynamics=prescribed and calibrated."
+        usual = with_default_modules({})
+        stages: list[tuple[str, object, object]]
+        stages = [("overlay", self.overlay, Corridors()), ("gravity", self.gravity, Gravity())]
+        stages += [(f"modules.{name}", module, usual.get(name)) for name, module in self.modules.items()]
+        keys = []
+        for key, stage, default in (one for one in stages if one[0].startswith(tuple(groups))):
+            keys += (
+                [f"{key}.{name}" for name in changed_fields(stage)] if type(stage) is type(default) else [key]
             )
+        if "modules" in groups:
+            keys += [f"schedules.{name}" for name in self.library.changed()]
+        warn_unused(keys, f"dynamics={dynamics} uses no {' or '.join(groups)}", notes)
 
     def network(self) -> Network:
         return self.overlay.build(self.region, self.grid)
@@ -176,10 +183,10 @@ class Dynamics(ABC):
 
     def chosen_start(self, cells: Cells) -> Floats | None:
         """The share (N) of movers in each cell at the run's start, or None to start on the periodic fixed point."""
-        if isinstance(self.initial, str) and self.initial == "fixed_point":
-            return None
-        if isinstance(self.initial, str) and self.initial == "uniform":
-            return np.full(len(cells), 1 / len(cells))
+        if isinstance(self.initial, str) and self.initial in ("fixed_point", "uniform"):
+            of_file = ("initial_column", "initial_crs")
+            warn_if_changed("dynamics", self, of_file, "dynamics.initial is no file", cells.notes)
+            return np.full(len(cells), 1 / len(cells)) if self.initial == "uniform" else None
         file = PlaceFile("dynamics.initial", self.initial, cells.notes, self.initial_crs)
         weights = space.read_weights(file, cells, self.initial_column)
         return np.asarray(weights / weights.sum())

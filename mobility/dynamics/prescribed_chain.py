@@ -42,7 +42,7 @@ def build_chain(
         f"{len(seconds):,} matrices on {len(network.origin):,} edges",
         "Use a longer time.step_minutes, larger cells or a sparser overlay.",
     )
-    stay = _stay_probabilities(effects, seconds, len(cells))
+    stay = stay_probabilities(effects, seconds, len(cells))
     if stay.max() > 1:
         step, cell = np.unravel_index(stay.argmax(), stay.shape)
         cell_id, clock = cells.ids[cell], format_time(seconds[step])
@@ -74,7 +74,7 @@ def build_chain(
     return DailyChain(cells.ids, origin, destination, probability, time.offset_seconds)
 
 
-def _stay_probabilities(effects: Sequence[Effect], seconds: Ints, count: int) -> Floats:
+def stay_probabilities(effects: Sequence[Effect], seconds: Ints, count: int) -> Floats:
     """s_j(t), shape (T, N). Effects apply in order, so a later one may inherit from an earlier."""
     stay = np.zeros((len(seconds), count))
     for effect in effects:

@@ -12,6 +12,7 @@ import numpy as np
 from mobility.compute.arrays import Floats, Ints
 from mobility.config import checks
 from mobility.config.defaults import CONF, Config, defaults
+from mobility.config.unused import is_same
 from mobility.errors import ConfigError, suggest
 from mobility.files.text import existing_path, read_yaml
 from mobility.timeline import format_time, parse_time
@@ -79,6 +80,11 @@ class ScheduleLibrary:
             self.specs[name] = change
         for name, spec in self.specs.items():
             self._parse(f"schedules.{name}", spec, 1.0)
+
+    def changed(self) -> list[str]:
+        """The names of the schedules that the user added or changed."""
+        built_in = built_in_schedules()
+        return [name for name, spec in self.specs.items() if not is_same(spec, built_in.get(name))]
 
     def resolve(self, key: str, value: ScheduleLike, *, base: float | None = 1.0) -> Schedule:
         """Parse a name, a number, a list of ramps, a mapping or a YAML file. `base` is the default base."""

@@ -11,6 +11,7 @@ from mobility.compute.arrays import Ints
 from mobility.compute.limits import require_memory
 from mobility.config import checks
 from mobility.config.defaults import defaults
+from mobility.config.unused import warn_if_changed
 from mobility.errors import ConfigError
 from mobility.network.network import PRIMARY, SECONDARY, Network
 from mobility.space.cells import Cells
@@ -189,6 +190,8 @@ class Corridors(_BuiltOverlay):
     def _hubs(self, cells: Cells) -> Ints:
         """The cells named as `hubs`, or else those chosen ring by ring."""
         if self.hubs is not None:
+            of_rings = ("seed", "ring_hubs", "ring_edges_km", "ring_separation_km", "min_separation_km")
+            warn_if_changed("overlay", self, of_rings, "overlay.hubs names the hubs", cells.notes)
             return np.unique(cells.require("overlay.hubs", self.hubs))
         hubs = self._choose_hubs(cells)
         if not len(hubs):

@@ -148,7 +148,7 @@ def test_a_tilde_in_a_folder_is_the_home(command, tmp_path, monkeypatch, argumen
 @pytest.mark.slow
 def test_settings_that_play_no_part_are_named(command):
     census = ["dynamics=census", "sampler.K=100", "report=none", "tracking=none", "verification=none"]
-    assert "no part" not in command(*census, "overlay=corridors", "modules.G.inward=morning_peak").stderr
+    assert "no effect" not in command(*census, "overlay=corridors", "modules.G.inward=morning_peak").stderr
     said = command(*census, "overlay=grid", "+without=G", "hydra.sweep.dir=s").stderr
-    assert "The settings of overlay and modules play no part in dynamics=census" in said
+    assert "overlay, modules.G.enabled have no effect on this run: dynamics=census uses no" in said
     assert "hydra.sweep.dir is not used" in said

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import mobility as m
-from tests.cli.commands import TINY, UNTRACKED, family
+from tests.cli.commands import TINY, UNTRACKED, contents, family
 
 pytestmark = pytest.mark.slow
 SEARCH = ["-m", "hydra/sweeper=optuna", "hydra.sweep.dir=s", "verification=none"]
@@ -93,3 +93,36 @@ def test_a_search_with_no_good_trial_fails(command):
         "hydra.sweeper.n_trials=2",
     ]
     assert "No trial gave a finite objective" in command(*SEARCH, *settings, ok=False).stderr
+
+
+STORED = [*SEARCH, "tracking=none", "hydra.sweeper.storage=sqlite:///study.db", "hydra.sweeper.n_trials=1"]
+
+
+@pytest.mark.parametrize("named", [["hydra.sweeper.study_name=x", "hydra.sweep.dir=t"], []])
+def test_a_study_of_something_else_is_refused_before_any_job(command, tmp_path, named):
+    same = ["objective={noon_core_share:0.5}", "gravity.beta=interval(0,3)", "modules.G.inward=flat,2"]
+    command(*STORED, *named[:1], *same)
+    before = contents(tmp_path / "s")
+    for other, cause in {
+        "objective={noon_core_share:0.2}": "objective noon_core_share (target 0.5)",
+        "gravity.beta=interval(0,4)": "gravity.beta",
+        "gravity.beta=2": "gravity.beta",
+        "modules.G.inward=flat,3": "modules.G.inward",
+        "seed=0,1": "seed",
+    }.items():
+        kept = [word for word in same if word.partition("=")[0] != other.partition("=")[0]]
+        said = command(*STORED, *named, *kept, other, ok=False).stderr
+        assert "hydra.sweeper.study_name" in said and cause in said
+    assert contents(tmp_path / "s") == before
+    assert not (tmp_path / "t").exists()
+    assert "does not record" not in command(*STORED, *named, *same).stderr
+
+
+def test_a_study_that_records_no_objective_goes_on_with_a_warning(command):
+    study = optuna.create_study(study_name="x", storage="sqlite:///study.db")
+    study.optimize(lambda trial: trial.suggest_int("seed", 0, 10, step=5), n_trials=1)
+    search = [*STORED, "hydra.sweeper.study_name=x", "objective=cells"]
+    # Hydra's plugin would take range(0,10,5) for these three values. Here a range leaves out its stop.
+    assert "study_name" in command(*search, "seed=range(0,10,5)", ok=False).stderr
+    assert "does not record its objective" in command(*search, "seed=range(0,11,5)").stderr
+    assert len(study.trials) == 2

@@ -1,6 +1,8 @@
 """A sweep loses nobody's files, and passes off no result as another."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -56,6 +58,54 @@ def test_other_files_stay_and_an_edited_summary_is_not_replaced(command, tmp_pat
     assert before.items() <= contents(tmp_path).items()
     put(tmp_path / "s/summary.csv")
     assert "summary.csv" in command(*SWEEP, ok=False).stderr
+
+
+def test_no_other_command_gets_into_a_folder_while_a_sweep_runs(command, cli, tmp_path, monkeypatch):
+    real, refusals = m.Pipeline.run, []
+
+    def run(self, folder):
+        if folder.name == "1":
+            before = contents(tmp_path)
+            refusals.append(cli(*SWEEP, "seed=5,6", ok=False).stderr)
+            assert contents(tmp_path) == before
+        return real(self, folder)
+
+    monkeypatch.setattr(m.Pipeline, "run", run)
+    command(*SWEEP, "seed=0,1")
+    assert "Another run is writing" in refusals[0]
+    assert [m.load_run(tmp_path / "s" / job).config["seed"] for job in "01"] == [0, 1]
+
+
+def test_the_lock_of_a_killed_process_blocks_nothing(command, tmp_path):
+    (tmp_path / "s").mkdir()
+    hold = "import filelock; lock = filelock.FileLock('s/.lock'); lock.acquire(); print(flush=True); input()"
+    with subprocess.Popen(
+        [sys.executable, "-c", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as other:
+        other.stdout.readline()
+        assert "Another run is writing" in command(*SWEEP, ok=False).stderr
+        assert "Another run is writing" in command(*UNTRACKED, "hydra.run.dir=s", ok=False).stderr
+        other.kill()
+    command(*SWEEP)
+
+
+def test_a_later_sweep_is_not_mixed_with_the_one_in_its_folder(command, tmp_path):
+    assert "leaves out" not in command(*SWEEP, "seed=0,1,2").stdout
+    before = contents(tmp_path)
+    assert "holds a sweep over seed" in command(*SWEEP, "gravity.beta=1,2", ok=False).stderr
+    assert contents(tmp_path) == before
+    command(*SWEEP, "gravity.betta=1.8,2", "seed=0,1", ok=False)
+    assert "the jobs of an earlier command, in folder 2." in command(*SWEEP, "seed=0,1").stdout
+    assert command(*SWEEP, "gravity.beta=1.8,2", "seed=0,1").stdout.count("already complete") == 2
+
+
+def test_a_sweep_names_the_keys_that_changed_nothing(command):
+    keys = ["modules.E.metro_weight=1,3", "overlay.potential=base,overlay", "sampler.speed.max_kmh=50,90"]
+    lines = command(*SWEEP, *keys).stdout.splitlines()
+    idle = [line.split()[2] for line in lines if "changed nothing" in line]
+    assert idle == ["modules.E.metro_weight", "overlay.potential"]
+    (warning,) = (line for line in lines if line.startswith("Warning: modules.E.metro_weight has no effect"))
+    assert warning.endswith("(job 4, 5, 6, 7)")
 
 
 def test_a_plain_class_with_other_arguments_runs_again(command, tmp_path):

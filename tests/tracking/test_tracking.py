@@ -11,8 +11,9 @@ import yaml
 from mlflow import MlflowClient
 
 import mobility as m
-from mobility.cli.commands.ui import latest_runs_page
 from mobility.tracking.destinations import logged_as
+from mobility.tracking.links import runs_page
+from mobility.tracking.local_store import latest_experiment
 from tests.cli.commands import TINY
 from tests.conftest import ROOT
 from tests.helpers import free_port, serving
@@ -98,7 +99,9 @@ def test_a_server_that_is_down_loses_nothing(command, tmp_path, monkeypatch):
     assert not (tmp_path / "outputs/mlflow.db").exists()
 
 
-def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(pipeline, browser, empty_store, tmp_path):
+def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(
+    pipeline, command, browser, empty_store, tmp_path
+):
     (tmp_path / "my runs").mkdir()
     store = shutil.copy(empty_store, tmp_path / "my runs/mlflow.db")
     settings = [*TINY, "tracking=mlflow", f"tracking.uri={store}"]
@@ -106,13 +109,19 @@ def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(pipeline, brows
         pipeline(*settings, f"gravity.beta={beta}", f"name=beta-{beta}").run(tmp_path / str(beta))
         for beta in (1, 2.5)
     ]
+    sweep = ["-m", *TINY, f"tracking.uri={store}"]
+    printed = command(*sweep, "gravity.alpha=0,1").stdout
+    assert f"mobility ui --uri '{store}'" in printed
+    command(*sweep, "seed=7")
     port = free_port()
     with serving(
         [sys.executable, ROOT / "run.py", "ui", "--port", str(port), "--uri", store], port, tmp_path
     ) as address:
         page = browser.new_page(viewport={"width": 1500, "height": 1300})
         page.set_default_timeout(90_000)
-        page.goto(f"{address}/{latest_runs_page(store)}")
+        page.goto(f"{address}/{runs_page(latest_experiment(store))}")
+        page.get_by_role("link", name="Runs", exact=True).first.wait_for()
+        assert not page.get_by_role("link", name="Sessions").count(), "that is in the GenAI menu"
         for name in ("beta-1", "beta-2.5"):
             row = page.locator(".ag-row", has=page.get_by_text(name, exact=True))
             row.locator(".ag-checkbox-input").check()
@@ -128,3 +137,11 @@ def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(pipeline, brows
         shown = page.get_by_role("row").filter(has_text=cell).inner_text().split()[-1]
         page.screenshot(path=tmp_path / "artifact.png")
         assert float(shown) == pytest.approx(mass)
+        page = browser.new_page(viewport={"width": 1500, "height": 1300})
+        page.set_default_timeout(90_000)
+        page.goto(address + re.search(r"Charts: +http://127.0.0.1:5000(.*)", printed)[1])
+        page.locator(".js-plotly-plot").first.wait_for()
+        names = set(
+            re.findall(r"(?:alpha|beta|seed|job|sweep)[-= ]\S*", page.locator(".ag-root").inner_text())
+        )
+        assert names == {"alpha=0", "alpha=1"}

@@ -14,7 +14,7 @@ from mobility.cli.addresses import hidden_passwords, password_variables, reveal
 from mobility.cli.hydra.overrides import as_typed, decode_keys
 from mobility.cli.hydra.patches import hydra_resolvers, our_hydra
 from mobility.compute.process import environment
-from mobility.config.defaults import CONF
+from mobility.config.defaults import CONF, defaults
 from mobility.config.recording import Config, flatten, literal, remember
 from mobility.errors import ConfigError, MobilityError, suggest
 from mobility.pipeline import OPTIONAL_STAGES, Pipeline
@@ -43,14 +43,19 @@ def build_pipeline(config: DictConfig | Mapping[str, object]) -> Pipeline:
 
 
 def _resolve_data_key(settings: Config) -> None:
-    """Remove the top-level `data`, which stages copy by interpolation, unless its `places` have no other reader."""
+    """Remove the top-level `data`, which stages copy by interpolation, unless it is changed and none of them does.
+
+    The pipeline then uses its `places`, and warns of the rest.
+    """
     if not isinstance(data := settings.pop("data", None), dict):
         return
     readers = {key.partition(".")[0] for key, _ in flatten(settings) if key.endswith("data.path")}
     if data.get("path") and readers <= {"grid"}:
         problem = "nothing reads it. Add dynamics=observed, dynamics=calibrated or region=data."
         raise ConfigError("data.path", data["path"], problem)
-    if data.get("places") and not readers:
+    usual = dict(flatten(defaults("data/trips")))
+    changed = [key for key, value in flatten(data) if key != "zone" and value not in (usual.get(key), {})]
+    if changed and not readers:
         settings["data"] = data
 
 

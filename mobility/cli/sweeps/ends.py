@@ -13,7 +13,9 @@ from mobility import report
 from mobility.cli.addresses import hide
 from mobility.cli.objective import Objective
 from mobility.cli.summary import SCOPE, verdict
+from mobility.cli.sweeps.idle_keys import idle_keys
 from mobility.cli.sweeps.jobs import sweep_cache
+from mobility.config.unused import NO_EFFECT
 from mobility.errors import MobilityError, listing
 from mobility.runs import names
 from mobility.runs.sweep import HYDRA_CONFIG, Job, Sweep, best_config_name, require_job_folder
@@ -72,6 +74,8 @@ def finish_sweep(folder: Path, tracking: Tracking | None, sweep_error: Exception
     table, metrics = report.write_summary(sweep)
     print(f"\n{report.headline(sweep, table, metrics)}\n")
     _print_warnings(jobs, sweep.best)
+    for key in idle_keys(sweep.keys, jobs):
+        print(f"Warning: Sweeping {key} changed nothing: jobs that differ only in it have identical results.")
     if left := [job.folder.name for job in sweep.earlier_jobs()]:
         print(f"Warning: The summary leaves out the jobs of an earlier command, in folder {listing(left)}.")
     _print_best(sweep, jobs)
@@ -100,7 +104,7 @@ def _print_warnings(jobs: Sequence[Job], best: Sequence[int]) -> None:
         print(SCOPE)
     kinds: dict[str, dict[int, str]] = defaultdict(dict)
     for number, run in runs.items():
-        for warning in run.warnings:
+        for warning in (*run.warnings, *(note for note in run.record.get("notes", ()) if NO_EFFECT in note)):
             kinds[re.sub(r"\d[\d.,]*", "", warning)][number] = warning
     for warnings in kinds.values():
         shown = next(number for number in (*best, *warnings) if number in warnings)

@@ -21,9 +21,9 @@ def note_unused_by_chain(dynamics: Dynamics, scenario: Scenario, model: ChainMod
     """Warn of what the modules do in vain. Dynamics that have no use for modules say so themselves."""
     if type(dynamics) not in (Prescribed, Calibrated, OneWay):
         return
-    has_stays = type(dynamics) is Prescribed or (
-        isinstance(dynamics, Calibrated) and dynamics.stay != "table"
-    )
+    # A fit balances its day only if the stays come from the data's departures.
+    from_data = getattr(dynamics, "stay", None) == "table" or "imbalance_share" in model.metrics
+    has_stays = not (from_data or isinstance(dynamics, OneWay))
     # Masses shape the fit of α, even if it comes out as 0.
     alpha = 1.0 if "fit_gravity_alpha" in model.metrics else scenario.gravity.alpha
     mobility.dynamics.note_idle_modules(scenario, model.network, alpha, model.notes, has_stays=has_stays)

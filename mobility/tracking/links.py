@@ -21,7 +21,13 @@ def runs_page(experiment: str | None, **view: str) -> str:
 def charts_page(experiment: str, parent: str) -> str:
     """The URL fragment of the charts of a sweep's jobs, and of no other run."""
     return runs_page(
-        experiment, compareRunsMode="CHART", searchFilter=f"tags.mlflow.parentRunId = '{parent}'"
+        experiment,
+        compareRunsMode="CHART",
+        searchFilter=f"tags.mlflow.parentRunId = '{parent}'",
+        # In its usual order, by date, MLflow folds the jobs into their parent and charts only that.
+        orderByKey="tags.`mlflow.runName`",
+        orderByAsc="true",
+        isPreview="true",  # Or else the browser keeps this filter for every later visit.
     )
 
 

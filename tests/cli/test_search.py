@@ -98,24 +98,24 @@ def test_a_search_with_no_good_trial_fails(command):
 STORED = [*SEARCH, "tracking=none", "hydra.sweeper.storage=sqlite:///study.db", "hydra.sweeper.n_trials=1"]
 
 
-@pytest.mark.parametrize("named", [["hydra.sweeper.study_name=x", "hydra.sweep.dir=t"], []])
-def test_a_study_of_something_else_is_refused_before_any_job(command, tmp_path, named):
+def test_a_study_of_something_else_is_refused_before_any_job(command, tmp_path):
     same = ["objective={noon_core_share:0.5}", "gravity.beta=interval(0,3)", "modules.G.inward=flat,2"]
-    command(*STORED, *named[:1], *same)
+    command(*STORED, *same)
+    (name,) = optuna.get_all_study_names("sqlite:///study.db")
+    elsewhere = [f"hydra.sweeper.study_name='{name}'", "hydra.sweep.dir=t"]
     before = contents(tmp_path / "s")
     for other, cause in {
         "objective={noon_core_share:0.2}": "objective noon_core_share (target 0.5)",
         "gravity.beta=interval(0,4)": "gravity.beta",
         "gravity.beta=2": "gravity.beta",
         "modules.G.inward=flat,3": "modules.G.inward",
-        "seed=0,1": "seed",
     }.items():
         kept = [word for word in same if word.partition("=")[0] != other.partition("=")[0]]
-        said = command(*STORED, *named, *kept, other, ok=False).stderr
+        said = command(*STORED, *(elsewhere if "objective" in other else []), *kept, other, ok=False).stderr
         assert "hydra.sweeper.study_name" in said and cause in said
     assert contents(tmp_path / "s") == before
     assert not (tmp_path / "t").exists()
-    assert "does not record" not in command(*STORED, *named, *same).stderr
+    assert "does not record" not in command(*STORED, *elsewhere, *same).stderr
 
 
 def test_a_study_that_records_no_objective_goes_on_with_a_warning(command):

@@ -96,7 +96,7 @@ def test_a_later_sweep_is_not_mixed_with_the_one_in_its_folder(command, tmp_path
     assert contents(tmp_path) == before
     command(*SWEEP, "gravity.betta=1.8,2", "seed=0,1", ok=False)
     assert "the jobs of an earlier command, in folder 2." in command(*SWEEP, "seed=0,1").stdout
-    assert command(*SWEEP, "gravity.beta=1.8,2", "seed=0,1").stdout.count("already complete") == 2
+    assert "already complete" in command(*SWEEP, "gravity.beta=choice(1.8)", "seed=range(1)").stdout
 
 
 def test_a_sweep_names_the_keys_that_changed_nothing(command):

@@ -91,7 +91,7 @@ def test_with_trips_and_files(tmp_path):
     common = {"region": m.DataRegion(data=data), "grid": m.ZoneGrid(), "time": m.Time(step_minutes=60)}
     common |= {"overlay": m.CompleteOverlay(), "sampler": m.LocalSampler(K=50), "measures": None}
     common["modules"] = {"A": m.StayProbability(core=0.5), "B": weights, "F": m.MetroScaling(core=3)}
-    calibrated = m.Pipeline(dynamics=m.Calibrated(data=data, fit=["gravity.beta"], stay="table"), **common)
+    calibrated = m.Pipeline(dynamics=m.Calibrated(data=data, fit=["gravity.beta"]), **common)
     assert idle(calibrated.model()) == {"modules.A.core", "modules.F.core"}
     observed = m.Pipeline(dynamics=m.Observed(data=data, shrinkage=0), **common)
     assert idle(observed.model()) >= {"overlay", "modules.A.core", "modules.B.weights"}

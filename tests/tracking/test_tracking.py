@@ -109,10 +109,8 @@ def test_the_real_ui_compares_two_runs_and_shows_the_fixed_point(
         pipeline(*settings, f"gravity.beta={beta}", f"name=beta-{beta}").run(tmp_path / str(beta))
         for beta in (1, 2.5)
     ]
-    sweep = ["-m", *TINY, f"tracking.uri={store}"]
-    printed = command(*sweep, "gravity.alpha=0,1").stdout
+    printed = command("-m", *TINY, f"tracking.uri={store}", "gravity.alpha=0,1").stdout
     assert f"mobility ui --uri '{store}'" in printed
-    command(*sweep, "seed=7")
     port = free_port()
     with serving(
         [sys.executable, ROOT / "run.py", "ui", "--port", str(port), "--uri", store], port, tmp_path

@@ -197,9 +197,10 @@ def _results_yaml(best: Mapping[int, list[float]], proposed: Sequence[Sequence[s
 
 def _stored_study(storage: str | None, name: str, directions: Sequence[str]) -> optuna.Study:
     """The study in `hydra.sweeper.storage`, or without that an empty one in memory."""
+    ways = [StudyDirection[direction.upper()] for direction in directions]
     try:
         url = reveal(storage) if storage else None
-        return optuna.create_study(storage=url, study_name=name, directions=directions, load_if_exists=True)
+        return optuna.create_study(storage=url, study_name=name, directions=ways, load_if_exists=True)
     except Exception as error:  # Each database has its own.
         problem = f"Optuna cannot open it ({str(error)[:200]}). Give an address such as sqlite:///optuna.db."
         raise ConfigError("hydra.sweeper.storage", storage, problem) from error

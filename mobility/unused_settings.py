@@ -40,7 +40,7 @@ def note_unused_by_movers(movers: MoverKind, sampler: Sampler, model: ChainModel
     if isinstance(sampler, DaskSampler) and not sampler.trajectories:
         warn_if_changed("sampler", sampler, ["url"], "sampler.trajectories is false", notes)
     if isinstance(movers, Residents) and movers.homes is None:
-        warn_if_changed("movers", movers, ["homes_crs"], "there is no movers.homes", notes)
+        warn_if_changed("movers", movers, ["homes_crs", "homes_where"], "there is no movers.homes", notes)
     if isinstance(movers, Residents) and model.commuters:
         warn_if_changed("movers", movers, ["chaining"], "commuters only go to work and back", notes)
 
@@ -56,6 +56,10 @@ def note_unread_data(dynamics: Dynamics, scenario: Scenario, own: TripData | Non
         if isinstance(dynamics, Census) and dynamics.profile == "auto":
             used.add("profile")
         names = [name for name in changed_fields(data) if name not in used]
-        names += [f"columns.{role}" for role in data.columns if not role.startswith(("place", "person"))]
+        names += [
+            f"columns.{role}"
+            for role in data.columns
+            if not role.startswith(("place", "person", "household"))
+        ]
         reason = "there is no data.path" if data.path is None else "dynamics=census needs none"
         warn_unused((f"data.{name}" for name in names), f"no trips are read, since {reason}", scenario.notes)

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mobility.config.recording import flatten
+from mobility.files.text import inert_in_spreadsheets
 from mobility.passwords import without_password
 from mobility.runs import names
 
@@ -85,7 +86,9 @@ def run_entry(
     settings = artifacts(run.path, (names.RECORD, names.CONFIG))
     texts = {file: _without_passwords(path) for file, path in settings.items()}
     if run.has("fixed_point"):
-        texts["fixed_point.csv"] = run.fixed_point.to_csv(index=False)  # MLflow's viewer shows no Parquet.
+        # MLflow's viewer shows no Parquet.
+        cells = run.fixed_point["cell"].astype(str).map(inert_in_spreadsheets)
+        texts["fixed_point.csv"] = run.fixed_point.assign(cell=cells).to_csv(index=False)
     return Entry(
         identity=run.record["id"],
         name=without_password(name or run.name),

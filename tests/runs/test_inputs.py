@@ -8,7 +8,7 @@ import pytest
 import mobility
 from mobility.errors import InputError
 from mobility.runs.provenance import input_files, same_input
-from tests.cli.commands import command
+from tests.cli.commands import command  # noqa: F401
 
 TRIPS = "origin,destination,hour,trips\nA,B,8,10\nB,A,17,10\n"
 STOPS = "stop_id,stop_lat,stop_lon\nA,52.5,13.4\nB,52.55,13.4\n"
@@ -70,10 +70,10 @@ RUN = (
 
 
 @pytest.mark.slow
-def test_a_bad_row_is_shown_and_only_its_number_is_saved(town, capsys):
+def test_a_bad_row_is_shown_and_only_its_number_is_saved(town, command):  # noqa: F811
     (town / "a/trips.csv").write_text(TRIPS + "Zebedee Road 12,A,9,1\n")
-    command(*RUN, "hydra.run.dir=run", "hydra/job_logging=default")
-    assert "Zebedee Road 12" in "".join(capsys.readouterr())
+    shown = command(*RUN, "hydra.run.dir=run", "hydra/job_logging=default", "report=none", "tracking=none")
+    assert "Zebedee Road 12" in shown.stdout + shown.stderr
     assert "such as row 3 of trips.csv" in " ".join(json.loads((town / "run/run.json").read_text())["notes"])
     assert b"Zebedee" not in saved_under(town)
 

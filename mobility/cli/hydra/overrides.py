@@ -11,12 +11,13 @@ from mobility.cli.addresses import hide, hide_each
 
 # Keys whose values are ids or names, also where they look like numbers: 01001, 9e012, 1.10.
 _TEXT_KEY = re.compile(
-    r"name|region\.(name|core|layer)|overlay\.hubs|measures\.(origins|pair)|(.+\.)?(where(\..+)?|header)"
+    r"name|region\.(name|core|layer)|overlay\.hubs|measures\.(origins|pair)|(.+[._])?(where(\..+)?|header)"
+    r"|(.+\.)?data\.add_over"
 )
 # Keys that take a name, or else a number.
-_NAME_KEY = re.compile(r".+\.(sheet|columns\.\w+|\w*column|id)")
-_LIST_KEY = re.compile(r"objective|hydra\.sweeper\.direction|(.+\.)?data\.header")
-_LIST_KEY_IN_ONE_RUN = re.compile(r"region\.core|overlay\.hubs|measures\.(origins|pair)|.+\.where\..+")
+_NAME_KEY = re.compile(r".+\.(sheet|lookup|columns\.\w+|\w*column|id)")
+_LIST_KEY = re.compile(r"objective|hydra\.sweeper\.direction|(.+\.)?data\.(header|add_over)")
+_LIST_KEY_IN_ONE_RUN = re.compile(r"region\.core|overlay\.hubs|measures\.(origins|pair)|.+[._]where\..+")
 _FUNCTION = re.compile(r"(range|interval|tag|choice|glob|sort|shuffle|int|float|str|bool)\((.*)\)", re.DOTALL)
 _QUOTED = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
 _PLAIN = re.compile(r"[\w/:\-+.$%*@?| \t]+", re.ASCII)

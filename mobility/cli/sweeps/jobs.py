@@ -65,7 +65,7 @@ def run_sweep_job(
     except Exception as error:
         cause = str(error) if isinstance(error, MobilityError) else f"{type(error).__name__}: {error}"
         job = replace(job, error=without_password(cause))
-        outcome = f"FAILED. {job.error}"
+        outcome = " ".join([f"FAILED. {job.error}", *getattr(error, "__notes__", ())])
     job.save()
     if config.get("tracking", True) and sweep.tracking and sweep.parent:
         place = Tracking(uri=reveal(sweep.tracking["uri"]), experiment=sweep.tracking["experiment"])

@@ -22,7 +22,6 @@ from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import SiteTable, read_rows, with_sites
 from mobility.space.sites import Sites, area_shares
-from mobility.space.zones.grid import ZoneGrid
 
 
 def read_weights(
@@ -104,11 +103,8 @@ def _cell_column(rows: pd.DataFrame, cells: Cells, file: PlaceFile, values: str 
         return None
     best = max(hits, key=lambda column: (likely_id(column), len(hits[column]), len(np.unique(hits[column]))))
     places = cells.places
-    shapes = (
-        cells.shapes.layout.only(cells.ids.tolist()).sites.shapes
-        if isinstance(cells.shapes, ZoneGrid)
-        else np.full(len(cells), None)
-    )
+    layout = getattr(cells.shapes, "layout", None)  # A grid of zones knows which of them are polygons.
+    shapes = layout.only(cells.ids.tolist()).sites.shapes if layout else np.full(len(cells), None)
     sites, described = (
         Sites(cells.lat, cells.lng, cells.ids, shapes),
         rows.drop(columns=axis_columns(rows, file)),

@@ -12,7 +12,7 @@ import numpy as np
 
 from mobility.compute.limits import machine_memory
 from mobility.config.recording import describe
-from mobility.files.inputs import files_behind
+from mobility.files.inputs import files_behind, files_named
 from mobility.notes import Notes
 
 # For each kind of value.
@@ -86,7 +86,7 @@ def cache_key(*parts: object, files: Iterable[Path] = ()) -> bytes | None:
 
     It is None if a part is of a user's class, whose settings may not say all that it does.
     """
-    digest, paths = hashlib.sha256(), list(files)
+    digest, paths = hashlib.sha256(), files_behind(files)
     for part in parts:
         if isinstance(part, np.ndarray):
             digest.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
@@ -96,8 +96,8 @@ def cache_key(*parts: object, files: Iterable[Path] = ()) -> bytes | None:
         for name, text in _texts(described, ""):
             if name == "_target_" and not text.startswith("mobility."):
                 return None
-            paths += [Path(text)] if text else []
-    for file in files_behind(map(Path, map(os.path.expanduser, paths))):
+            paths += files_named(name, Path(os.path.expanduser(text))) if text else []  # noqa: PTH111
+    for file in paths:
         state = file.stat()
         digest.update(repr((file.resolve(), state.st_size, state.st_mtime_ns, state.st_ctime_ns)).encode())
     return digest.digest()

@@ -8,18 +8,24 @@ log = logging.getLogger(__name__)
 
 
 class Note(NamedTuple):
-    """`level` is `logging.INFO` or `logging.WARNING`.
-
-    `quoted` has the values of a row in a user's file. They may name a person, so they are logged and never saved.
-    """
+    """`level` is `logging.INFO` or `logging.WARNING`."""
 
     level: int
     text: str
-    quoted: str = ""
+
+
+class _QuotingNote(Note):
+    """A note with the values of a row in a user's file. They may name a person, so they are shown and never saved."""
+
+    quoted = ""
+
+
+def shown(note: Note) -> str:
+    """A note as the terminal shows it."""
+    return with_quotation(note.text, getattr(note, "quoted", ""))
 
 
 def with_quotation(text: str, quoted: str) -> str:
-    """A message as the terminal shows it."""
     return f"{text} It reads: {quoted[:120]}" if quoted else text
 
 
@@ -39,13 +45,15 @@ class Notes:
         self.announce([Note(logging.INFO, text)])
 
     def warn(self, text: str, quoted: str = "") -> None:
-        self.announce([Note(logging.WARNING, text, quoted)])
+        note = _QuotingNote(logging.WARNING, text)
+        note.quoted = quoted
+        self.announce([note])
 
     def announce(self, notes: Iterable[Note]) -> None:
         """Keep and log notes that this run has not logged yet, such as those of a cached value."""
         for note in notes:
             if note not in self._notes and not self.quiet:
-                log.log(note.level, "%s", with_quotation(note.text, note.quoted), extra={"saved": note.text})
+                log.log(note.level, "%s", shown(note), extra={"saved": note.text})
             self._notes[note] = None
 
     def include(self, notes: Iterable[Note]) -> None:

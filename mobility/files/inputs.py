@@ -1,12 +1,14 @@
 """The files that are read when a setting names a path. The cache and the record of a run both go by these."""
 
 import glob
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
 GEOMETRY_FILES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 GTFS_STOPS = "stops.txt"
 _SIDECARS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".mif": (".mid",), ".tab": (".dat", ".map", ".id")}
+_TAKE_FOLDERS = ("path", "places", "spread", "homes", "residents", "jobs", "weights", "initial")
 _DATASET_FOLDERS = (".gdb", ".parquet")
 
 
@@ -19,6 +21,11 @@ def files_behind(paths: Iterable[Path]) -> list[Path]:
         except (OSError, ValueError):  # Text that cannot be a path at all.
             continue
     return sorted(found)
+
+
+def files_named(key: str, path: Path) -> list[Path]:
+    """The files behind a setting's text. Most text is no path, and a column may well be named like a folder."""
+    return files_behind([path]) if key.endswith(_TAKE_FOLDERS) or not os.path.isdir(path) else []  # noqa: PTH112
 
 
 def matches(pattern: Path) -> list[Path]:

@@ -16,8 +16,8 @@ _LANGUAGES = (
 )
 _SHORTEST_STEM = 3
 # English words that would pass for an hour, a day or a week.
-_FALSE_FRIENDS = ("time", "times", "journey", "journeys", "weekly")
-Unit = Literal["hour", "day", "week", "month"]
+_FALSE_FRIENDS = ("time", "times", "journey", "journeys", "weekly", "monthly")
+Unit = Literal["hour", "day", "week", "month", "year"]
 
 
 class _Names(NamedTuple):

@@ -17,8 +17,13 @@ PERSON = "(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|
 HOUSEHOLD = "(?:household|house|hh|hhld)(?:id|no|number)|household"
 
 TOTAL = "totals?|totale|totaal|gesamt|insgesamt"
-_SUM = f"{TOTAL}|sum|summe|suma|合計|合计|итого|всего|all"
-_NAMES_A_TOTAL = re.compile(rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{_SUM})(?:[\W_].*)?|.+[\W_]totals?")
+_SUM = (
+    f"{TOTAL}|sum|summe|suma|totalt|i alt|yhteensä|ogółem|razem|celkem|összesen|toplam|ensemble|ambos sexos"
+    "|合計|合计|総数|합계|итого|всего"
+)
+_NAMES_A_TOTAL = re.compile(
+    rf"(?:(?:grand|row|col|column|sub)\W*)?(?:{_SUM})(?:[\W_].*)?|.+[\W_]totals?|all(?: .*)?"
+)
 
 
 def names_a_total(label: str) -> bool:

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 from mobility.config.recording import IN_MEMORY, Config, flatten
-from mobility.files.inputs import files_behind, matches
+from mobility.files.inputs import files_behind, files_named, matches
 
 _PACKAGES = ("markov-mobility", "numpy", "scipy", "numba", "pyarrow", "pandas", "h3", "shapely", "pyproj")
 _NO_INPUTS = ("tracking", "report", "sampler")
@@ -36,9 +36,11 @@ def input_files(config: Mapping[str, object]) -> dict[str, Config]:
 
 def same_input(recorded: Config, now: Config | None) -> bool:
     """Whether a setting's files are as they were recorded."""
-    before, hashes = recorded["sha256"], now["sha256"] if now else {}
+    if now is None:
+        return False
+    before, hashes = recorded["sha256"], now["sha256"]
     # Versions before 0.3 did not count the files. They knew each by its bare name, and missed some that go with one.
-    if now and "files" in now and "files" not in recorded:
+    if "files" in now and "files" not in recorded:
         hashes = {Path(name).name: digest for name, digest in hashes.items()}
         hashes = {name: hashes.get(name) for name in before} if Path(now["path"]).is_file() else hashes
     return bool(before == hashes)
@@ -55,7 +57,7 @@ def _files_named(key: str, path: Path) -> list[Path]:
             return files_behind(within if key.endswith("data.path") else [path, *within])
     except OSError:  # Text that cannot be a path at all.
         return []
-    return files_behind([path])
+    return files_named(key, path)
 
 
 def _name_within(file: Path, named: Path) -> str:

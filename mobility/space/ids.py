@@ -54,16 +54,16 @@ class IdIndex:
     def find(self, ids: Iterable[str]) -> Ints:
         """The position of each id, or -1.
 
-        Census codes roll up only if none of the `ids` is in the list itself, since a file has codes of one level.
+        Census codes roll up only if most of the `ids` are not in the list themselves, unlike a stray long number.
         """
         ids = list(ids)
         found = [self._exact.get(name, -1) for name in ids]
         found = [
             self._folded.get(folded(name), -1) if at < 0 else at for name, at in zip(ids, found, strict=True)
         ]
-        return np.array(
-            found if max(found, default=-1) >= 0 else list(map(self._rolled_up, ids)), dtype=np.int64
-        )
+        if 2 * found.count(-1) > len(found):
+            found = [self._rolled_up(name) if at < 0 else at for name, at in zip(ids, found, strict=True)]
+        return np.array(found, dtype=np.int64)
 
     def find_rows(self, series: pd.Series) -> Ints:
         """The position of each row's id, or -1. Each distinct id is looked up once."""

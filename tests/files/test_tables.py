@@ -123,7 +123,7 @@ def test_a_header_alone_is_an_empty_table(tmp_path):
         (b"a,b\n1,2\n3,4\n1,5,2\n", "line 4 has more cells"),
         (b'a,b,c\n1,2,3\nx,"y,3\nz\n', "line 3 opens a quote"),
         (b"<!DOCTYPE html><html>Not found", "a web page"),
-        (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot be read"),
         (b"PAR1 and no more", "cannot be read"),
     ],
 )

@@ -114,7 +114,9 @@ def fits(monkeypatch):
     """Grows by one for each fit."""
     made, observe = [], estimation.observe
     for module in (estimation, calibration):
-        monkeypatch.setattr(module, "observe", lambda *given: made.append(1) or observe(*given))
+        monkeypatch.setattr(
+            module, "observe", lambda *given, **more: made.append(1) or observe(*given, **more)
+        )
     return made
 
 

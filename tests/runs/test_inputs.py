@@ -85,3 +85,7 @@ def test_a_row_that_ends_a_run_is_not_saved_either(town):
         mobility.Pipeline(region=mobility.DataRegion(), dynamics=dynamics).run("run")
     assert "line 4" in json.loads((town / "run/run.json").read_text())["error"]
     assert b"Zebedee" not in saved_under(town)
+
+
+def test_a_column_that_is_named_like_a_folder_is_no_input(town):
+    assert input_files({"dynamics": {"residents_column": "feed"}}) == {}

@@ -156,3 +156,33 @@ def test_households_in_one_zone_are_added_up_whatever_their_ids():
         movers=mobility.Residents(homes=homes, homes_column="persons"),
     ).model()
     assert model.results().tables["home_cells"].set_index("cell")["residents"].to_dict() == {"1": 4, "4": 5}
+
+
+def test_bands_of_age_are_parts_though_one_is_always_the_largest():
+    assert residents(long("age", BY_ID, **{"0-14": 0.2, "15-64": 0.65, "65+": 0.15})) == 1050
+
+
+def test_a_total_beside_another_variable_is_asked_about():
+    with pytest.raises(InputError, match="categories that include others"):
+        residents(long(base=BY_ID, Einwohner=1, männlich=0.48, weiblich=0.52, Dichte=2.07))
+
+
+def test_the_parts_of_a_zone_that_each_have_its_number_are_refused():
+    exploded = ZONES.assign(zone=[*"ABCC"], population=[100, 200, 300, 300])
+    with pytest.raises(InputError, match="polygons of C the same number"):
+        residents(exploded)
+    assert residents(exploded.assign(population=[100, 200, 300, 40])) == 640
+
+
+def test_a_town_that_nearly_equals_its_villages_is_no_total():
+    town = pd.DataFrame([["Stadt", 52.1, 13.15, 1045]], columns=POINTS.columns)
+    assert residents(pd.concat([POINTS, town]), None) == 2095
+
+
+def test_rows_whose_ids_begin_those_of_their_parts_are_subtotals(caplog):
+    places = ZONES.assign(zone=["0101", "0102", "0201", "0202"])
+    rows = pd.DataFrame(
+        {"zone": ["01", "02", *places["zone"]], "population": [300, 750, *places["population"]]}
+    )
+    assert residents(rows, places) == 1050
+    assert "no known place" not in caplog.text

@@ -88,9 +88,11 @@ def test_another_column_of_numbers_beside_periods_is_named(write, said):
     assert "If school is a period too" in said()
 
 
-def test_three_decimals_beside_whole_numbers_are_warned_of_where_they_may_be_thousands(write, said):
-    total(write("home\twork\tcommuters\nA\tB\t1.234\nA\tC\t987\n"))
-    assert "1.234 in the column commuters may mean 1234" in said()
+def test_three_decimals_beside_whole_numbers_are_asked_about_where_they_may_be_thousands(write):
+    path = write("home\twork\tcommuters\nA\tB\t1.234\nA\tC\t987\n")
+    with pytest.raises(InputError, match=r"1\.234 in the column commuters may mean 1234"):
+        total(path)
+    assert total(path, decimal="comma") == 2221
 
 
 def test_the_column_of_places_that_holds_the_ids_is_used(write):

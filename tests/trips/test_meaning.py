@@ -32,6 +32,8 @@ def by_pair(trips):
         ("hour", ["8", "12", "16"], 60),
         ("Stunde", ["6", "12", "18"], 60),
         ("hour", ["0", "6", "12", "18"], 360),
+        ("hour", ["6", "9", "12", "15", "18"], 180),
+        ("time", ["0700-0715", "0800-0815", "1700-1715"], 15),
     ],
 )
 def test_ranges_and_hours_state_their_own_bin(write, column, times, minutes):
@@ -281,3 +283,43 @@ def test_people_are_numbered_within_households_in_tracks(column):
     trips = read(fixes, None)
     moves = trips.origin != trips.destination
     assert (trips.ledger.rows, sorted(trips.lat[trips.origin[moves]])) == ({}, [52, 52.3])
+
+
+@pytest.mark.parametrize("times", [("7H-8H", "17H-18H"), ("07-08 Uhr", "17-18 Uhr"), ("7時台", "17時台")])
+def test_ranges_of_hours_under_an_unknown_name_are_asked_for(write, times):
+    path = write("o,d,x,trips\nA,B,{},5\nB,A,{},5\n".format(*times))
+    with pytest.raises(InputError, match=r"x holds times.*data\.columns\.time"):
+        read(path)
+    assert read(path, columns={"time": "x"}).time.tolist() == [7 * 3600, 17 * 3600]
+
+
+def test_numbered_periods_are_no_hours(write):
+    with pytest.raises(mobility.MobilityError, match="gives no hours"):
+        read(write("o,d,period,trips\n" + "".join(f"A,B,0{number},5\n" for number in (1, 2, 3, 4))))
+
+
+def test_a_diary_in_which_only_some_report_several_days_is_asked_about():
+    with pytest.raises(InputError, match="If only some did"):
+        read(diary("day", [[1, 2, 3]] * 3 + [[1]] * 7))
+
+
+def test_two_receivers_of_one_person_are_no_households():
+    fixes = pd.concat(
+        [
+            track([lat, lat, lat + 0.1, lat + 0.1], uid=1, provider=name)
+            for name, lat in (("gps", 52), ("network", 52.001))
+        ]
+    )
+    assert "household" not in read(fixes, None).columns
+
+
+def test_a_first_trip_between_named_places_is_no_second_header(write):
+    places = pd.DataFrame({"id": ["Airport", "Centre", "Z1", "Z2"], "lat": 52 + np.arange(4) / 10, "lng": 13})
+    text = "o,d,time\nAirport,Centre,2024-01-01 07:00\nZ1,Z2,2024-01-01 08:00\nZ2,Z1,2024-01-01 09:00\n"
+    assert read(write(text), places).count.sum() == 3
+
+
+def test_trips_that_may_be_thousands_or_decimals_are_asked_about(write):
+    assert read(write("o,d,trips\nA,B,1.125\nB,A,40\n")).count.sum() == 41.125
+    with pytest.raises(InputError, match=r"data\.decimal"):
+        read(write("o,d,trips\nA,B,1.125\nB,A,809\n", "large.csv"))

@@ -57,7 +57,7 @@ def test_each_total_is_right(case, line, metric, right):
 
 
 def test_two_years_of_lodes_are_refused_with_the_pattern_for_one(case):
-    with pytest.raises(InputError, match=r"several years.*data\.path=lodes_dir/\*2020\*"):
+    with pytest.raises(InputError, match=r"several years or dates.*data\.path=lodes_dir/\*JT00\*2020\*"):
         case(TRIPS + "lodes_dir data.places=tracts.geojson")
 
 

@@ -1,6 +1,8 @@
 """Totals are known by their numbers, in any language and anywhere in a file, and alternatives are never added up."""
 
 import itertools
+import re
+import shlex
 
 import geopandas as gpd
 import numpy as np
@@ -53,7 +55,6 @@ def test_half_of_the_trips_is_no_total_unless_it_is_half_for_each_pair():
 
 def test_subtotals_go_with_the_total():
     assert total(table(bus=BUS, rail=RAIL, joukko=BUS + RAIL, car=CAR, kaikki=ALL)) == ALL.sum()
-    assert total(table(bus=BUS, rail=RAIL, joukko=BUS + RAIL, car=CAR)) == ALL.sum()
 
 
 def test_totals_in_two_columns_are_both_left_out():
@@ -74,11 +75,15 @@ def test_totals_that_were_rounded_apart_from_their_parts_are_totals():
         {"Total": ALL, "car": CAR},  # Some parts are missing.
         {"razem": ALL, "bus": BUS, "other": RAIL + CAR, "women": ALL - RAIL, "men": RAIL},  # Two breakdowns.
         {"first": ALL, "copy": ALL},
+        {"Ogółem": ALL, "w tym kobiety": CAR},
+        {"1+2": ALL, "1": CAR, "2": (BUS + RAIL) * (BUS > 8)},  # Small counts are suppressed.
     ],
 )
 def test_a_category_that_seems_to_include_others_is_asked_about(counts):
     label = next(iter(counts))
-    with pytest.raises(InputError, match=rf"data\.where=\{{kulkutapa:\[{label}\]\}}.*data\.add_over"):
+    with pytest.raises(
+        InputError, match=rf'data\.where=\{{kulkutapa:\["?{re.escape(label)}"?\]\}}.*add_over'
+    ):
         total(table(**counts))
     assert total(table(**counts), where={"kulkutapa": [label]}) == ALL.sum()
 
@@ -112,8 +117,10 @@ def test_true_parts_are_never_taken_for_totals(seed):
         ("tipo", ["laborable", "sábado"], "kinds of day"),
         ("Tagtyp", ["WT", "FT"], "kinds of day"),
         ("x", ["понедельник", "вторник"], "kinds of day"),
-        ("mes", ["1", "2"], "months"),
-        ("x", ["gennaio", "febbraio"], "months"),
+        ("mes", ["1", "2"], "years or months"),
+        ("Jahr", ["19", "23"], "years or months"),
+        ("scenario", ["base", "build"], "scenarios"),
+        ("x", ["gennaio", "febbraio"], "years or months"),
         ("type", ["JT01", "JT00"], "job types"),
     ],
 )
@@ -127,7 +134,7 @@ def test_alternatives_are_not_added_up(column, labels, what):
 
 def test_scenarios_are_known_by_their_like_numbers():
     with pytest.raises(InputError, match="nearly the same numbers"):
-        total(table("skenaario", base=10 * ALL, low=10 * ALL - BUS, high=10 * ALL + RAIL))
+        total(table("vaihtoehto", base=10 * ALL, low=10 * ALL - BUS, high=10 * ALL + RAIL))
 
 
 @pytest.mark.parametrize(
@@ -135,12 +142,14 @@ def test_scenarios_are_known_by_their_like_numbers():
     [
         ("birth_year", ["1980", "1990"]),
         ("journey_purpose", ["work", "shop"]),
-        ("ticket", ["weekly", "single"]),
+        ("ticket", ["Week pass", "All-day pass"]),
+        ("income", ["1000-1999", "2000-2999"]),
+        ("monthly_income", ["low", "high"]),
     ],
 )
 def test_parts_that_only_sound_like_times_are_added_up(column, labels):
     rows = labelled(column, dict(zip(labels, (BUS, CAR), strict=True)))
-    assert total(rows.assign(date="2024-03-05") if "year" in column else rows) == (BUS + CAR).sum()
+    assert total(rows) == (BUS + CAR).sum()
 
 
 def folder(tmp_path, **files):
@@ -157,8 +166,8 @@ def test_a_file_that_is_the_sum_of_the_others_is_left_out(tmp_path):
     ("names", "pattern"),
     [
         (["od_2019", "od_2020"], "*2020*"),
-        (["ga_od_main_JT00_2021", "ga_od_main_JT01_2021"], "*JT00*"),
-        (["od_samstag", "od_werktag"], "od_werktag.csv"),
+        (["ga_od_main_JT00_2021", "ga_od_main_JT01_2021"], "*JT00*2021*"),
+        (["od_samstag", "od_werktag"], "od_samstag.csv"),
     ],
 )
 def test_files_that_are_alternatives_are_not_added_up(tmp_path, names, pattern):
@@ -267,3 +276,92 @@ def test_every_column_is_accounted_for_once(tmp_path, said):
 def test_a_misspelt_column_to_add_over_is_refused():
     with pytest.raises(ConfigError, match="Did you mean kulkutapa"):
         total(table(bus=BUS, car=CAR), add_over="kulkutap")
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        {"bus": BUS, "rail": RAIL, "joukko": BUS + RAIL, "per km2": 9 * CAR},
+        {"Männer": BUS + RAIL, "Frauen": CAR, "Deutsche": BUS + CAR, "Ausländer": RAIL},
+    ],
+)
+def test_sums_of_only_some_categories_are_asked_about(counts):
+    with pytest.raises(InputError, match="categories that include others"):
+        total(labelled("x", counts))
+
+
+def test_margins_that_are_not_crossed_are_asked_about():
+    cells = {
+        ("T", "T"): ALL,
+        ("H", "T"): CAR,
+        ("F", "T"): BUS + RAIL,
+        ("T", "jeune"): BUS,
+        ("T", "vieux"): RAIL + CAR,
+    }
+    rows = pd.concat(
+        [labelled("sexe", {sex: counts}).assign(age=age) for (sex, age), counts in cells.items()]
+    )
+    with pytest.raises(InputError, match=r"data\.where=\{sexe:\[T\],age:\[T\]\}"):
+        total(rows)
+
+
+@pytest.mark.parametrize(("whole_day", "hours"), [(24, (0, 8)), (0, (7, 8))])
+def test_an_hour_that_holds_the_whole_day_is_a_total(whole_day, hours):
+    by_hour = zip((*hours, whole_day), (BUS, CAR, BUS + CAR), strict=True)
+    assert (
+        total(pd.concat([table(all=counts).assign(hour=hour) for hour, counts in by_hour]))
+        == (BUS + CAR).sum()
+    )
+
+
+def test_a_daily_period_that_is_the_sum_of_the_others_is_a_total():
+    assert total(periods({"AM": BUS, "PM": CAR, "Daily": BUS + CAR})) == (BUS + CAR).sum()
+
+
+@pytest.mark.parametrize("column", ["load_factor", "weight", "household", "user"])
+def test_a_column_named_as_in_a_survey_does_not_turn_the_checks_off(column):
+    assert total(table(bus=BUS, car=CAR, alle=BUS + CAR).assign(**{column: 1})) == (BUS + CAR).sum()
+
+
+def test_one_chance_sum_in_a_sparse_table_is_no_total():
+    rows = pd.concat([table(walk=BUS)[1:], table(bike=0 * BUS + 2, bus=0 * BUS + 1, walk=0 * BUS + 1)[::6]])
+    assert total(rows) == rows["trips"].sum()
+
+
+def test_many_years_of_birth_are_parts_and_many_daily_files_are_not(tmp_path):
+    counts = np.random.default_rng(0).poisson(5, (70, 6))
+    assert (
+        total(
+            labelled("year", dict(zip(map(str, range(1945, 2015)), counts, strict=True))).rename(
+                columns={"year": "cohort"}
+            )
+        )
+        == counts.sum()
+    )
+    days = pd.date_range("2024-01-01", periods=70).strftime("od_%Y%m%d")
+    with pytest.raises(InputError, match="several years or dates"):
+        total(folder(tmp_path, **dict(zip(days, counts, strict=True))))
+
+
+def test_a_table_that_was_pasted_twice_is_warned_of(said):
+    total(pd.concat([table(all=BUS)] * 2))
+    assert "stand twice" in said()
+
+
+def test_an_unknown_place_that_begins_with_all_is_a_loss():
+    rows = table(all=BUS).replace({"C": "All Saints"})
+    assert TripData(path=rows, places=ABC).read().ledger.losses == ["unknown place"]
+
+
+@pytest.mark.parametrize(
+    ("column", "labels"),
+    [("type de jour", ["Jour d'école", "x"]), ("Zeit (raum)", ["2020, 1. Hj", "2019, 1. Hj"])],
+)
+def test_a_remedy_works_as_it_is_printed(pipeline, write, column, labels):
+    path = write(labelled(column, dict(zip(labels, (BUS, CAR), strict=True))).to_csv(index=False))
+    with pytest.raises(InputError) as refusal:
+        total(path)
+    choose, add = (shlex.split(one)[0] for one in re.findall(r"set ('data.*?[\]}]')", str(refusal.value)))
+    for override, right in ((choose, BUS), (add, BUS + CAR)):
+        data = pipeline("dynamics=observed", f"data.path={path}", override).dynamics.data
+        assert total(path, where=data.where, add_over=data.add_over) == right.sum()

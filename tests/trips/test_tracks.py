@@ -75,7 +75,7 @@ def test_every_layout_and_row_order_gives_the_same_moves(tmp_path):
 def test_irregular_fixes_match_a_walk_through_each_track():
     rng = np.random.default_rng(3)
     person, second = rng.integers(4, size=150), rng.choice(2000, 150, replace=False) * 60
-    lat = 40 + rng.integers(10, size=150) / 256
+    lat = 40 + rng.integers(10, size=150) / 64
     expected = Counter()
     for who in range(4):
         seen = sorted(zip(second[person == who], lat[person == who], strict=True))

@@ -126,8 +126,8 @@ def test_periods_as_sheets_or_files(tmp_path, said):
 
 
 def test_a_period_without_hours_is_asked_for(write):
-    path = write("from,to,period,n\nA,B,AM,10\nB,A,PM,6\nA,B,Daily,10\n")
-    with pytest.raises(ConfigError, match="no hours for Daily"):
+    path = write("from,to,period,n\nA,B,AM,10\nB,A,PM,6\nA,B,Lunch,3\n")
+    with pytest.raises(ConfigError, match="no hours for Lunch"):
         observed(path)
     assert set(observed(path, where={"period": ["AM", "PM"]})[1]["step"]) == {6, 7, 8, 9, 15, 16, 17, 18}
     with pytest.raises(ConfigError, match="no hours for PM"):

@@ -29,7 +29,7 @@ from mobility.files.open_table import sheet_names
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.options import TABLE_SUFFIXES
 from mobility.files.tables.workbooks import SheetChoiceError
-from mobility.notes import Notes, with_quotation
+from mobility.notes import Notes, shown, with_quotation
 from mobility.space.grids.hexagons import H3Grid
 from mobility.space.ids import folded
 from mobility.space.places.place_file import PlaceFile
@@ -124,12 +124,12 @@ def _summary(trips: Trips, found: Inspection) -> Iterator[tuple[str, str]]:
             )
     if not ledger.losses:
         yield "Dropped", "nothing"
-    shown = tuple(
+    listed = tuple(
         f"{start}{ledger.describe(outcome)}" for outcome in ledger.rows for start in ("", "Dropped ")
     )
-    for _, text, quoted in trips.notes:
-        if not text.startswith(("Columns:", *shown)):
-            yield "Note", with_quotation(text, quoted)
+    yield from (
+        ("Note", shown(note)) for note in trips.notes if not note.text.startswith(("Columns:", *listed))
+    )
 
 
 def _timing(trips: Trips) -> str:

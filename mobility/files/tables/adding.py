@@ -1,33 +1,27 @@
 """Checking that rows may be added up, for trips and for people alike, and accounting for the columns with no role."""
 
+import json
 import re
+import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.arrays import Floats, Ints
 from mobility.errors import InputError, listing
-from mobility.files.languages import months_named, name_weekdays, names_unit
+from mobility.files.tables.alternatives import FILE, alternatives
 from mobility.files.tables.totals import Breakdown
 from mobility.files.vocabulary import bare, names_a_total
 from mobility.notes import Notes
-
-FILE = "file"  # Stands for a column when several files are read.
-_YEAR = re.compile(r"(?<!\d)(?:19[5-9]|20[0-5])\d(?:\D?\d\d?){0,2}(?!\d)")
-_JOB_TYPE = re.compile(
-    r"(?<![A-Za-z])JT0[0-5](?!\d)"
-)  # LODES: JT00 is all jobs, and the others are some of them.
-_SHORT_WEEKDAYS = re.compile("dow|(?:.+_)?(?:tues|weds?|thurs?)", re.IGNORECASE)
-_MOST_KINDS_OF_DAY = 31
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AddedRows:
     """Rows that are about to be added up within each `group`, with their `counts` and their other columns' `labels`.
 
-    `choosing(column, label)` says how to read only one category, and `adding(column)` how to add them all the same.
+    `choosing({column: label})` says how to read one category, and `adding(columns)` how to add them all the same.
     The `settled` columns are those of which the user has said either. Rows that are `dated` differ in no other time.
     """
 
@@ -35,48 +29,60 @@ class AddedRows:
     labels: pd.DataFrame
     group: Ints
     counts: Floats
-    choosing: Callable[[str, str], str]
-    adding: Callable[[str], str]
+    choosing: Callable[[Mapping[str, str]], str]
+    adding: Callable[[Sequence[str]], str]
     settled: Iterable[str] = ()
     dated: bool = False
     are_people: bool = False
 
+    def refusal(self, doubt: str, example: Mapping[str, str]) -> InputError:
+        values = sorted(self.labels[list(example)].drop_duplicates().agg(", ".join, axis=1))
+        under = "in its files" if list(example) == [FILE] else f"under {' and '.join(example)}"
+        return InputError(
+            f"{self.source} seems to have {doubt} {under} ({listing(values, most=7)}), so a sum would count some "
+            f"twice. Keep those that count everything once: {self.choosing(example)}. If all of them are parts, "
+            f"{self.adding(list(example))}."
+        )
 
-@dataclass
-class Addition:
-    """The columns that rows are `added_over`, and by column the labels of the rows to leave out as counted `twice`."""
 
-    added_over: list[str] = field(default_factory=list)
-    twice: dict[str, list[str]] = field(default_factory=dict)
+def check_addition(rows: AddedRows, notes: Notes) -> tuple[list[str], dict[str, list[str]]]:
+    """The columns over which rows are added, and by column the labels of the rows that others count again.
 
+    Categories that are alternatives, or that overlap in any other way, are refused.
+    """
+    labels, settled, twice = rows.labels, set(map(bare, rows.settled)), {}
+    keep = np.ones(len(labels), bool)
 
-def check_addition(rows: AddedRows, notes: Notes) -> Addition:
-    """Find the totals among the rows, and refuse categories that are alternatives and not parts."""
-    result, settled = Addition(), set(map(bare, rows.settled))
-    keep = np.ones(len(rows.counts), bool)
+    def breakdown(column: "pd.Series[str]") -> Breakdown:
+        return Breakdown.of(column[keep], rows.group[keep], rows.counts[keep])
 
-    def breakdown(name: str) -> Breakdown:
-        return Breakdown.of(rows.labels[name][keep], rows.group[keep], rows.counts[keep])
-
-    repeats = len(np.unique(rows.group)) < len(rows.group)
-    # A column of names comes before its twin of codes, since it may also say "Total".
-    names = sorted(
-        rows.labels.columns if repeats else (),
-        key=lambda name: not rows.labels[name].str.contains(r"[^\d.]").any(),
-    )
-    unsettled = [name for name in names if bare(name) not in settled]
-    for name in unsettled:
-        if (found := breakdown(name)).is_added_over:
-            _require_parts(name, found, rows, keep)
-            if twice := _counted_twice(name, found, rows, notes):
-                result.twice[name] = twice
-                keep &= ~rows.labels[name].isin(twice).to_numpy()
-    for name in names:
-        if (found := breakdown(name)).is_added_over:
-            result.added_over.append(name)
-            if name in unsettled and name not in result.twice:
-                _require_no_overlap(name, found, rows)
-    return result
+    shared = np.bincount(rows.group)[rows.group] > 1
+    varies = labels[shared].groupby(rows.group[shared]).nunique().max() > 1
+    # Decimals are measures and no categories. Names come before their twin of codes, since they may say "Total".
+    names = [
+        name
+        for name in labels.columns
+        if varies[name] and labels[name].str.fullmatch(r"\d+[.,]\d+").mean() < 0.5
+    ]
+    names.sort(key=lambda name: not labels[name].str.contains(r"\D").any())
+    for name in (name for name in names if bare(name) not in settled):
+        if (found := breakdown(labels[name])).is_added_over:
+            if doubt := alternatives(name, labels[name][keep], rows.group[keep], dated=rows.dated):
+                raise rows.refusal(doubt[0], {name: doubt[1]})
+            if left_out := _counted_twice(name, found, rows, notes):
+                twice[name] = left_out
+                keep &= ~labels[name].isin(left_out).to_numpy()
+    added = {name: found for name in names if (found := breakdown(labels[name])).is_added_over}
+    unexplained = [name for name in added if bare(name) not in settled and name not in twice]
+    for name in unexplained:
+        if doubt := _overlap(name, added[name], rows):
+            raise rows.refusal(doubt[0], {name: doubt[1]})
+    # Totals by sex and totals by age, without the two crossed, show only in both columns together.
+    if 1 < len(unexplained) <= 4:
+        joint = labels[unexplained[0]].str.cat(labels[unexplained[1:]], sep="\t")
+        if (total := breakdown(joint).possible_total()) is not None:
+            raise rows.refusal("totals", dict(zip(unexplained, total.split("\t"), strict=False)))
+    return [name for name in names if name in added or name in twice], twice
 
 
 def account(added_over: Sequence[str], values: Mapping[str, int]) -> str:
@@ -90,14 +96,16 @@ def account(added_over: Sequence[str], values: Mapping[str, int]) -> str:
     return "".join(f" {fate}: {listing(names, most=60)}." for fate, names in fates.items() if names)
 
 
-def names_days(column: str, labels: Sequence[str]) -> bool:
-    """Whether a column tells days or kinds of day apart, by its name or its labels, in any language."""
-    if len(labels) > _MOST_KINDS_OF_DAY:
-        return False
-    if names_unit(column, "day", "week") or _SHORT_WEEKDAYS.fullmatch(column) or name_weekdays(labels):
-        return not re.search("time|part|period|hour", bare(column))
-    is_weekend = len(labels) <= 3 and any(names_unit(label, "week") for label in labels)
-    return is_weekend or any(map(_SHORT_WEEKDAYS.fullmatch, labels))
+def as_override(key: str, value: Mapping[str, str] | Sequence[str]) -> str:
+    """A list of columns, or a label for each, as it must be typed for the shell and for Hydra."""
+
+    def quoted(text: str) -> str:
+        return text if re.fullmatch(r"\w[\w ./-]*", text) else json.dumps(text, ensure_ascii=False)
+
+    if isinstance(value, Mapping):
+        pairs = ",".join(f"{quoted(name)}:[{quoted(label)}]" for name, label in value.items())
+        return shlex.quote(f"{key}={{{pairs}}}")
+    return shlex.quote(f"{key}=[{','.join(map(quoted, value))}]")
 
 
 def _counted_twice(name: str, found: Breakdown, rows: AddedRows, notes: Notes) -> list[str]:
@@ -105,78 +113,29 @@ def _counted_twice(name: str, found: Breakdown, rows: AddedRows, notes: Notes) -
     first, *others = found.labels
     if sums := found.totals():
         notes.warn(
-            f"{rows.source}: the rows whose {name} is {listing(map(_shown, sums))} hold the sums of other rows, so "
-            f"they are left out as totals. If they are no totals, {rows.adding(name)}."
+            f"{rows.source}: the rows whose {name} is {listing(one or 'blank' for one in sums)} hold the sums of "
+            f"other rows, so they are left out as totals. If they are no totals, {rows.adding([name])}."
         )
         return sums
     # A census often gives the whole population and only some of its groups.
     if rows.are_people and names_a_total(first) and found.is_always_largest():
         notes.warn(
             f"{rows.source}: only the rows whose {name} is {first} are read, since they seem to include those of "
-            f"{listing(others)}. If not, {rows.adding(name)}."
+            f"{listing(others)}. If not, {rows.adding([name])}."
         )
         return [label for label in rows.labels[name].unique() if label != first]
     return []
 
 
-def _require_parts(name: str, found: Breakdown, rows: AddedRows, keep: Bools) -> None:
-    """Refuse categories that are job types, years, months or kinds of day, each of which counts everybody."""
-    labels = found.labels
-    for what, pattern in (("job types", _JOB_TYPE), ("years or dates", _YEAR))[: 1 if rows.dated else 2]:
-        marks = {label: match[0] for label in labels if (match := pattern.search(label))}
-        by_mark = rows.labels[name][keep].map(marks)
-        if (
-            len(marks) == len(labels)
-            and Breakdown.of(by_mark, rows.group[keep], rows.counts[keep]).is_added_over
-        ):
-            label = (min if pattern is _JOB_TYPE else max)(labels, key=marks.__getitem__)
-            raise _refusal(name, found, rows, f"several {what}", marks[label] if name == FILE else label)
-    if rows.dated:
-        return
-    if names_days(name, labels) or (name == FILE and name_weekdays(_differing_parts(labels))):
-        raise _refusal(name, found, rows, "several kinds of day", labels[0])
-    if len(labels) <= _MOST_KINDS_OF_DAY and (names_unit(name, "month") or _name_months(labels)):
-        raise _refusal(name, found, rows, "several months", labels[0])
-
-
-def _require_no_overlap(name: str, found: Breakdown, rows: AddedRows) -> None:
-    """Refuse categories of which one seems to include others, or that seem to be copies of one table."""
-    total = found.possible_total()
-    if total is None and rows.are_people and len(found.counts) > 1 and found.is_always_largest():
-        total = found.labels[0] if found.counts[:, 1].all() else None
-    if total is not None:
-        raise InputError(
-            f"{rows.source}: the rows whose {name} is {_shown(total)} seem to include others, which would count "
-            f"twice. To read only those, {rows.choosing(name, total)}. If they include none, {rows.adding(name)}."
-        )
+def _overlap(name: str, found: Breakdown, rows: AddedRows) -> tuple[str, str] | None:
+    """What is amiss if some categories seem to include others or to be copies of one table, and one of them."""
+    if (total := found.possible_total()) is not None:
+        return "categories that include others", total
+    is_long_census = rows.are_people and len(found.counts) > 1 and found.counts[:, :2].all()
+    are_bands = all(re.search(r"\d\s*([-–+]|to\b)|[<>]=?\s*\d", label) for label in found.labels)
+    if is_long_census and found.is_always_largest() and not are_bands:
+        return "several variables", min(found.labels)
     # Two categories with like counts are usually women and men.
-    if len(found.labels) > (1 if name == FILE else 2) and found.are_alike():
-        raise _refusal(name, found, rows, "nearly the same numbers several times", found.labels[0])
-
-
-def _refusal(name: str, found: Breakdown, rows: AddedRows, what: str, label: str) -> InputError:
-    under = "in its files" if name == FILE else f"under {name}"
-    return InputError(
-        f"{rows.source} has counts for {what} {under} ({listing(sorted(found.labels), most=7)}), which are "
-        f"alternatives and not parts. To read one, {rows.choosing(name, label)}. To add them up, {rows.adding(name)}."
-    )
-
-
-def _name_months(labels: Sequence[str]) -> bool:
-    months = set[int]()
-    for label in _differing_parts(labels):
-        if not (named := months_named(label)) or " " in label:
-            return False
-        months |= named
-    return len(months) >= len(labels)
-
-
-def _differing_parts(labels: Sequence[str]) -> list[str]:
-    """The labels without the words that all of them have, as the names of a folder's files do."""
-    words = [re.split(r"[\W_]+", label) for label in labels]
-    common = set.intersection(*map(set, words))
-    return [" ".join(word for word in own if word not in common) for own in words]
-
-
-def _shown(label: str) -> str:
-    return label or "blank"
+    if not rows.dated and len(found.labels) > (1 if name == FILE else 2) and found.are_alike():
+        return "nearly the same numbers several times", found.labels[0]
+    return None

@@ -43,7 +43,7 @@ def _describes_columns(body: Rows) -> bool:
     columns = zip(*body[:1], *below, strict=False) if below else ()
     numeric = [first for first, *others in columns if all(re.search(r"\d", cell) for cell in others)]
     words = [cell for cell in numeric if re.search(r"[^\W\d]{2}", cell) and not re.search(r"\d", cell)]
-    return len(set(words)) > 1 and not any(map(is_number, body[0]))
+    return len(set(words)) > 1 and all(_kind(cell) == "text" for cell in body[0])
 
 
 def _first_full_row(rows: Rows, name: str) -> int:

@@ -81,7 +81,13 @@ class NumberReader:
             if long_whole and not padded:  # Thousands are not marked here, so the mark is a decimal one.
                 return written
             # Beside 809, values such as 5.213 and 3.104 are thousands; beside 6 they may as well be decimals.
-            if not long_whole and largest_whole >= 10 * np.median(marked) and written != self._separator:
+            if (
+                not long_whole
+                and largest_whole >= max(100, 10 * np.median(marked))
+                and written != self._separator
+            ):
+                if self._key:  # Trips may well have decimals, unlike people.
+                    raise InputError(" ".join(self._ambiguity(value, name)))
                 self._notes.warn(" It is read as thousands. ".join(self._ambiguity(value, name)))
                 return _OTHER[written]
             # A program that writes 1.200 for a decimal writes 6.000 too, so a bare 6 casts doubt on it.

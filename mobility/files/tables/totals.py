@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
+from itertools import chain, permutations
 
 import numpy as np
 import pandas as pd
@@ -48,57 +48,70 @@ class Breakdown:
         return bool((np.count_nonzero(self.counts, axis=1) > 1).any())
 
     def totals(self) -> list[str]:
-        """The labels whose counts are the sum of two or more others', wherever they stand: totals and subtotals."""
-        found = [at for at in range(len(self.labels)) if self._is_total(at)]
-        rest = np.delete(self.counts, found, axis=1)
-        # More is left than the total allows, so the table has several breakdowns, of which one must be chosen.
-        if found and self._bounds(found[0], rest) and not self._sums_to(found[0], rest.sum(axis=1)):
-            return []
-        return [self.labels[at] for at in found]
+        """The labels of a total and of any subtotals, provided that the total is the sum of all the rest."""
+        found = self._sums
+        rest = np.delete(self.counts, found, axis=1).sum(axis=1)
+        stands = self.counts[:, found].max(axis=1, initial=0)
+        is_whole = found and adds_up(stands[stands > 0], rest[stands > 0])
+        return [self.labels[at] for at in found] if is_whole else []
 
     def possible_total(self) -> str | None:
         """A label that seems to count the same trips or people as others do, though it is not just their sum."""
-        for at, label in enumerate(self.labels[:_MOST_FOR_SUBSETS]):
-            others = np.delete(self.counts, at, axis=1)
-            if self._bounds(at, others) and (names_a_total(label) or self._is_total(at)):
-                return label
+        few = range(min(len(self.labels), _MOST_FOR_SUBSETS))
         first, rest = self.counts[:, 0], self.counts[:, 1:].sum(axis=1)
-        if _includes(first, rest) or (len(self.labels) > 2 and _differs_by_rounding(first, rest)):
+        several_parts = len(self.labels) > 2
+        if _includes(first, rest, 2 if several_parts else _MANY_GROUPS) or (
+            several_parts and _differs_by_rounding(first, rest)
+        ):
             return self.labels[0]
-        pairs = permutations(range(min(len(self.labels), _MOST_FOR_SUBSETS)), 2)
-        return next(
-            (self.labels[a] for a, b in pairs if _includes(self.counts[:, a], self.counts[:, b])), None
+        suspects = chain(
+            (at for at in few if names_a_total(self.labels[at]) and self._bounds(at)),
+            self._sums,
+            (
+                a
+                for a, b in permutations(few, 2)
+                if _includes(self.counts[:, a], self.counts[:, b], _MANY_GROUPS)
+            ),
+            self._one_of_two_breakdowns(),
         )
+        return next((self.labels[at] for at in suspects), None)
 
     def is_always_largest(self) -> bool:
         """Whether the first label has the largest count in every group, as a total has beside some of its parts."""
-        return self._bounds(0, self.counts[:, 1:])
+        return self._bounds(0)
 
     def are_alike(self) -> bool:
         """Whether the counts differ from group to group but hardly from label to label, as those of years do."""
         mean = self.counts.mean(axis=1, keepdims=True)
-        close = (np.abs(self.counts - mean).sum(axis=0) <= 0.15 * mean.sum()).all()
+        close = (np.abs(self.counts - mean).sum(axis=0) <= 0.05 * mean.sum()).all()
         return bool(close and len(np.unique(mean)) >= _FEW_GROUPS and mean.std() > 0.3 * mean.mean())
 
-    def _bounds(self, at: int, others: Floats) -> bool:
+    def _bounds(self, at: int) -> bool:
         """Whether a label's count is at least each of the others' in every group."""
-        return bool((others.max(axis=1, initial=0) <= self.counts[:, at] * (1 + _ROUNDING)).all())
+        return bool((self.counts.max(axis=1) <= self.counts[:, at] * (1 + _ROUNDING)).all())
 
-    def _sums_to(self, at: int, parts: Floats) -> bool:
-        stands = self.counts[:, at] > 0
-        return adds_up(self.counts[stands, at], parts[stands])
+    @cached_property
+    def _sums(self) -> list[int]:
+        return list(filter(self._is_total, range(min(len(self.labels), _MOST_FOR_SUBSETS))))
+
+    def _one_of_two_breakdowns(self) -> Iterator[int]:
+        """Yield a label of some that add up to as many as all the others, as women and men do to young and old."""
+        half = self.counts.sum(axis=1) / 2
+        is_varied = len(self.labels) > 3 and len(np.unique(half)) >= _FEW_GROUPS
+        for side in _subsets_near(self.counts.sum(axis=0), half.sum()) if is_varied else ():
+            if adds_up(half, self.counts[:, side].sum(axis=1)):
+                yield int(side.argmax())
 
     def _is_total(self, at: int) -> bool:
         """Whether the label is the sum of some others, in enough groups for that to be no accident."""
         stands = self.counts[:, at] > 0
         own, others = self.counts[stands, at], np.delete(self.counts[stands], at, axis=1)
         others = others[:, others.any(axis=0)]
-        split = np.count_nonzero(self.counts, axis=1) > 1
-        is_usual = 2 * np.count_nonzero(stands & split) >= np.count_nonzero(split)
+        is_usual = 2 * stands.sum() >= np.count_nonzero(self.counts.any(axis=1))
         for parts in _subsets_near(others.sum(axis=0), own.sum()):
             if adds_up(own, others[:, parts].sum(axis=1)):
                 sums = own[np.count_nonzero(others[:, parts], axis=1) > 1]
-                needed = _MANY_GROUPS if not is_usual else 1 if parts.all() else _FEW_GROUPS
+                needed = (1, _FEW_GROUPS, _MANY_GROUPS)[(not is_usual) + (not parts.all())]
                 if len(np.unique(sums)) >= needed or (
                     len(own) and parts.all() and names_a_total(self.labels[at])
                 ):
@@ -116,19 +129,14 @@ def _subsets_near(amounts: Floats, wanted: float) -> Iterator[Bools]:
         yield from subsets[nearest[gaps[nearest] <= _ROUNDING * wanted]]
 
 
-def _includes(whole: Floats, part: Floats) -> bool:
+def _includes(whole: Floats, part: Floats, least_groups: int) -> bool:
     """Whether `part` looks like most of `whole` over again: never more, and often the very same."""
-    stands = part > 0
-    same = part[stands & (part == whole)]
-    is_evident = len(np.unique(same)) >= _FEW_GROUPS and (
-        len(same) == stands.sum() or stands.sum() >= _MANY_GROUPS
+    groups, same = np.count_nonzero(part), part[(part > 0) & (part == whole)]
+    is_varied = len(np.unique(same)) >= min(least_groups, _FEW_GROUPS)
+    is_evident = (
+        is_varied and len(same) >= 0.3 * groups and groups >= (0 if len(same) == groups else least_groups)
     )
-    return bool(
-        is_evident
-        and (part <= whole).all()
-        and len(same) >= 0.3 * stands.sum()
-        and 2 * part.sum() >= whole.sum()
-    )
+    return bool(is_evident and (part <= whole).all() and 2 * part.sum() >= whole.sum())
 
 
 def _differs_by_rounding(one: Floats, other: Floats) -> bool:

@@ -10,7 +10,7 @@ import shapely
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.errors import InputError, listing, quoting
-from mobility.files.tables.adding import AddedRows, account, check_addition
+from mobility.files.tables.adding import AddedRows, account, as_override, check_addition
 from mobility.files.tables.distinct import as_text
 from mobility.files.tables.numbers import to_numbers
 from mobility.files.tables.totals import adds_up
@@ -25,6 +25,7 @@ _PEOPLE = ("residents", "population", "pop", "pob", "inhabitants")
 _JOBS = ("jobs", "employment", "emp")
 # C000 is the total of LODES's files of homes and jobs.
 _GENERAL = ("weight", "mass", "count", "value", "c000")
+_MOST_SUBTOTALS = 300
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null")
 
 
@@ -52,8 +53,11 @@ def head_counts(found: LocatedRows, column: str | None, usual: Sequence[str], fi
     values, others = read_values(others, column, file), others.drop(columns=column)
     group, added_over = _same_place(found), list[str]()
     if len(np.unique(group)) < len(group):
-        _require_distinct(found, others, group, file)
-        values, added_over = _without_category_totals(others, group, values, file)
+        labels = others[_describing(others)].apply(as_text)
+        _require_distinct(found, labels, group, file)
+        values, added_over = _without_category_totals(labels, group, values, file)
+    elif found.has_own_shapes and found.sites.is_polygon.all():
+        _require_no_repeated_parts(found, values, file)
     where = f"place={found.ids}" if found.ids else "the places are its own"
     rest = account(added_over, {name: others[name].astype(str).nunique() for name in others.columns})
     file.notes.inform(f"Columns of {file.short_name}: number={column}, {where}.{rest}")
@@ -105,45 +109,48 @@ def _same_place(found: LocatedRows) -> Ints:
     return keys.groupby(list(keys), sort=False).ngroup().to_numpy(np.int64)
 
 
-def _require_distinct(found: LocatedRows, others: pd.DataFrame, group: Ints, file: PlaceFile) -> None:
+def _require_distinct(found: LocatedRows, labels: pd.DataFrame, group: Ints, file: PlaceFile) -> None:
     """Refuse rows of one zone that nothing tells apart. Points may well share an address."""
-    described = pd.DataFrame({name: as_text(others[name]) for name in _describing(others)}, others.index)
     is_zone = (found.site >= 0) if found.ids else np.append(found.sites.is_polygon, False)[found.site]
-    twice = (
-        described.set_index(group, append=True).droplevel(0).reset_index(names="\0").duplicated().to_numpy()
-    )
-    if (twice := twice & is_zone).any():
+    if (twice := labels.assign(**{"": group}).duplicated().to_numpy() & is_zone).any():
         named = listing(_row_names(found)[twice].unique())
         raise InputError(f"{file.name} lists {named} more than once. Keep one row for each.")
 
 
+def _require_no_repeated_parts(found: LocatedRows, values: Floats, file: PlaceFile) -> None:
+    """Refuse zones in several polygons, if each polygon has its whole zone's number, as after they were exploded."""
+    names = _row_names(found)
+    parts = (
+        pd.Series(values).groupby(names.to_numpy()).agg(["size", "min", "max"]).query("size > 1 and max > 0")
+    )
+    if len(parts) and (parts["min"] == parts["max"]).all() and 2 * len(parts) < names.nunique():
+        raise InputError(
+            f"{file.name} gives each of the polygons of {listing(parts.index)} the same number, which may be the "
+            "whole zone's. Dissolve them into one feature, or give each part an id and a number of its own."
+        )
+
+
 def _without_category_totals(
-    others: pd.DataFrame, group: Ints, values: Floats, file: PlaceFile
+    labels: pd.DataFrame, group: Ints, values: Floats, file: PlaceFile
 ) -> tuple[Floats, list[str]]:
     """The values with 0 for categories that repeat others, and the columns over which a place's rows are added."""
-    key, where = file.setting("where"), file.where if isinstance(file.where, Mapping) else {}
-
-    def choosing(column: str, label: str) -> str:
-        return f"set '{key}={{{column}:[{label}]}}'" if file.has_where_key else "remove the other rows"
-
-    def adding(column: str) -> str:
-        return f"list every {column} under {key}" if file.has_where_key else "add them up in the file"
-
-    labels = pd.DataFrame({name: as_text(others[name]) for name in _describing(others)}, others.index)
+    key, has_key = file.setting("where"), file.has_where_key
     rows = AddedRows(
         source=file.short_name,
         labels=labels,
         group=group,
         counts=values,
-        choosing=choosing,
-        adding=adding,
-        settled=where,
+        choosing=lambda one: (
+            f"set {as_override(key, one)} or the like" if has_key else "remove the other rows"
+        ),
+        adding=lambda names: f"list every {names[0]} under {key}" if has_key else "add them up in the file",
+        settled=file.where if isinstance(file.where, Mapping) else (),
         are_people=True,
     )
-    addition = check_addition(rows, file.notes)
-    for name, twice in addition.twice.items():
-        values = np.where(labels[name].isin(twice), 0, values)
-    return values, list(dict.fromkeys([*addition.added_over, *addition.twice]))
+    added_over, twice = check_addition(rows, file.notes)
+    for name, left_out in twice.items():
+        values = np.where(labels[name].isin(left_out), 0, values)
+    return values, added_over
 
 
 def _without_zone_totals(found: LocatedRows, group: Ints, values: Floats, file: PlaceFile) -> Floats:
@@ -156,15 +163,21 @@ def _without_zone_totals(found: LocatedRows, group: Ints, values: Floats, file: 
     may_nest = not found.are_cells and len(np.unique(site[placed])) == len(placed)
     is_total = np.zeros(len(first), bool)
     for outer, inner in possible_totals(sites, amounts[placed]).items() if may_nest else ():
-        # Two numbers add up to a third too often for a point to be taken for their total.
-        is_evident = sites.is_polygon[outer] or len(inner) > 2 or names_a_total(sites.ids[outer])
-        is_total[placed[outer]] = is_evident and adds_up(amounts[placed[outer]], amounts[placed[inner]].sum())
-    kept = amounts[~is_total]
-    for row in np.flatnonzero((site < 0) & (amounts >= 0.25 * kept.sum())) if len(placed) > 1 else ():
-        is_total[row] = any(
-            adds_up(amounts[row], rest)
-            for rest in (kept.sum() - amounts[row], amounts[placed][~is_total[placed]].sum())
+        own, parts = amounts[placed[outer]], amounts[placed[inner]].sum()
+        # Without a shape that holds them, a near match, or one of two numbers, is too often chance.
+        is_exact = len(inner) > 2 and abs(own - parts) <= 0.5 * len(inner)
+        is_total[placed[outer]] = adds_up(own, parts) and (
+            sites.is_polygon[outer] or is_exact or names_a_total(sites.ids[outer])
         )
+    # A row with no place of its own may sum those whose ids begin with its own, or else all that have a place.
+    ids, counted = np.array(list(map(folded, names)), str), (site >= 0) & ~is_total
+    alone = np.bincount(site + 1)[site + 1] == 1
+    longest = np.char.str_len(ids) == np.char.str_len(ids[counted]).max(initial=0)
+    for row in (
+        np.flatnonzero((site < 0) | (~alone & ~longest))[:_MOST_SUBTOTALS] if counted.sum() > 1 else ()
+    ):
+        within = counted & longest & np.char.startswith(ids, ids[row])
+        is_total[row] = adds_up(amounts[row], amounts[within if within.any() else counted].sum())
     if is_total.any():
         file.notes.warn(
             f"{file.short_name}: {listing(names[is_total])} holds the sum of other rows, so it is left out as a total."
@@ -177,7 +190,7 @@ def _without_zone_totals(found: LocatedRows, group: Ints, values: Floats, file: 
 def _row_names(found: LocatedRows) -> "pd.Series[str]":
     """What messages call each row: its id, or else its number."""
     named = found.ids or min(filter(likely_id, id_candidates(found.rows, None)), key=name_rank, default=None)
-    numbers = pd.Series([f"record {row + 1}" for row in range(len(found.rows))], found.rows.index)
+    numbers = "record " + pd.Series(np.arange(len(found.rows)) + 1, found.rows.index).astype("str")
     return numbers if named is None else as_text(found.rows[named]).where(lambda ids: ids != "", numbers)
 
 

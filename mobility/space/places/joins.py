@@ -84,4 +84,8 @@ def differ(places: SiteTable, one: Ints, other: Ints) -> bool:
 def _is_as_good(places: SiteTable, column: str, share_found: float) -> bool:
     """Whether a column finds about as many ids as the best, and is a list of ids and not of row numbers or sizes."""
     values = places.attributes[column].astype(str)
-    return share_found >= _AS_MANY and not is_row_number(column) and values.nunique() >= 0.9 * len(values)
+    counts_rows = values.tolist() == [str(row + 1) for row in range(len(values))] and not names_a_place(
+        column
+    )
+    is_id = values.nunique() >= 0.9 * len(values) and not (is_row_number(column) or counts_rows)
+    return share_found >= _AS_MANY and is_id

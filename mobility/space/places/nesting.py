@@ -38,7 +38,7 @@ def warn_of_overlaps(sites: Sites, notes: Notes) -> None:
     """Warn if polygons overlap, since the same people may then stand in two of them."""
     names = [name or f"number {at + 1}" for at, name in enumerate(sites.ids.tolist())]
     if text := describe_overlaps(names, *overlap_shares(sites.shapes)):
-        notes.warn(f"{text} Whatever is counted in both counts twice, so give zones of one level only.")
+        notes.warn(f"{text} Check that nothing is counted in both, or give zones of one level only.")
 
 
 def _nested_polygons(sites: Sites) -> dict[int, Ints]:
@@ -49,4 +49,6 @@ def _nested_polygons(sites: Sites) -> dict[int, Ints]:
     rank = np.argsort(np.argsort(shapely.area(sites.shapes), kind="stable"))
     outer, inner = outer[rank[inner] < rank[outer]], inner[rank[inner] < rank[outer]]
     innermost = ~np.isin(inner, outer)
-    return {int(site): inner[innermost & (outer == site)] for site in np.unique(outer)}
+    outer, inner = outer[innermost], inner[innermost]  # The query gives them in order of the outer one.
+    sites_that_hold, starts = np.unique(outer, return_index=True)
+    return dict(zip(sites_that_hold.tolist(), np.split(inner, starts[1:]), strict=False))

@@ -10,7 +10,7 @@ from mobility.errors import ConfigError, InputError, listing, quoting
 from mobility.files.languages import is_unit
 from mobility.files.tables.distinct import distinct
 from mobility.files.tables.table import Table
-from mobility.files.vocabulary import bare
+from mobility.files.vocabulary import bare, names_a_total
 from mobility.timeline import DAY, format_time
 from mobility.trips.columns.names import Header, person_columns
 from mobility.trips.columns.unused import date_columns
@@ -33,6 +33,9 @@ class PeriodNumbers:
     def numbers(self, labels: list[str], source: str) -> Ints:
         """Each label's number, or -1 for a blank. A label with no known hours is refused."""
         found = {label: hours_of(label, self.given) for label in labels if label and label not in self.hours}
+        found |= {
+            label: (0, DAY) for label, hours in found.items() if not hours and _names_the_whole_day(label)
+        }
         if unknown := [label for label, hours in found.items() if hours is None]:
             raise ConfigError(
                 "data.periods",
@@ -46,6 +49,10 @@ class PeriodNumbers:
         return np.array([number.get(label, -1) for label in labels], np.int32)
 
 
+def _names_the_whole_day(label: str) -> bool:
+    return names_a_total(label) or bare(label) in ("daily", "24h", "24hr", "allday")
+
+
 def clock_columns(header: Header, table: Table) -> dict[str, str]:
     """The columns, of date, time and hour, that say when a trip starts."""
     found = {role: header.find(role) for role in _CLOCK_ROLES}
@@ -54,6 +61,14 @@ def clock_columns(header: Header, table: Table) -> dict[str, str]:
     if found["time"] and found["hour"] and found["date"]:
         del found["time" if "hour" in header.chosen else "hour"]
     return {role: name for role, name in found.items() if name}
+
+
+def _numbers_days(header: Header, column: pd.Series) -> bool:
+    """Whether a column that holds no dates is a diary's days, such as 1, 2 and 3, and not dates that are misspelt."""
+    is_chosen = "date" in header.chosen
+    return bool(person_columns(header)) and (
+        is_chosen or not distinct(column)[1].str.contains(r"\d\D*\d\D*\d").any()
+    )
 
 
 def _non_english_date(header: Header, table: Table, time: str | None) -> str | None:
@@ -68,8 +83,7 @@ class DepartureColumns:
     """Finds and reads the columns of date, time, hour and period, which `columns` names by role.
 
     With none, all rows are of one day. `has_clock` says that the rows have times of day, and `has_hours` that a
-    column holds those without dates. The role "until" is the end of a window in which the trips start. `day_labels`
-    is a diary's column of days that are no dates, such as 1, 2 and 3.
+    column holds those without dates. The role "until" is the end of a window in which the trips start.
     """
 
     def __init__(self, table: Table, header: Header, clock: TimeParser, periods: PeriodNumbers) -> None:
@@ -83,9 +97,12 @@ class DepartureColumns:
         if has_day.get("time") and (parts["time"].second > 0).any():
             for role in {"date", "hour"} - set(header.chosen):
                 self.columns.pop(role, None)
-        self.day_labels = None
-        if "date" in self.columns and not has_day["date"] and person_columns(header):
-            self.day_labels = self.columns.pop("date")
+        if (
+            "date" in self.columns
+            and not has_day["date"]
+            and _numbers_days(header, head[self.columns["date"]])
+        ):
+            del self.columns["date"]
         elif "date" in self.columns and not has_day["date"] and "date" not in header.chosen:
             name = self.columns["date"]
             problem = (
@@ -102,7 +119,7 @@ class DepartureColumns:
     def take_window_end(self, name: str, *, is_sure: bool) -> None:
         """Read a column of end times as the ends of windows if it `is_sure`, or if they look it.
 
-        Windows are whole quarters of an hour, and the same for all pairs, unlike arrivals. Those of one length up
+        Windows are round lengths of time, and the same for all pairs, unlike arrivals. Those of one length up
         to an hour are bins, and any others are periods.
         """
         head = self._table.head
@@ -112,7 +129,8 @@ class DepartureColumns:
         )
         known = np.isfinite(minutes) & (start >= 0)
         starts, lengths = np.unique([start[known], window_seconds(minutes[known])], axis=1)
-        are_round = known.any() and not (starts % 900).any() and not (lengths % 900).any()
+        unit = 900 if len(set(lengths)) == 1 else 1800
+        are_round = known.any() and not (starts % 900).any() and not (lengths % unit).any()
         is_arrival = re.search("arr|drop|alight|exit", bare(name)) or len(starts) > len(set(starts)) + 2
         if is_sure or (are_round and not is_arrival and (minutes[known].all() or not starts.min())):
             self.columns["until"] = name
@@ -220,7 +238,9 @@ class DepartureColumns:
             )
             digits = text[text.str.fullmatch(r"\d+")]
             hours = digits.astype(int)
-            are_evident = not is_period or hours.max() > 12 or digits.str.fullmatch(r"0\d").any()
+            are_numbered = hours.min() == 1 and hours.max() == len(hours) < 24
+            is_clock = hours.max() > 12 or digits.str.fullmatch(r"0\d").any()
+            are_evident = not is_period or (is_clock and not are_numbered)
             if 2 * len(digits) > len(text) and hours.max() <= 24 and are_evident:
                 return name
         return None

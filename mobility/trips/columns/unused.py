@@ -10,7 +10,7 @@ from mobility.files.vocabulary import DEGREES, bare
 
 _SAMPLE_ROWS = 500
 _NUMBER = r"^[<>]?\s?\d[\d.,'\s]*(?:[eE][-+]?\d+)?$"
-_CLOCK = r"(?:^|[^\d:])\d\d?[:h][0-5]\d"
+_CLOCK = r"(?i)(?:^|[^\d:])\d\d?[:h][0-5]\d|^\d\d?h ?[-–] ?\d\d?h$|\d ?(?:uhr|時)|^\d\d(?:00|15|30|45)-\d\d[0-5][0459]$"
 _DATE = r"^(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|20[0-3]\d(?:0[1-9]|1[0-2])[0-3]\d)$"
 # What statistical offices print for a count that they withhold.
 _WITHHELD = r"(?i)\W{0,3}|[a-z]|\(?[a-z]\)|\[[a-z]\]|n/?a"

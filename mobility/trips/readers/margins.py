@@ -104,7 +104,8 @@ def _total_periods(trips: Trips, source: str) -> Bools:
             shown = [f"{names[at]} ({'–'.join(map(format_time, periods[names[at]]))})" for at in (a, b)]
             raise InputError(
                 f"{source}: the periods {' and '.join(shown)} overlap, so the same trips may stand in both. Choose "
-                "periods with data.where or data.path, correct data.periods, or set 'data.add_over=[period]'."
+                "periods with data.where or data.path, correct data.periods, or set 'data.add_over=[period]'. "
+                "If a column has the trips' arrivals, set data.end_time=arrival."
             )
     return is_total
 

@@ -18,7 +18,8 @@ from mobility.cache import Cache, cache_key
 from mobility.compute.arrays import Bools, Ints
 from mobility.config.recording import describe
 from mobility.errors import ConfigError, InputError, listing, suggest
-from mobility.files.tables.adding import FILE, account
+from mobility.files.tables.adding import account
+from mobility.files.tables.alternatives import FILE
 from mobility.files.tables.table import PIECE_ROWS
 from mobility.files.vocabulary import HOUSEHOLD, PERSON, bare
 from mobility.notes import Notes
@@ -198,7 +199,7 @@ class _Accumulator:
             for name in self._unused
             if name not in (*used, *chosen)
         }
-        added_over = list(dict.fromkeys([*meaning.added_over, *meaning.totals]))
+        added_over = meaning.added_over
         return (f" Chosen by data.where: {listing(chosen)}." if chosen else "") + account(added_over, values)
 
     def _drop(
@@ -252,9 +253,10 @@ class _Accumulator:
         step = math.gcd(DAY, *np.diff(seconds).tolist())
         if windows := self._dataset.shared.clock.windows:
             return math.gcd(step, *windows)
-        # Bins of several hours do not show in one or two times of day, nor in hours of which any is missing.
+        # Bins of several hours do not show in one or two times of day, nor in a few hours or uneven ones.
         few = len(seconds) < 3 and (seconds.any() or trip_table.departures.has_hours)
-        are_hours = "hour" in trip_table.columns and len(seconds) < max(DAY // step, 4)
+        is_regular = len(seconds) >= min(max(DAY // step, 4), 5) and (np.diff(seconds) == step).all()
+        are_hours = "hour" in trip_table.columns and not is_regular
         return math.gcd(step, 3600) if few or are_hours else step
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.errors import InputError, quoting
 from mobility.files.matrices.matrix import MatrixTable
-from mobility.files.tables.adding import FILE
+from mobility.files.tables.alternatives import FILE
 from mobility.files.tables.distinct import as_text, cell_text, distinct
 from mobility.files.vocabulary import names_a_total
 from mobility.space.sites import Sites
@@ -142,8 +142,13 @@ def _are_totals(trip_table: TripTable, piece: pd.DataFrame, unplaced: Bools) -> 
         found |= _matching(piece[name], labels.__contains__) if name in piece else "" in labels
     for name in trip_table.key_columns if unplaced.any() else ():
         if isinstance(piece[name].dtype, pd.CategoricalDtype):
-            found[unplaced] |= _matching(piece[name][unplaced], names_a_total)
+            found[unplaced] |= _matching(piece[name][unplaced], _is_no_place)
     return found
+
+
+def _is_no_place(label: str) -> bool:
+    """Whether an unknown end is a total's label, and not a name such as All Saints."""
+    return names_a_total(label) and not label.lower().startswith("all ")
 
 
 def _not_commuting(trip_table: TripTable, piece: pd.DataFrame, no_workplace: Bools) -> tuple[Bools, Bools]:

@@ -18,7 +18,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 class RowSample:
     """The rows whose key hashes below a bound, which is halved whenever they grow too many.
 
-    The key is a row's ends and time, or in a diary its person. `values` has up to two values of each column, from
+    The key is a row's ends and day, or in a diary its person. `values` has up to two values of each column, from
     all rows, which tells the constant ones.
     """
 
@@ -37,11 +37,7 @@ class RowSample:
             if len(self.values[name]) < 2:
                 self.values[name].update(distinct(piece[name][keep])[1][:2])
         ends = list(table.ends.columns.values())
-        key = (
-            _hashes(piece, table.person_columns)
-            if table.is_diary
-            else _hashes(piece, ends, rows.day, rows.slots[0])
-        )
+        key = _hashes(piece, table.person_columns) if table.is_diary else _hashes(piece, ends, rows.day)
         self._make_room(key[keep])
         chosen = np.flatnonzero(keep & (key <= self._bound))
         (origin, starts), (destination, stops) = rows.ends_of(chosen)

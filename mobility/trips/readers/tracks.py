@@ -164,16 +164,18 @@ def _required_roles(table: Table, chosen: Mapping[str, str | None]) -> dict[str,
     roles = _roles(header)
     if missing := _missing(roles):
         raise header.missing("a person, a time and a position", missing)
-    if "household" not in {*roles, *chosen} and (name := _household_column(table.head, roles)):
+    if "household" not in {*roles, *chosen} and (name := _household_column(table, roles)):
         roles["household"] = name
     return roles
 
 
-def _household_column(head: pd.DataFrame, roles: Mapping[str, str]) -> str | None:
-    """The column that tells people of one number apart, if they are often in two places at once without it."""
-    moment = [roles[role] for role in ("person", "date", "time") if role in roles]
-    position = [roles[axis] for axis in AXES if axis in roles]
-    fixes = head[~head.duplicated([*moment, *position])] if position else head
+def _household_column(table: Table, roles: Mapping[str, str]) -> str | None:
+    """The column that tells people of one number apart, if without it they are often a kilometre from themselves."""
+    if "geometry" in roles:
+        return None
+    head, moment = table.head, [roles[role] for role in ("person", "date", "time") if role in roles]
+    fixes = head.assign(**{roles[axis]: table.numbers(head[roles[axis]]).round(2) for axis in AXES})
+    fixes = fixes.drop_duplicates([*moment, roles["lat"], roles["lng"]])
     if fixes.duplicated(moment).mean() < 0.1:
         return None
     # An accuracy or a speed would tell fixes apart too, but would not stay the same for several of them.

@@ -3,10 +3,12 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from mobility.errors import ConfigError, InputError, listing
 from mobility.files.matrices.matrix import MatrixTable
-from mobility.files.tables.adding import FILE
-from mobility.files.tables.distinct import distinct
+from mobility.files.tables.alternatives import FILE
+from mobility.files.tables.distinct import as_text, distinct
 from mobility.files.vocabulary import HOUSEHOLD, PERSON, TOTAL, bare
 from mobility.notes import Notes
 from mobility.trips.columns.counts import COUNT_WORDS, TRIP_WORDS, CountColumns
@@ -29,7 +31,7 @@ from mobility.trips.times.clock import TimeParser
 _MOST_NAMES, _MOST_CATEGORIES = 12, 100
 _FORMS = {"h3": "H3 ids", "geohash": "geohashes"}
 _OF_ONE_TRIP = re.compile("(?:trip|ride|journey|tour)(?:id|no|num|number|mode|purpose)")
-_OF_ONE_ROW = f"{PERSON}|{HOUSEHOLD}|(?:trip|ride|journey|tour)(?:id|no|num|number)|.*(?:weight|wgt|factor)"
+_OF_ONE_ROW = f"{PERSON}|{HOUSEHOLD}|(?:trip|ride|journey|tour)(?:id|no|num|number)"
 _WHOLE_DAY = re.compile(f"{TOTAL}|daily|day|24|^all|^sum")
 
 
@@ -67,9 +69,7 @@ class TripTable:
         self.counts = CountColumns(table, header, data.periods, by_period=untimed, has_clock=has_clock)
         self.period = sheet.period if untimed and not self.counts.by_period else None
         self.person_columns = person_columns(self.header)
-        is_survey = "person" in data.columns or any(
-            re.fullmatch(_OF_ONE_ROW, bare(name)) for name in table.columns
-        )
+        is_survey = self._lists_single_trips()
         self.is_table_of_counts = (
             bool(self.counts.columns) and not is_survey and not isinstance(table, TrackSteps)
         )
@@ -95,7 +95,8 @@ class TripTable:
         self.is_taken_as_one_day = not (
             self.departures.is_dated or bare(data.columns.get("date", "")) == "none"
         )
-        self.is_diary = bool(self.person_columns and self.departures.has_clock and self.is_taken_as_one_day)
+        is_timed_day = self.departures.has_clock and self.is_taken_as_one_day
+        self.is_diary = bool(self.person_columns and is_timed_day and not self.is_table_of_counts)
 
         is_untimed = not (commuting or has_clock or self.by_period or "time" in data.columns)
         if is_untimed:
@@ -181,16 +182,31 @@ class TripTable:
             count = f"The count is {self.columns['count']}" if counted else f"Each row counts as one {unit}"
             note = notes.warn if likely and not (counted and self.kind == "commuting") else notes.inform
             note(f"{count}. If {_any_of(named)} is a number of {unit}s, set data.columns.count.")
+        if self.is_table_of_counts and self._repeats() and head.apply(as_text).duplicated().mean() >= 0.4:
+            notes.warn(
+                f"Many rows of {self.table.name} stand twice, and are added up. Remove them if they are copies."
+            )
 
     def _watched(self) -> list[str]:
         """The unused columns that may hold categories, where they matter, and the `FILE` of a table among several."""
         if not (self.is_table_of_counts or self.is_diary):
             return self._unused_dates() if self.must_be_one_day else []
-        head, names = self.table.head, [name for name in self.unused if name not in self.person_columns]
+        head, names = (
+            self.table.head,
+            [name for name in self.unused if not (self.is_diary and name in self.person_columns)],
+        )
         many = [name for name in names if len(distinct(head[name])[1]) > _MOST_CATEGORIES]
         measures = set(many if self.is_diary else number_columns(head, many)) - set(self._unused_dates())
         files = [FILE] if self.file and FILE not in self.table.columns else []
-        return [*(name for name in names if name not in measures), *files]
+        return [*(name for name in names if name not in measures), *files, *self._hours_with_a_total()]
+
+    def _hours_with_a_total(self) -> list[str]:
+        """The column of hours, if midnight has so many of the first rows' trips that it may stand for the day."""
+        if not (self.is_table_of_counts and (hour := self.columns.get("hour"))):
+            return []
+        hours, counts = as_text(self.table.head[hour]), np.nan_to_num(self.counts.read(self.table.head)[0])
+        at_midnight = hours.isin(["24", "0", "00"]).to_numpy()
+        return [hour] if counts[at_midnight].sum() > 0.4 * counts.sum() and not at_midnight.all() else []
 
     def _kind(self) -> str:
         """The kind of a table whose ends are not named home and work, from its timing or the name of its count."""
@@ -230,6 +246,14 @@ class TripTable:
     def _unused_dates(self) -> list[str]:
         may_be_dated = self.is_taken_as_one_day and not self._is_commuting
         return date_columns(self.table.head, self._unused) if may_be_dated else []
+
+    def _lists_single_trips(self) -> bool:
+        """Whether it is a survey, whose count is a weight: by that name, or beside many ids of people or trips."""
+        head = self.table.head
+        ids = [name for name in self.table.columns if re.fullmatch(_OF_ONE_ROW, bare(name))]
+        has_ids = any(len(distinct(head[name])[1]) >= max(2, min(20, len(head) / 8)) for name in ids)
+        is_weight = any(re.search("weight|wgt|factor", bare(name)) for name in self.counts.columns)
+        return "person" in self._data.columns or has_ids or is_weight
 
     def _repeats(self) -> bool:
         """Whether two of the first rows have the same ends and time."""

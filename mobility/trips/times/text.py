@@ -26,8 +26,11 @@ _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[t _]?([0-2]\d)"
 def normalize(text: pd.Series[str]) -> pd.Series[str]:
     """The text in lower case with ASCII digits and single spaces, and 202407130830 as 20240713 08:30."""
     text = plain_digits(text).str.lower().str.replace(r"\s+", " ", regex=True).str.strip()
-    if not text.str.contains(r"^(?:20\d{8}|\d{8}[t _]?\d{4})").any():
+    if not text.str.contains(r"^(?:20\d{8}|\d{8}[t _]?\d{4}|\d{4}-\d{4}$)|時台").any():
         return text
+    text = text.str.replace(r"^(\d\d)(\d\d)-(\d\d)(\d\d)$", r"\1:\2-\3:\4", regex=True).str.replace(
+        "時台", "時"
+    )
     text = text.str.replace(_COMPACT + r"([0-5]\d)([0-5]\d)(z?)$", r"\1 \2:\3:\4\5", regex=True)
     text = text.str.replace(_COMPACT + r"([0-5]\d)(z?)$", r"\1 \2:\3\4", regex=True)
     return text.str.replace(_COMPACT + "$", r"\1 \2:00", regex=True)

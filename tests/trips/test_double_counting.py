@@ -92,7 +92,7 @@ def test_three_decimals_beside_whole_numbers_are_asked_about_where_they_may_be_t
     path = write("home\twork\tcommuters\nA\tB\t1.234\nA\tC\t987\n")
     with pytest.raises(InputError, match=r"1\.234 in the column commuters may mean 1234"):
         total(path)
-    assert total(path, decimal="comma") == 2221
+    assert total(path, decimal="comma") == 2 * 2221  # Out and back.
 
 
 def test_the_column_of_places_that_holds_the_ids_is_used(write):

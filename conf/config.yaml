@@ -39,6 +39,14 @@ time:
   step_minutes: 30
   zone: null # such as America/New_York; null is a clock that never changes
 
+itineraries: # how hops become trips in run.trips() and the exports
+  _target_: mobility.Itineraries
+  ends: auto # or stations, at the data's own points, or areas, anywhere in a cell
+  points: null # buildings, points or polygons at which trips in an area start and end
+  points_column: null # their weights
+  points_crs: null
+  mode: auto # or one for all trips: walk, bike, transit, car, other
+
 hydra:
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}

@@ -17,6 +17,7 @@ from .fitting.calibrated.one_way import OneWay as OneWay
 from .fitting.calibrated.settings import Calibrated as Calibrated
 from .fitting.census.settings import Census as Census
 from .fitting.observed.settings import Observed as Observed
+from .itineraries.settings import Itineraries as Itineraries
 from .measures import BasicMeasures as BasicMeasures
 from .measures import ElapsedMeasures as ElapsedMeasures
 from .model import Model as Model

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mobility import measures, space
+from mobility import itineraries, measures, space
 from mobility.compute.arrays import Floats
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.day import day_curves, day_metrics, entropy
 from mobility.dynamics.fixed_point import second_eigenvalue, separate_parts, solve_fixed_point
 from mobility.errors import ConfigError, SolverError
+from mobility.itineraries.rules import TripRules
 from mobility.measures.request import END, START
 from mobility.movers.kinds import Population
 from mobility.movers.plan import Plan
@@ -63,6 +64,8 @@ class Model:
         chosen_start: Floats | None,
         seed: int,
         window: range | None,
+        *,
+        rules: TripRules | None = None,
     ) -> None:
         built = population.model
         self.network: Network = built.network
@@ -74,7 +77,7 @@ class Model:
         self.files: Mapping[str, str] = built.files
         self.notes = (*built.notes, *built.network.cells.notes)
         self._population, self._sampler, self._chosen_start = population, sampler, chosen_start
-        self._seed, self._window = seed, window
+        self._seed, self._window, self._rules = seed, window, rules or TripRules()
 
     def __repr__(self) -> str:
         return f"<Model: {', '.join(f'{value} {name.lower()}' for name, value in self._facts().items())}>"
@@ -194,6 +197,10 @@ class Model:
             | Results(tables={"day": curves}, metrics=metrics)
             | self._population.results(self.plan, self._sampler.threads)
         )
+
+    def _trip_results(self) -> Results:
+        """The rules by which the hops become trips, and the figures and scores of those trips."""
+        return itineraries.trip_results(self.plan, self._rules, self._population, self._sampler.threads)
 
     @cached_property
     def _solution(self) -> tuple[Floats, dict[str, float]]:

@@ -1,4 +1,4 @@
-"""Region → grid → network → daily chain → movers → hops → verdict, measures → run folder → report, MLflow."""
+"""Region → grid → network → chain → movers → hops → trips → verdict, measures → run folder → report, MLflow."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import mobility
-from mobility import movers, runs, space, trips
+from mobility import itineraries, movers, runs, space, trips
 from mobility.cache import Cache
 from mobility.config import checks
 from mobility.config.defaults import defaults
@@ -20,6 +20,7 @@ from mobility.dynamics.prescribed import Prescribed
 from mobility.dynamics.schedule import ScheduleLibrary, ScheduleLike
 from mobility.errors import MobilityError
 from mobility.fitting.census.settings import Census
+from mobility.itineraries.settings import Itineraries
 from mobility.measures import BasicMeasures
 from mobility.movers.kinds import Memoryless, MoverKind
 from mobility.movers.residents.settings import Residents
@@ -87,6 +88,8 @@ class Pipeline:
         Who moves: `Memoryless` movers, or `Residents` who go home.
     sampler
         How many movers are drawn, and on what machine.
+    itineraries
+        How hops become trips between points, with a mode and a duration.
     verification
         The test of the sampled movers against their law. None leaves it out.
     measures
@@ -123,6 +126,7 @@ class Pipeline:
     dynamics: Dynamics = field(default_factory=Prescribed)
     movers: MoverKind = field(default_factory=Memoryless)
     sampler: Sampler = field(default_factory=LocalSampler)
+    itineraries: Itineraries = field(default_factory=Itineraries)
     verification: Verification | None = field(default_factory=Verification)
     measures: Measures | None = field(default_factory=BasicMeasures)
     report: Output | None = None
@@ -166,6 +170,7 @@ class Pipeline:
             scenario = self._with_data(notes)
             built = self.movers.suit(self.dynamics).build(scenario)
             population = self.movers.populate(built, scenario, self.dynamics)
+            rules = itineraries.fit_rules(self.itineraries, population, scenario.trips)
             start = self.dynamics.chosen_start(population.model.network.cells)
         except MobilityError as error:
             error.notes = tuple(notes)
@@ -174,7 +179,9 @@ class Pipeline:
         note_unused_by_chain(self.dynamics, scenario, population.model)
         note_unused_by_movers(self.movers, self.sampler, population.model)
         population.model.notes.include(notes)
-        return mobility.Model(population, self.time, self.sampler, start, self.seed, self._window())
+        return mobility.Model(
+            population, self.time, self.sampler, start, self.seed, self._window(), rules=rules
+        )
 
     def run(self, folder: str | Path | None = None) -> Run:
         """Run every stage, and return the finished run.
@@ -205,6 +212,8 @@ class Pipeline:
                 out.save(model.results())
             with out.stage("sampling"):
                 journeys = out.save_hops(self.sampler, plan)
+            with out.stage("trips"):
+                out.save(model._trip_results())
             with out.stage("verification"):
                 if self.verification:
                     out.save(self.verification.results(plan, journeys, threads=self.sampler.threads))
@@ -297,6 +306,7 @@ _STAGES = {
     "dynamics": ("build", "Prescribed()"),
     "movers": ("populate", "Residents()"),
     "sampler": ("sample", "LocalSampler(K=10_000)"),
+    "itineraries": ("ends", "Itineraries()"),
     "verification": ("window", "Verification()"),
     "measures": ("write", "BasicMeasures()"),
     "report": ("write", "Report()"),

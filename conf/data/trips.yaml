@@ -9,6 +9,8 @@ test: null # [first day, last day]; null scores nothing
 days: all # or weekdays, weekends
 profile: auto # spreads a table with no clock over the day: a name in profiles/, a list of weights, or a YAML file
 periods: null # such as {morning: ["07:00", "10:00"], night: ["22:00", "03:00"]}; null is periods/usual.yaml
+purposes: null # ours for the file's words or codes, such as {office: work} or {work: [1, 2]}
+modes: null # likewise; ours are walk, bike, transit, car and other
 sheet: null # a workbook's sheet, or a matrix in an OMX file
 rows: auto # what a matrix's rows are: origins or destinations
 lookup: null # the list that names an OMX file's zones, or 0 or 1 for the first of a bare matrix
@@ -43,6 +45,9 @@ columns: # null recognises a column by its name; none does without it
   count: null
   length: null
   duration: null
+  purpose: null # the activity at the destination
+  origin_purpose: null # null is the purpose of the person's trip before
+  mode: null
   person: null # for tracks and diaries
   household: null # where each household numbers its own people
   lat: null # this and the next two are the position in tracks

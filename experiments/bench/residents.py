@@ -18,6 +18,7 @@ from mobility.movers.memoryless import MemorylessLaw
 from mobility.movers.plan import Plan
 from mobility.movers.residents.laws.fit import fit_weights
 from mobility.movers.residents.laws.fitted import FittedLaw
+from mobility.movers.residents.laws.kinds import plain_preferences
 
 MOVERS = 1_000_000
 
@@ -72,20 +73,15 @@ def plans(folder: Path) -> Iterator[tuple[str, Plan]]:
 
 def fit_row(name: str, law: FittedLaw) -> Row:
     """A sweep has three products a step: back, forward, and the flows. They are dense, on all cores, as is usual."""
-    size, products = law.chain.size, law.fit.sweeps * law.chain.steps
+    assert law.fit
+    size, products, sweeps = law.chain.size, law.fit.sweeps * law.chain.steps, law.fit.sweeps
     residents = totals(law.home, law.people, size)
+    preferences = plain_preferences(law.chain.steps, mobility.Residents().chaining)
     weights, paths = (np.random.default_rng(0).random((rows, size)) for rows in (size, len(law.home)))
 
     def fit() -> None:
         with ThreadPool() as pool:
-            fit_weights(
-                law.chain,
-                law.first_slot,
-                residents,
-                chaining=law.weights.chaining,
-                travel_share=None,
-                pool=pool,
-            )
+            fit_weights(law.chain, law.first_slot, residents, preferences, pool)
 
     others = paths.copy()  # A product with its own transpose would take half the time.
 
@@ -94,7 +90,7 @@ def fit_row(name: str, law: FittedLaw) -> Row:
             _ = paths @ weights.T, paths @ weights, paths.T @ others
 
     fitted, multiplied = seconds(fit, bare, repeats=1)
-    measured = f"{fitted:.2f} s for {law.fit.sweeps} sweeps; the products {multiplied:.2f} s"
+    measured = f"{fitted:.2f} s for {sweeps} sweeps; the products {multiplied:.2f} s"
     return Row(f"The fit on {name}", measured, fitted / multiplied, at_most=4)
 
 

@@ -17,11 +17,12 @@ from mobility.verification.verdict import METRICS, SIGNIFICANCE
 
 SCOPE = "The verdict tests the sampler alone, and not whether the model resembles real travel."
 _KINDS_OF_DAY = {"residents": "", "memoryless": "memoryless_", "real": "real_"}
+_GAPS = ("trips", "patterns", "stays", "modes", "durations")
 _DIARY_ROWS = {
     "diary_presence": "presence (1 is best)",
     "diary_trips_gap": "trips gap (0 is best)",
     "ends_home": "share that ends at home",
-    "trips_per_person": "trips a person",
+    "trips_per_person": "trips between cells",
 }
 
 
@@ -56,8 +57,20 @@ def _print_summary(run: Run) -> None:
     if "diary_presence" in metrics:
         _print_diary_scores(metrics)
     elif "ends_home" in metrics:
-        trips, home = metrics["trips_per_person"], metrics["ends_home"]
-        print(f"Days:    {trips:.2f} trips a person, and {home:.0%} of travellers end the day at home")
+        print(f"Days:    {metrics['ends_home']:.0%} of travellers end the day at home")
+    if gaps := [f"{name} {metrics[key]:.3f}" for name in _GAPS if (key := f"days_{name}_gap") in metrics]:
+        apart = (
+            f"; told apart {metrics['days_told_apart']:.2f} (0.5 is best)"
+            if "days_told_apart" in metrics
+            else ""
+        )
+        print(f"Gaps:    {', '.join(gaps)} from the fitted diaries (0 is best){apart}")
+    if "median_trip_km" in metrics:
+        medians = (
+            f"medians of {metrics['median_trip_km']:.1f} km and {metrics['median_trip_min']:.0f} minutes"
+        )
+        assumed = " (at assumed speeds)" if metrics["trip_durations_assumed"] else ""
+        print(f"Trips:   {metrics['daily_trips']:.2f} a day each, with {medians}{assumed}")
     for warning in run.warnings:
         print(f"Warning: {warning}")
     print(f"Files:   {run.path}")

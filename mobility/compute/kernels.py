@@ -19,6 +19,11 @@ def summing_kernel(function: _Function) -> _Function:
     return _compiled(function, fastmath={"reassoc", "contract"})
 
 
+def inlined_kernel(function: _Function) -> _Function:
+    """A part of other kernels that is called too often to pay for a call."""
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
 def _compiled(function: _Function, *, fastmath: bool | set[str]) -> _Function:
     compiler = partial(numba.njit, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)
     try:

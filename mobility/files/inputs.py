@@ -8,7 +8,7 @@ from pathlib import Path
 GEOMETRY_FILES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 GTFS_STOPS = "stops.txt"
 _SIDECARS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".mif": (".mid",), ".tab": (".dat", ".map", ".id")}
-_TAKE_FOLDERS = ("path", "places", "spread", "homes", "residents", "jobs", "weights", "initial")
+_TAKE_FOLDERS = ("path", "places", "spread", "homes", "residents", "jobs", "weights", "initial", "points")
 _DATASET_FOLDERS = (".gdb", ".parquet")
 
 

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from mobility.compute.arrays import Floats, Ints, positions, totals
+from mobility.compute.arrays import Floats, positions, totals
 from mobility.dynamics.model import ChainModel, head_count
 from mobility.errors import ConfigError
 from mobility.fitting.balancing.day_flows import DayFlows
 from mobility.fitting.pairs import Pairs
 from mobility.fitting.prior.support import require_chain_memory
+from mobility.fitting.within import cell_column, within_table
 from mobility.network.network import Network
 from mobility.space.cells import Cells
 from mobility.timeline import Time
@@ -28,6 +29,7 @@ def commuting_model(cells: Cells, commuters: Commuters, homes: Floats, time: Tim
     day = DayFlows(edges, by_step @ np.array([outward, homeward]))
     stock = np.maximum(homes + np.outer(_share_at_work(timing), gained), 0)
     ends = {"home": cell_column(cells, commuters.home), "work": cell_column(cells, commuters.work)}
+    local = totals(commuters.home, commuters.people * (commuters.home == commuters.work), len(cells))
     return ChainModel(
         Network.plain(cells, pairs.origin, pairs.destination, cells.km_from_center),
         day.into_chain(stock, time.offset_seconds),
@@ -36,7 +38,10 @@ def commuting_model(cells: Cells, commuters: Commuters, homes: Floats, time: Tim
         homes=homes,
         commuters=commuters,
         metrics={"population": head_count(homes), "commuters": head_count(commuters.people)},
-        tables={"commuters": pd.DataFrame({**ends, "people": commuters.people})},
+        tables={
+            "commuters": pd.DataFrame({**ends, "people": commuters.people}),
+            "within_cells": within_table(cells, np.outer(by_step.sum(axis=1), local)),
+        },
     )
 
 
@@ -69,8 +74,3 @@ def homes_of(commuters: Commuters, size: int, population: float | None) -> Float
             "fewer movers, set sampler.K.",
         )
     return np.asarray(homes * max(population / homes.sum(), 1))
-
-
-def cell_column(cells: Cells, index: Ints) -> pd.Categorical:
-    """A table's column of cell ids, from their indices."""
-    return pd.Categorical.from_codes(index, pd.Index(cells.ids))

@@ -80,7 +80,8 @@ class ExpectedTrips:
             "origin": pd.Categorical.from_codes(origin, cells),
             "destination": pd.Categorical.from_codes(destination, cells),
             "observed": observed,
-            "modelled": modelled,
+            # Single precision halves a long table's file.
+            "modelled": modelled.astype(np.float32) if len(step) > 100_000 else modelled,
         }
         table = pd.DataFrame(columns, copy=False)
         if not min_count:

@@ -4,17 +4,16 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints, positions, totals
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.model import ChainModel
 from mobility.fitting.balancing.rescaling import Rescaling
-from mobility.fitting.commuting import cell_column
 from mobility.fitting.moves import Moves
 from mobility.fitting.prior.shrinkage import GravityPrior
 from mobility.fitting.prior.support import prior_pairs
 from mobility.fitting.scores import LEAST_CHANCE, ExpectedTrips, heldout_scores, score
+from mobility.fitting.within import within_table
 from mobility.notes import Notes
 from mobility.results import Results
 from mobility.space.cells import Cells
@@ -142,12 +141,6 @@ class Training:
         for row, probability in zip(means, chain.probability, strict=True):
             row[:] = np.where(usable & (probability > 0), np.where(np.isnan(row), over_day, row), np.nan)
         return means
-
-
-def within_table(cells: Cells, trips: Floats) -> pd.DataFrame:
-    """The table `within_cells`, from the trips (T, N)."""
-    step, cell = np.nonzero(trips > 0)
-    return pd.DataFrame({"step": step, "cell": cell_column(cells, cell), "trips": trips[step, cell]})
 
 
 def _weighted_means(group: Ints, values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

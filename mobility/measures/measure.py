@@ -46,7 +46,7 @@ class Measure:
 
     Its `scope` says when a run saves it: "day" always, "window" with `measures=elapsed`, "pair" when that has
     a pair too, and "trajectories" with `measures.trajectories`. `check` refuses a request before any work.
-    `rows` is the rough length of a table that can grow too long to save.
+    `rows` is the rough length of a table that `Run.table` can work out, and that is not saved if it is long.
     """
 
     name: str

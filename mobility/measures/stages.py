@@ -11,7 +11,7 @@ from mobility.config.defaults import defaults
 from mobility.measures.catalog import all_measures
 from mobility.measures.request import MOST_PATHS, MeasureRequest, checked_pair, window_seconds, window_slots
 from mobility.notes import Notes
-from mobility.results import Results
+from mobility.results import MOST_SAVED_ROWS, Results
 from mobility.timeline import format_time
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from mobility.runs.run import Run
     from mobility.timeline import Time
 
-MOST_SAVED_ROWS = 50_000_000
 _BASIC, _ELAPSED = defaults("measures/basic"), defaults("measures/elapsed")
 
 
@@ -143,12 +142,8 @@ def _results(measure: Measure, request: MeasureRequest) -> Results:
     """The measure's table and metrics, or only its metrics if the table is too long to save."""
     metrics: Metrics = {}
     pieces = measure.tabulate(request, metrics)
-    if (rows := measure.rows(request)) <= MOST_SAVED_ROWS:
+    if measure.rows(request) <= MOST_SAVED_ROWS:
         return Results(tables={measure.name: pieces}, metrics=metrics)
-    request.notes.warn(
-        f"The table {measure.name} would have about {rows:,} rows, so only its metrics are saved. "
-        f"In Python, mobility.measures.{measure.name}(run) gives it."
-    )
     for _ in pieces:  # Its metrics are filled in as it goes.
         pass
     return Results(metrics=metrics)

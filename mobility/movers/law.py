@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 # hop(state, words, edge) updates the `state` of k movers from their `words` (4, k), and fills in each one's `edge` (k).
 Hop: TypeAlias = Callable[[Ints, Ints, Ints], None]
+# What a resident did in a hop is one number: its activity before + AFTER * that after + IS_TRIP if it travelled.
+AFTER, IS_TRIP = 8, 64
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +48,9 @@ class Law(ABC):
 
     state_rows: ClassVar[int]
     stays_have_length: ClassVar[bool]
+    has_activities: ClassVar[bool] = (
+        False  # If so, the state's last row is what the mover did in its last hop.
+    )
 
     @abstractmethod
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:

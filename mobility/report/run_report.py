@@ -94,8 +94,12 @@ def _headlines(run: Run) -> list[tuple[str, str]]:
         (f"{metrics['cells']:,.0f}", f"{kind} {number(cells.diameter_km)} km across"),
         (f"{metrics['edges']:,.0f}", f"directed edges, {counted(metrics['hubs'], 'hub')}"),
         (f"{number(100 * metrics['peak_core_share'])}%", f"in the core at its peak, {peak}"),
-        (f"{number(metrics['mean_daily_distance_km'])} km", f"a {who} a day{within}"),
     ]
+    if "daily_trips" in metrics:
+        headlines.append((number(metrics["daily_trips"]), f"trips a {who} a day"))
+        headlines.append((f"{number(metrics['daily_trip_km'])} km", f"of trips a {who} a day"))
+    else:
+        headlines.append((f"{number(metrics['mean_daily_distance_km'])} km", f"a {who} a day{within}"))
     if "ends_home" in metrics:
         headlines.append((f"{number(100 * metrics['ends_home'])}%", "of travellers end the day at home"))
     if "heldout_cpc" in metrics:

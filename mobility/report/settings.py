@@ -45,7 +45,7 @@ class Report:
     >>> run = mobility.Pipeline(sampler=mobility.LocalSampler(K=100)).run()
     >>> report = mobility.Report(flow_time="17:30")
     >>> report.figure_names(run)[:4]
-    ['base_grid', 'overlay', 'schedules', 'fixed_point']
+    ['trip_profile', 'base_grid', 'overlay', 'schedules']
     >>> report.figure(run, "net_flows").savefig("evening.pdf")
     """
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import filelock
+import numpy as np
 import pandas as pd
 
 from mobility.config.recording import Config
@@ -17,6 +18,7 @@ from mobility.results import Results
 from mobility.runs import names
 
 FORMAT_VERSION = 1
+_MOST_COMPRESSED_BYTES = 8_000_000
 
 
 def read_json(path: Path) -> Config:
@@ -88,6 +90,11 @@ class RunFolder(OwnedFolder):
                         stream.append(piece)
         for name, text in results.files.items():
             self.write_text(name, text)
+        for name, arrays in results.arrays.items():
+            # Large arrays are mostly random digits, which take long to compress and hardly shrink.
+            is_small = sum(array.nbytes for array in arrays.values()) < _MOST_COMPRESSED_BYTES
+            with self.writing(f"{name}.npz") as partial:
+                (np.savez_compressed if is_small else np.savez)(partial, allow_pickle=False, **arrays)
         if results.metrics:
             finite = {name: float(value) for name, value in results.metrics.items() if math.isfinite(value)}
             self.write_json(names.METRICS, {**self._metrics(), **finite}, amend=True)

@@ -8,6 +8,7 @@ from mobility.config.defaults import defaults
 
 RECORD, CONFIG, METRICS, MATRICES = "run.json", "config.yaml", "metrics.json", "matrices.npz"
 LOGGED, REPORT, FIGURES, EXPORTS = "mlflow.json", "report.html", "figures", "exports"
+RESIDENTS, TRIP_RULES = "residents.npz", "trip_rules.npz"
 TRAJECTORIES, LOCK = "trajectories", ".lock"
 PART = "part-???????-????????????.parquet"
 SWEEP, JOB, SUMMARY_CSV, SUMMARY_PARQUET = "sweep.json", "job.json", "summary.csv", "summary.parquet"

@@ -16,11 +16,13 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
+import mobility.movers
 from mobility import runs, space
 from mobility.compute.arrays import Floats
 from mobility.compute.limits import optional_library
 from mobility.config.recording import Config
 from mobility.dynamics.chain import DailyChain
+from mobility.dynamics.flows import link_flows
 from mobility.errors import InputError, MobilityError, enough_resources, suggest
 from mobility.network.network import Network
 from mobility.network.saved import region_name
@@ -32,6 +34,8 @@ from mobility.timeline import Time
 
 if TYPE_CHECKING:
     import geopandas as gpd
+
+    from mobility.movers.residents.laws.home import HomeLaw
 
 _UNREADABLE = (OSError, EOFError, ValueError, LookupError, pa.ArrowException, zipfile.BadZipFile, zlib.error)
 
@@ -139,10 +143,10 @@ class Run:
         name
             The table's file name without `.parquet`.
         """
-        return (self.path / names.table(name)).exists()
+        return (self.path / names.table(name)).exists() or self._works_out(name)
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any of the run's tables.
+        """Any of the run's tables. A long `presence` or `edge_flows` has no file, and is worked out now.
 
         Parameters
         ----------
@@ -153,6 +157,8 @@ class Run:
             raise InputError(
                 f"The run in {self.path} has no table {name}. {suggest(name, self._table_names())}"
             )
+        if self._works_out(name):
+            return pa.concat_tables(self._work_out(name)).to_pandas()
         with self.reading(names.table(name)):
             return pd.read_parquet(self.path / names.table(name))
 
@@ -222,9 +228,9 @@ class Run:
             return self.trajectory_dataset().to_table(filter=wanted).to_pandas()
 
     def trips(self, movers: range | list[int] | None = None) -> pd.DataFrame:
-        """One row for each move between two cells, with its times and a point in each cell.
+        """One row for each trip, with its ends, times, length and mode, and for residents its activities.
 
-        A mover always has the same point in a cell. docs/exports.md gives the columns.
+        docs/trips.md gives the columns, and says how they are drawn.
 
         Parameters
         ----------
@@ -295,6 +301,25 @@ class Run:
         path = self.path / names.MATRICES
         with self.reading(names.MATRICES), path.open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
             yield saved
+
+    def _arrays(self, name: str) -> dict[str, np.ndarray]:
+        with self.reading(name), (self.path / name).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
+            return dict(saved)
+
+    def _law(self) -> HomeLaw:
+        return mobility.movers.stored_law(self.chain, self._arrays(names.RESIDENTS))
+
+    def _works_out(self, name: str) -> bool:
+        """Whether the table was too large to save, and follows from the model."""
+        if (self.path / names.table(name)).exists():
+            return False
+        if name == "presence":
+            return (self.path / names.RESIDENTS).exists()
+        return name == "edge_flows" and "inward_flow" in self.metrics
+
+    def _work_out(self, name: str) -> Iterator[pa.Table]:
+        is_presence = name == "presence"
+        return mobility.movers.presence_rows(self._law(), self.movers) if is_presence else link_flows(self)
 
     def _table_names(self) -> list[str]:
         return sorted(path.stem for path in self.path.glob(names.table("[!.]*")))

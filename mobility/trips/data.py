@@ -45,6 +45,8 @@ class TripData(TripSettings):
         the day, a mapping with weights for "leaving" and "returning", or a YAML file.
     periods
         The hours of each period that the table names, as ``{"AM": ["07:00", "10:00"]}``.
+    purposes, modes
+        Ours for the file's own words or codes, as ``{"Büro": "work"}`` or ``{"transit": [3, 4]}``.
     sheet
         A workbook's sheet, or a matrix in an OMX file.
     rows

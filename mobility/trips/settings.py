@@ -22,6 +22,7 @@ from mobility.files.sources import Source, is_in_memory, require_source
 from mobility.files.tables.options import DECIMAL_MARKS, MATRIX_ROWS, TABLE_SUFFIXES
 from mobility.files.text import existing_path
 from mobility.timeline import Time, format_time, time_zone
+from mobility.trips.activities import own_words
 from mobility.trips.times.periods import period_hours
 from mobility.trips.times.profiles import ProfileLike, resolve_profile
 
@@ -55,6 +56,8 @@ class TripSettings:
     days: str = _DEFAULT["days"]
     profile: ProfileLike = _DEFAULT["profile"]
     periods: Mapping[str, Sequence[str | int]] | None = None
+    purposes: Mapping[str, object] | None = None
+    modes: Mapping[str, object] | None = None
     sheet: str | None = None
     rows: str = _DEFAULT["rows"]
     lookup: str | int | None = None
@@ -107,6 +110,8 @@ class TripSettings:
             train=_day_span("data.train", self.train),
             test=_day_span("data.test", self.test),
             periods=_period_times(self.periods),
+            purposes=own_words("purposes", self.purposes),
+            modes=own_words("modes", self.modes),
             sheet=None if self.sheet is None else str(self.sheet),
             lookup=None if self.lookup is None else str(self.lookup),
             header=_column_names("data.header", self.header, "[date,hour,origin,destination,trips]"),

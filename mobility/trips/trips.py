@@ -1,7 +1,7 @@
 """`Trips`, the result of reading: a table of counts for each day, between the data's own sites."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,6 +54,23 @@ class Diaries:
         return pd.concat(parts, ignore_index=True)
 
 
+@dataclass(frozen=True, eq=False)
+class Details:
+    """A `share` of the usable rows, which keeps each person's together. Only sums over them enter a model.
+
+    The columns are day, slot, origin, destination, trips, and evidence: the real trips behind a row, whatever its
+    weight. Those of person, purpose, origin_purpose, mode, duration and length are there if the files have them.
+    """
+
+    rows: pd.DataFrame
+    share: float
+
+    def renumbered(self, numbers: Ints) -> "Details":
+        """The rows with each site i replaced by `numbers[i]`, and without those for which that is -1."""
+        rows = self.rows.assign(**{end: numbers[self.rows[end]] for end in ("origin", "destination")})
+        return replace(self, rows=rows[(rows["origin"] >= 0) & (rows["destination"] >= 0)])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trips:
     """The usable rows by day, counted from 1970. A table without dates has the one day 0.
@@ -76,6 +93,7 @@ class Trips:
     ledger: Ledger
     notes: tuple[Note, ...] = ()
     diaries: Diaries | None = None
+    details: Details | None = None
     key: bytes | None = None  # Identifies the files and settings as they were when read.
 
     @property
@@ -193,4 +211,5 @@ class AllDays:
     @property
     def nbytes(self) -> int:
         diary_rows = sum(len(rows.day) for rows in self.trips.diaries.pieces) if self.trips.diaries else 0
-        return sum(entries.nbytes for entries in self.trips.by_day.values()) + 32 * diary_rows
+        single_rows = diary_rows + (2 * len(self.trips.details.rows) if self.trips.details else 0)
+        return sum(entries.nbytes for entries in self.trips.by_day.values()) + 32 * single_rows

@@ -195,7 +195,7 @@ def test_the_summary_scores_residents_against_their_diaries(command, tmp_path):
     printed = command(*data, *small, "movers=residents", "movers.homes=people.csv").stdout
     rows = {line[:24].strip(): line[24:].split() for line in printed.splitlines()}
     assert rows["Against the real days"] == ["residents", "memoryless", "real"]
-    assert [float(value) for value in rows["trips a person"]] == pytest.approx([1.5] * 3, abs=0.05)
+    assert [float(value) for value in rows["trips between cells"]] == pytest.approx([1.5] * 3, abs=0.05)
     assert float(rows["presence (1 is best)"][0]) > 0.98
 
 

@@ -93,8 +93,8 @@ def test_flowmap_gets_locations_and_dated_flows(run):
     assert flows["count"].sum() == pytest.approx(TRIPS["trips"].sum())
 
 
-def test_sampled_counts_are_the_movers_own_trips(run):
-    trips = run.trips()
+def test_sampled_counts_are_the_movers_own_trips_between_cells(run):
+    trips = run.trips().query("origin != destination")
     expected = trips.groupby(
         ["origin", "destination", trips["departure_time"].dt.strftime("%H:00")], observed=True
     ).size()
@@ -116,7 +116,7 @@ def test_commuters_come_back_equal(tmp_path):
     run = fit(tmp_path, table)
     assert listed(run, flows="commuters").to_dict("list") == table.to_dict("list")
     assert sums(listed(run)) == pytest.approx(
-        {("01", "東区"): 20, ("東区", "01"): 20, ("1", "01"): 3, ("01", "1"): 3}
+        {("01", "東区"): 20, ("東区", "01"): 20, ("1", "01"): 3, ("01", "1"): 3, ("01", "01"): 10}
     )
 
 

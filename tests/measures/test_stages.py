@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from mobility import MobilityError, Report, Time, Tracking, load_run, measures
-from mobility.measures import BasicMeasures, ElapsedMeasures, catalog, request, stages
+from mobility.measures import BasicMeasures, ElapsedMeasures, catalog, request
 from mobility.measures.catalog import first_arrival
 from tests.helpers import dense, product
 from tests.releases.interface import command
@@ -260,17 +260,6 @@ def test_extreme_networks_with_one_mover(pipeline, tmp_path, settings, diameter)
     assert run.table("degrees")["degree"].tolist() == [size - 1] * size
     assert run.table("elapsed_flows")["flow"].sum() == pytest.approx(1)
     assert run.table("first_arrival")["is_single_hop"].sum() == size * (size - 1)
-
-
-@pytest.mark.slow
-def test_a_table_too_long_to_save_leaves_its_metrics(pipeline, tmp_path, monkeypatch):
-    whole = pipeline(*SMALL).run(tmp_path / "whole")
-    monkeypatch.setattr(stages, "MOST_SAVED_ROWS", len(whole.table("edge_flows")) - 1)
-    run = pipeline(*SMALL).run(tmp_path / "run")
-    assert not run.has("edge_flows")
-    assert run.metrics == whole.metrics
-    assert any("only its metrics are saved" in note for note in run.record["notes"])
-    assert len(measures.edge_flows(run)) == len(whole.table("edge_flows"))
 
 
 def test_none(pipeline, tmp_path):

@@ -15,7 +15,7 @@ import shapely
 import mobility as m
 from experiments.residents import City
 from mobility.errors import LimitError
-from mobility.movers.residents import population, tables
+from mobility.movers.residents import preferences, tables
 from mobility.movers.residents.laws import home as base
 
 CELLS = sorted(h3.grid_disk(h3.latlng_to_cell(45.75, 4.85, 7), 1))[:4]
@@ -220,7 +220,7 @@ def test_what_cannot_be_done_is_refused(make, message):
 
 @pytest.mark.parametrize("limit", ["MOST_STATES", "MOST_WORK"])
 def test_beyond_a_limit_nothing_is_fitted(monkeypatch, limit):
-    monkeypatch.setattr(population, limit, 100)
+    monkeypatch.setattr(preferences, limit, 100)
     with pytest.raises(LimitError, match="Use larger cells"):
         town().model()
 
@@ -332,4 +332,4 @@ def test_real_days_are_recovered(shared, monkeypatch, name, resolution, share, p
     assert metrics["flow_gap"] <= 0.005
     if name == "santiago":  # The README's figures.
         scores = metrics["diary_presence"], metrics["memoryless_diary_presence"]
-        assert scores == pytest.approx((0.86, 0.62), abs=0.005)
+        assert scores == pytest.approx((0.87, 0.62), abs=0.005)

@@ -1,6 +1,7 @@
 """Small chains with residents, and their hops, with no region and no run folder."""
 
 import numpy as np
+from scipy import stats
 
 import mobility as m
 from mobility.compute.threads import ThreadPool
@@ -8,6 +9,7 @@ from mobility.dynamics.fixed_point import solve_fixed_point
 from mobility.movers.plan import Plan
 from mobility.movers.residents.laws.fit import fit_weights
 from mobility.movers.residents.laws.fitted import FittedLaw
+from mobility.movers.residents.laws.kinds import plain_preferences
 from mobility.movers.samplers.hops import Movers
 from tests.helpers import chain_of
 
@@ -18,15 +20,19 @@ def random_chain(cells, steps, seed=0):
     return chain_of(weights / weights.sum(axis=1, keepdims=True))
 
 
-def fitted_law(chain, first_slot=0, *, residents=None, chaining=0.05, travel_share=None):
+def fitted_law(
+    chain, first_slot=0, *, residents=None, chaining=0.05, travel_share=None, preferences=None, within=None
+):
     if residents is None:
         residents = 1000 * chain.evolve(solve_fixed_point(chain).shares, range(first_slot))
+    preferences = preferences or plain_preferences(
+        chain.steps, chaining, recalls_leaving=travel_share is not None
+    )
     with ThreadPool(1) as pool:
         fit = fit_weights(
-            chain, first_slot, residents, chaining=chaining, travel_share=travel_share, pool=pool
+            chain, first_slot, residents, preferences, pool, within=within, travel_share=travel_share
         )
-    home = np.flatnonzero(residents)
-    return FittedLaw(chain=chain, first_slot=first_slot, home=home, people=residents[home], fit=fit)
+    return FittedLaw(chain, first_slot, fit.weights.home, fit.weights.people, fit.weights, fit=fit)
 
 
 def plan_of(chain, movers, *, time=None, start=None, seed=0, **more):
@@ -65,3 +71,10 @@ def first_groups(plan, ids):
     movers = Movers(plan, ids, ThreadPool(1))
     movers.advance(0, groups := movers.new_groups())
     return groups
+
+
+def assert_drawn_from(counts, expected):
+    is_common = expected >= 5
+    assert not counts[expected == 0].any()
+    pooled = [np.append(values[is_common], values[~is_common].sum() + 1) for values in (counts, expected)]
+    assert stats.chisquare(*pooled).pvalue > 0.01

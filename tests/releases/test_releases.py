@@ -50,12 +50,15 @@ def stored(version, tmp_path, monkeypatch):
 
 def assert_same_results(new, old):
     before, after = old.trajectories(), new.trajectories()
-    pd.testing.assert_frame_equal(after[before.columns], before, check_exact=False, rtol=1e-6)
+    assert set(before) <= set(after)
     for path in old.path.glob("*.parquet"):
         assert set(old.table(path.stem)) <= set(new.table(path.stem)), path.name
     assert set(old.metrics) <= set(new.metrics)
-    pd.testing.assert_frame_equal(new.od[old.od.columns], old.od, check_exact=False, rtol=1e-5)
     np.testing.assert_allclose(new.chain.probability, old.chain.probability, rtol=1e-5, atol=1e-9)
+    if "flow_gap" in old.metrics and "daily_trips" not in old.metrics:
+        return  # Those residents made no trips within a cell, so a seed now gives other days.
+    pd.testing.assert_frame_equal(after[before.columns], before, check_exact=False, rtol=1e-6)
+    pd.testing.assert_frame_equal(new.od[old.od.columns], old.od, check_exact=False, rtol=1e-5)
 
 
 def logged(stored):
@@ -160,7 +163,8 @@ def test_a_stored_run_reruns(version, name, stored):
     if note.exists():
         require_mlflow_to_know(stored)
     by_id = name == "observed" and json.loads(note.read_text())["run_id"]
-    command("rerun", by_id or stored / name, "--into", "again")
+    said = command("rerun", by_id or stored / name, "--into", "again").stderr
+    assert ("same seed gives other days" in said) == (name in ("residents", "census"))
     assert_same_results(mobility.load_run("again"), mobility.load_run(stored / name))
     assert len(logged(stored)) == len(before) + note.exists()
 

@@ -20,7 +20,15 @@ from mobility.report.figures.marks import add_color_bar
 from mobility.report.figures.style import styled
 
 NINE = 18
-EVERY_RUN = {"base_grid", "overlay", "inward_flows", "outward_flows", "net_flows", "core_flows"}
+EVERY_RUN = {
+    "trip_profile",
+    "base_grid",
+    "overlay",
+    "inward_flows",
+    "outward_flows",
+    "net_flows",
+    "core_flows",
+}
 
 
 def figure_of(run, name, **settings):

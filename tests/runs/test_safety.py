@@ -41,7 +41,8 @@ def small(pipeline, tmp_path_factory):
 @pytest.mark.parametrize("journal", [True, False], ids=["today", "before journals"])
 def test_a_retry_keeps_the_users_files_and_its_own_input(pipeline, failed, small, journal):
     if not journal:
-        (failed / owned.JOURNAL).unlink()
+        for later in (failed / owned.JOURNAL, *failed.glob("trip_*")):
+            later.unlink()
     mine = [failed / name for name in ("people.parquet", "figures/mine.png", "trajectories/gps.parquet")]
     for path in mine:
         path.parent.mkdir(exist_ok=True)

@@ -268,7 +268,7 @@ def test_every_column_is_accounted_for_once(tmp_path, said):
     total(tmp_path, where="year:2024")
     assert said().count("Columns:") == 1
     assert (
-        "origin=origin, destination=destination, date=date, hour=hour, count=trips, place=id. "
+        "origin=origin, destination=destination, date=date, hour=hour, count=trips, place=id, mode=mode. "
         "Chosen by data.where: year. Added over: mode. Constant: source. Ignored: km_band."
     ) in said()
 

@@ -29,6 +29,11 @@ def main(arguments: list[str]) -> None:
         config = _config(run, options)
     except (LookupError, TypeError, AttributeError) as error:
         raise damage(run.path / names.RECORD, f"{type(error).__name__}: {error}") from error
+    if run.has_residents and "daily_trips" not in run.metrics:
+        log.warning(
+            "That run is from a release in which residents had no activities, and made no trips within a cell. "
+            "They now do, so the same seed gives other days."
+        )
     run_and_print(build_pipeline(config), options.into or names.new_folder())
 
 

@@ -13,12 +13,16 @@ from mobility.errors import ConfigError, suggest
 from mobility.export import rows
 from mobility.export.formats import Format, Option
 from mobility.export.metric_crs import metric_crs
+from mobility.itineraries.stays import Stays
 from mobility.runs.hops import MoverIds
-from mobility.runs.itineraries import ACTIVITIES, Stays, expected_trips, stays, trips_of
+from mobility.runs.itineraries import expected_trips, stays, trips_of
 from mobility.runs.run import Run
+from mobility.trips.activities import ACTIVITIES, MODES
 
 _CRS = Option("crs", "a coordinate system in metres, such as EPSG:25832; by default a local one")
-_MODE = Option("mode", "the mode of every trip, such as car (the default), pt, bike or walk")
+_MODE = Option("mode", "one mode for every trip, such as car, pt, bike or walk; by default each trip's own")
+# Neither simulator has a mode for taxis, motorcycles and the rest that needs no more files.
+_SIMULATED = {"transit": "pt", "other": "car"}
 # SUMO's own words, and MATSim's for the same modes.
 _SUMO_MODES = {word: word for word in ("car", "public", "bicycle", "taxi", "walk")} | {
     "pt": "public",
@@ -29,7 +33,7 @@ _MATSIM_HEAD = """<!DOCTYPE population SYSTEM "http://www.matsim.org/files/dtd/p
 <population>
 <attributes><attribute name="coordinateReferenceSystem" class="java.lang.String">{crs}</attribute></attributes>
 """
-_BYTES_PER_TRIP, _TRIPS_AT_ONCE = 130, 100_000
+_BYTES_PER_TRIP, _TRIPS_AT_ONCE = 160, 100_000
 
 
 def start_second(run: Run) -> int:
@@ -45,26 +49,33 @@ def mode_attribute(mode: str) -> str:
     return quoteattr(mode.strip())
 
 
+def _each_mode(mode: str | None) -> list[str]:
+    """The simulators' word for each of our modes, or the user's one `mode` for all of them."""
+    return [_SIMULATED.get(own, own) if mode is None else mode for own in MODES]
+
+
 def write_plans(
-    run: Run, path: Path, movers: MoverIds, crs: str | int | None = None, mode: str = "car"
+    run: Run, path: Path, movers: MoverIds, crs: str | int | None = None, mode: str | None = None
 ) -> None:
     """Write a MATSim population: a person for each mover, with one plan of activities and legs."""
-    system, mode = metric_crs(run.network.cells, crs), mode_attribute(mode)
+    system, modes = metric_crs(run.network.cells, crs), [*map(mode_attribute, _each_mode(mode))]
     project = pyproj.Transformer.from_crs(4326, system, always_xy=True)
     rows.require_room(path, expected_trips(run, movers), 160)
     with rows.output(path) as file:
         file.write((XML_DECLARATION + _MATSIM_HEAD.format(crs=escape(system))).encode())
         for group in stays(run, movers):
-            file.write("".join(_person_elements(group, project, start_second(run), mode)).encode())
+            file.write("".join(_person_elements(group, project, start_second(run), modes)).encode())
         file.write(b"</population>\n")
 
 
-def _person_elements(group: Stays, project: pyproj.Transformer, start: int, mode: str) -> Iterator[str]:
+def _person_elements(
+    group: Stays, project: pyproj.Transformer, start: int, modes: list[str]
+) -> Iterator[str]:
     """The XML of these movers' plans, in pieces. `start` is the run's start in seconds after midnight."""
     x, y = project.transform(group.lng.tolist(), group.lat.tolist())
     goes_on, travel = np.roll(group.number, -1) > 0, np.roll(group.began, -1) - group.ended
-    columns = (group.mover, group.number, group.activity, group.ended + start, travel, goes_on)
-    for east, north, mover, number, activity, end, seconds, leaves in zip(
+    columns = (group.mover, group.number, group.activity, group.mode, group.ended + start, travel, goes_on)
+    for east, north, mover, number, activity, mode, end, seconds, leaves in zip(
         x, y, *(column.tolist() for column in columns), strict=True
     ):
         if not number:
@@ -72,7 +83,7 @@ def _person_elements(group: Stays, project: pyproj.Transformer, start: int, mode
         yield f'  <activity type="{ACTIVITIES[activity]}" x="{east:.1f}" y="{north:.1f}"'
         if leaves:
             yield f' end_time="{_clock(end)}"/>\n'
-            yield f'  <leg mode={mode} dep_time="{_clock(end)}" trav_time="{_clock(seconds)}"/>\n'
+            yield f'  <leg mode={modes[mode]} dep_time="{_clock(end)}" trav_time="{_clock(seconds)}"/>\n'
         else:
             yield "/>\n </plan>\n</person>\n"
 
@@ -90,20 +101,22 @@ def _sumo_modes(mode: str) -> str:
     return f' modes="{modes}"' if modes else ""
 
 
-def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car") -> None:
+def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str | None = None) -> None:
     """Write SUMO person trips between longitudes and latitudes, which duarouter maps to a network.
 
     Each trip is a person of its own, `<pep_id>_<trip>`, so that it keeps its time however late another is.
     """
-    modes, count = _sumo_modes(mode), expected_trips(run, movers)
+    modes, count = [*map(_sumo_modes, _each_mode(mode))], expected_trips(run, movers)
     require_memory(count * _BYTES_PER_TRIP, f"Sorting {count:,.0f} trips by time", "Export fewer movers.")
     rows.require_room(path, count, 160)
+    purposes = [f'<param key="activity" value="{name}"/>' * run.has_residents for name in ACTIVITIES]
     pieces = []
     for group in stays(run, movers):
         before, points = group.before_trips, np.column_stack([group.lng, group.lat])
         mover, depart = group.mover[before], group.ended[before] + start_second(run)
         trip = np.arange(len(mover)) - np.searchsorted(mover, mover)
-        pieces.append(np.column_stack([mover, trip, depart, points[before], points[before + 1]]))
+        labels = group.mode[before], group.activity[before + 1]
+        pieces.append(np.column_stack([mover, trip, depart, points[before], points[before + 1], *labels]))
     trips = np.concatenate(pieces)
     order = np.argsort(trips[:, 2], kind="stable")  # SUMO reads its demand in order of departure.
     with rows.output(path) as file:
@@ -112,8 +125,9 @@ def write_person_trips(run: Run, path: Path, movers: MoverIds, mode: str = "car"
             batch = trips[order[first : first + _TRIPS_AT_ONCE]].tolist()
             lines = (
                 f' <person id="{mover:.0f}_{trip:.0f}" depart="{depart:.0f}"><personTrip '
-                f'fromLonLat="{x:.6f},{y:.6f}" toLonLat="{to_x:.6f},{to_y:.6f}"{modes}/></person>\n'
-                for mover, trip, depart, x, y, to_x, to_y in batch
+                f'fromLonLat="{x:.6f},{y:.6f}" toLonLat="{to_x:.6f},{to_y:.6f}"{modes[int(own)]}/>'
+                f"{purposes[int(activity)]}</person>\n"
+                for mover, trip, depart, x, y, to_x, to_y, own, activity in batch
             )
             file.write("".join(lines).encode())
         file.write(b"</routes>\n")
@@ -142,5 +156,5 @@ FORMATS = {
         "plans.xml", "a MATSim population, with a plan for each mover", write_plans, (_CRS, _MODE)
     ),
     "sumo": Format("persons.rou.xml", "SUMO person trips", write_person_trips, (_MODE,)),
-    "trips": Format("trips.csv", "one row a trip, with times and points", write_trips),
+    "trips": Format("trips.csv", "one row a trip, with points, times and mode", write_trips),
 }

@@ -14,10 +14,12 @@ from mobility.export import rows
 from mobility.export.formats import Format
 from mobility.export.formats.network import write_geojson
 from mobility.export.points import write_points
+from mobility.itineraries.stays import Stays
 from mobility.runs.hops import MoverIds
-from mobility.runs.itineraries import ACTIVITIES, Stays, clock_times, expected_trips, stays
+from mobility.runs.itineraries import clock_times, expected_trips, stays
 from mobility.runs.run import Run
 from mobility.space.geoframes import layer
+from mobility.trips.activities import ACTIVITIES, MODES
 
 _POINT_COLUMNS = ("uid", "lat", "lng", "datetime")
 _FIXES = ("user_id", "latitude", "longitude", "tracked_at")
@@ -70,6 +72,8 @@ def write_trips(run: Run, path: Path, movers: MoverIds) -> None:
                 "origin_staypoint_id": ids[before],
                 "destination_staypoint_id": ids[before + 1],
                 "geom": np.asarray(shapely.to_wkt(shapes, rows.DEGREE_DECIMALS), str),
+                "mode": np.array(MODES)[group.mode[before]],
+                "purpose": np.array(ACTIVITIES)[group.activity[before + 1]],
             }
 
     rows.require_room(path, expected_trips(run, movers), 160)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -10,9 +11,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mobility.compute.limits import optional_library
-from mobility.errors import LimitError
+from mobility.errors import ConfigError, LimitError
 from mobility.export import rows
 from mobility.export.formats import Format, Option
+from mobility.export.splits import split_shares
 from mobility.export.zone_tables import TableChoices, ZoneChoices, ZoneTables, chosen_zones, zone_tables
 from mobility.runs.run import Run
 from mobility.timeline import format_time
@@ -27,16 +29,30 @@ TABLE_OPTIONS = (
     Option("periods", "day, hours, steps, usual, or such as '{am: 07:00-10:00}'; by default the data's own"),
     *ZONE_OPTIONS,
 )
+_BY = Option("by", "activity, mode, or activity,mode, to split the trips by them")
 _VALUES_AT_ONCE = 1 << 17
 _MAX_ZONES = 50_000
 
 
-def write_list(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
+def write_list(run: Run, path: Path, by: object = None, **options: Unpack[TableChoices]) -> None:
+    if by is not None and (flows := options.get("flows", "expected")) != "expected":
+        raise ConfigError(
+            "flows", flows, "only expected flows are split. For drawn trips, group the trips export."
+        )
     tables = zone_tables(run, **options)
     names = ("home", "work", "people") if tables.are_commuters else ("origin", "destination", "trips")
     labels = {name: name for name in tables.periods.hours}
-    pieces = _pieces(tables, names, tables.periods.column, labels)
-    rows.write_csv(run, path, pieces, quoted=rows.need_quotes([*tables.zones.sites.ids, *labels]))
+
+    def pieces() -> Iterator[rows.Columns]:
+        for part, share in split_shares(run, by):
+            for piece in _pieces(
+                replace(tables, values=tables.values * share), names, tables.periods.column, labels
+            ):
+                count = len(np.asarray(piece["trips"]))
+                yield {**piece, **{column: pa.repeat(label, count) for column, label in part.items()}}
+
+    found = _pieces(tables, names, tables.periods.column, labels) if by is None else pieces()
+    rows.write_csv(run, path, found, quoted=rows.need_quotes([*tables.zones.sites.ids, *labels]))
 
 
 def write_flowmap_flows(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
@@ -102,7 +118,9 @@ def _lookup(ids: list[str]) -> NDArray[np.generic]:
 
 
 FORMATS = {
-    "od_list": Format("od_list.csv", "trips by zone and period, as a list", write_list, TABLE_OPTIONS),
+    "od_list": Format(
+        "od_list.csv", "trips by zone and period, as a list", write_list, (*TABLE_OPTIONS, _BY)
+    ),
     "flowmap_flows": Format(
         "flowmap_flows.csv", "the flows for flowmap.blue", write_flowmap_flows, TABLE_OPTIONS
     ),

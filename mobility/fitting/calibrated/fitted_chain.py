@@ -9,7 +9,7 @@ from mobility.dynamics.model import ChainModel, Scenario
 from mobility.dynamics.prescribed_chain import prescribed_model
 from mobility.errors import ConfigError
 from mobility.fitting.calibrated.fitted_cells import read_table_text, require_steps
-from mobility.fitting.training import within_table
+from mobility.fitting.within import within_table
 
 if TYPE_CHECKING:
     from mobility.fitting.calibrated.fitted_people import Fitted

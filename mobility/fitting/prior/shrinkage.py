@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import optimize
 
-from mobility.compute.arrays import Floats, Ints, ratio
+from mobility.compute.arrays import Floats, Ints, ratio, totals
 from mobility.compute.kernels import kernel, summing_kernel
 from mobility.compute.progress import track
 from mobility.compute.threads import ThreadPool, usable_cores
@@ -24,6 +24,10 @@ _SWEEPS = 4
 # A weak ridge penalty on the log masses, which keeps them finite where no trip ends.
 _RIDGE = 0.1
 _MOST_BETA = 10
+# A pair that is longer than any trip by this share has 1 / e of its weight, and none has under e to the minus this.
+_FADING, _MOST_FADING = 0.1, 20
+# A band of distance may hold this many times its real trips, and this part of one more.
+_BANDS_PER_LOG, _TIMES_SEEN, _UNSEEN = 3, 2, 0.2
 _EDGES_AT_ONCE = 100_000
 
 
@@ -55,6 +59,7 @@ class GravityPrior:
     def __init__(self, pairs: Pairs, by_pair: Floats, leaving: Floats, arriving: Floats) -> None:
         self.pairs, self.by_pair, self.leaving, self.arriving = pairs, by_pair, leaving, arriving
         self.gravity, self.beta = fit_gravity(pairs, by_pair)
+        self._near = _within_reach(pairs, self.gravity, by_pair)
 
     @classmethod
     def of(cls, pairs: Pairs, moves: Moves) -> Self:
@@ -63,12 +68,12 @@ class GravityPrior:
     def factors(self, pair_strength: float, arrival_strength: float) -> PriorFactors:
         """Fit f and h in turn, each as the gamma-Poisson mean (observed + strength) / (expected + strength)."""
         leaving, arriving, pattern = self.leaving.T.copy(), self.arriving.T.copy(), self.pairs.pattern
-        matrix, attraction = self.pairs.matrix(self.gravity.copy()), np.ones_like(arriving)
+        matrix, attraction = self.pairs.matrix(self._near.copy()), np.ones_like(arriving)
         for _ in range(_SWEEPS):
             expected = matrix.T @ ratio(leaving, matrix @ attraction)
             attraction = (arriving + arrival_strength) / (expected + arrival_strength)
             rate = ratio(leaving, matrix @ attraction)
-            _fit_affinity(matrix.data, self.gravity, self.by_pair, pair_strength, rate, attraction, *pattern)
+            _fit_affinity(matrix.data, self._near, self.by_pair, pair_strength, rate, attraction, *pattern)
         return PriorFactors(matrix.data, attraction, matrix @ attraction)
 
 
@@ -197,6 +202,27 @@ def fit_gravity(pairs: Pairs, trips: Floats) -> tuple[Floats, float]:
     x = best.x * scale
     log_weight = (log_arrivals + x[:-1])[pairs.destination] - x[-1] * log_km
     return pairs.shares(np.exp(np.clip(log_weight, -300, 300))), float(x[-1])
+
+
+def _within_reach(pairs: Pairs, gravity: Floats, trips: Floats) -> Floats:
+    """The `gravity` law's shares, cut where a power of distance falls too slowly for the longest `trips`.
+
+    Pairs beyond the longest trip fade out. So that a few strays do not open the way, each band of distance beyond the
+    mean also keeps to a multiple of the trips that were seen in it.
+    """
+    if not trips.any():
+        return gravity
+    log_km, beyond = (
+        np.log(pairs.distance_km),
+        pairs.distance_km / pairs.distance_km.max(where=trips > 0, initial=0) - 1,
+    )
+    if beyond.max() > 0:
+        gravity = pairs.shares(gravity * np.exp(-np.minimum((beyond.clip(0) / _FADING) ** 2, _MOST_FADING)))
+    band = np.ceil(_BANDS_PER_LOG * (log_km - trips @ log_km / trips.sum())).clip(0).astype(np.int64)
+    expected = totals(band, gravity * pairs.leaving(trips)[pairs.origin])
+    allowed = _TIMES_SEEN * totals(band, trips) + _UNSEEN * trips.min(where=trips > 0, initial=np.inf)
+    factor = np.append(1, np.minimum(allowed / np.maximum(expected, 1e-30), 1)[1:])
+    return pairs.shares(gravity * factor[band]) if factor.min() < 1 else gravity
 
 
 @summing_kernel

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import totals
-from mobility.measures.catalog.edge_flows import flows_by_step
+from mobility.dynamics.flows import flows_by_step
 from mobility.measures.measure import CellMap, Measure, Metrics, Pieces, cell_columns, piece
 from mobility.measures.request import MeasureRequest, RunOrModel
 

@@ -38,6 +38,15 @@ class Days:
 
 
 @dataclass(frozen=True, eq=False)
+class RealDiaries:
+    """`detailed_rows` with purposes, of days from `start_second`. If it is known, `people` counts those at home too."""
+
+    rows: pd.DataFrame
+    start_second: int
+    people: float | None
+
+
+@dataclass(frozen=True, eq=False)
 class DayCounts:
     """Counts over days, which add up across separate people.
 

@@ -11,27 +11,31 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from mobility.compute.arrays import Floats, Ints, positions, ratio, totals
-from mobility.compute.limits import require_memory
 from mobility.compute.threads import ThreadPool
 from mobility.dynamics.chain import DailyChain, with_stays
 from mobility.dynamics.fixed_point import solve_fixed_point
 from mobility.dynamics.model import ChainModel, Dynamics, Scenario
-from mobility.errors import ConfigError, LimitError
+from mobility.errors import ConfigError
 from mobility.fitting.census.settings import Census
 from mobility.fitting.commuting import commuter_flows
 from mobility.fitting.pairs import Pairs
+from mobility.fitting.within import trips_within
 from mobility.movers.kinds import Population
 from mobility.movers.plan import Plan
 from mobility.movers.residents import tables
-from mobility.movers.residents.days import Days, real_days
+from mobility.movers.residents.days import Days, RealDiaries, real_days
 from mobility.movers.residents.homes import read_homes
 from mobility.movers.residents.laws.commuting import CommuterLaw
 from mobility.movers.residents.laws.fit import fit_weights
 from mobility.movers.residents.laws.fitted import FittedLaw
 from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
+from mobility.movers.residents.laws.kinds import NightShifts, Preferences
+from mobility.movers.residents.laws.storage import law_arrays
+from mobility.movers.residents.preferences import choose_preferences, require_within_limits
+from mobility.movers.residents.purposes import diary_homes, night_shifts, purposeful_rows
 from mobility.movers.samplers.settings import Sampler
 from mobility.network.network import Network
-from mobility.results import Results
+from mobility.results import MOST_SAVED_ROWS, Results
 from mobility.space.places.place_file import PlaceFile
 from mobility.timeline import DAY, Time, format_time, parse_time
 from mobility.trips.counting.commuters import Commuters
@@ -39,10 +43,6 @@ from mobility.trips.counting.commuters import Commuters
 if TYPE_CHECKING:
     from mobility.movers.residents.settings import Residents
 
-# Homes times cells times steps, which sets the fit's memory, and homes times a day's flows, which sets its time.
-MOST_STATES, MOST_WORK = 1e9, 5e10
-_BYTES_PER_STATE = 11
-_SMALLER = "Use larger cells, a longer time.step_minutes, or movers=memoryless."
 # `movers.travel_share` must be met within this, and the flows within twice this in L1.
 _SHARE_TOLERANCE = 0.005
 _ROUNDING = 1e-9
@@ -55,7 +55,7 @@ class ResidentPopulation(Population):
     """Movers who have homes, and whose day starts at the step `first_slot`.
 
     `residents` (N) includes the people `added` (N) to make the trips possible. It holds shares if the model has no
-    population. `real` is real people's days to score against, if there are any.
+    population. `real` is real people's days to score against, if there are any. Commuters have no `preferences`.
     """
 
     settings: Residents
@@ -63,6 +63,8 @@ class ResidentPopulation(Population):
     residents: Floats
     added: Floats
     real: Days | None
+    preferences: Preferences | None
+    diaries: RealDiaries | None
 
     def plan(
         self, sampler: Sampler, time: Time, *, movers: int, start: Floats, seed: int, window: range | None
@@ -78,7 +80,6 @@ class ResidentPopulation(Population):
         results = Results(
             tables={
                 "homes": tables.home_rows(law, plan.movers),
-                "presence": tables.presence_rows(law, plan.movers),
                 "residence_time": tables.residence_rows(law),
                 "home_cells": tables.home_cells(law.chain, (self.residents - self.added) * scale, self.added),
             },
@@ -86,9 +87,13 @@ class ResidentPopulation(Population):
                 "residents": float(self.residents.sum() * scale),
                 "residents_added": float(self.added.sum()),
             },
+            arrays={"residents": law_arrays(law)},
         )
-        if isinstance(law, FittedLaw):
-            flows, share = tables.stranded_rows(law, plan.movers), law.fit.stranded_share
+        cells_of_a_group = law.chain.size if isinstance(law, FittedLaw) else 1
+        if len(law.home) * cells_of_a_group * law.chain.steps <= MOST_SAVED_ROWS:
+            results |= Results(tables={"presence": tables.presence_rows(law, plan.movers)})
+        if isinstance(law, FittedLaw) and law.fit:
+            flows, share = tables.stranded_rows(law, law.fit, plan.movers), law.fit.stranded_share
             metrics = {"flow_gap": law.fit.gap, "stranded_trip_share": share, "fit_sweeps": law.fit.sweeps}
             results |= Results(tables={"stranded_flows": flows}, metrics=metrics)
         with ThreadPool(threads) as pool:
@@ -97,19 +102,25 @@ class ResidentPopulation(Population):
     def _fitted_law(self, threads: int | None) -> FittedLaw:
         """The law fitted to the chain's flows. A `movers.travel_share` that the fit cannot meet is refused."""
         chain, first_slot, residents = self.model.chain, self.first_slot, self.residents
-        chaining, wanted = self.settings.chaining, self.settings.travel_share
+        wanted, within = self.settings.travel_share, trips_within(self.model)
+        assert self.preferences
         with ThreadPool(threads) as pool:
-            fit = fit_weights(chain, first_slot, residents, chaining=chaining, travel_share=wanted, pool=pool)
+            fit = fit_weights(
+                chain, first_slot, residents, self.preferences, pool, within=within, travel_share=wanted
+            )
         misses_flows = fit.gap > 2 * _SHARE_TOLERANCE
-        if wanted is not None and (abs(fit.travel_share - wanted) > _SHARE_TOLERANCE or misses_flows):
+        if (
+            wanted
+            and fit.travel_share
+            and (abs(fit.travel_share - wanted) > _SHARE_TOLERANCE or misses_flows)
+        ):
             raise ConfigError(
                 "movers.travel_share",
                 wanted,
                 f"no days were found in which that share makes these trips. The nearest had {fit.travel_share:.3f}, "
                 f"with flows {fit.gap:.1%} off. Give the whole population as movers.homes, or leave this null.",
             )
-        home = np.flatnonzero(residents)
-        return FittedLaw(chain, first_slot, home, residents[home], fit)
+        return FittedLaw(chain, first_slot, fit.weights.home, fit.weights.people, fit.weights, threads, fit)
 
     def _commuter_law(self, commuters: Commuters) -> CommuterLaw:
         """The law with a group for each pair of home and workplace, and one for each cell's other residents."""
@@ -147,19 +158,34 @@ def house_residents(
     given = model.homes if homes is None or is_census else homes.people
     if homes and is_census and not real:
         notes.warn("movers.homes is not used: dynamics=census takes its people from dynamics.residents.")
+    rows = purposeful_rows(scenario.trips, cells, start_second)
+    preferences = diaries = None
     if model.commuters:
         model, residents, added = _house_commuters(settings, model, model.commuters, given)
     else:
-        _require_within_limits(model.chain, len(cells) if given is None else int(np.count_nonzero(given)))
-        model, residents, added = _house_travellers(model, given, first_slot)
+        if (
+            given is None
+            and rows is not None
+            and "diary" in rows
+            and not getattr(dynamics, "population", None)
+        ):
+            notes.warn("Without movers.homes, the residents are those in the diaries, so all of them travel.")
+            given = diary_homes(rows, len(cells))
+        require_within_limits(model.chain, len(cells) if given is None else int(np.count_nonzero(given)))
+        nights = NightShifts() if rows is None else night_shifts(rows, start_second)
+        model, residents, added = _house_travellers(model, given, first_slot, nights)
         if settings.travel_share is not None:
             _require_enough_trips(settings.travel_share, model.chain, residents, first_slot)
+        preferences = replace(choose_preferences(settings, rows, model, scenario, residents), nights=nights)
+    if scenario.trips and scenario.trips.details and rows is not None and "diary" in rows:
+        people = len(real.trips) * scenario.trips.details.share if real else None
+        diaries = RealDiaries(rows, start_second, people)
     if added.any():
         notes.inform(
             f"The trips need more people than live in {np.count_nonzero(added):,} of the cells, so "
             f"{added.sum():,.1f} residents were added. home_cells.parquet says where."
         )
-    return ResidentPopulation(model, settings, first_slot, residents, added, real)
+    return ResidentPopulation(model, settings, first_slot, residents, added, real, preferences, diaries)
 
 
 def _house_commuters(
@@ -190,25 +216,38 @@ def _house_commuters(
     return _with_flows(model, trips, stock), homes + added, added
 
 
-def _house_travellers(model: ChainModel, given: Floats | None, first_slot: int) -> _Housed:
+def _house_travellers(
+    model: ChainModel, given: Floats | None, first_slot: int, nights: NightShifts
+) -> _Housed:
     """As `_house_commuters`, from trips alone. With no homes `given`, people live where the day's start finds them."""
-    chain, shares = model.chain, model.fixed_point
+    chain, shares, within = model.chain, model.fixed_point, trips_within(model)
     if shares is None:
         solution = solve_fixed_point(chain)
         shares = solution.shares
         metrics = {**model.metrics, "fixed_point_error": solution.error}
         model = replace(model, fixed_point=shares, metrics=metrics)
+    # A chain with no population gives only shares, which are applied to the people in movers.homes.
+    day = chain.day_from(shares) * (model.population or (1 if given is None else given.sum()))
+    gone, at_work = (totals(end, nights.people, chain.size) for end in (nights.home, nights.work))
     if given is None:
         model.notes.warn(
             "Without movers.homes, everybody is assumed to live where the model has them at "
             f"{format_time(chain.slot_seconds[first_slot])}. From trips alone that may be far fewer people than "
             "really live there, nearly all of whom travel."
         )
-        return model, chain.day_from(shares)[first_slot] * (model.population or 1), np.zeros(chain.size)
-    # A chain with no population gives only shares, which are applied to the people in movers.homes.
-    day = chain.day_from(shares) * (model.population or given.sum())
+        given = np.maximum(day[first_slot] - at_work, 0) + gone
+        if within is None and not gone.any():
+            return model, given, np.zeros(chain.size)
+    if gone.any():
+        model.notes.inform(f"{gone.sum():,.0f} residents are on a night shift as the day starts.")
     trips = day[:, chain.origin] * chain.probability * ~chain.is_stay
-    return _with_homes(model, trips, given, first_slot)
+    leaving, arriving = (_sum_by_cell(trips, end, chain.size) for end in (chain.origin, chain.destination))
+    net = np.roll(arriving - leaving, -first_slot, axis=0)
+    gained = np.roll(np.cumsum(net, axis=0) - net, first_slot, axis=0) + at_work - gone
+    # A cell must hold all who set out in a step, and the fewest people are added for that.
+    setting_out = leaving if within is None else leaving + within
+    added = _excess(np.maximum((setting_out - gained).max(axis=0), gone), given, setting_out.sum(axis=0))
+    return _with_flows(model, trips, given + added + gained), given + added, added
 
 
 def _require_enough_trips(share: float, chain: DailyChain, residents: Floats, first_slot: int) -> None:
@@ -217,35 +256,6 @@ def _require_enough_trips(share: float, chain: DailyChain, residents: Floats, fi
     if share > most + _SHARE_TOLERANCE:
         problem = f"there are trips for at most {most:.3f} of the residents to go out and back. Lower it."
         raise ConfigError("movers.travel_share", share, problem)
-
-
-def _require_within_limits(chain: DailyChain, homes: int) -> None:
-    """Refuse a fit for this many `homes` that would take too much memory or time."""
-    states, flows = homes * chain.size * chain.steps, int(np.count_nonzero(chain.probability))
-    what = f"Residents of {homes:,} homes on {chain.size:,} cells and {chain.steps:,} steps"
-    if states > MOST_STATES:
-        raise LimitError(
-            f"{what} are beyond the limit of {MOST_STATES:,.0f} for the product of the three. {_SMALLER}"
-        )
-    if homes * flows > MOST_WORK:
-        raise LimitError(
-            f"{what}, with {flows:,} flows a day, are beyond the limit of {MOST_WORK:,.0f} for homes times flows. "
-            f"{_SMALLER} With real trips, dynamics.shrinkage=0 or a dynamics.min_count leaves fewer flows."
-        )
-    require_memory(states * _BYTES_PER_STATE, what, _SMALLER)
-
-
-def _with_homes(model: ChainModel, trips: Floats, homes: Floats, first_slot: int) -> _Housed:
-    """The model in which `homes` (N) make `trips` (T, E), its residents, and the fewest people added for that.
-
-    A cell must hold all who leave it in a step. The people are at home as the step `first_slot` starts.
-    """
-    chain = model.chain
-    leaving, arriving = (_sum_by_cell(trips, end, chain.size) for end in (chain.origin, chain.destination))
-    net = np.roll(arriving - leaving, -first_slot, axis=0)
-    gained = np.roll(np.cumsum(net, axis=0) - net, first_slot, axis=0)
-    added = _excess((leaving - gained).max(axis=0), homes, leaving.sum(axis=0))
-    return _with_flows(model, trips, homes + added + gained), homes + added, added
 
 
 def _excess(needed: Floats, held: Floats, scale: Floats) -> Floats:

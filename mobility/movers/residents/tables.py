@@ -19,14 +19,14 @@ from mobility.movers.memoryless import MemorylessLaw
 from mobility.movers.plan import Plan
 from mobility.movers.residents.days import DayCounts, Days, drawn_days
 from mobility.movers.residents.laws.commuting import CommuterLaw
-from mobility.movers.residents.laws.fitted import FittedLaw
+from mobility.movers.residents.laws.fit import WeightFit
 from mobility.movers.residents.laws.home import NO_WORK, HomeLaw
 from mobility.results import Results
 from mobility.timeline import DAY, format_time
 
 _ROWS = 1_000_000
-# A flow is listed if at least this share of its people are stranded.
-_STRANDED_SHARE = 0.01
+# A flow of at least so many people is listed if at least this share of them are stranded.
+_LEAST_FLOW, _STRANDED_SHARE = 1e-4, 0.01
 # Days simulated without and with real diaries. They are not the run's, so its K and its hours do not affect them.
 DAYS_DESCRIBED, DAYS_SCORED = 100_000, 1_000_000
 _SHOWN = 60
@@ -61,20 +61,18 @@ def presence_rows(law: HomeLaw, movers: int) -> Iterator[pa.Table]:
 
 def residence_rows(law: HomeLaw) -> Iterator[pa.Table]:
     """The share of the day that each home's residents spend in each cell."""
-    ids, total = pa.array(law.chain.cells), sparse.csr_array((law.chain.size,) * 2)
-    for people in law.presence():
-        total = total + people
+    ids, total = pa.array(law.chain.cells), law.residence()
     entries = _entries(total)
     share = entries.data / total.sum(axis=1)[entries.row]
     yield arrow_table({"home": labels(entries.row, ids), "cell": labels(entries.col, ids), "share": share})
 
 
-def stranded_rows(law: FittedLaw, movers: int) -> Iterator[pa.Table]:
+def stranded_rows(law: HomeLaw, fit: WeightFit, movers: int) -> Iterator[pa.Table]:
     """The flows that carry people whose day does not end at home."""
     chain, ids, scale = law.chain, pa.array(law.chain.cells), movers / law.people.sum()
-    for phase, (flow, stranded) in enumerate(zip(law.fit.flows, law.fit.stranded, strict=True)):
-        listed = np.flatnonzero(((stranded >= _STRANDED_SHARE * flow) & (flow > 0))[: -chain.size])
-        edge = law.weights.steps[phase].edge[listed]
+    for phase, (flow, stranded) in enumerate(zip(fit.flows, fit.stranded, strict=True)):
+        listed = np.flatnonzero((stranded >= _STRANDED_SHARE * flow) & (flow > _LEAST_FLOW))
+        edge = fit.weights.steps[phase].edge[listed]
         clock = _clock(chain, np.full(len(edge), (law.first_slot + phase) % chain.steps))
         origin, destination = chain.origin[edge], chain.destination[edge]
         ends = {"origin": labels(origin, ids), "destination": labels(destination, ids)}

@@ -20,7 +20,10 @@ _GOOD_CHUNK, _MOVERS_PER_EDGE = 125_000, 32
 
 @dataclass(frozen=True, eq=False)
 class Hops:
-    """One step's hops (k) of the movers from `first_mover` on. `is_unobserved` is None if no hop can be."""
+    """One step's hops (k) of the movers from `first_mover` on. `is_unobserved` is None if no hop can be.
+
+    `doing` is what residents did, as `law.AFTER` says.
+    """
 
     step: int
     first_mover: int
@@ -28,11 +31,12 @@ class Hops:
     length_m: Floats
     minutes: Floats
     is_unobserved: Bools | None = None
+    doing: Ints | None = None
 
     def __getitem__(self, rows: slice) -> "Hops":
         flags = None if self.is_unobserved is None else self.is_unobserved[rows]
-        first = self.first_mover + rows.start
-        return Hops(self.step, first, self.edge[rows], self.length_m[rows], self.minutes[rows], flags)
+        first, doing = self.first_mover + rows.start, None if self.doing is None else self.doing[rows]
+        return Hops(self.step, first, self.edge[rows], self.length_m[rows], self.minutes[rows], flags, doing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +108,10 @@ class Movers:
         count = len(self.cell[chunk])
         flags = None if self._plan.chain.unobserved is None else np.empty(count, bool)
         lengths, minutes = np.empty((2, count), np.float32)
-        return Hops(step, self._first + chunk.start, np.empty(count, np.uint32), lengths, minutes, flags)
+        doing = np.empty(count, np.uint8) if self._plan.law.has_activities else None
+        return Hops(
+            step, self._first + chunk.start, np.empty(count, np.uint32), lengths, minutes, flags, doing
+        )
 
     def new_groups(self) -> EdgeGroups:
         return EdgeGroups(self._chunks, len(self._plan.chain.origin), self._pool)
@@ -133,6 +140,8 @@ class Movers:
             drawn = hops[chunk] if hops else self.new_hops(step, chunk)
             words = self._words(chunk, step, HOP_STREAM)
             hop(self.state[:, chunk], words, drawn.edge)
+            if hops and drawn.doing is not None:
+                drawn.doing[:] = self.state[-1, chunk]
             if drawn.is_unobserved is not None and plan.chain.unobserved is not None:
                 thresholds = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
                 word = self._words(chunk, step, UNOBSERVED_STREAM)[0]

@@ -9,20 +9,24 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mobility.files.output.parquet import Column, labels, repeated_time
+from mobility.movers.law import AFTER, IS_TRIP
 from mobility.movers.plan import Plan
 from mobility.movers.samplers.hops import Hops
+from mobility.trips.activities import ACTIVITIES
 
 ROWS_PER_PART = 1_000_000
 _COUNTERS = ["pep_id", "step", "time"]
 
 
 def write_part(hops: pa.Table, file: Path | IO[bytes]) -> None:
+    named = [field.name for field in hops.schema if pa.types.is_dictionary(field.type)]
+    # Random floats do not compress, but residents' are mostly the zeros of their stays.
+    packed = [*named, "length_m", "travel_time_min"] if "is_trip" in hops.schema.names else named
     pq.write_table(
         hops,
         file,
-        # Random floats do not compress, and the other columns are already small.
-        compression={"origin": "snappy", "destination": "snappy"},
-        use_dictionary=["origin", "destination"],  # type: ignore[arg-type]  # The stubs know only a flag.
+        compression=dict.fromkeys(packed, "snappy"),
+        use_dictionary=named,  # type: ignore[arg-type]  # The stubs know only a flag.
         column_encoding=dict.fromkeys(_COUNTERS, "DELTA_BINARY_PACKED"),
         write_statistics=_COUNTERS,
         dictionary_pagesize_limit=1 << 26,
@@ -35,7 +39,7 @@ def part_name(hops: Hops) -> str:
 
 
 def hop_table(plan: Plan, batches: Sequence[Hops]) -> pa.Table:
-    ids = pa.array(plan.chain.cells)
+    ids, activities = pa.array(plan.chain.cells), pa.array(ACTIVITIES)
     origin, destination = plan.chain.origin.astype(np.int32), plan.chain.destination.astype(np.int32)
     tables = []
     for hops in batches:
@@ -51,6 +55,10 @@ def hop_table(plan: Plan, batches: Sequence[Hops]) -> pa.Table:
         }
         if hops.is_unobserved is not None:
             columns["is_unobserved"] = pa.array(hops.is_unobserved)
+        if hops.doing is not None:
+            columns["origin_activity"] = labels(hops.doing % AFTER, activities)
+            columns["destination_activity"] = labels(hops.doing // AFTER % AFTER, activities)
+            columns["is_trip"] = pa.array(hops.doing >= IS_TRIP)
         schema = pa.schema(pa.field(name, column.type, nullable=False) for name, column in columns.items())
         tables.append(pa.table(columns, schema=schema))
     return pa.concat_tables(tables)

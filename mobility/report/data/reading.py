@@ -1,7 +1,7 @@
 """Taking what a figure needs from a run's tables, without holding a large one in memory."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,13 @@ def batches(
     run: Run, name: str, columns: Sequence[str], where: ds.Expression | None = None
 ) -> Iterator[Columns]:
     """A table piece by piece as numpy columns, with cells as indices. `where` is a pyarrow filter."""
-    dataset = ds.dataset(run.path / names.table(name))
     ids = pa.array(run.network.cells.ids)
-    one_by_one = dataset.to_batches(
-        columns=list(columns), filter=where, batch_readahead=0, fragment_readahead=1, use_threads=False
+    parts = run._work_out(name) if run._works_out(name) else [run.path / names.table(name)]
+    one_by_one = chain.from_iterable(
+        ds.dataset(part).to_batches(
+            columns=list(columns), filter=where, batch_readahead=0, fragment_readahead=1, use_threads=False
+        )
+        for part in parts
     )
     for batch in one_by_one:
         if len(batch):

@@ -8,7 +8,7 @@ from mobility.errors import InputError, suggest
 from mobility.measures.catalog import all_measures
 from mobility.report.data import reading
 from mobility.report.data.scene import Scene
-from mobility.report.figures import charts, measure_figures, model_maps, resident_figures
+from mobility.report.figures import charts, measure_figures, model_maps, resident_figures, trip_figures
 from mobility.report.figures.style import FigureSpec, styled
 from mobility.runs.run import Run
 
@@ -20,6 +20,7 @@ SECTIONS = {
         resident_figures.diary_scores,
         resident_figures.homes,
     ],
+    "Trips": [trip_figures.trip_profile],
     "Against real trips": [charts.flow_comparison, charts.scores],
     "Network": [model_maps.base_grid, model_maps.overlay],
     "Dynamics": [
@@ -59,7 +60,7 @@ def figure_specs(scene: Scene) -> list[FigureSpec]:
 
 
 def _has_rows(run: Run, table: str) -> bool:
-    return run.has(table) and reading.row_count(run, table) > 0
+    return run._works_out(table) or (run.has(table) and reading.row_count(run, table) > 0)
 
 
 def figure_names(run: Run) -> list[str]:

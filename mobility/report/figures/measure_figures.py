@@ -112,7 +112,9 @@ def paths(scene: Scene) -> Figure:
     return sheet.finish()
 
 
-@run_figure("Histograms over the sampled trajectories. Each axis ends once it holds 99.9% of the values.")
+@run_figure(
+    "Histograms of the sampled hops, not of the exported trips. Each axis ends once it holds 99.9% of the values."
+)
 def trajectory_statistics(scene: Scene) -> Figure:
     """A histogram for each statistic of the sampled trajectories."""
     statistics = scene.run.table("trajectory_statistics").groupby("statistic", sort=False, observed=True)

@@ -105,7 +105,7 @@ def away_from_home(scene: Scene) -> Figure:
 
 @run_figure("How many trips people make in a day.")
 def trips_per_person(scene: Scene) -> Figure:
-    figure, (axes,) = chart("Trips a person", scene.subtitle("in a day, between different cells"))
+    figure, (axes,) = chart("Trips between cells", scene.subtitle("of one person in a day"))
     table = scene.run.table("trips_per_person")
     kinds, most = _by_kind(table), int(table["trips"].max())
     width = 0.8 / len(kinds)

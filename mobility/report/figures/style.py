@@ -180,9 +180,9 @@ def day_axis(axes: Axes, every: int = 3, label: str = "Time of day", *, start: f
     axes.set_xlabel(label)
 
 
-def legend_above(axes: Axes, markerscale: float = 1) -> None:
+def legend_above(axes: Axes, markerscale: float = 1, columns: int = 4) -> None:
     tight = {"borderaxespad": 0.1, "borderpad": 0.2}
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, markerscale=markerscale, **tight)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, markerscale=markerscale, **tight)
 
 
 def log_axis(axis: Axis) -> None:

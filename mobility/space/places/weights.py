@@ -6,6 +6,7 @@ from dataclasses import replace
 import h3
 import numpy as np
 import pandas as pd
+import shapely
 
 from mobility.compute.arrays import Floats, Ints, totals
 from mobility.errors import InputError, listing
@@ -22,6 +23,8 @@ from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import SiteTable, read_rows, with_sites
 from mobility.space.sites import Sites, area_shares
+
+_WEIGHTS = ("weight", "population", "residents")
 
 
 def read_weights(
@@ -55,6 +58,31 @@ def read_weights(
             f"known place: {lost:,.6g} of {values.sum():,.9g}."
         )
     return weights
+
+
+def read_point_weights(
+    file: PlaceFile, cells: Cells, column: str | None, *, counts_people: bool
+) -> tuple[Sites, Floats] | None:
+    """A file's own sites, and the weight of each. None for a file of people by whole cells.
+
+    Unless it `counts_people` or has a column of weights, a point counts once and a polygon by its area.
+    """
+    rows = _read_rows(file, cells.places)
+    if counts_people and _cell_column(rows, cells, file, column):
+        return None
+    if (found := _locate(rows, file, cells.places, 15, column)) is None:
+        raise InputError(
+            f"No column of {file.name} ({listing(rows.columns)}) holds coordinates or H3 ids. Add them."
+        )
+    known, sites = found.site >= 0, found.sites
+    if counts_people or column or any(bare(name) in _WEIGHTS for name in rows.columns):
+        values = head_counts(found, column, () if counts_people else _WEIGHTS, file)
+    else:
+        area = shapely.area(sites.shapes)
+        values = np.append(np.nan_to_num(area, nan=np.nanmedian(area) if sites.is_polygon.any() else 1), 0)[
+            found.site
+        ]
+    return sites, totals(found.site[known], values[known], len(sites))
 
 
 def weighted_sites(file: PlaceFile, places: KnownPlaces | None, finest: int) -> tuple[Sites, bool] | None:

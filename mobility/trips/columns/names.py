@@ -19,6 +19,7 @@ _START = "(?:trip|tpep|lpep)?(?:start|strt|started|pickup|departure|depart|origi
 _STOP = "(?:trip|tpep|lpep)?(?:end|ended|stop|dropoff|arrival|destination)"
 _ARRIVAL = "(?:arr|arrive|arrived|finish|finished|alighting|exit|tapoff|tapout)"
 _MOMENT = "(?:at|time|datetime|timestamp)(?:local|utc)?"
+_PURPOSE = "purpose|motivo|motif|proposito|(?:wege)?zweck"
 _MEAN = "(?:mean|avg|average)?(?:trip|travel)?"
 QUALIFIERS = (
     "(?:estimated|est|average|avg|mean|total|tot|sum|daily|hourly|weekday|monthly|annual|observed|weighted"
@@ -62,6 +63,15 @@ _USUAL = {
     ),
     "person": (PERSON,),
     "household": (HOUSEHOLD,),
+    "purpose": (
+        f"(?:trip|travel)?(?:{_PURPOSE})",
+        f"(?:{_END['destination']})(?:{_PURPOSE}|activity)|(?:{_PURPOSE}|activity|actividad)(?:{_END['destination']})",
+        "activity|whyto",
+    ),
+    "origin_purpose": (
+        f"(?:{_END['origin']})(?:{_PURPOSE}|activity)|(?:{_PURPOSE}|activity|actividad)(?:{_END['origin']})|whyfrom",
+    ),
+    "mode": ("(?:main)?(?:trip|travel|transport)?mode|modeof(?:travel|transport)|modo|verkehrsmittel",),
     "length": (f"{_MEAN}(?:length|distance|dist)(?:{'|'.join(LENGTH_UNITS.values())})?|trip(?:miles|km)",),
     "duration": (
         f"{_MEAN}(?:duration|traveltime)(?:{'|'.join(DURATION_UNITS.values())})?|trip(?:seconds|minutes)",
@@ -87,19 +97,19 @@ class Header:
     names: tuple[str, ...]
     chosen: Mapping[str, str | None]
 
-    def find(self, role: str) -> str | None:
-        """The column that the user chose for a role, or else the one with a usual name, or else None."""
+    def find(self, role: str, *, first: bool = False) -> str | None:
+        """The column that the user chose for a role, or else the one with a usual name, or the `first` of several."""
         if role in self.chosen:
             return self.named(str(self.chosen[role]), f"data.columns.{role}")
         taken = {bare(name) for name in self.chosen.values()}
         free = replace(self, names=tuple(name for name in self.names if bare(name) not in taken))
-        return free.match(role, _USUAL.get(role, ()))
+        return free.match(role, _USUAL.get(role, ()), first=first)
 
-    def match(self, role: str, patterns: Iterable[str]) -> str | None:
+    def match(self, role: str, patterns: Iterable[str], *, first: bool = False) -> str | None:
         """The column that matches the earliest of `patterns`, or None. Two that match one pattern are refused."""
         for pattern in patterns:
             found = [name for name in self.names if re.fullmatch(pattern, bare(name))]
-            if len(found) > 1:
+            if len(found) > 1 and not first:
                 raise InputError(
                     f"{self.source}: the {role} may be {' or '.join(found)}. Choose with data.columns.{role}."
                 )

@@ -165,4 +165,5 @@ def _without_unused_sites(trips: Trips) -> Trips:
     if used.all():
         return trips
     by_day = {day: entries.renumbered(np.cumsum(used) - 1) for day, entries in trips.by_day.items()}
-    return replace(trips, sites=trips.sites.take(np.flatnonzero(used)), by_day=by_day)
+    details = trips.details and trips.details.renumbered(np.where(used, np.cumsum(used) - 1, -1))
+    return replace(trips, sites=trips.sites.take(np.flatnonzero(used)), by_day=by_day, details=details)

@@ -49,7 +49,10 @@ def without_margins(trips: Trips, source: str, notes: Notes) -> Trips:
             for (name, hours), gone in zip(trips.periods.items(), periods, strict=True)
             if not gone
         }
-        trips = replace(trips, periods=kept)
+        if details := trips.details:
+            rows = details.rows[~periods[details.rows["slot"]]]
+            details = replace(details, rows=rows.assign(slot=numbers[rows["slot"]]))
+        trips = replace(trips, periods=kept, details=details)
     return replace(trips, by_day=by_day)
 
 

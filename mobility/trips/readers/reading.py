@@ -1,6 +1,6 @@
 """Reading a data set, which sums the usable rows and counts all the others in a ledger.
 
-It can also keep who made each trip, for scoring synthetic days against real ones. No fit uses that.
+It can also keep who made each trip, for scoring synthetic days against real ones.
 """
 
 import math
@@ -32,6 +32,7 @@ from mobility.trips.entries import Entries, Mean
 from mobility.trips.ledger import BAD_TIME, FILTERED, OTHER_DAYS, USED, Example, Ledger
 from mobility.trips.readers.dataset import DataSet
 from mobility.trips.readers.days import choose_days
+from mobility.trips.readers.details import DetailSample
 from mobility.trips.readers.margins import without_margins
 from mobility.trips.readers.review import review
 from mobility.trips.readers.rows import ParsedRows
@@ -101,7 +102,7 @@ class _Accumulator:
     def __init__(self, dataset: DataSet) -> None:
         self._dataset, self._data, self._notes = dataset, dataset.data, dataset.notes
         self._sums, self._sites, self._sample = DailySums(self._data.time), SiteNumbers(), RowSample()
-        self.diaries: list[DiaryRows] = []
+        self._details, self.diaries = DetailSample(), list[DiaryRows]()
         self._first: TripTable | None = None
         self._unused: dict[str, None] = {}
         self._undated = Ledger()
@@ -177,6 +178,7 @@ class _Accumulator:
             other_columns=others,
             ledger=self._undated,
             diaries=Diaries(self.diaries) if self.diaries else None,
+            details=self._details.finish(numbers),
         )
         if trip_table.is_table_of_counts and trips.by_day:
             trips = without_margins(trips, dataset.name, self._notes)
@@ -224,6 +226,7 @@ class _Accumulator:
             values[name] = np.where(faulty, np.nan, values[name])
             self._enter_impossible(rows, name, np.arange(len(rows.day))[kept][faulty])
         origin, destination = (self._sites.of(codes, sites) for codes, sites in ends)
+        self._details.add(rows, kept, (origin, destination), values)
         # A row with a column for each period is counted once, in the first period that has trips.
         uncounted = rows.file_rows[kept].copy()
         for slot, trips in zip(rows.slots, counts, strict=True):

@@ -78,9 +78,10 @@ def read_rows(
     filter_columns, extra = where.columns(table), [FIXES] if is_tracks else extra
     labels = counts.columns if counts.by_period else [trip_table.period] if trip_table.period else []
     period_numbers = trip_table.periods.numbers(labels, table.name)
+    people = trip_table.person_columns if trip_table.is_diary or trip_table.follows_people else []
     watched = [
         name
-        for name in (*trip_table.watched, *trip_table.person_columns * trip_table.is_diary)
+        for name in (*trip_table.watched, *people, *trip_table.labels.columns.values())
         if name in table.columns
     ]
     for piece in table.pieces([*trip_table.needed, *filter_columns, *watched, *extra], piece_rows):
@@ -102,8 +103,8 @@ def read_rows(
         if at_home is not None:
             slot[at_home] = AT_HOME
         if (diary := trip_table.meaning.diary_days) and diary.column in piece:
-            people = pd.util.hash_pandas_object(piece.loc[wanted, trip_table.person_columns], index=False)
-            day[wanted] = diary.numbers(people.tolist(), as_text(piece[diary.column][wanted]).tolist())
+            ids = pd.util.hash_pandas_object(piece.loc[wanted, trip_table.person_columns], index=False)
+            day[wanted] = diary.numbers(ids.tolist(), as_text(piece[diary.column][wanted]).tolist())
         rows = ParsedRows(
             trip_table=trip_table,
             piece=piece,

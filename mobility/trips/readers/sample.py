@@ -37,7 +37,7 @@ class RowSample:
             if len(self.values[name]) < 2:
                 self.values[name].update(distinct(piece[name][keep])[1][:2])
         ends = list(table.ends.columns.values())
-        key = _hashes(piece, table.person_columns) if table.is_diary else _hashes(piece, ends, rows.day)
+        key = row_hashes(piece, table.person_columns) if table.is_diary else row_hashes(piece, ends, rows.day)
         self._make_room(key[keep])
         chosen = np.flatnonzero(keep & (key <= self._bound))
         (origin, starts), (destination, stops) = rows.ends_of(chosen)
@@ -73,7 +73,9 @@ class RowSample:
             self._labels, self._facts = [labels[kept]], [facts[kept]]
 
 
-def _hashes(piece: pd.DataFrame, columns: Sequence[str], *numbers: NDArray[np.integer]) -> NDArray[np.uint64]:
+def row_hashes(
+    piece: pd.DataFrame, columns: Sequence[str], *numbers: NDArray[np.integer]
+) -> NDArray[np.uint64]:
     """A hash of each row's values in `columns`, and of `numbers`. An id has one hash, as a number or as text."""
     total = np.zeros(len(piece), np.uint64)
     for name in columns:

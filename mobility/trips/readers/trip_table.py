@@ -14,6 +14,7 @@ from mobility.notes import Notes
 from mobility.trips.columns.counts import COUNT_WORDS, TRIP_WORDS, CountColumns
 from mobility.trips.columns.departures import DepartureColumns, PeriodNumbers
 from mobility.trips.columns.ends import COMMUTING_WORDS, EndColumns, ends_are_home_and_work
+from mobility.trips.columns.labels import LabelColumns
 from mobility.trips.columns.lengths import LengthColumns
 from mobility.trips.columns.meaning import Meaning
 from mobility.trips.columns.names import Header, person_columns
@@ -77,6 +78,8 @@ class TripTable:
         if has_clock and may_have_windows and (end := header.find("end_time")):
             self.departures.take_window_end(end, is_sure=data.end_time == "window")
         self.lengths = LengthColumns(table, header, data, self.departures)
+        self.labels = LabelColumns(header.without(self.counts.columns), data)
+        self.follows_people = bool(self.person_columns) and has_clock and "purpose" in self.labels.columns
 
         count = {"count": " + ".join(self.counts.columns)} if self.counts.columns else {}
         self.columns = {**self.ends.columns, **self.departures.columns, **count, **self.lengths.columns}
@@ -88,7 +91,13 @@ class TripTable:
         self.needed = [*self.key_columns, *self.lengths.columns.values(), *self.counts.columns]
         self.unused = [name for name in table.columns if name not in self.needed]
         named = {
-            bare(name) for name in (*(data.where or ()), data.columns.get("person"), *self.lengths.considered)
+            bare(name)
+            for name in (
+                *(data.where or ()),
+                data.columns.get("person"),
+                *self.lengths.considered,
+                *self.labels.columns.values(),
+            )
         }
         self._unused = [name for name in self.unused if bare(name) not in named]
         self._has_trip_ids = any(_OF_ONE_TRIP.fullmatch(bare(name)) for name in table.columns)
@@ -113,8 +122,11 @@ class TripTable:
     def roles(self) -> dict[str, str]:
         """The columns of the user's file that are used, by role."""
         roles = dict(self.table.roles if isinstance(self.table, TrackSteps) else self.columns)
+        roles |= self.labels.columns
+        if self.follows_people or self.meaning.diary_days:
+            roles["person"] = " + ".join(self.person_columns)
         if self.meaning.diary_days:
-            roles |= {"person": " + ".join(self.person_columns), "day": self.meaning.diary_days.column}
+            roles["day"] = self.meaning.diary_days.column
         return roles | ({"at_home": self.meaning.at_home[0]} if self.meaning.at_home else {})
 
     @property
@@ -152,6 +164,7 @@ class TripTable:
         for remark in (*self.table.remarks, *self.lengths.remarks):
             notes.inform(remark)
         if self.kind != "tracks":
+            self.labels.describe(notes)
             self._warn_of_unused_columns(notes, binned)
 
     def _warn_of_unused_columns(self, notes: Notes, binned: bool) -> None:

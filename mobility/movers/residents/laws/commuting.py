@@ -8,11 +8,12 @@ from itertools import accumulate
 import numpy as np
 from scipy import sparse
 
-from mobility.compute.arrays import Bools, Floats, Ints
+from mobility.compute.arrays import Bools, Floats, Ints, totals
 from mobility.compute.kernels import kernel
 from mobility.movers.kernels.philox import uniforms
-from mobility.movers.law import Cohort, Hop
-from mobility.movers.residents.laws.home import CELL, GROUP, HOLD, MEMORY, NO_WORK, HomeLaw
+from mobility.movers.law import AFTER, IS_TRIP, Cohort, Hop
+from mobility.movers.residents.laws.home import CELL, DOING, GROUP, HOLD, MEMORY, NO_WORK, HomeLaw
+from mobility.trips.activities import ACTIVITIES, HOME, WORK
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,31 @@ class CommuterLaw(HomeLaw):
         state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
         cumulative = np.cumsum(self.timing)
         state[MEMORY] = np.searchsorted(cumulative, uniforms(words) * cumulative[-1], side="right")
-        is_out = self._is_out(int(self.phases(cohort)[0]))[state[MEMORY]]
-        state[CELL] = self._ends[group, is_out.astype(np.intp)]
+        is_out = self._is_out(int(self.phases(cohort)[0]))[state[MEMORY]] & (self.work[group] != NO_WORK)
+        state[CELL], state[DOING] = (
+            self._ends[group, is_out.astype(np.intp)],
+            np.where(is_out, WORK, HOME) * AFTER,
+        )
 
     def hop_at(self, phase: int) -> Hop:
-        law = self._is_out(phase + 1).view(np.uint8), self._ends, self._edges
-        return lambda state, words, edge: _commute(state[CELL], state[GROUP], state[MEMORY], edge, *law)
+        law = (
+            self._is_out(phase + 1).view(np.uint8),
+            (self.work != NO_WORK).view(np.uint8),
+            self._ends,
+            self._edges,
+        )
+        return lambda state, words, edge: _commute(
+            state[CELL], state[GROUP], state[MEMORY], state[DOING], edge, *law
+        )
+
+    def trips_by_activity(self) -> Floats:
+        trips, people = (
+            np.zeros((len(ACTIVITIES), *self.chain.probability.shape)),
+            self.people * (self.work != NO_WORK),
+        )
+        for activity, edge, axis in (WORK, self._edges[:, 0, 1], 1), (HOME, self._edges[:, 1, 0], 0):
+            trips[activity] = np.outer(self.timing.sum(axis=axis), totals(edge, people, trips.shape[2]))
+        return trips
 
     def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
         movers = self.people * (cohort.movers / self.people.sum())
@@ -100,10 +120,19 @@ class CommuterLaw(HomeLaw):
 
 @kernel
 def _commute(
-    cell: Ints, group: Ints, timing: Ints, edge: Ints, is_out: Ints, ends: Ints, edges: Ints
+    cell: Ints,
+    group: Ints,
+    timing: Ints,
+    doing: Ints,
+    edge: Ints,
+    is_out: Ints,
+    works: Ints,
+    ends: Ints,
+    edges: Ints,
 ) -> None:
     """Put each mover at work or at home, as `is_out` says of its timing, and fill in the `edge` that it took."""
     for i in range(len(cell)):
-        was_out, out = np.uint8(cell[i] != ends[group[i], 0]), is_out[timing[i]]
-        edge[i] = edges[group[i], was_out, out]
-        cell[i] = ends[group[i], out]
+        before, out = doing[i] // AFTER % AFTER, is_out[timing[i]] & works[group[i]]
+        after = WORK if out else HOME
+        edge[i], cell[i] = edges[group[i], np.uint8(before == WORK), out], ends[group[i], out]
+        doing[i] = before + AFTER * after + IS_TRIP * (before != after)

@@ -1,20 +1,21 @@
 """The base of the laws of movers with a home, and how a run's steps map onto their day."""
 
 import math
+import operator
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints
 from mobility.dynamics.chain import DailyChain
-from mobility.movers.law import Cohort, Hop, Law
+from mobility.movers.law import AFTER, Cohort, Hop, Law
 
 # The rows of a mover's state. Each law defines what MEMORY holds.
-CELL, GROUP, MEMORY = range(3)
+CELL, GROUP, MEMORY, DOING = range(4)
 NO_WORK = -1
 # Stands for the phase of a step in which nobody moves.
 HOLD = -1
@@ -34,12 +35,21 @@ class HomeLaw(Law):
     home: Ints
     people: Floats
 
-    state_rows = 3
+    state_rows = 4
     stays_have_length = False
+    has_activities = True
 
     @abstractmethod
     def presence(self) -> Iterator[sparse.csr_array]:
         """The expected people by home and cell (N, N) as each step of the day starts."""
+
+    def residence(self) -> sparse.csr_array:
+        """The sum of `presence` over the day."""
+        return reduce(operator.add, self.presence())
+
+    @abstractmethod
+    def trips_by_activity(self) -> Floats:
+        """The expected trips (activities, T, E) by the activity at their end. A stay's edge has those in its cell."""
 
     @abstractmethod
     def journey_ends(self, cohort: Cohort, starts: Ints) -> sparse.csc_array:
@@ -88,7 +98,7 @@ class HomeLaw(Law):
         return {}
 
     def _hold(self, state: Ints, words: Ints, edge: Ints) -> None:
-        edge[:] = self.stay_edges[state[CELL]]
+        edge[:], state[DOING] = self.stay_edges[state[CELL]], state[DOING] // AFTER % AFTER * (1 + AFTER)
 
 
 def day_phases(slots: Ints, first_slot: int, steps: int) -> Ints:

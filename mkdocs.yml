@@ -19,6 +19,7 @@ nav:
       - experiments.md
   - Results:
       - outputs.md
+      - trips.md
       - measures.md
       - report.md
       - exports.md

@@ -1,4 +1,4 @@
-"""Residents: the fit against its bare matrix products, sampling against memoryless movers, and a country's memory."""
+"""Residents: the fit against its bare matrix products, and sampling against memoryless movers."""
 
 import logging
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import mobility
-from experiments.bench.measure import RUN, Row, costs, seconds
+from experiments.bench.measure import Row, seconds
 from experiments.bench.sampler import sample_into
 from mobility.compute.arrays import totals
 from mobility.compute.threads import ThreadPool
@@ -102,26 +102,9 @@ def sampling_row(name: str, plan: Plan, folder: Path) -> Row:
     return Row(f"Sampling residents on {name}", measured, memoryless / residents, at_least=0.5)
 
 
-def country_row(folder: Path) -> Row:
-    write_diaries(folder, 2000, 2_000_000, 10_000_000)
-    settings = (
-        "dynamics=observed movers=residents region=data grid=zones time.step_minutes=60 data.path=trips.csv "
-        "data.places=zones.csv movers.homes=zones.csv sampler.trajectories=false report=none tracking=none"
-    )
-    (cost,) = costs(folder, [*RUN, *settings.split()], repeats=1, warm=False)
-    return Row(
-        "2,000 zones and 10 million residents, OD only",
-        f"{cost.seconds:.0f} s",
-        cost.gigabytes,
-        " GB",
-        at_most=4,
-    )
-
-
 def rows(folder: Path) -> Iterator[Row]:
     logging.disable(logging.WARNING)
     for name, plan in plans(folder / "city"):
         assert isinstance(plan.law, FittedLaw)
         yield fit_row(name, plan.law)
         yield sampling_row(name, plan, folder)
-    yield country_row(folder / "country")

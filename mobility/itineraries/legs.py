@@ -14,12 +14,13 @@ from mobility.trips.counting.details import BANDS, band_of
 # The shares of the variance that belong to the person, which make one person's modes and paces alike.
 _OWN_MODE, _OWN_PACE, _LUCK = 0.75, 0.55, 0.04
 _SHORTEST_STAY, _MOST_DELAY = 60, 3600
+_PARKED_KM = 1
 
 
 def draw_modes(rules: TripRules, chance: Chance, pair: Ints, km: Floats, tours: Tours) -> Ints:
     """A tour's mode goes by its longest trip, and a much shorter one may be walked.
 
-    A car or a bike is left only for an outing: the two trips to a place and straight back to where it stands.
+    A car or a bike is left only to go to a place and straight back, or between two stops that are close together.
     """
     band, longest, shares = band_of(km).astype(np.int64), tours.longest(km), rules.mode_shares
     uniform = chance.alike((_OWN_MODE, "mode", -1), (1 - _OWN_MODE, "mode", pair[longest]))
@@ -30,7 +31,9 @@ def draw_modes(rules: TripRules, chance: Chance, pair: Ints, km: Floats, tours: 
     walks = (chance.uniform("walk", pair) * (on_foot + as_tour) < on_foot) & (band < band[longest] - 1)
     turns_back = np.flatnonzero((np.diff(pair) == 0) & (np.diff(tours.number) == 0))
     on_outing = np.isin(np.arange(len(pair)), [turns_back, turns_back + 1])
-    return np.where(walks & (on_outing | ((mode != CAR) & (mode != BIKE))), WALK, mode)
+    is_between_stops = (np.diff(tours.number, prepend=-1) == 0) & (np.diff(tours.number, append=-1) == 0)
+    may_park = on_outing | (is_between_stops & (km < _PARKED_KM))
+    return np.where(walks & (may_park | ((mode != CAR) & (mode != BIKE))), WALK, mode)
 
 
 def draw_legs(

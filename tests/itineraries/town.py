@@ -17,7 +17,7 @@ def town_zones():
 
 
 def town_diaries(generator, people):
-    """Four in ten drive to work for eight hours, and one in ten for a night shift. Three in ten walk to a shop nearby."""
+    """Four in ten drive to work for eight hours, and one in ten for a night shift. Three in ten walk to a shop."""
     trips, homes = [], generator.integers(SIDE**2, size=people)
     for person, home in enumerate(homes.tolist()):
         work, early = int(generator.integers(SIDE**2 // 2, SIDE**2)), generator.random()

@@ -330,6 +330,6 @@ def test_real_days_are_recovered(shared, monkeypatch, name, resolution, share, p
     assert metrics["diary_trips_gap"] <= gap
     assert metrics["ends_home"] >= 0.95
     assert metrics["flow_gap"] <= 0.005
-    if name == "santiago":  # The README's figures.
+    if name == "santiago":  # The manual's figures.
         scores = metrics["diary_presence"], metrics["memoryless_diary_presence"]
         assert scores == pytest.approx((0.87, 0.62), abs=0.005)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # Homes times cells times steps, which sets the fit's memory, and homes times a day's flows, which sets its time.
 MOST_STATES, MOST_WORK = 1e9, 5e10
 _BYTES_PER_STATE = 11
-# The finer kinds of stay are used only within this part of the limits.
+# The finer kinds of stay are used only within this part of MOST_STATES.
 _FOR_FINER_KINDS = 0.4
 _SMALLER = "Use larger cells, a longer time.step_minutes, or movers=memoryless."
 
@@ -42,7 +42,7 @@ def choose_preferences(
     ):
         kinds = preferences.kinds
         held = states * (kinds.size + kinds.channels) / 2
-        if held <= share * MOST_STATES and work * kinds.channels <= share * MOST_WORK:
+        if held <= share * MOST_STATES and work * kinds.channels <= MOST_WORK:
             require_memory(held * _BYTES_PER_STATE, f"Residents with {kinds.size} kinds of stay", _SMALLER)
             notes.inform(f"Residents' activities follow {basis}.")
             return preferences
@@ -59,7 +59,7 @@ def choose_preferences(
 def _candidates(
     settings: Residents, rows: pd.DataFrame, model: ChainModel, scenario: Scenario, residents: Floats
 ) -> Iterator[tuple[Preferences, float, str]]:
-    """Preferences from the finest down, each with the part of the limits that it may use, and its basis in words."""
+    """Preferences from the finest down, each with the part of MOST_STATES that it may use, and its basis in words."""
     chain, cells = model.chain, model.network.cells
     if "diary" in rows:
         warn_if_changed("movers", settings, ["chaining"], "the diaries say how trips chain", model.notes)

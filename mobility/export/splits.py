@@ -15,6 +15,8 @@ from mobility.trips.counting.details import BANDS, band_of
 
 _NAMES = {"activity": ACTIVITIES, "mode": MODES}
 _NEXT_BAND = 1e-3
+# A mode with less than this share would only add rows of next to nothing.
+_RARE_MODE = 1e-3
 
 
 def split_shares(run: Run, by: object) -> Iterator[tuple[dict[str, str], Floats]]:
@@ -53,4 +55,5 @@ def _mode_shares(run: Run) -> Floats:
     near = _NEXT_BAND ** np.abs(np.arange(BANDS) - np.arange(BANDS)[:, None])
     counts = near @ (counts + _NEXT_BAND**2 * counts.sum(axis=0)) + 1e-200
     band = band_of(run.network.cells.distance_km(chain.origin, chain.destination))
+    counts *= counts > _RARE_MODE * counts.sum(axis=2, keepdims=True)
     return ratio(counts, counts.sum(axis=2, keepdims=True))[:, band]

@@ -13,7 +13,9 @@ ANY_AXIS_NAME = {axis: f"(?:{'|'.join(names)})" for axis, names in AXES.items()}
 # Longer names that end or begin with an axis, such as gtfs_latitude, for when no column has a usual name.
 WITHIN_A_NAME = {"lat": ".*latitud.*|.*lat", "lng": ".*longitud.*|.*(?:lng|lon|long)"}
 
-PERSON = "(?:person|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
+PERSON = (
+    "(?:person|personne|persona|pessoa|pers|individual|respondent|user|agent|pep)(?:id|no|number)?|uid|pid"
+)
 HOUSEHOLD = "(?:household|house|hh|hhld)(?:id|no|number)|household"
 
 TOTAL = "totals?|totale|totaal|gesamt|insgesamt"

@@ -83,7 +83,7 @@ class Training:
                 f"a probability of {LEAST_CHANCE:g}."
             )
         self.notes.inform(
-            f"The model's population is {model.population:,.0f} (dynamics.population), for whom the movers stand. "
+            f"The model's population is {model.population:,.0f} (dynamics.population), unless movers.homes gives one. "
             "Where the data gives none, it is the fewest people who could make these trips."
         )
         self._suggest_center(model.network.cells)

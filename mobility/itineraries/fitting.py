@@ -218,7 +218,7 @@ def _count(
     band = band_of(km)
     day = rows["diary"].to_numpy() if "diary" in rows else np.arange(len(rows))
     tours = Tours.of(day, column("origin_purpose", HOME), column("purpose", OTHER))
-    if at_stations or np.isfinite(minutes).any() or np.isfinite(route).any():
+    if at_stations or (counts_modes and "mode" in rows) or np.isfinite([minutes, route]).any():
         np.add.at(rules.reach, (tours.kind, band_of(cells.distance_km(*ends)), band), weight * (km > 0))
     if counts_modes and "mode" in rows:
         np.add.at(rules.modes, (tours.kind, band[longest := tours.longest(km)], mode[longest]), weight)
@@ -233,9 +233,10 @@ def _count(
 
 def _between_own_ends(km: Floats, mode: Ints, minutes: Floats, route: Floats, diameter: Floats) -> Floats:
     """The straight line of trips whose ends are the middles of zones: no more than their length and time allow."""
+    minutes = np.where(np.isnan(minutes) & np.isnan(route), typical.untimed_minutes(mode, km), minutes)
     covered = np.where(np.isnan(route), typical.short_route_km(mode, minutes), route) / typical.DETOUR[mode]
     most = np.fmin(route, typical.top_kmh(mode, km) * minutes / 60 / typical.DETOUR[mode])
-    within = np.fmin(covered, np.where(np.isnan(covered), 0.2, 0.5) * diameter)
+    within = np.fmin(covered, diameter / 2)
     return np.asarray(np.where(km > 0, np.fmin(km, most), within))
 
 

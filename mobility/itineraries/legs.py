@@ -13,7 +13,9 @@ from mobility.trips.counting.details import BANDS, band_of
 
 # The shares of the variance that belong to the person, which make one person's modes and paces alike.
 _OWN_MODE, _OWN_PACE, _LUCK = 0.75, 0.55, 0.04
-_SHORTEST_STAY, _MOST_DELAY = 60, 3600
+# This share of the fastest and of the slowest paces is mostly errors in the data.
+_TAIL = 0.005
+_SHORTEST_TRIP, _SHORTEST_STAY = 30, 60
 _PARKED_KM = 1
 
 
@@ -44,24 +46,27 @@ def draw_legs(
     uniform = chance.alike(
         (_OWN_PACE, "pace", -1), (1 - _OWN_PACE - _LUCK, "pace", pair), (_LUCK, "luck", step)
     )
+    uniform = _TAIL + uniform * (1 - 2 * _TAIL)
     pace = (
         quantile(rules.pace_counts.reshape(-1, PACES), mode * BANDS + band, uniform) - PACES / 2
     ) * PACE_BIN
     minutes = typical.minutes(mode, km) * np.exp(pace + rules.pair_pace(cells))
     outing = np.minimum(typical.ROUND_TRIP_KM * rules.detour[mode, 0], typical.short_route_km(mode, minutes))
     route = np.where(km > 0, km * rules.detour[mode, band], outing)
-    least = np.ceil(3600 * route / typical.top_kmh(mode, route))
+    least = np.ceil(3600 * route / typical.top_kmh(mode, route)).clip(_SHORTEST_TRIP)
     return route, np.maximum(np.round(60 * minutes), least), least
 
 
 @kernel
-def schedule(mover: Ints, departure: Ints, seconds: Ints, hurried: Ints, least: Ints) -> None:
+def schedule(
+    mover: Ints, departure: Ints, seconds: Ints, hurried: Ints, least: Ints, most_delay: int
+) -> None:
     """Make each trip end before its mover's next one starts, by changing `seconds` and `departure` in place.
 
-    A trip is first `hurried`, and then the next one waits. To keep that wait short, it may take as little as `least`.
+    A trip is first `hurried`, and then the next one waits. To wait at most `most_delay`, it may shrink to `least`.
     """
     for i in range(len(mover) - 1):
         if mover[i + 1] == mover[i]:
             room = departure[i + 1] - departure[i] - _SHORTEST_STAY
-            seconds[i] = max(min(seconds[i], max(room, hurried[i]), room + _MOST_DELAY), least[i])
+            seconds[i] = max(min(seconds[i], max(room, hurried[i]), room + most_delay), least[i])
             departure[i + 1] = max(departure[i + 1], departure[i] + seconds[i] + _SHORTEST_STAY)

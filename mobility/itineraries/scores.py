@@ -19,7 +19,13 @@ _MINUTES = (7.5, 12.5, 17.5, 25, 37.5, 52.5, 75, 105)
 
 
 def real_diaries(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
-    """`detailed_rows` that follow people, in the form that is scored."""
+    """`detailed_rows` that follow people, in the form that is scored. Weighted people are resampled by weight."""
+    weight = rows.groupby("diary")["trips"].mean()
+    if weight.std() > 1e-6 * weight.mean():
+        chosen = weight.sample(frac=1, replace=True, weights=weight, random_state=0).index.to_frame(
+            index=False
+        )
+        rows = chosen.reset_index().merge(rows).drop(columns="diary").rename(columns={"index": "diary"})
     km = cells.distance_km(rows["from_cell"].to_numpy(), rows["to_cell"].to_numpy())
     diaries = rows.assign(hour=rows["second"] / 3600, km=km).rename(columns={"duration": "minutes"})
     return diaries.filter(["diary", "hour", "purpose", "km", "mode", "minutes"]).dropna(axis=1, how="all")

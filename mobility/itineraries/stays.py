@@ -21,6 +21,8 @@ from mobility.trips.activities import ACTIVITIES, HOME, OTHER
 
 # An assumed duration may shrink to this part of itself before the mover's next trip has to wait. The data's may not.
 _HURRIED = 0.6
+# The longest wait in seconds, without and with a home. Memoryless movers travel so much that they seldom catch up.
+_MOST_DELAY = 3600, 4 * 3600
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,6 +62,7 @@ class Planner:
     cells: Cells
     timeline: Timeline
     seed: int
+    has_homes: bool = True
     activity_cells: Mapping[int, Ints] = field(default_factory=dict)
 
     def stays(self, hops: Iterable[pa.RecordBatch]) -> Stays:
@@ -89,7 +92,7 @@ class Planner:
         wait = chance.uniform("departure", step[to]) * np.diff(self.bounds)[step[to]]
         departure = self.bounds[step[to]] + wait.astype(np.int64)
         hurried = (seconds * (1 if self.rules.paces.any() else _HURRIED)).astype(np.int64)
-        legs.schedule(mover[to], departure, seconds, hurried, least)
+        legs.schedule(mover[to], departure, seconds, hurried, least, _MOST_DELAY[self.has_homes])
         began, is_last = by_stay(departure + seconds, to), np.roll(is_first, -1)
         return Stays(
             mover=mover,

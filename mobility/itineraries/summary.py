@@ -34,7 +34,9 @@ BINS = {
 
 def trip_results(plan: Plan, rules: TripRules, population: Population, threads: int | None) -> Results:
     """The rules, the tables `trip_profile` and `trip_modes` with their metrics, and any diaries' scores."""
-    planner = Planner(rules, population.model.network.cells, plan.timeline, plan.seed)
+    planner = Planner(
+        rules, population.model.network.cells, plan.timeline, plan.seed, plan.law.has_activities
+    )
     real = population.diaries if isinstance(population, ResidentPopulation) else None
     steps = len(plan.timeline)
     most = _HOPS_OF_RESIDENTS if plan.law.has_activities else _HOPS_OF_OTHERS
@@ -50,6 +52,7 @@ def trip_results(plan: Plan, rules: TripRules, population: Population, threads: 
         "trip_durations_assumed": not rules.paces.any(),
         "within_cell_trip_share": (trips["km"] == 0).mean(),
         "delayed_trip_share": trips["is_delayed"].mean(),
+        "late_trip_share": (3600 * trips["hour"] >= planner.bounds[-1]).mean(),
         **{f"{name}_share": (trips["mode"] == mode).mean() for mode, name in enumerate(MODES)},
     }
     trips = trips.assign(

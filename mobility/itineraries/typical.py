@@ -14,6 +14,7 @@ ROUND_TRIP_KM = 1.5
 # Speeds rise from those of a short trip toward those of a long one, and are half way at this length.
 _SHORT_KMH, _LONG_KMH, _HALF_WAY_KM = np.array([4.8, 14, 15, 20, 20]), np.array([4.8, 17, 70, 90, 90]), 30
 _WAITING_MINUTES = np.array([0.5, 1, 8, 3, 3])
+_LONG_MINUTES = np.array([15, 40, np.nan, np.nan, np.nan])
 _TOP_KMH = np.array([6.5, 28, 110, 110, 110])
 
 
@@ -22,6 +23,11 @@ def minutes(mode: Ints, km: Floats) -> Floats:
     route = np.where(km > 0, km, ROUND_TRIP_KM) * DETOUR[mode]
     speed = _SHORT_KMH[mode] + (_LONG_KMH - _SHORT_KMH)[mode] * route / (route + _HALF_WAY_KM)
     return np.asarray(_WAITING_MINUTES[mode] + 60 * route / speed)
+
+
+def untimed_minutes(mode: Ints, km: Floats) -> Floats:
+    """For trips of no known duration between zones `km` apart: a usual one within a zone, and else a long one."""
+    return np.where(km > 0, _LONG_MINUTES[mode], 10)
 
 
 def short_route_km(mode: Ints, duration: Floats) -> Floats:

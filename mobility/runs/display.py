@@ -71,10 +71,16 @@ def run_warnings(metrics: Mapping[str, float]) -> Iterator[str]:
             f"The residents make {trips:.1f} trips a day each, far more than real people. Give the whole "
             "population as movers.homes, or for a prescribed chain use dynamics=census."
         )
-    if (share := metrics.get("ends_home", 1)) < _ENDS_HOME:
+    # Night workers end the day away too, but are not stranded.
+    if (share := metrics.get("ends_home", 1)) < _ENDS_HOME and metrics.get("stranded_trip_share", 1) > 0.025:
         yield f"Only {share:.0%} of travellers end the day at home. stranded_flows.parquet shows where."
+    if (share := metrics.get("late_trip_share", 0)) >= LARGE_SHARE_DROPPED:
+        yield (
+            f"The movers change cell faster than their modes can, so {share:.0%} of the exported trips set out after "
+            "the run has ended. Use smaller cells, longer steps or a faster itineraries.mode."
+        )
     if (gap := metrics.get("flow_gap", 0)) > _FLOW_GAP:
-        yield f"The residents' expected trips differ from the chain's by {gap:.1%}; no days from home fit better."
+        yield f"The residents' expected trips differ from the chain's by {gap:.1%}. Check movers.homes."
     if warning := pace_warning(metrics.get("hop_speed_kmh", math.nan)):
         yield warning
 

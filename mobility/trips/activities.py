@@ -12,38 +12,58 @@ ACTIVITIES = ("other", "home", "work", "education", "shopping", "leisure")
 OTHER, HOME, WORK, EDUCATION = range(4)
 MODES = ("walk", "bike", "transit", "other", "car")
 WALK, BIKE, TRANSIT, OTHER_MODE, CAR = range(5)
-UNKNOWN = -1
+UNKNOWN, BLANK = -1, -2
+# Trip-based models have one more purpose, for trips with neither end at home.
+PURPOSES, NOT_HOME_BASED = (*ACTIVITIES, "not_home_based"), len(ACTIVITIES)
 
 # The first pattern that is found in a label decides: "home-based work" is work, and a school bus is transit.
 _PURPOSE_WORDS = {
-    "other": r"\b(?:others?|nhb\w*|hbo|non.home\w*|escort\w*|errands?|personal|medical|health|pick|drop|accompa\w*"
+    "not_home_based": r"\b(?:nhb\w*|no[nt].?home\w*)\b",
+    "other": r"\b(?:others?|hbo|hbnw|escort\w*|errands?|personal|medical|health|pick|drop|accompa\w*"
     r"|otr[oa]s?|outros?|autres?|altro|sonstige\w*|(?:no )?frecuente|salud|santé|tr[aá]mites?)\b",
-    "work": r"\b(?:work\w*|hbw|commut\w*|job|business|employ\w*|trabajo|trabalho|travail"
+    "work": r"\b(?:work(?:ing|place)?|hbw|commut\w*|job|business|employ\w*|trabajo|trabalho|travail"
     r"|lavoro|arbeit\w*|dienstlich)\b",
     "education": r"\b(?:educa\w*|school\w*|stud\w*|college|universi\w*|estudi?os?|[eé]tudes?|[eé]cole"
     r"|schule|ausbildung)\b",
     "shopping": r"\b(?:shop\w*|grocer\w*|compras?|achats?|courses|acquisti|einkauf\w*)\b",
-    "leisure": r"\b(?:leisure|recrea\w*|social|visit\w*|sports?|entertain\w*|eat\w*|meals?|ocio"
+    "leisure": r"\b(?:leisure|recrea\w*|social|visit\w*|sports?|workout|entertain\w*|eat\w*|meals?|ocio"
     r"|lazer|loisirs?|freizeit)\b",
     "home": r"\b(?:home|residence|casa|hogar|domicil\w*|maison|hause|wohnung)\b",
 }
+# Words that only qualify a label, as in "home from work", "car (not shared)" and "drive with others".
+_ASIDE = r"(?<=\w)\s*\(.*?\)|(?<=\w) (?:from|with|desde|depuis|von) .*"
 _MODE_WORDS = {
-    "other": r"\b(?:others?|taxi\w*|cab|moto\w*|moped|scooter|plane|air|otr[oa]s?|outros?|autres?|sonstige\w*)\b",
-    "transit": r"\b(?:transit|pt|public\w*|p[uú]blico|bus\w*|coach|\w*rail\w*|train|tren|tram\w*|m[eé]tro|subway"
+    "other": r"\b(?:others?|taxi\w*|cab|motos?|motor(?:cycl|bik|rad)\w*|motocicl\w*|moped|scooter|plane|air"
+    r"|otr[oa]s?|outros?|autres?|sonstige\w*)\b",
+    "transit": r"\b(?:transit|pt|public\w*|p[uú]blico|bus(?:es)?|coach|(?:light|mono)?rail(?:way|road)?|train|tren"
+    r"|tram\w*|m[eé]tro|subway"
     r"|underground|tube|ferry|[oô]nibus|autob[uú]s|tc|öv|öpnv|\w*bahn|zug)\b",
     "bike": r"\b(?:e?bik\w*|(?:bi)?cycl\w*|bici\w*|v[eé]lo|(?:fahr)?rad|fiets)\b",
     "walk": r"\b(?:walk\w*|foot|pedestrian|pie|p[eé]|pied|piedi|marche|caminata|fu(?:ß|ss))\b",
-    "car": r"\b(?:cars?|driv\w*|passenger|auto\w*|van|suv|sov|hov\w*|coche|carro|voiture|pkw|miv)\b",
+    "car": r"\b(?:cars?|driv\w*|passenger|auto\w*|van|suv|sov|hov\w*|coche|carro|voiture|pkw|miv|vp|conduct(?:eu|o)r"
+    r"|motor vehicle)\b",
 }
-_WORDS = {"purposes": (ACTIVITIES, _PURPOSE_WORDS), "modes": (MODES, _MODE_WORDS)}
+_WORDS = {"purposes": (PURPOSES, _PURPOSE_WORDS), "modes": (MODES, _MODE_WORDS)}
 
 
 def label_number(kind: str, label: str, own: Mapping[str, str] | None) -> int:
     """The index of a label among the "purposes" or "modes", by the user's `own` words and then ours, or UNKNOWN."""
-    (names, patterns), text = _WORDS[kind], caseless(label).strip()
-    given = (name for word, name in (own or {}).items() if caseless(word).strip() == text)
-    usual = (name for name, pattern in patterns.items() if re.search(pattern, text.replace("_", " ")))
-    return next((names.index(name) for found in (given, usual) for name in found), UNKNOWN)
+    (names, patterns), text = _WORDS[kind], _plain(label)
+    given = (name for word, name in (own or {}).items() if _plain(word) == text)
+    # Whatever is "not work" is some other purpose.
+    spaced = re.sub(r"\bno[nt].?work\w*", "other", text.replace("_", " "))
+    usual = (
+        name
+        for words in (re.sub(_ASIDE, "", spaced), spaced)
+        for name, pattern in patterns.items()
+        if re.search(pattern, words)
+    )
+    return next((names.index(name) for found in (given, usual) for name in found), UNKNOWN if text else BLANK)
+
+
+def _plain(label: str) -> str:
+    """A label without its case, and a code without the .0 that it gains in a column with blanks."""
+    return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", caseless(label).strip())
 
 
 def own_words(kind: str, words: object) -> dict[str, str] | None:

@@ -59,7 +59,8 @@ class Details:
     """A `share` of the usable rows, which keeps each person's together. Only sums over them enter a model.
 
     The columns are day, slot, origin, destination, trips, and evidence: the real trips behind a row, whatever its
-    weight. Those of person, purpose, origin_purpose, mode, duration and length are there if the files have them.
+    weight. Those of person, purpose, origin_purpose, mode, duration and length are there if the files have them,
+    and is_home_based if some purposes are those of trips with neither end at home.
     """
 
     rows: pd.DataFrame

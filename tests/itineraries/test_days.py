@@ -11,7 +11,7 @@ from mobility.export import export
 from mobility.itineraries.scores import day_scores
 from mobility.measures import stages
 from mobility.movers.residents import population
-from mobility.trips.activities import ACTIVITIES, MODES, label_number
+from mobility.trips.activities import ACTIVITIES, MODES, PURPOSES, label_number
 from tests.itineraries.town import assert_possible
 
 
@@ -31,7 +31,8 @@ def test_the_surveys_purposes_modes_and_stays_come_out(trips, town_run):
     assert_possible(trips)
     each = trips["destination_activity"].value_counts() / town_run.movers
     assert each[["work", "shopping", "home"]].tolist() == pytest.approx([0.5, 0.3, 0.8], abs=0.03)
-    modes = pd.crosstab(trips["destination_activity"], trips["mode"], normalize="index")
+    usual = trips.query("destination_activity == 'work' or origin == destination")
+    modes = pd.crosstab(usual["destination_activity"], usual["mode"], normalize="index")
     assert min(modes.loc["work", "car"], modes.loc["shopping", "walk"]) > 0.95
     assert stays(trips)[["work", "shopping"]].tolist() == pytest.approx([8, 0.8], abs=0.4)
     shopping = trips.query("destination_activity == 'shopping'")
@@ -85,7 +86,15 @@ def test_the_folder_keeps_no_real_persons_day(town_run):
     [
         ("purposes", "Home-based work", "work"),
         ("purposes", "VOLVER A CASA", "home"),
-        ("purposes", "non_home_based", "other"),
+        ("purposes", "non_home_based", "not_home_based"),
+        ("purposes", "Return home from work", "home"),
+        ("purposes", "Home-based non-work", "other"),
+        ("purposes", "Home (not work)", "home"),
+        ("purposes", "Workout", "leisure"),
+        ("modes", "Car - business", "car"),
+        ("modes", "Car with trailer", "car"),
+        ("modes", "Drive with others", "car"),
+        ("modes", "Motor vehicle", "car"),
         ("purposes", "École", "education"),
         ("modes", "School bus", "transit"),
         ("modes", "car_passenger", "car"),
@@ -94,12 +103,12 @@ def test_the_folder_keeps_no_real_persons_day(town_run):
     ],
 )
 def test_labels_are_known_by_their_words(kind, label, name):
-    assert (ACTIVITIES if kind == "purposes" else MODES)[label_number(kind, label, None)] == name
+    assert (PURPOSES if kind == "purposes" else MODES)[label_number(kind, label, None)] == name
 
 
 def test_codes_are_warned_of_until_the_keys_explain_them(surveyed, town, trips, tmp_path):
     coded = pd.read_csv(town / "trips.csv").replace(
-        {"work": "1", "shopping": "2", "home": "3", "car": "C", "walk": "W"}
+        {"work": "1", "shopping": "2.0", "home": "3", "car": "C", "walk": "W"}
     )
     coded.to_csv(path := tmp_path / "coded.csv", index=False)
     notes = surveyed(f"data.path={path}").record["notes"]
@@ -121,6 +130,45 @@ def test_purposes_serve_without_person_ids(run_of, town, tmp_path):
     ).trips()
     shares = trips["destination_activity"].value_counts(normalize=True)
     assert shares[["work", "shopping", "home"]].tolist() == pytest.approx([5 / 16, 3 / 16, 0.5], abs=0.03)
+
+
+def test_night_workers_are_the_same_people_each_night_without_person_ids(surveyed, town, tmp_path):
+    pd.read_csv(town / "trips.csv").drop(columns="person").to_csv(
+        path := tmp_path / "counts.csv", index=False
+    )
+    days = surveyed(f"data.path={path}").trips().groupby("pep_id")
+    began, ended = days["origin_activity"].first() == "work", days["destination_activity"].last() == "work"
+    assert began.sum() > 200
+    assert ended[began].mean() > 0.9
+    assert ended[~began].mean() < 0.04
+
+
+@pytest.mark.parametrize("dropped", [[], ["person"]])
+def test_a_trip_based_models_purposes_keep_their_shares(surveyed, town, tmp_path, dropped):
+    table = pd.read_csv(town / "trips.csv").query("person.str[-1] != '4'").drop(columns=dropped)
+    table["purpose"] = np.where(table["mode"] == "car", "HBW", np.where(table.index % 3, "HBO", "NHB"))
+    table.to_csv(path := tmp_path / "counts.csv", index=False)
+    ends = surveyed(f"data.path={path}").trips()[["origin_activity", "destination_activity"]]
+    at_home, at_work = ((ends == activity).any(axis=1) for activity in ("home", "work"))
+    shares = table["purpose"].value_counts(normalize=True)
+    assert [(at_home & at_work).mean(), (~at_home).mean()] == pytest.approx(
+        [shares["HBW"], shares["NHB"]], abs=0.04
+    )
+
+
+def test_blank_labels_are_filled_in_and_no_durations_are_needed(surveyed, town, tmp_path):
+    table = pd.read_csv(town / "trips.csv").drop(columns="duration_min")
+    table.loc[::5, "mode"] = table.loc[::7, "purpose"] = None
+    table.to_csv(path := tmp_path / "blanks.csv", index=False)
+    run = surveyed(f"data.path={path}")
+    assert any("20% of the rows have no mode" in note for note in run.record["notes"])
+    assert [run.metrics["other_share"], run.metrics["walk_share"]] == pytest.approx([0, 3 / 8], abs=0.04)
+    assert "other" not in set(run.trips()["destination_activity"])
+
+
+@pytest.mark.parametrize("dynamics", ["calibrated", "prescribed"])
+def test_diaries_do_not_keep_residents_from_any_chains_flows(surveyed, dynamics):
+    assert surveyed(f"dynamics={dynamics}").metrics["flow_gap"] < 0.005
 
 
 def test_exports_carry_the_activities_and_modes(town_run, trips):

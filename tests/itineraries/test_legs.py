@@ -167,3 +167,8 @@ def test_the_prior_invents_no_trips_far_beyond_the_longest_seen(run_of, bikes):
 def test_settings_that_do_not_fit_are_refused(run_of, keys, message):
     with pytest.raises(mobility.MobilityError, match=message):
         run_of(*keys)
+
+
+def test_trips_that_cannot_keep_up_with_the_hops_are_warned_of(run, run_of):
+    assert not run.warnings
+    assert "after the run has ended" in run_of("sampler.K=50", "itineraries.mode=walk").warnings[0]

@@ -89,7 +89,8 @@ def enumerated(law):
     for home, people in zip(law.home, law.people, strict=True):
         starts = {(work, kinds.night_shift): count for own, work, count, _ in shifts if own == home}
         starts[home, kinds.size] = people - sum(starts.values())
-        ends = {(work, kinds.night_shift): weight for own, work, _, weight in shifts if own == home}
+        ends = {(cell, kinds.night_shift): 0.1 for cell in range(CELLS) if shifts}
+        ends |= {(work, kinds.night_shift): weight for own, work, _, weight in shifts if own == home}
         for (cell, state), count in starts.items():
             days = [([(cell, state, False)], 1.0)]
             for phase in range(STEPS):

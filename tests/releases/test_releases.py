@@ -157,14 +157,16 @@ def test_the_same_command_gives_the_same_trajectories(version, name, stored):
 
 @pytest.mark.slow
 @each_run
-def test_a_stored_run_reruns(version, name, stored):
+def test_a_stored_run_reruns(version, name, stored, capsys):
     before = logged(stored)
     note = stored / name / "mlflow.json"
     if note.exists():
         require_mlflow_to_know(stored)
     by_id = name == "observed" and json.loads(note.read_text())["run_id"]
-    said = command("rerun", by_id or stored / name, "--into", "again").stderr
-    assert ("same seed gives other days" in said) == (name in ("residents", "census"))
+    command("rerun", by_id or stored / name, "--into", "again")
+    assert ("same seed gives other days" in capsys.readouterr().err) == mobility.load_run(
+        "again"
+    ).has_residents
     assert_same_results(mobility.load_run("again"), mobility.load_run(stored / name))
     assert len(logged(stored)) == len(before) + note.exists()
 

@@ -34,6 +34,10 @@ def main(arguments: list[str]) -> None:
             "That run is from a release in which residents had no activities, and made no trips within a cell. "
             "They now do, so the same seed gives other days."
         )
+    if "prior_beta" in run.metrics and "daily_trips" not in run.metrics:
+        log.warning(
+            "That run's smoothing could invent trips beyond any seen. It no longer does, so flows may differ."
+        )
     run_and_print(build_pipeline(config), options.into or names.new_folder())
 
 

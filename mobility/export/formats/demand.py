@@ -1,5 +1,6 @@
 """Travel demand, from `Run.trips`: one row a trip, a MATSim population, and SUMO person trips."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
@@ -20,6 +21,7 @@ from mobility.runs.run import Run
 from mobility.trips.activities import ACTIVITIES, MODES
 
 _CRS = Option("crs", "a coordinate system in metres, such as EPSG:25832; by default a local one")
+log = logging.getLogger(__name__)
 _MODE = Option("mode", "one mode for every trip, such as car, pt, bike or walk; by default each trip's own")
 # Neither simulator has a mode for taxis, motorcycles and the rest that needs no more files.
 _SIMULATED = {"transit": "pt", "other": "car"}
@@ -61,6 +63,10 @@ def write_plans(
     system, modes = metric_crs(run.network.cells, crs), [*map(mode_attribute, _each_mode(mode))]
     project = pyproj.Transformer.from_crs(4326, system, always_xy=True)
     rows.require_room(path, expected_trips(run, movers), 160)
+    if share := run.metrics.get("unobserved_share"):
+        log.warning(
+            "A plan must be continuous, so %.0f%% of the legs are moves that only close the day.", 100 * share
+        )
     with rows.output(path) as file:
         file.write((XML_DECLARATION + _MATSIM_HEAD.format(crs=escape(system))).encode())
         for group in stays(run, movers):

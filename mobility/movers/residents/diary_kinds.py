@@ -55,10 +55,13 @@ def diary_turns(rows: pd.DataFrame, steps: int, residents: float, *, detail: int
     # A kind at home is numbered from `size`, and its options from `size` + the channels.
     by_trip = state[:, 1:] + np.where(state[:, 1:] < size, size, len(channels))
     turn = state[:, :-1] * options + np.where(travels, by_trip, state[:, 1:] % size)
-    # Anybody may stay on or go home, so that no state is a dead end.
+    # Anybody may stay on, go home or go to the most usual stay, so that any of the chain's flows can be made.
     usual_return = np.bincount(by_trip[travels & (state[:, 1:] >= size)], minlength=options)[-size:].argmax()
     states = state_of[known]
-    spare = np.append(states * options + states % size, states * options + options - size + usual_return)
+    usual_outing = np.bincount(state[:, 1:][travels], minlength=size)[: len(channels)].argmax()
+    spare = [
+        states * options + one for one in (states % size, options - size + usual_return, size + usual_outing)
+    ]
     turns = np.union1d(turn, spare)
     place = np.arange(steps) * len(turns) + np.searchsorted(turns, turn)
     counts = totals(place.ravel(), np.repeat(weight, steps), steps * len(turns)).reshape(steps, -1)

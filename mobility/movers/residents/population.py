@@ -18,6 +18,7 @@ from mobility.dynamics.model import ChainModel, Dynamics, Scenario
 from mobility.errors import ConfigError
 from mobility.fitting.census.settings import Census
 from mobility.fitting.commuting import commuter_flows
+from mobility.fitting.observed.settings import Observed
 from mobility.fitting.pairs import Pairs
 from mobility.fitting.within import trips_within
 from mobility.movers.kinds import Population
@@ -172,13 +173,21 @@ def house_residents(
             notes.warn("Without movers.homes, the residents are those in the diaries, so all of them travel.")
             given = diary_homes(rows, len(cells))
         require_within_limits(model.chain, len(cells) if given is None else int(np.count_nonzero(given)))
-        nights = NightShifts() if rows is None else night_shifts(rows, start_second)
+        nights = (
+            night_shifts(rows, start_second)
+            if rows is not None and isinstance(dynamics, Observed)
+            else NightShifts()
+        )
         model, residents, added = _house_travellers(model, given, first_slot, nights)
         if settings.travel_share is not None:
             _require_enough_trips(settings.travel_share, model.chain, residents, first_slot)
-        preferences = replace(choose_preferences(settings, rows, model, scenario, residents), nights=nights)
+        preferences = replace(
+            choose_preferences(settings, rows, model, scenario, residents, nights), nights=nights
+        )
     if scenario.trips and scenario.trips.details and rows is not None and "diary" in rows:
         people = len(real.trips) * scenario.trips.details.share if real else None
+        if people and (weight := rows.groupby("diary")["trips"].mean()).std() > 1e-6 * weight.mean():
+            people = residents.sum() / weight.mean()
         diaries = RealDiaries(rows, start_second, people)
     if added.any():
         notes.inform(

@@ -14,7 +14,7 @@ from mobility.config.unused import warn_if_changed
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.model import ChainModel, Scenario
 from mobility.errors import LimitError
-from mobility.movers.residents.laws.kinds import Preferences, plain_preferences
+from mobility.movers.residents.laws.kinds import NightShifts, Preferences, plain_preferences
 from mobility.movers.residents.purposes import diary_preferences, table_preferences
 from mobility.notes import Notes
 from mobility.trips.activities import HOME
@@ -32,13 +32,18 @@ _SMALLER = "Use larger cells, a longer time.step_minutes, or movers=memoryless."
 
 
 def choose_preferences(
-    settings: Residents, rows: pd.DataFrame | None, model: ChainModel, scenario: Scenario, residents: Floats
+    settings: Residents,
+    rows: pd.DataFrame | None,
+    model: ChainModel,
+    scenario: Scenario,
+    residents: Floats,
+    nights: NightShifts,
 ) -> Preferences:
     """The finest preferences that fit. `rows` are the trips with purposes, if there are any."""
     chain, notes, homes = model.chain, model.notes, np.count_nonzero(residents)
     states, work = homes * chain.size * chain.steps, homes * np.count_nonzero(chain.probability)
     for preferences, share, basis in (
-        () if rows is None else _candidates(settings, rows, model, scenario, residents)
+        () if rows is None else _candidates(settings, rows, model, scenario, residents, nights)
     ):
         kinds = preferences.kinds
         held = states * (kinds.size + kinds.channels) / 2
@@ -57,7 +62,12 @@ def choose_preferences(
 
 
 def _candidates(
-    settings: Residents, rows: pd.DataFrame, model: ChainModel, scenario: Scenario, residents: Floats
+    settings: Residents,
+    rows: pd.DataFrame,
+    model: ChainModel,
+    scenario: Scenario,
+    residents: Floats,
+    nights: NightShifts,
 ) -> Iterator[tuple[Preferences, float, str]]:
     """Preferences from the finest down, each with the part of MOST_STATES that it may use, and its basis in words."""
     chain, cells = model.chain, model.network.cells
@@ -78,7 +88,11 @@ def _candidates(
         steps = map_to_steps(scenario.trips, scenario.time, Notes(quiet=True))
         basis = "the purposes of the trips. With no person ids and times, work and school are assumed to last longest"
         plain = plain_preferences(
-            chain.steps, settings.chaining, away, recalls_leaving=settings.travel_share is not None
+            chain.steps,
+            settings.chaining,
+            away,
+            recalls_leaving=settings.travel_share is not None,
+            has_nights=nights.people.size > 0,
         )
         yield (
             table_preferences(rows, chain, cells, plain, steps, settings.first_slot(scenario.time)),

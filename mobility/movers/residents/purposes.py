@@ -18,6 +18,8 @@ from mobility.trips.trips import Trips
 
 # A cell's or a band's shares of the activities count as this many trips more, with the shares of all trips.
 _PRIOR_TRIPS = 10
+# A table's first weights are only a guess, so they take longer to tune than those from diaries.
+_TABLE_SWEEPS = 20
 
 
 def purposeful_rows(trips: Trips | None, cells: Cells, start_second: int) -> pd.DataFrame | None:
@@ -64,7 +66,11 @@ def table_preferences(
     if "origin_purpose" in rows:
         purpose, after = rows["origin_purpose"].to_numpy(np.int64) * count + purpose, before * count + after
     elif HOME not in purpose:
-        after = np.where(after == HOME, before, after)
+        has_home, after = (before == HOME) | (after == HOME), np.where(after == HOME, before, after)
+        if (
+            "is_home_based" in rows
+        ):  # Trips with neither end at home are then one class, and take the free number.
+            purpose, after = np.where(rows["is_home_based"], purpose, HOME), np.where(has_home, after, HOME)
     by_slot = np.eye(chain.steps) if mapping.shares is None else mapping.shares
     place = mapping.slots[rows["slot"]].astype(np.int64) * count**2 + purpose
     sums = totals(place, rows["trips"].to_numpy(), len(by_slot) * count**2).reshape(len(by_slot), -1)
@@ -74,7 +80,8 @@ def table_preferences(
     # The stays are one more class, which is its own parent and so is left as it is.
     shares = np.column_stack([ratio(by_step, by_step.sum(axis=1, keepdims=True)), np.ones(chain.steps)])
     group, parent = np.where(plain.kinds.is_trip, after, count**2), np.arange(count**2 + 1) // count**2
-    return replace(plain, targets=ActivityTargets(group, parent, shares, *_destinations(rows, chain, cells)))
+    targets = ActivityTargets(group, parent, shares, *_destinations(rows, chain, cells), sweeps=_TABLE_SWEEPS)
+    return replace(plain, targets=targets)
 
 
 def _destinations(rows: pd.DataFrame, chain: DailyChain, cells: Cells) -> tuple[Floats, Floats, Ints]:

@@ -17,14 +17,12 @@ from mobility.space.ids import IdIndex, as_written, distinct_ids, folded
 from mobility.space.places.attributes import likely_id
 from mobility.space.places.cell_ids import cell_kind, cell_sites, h3_cell
 from mobility.space.places.coordinates import axis_columns
-from mobility.space.places.head_counts import LocatedRows, head_counts, id_candidates
+from mobility.space.places.head_counts import LocatedRows, head_counts, id_candidates, read_values
 from mobility.space.places.joins import best_join
 from mobility.space.places.known_places import KnownPlaces
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import SiteTable, read_rows, with_sites
 from mobility.space.sites import Sites, area_shares
-
-_WEIGHTS = ("weight", "population", "residents")
 
 
 def read_weights(
@@ -65,7 +63,7 @@ def read_point_weights(
 ) -> tuple[Sites, Floats] | None:
     """A file's own sites, and the weight of each. None for a file of people by whole cells.
 
-    Unless it `counts_people` or has a column of weights, a point counts once and a polygon by its area.
+    Unless it `counts_people` or a `column` is named, a point counts once and a polygon by its area.
     """
     rows = _read_rows(file, cells.places)
     if counts_people and _cell_column(rows, cells, file, column):
@@ -75,8 +73,10 @@ def read_point_weights(
             f"No column of {file.name} ({listing(rows.columns)}) holds coordinates or H3 ids. Add them."
         )
     known, sites = found.site >= 0, found.sites
-    if counts_people or column or any(bare(name) in _WEIGHTS for name in rows.columns):
-        values = head_counts(found, column, () if counts_people else _WEIGHTS, file)
+    if counts_people:
+        values = head_counts(found, column, (), file)
+    elif column:  # Buildings may overlap and repeat, and none is a total of others.
+        values = read_values(rows, column, file)
     else:
         area = shapely.area(sites.shapes)
         values = np.append(np.nan_to_num(area, nan=np.nanmedian(area) if sites.is_polygon.any() else 1), 0)[

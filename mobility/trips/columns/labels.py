@@ -7,13 +7,13 @@ from mobility.compute.arrays import Ints
 from mobility.errors import listing
 from mobility.files.tables.distinct import distinct
 from mobility.notes import Notes
-from mobility.trips.activities import ACTIVITIES, MODES, UNKNOWN, label_number
+from mobility.trips.activities import MODES, PURPOSES, UNKNOWN, label_number
 from mobility.trips.columns.names import Header
 from mobility.trips.settings import TripSettings
 
 # Each role, and the key of `data` that maps its words.
 _ROLES = {"purpose": "purposes", "origin_purpose": "purposes", "mode": "modes"}
-_NAMES = {"purposes": ACTIVITIES, "modes": MODES}
+_NAMES = {"purposes": PURPOSES, "modes": MODES}
 
 
 class LabelColumns:
@@ -25,7 +25,7 @@ class LabelColumns:
         self._numbers: dict[str, dict[str, int]] = {role: {} for role in self.columns}
 
     def read(self, piece: pd.DataFrame) -> dict[str, Ints]:
-        """Each row's index among the activities or the modes, or UNKNOWN, by role."""
+        """Each row's index among the activities or the modes, or UNKNOWN or BLANK, by role."""
         found: dict[str, Ints] = {}
         for role, name in self.columns.items():
             (codes, labels), known, kind = distinct(piece[name]), self._numbers[role], _ROLES[role]
@@ -39,11 +39,11 @@ class LabelColumns:
         for role, known in self._numbers.items():
             kind, name = _ROLES[role], self.columns[role]
             taken = {
-                label: _NAMES[kind][number] for label, number in sorted(known.items()) if number != UNKNOWN
+                label: _NAMES[kind][number] for label, number in sorted(known.items()) if number > UNKNOWN
             }
             if renamed := [f"{label} as {ours}" for label, ours in taken.items() if label.lower() != ours]:
                 notes.inform(f"In {name}, read {listing(renamed, most=30)}. data.{kind} overrides this.")
-            if unknown := sorted(label for label in known if label and label not in taken):
+            if unknown := sorted(label for label, number in known.items() if number == UNKNOWN):
                 fate = "count as other" if taken else "are not used"
                 notes.warn(
                     f"{len(unknown):,} of the {kind} in {name} are not known, and {fate}. Say which of "

@@ -71,7 +71,10 @@ _USUAL = {
     "origin_purpose": (
         f"(?:{_END['origin']})(?:{_PURPOSE}|activity)|(?:{_PURPOSE}|activity|actividad)(?:{_END['origin']})|whyfrom",
     ),
-    "mode": ("(?:main)?(?:trip|travel|transport)?mode|modeof(?:travel|transport)|modo|verkehrsmittel",),
+    "mode": (
+        "(?:main)?(?:trip|travel|transport)?mode|modeof(?:travel|transport)"
+        "|modo(?:agregado|principal)?|modeprincipal|(?:haupt)?verkehrsmittel",
+    ),
     "length": (f"{_MEAN}(?:length|distance|dist)(?:{'|'.join(LENGTH_UNITS.values())})?|trip(?:miles|km)",),
     "duration": (
         f"{_MEAN}(?:duration|traveltime)(?:{'|'.join(DURATION_UNITS.values())})?|trip(?:seconds|minutes)",

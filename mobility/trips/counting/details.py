@@ -35,7 +35,8 @@ def detailed_rows(trips: Trips | None, cells: Cells, start_second: int = 0) -> p
     rows = rows.assign(from_cell=holder[rows["origin"]], to_cell=holder[rows["destination"]])
     rows = rows[rows["day"].isin(days) & (rows["from_cell"] >= 0) & (rows["to_cell"] >= 0)]
     rows = rows.assign(trips=rows["trips"] / (trips.details.share * len(days)))
-    if "person" not in rows or "purpose" not in rows or rows.empty:
+    # Purposes that never name home are those of a trip-based model, and do not say what follows what.
+    if "person" not in rows or "purpose" not in rows or not (rows["purpose"] == HOME).any():
         return None if rows.empty else rows
     shift, second = np.divmod(rows["slot"].to_numpy(np.int64) - start_second, DAY)
     # With one date or none, a trip before the day's start belongs to its end.

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mobility.compute.arrays import Floats, Ints
-from mobility.trips.activities import OTHER, OTHER_MODE, UNKNOWN
+from mobility.notes import Notes
+from mobility.trips.activities import BLANK, HOME, NOT_HOME_BASED, OTHER, OTHER_MODE, UNKNOWN
 from mobility.trips.readers.rows import ParsedRows
 from mobility.trips.readers.sample import row_hashes
 from mobility.trips.trips import Details
@@ -53,14 +54,36 @@ class DetailSample:
             self._bound //= 2
             self._parts = [part[part["key"] <= self._bound] for part in self._parts]
 
-    def finish(self, numbers: Ints) -> Details | None:
+    def finish(self, numbers: Ints, notes: Notes) -> Details | None:
         """The sample, with each site i as `numbers[i]`. A column of labels of which none is known is left out."""
         if not sum(map(len, self._parts)):
             return None
         rows = pd.concat(self._parts, ignore_index=True)
-        for role, other in {"purpose": OTHER, "origin_purpose": OTHER, "mode": OTHER_MODE}.items():
-            if role in rows and (known := (labels := rows.pop(role)) > UNKNOWN).any():
-                rows[role] = labels.where(known, other).astype(np.int8)
         if rows.pop("has_person").all():
             rows["person"] = pd.factorize(rows["key"])[0]
+        for role, other in {"purpose": OTHER, "origin_purpose": OTHER, "mode": OTHER_MODE}.items():
+            if role not in rows or not ((labels := rows.pop(role)) > UNKNOWN).any():
+                continue
+            labels = labels.replace(UNKNOWN, other).where(labels != BLANK)
+            if blank := labels.isna().mean():
+                notes.warn(f"{100 * blank:.2g}% of the rows have no {role}, and get that of a like row.")
+                labels = _filled(labels, rows, role)
+            if role == "purpose" and (labels == NOT_HOME_BASED).any():
+                rows["is_home_based"] = labels != NOT_HOME_BASED
+            rows[role] = labels.replace(NOT_HOME_BASED, OTHER).astype(np.int8)
         return Details(rows.drop(columns="key"), self._bound / _ALL).renumbered(numbers)
+
+
+def _filled(labels: "pd.Series[float]", rows: pd.DataFrame, role: str) -> "pd.Series[float]":
+    """Blanks filled from the same person's trips for a mode, or those that end there for a purpose, or else any."""
+    alike: list[pd.Series] = [pd.Series(0, rows.index)]
+    if "person" in rows:
+        end = rows["origin" if role == "origin_purpose" else "destination"]
+        is_home = end == rows.groupby("person")["origin"].transform("first")
+        if role != "mode" and (labels == HOME).any():
+            labels = labels.mask(labels.isna() & is_home & (rows["origin"] != rows["destination"]), HOME)
+        alike.insert(0, rows["person"] if role == "mode" else is_home)
+    shuffled = labels.sample(frac=1, random_state=0)
+    for group in alike:
+        shuffled = shuffled.groupby(group).ffill().groupby(group).bfill()
+    return shuffled.sort_index()

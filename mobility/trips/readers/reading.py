@@ -178,7 +178,7 @@ class _Accumulator:
             other_columns=others,
             ledger=self._undated,
             diaries=Diaries(self.diaries) if self.diaries else None,
-            details=self._details.finish(numbers),
+            details=self._details.finish(numbers, self._notes),
         )
         if trip_table.is_table_of_counts and trips.by_day:
             trips = without_margins(trips, dataset.name, self._notes)

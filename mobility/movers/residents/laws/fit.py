@@ -9,6 +9,7 @@ from mobility.compute.kernels import kernel
 from mobility.compute.progress import track
 from mobility.compute.threads import ThreadPool
 from mobility.dynamics.chain import DailyChain
+from mobility.errors import SolverError
 from mobility.movers.residents.laws.kinds import ActivityTargets, Preferences, by_activity
 from mobility.movers.residents.laws.weights import (
     DayWeights,
@@ -22,10 +23,12 @@ from mobility.trips.activities import ACTIVITIES
 # The fit stops once the trips' relative L1 gap and the error in the share who travel are both below this.
 TOLERANCE = 0.004
 MOST_SWEEPS = 300
-# The sums on activities never quite agree with a smoothed and balanced chain, so only the first sweeps heed them.
-TUNING_SWEEPS = 6
 # Weights that act on the same trips are updated together, and would overshoot if each took its whole step.
 _DAMPING = 0.7
+# Sums that the chain rules out would drive their weights to extremes, so a sweep changes none by a greater factor.
+_MOST_TUNED = 2
+# The chain may have too few trips for its night shifts, so they too are heeded only for a while.
+_NIGHT_SWEEPS = 20
 _LEAST_STAYING = 1e-6
 
 
@@ -74,8 +77,14 @@ def fit_weights(
     # A sweep meets each step's gap before it mends it, so the weights that it leaves are better by about this factor.
     gain, share = 3.0, None
     for sweeps in track(range(1, MOST_SWEEPS + 1), "Fitting the residents' days"):
-        targets = preferences.targets if sweeps <= TUNING_SWEEPS else None
+        targets = tuned if (tuned := preferences.targets) and sweeps <= tuned.sweeps else None
         met, missed = _improve(weights, paths, wanted, staying, targets) / total, 0.0
+        if not np.isfinite(met):
+            raise SolverError(
+                "The residents' fit overflowed. Use larger cells, or data.columns.purpose=none."
+            )
+        if len(weights.night_weight) and (targets or (not tuned and sweeps <= _NIGHT_SWEEPS)):
+            _tune_nights(weights, paths)
         if travel_share is not None:
             share = float(np.clip(_travel_share(weights, chain, paths, pool), 1e-9, 1 - 1e-9))
             missed = abs(share - travel_share)
@@ -150,12 +159,18 @@ def _improve(
             (weights.by_cell, weights.by_band), (targets.by_cell, targets.by_band), arrivals, strict=True
         ):
             trips = by_activity(kinds, expected)
-            pull *= np.sqrt(_factors(shares[:, : pull.shape[1]] * trips.sum(axis=0), trips))
+            pull *= np.sqrt(_factors(shares[:, : pull.shape[1]] * trips.sum(axis=0), trips)).clip(
+                1 / _MOST_TUNED, _MOST_TUNED
+            )
         for step in weights.steps:
             weights.apply_pull(step)
-    on_shift = paths.at_end()[weights.night_states()] if len(weights.night_weight) else np.zeros(0)
-    weights.night_weight = (weights.night_weight * _factors(weights.nights.people, on_shift)).clip(1e-6, 1e6)
-    return float(gap + np.abs(on_shift - weights.nights.people).sum())
+    return gap
+
+
+def _tune_nights(weights: DayWeights, paths: ForwardBackward) -> None:
+    """After a sweep: weight the night shifts so that as many people end the day on each as began it."""
+    on_shift = paths.at_end()[weights.night_states()]
+    weights.night_weight = (weights.night_weight * _factors(weights.nights.people, on_shift)).clip(1e-3, 1e3)
 
 
 def _factors(wanted: Floats, expected: Floats) -> Floats:
@@ -166,7 +181,7 @@ def _turn_factors(weights: DayWeights, flows: StepFlows, targets: ActivityTarget
     """The factors that give a step's turns their shares, and leave its totals of trips and of stays to the cells."""
     expected = totals(targets.group, flows.by_turn, len(targets.parent))
     wanted = targets.shares[phase] * totals(targets.parent, expected)[targets.parent]
-    factor = _factors(wanted, expected)[targets.group] ** _DAMPING
+    factor = (_factors(wanted, expected)[targets.group] ** _DAMPING).clip(1 / _MOST_TUNED, _MOST_TUNED)
     for some in (weights.kinds.is_trip, ~weights.kinds.is_trip):
         if (people := flows.by_turn[some]).sum() > 1e-12:
             factor[some] *= people.sum() / (people @ factor[some])

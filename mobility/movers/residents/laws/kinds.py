@@ -77,7 +77,8 @@ class ActivityTargets:
 
     Turn m is in the class `group[m]`, which should have the share `shares[t, class]` of all classes with its `parent`.
     `by_cell` (activities, N) and `by_band` (activities, bands) are the activities' shares of the trips that do not go
-    home, by destination and by the `band` (E) of distance.
+    home, by destination and by the `band` (E) of distance. They never quite agree with a smoothed and balanced
+    chain, so only the fit's first `sweeps` heed them.
     """
 
     group: Ints
@@ -86,6 +87,7 @@ class ActivityTargets:
     by_cell: Floats
     by_band: Floats
     band: Ints
+    sweeps: int = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,24 +101,35 @@ class Preferences:
 
 
 def plain_preferences(
-    steps: int, chaining: float, activities: tuple[int, ...] = (OTHER,), *, recalls_leaving: bool = False
+    steps: int,
+    chaining: float,
+    activities: tuple[int, ...] = (OTHER,),
+    *,
+    recalls_leaving: bool = False,
+    has_nights: bool = False,
 ) -> Preferences:
     """A kind for each activity, and the weight `chaining` for a trip with neither end at home.
 
-    With `recalls_leaving`, those who have come back home are a kind apart from those who have not left.
+    With `recalls_leaving`, those who have come back home are a kind apart from those who have not left. With
+    `has_nights`, night workers have a kind of their own at work, and one at home.
     """
-    channels, size = len(activities), max(len(activities), 1 + recalls_leaving)
+    if has_nights := has_nights and WORK in activities:
+        activities = tuple(sorted((*activities, WORK)))
+    channels, size = len(activities), max(len(activities), 1 + recalls_leaving + has_nights)
     weight = np.zeros((2, size, 2 * size + channels))
-    away, home = weight[AWAY, :channels], weight[AT_HOME, : 1 + recalls_leaving]
+    away, home = weight[AWAY, :channels], weight[AT_HOME, : 1 + recalls_leaving + has_nights]
     onward, back = slice(size, size + channels), size + channels + recalls_leaving
     # A trip from home to home is the last resort, for a trip within a cell that has no return.
     away[:, onward], away[:, back], home[:, onward], home[:, back] = chaining, 1, 1, chaining**2
+    night_shift = activities.index(WORK) if WORK in activities else 0
+    if has_nights:
+        weight[:, :, size + night_shift] = away[night_shift] = 0
+        away[night_shift, back + 1] = home[-1, size + night_shift] = 1
     away *= np.array([_READINESS.get(activity, 1) if channels > 1 else 1 for activity in activities])[:, None]
     for side in (away, home):
         np.fill_diagonal(side, 1)
     state, option = np.nonzero(weight.reshape(2 * size, -1))
     activity = np.array([np.resize(activities, size), np.full(size, HOME)], np.uint8)
-    night_shift = activities.index(WORK) if WORK in activities else 0
     kinds = StayKinds(activity, channels, state, option, np.arange(size), night_shift)
     return Preferences(kinds, np.tile(weight[weight > 0], (steps, 1)))
 

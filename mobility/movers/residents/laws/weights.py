@@ -24,6 +24,8 @@ from mobility.movers.residents.laws.kinds import NightShifts, StayKinds
 from mobility.movers.residents.laws.products import SparseProducts, products, run_products
 
 STRANDED = 1e-4
+# Smoothing sends some night workers to other cells than the data's, and STRANDED would stall the fit on those.
+OTHER_NIGHT = 0.1
 # Blocks of homes add up in this many groups, in one order whatever the threads.
 _GROUPS = 8
 
@@ -153,6 +155,8 @@ class Backward:
         last, steps = self.beta[:, -1], [weights.step(phase) for phase in range(len(weights.steps))]
         last[:, :-1], last[:, -1] = STRANDED, not stranded_only
         last[:, -1, 0] *= weights.staying_in
+        if len(weights.night_weight):
+            last[:, :-1, weights.kinds.night_shift] = OTHER_NIGHT
         last[weights.night_states()] = weights.night_weight * (not stranded_only)
 
         def recur(block: int) -> None:

@@ -15,6 +15,7 @@ nav:
   - The model:
       - model.md
       - residents.md
+      - weeks.md
       - configuration.md
       - experiments.md
   - Results:

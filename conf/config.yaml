@@ -19,6 +19,7 @@ defaults:
   - data: trips
   - dynamics: prescribed
   - movers: memoryless
+  - calendar: same
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

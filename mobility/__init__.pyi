@@ -50,3 +50,6 @@ from .tracking.tracker import Tracking as Tracking
 from .trips.data import TripData as TripData
 from .trips.region import DataRegion as DataRegion
 from .verification.verdict import Verification as Verification
+from .week.settings import Day as Day
+from .week.settings import SameDay as SameDay
+from .week.settings import Week as Week

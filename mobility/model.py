@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -113,6 +113,22 @@ class Model:
         """The expected length (steps, edges) of a hop along each of the chain's edges, in metres."""
         return np.broadcast_to(self.plan.mean_length_m(), self.chain.probability.shape)
 
+    def on(self, kind: str) -> Model:
+        """With `calendar=week`, the model of one kind of day. This one is the weekday's.
+
+        Parameters
+        ----------
+        kind
+            "weekday", "saturday" or "sunday".
+
+        Examples
+        --------
+        >>> import mobility
+        >>> mobility.Pipeline(calendar=mobility.Week()).model().on("sunday").chain.steps
+        48
+        """
+        raise ConfigError("kind", kind, "this model has one day, which repeats. Set calendar=week.")
+
     def cells(self) -> gpd.GeoDataFrame:
         """The cells' outlines, with the expected movers in each on average over the day.
 
@@ -200,7 +216,15 @@ class Model:
 
     def _trip_results(self) -> Results:
         """The rules by which the hops become trips, and the figures and scores of those trips."""
-        return itineraries.trip_results(self.plan, self._rules, self._population, self._sampler.threads)
+        plan, threads = self.plan, self._sampler.threads
+        scores = itineraries.diary_scores(plan, self._rules, self._population, threads)
+        return itineraries.trip_results(plan, self._rules, self.network.cells, threads) | Results(
+            metrics=scores
+        )
+
+    def _saved_days(self) -> Iterator[tuple[str, Plan, Results]]:
+        """Each kind of day with its own plan, and the results that are not among `results()`. The weekday is first."""
+        yield "weekday", self.plan, Results()
 
     @cached_property
     def _solution(self) -> tuple[Floats, dict[str, float]]:

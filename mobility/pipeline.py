@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import mobility
-from mobility import itineraries, movers, runs, space, trips
+from mobility import itineraries, movers, runs, space, trips, week
 from mobility.cache import Cache
 from mobility.config import checks
 from mobility.config.defaults import defaults
@@ -41,11 +41,13 @@ from mobility.trips.data import TripData, in_pipeline
 from mobility.trips.region import DataRegion, for_grid
 from mobility.unused_settings import note_unread_data, note_unused_by_chain, note_unused_by_movers
 from mobility.verification.verdict import Verification
+from mobility.week.settings import SameDay, Week
 
 if TYPE_CHECKING:
     from mobility.model import Model
     from mobility.runs.run import Run
     from mobility.trips.trips import Trips
+    from mobility.week.data import KindData
 
 
 class Output(Protocol):
@@ -88,6 +90,8 @@ class Pipeline:
         Who moves: `Memoryless` movers, or `Residents` who go home.
     sampler
         How many movers are drawn, and on what machine.
+    calendar
+        `SameDay` repeats one day. A `Week` gives weekdays, Saturdays and Sundays their own chains.
     itineraries
         How hops become trips between points, with a mode and a duration.
     verification
@@ -126,6 +130,7 @@ class Pipeline:
     dynamics: Dynamics = field(default_factory=Prescribed)
     movers: MoverKind = field(default_factory=Memoryless)
     sampler: Sampler = field(default_factory=LocalSampler)
+    calendar: SameDay | Week = field(default_factory=SameDay)
     itineraries: Itineraries = field(default_factory=Itineraries)
     verification: Verification | None = field(default_factory=Verification)
     measures: Measures | None = field(default_factory=BasicMeasures)
@@ -167,21 +172,30 @@ class Pipeline:
         """
         notes = Notes()
         try:
-            scenario = self._with_data(notes)
-            built = self.movers.suit(self.dynamics).build(scenario)
-            population = self.movers.populate(built, scenario, self.dynamics)
-            rules = itineraries.fit_rules(self.itineraries, population, scenario.trips)
-            start = self.dynamics.chosen_start(population.model.network.cells)
+            scenario, by_kind = self._with_data(notes)
+            if isinstance(self.calendar, Week):
+                populations = week.week_populations(
+                    self.calendar, self.movers, self.dynamics, scenario, by_kind
+                )
+            else:
+                built = self.movers.suit(self.dynamics).build(scenario)
+                populations = [self.movers.populate(built, scenario, self.dynamics)]
+            first = populations[0]
+            rules = itineraries.fit_rules(self.itineraries, first, scenario.trips)
+            start = self.dynamics.chosen_start(first.model.network.cells)
         except MobilityError as error:
             error.notes = tuple(notes)
             raise
         note_unread_data(self.dynamics, scenario, self.data)
-        note_unused_by_chain(self.dynamics, scenario, population.model)
-        note_unused_by_movers(self.movers, self.sampler, population.model)
-        population.model.notes.include(notes)
-        return mobility.Model(
-            population, self.time, self.sampler, start, self.seed, self._window(), rules=rules
-        )
+        note_unused_by_chain(self.dynamics, scenario, first.model)
+        note_unused_by_movers(self.movers, self.sampler, first.model)
+        first.model.notes.include(notes)
+        settings = self.time, self.sampler, start, self.seed, self._window()
+        if isinstance(self.calendar, Week):
+            rules = itineraries.with_week(rules, populations)
+            week.pass_on_notes([population.model.notes for population in populations])
+            return week.WeekModel(self.calendar, populations, *settings, rules=rules)
+        return mobility.Model(first, *settings, rules=rules)
 
     def run(self, folder: str | Path | None = None) -> Run:
         """Run every stage, and return the finished run.
@@ -208,15 +222,18 @@ class Pipeline:
                     self.measures.check_work(model, self.time)
             with out.stage("fixed_point"):
                 plan = model.plan
-            with out.stage("save_model"), out.saving_model(model.network, plan):
+                (_, first_day, _), *weekend = model._saved_days()
+            with out.stage("save_model"), out.saving_model(model.network, first_day):
                 out.save(model.results())
+                for day in weekend:
+                    out.save_day(*day)
             with out.stage("sampling"):
                 journeys = out.save_hops(self.sampler, plan)
             with out.stage("trips"):
                 out.save(model._trip_results())
             with out.stage("verification"):
                 if self.verification:
-                    out.save(self.verification.results(plan, journeys, threads=self.sampler.threads))
+                    out.save(self.verification._of_all_windows(plan, journeys, self.sampler.threads))
             run = out.run(model.network, model.chain)
             for name, stage in self._outputs().items():
                 with out.stage(name):
@@ -240,8 +257,11 @@ class Pipeline:
             cache=self.cache,
         )
 
-    def _with_data(self, notes: Notes) -> Scenario:
-        """The one stage that reads the trips. It hands them to the dynamics, and their places to the region."""
+    def _with_data(self, notes: Notes) -> tuple[Scenario, dict[str, tuple[KindData, Trips]]]:
+        """The one stage that reads the trips. It hands them to the dynamics, and their places to the region.
+
+        With a calendar it also gives those of each kind of day, if the dynamics are fitted to them.
+        """
         data = _data_of(self.dynamics) or _data_of(self.region)
         with_diaries = data is not None and _has_persons(self.movers, data)
 
@@ -256,15 +276,24 @@ class Pipeline:
             )
 
         # A census's trips serve only to score residents.
-        found = read(data) if data and (with_diaries or not isinstance(self.dynamics, Census)) else None
+        is_fitted = data is not None and data.path is not None and not isinstance(self.dynamics, Census)
+        is_fitted &= data is _data_of(self.dynamics)
         region = self.movers.widen(self.region)
+        by_kind: dict[str, tuple[KindData, Trips]] = {}
+        if isinstance(self.calendar, Week):
+            found, by_kind = week.read_week(self.calendar, data if is_fitted else None, read, notes)
+            region = week.covering(region, by_kind)
+        if not by_kind:
+            found = read(data) if data and (with_diaries or not isinstance(self.dynamics, Census)) else None
+        if found and is_fitted and not by_kind:
+            week.warn_of_weekends(found, self.time, notes)
         if of_places := _data_of(region, self.dynamics, self.grid, self):
-            ends = found if of_places is data else None
+            ends = found if of_places is data or (by_kind and describe(of_places) == describe(data)) else None
             if not ends and (isinstance(region, DataRegion) or _takes_ids_from_trips(self.grid, of_places)):
                 ends = read(of_places)
             if isinstance(region, Region):
                 region = region.knowing(space.KnownPlaces(of_places, notes, ends))
-        return replace(self._scenario(), region=region, trips=found, notes=notes)
+        return replace(self._scenario(), region=region, trips=found, notes=notes), by_kind
 
     def _window(self) -> range | None:
         return self.verification.window(self.time) if self.verification else None
@@ -306,6 +335,7 @@ _STAGES = {
     "dynamics": ("build", "Prescribed()"),
     "movers": ("populate", "Residents()"),
     "sampler": ("sample", "LocalSampler(K=10_000)"),
+    "calendar": ("kinds", "Week()"),
     "itineraries": ("ends", "Itineraries()"),
     "verification": ("window", "Verification()"),
     "measures": ("write", "BasicMeasures()"),

@@ -17,6 +17,7 @@ from mobility.errors import ConfigError, suggest
 DAY = 86_400
 _TIME = re.compile(r"(\d{1,2})(?:[:h]([0-5]\d)(?::([0-5]\d))?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 MAX_STEPS = 1_000_000
+KINDS_OF_DAY = ("weekday", "saturday", "sunday")
 _DEFAULT = defaults("config")["time"]
 
 
@@ -123,6 +124,27 @@ class Time:
             times, slots = self._in_utc(times, slots)
         minutes = np.minimum(np.diff(times).astype(np.int64), self.step_seconds) / 60
         return Timeline(times, slots[:-1], minutes, self.zone)
+
+    def dates(self, first_slot: int = 0) -> Ints:
+        """Each step's local date in days since 1970, for days that begin with the step `first_slot`.
+
+        Parameters
+        ----------
+        first_slot
+            The step of the day, counted from 0, with which a new date begins.
+        """
+        slots, steps = self.timeline.slots, self.steps_per_day
+        # Clocks that change move by less than half a day, so each step is the nearest that has its slot.
+        advances = (np.diff(slots) - 1 + steps // 2) % steps - steps // 2 + 1
+        clock = slots[0] - first_slot + np.append(0, np.cumsum(advances))
+        return np.asarray(
+            (self.first.date() - datetime.date(1970, 1, 1)).days + np.maximum.accumulate(clock // steps)
+        )
+
+    @property
+    def is_on_a_chosen_date(self) -> bool:
+        """Whether the run starts on another date than the default, which only stands for a typical day."""
+        return str(self.first.date()) != str(_DEFAULT["start"])
 
     def _in_utc(self, local: NDArray[np.datetime64], slots: Ints) -> tuple[NDArray[np.datetime64], Ints]:
         """Convert local step boundaries and their slots to UTC, dropping skipped times and doubling repeated ones."""

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from tests.itineraries.town import town_diaries, town_zones
+
 STATIONS = list("ABCDEFG")
 
 
@@ -15,6 +17,9 @@ def write_examples(folder):
     (folder / "city.geojson").write_text(city.to_json(drop_id=True))
     _write_stations(folder)
     _write_zones(folder)
+    trips, persons = town_diaries(np.random.default_rng(0), 600)
+    for name, table in {"survey": trips, "persons": persons, "survey_zones": town_zones()}.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
 
 
 def _write_stations(folder):

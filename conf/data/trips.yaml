@@ -48,6 +48,7 @@ columns: # null recognises a column by its name; none does without it
   purpose: null # the activity at the destination
   origin_purpose: null # null is the purpose of the person's trip before
   mode: null
+  day_kind: null # weekday, Saturday or Sunday, for calendar=week
   person: null # for tracks and diaries
   household: null # where each household numbers its own people
   lat: null # this and the next two are the position in tracks

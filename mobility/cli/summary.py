@@ -8,6 +8,7 @@ from mobility.errors import VerdictError
 from mobility.pipeline import Pipeline
 from mobility.runs import names
 from mobility.runs.run import Run, load_run
+from mobility.timeline import KINDS_OF_DAY
 from mobility.tracking.destinations import logged_as
 from mobility.tracking.helper import helper_process, open_in_background
 from mobility.tracking.links import how_to_see
@@ -71,6 +72,16 @@ def _print_summary(run: Run) -> None:
         )
         assumed = " (at assumed speeds)" if metrics["trip_durations_assumed"] else ""
         print(f"Trips:   {metrics['daily_trips']:.2f} a day each, with {medians}{assumed}")
+    if "weekday_trips" in metrics:
+        each = (f"{metrics[f'{kind}_trips']:,.0f} on a {kind.replace('s', 'S', 1)}" for kind in KINDS_OF_DAY)
+        print(f"Week:    trips of the whole population are {', '.join(each)}")
+    if "routine" in metrics:
+        source = ", estimated from the data" if metrics["routine_estimated"] else ""
+        same = metrics.get("same_cell_at_noon")
+        effect = (
+            "" if same is None else f"; {same:.0%} of those away at noon on two weekdays are in the same cell"
+        )
+        print(f"Habits:  routine {metrics['routine']:.2f}{source}{effect}")
     for warning in run.warnings:
         print(f"Warning: {warning}")
     print(f"Files:   {run.path}")

@@ -35,6 +35,8 @@ from mobility.trips.counting.commuters import Commuters
 from mobility.trips.data import TripData
 
 if TYPE_CHECKING:
+    from scipy import sparse
+
     from mobility.dynamics.chain import DailyChain
     from mobility.trips.trips import Trips
 
@@ -79,6 +81,7 @@ class Scenario:
     gravity: Gravity
     time: Time
     trips: Trips | None = None
+    lent: sparse.csr_array | None = None  # Another kind of day's trips (N, N), toward which these are shrunk.
     cache: Cache = field(default_factory=Cache)
     notes: Notes = field(default_factory=Notes)  # Those of the data, to which the dynamics add their own.
 

@@ -38,15 +38,17 @@ class Schedule:
 
     base: float | None
     ramps: tuple[Ramp, ...] = ()
+    strength: float = 1  # The share of each departure from the base that counts.
 
     def at(self, seconds: Ints, inherited: Floats | float = 1.0) -> Floats:
         """The values at times of day; `seconds` and `inherited` broadcast together."""
         values = np.zeros(np.broadcast_shapes(seconds.shape, np.shape(inherited)))
         values += inherited if self.base is None else self.base
+        base = values
         for start, end, to in self.ramps:
             done = np.clip((seconds - start) / (end - start), 0, 1) if end > start else seconds >= start
             values = values * (1.0 - done) + done * (inherited if to is None else to)
-        return values
+        return values if self.strength == 1 else base + self.strength * (values - base)
 
     @property
     def heights(self) -> list[float]:

@@ -1,16 +1,18 @@
 """Writing one export, whole or not at all."""
 
+import logging
 from collections.abc import Collection
 from pathlib import Path
 
 from mobility.config import checks
 from mobility.errors import ConfigError, InputError, MobilityError
-from mobility.export.formats import FORMATS
+from mobility.export.formats import DAY, FORMATS
 from mobility.files.output.owned import OwnedFolder
 from mobility.runs import names
 from mobility.runs.hops import MoverIds
 from mobility.runs.run import Run
 
+log = logging.getLogger(__name__)
 _COMPRESSIBLE = (".csv", ".xml")
 
 
@@ -52,7 +54,11 @@ def export(
     name = checks.choice("format", format, tuple(FORMATS))
     chosen = FORMATS[name]
     require_options(name, movers, options)
-    target = _target(run, name, path)
+    if (day := options.pop("day", None)) is not None:
+        run = run.on(str(day))
+    elif DAY in chosen.options and run.has("calendar") and not chosen.has_every_day:
+        log.warning("%s has the weekday. For another kind of day, add --day saturday or --day sunday.", name)
+    target = _target(run, name, path, "" if day is None else f"{day}_".lower())
     is_default = target.parent.resolve() == run.path / names.EXPORTS
     folder = OwnedFolder(target.parent, before_journals=names.FIRST_EXPORTS if is_default else ())
     if not overwrite and folder.foreign(target.name):
@@ -91,9 +97,9 @@ def names_a_folder(path: str | Path) -> bool:
     return Path(path).expanduser().is_dir() or not Path(path).suffix or str(path).endswith("/")
 
 
-def _target(run: Run, name: str, path: str | Path | None) -> Path:
+def _target(run: Run, name: str, path: str | Path | None, prefix: str) -> Path:
     """The file to write. Refuses a wrong suffix, and a path that would replace one of a run's own files."""
-    exports, default = run.path / names.EXPORTS, Path(FORMATS[name].file_name)
+    exports, default = run.path / names.EXPORTS, Path(prefix + FORMATS[name].file_name)
     target = exports if path is None else Path(path).expanduser()
     if path is None or names_a_folder(path):
         target /= default

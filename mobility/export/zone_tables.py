@@ -230,13 +230,14 @@ def _expected(run: Run) -> Floats:
 
 
 def _sampled(run: Run) -> Floats:
-    """The sampled trips (steps, edges), averaged over the run's days."""
+    """The sampled trips (steps, edges), averaged over the run's days of its kind."""
     chain, timeline, trips = run.chain, run.time.timeline, np.zeros(run.chain.probability.shape)
+    counts = np.ones(len(timeline)) if run._kinds is None else run._kinds == (run._kind or 0)
     for batch, edge in rows.od_rows_with_edges(run):
         times = batch["time"].cast(pa.timestamp("s")).to_numpy(zero_copy_only=False)
-        slot = timeline.slots[np.searchsorted(timeline.times, times)]
-        np.add.at(trips, (slot, edge), batch["trip_count"].to_numpy())
-    days = np.maximum(np.bincount(timeline.slots, minlength=chain.steps), 1)
+        step = np.searchsorted(timeline.times, times)
+        np.add.at(trips, (timeline.slots[step], edge), batch["trip_count"].to_numpy() * counts[step])
+    days = np.maximum(np.bincount(timeline.slots, counts, chain.steps), 1)
     return np.asarray(trips * ~chain.is_stay / days[:, None])
 
 

@@ -57,6 +57,13 @@ def name_weekdays(labels: Iterable[str]) -> bool:
     return any(label.startswith(_weekend_days()) for label in labels)
 
 
+def weekday_numbers(labels: Iterable[str]) -> list[int] | None:
+    """Each label's day of the week, from 0 for Monday, in the first language in which all labels are such days."""
+    labels = ["".join(words_of(label)) for label in labels]
+    weeks = (_names(language).weekdays for language in _LANGUAGES.split())
+    return next(([week[label] for label in labels] for week in weeks if set(labels) <= set(week)), None)
+
+
 def is_unit(text: str, unit: Unit) -> bool:
     """Whether the text is just the unit's name in some language."""
     return (word := " ".join(words_of(text))) not in _FALSE_FRIENDS and word in _unit_names(unit)

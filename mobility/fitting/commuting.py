@@ -30,6 +30,7 @@ def commuting_model(cells: Cells, commuters: Commuters, homes: Floats, time: Tim
     stock = np.maximum(homes + np.outer(_share_at_work(timing), gained), 0)
     ends = {"home": cell_column(cells, commuters.home), "work": cell_column(cells, commuters.work)}
     local = totals(commuters.home, commuters.people * (commuters.home == commuters.work), len(cells))
+    local *= commuters.attendance
     return ChainModel(
         Network.plain(cells, pairs.origin, pairs.destination, cells.km_from_center),
         day.into_chain(stock, time.offset_seconds),
@@ -49,7 +50,7 @@ def commuter_flows(commuters: Commuters, edges: Pairs) -> tuple[Floats, Floats, 
     """A day's trips (E) to work and (E) back home, and each cell's net gain (N) while all are at work."""
     travels, size = commuters.home != commuters.work, len(edges.cells)
     home, work = (end[travels].astype(np.int64) for end in (commuters.home, commuters.work))
-    people = commuters.people[travels]
+    people = commuters.people[travels] * commuters.attendance
     outward = totals(positions(edges.numbers, home * size + work), people, len(edges))
     homeward = totals(positions(edges.numbers, work * size + home), people, len(edges))
     return outward, homeward, totals(work, people, size) - totals(home, people, size)

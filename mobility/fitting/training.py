@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from mobility.compute.arrays import Floats, Ints, positions, totals
 from mobility.dynamics.chain import DailyChain
@@ -27,8 +28,15 @@ class Training:
     """
 
     def __init__(
-        self, data: Observations, cells: Cells, min_count: float, reach: tuple[int, float], notes: Notes
+        self,
+        data: Observations,
+        cells: Cells,
+        min_count: float,
+        reach: tuple[int, float],
+        notes: Notes,
+        lent: sparse.csr_array | None = None,
     ) -> None:
+        self.lent = lent
         self.data, self.cells, self._min_count, self._reach = data, cells, min_count, reach
         self.notes, self.metrics = notes, dict[str, float]()
         self.counts, self._suppression = suppress(data.train, min_count, notes)
@@ -114,7 +122,7 @@ class Training:
             )
 
     def _prior_of(self, moves: Moves) -> GravityPrior:
-        return GravityPrior.of(prior_pairs(self.cells, moves, *self._reach, self.notes), moves)
+        return GravityPrior.of(prior_pairs(self.cells, moves, *self._reach, self.notes), moves, self.lent)
 
     def _means(self, chain: DailyChain, values: Floats | None, weights: Floats | None) -> Floats | None:
         """The weighted mean (T, E) of the training entries' `values` in each step, or else over the day, or NaN."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from mobility.compute.arrays import Bools, Floats, Ints, totals
 from mobility.compute.kernels import kernel
-from mobility.itineraries.chance import Chance, as_uniform, mixed, quantile
+from mobility.itineraries.chance import Chance, quantile
 from mobility.itineraries.rules import TripRules
 from mobility.itineraries.spots import Spots
+from mobility.movers.kernels.hashing import as_uniform, mixed
 from mobility.space.cells import Cells
 from mobility.space.geometry.geodesy import KM_PER_DEGREE
 from mobility.trips.activities import HOME

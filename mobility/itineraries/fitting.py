@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -80,6 +81,16 @@ def fit_rules(settings: Itineraries, population: Population, trips: Trips | None
         # With no data nobody expects otherwise, and the summary's word for it is enough.
         (notes.announce if trips else notes.include)([note])
     return rules
+
+
+def with_week(rules: TripRules, populations: Sequence[Population]) -> TripRules:
+    """The rules with the memoryless movers' trips within cells on each kind of day."""
+    if not rules.within_rate.size:
+        return rules
+    rates = (_within_rate(population.model) for population in populations)
+    return replace(
+        rules, within_rate=np.vstack([one if one.size else 0 * rules.within_rate for one in rates])
+    )
 
 
 def _ends_at_stations(settings: Itineraries, trips: Trips | None) -> bool:

@@ -35,6 +35,7 @@ class TripRules:
     Trips end in triangles, which may be single points, with `spot_corners` (S, 3, 2) in order of `spot_cell`; in any
     other cell they end anywhere. `round_share` (N) is the share of trips within a cell that end where they began, and
     `within_rate` (T, N) the chance that a memoryless mover's stay is a trip within its cell. Both may be empty.
+    With a calendar, the latter has T rows for each kind of day.
     """
 
     reach: Floats = field(default_factory=_zeros(math.prod(TOUR_KINDS), BANDS, BANDS))

@@ -16,7 +16,7 @@ from mobility.itineraries.rules import TripRules
 from mobility.itineraries.tours import Tours
 from mobility.space.cells import Cells
 from mobility.space.geometry.geodesy import great_circle_km
-from mobility.timeline import Timeline
+from mobility.timeline import KINDS_OF_DAY, Timeline
 from mobility.trips.activities import ACTIVITIES, HOME, OTHER
 
 # An assumed duration may shrink to this part of itself before the mover's next trip has to wait. The data's may not.
@@ -55,6 +55,7 @@ class Stays:
 class Planner:
     """Makes the stays of any of a run's movers, which are the same whoever else is made with them.
 
+    `kinds` is each step's kind of day, if there is a calendar.
     `activity_cells` serves residents whose hops name no activity, as in release 0.2: each one's cell for an activity.
     """
 
@@ -63,6 +64,7 @@ class Planner:
     timeline: Timeline
     seed: int
     has_homes: bool = True
+    kinds: Ints | None = None
     activity_cells: Mapping[int, Ints] = field(default_factory=dict)
 
     def stays(self, hops: Iterable[pa.RecordBatch]) -> Stays:
@@ -130,7 +132,12 @@ class Planner:
         origin, destination = (indices_of(hops[end], ids) for end in ("origin", "destination"))
         is_trip = hops["is_trip"].to_numpy(False) if "is_trip" in names else origin != destination
         if self.rules.within_rate.size:
-            rate = self.rules.within_rate[self.timeline.slots[step], origin]
+            first = (
+                0
+                if self.kinds is None
+                else self.kinds[step] * (len(self.rules.within_rate) // len(KINDS_OF_DAY))
+            )
+            rate = self.rules.within_rate[first + self.timeline.slots[step], origin]
             is_trip = is_trip | (Chance(self.seed, mover).uniform("within", step) < rate)
         is_unobserved = (
             hops["is_unobserved"].to_numpy(False) if "is_unobserved" in names else np.zeros_like(is_trip)

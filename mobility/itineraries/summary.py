@@ -18,6 +18,7 @@ from mobility.movers.residents.population import ResidentPopulation
 from mobility.movers.samplers.hops import Movers
 from mobility.movers.samplers.trajectories import hop_table
 from mobility.results import Results
+from mobility.space.cells import Cells
 from mobility.timeline import DAY, Time, format_time
 from mobility.trips.activities import ACTIVITIES, MODES
 from mobility.trips.counting.details import band_of
@@ -32,18 +33,14 @@ BINS = {
 }
 
 
-def trip_results(plan: Plan, rules: TripRules, population: Population, threads: int | None) -> Results:
-    """The rules, the tables `trip_profile` and `trip_modes` with their metrics, and any diaries' scores."""
-    planner = Planner(
-        rules, population.model.network.cells, plan.timeline, plan.seed, plan.law.has_activities
-    )
-    real = population.diaries if isinstance(population, ResidentPopulation) else None
+def trip_results(plan: Plan, rules: TripRules, cells: Cells, threads: int | None) -> Results:
+    """The rules, and the tables `trip_profile` and `trip_modes` with their metrics."""
+    planner = Planner(rules, cells, plan.timeline, plan.seed, plan.law.has_activities, plan.kinds)
     steps = len(plan.timeline)
     most = _HOPS_OF_RESIDENTS if plan.law.has_activities else _HOPS_OF_OTHERS
     movers, days = min(plan.movers, max(most // steps, 100)), steps / plan.chain.steps
     with ThreadPool(threads) as pool:
         trips = _drawn_trips(plan, planner, movers, pool)
-        scores = score_days(plan, planner, real, pool) if real else {}
     metrics = {
         "daily_trips": len(trips) / (movers * days),
         "daily_trip_km": trips["route_km"].sum() / (movers * days),
@@ -76,9 +73,22 @@ def trip_results(plan: Plan, rules: TripRules, population: Population, threads: 
         "trip_profile": pd.concat(profile, ignore_index=True),
         "trip_modes": counted(trips, "activity", "band", "mode"),
     }
-    metrics |= {f"days_{name}": score for name, score in scores.items()}
     arrays = {field.name: getattr(rules, field.name) for field in fields(rules)}
     return Results(tables=tables, metrics=metrics, arrays={"trip_rules": arrays})
+
+
+def diary_scores(
+    plan: Plan, rules: TripRules, population: Population, threads: int | None
+) -> dict[str, float]:
+    """The metrics of the residents' days against their diaries, if they have any."""
+    if not isinstance(population, ResidentPopulation) or not population.diaries:
+        return {}
+    planner = Planner(rules, population.model.network.cells, plan.timeline, plan.seed)
+    with ThreadPool(threads) as pool:
+        return {
+            f"days_{name}": score
+            for name, score in score_days(plan, planner, population.diaries, pool).items()
+        }
 
 
 def score_days(plan: Plan, planner: Planner, real: RealDiaries, pool: ThreadPool) -> dict[str, float]:
@@ -86,7 +96,7 @@ def score_days(plan: Plan, planner: Planner, real: RealDiaries, pool: ThreadPool
     day = Time(
         start=format_time(real.start_second), days=1, step_minutes=DAY / 60 / plan.chain.steps
     ).timeline
-    plan = replace(plan, timeline=day, movers=DAYS_SCORED, window=None)
+    plan = replace(plan, timeline=day, movers=DAYS_SCORED, window=None, routine=None)
     ours = _drawn_trips(plan, replace(planner, timeline=day), DAYS_SCORED, pool)
     people = None if real.people is None else (DAYS_SCORED, real.people)
     return day_scores(ours, real_diaries(real.rows, planner.cells), people) if len(ours) else {}

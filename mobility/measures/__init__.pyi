@@ -5,6 +5,7 @@ from .catalog.edge_flows import edge_flows as edge_flows
 from .catalog.elapsed_accumulation import elapsed_accumulation as elapsed_accumulation
 from .catalog.elapsed_flows import elapsed_flows as elapsed_flows
 from .catalog.first_arrival import first_arrival as first_arrival
+from .catalog.habits import habits as habits
 from .catalog.paths import paths as paths
 from .catalog.return_to_origin import return_to_origin as return_to_origin
 from .catalog.trajectory_statistics import trajectory_statistics as trajectory_statistics

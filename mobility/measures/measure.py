@@ -45,12 +45,13 @@ class Measure:
     """`tabulate` yields at least one piece of the table `name`, and has filled in `metrics` when it ends.
 
     Its `scope` says when a run saves it: "day" always, "window" with `measures=elapsed`, "pair" when that has
-    a pair too, and "trajectories" with `measures.trajectories`. `check` refuses a request before any work.
+    a pair too, "trajectories" with `measures.trajectories`, and "days" with that or residents over several days.
+    `check` refuses a request before any work.
     `rows` is the rough length of a table that `Run.table` can work out, and that is not saved if it is long.
     """
 
     name: str
-    scope: Literal["day", "window", "pair", "trajectories"]
+    scope: Literal["day", "window", "pair", "trajectories", "days"]
     tabulate: Callable[[MeasureRequest, Metrics], Pieces]
     metrics: tuple[str, ...]
     check: Callable[[MeasureRequest], object] = lambda request: None

@@ -12,7 +12,7 @@ from mobility.measures.catalog import all_measures
 from mobility.measures.request import MOST_PATHS, MeasureRequest, checked_pair, window_seconds, window_slots
 from mobility.notes import Notes
 from mobility.results import MOST_SAVED_ROWS, Results
-from mobility.timeline import format_time
+from mobility.timeline import KINDS_OF_DAY, format_time
 
 if TYPE_CHECKING:
     from mobility.measures.measure import Measure, Metrics
@@ -68,6 +68,8 @@ class BasicMeasures:
                 "There are no trajectory statistics, since the run has sampler.trajectories=false."
             )
         chosen = self._chosen(sampled=self.trajectories and run.has_trajectories)
+        if run.has_trajectories and run.time.days >= 2 and (run.has_residents or self.trajectories):
+            chosen += [measure for measure in all_measures() if measure.scope == "days"]
         for measure in chosen:  # Whatever is refused leaves the folder as it was.
             measure.check(request)
         if any(measure.is_time_elapsed for measure in chosen):
@@ -76,6 +78,11 @@ class BasicMeasures:
         for measure in chosen:
             with run.reading():
                 run.folder.save(_results(measure, request))
+        for day in (run.on(kind) for kind in KINDS_OF_DAY[1:] if run.has("calendar")):
+            _discard_elapsed(day)
+            for measure in self._chosen(sampled=False):
+                with day.reading():
+                    day.folder.save(_results(measure, replace(request, source=day)))
         return request.notes
 
     def _request(self, source: RunOrModel) -> MeasureRequest:
@@ -151,10 +158,14 @@ def _results(measure: Measure, request: MeasureRequest) -> Results:
 
 def _begin_window(run: Run, start: int, end: int) -> None:
     """Remove what belongs to an earlier window, and only then record the new one, given in seconds."""
-    stale = [measure for measure in all_measures() if measure.is_time_elapsed]
-    metrics = [name for measure in stale for name in measure.metrics]
-    run.folder.discard(tables=[measure.name for measure in stale], metrics=metrics)
+    _discard_elapsed(run)
     run.record["measures"] = {"start": format_time(start), "end": format_time(end)}
     run.folder.save_record(run.record)
     # MLflow's parameters never change, so the window of later measures can show only as metrics.
     run.folder.save(Results(metrics={"measures_start_hour": start / 3600, "measures_end_hour": end / 3600}))
+
+
+def _discard_elapsed(run: Run) -> None:
+    stale = [measure for measure in all_measures() if measure.is_time_elapsed]
+    metrics = [name for measure in stale for name in measure.metrics]
+    run.folder.discard(tables=[measure.name for measure in stale], metrics=metrics)

@@ -1,7 +1,8 @@
 """The interface of a kind of mover, and the paper's memoryless movers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Population:
             seed=seed,
             window=window,
         )
+
+    def over_week(self, plan: Plan, days: Sequence[Plan]) -> Plan:
+        """The `plan` with the chains and the laws of the plans of all kinds of day."""
+        return replace(plan, week=tuple(day.chain for day in days))
 
     def results(self, plan: Plan, threads: int | None = None) -> Results:
         """The tables and metrics that this kind adds to a run."""

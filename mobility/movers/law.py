@@ -24,7 +24,9 @@ AFTER, IS_TRIP = 8, 64
 class Cohort:
     """A number of `movers` on a chain through a run's steps, who begin with the distribution `start` (N).
 
-    `window` is the range of steps over which the verdict follows them.
+    `window` is the range of steps over which the verdict follows them, as are any `other_windows`. With a calendar,
+    `week` has each kind of day's chain on the same edges, and `kinds` (S) each step's kind. `routine` is how closely
+    residents keep their habits, or None where they have no second day on which to show any.
     """
 
     chain: DailyChain
@@ -32,6 +34,20 @@ class Cohort:
     start: Floats
     movers: int
     window: range | None = None
+    other_windows: tuple[range, ...] = ()
+    week: tuple[DailyChain, ...] = ()
+    kinds: Ints | None = None
+    routine: float | None = None
+
+    @property
+    def windows(self) -> tuple[range, ...]:
+        return (self.window, *self.other_windows) if self.window else ()
+
+    def kind_at(self, step: int) -> int:
+        return 0 if self.kinds is None else int(self.kinds[step])
+
+    def chain_at(self, step: int) -> DailyChain:
+        return self.week[self.kind_at(step)] if self.week else self.chain
 
     @cached_property
     def pattern(self) -> tuple[Ints, Ints]:

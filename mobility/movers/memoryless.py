@@ -21,7 +21,8 @@ class MemorylessLaw(Law):
         draws.draw_cells(state[0], uniforms(words) * cumulative[-1], cumulative)
 
     def hop(self, cohort: Cohort, step: int) -> Hop:
-        chain, probability = cohort.chain, cohort.chain.probability[cohort.timeline.slots[step]]
+        chain = cohort.chain_at(step)
+        probability = chain.probability[cohort.timeline.slots[step]]
         # Fewer movers than cells need only the tables of the cells that they are in.
         shared = draws.alias_tables(probability, chain.first_edge) if cohort.movers >= chain.size else None
 
@@ -36,8 +37,8 @@ class MemorylessLaw(Law):
     def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
         expected = cohort.start * cohort.movers
         yield expected
-        for slot in cohort.timeline.slots:
-            expected = cohort.chain.matrices[slot] @ expected
+        for step, slot in enumerate(cohort.timeline.slots):
+            expected = cohort.chain_at(step).matrices[slot] @ expected
             yield expected
 
     def journey_starts(self, state: Ints) -> Ints:

@@ -116,7 +116,7 @@ class Plan(Cohort):
 
         Where the chain has an observed mean, the range is centred on it. A NaN duration means length / speed.
         """
-        chain, slot = self.chain, self.timeline.slots[step]
+        chain, slot = self.chain_at(step), self.timeline.slots[step]
         if chain.length_m is None and chain.duration_min is None:
             return self._envelope
         bounds = self._envelope.copy()
@@ -142,7 +142,7 @@ class Plan(Cohort):
 class StepSummary:
     """One step's hops by edge: `counts` (E), and the STATISTICS (6, U) of the U edges that have any.
 
-    At the window's last step, `journeys` (2, J) holds keys start * N + end and the movers who made each, where start
+    At a window's last step, `journeys` (2, J) holds keys start * N + end and the movers who made each, where start
     is the law's `journey_starts`. `unobserved` (E) counts the hops that only close the day, if any can.
     """
 

@@ -77,7 +77,8 @@ def _bokeh_scripts() -> list[Markup]:
 
 def _period(run: Run) -> str:
     time = run.time
-    start = f"{time.first.day} {time.first:%B %Y, %H:%M}" + (f" ({time.zone})" if time.zone else "")
+    date = f"{time.first:%A} {time.first.day} {time.first:%B %Y}" if run._has_dates else "a typical day"
+    start = f"{time.first:%H:%M} on {date}" + (f" ({time.zone})" if time.zone else "")
     return f"{counted(len(time.timeline), 'step')} of {time.step_minutes:g} min from {start}"
 
 

@@ -29,7 +29,13 @@ def stays(run: Run, movers: MoverIds) -> Iterator[Stays]:
     rules = TripRules(**run._arrays(names.TRIP_RULES)) if has_rules else TripRules()
     activity_cells = _activity_cells(run) if run.has_residents and not has_rules else {}
     planner = Planner(
-        rules, run.network.cells, run.time.timeline, run.config["seed"], run.has_residents, activity_cells
+        rules,
+        run.network.cells,
+        run.time.timeline,
+        run.config["seed"],
+        run.has_residents,
+        run._kinds,
+        activity_cells,
     )
     groups = np.array_split(chosen, min(len(chosen), -(-hop_count(run, chosen) // _HOPS_AT_ONCE)))
     for group in track(groups, "Reading trips", len(groups)):

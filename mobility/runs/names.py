@@ -14,6 +14,11 @@ PART = "part-???????-????????????.parquet"
 SWEEP, JOB, SUMMARY_CSV, SUMMARY_PARQUET = "sweep.json", "job.json", "summary.csv", "summary.parquet"
 
 
+def day(kind: str) -> str:
+    """The folder of a Saturday or a Sunday. The weekday's files are the run's own."""
+    return f"days/{kind}"
+
+
 def table(name: str) -> str:
     """The file name of a table."""
     return f"{name}.parquet"
@@ -26,6 +31,11 @@ def new_folder() -> Path:
 
 
 IN_EVERY_RUN = (METRICS, MATRICES, *map(table, ("nodes", "edges", "cells", "day", "od", "population")))
+
+_OF_ALL_DAYS = (
+    "nodes edges cells od population homes calendar week trip_profile trip_modes verification habits periods"
+)
+OF_ALL_DAYS = (TRIP_RULES, *map(table, _OF_ALL_DAYS.split()))
 
 # The first release kept no journal of its files. These are all the names that it wrote.
 _FIRST_TABLES = """

@@ -18,19 +18,20 @@ import pyarrow.parquet as pq
 
 import mobility.movers
 from mobility import runs, space
-from mobility.compute.arrays import Floats
+from mobility.compute.arrays import Floats, Ints
 from mobility.compute.limits import optional_library
+from mobility.config import checks
 from mobility.config.recording import Config
 from mobility.dynamics.chain import DailyChain
 from mobility.dynamics.flows import link_flows
-from mobility.errors import InputError, MobilityError, enough_resources, suggest
+from mobility.errors import ConfigError, InputError, MobilityError, enough_resources, suggest
 from mobility.network.network import Network
 from mobility.network.saved import region_name
 from mobility.network.storage import read_network
 from mobility.runs import names
 from mobility.runs.display import facts_html, run_warnings
 from mobility.runs.folder import RunFolder, damage, read_json, read_record
-from mobility.timeline import Time
+from mobility.timeline import KINDS_OF_DAY, Time
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -82,6 +83,7 @@ class Run:
         self.path: Path = path.resolve()
         self.record: Config = read_record(path)
         self.folder: RunFolder = RunFolder(self.path)
+        self._kind: int | None = None
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -113,7 +115,9 @@ class Run:
     @property
     def metrics(self) -> dict[str, float]:
         """The run's metrics by name, the same as in MLflow."""
-        return read_json(self.path / names.METRICS)
+        return read_json(self.path / names.METRICS) | (
+            read_json(self._file(names.METRICS)) if self._kind else {}
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -135,6 +139,31 @@ class Run:
         """The run's start, length, step and time zone."""
         return Time(**{key: self.config["time"][key] for key in ("start", "days", "step_minutes", "zone")})
 
+    def on(self, kind: str) -> Run:
+        """With `calendar=week`, the run as seen on one kind of day. This one has the weekday's matrices and tables.
+
+        Its chain, expected figures and measures are that day's. Its trajectories and trips are still the whole run's.
+
+        Parameters
+        ----------
+        kind
+            "weekday", "saturday" or "sunday".
+        """
+        number = KINDS_OF_DAY.index(checks.choice("day", kind, KINDS_OF_DAY))
+        if self._kinds is None:
+            raise ConfigError(
+                "day", kind, "this run has one day, which repeats. Make one with calendar=week."
+            )
+        day = Run(self.path)
+        day.record, day.network, day._kind = self.record, self.network, number
+        day.folder = RunFolder(self.path / names.day(kind)) if number else self.folder
+        return day
+
+    def _days(self) -> dict[str, Run]:
+        """Each kind of day under its name, or only this one, unnamed, if the run has no others or is one of them."""
+        is_whole_week = self._kind is None and self._kinds is not None
+        return {kind: self.on(kind) for kind in KINDS_OF_DAY} if is_whole_week else {"": self}
+
     def has(self, name: str) -> bool:
         """Whether the run has a table.
 
@@ -143,7 +172,7 @@ class Run:
         name
             The table's file name without `.parquet`.
         """
-        return (self.path / names.table(name)).exists() or self._works_out(name)
+        return (self._file(names.table(name))).exists() or self._works_out(name)
 
     def table(self, name: str) -> pd.DataFrame:
         """Any of the run's tables. A long `presence` or `edge_flows` has no file, and is worked out now.
@@ -160,7 +189,7 @@ class Run:
         if self._works_out(name):
             return pa.concat_tables(self._work_out(name)).to_pandas()
         with self.reading(names.table(name)):
-            return pd.read_parquet(self.path / names.table(name))
+            return pd.read_parquet(self._file(names.table(name)))
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -243,7 +272,7 @@ class Run:
     def network(self) -> Network:
         """The cells and the edges between them."""
         for name in ("nodes", "edges", "cells"):
-            _require_whole(self.path / names.table(name))
+            _require_whole(self._file(names.table(name)))
         return read_network(self.path)
 
     @cached_property
@@ -275,6 +304,8 @@ class Run:
             suspects += [f"{names.TRAJECTORIES}/{part.name}" for part in parts] or [names.TRAJECTORIES]
         foreign = set(self.folder.foreign(*suspects)) - set(names.IN_EVERY_RUN)
         broken = [name for name in suspects if name not in foreign and not _is_whole(self.path / name)]
+        for folder in map(names.day, KINDS_OF_DAY[1:]):
+            broken += [f"{folder}/{name}" for name in RunFolder(self.path / folder).damaged()]
         return sorted({*self.folder.damaged(), *broken})
 
     @contextmanager
@@ -294,16 +325,34 @@ class Run:
         except _UNREADABLE as error:
             if not (suspects := [name] if name else self.damaged()):
                 raise
-            raise damage(self.path / suspects[0], error) from error
+            raise damage(self._file(name) if name else self.path / suspects[0], error) from error
 
     @contextmanager
     def _matrices(self) -> Iterator[np.lib.npyio.NpzFile]:
-        path = self.path / names.MATRICES
+        path = self._file(names.MATRICES)
         with self.reading(names.MATRICES), path.open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
             yield saved
 
+    def _file(self, name: str) -> Path:
+        """Where a file lies: with its kind of day, unless the whole run has it in common."""
+        return (self.path if name in names.OF_ALL_DAYS else self.folder.path) / name
+
+    @cached_property
+    def _kinds(self) -> Ints | None:
+        """Each step's number among the KINDS_OF_DAY, or None without a calendar."""
+        if not self.has("calendar"):
+            return None
+        days = self.table("calendar")
+        lengths = np.diff(days["first_step"], append=len(self.time.timeline))
+        return np.repeat(pd.Index(KINDS_OF_DAY).get_indexer(pd.Index(days["kind"])), lengths)
+
+    @property
+    def _has_dates(self) -> bool:
+        """Whether the run's dates mean anything. One repeated day on the default date stands for any such day."""
+        return self._kinds is not None or self.time.is_on_a_chosen_date
+
     def _arrays(self, name: str) -> dict[str, np.ndarray]:
-        with self.reading(name), (self.path / name).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
+        with self.reading(name), self._file(name).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
             return dict(saved)
 
     def _law(self) -> HomeLaw:
@@ -311,10 +360,10 @@ class Run:
 
     def _works_out(self, name: str) -> bool:
         """Whether the table was too large to save, and follows from the model."""
-        if (self.path / names.table(name)).exists():
+        if (self._file(names.table(name))).exists():
             return False
         if name == "presence":
-            return (self.path / names.RESIDENTS).exists()
+            return self._file(names.RESIDENTS).exists()
         return name == "edge_flows" and "inward_flow" in self.metrics
 
     def _work_out(self, name: str) -> Iterator[pa.Table]:

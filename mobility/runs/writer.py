@@ -29,6 +29,7 @@ from mobility.results import Results
 from mobility.runs import names, provenance
 from mobility.runs.folder import FORMAT_VERSION, RunFolder, read_record
 from mobility.runs.run import Run
+from mobility.timeline import KINDS_OF_DAY
 
 _BYTES_PER_OD_ROW, _BYTES_PER_POPULATION_ROW = 60, 14
 # Making a table holds up the sampler's threads, so a small network's steps are written many at a time.
@@ -86,10 +87,19 @@ class RunWriter:
             written.result()
 
     def _save_model(self, network: Network, plan: Plan) -> None:
-        chain = plan.chain
         with self.folder.filling(*map(names.table, ("nodes", "edges", "cells"))):
             write_network(network, self.folder.path)
-        with self.folder.writing(names.MATRICES) as partial:
+        self._save_matrices(self.folder, plan)
+
+    def save_day(self, kind: str, plan: Plan, results: Results) -> None:
+        """Save another kind of day's matrices and results, in a folder of its own."""
+        self._save_matrices(folder := RunFolder(self.folder.path / names.day(kind)), plan)
+        folder.save(results)
+
+    @staticmethod
+    def _save_matrices(folder: RunFolder, plan: Plan) -> None:
+        chain = plan.chain
+        with folder.writing(names.MATRICES) as partial:
             np.savez(
                 partial,
                 allow_pickle=False,
@@ -102,8 +112,8 @@ class RunWriter:
                 **({} if chain.unobserved is None else {"unobserved": chain.unobserved}),
             )
 
-    def save_hops(self, sampler: Sampler, plan: Plan) -> Ints | None:
-        """Sample straight into the folder. Returns the journeys over the plan's window, if it has one."""
+    def save_hops(self, sampler: Sampler, plan: Plan) -> list[Ints]:
+        """Sample straight into the folder. Returns the journeys over each of the plan's windows."""
         with (
             self.folder.filling(f"{names.TRAJECTORIES}/{names.PART}"),
             self.folder.writing(names.table("od")) as od,
@@ -188,17 +198,19 @@ def _clear(folder: RunFolder, inputs: Config) -> None:
             f"This run reads {listing(needed)} in {folder.path}, and would replace it. Choose another hydra.run.dir."
         )
     folder.sweep_up()
+    for kind in KINDS_OF_DAY[1:]:
+        RunFolder(folder.path / names.day(kind)).remove("*")
     folder.remove("*", keep=(names.RECORD, names.JOB))
     folder.require_free(names.CONFIG, *names.IN_EVERY_RUN)
 
 
 def write_steps(
     plan: Plan, summaries: Iterable[StepSummary], od_file: Path, population_file: Path
-) -> Ints | None:
-    """Stream a sampler's steps into both tables. Returns the journeys over the plan's window, if it has one."""
+) -> list[Ints]:
+    """Stream a sampler's steps into both tables. Returns the journeys over each of the plan's windows."""
     chain, ids, steps = plan.chain, pa.array(plan.chain.cells), len(plan.timeline)
     waiting, expected = track(summaries, "Sampling", steps), plan.expected_movers()
-    first, journeys, at_once = 0, None, min(max(_EDGES_AT_ONCE // len(chain.origin), 1), 200)
+    first, journeys, at_once = 0, dict[int, Ints](), min(max(_EDGES_AT_ONCE // len(chain.origin), 1), 200)
 
     with TableStream(od_file) as od, TableStream(population_file) as population:
         while batch := list(islice(waiting, at_once)):
@@ -212,9 +224,11 @@ def write_steps(
                 tallies.append((chain.destination[used[-1]], tallies[-1][1]))
             realized = [np.bincount(cells, counts, chain.size) for cells, counts in tallies]
             population.append(_population_table(plan, ids, first, realized, expected))
-            journeys = next((one.journeys for one in batch if one.journeys is not None), journeys)
+            journeys |= {
+                step: one.journeys for step, one in enumerate(batch, first) if one.journeys is not None
+            }
             first += len(batch)
-    return journeys
+    return [journeys[window[-1]] for window in plan.windows if window[-1] in journeys]
 
 
 def _od_table(

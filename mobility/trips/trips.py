@@ -95,6 +95,7 @@ class Trips:
     notes: tuple[Note, ...] = ()
     diaries: Diaries | None = None
     details: Details | None = None
+    scale: float = 1  # What these trips are multiplied by to be one day's of the run's people.
     key: bytes | None = None  # Identifies the files and settings as they were when read.
 
     @property

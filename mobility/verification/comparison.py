@@ -51,7 +51,9 @@ def compare_with_law(plan: Plan, journeys: Ints, replicates: int, threads: int |
     law = plan.law
     if not isinstance(law, HomeLaw):
         slots = plan.timeline.slots[plan.window]
-        return compare_with_chain(plan.chain, slots, journeys, replicates, plan.seed, threads)
+        return compare_with_chain(
+            plan.chain_at(plan.window.start), slots, journeys, replicates, plan.seed, threads
+        )
     start, end = np.divmod(journeys[0], plan.chain.size)
     starts, column = np.unique(start, return_inverse=True)
     counts = sparse.csc_array((journeys[1], (end, column)), shape=(plan.chain.size, len(starts)))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ from mobility.config.defaults import defaults
 from mobility.errors import VerdictError
 from mobility.movers.plan import Plan
 from mobility.results import Results
-from mobility.timeline import Time
+from mobility.timeline import KINDS_OF_DAY, Time
 
 if TYPE_CHECKING:
     from mobility.dynamics.chain import DailyChain
@@ -101,6 +101,25 @@ class Verification:
         verdict = Verdict(*verification.compare_with_law(plan, journeys, self.replicates, threads))
         table = verification.metric_table(METRICS, verdict.columns())
         return Results(tables={"verification": table}, metrics=verdict.metrics())
+
+    def _of_all_windows(self, plan: Plan, journeys: Sequence[Ints], threads: int | None) -> Results:
+        """The results of the first window, with a verdict on all of them by Bonferroni's rule."""
+        if len(journeys) < 2:
+            return self.results(plan, next(iter(journeys), None), threads=threads)
+        # With fewer replicates, no p-value could be small enough to fail.
+        finer = replace(self, replicates=max(self.replicates, 200 * len(journeys)))
+        each = {
+            KINDS_OF_DAY[plan.kind_at(window.start)]: finer.results(
+                replace(plan, window=window), own, threads=threads
+            )
+            for window, own in zip(plan.windows, journeys, strict=True)
+        }
+        metrics = {
+            f"{kind}_verification_p_value": one.metrics["verification_p_value"] for kind, one in each.items()
+        }
+        p_value = min(1, len(metrics) * min(metrics.values()))
+        metrics |= {"verification_p_value": p_value, "verification_passed": p_value >= SIGNIFICANCE}
+        return next(iter(each.values())) | Results(metrics=metrics)
 
     def enforce(self, metrics: Mapping[str, float], folder: Path) -> None:
         """Raise `VerdictError` if the test failed and `strict` is set."""

@@ -15,14 +15,22 @@ class Option:
     help: str
 
 
+# `export` itself takes this one, and gives the format the run as seen on that day.
+DAY = Option("day", "with calendar=week: weekday, saturday or sunday")
+
+
 @dataclass(frozen=True)
 class Format:
-    """An export format. `write` takes a run, a path, the `options` that were given, and `movers` if it names them."""
+    """An export format. `write` takes a run, a path, the `options` that were given, and `movers` if it names them.
+
+    One that `has_every_day` writes all kinds of day unless it is given one.
+    """
 
     file_name: str
     purpose: str
     write: Callable[..., None]
     options: tuple[Option, ...] = ()
+    has_every_day: bool = False
 
     @property
     def by_mover(self) -> bool:

@@ -15,7 +15,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from mobility.compute.limits import require_memory
 from mobility.errors import LimitError
-from mobility.export.formats import Format
+from mobility.export.formats import DAY, Format
 from mobility.runs.run import Run
 from mobility.space.geoframes import layer
 from mobility.space.geometry.geodesy import unwrap
@@ -116,10 +116,12 @@ def write_dense(run: Run, path: Path) -> None:
 
 
 FORMATS = {
-    "cells_geojson": Format("cells.geojson", "cell outlines", partial(write_geojson, Run.cells)),
-    "edges_geojson": Format("edges.geojson", "edges as lines", partial(write_geojson, edges)),
-    "cells_geoparquet": Format("cells.parquet", "cell outlines", partial(write_geoparquet, Run.cells)),
-    "edges_geoparquet": Format("edges.parquet", "edges as lines", partial(write_geoparquet, edges)),
-    "graphml": Format("network.graphml", "the network as a directed graph", write_graphml),
-    "dense": Format("dense.npz", "each M_t, their daily mean and Q, for small grids", write_dense),
+    "cells_geojson": Format("cells.geojson", "cell outlines", partial(write_geojson, Run.cells), (DAY,)),
+    "edges_geojson": Format("edges.geojson", "edges as lines", partial(write_geojson, edges), (DAY,)),
+    "cells_geoparquet": Format(
+        "cells.parquet", "cell outlines", partial(write_geoparquet, Run.cells), (DAY,)
+    ),
+    "edges_geoparquet": Format("edges.parquet", "edges as lines", partial(write_geoparquet, edges), (DAY,)),
+    "graphml": Format("network.graphml", "the network as a directed graph", write_graphml, (DAY,)),
+    "dense": Format("dense.npz", "each M_t, their daily mean and Q, for small grids", write_dense, (DAY,)),
 }

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mobility.compute.limits import optional_library
 from mobility.errors import ConfigError, LimitError
 from mobility.export import rows
-from mobility.export.formats import Format, Option
+from mobility.export.formats import DAY, Format, Option
 from mobility.export.splits import split_shares
 from mobility.export.zone_tables import TableChoices, ZoneChoices, ZoneTables, chosen_zones, zone_tables
 from mobility.runs.run import Run
@@ -28,6 +28,7 @@ TABLE_OPTIONS = (
     Option("flows", "expected (the default), sampled, or commuters"),
     Option("periods", "day, hours, steps, usual, or such as '{am: 07:00-10:00}'; by default the data's own"),
     *ZONE_OPTIONS,
+    DAY,
 )
 _BY = Option("by", "activity, mode, or activity,mode, to split the trips by them")
 _VALUES_AT_ONCE = 1 << 17
@@ -39,20 +40,21 @@ def write_list(run: Run, path: Path, by: object = None, **options: Unpack[TableC
         raise ConfigError(
             "flows", flows, "only expected flows are split. For drawn trips, group the trips export."
         )
-    tables = zone_tables(run, **options)
-    names = ("home", "work", "people") if tables.are_commuters else ("origin", "destination", "trips")
-    labels = {name: name for name in tables.periods.hours}
+    days = {"": run} if options.get("flows") == "commuters" else run._days()
+    tables = {kind: zone_tables(day, **options) for kind, day in days.items()}
+    first = next(iter(tables.values()))
+    names = ("home", "work", "people") if first.are_commuters else ("origin", "destination", "trips")
+    labels = {name: name for name in first.periods.hours}
 
     def pieces() -> Iterator[rows.Columns]:
-        for part, share in split_shares(run, by):
-            for piece in _pieces(
-                replace(tables, values=tables.values * share), names, tables.periods.column, labels
-            ):
-                count = len(np.asarray(piece["trips"]))
-                yield {**piece, **{column: pa.repeat(label, count) for column, label in part.items()}}
+        for kind, whole in tables.items():
+            for part, share in [({}, None)] if by is None else split_shares(days[kind], by):
+                own = whole if share is None else replace(whole, values=whole.values * share)
+                for piece in _pieces(own, names, whole.periods.column, labels):
+                    named, count = ({"day": kind} if kind else {}) | part, len(np.asarray(piece[names[2]]))
+                    yield {**piece, **{column: pa.repeat(label, count) for column, label in named.items()}}
 
-    found = _pieces(tables, names, tables.periods.column, labels) if by is None else pieces()
-    rows.write_csv(run, path, found, quoted=rows.need_quotes([*tables.zones.sites.ids, *labels]))
+    rows.write_csv(run, path, pieces(), quoted=rows.need_quotes([*first.zones.sites.ids, *labels]))
 
 
 def write_flowmap_flows(run: Run, path: Path, **options: Unpack[TableChoices]) -> None:
@@ -119,7 +121,11 @@ def _lookup(ids: list[str]) -> NDArray[np.generic]:
 
 FORMATS = {
     "od_list": Format(
-        "od_list.csv", "trips by zone and period, as a list", write_list, (*TABLE_OPTIONS, _BY)
+        "od_list.csv",
+        "trips by zone and period, as a list",
+        write_list,
+        (*TABLE_OPTIONS, _BY),
+        has_every_day=True,
     ),
     "flowmap_flows": Format(
         "flowmap_flows.csv", "the flows for flowmap.blue", write_flowmap_flows, TABLE_OPTIONS

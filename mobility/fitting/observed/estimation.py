@@ -41,12 +41,16 @@ def observed_model(settings: Observed, scenario: Scenario) -> ChainModel:
     def fit(notes: Notes) -> ChainModel:
         data = observe(trips, cells, time, notes, may_be_still=not settings.min_count)
         # Commuters are suppressed by pair, and not by step.
-        training = Training(data, cells, 0 if data.commuters else settings.min_count, settings.reach(), notes)
+        training = Training(
+            data, cells, 0 if data.commuters else settings.min_count, settings.reach(), notes, scenario.lent
+        )
         if data.commuters is not None:
             return _from_commuters(settings, training, data.commuters, time)
         return _from_trips(settings, training, time)
 
-    model = fit_once(fit, settings, trips, cells, scenario)
+    model = fit_once(
+        fit, settings, trips, cells, scenario, *([] if scenario.lent is None else [scenario.lent.data])
+    )
     scenario.note_unused("observed", ("overlay", "modules", "gravity"), model.notes)
     return model
 
@@ -113,7 +117,7 @@ def _shrunk(settings: Observed, training: Training, edges: Pairs) -> tuple[Float
     """The shrunk flows (T, E) and the people counted (T, N), both summed over the training days."""
     moves, prior, present = training.moves, training.prior, training.moves.present
     given = None if settings.shrinkage == "auto" else float(settings.shrinkage)
-    strengths = choose_strengths(prior.pairs, training.counts, moves, given, training.notes)
+    strengths = choose_strengths(prior.pairs, training.counts, moves, given, training.notes, training.lent)
     training.metrics |= {"shrinkage": strengths.destinations, "prior_beta": prior.beta}
     training.notes.inform(
         f"Sparse counts are smoothed toward a gravity model (beta {prior.beta:.2f}): destinations are chosen as if "

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from mobility.compute.arrays import Bools, Floats, Ints, totals
 from mobility.compute.kernels import kernel
@@ -30,14 +30,19 @@ _Terms = tuple[Floats, Floats]
 
 
 def choose_strengths(
-    pairs: Pairs, counts: Counts, moves: Moves, destinations: float | None, notes: Notes
+    pairs: Pairs,
+    counts: Counts,
+    moves: Moves,
+    destinations: float | None,
+    notes: Notes,
+    lent: sparse.csr_array | None = None,
 ) -> Strengths:
     """The strengths that best predict held-out `counts`, whose sum is `moves`. A given `destinations` fixes κ."""
     sampled = _sampled_origins(pairs, notes)
     pairs = Pairs(pairs.cells, pairs.numbers[sampled[pairs.origin]])
     whole = moves.on(pairs)
     parts = track(_held_out(counts, moves, sampled), "Splitting the training trips", _FOLDS)
-    folds = [_Fold(pairs, whole, held.on(pairs)) for held in parts]
+    folds = [_Fold(pairs, whole, held.on(pairs), lent) for held in parts]
     departed = {weight: _merged([fold.departed(weight) for fold in folds]) for weight in _NEIGHBOR_WEIGHTS}
 
     def best_kappa(prior_loss: float, ratios: _Terms, weight: float) -> tuple[float, float, float]:
@@ -78,9 +83,11 @@ class _Fold:
     log(n_tj + κ), and any κ can be tried from the prior's loss -log q and the ratio n / q without refitting.
     """
 
-    def __init__(self, pairs: Pairs, whole: Floats, held: Floats) -> None:
+    def __init__(
+        self, pairs: Pairs, whole: Floats, held: Floats, lent: sparse.csr_array | None = None
+    ) -> None:
         kept = np.maximum(whole - held, 0)
-        self._prior = GravityPrior(pairs, kept.sum(axis=0), pairs.leaving(kept), pairs.arriving(kept))
+        self._prior = GravityPrior(pairs, kept.sum(axis=0), pairs.leaving(kept), pairs.arriving(kept), lent)
         # By edge and then step, which is how the prior lies in memory.
         edge, step = np.nonzero(held.T)
         self._step, self._edge = step.astype(np.uint32), edge.astype(np.uint32)

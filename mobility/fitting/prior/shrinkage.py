@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from mobility.compute.arrays import Floats, Ints, ratio, totals
 from mobility.compute.kernels import kernel, summing_kernel
@@ -28,6 +28,7 @@ _MOST_BETA = 10
 _FADING, _MOST_FADING = 0.1, 20
 # A band of distance may hold this many times its real trips, and this part of one more.
 _BANDS_PER_LOG, _TIMES_SEEN, _UNSEEN = 3, 2, 0.2
+_LENT = 0.6
 _EDGES_AT_ONCE = 100_000
 
 
@@ -54,16 +55,30 @@ class PriorFactors(NamedTuple):
 
 
 class GravityPrior:
-    """The gravity law (E) fitted to some trips, with their totals by pair (E), and by step and cell (T, N)."""
+    """The gravity law (E) fitted to some trips, with their totals by pair (E), and by step and cell (T, N).
 
-    def __init__(self, pairs: Pairs, by_pair: Floats, leaving: Floats, arriving: Floats) -> None:
+    Where another kind of day has `lent` its trips (N, N), their pattern takes the place of most of the law.
+    """
+
+    def __init__(
+        self,
+        pairs: Pairs,
+        by_pair: Floats,
+        leaving: Floats,
+        arriving: Floats,
+        lent: sparse.csr_array | None = None,
+    ) -> None:
         self.pairs, self.by_pair, self.leaving, self.arriving = pairs, by_pair, leaving, arriving
         self.gravity, self.beta = fit_gravity(pairs, by_pair)
         self._near = _within_reach(pairs, self.gravity, by_pair)
+        if lent is not None:
+            pattern = np.asarray(lent[pairs.origin, pairs.destination])
+            pattern = ratio(pattern, pairs.leaving(pattern)[pairs.origin])
+            self._near = pairs.shares(_LENT * pattern + (1 - _LENT) * self._near)
 
     @classmethod
-    def of(cls, pairs: Pairs, moves: Moves) -> Self:
-        return cls(pairs, moves.by_pair(pairs), moves.leaving, moves.arriving)
+    def of(cls, pairs: Pairs, moves: Moves, lent: sparse.csr_array | None = None) -> Self:
+        return cls(pairs, moves.by_pair(pairs), moves.leaving, moves.arriving, lent)
 
     def factors(self, pair_strength: float, arrival_strength: float) -> PriorFactors:
         """Fit f and h in turn, each as the gamma-Poisson mean (observed + strength) / (expected + strength)."""

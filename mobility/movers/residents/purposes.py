@@ -30,9 +30,14 @@ def purposeful_rows(trips: Trips | None, cells: Cells, start_second: int) -> pd.
 
 def diary_homes(rows: pd.DataFrame, size: int) -> Floats:
     """The people (N) of the diaries, by the cell to which they first go home, or else from which they first set out."""
-    first = rows.groupby("diary")[["from_cell", "trips"]].first()
-    home = rows[rows["purpose"] == HOME].groupby("diary")["to_cell"].first().reindex(first.index)
-    return totals(home.fillna(first["from_cell"]).to_numpy(np.int64), first["trips"].to_numpy(), size)
+    first = rows.groupby("person")[["from_cell", "trips"]].first()
+    home = rows[rows["purpose"] == HOME].groupby("person")["to_cell"].first().reindex(first.index)
+    # Each day's trips are a part of the mean day, so someone who was followed on many counts as one in all.
+    days = rows.groupby("person")["date"].nunique()
+    followed = rows["day"].nunique() if days.median() > 1 else 1
+    return totals(
+        home.fillna(first["from_cell"]).to_numpy(np.int64), first["trips"].to_numpy() * followed, size
+    )
 
 
 def diary_preferences(

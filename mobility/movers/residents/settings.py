@@ -47,6 +47,9 @@ class Residents(MoverKind):
         days that go out and back, and 1 lets trips chain freely.
     travel_share
         The share of residents, between 0 and 1, who leave their cell on a day. None leaves it to the flows.
+    routine
+        How closely residents keep their habits from day to day, from 0 to 1. "auto" estimates it from trips that
+        follow people over several weekdays, and is otherwise 0.6.
 
     Examples
     --------
@@ -63,6 +66,7 @@ class Residents(MoverKind):
     day_starts: str = _DEFAULT["day_starts"]
     chaining: float = _DEFAULT["chaining"]
     travel_share: float | None = None
+    routine: float | str = _DEFAULT["routine"]
 
     def __post_init__(self) -> None:
         if self.homes is not None:
@@ -71,6 +75,8 @@ class Residents(MoverKind):
             raise ConfigError("movers.homes_column", self.homes_column, "give its file as movers.homes too.")
         parse_time("movers.day_starts", self.day_starts)
         checks.number("movers.chaining", self.chaining, least=1e-6, most=1)
+        if self.routine != "auto":
+            checks.number("movers.routine", self.routine, least=0, most=1)
         share = self.travel_share
         if share is not None and not 0 < checks.number("movers.travel_share", share) < 1:
             raise ConfigError("movers.travel_share", share, "give a share between 0 and 1, such as 0.6.")

@@ -129,8 +129,9 @@ class Movers:
     ) -> Batch[None]:
         """Start one hop for each mover on the pool, filling any `hops` and `groups`. Call the result to wait."""
         plan, hop = self._plan, self._plan.law.hop(self._plan, step)
-        if plan.window and step == plan.window.start:
+        if any(step == window.start for window in plan.windows):
             self._journey_starts = plan.law.journey_starts(self.state[:, self._tested])
+        unobserved = plan.chain_at(step).unobserved
         cap, timed = float(plan.timeline.minutes[step]), plan.chain.duration_min is not None
         limits = (plan.bounds(step), plan.speeds, cap, timed) if attributes else None
 
@@ -142,8 +143,8 @@ class Movers:
             hop(self.state[:, chunk], words, drawn.edge)
             if hops and drawn.doing is not None:
                 drawn.doing[:] = self.state[-1, chunk]
-            if drawn.is_unobserved is not None and plan.chain.unobserved is not None:
-                thresholds = plan.chain.unobserved[plan.timeline.slots[step]] * WORD
+            if drawn.is_unobserved is not None and unobserved is not None:
+                thresholds = unobserved[plan.timeline.slots[step]] * WORD
                 word = self._words(chunk, step, UNOBSERVED_STREAM)[0]
                 np.less(word, thresholds[drawn.edge], out=drawn.is_unobserved)
             if limits:
@@ -154,8 +155,8 @@ class Movers:
         return self._pool.start(work, range(len(self._chunks)))
 
     def journeys(self, step: int) -> Ints | None:
-        """At the window's last step, the keys start * N + end and their counts (2, J). Otherwise None."""
-        if not self._plan.window or step != self._plan.window[-1] or self._journey_starts is None:
+        """At a window's last step, the keys start * N + end and their counts (2, J). Otherwise None."""
+        if self._journey_starts is None or all(step != window[-1] for window in self._plan.windows):
             return None
         keys, self._journey_starts = self._journey_starts.astype(np.int64), None
         keys *= self._plan.chain.size

@@ -24,7 +24,7 @@ def batches(
 ) -> Iterator[Columns]:
     """A table piece by piece as numpy columns, with cells as indices. `where` is a pyarrow filter."""
     ids = pa.array(run.network.cells.ids)
-    parts = run._work_out(name) if run._works_out(name) else [run.path / names.table(name)]
+    parts = run._work_out(name) if run._works_out(name) else [run._file(names.table(name))]
     one_by_one = chain.from_iterable(
         ds.dataset(part).to_batches(
             columns=list(columns), filter=where, batch_readahead=0, fragment_readahead=1, use_threads=False
@@ -74,15 +74,15 @@ def by_step(run: Run, name: str, columns: Sequence[str], steps: Ints) -> Iterato
 
 
 def row_count(run: Run, name: str) -> int:
-    return int(pq.read_metadata(run.path / names.table(name)).num_rows)
+    return int(pq.read_metadata(run._file(names.table(name))).num_rows)
 
 
 def any_row(run: Run, name: str, where: ds.Expression) -> bool:
-    return ds.dataset(run.path / names.table(name)).count_rows(filter=where) > 0
+    return ds.dataset(run._file(names.table(name))).count_rows(filter=where) > 0
 
 
 def column_names(run: Run, name: str) -> list[str]:
-    return list(pq.read_schema(run.path / names.table(name)).names)
+    return list(pq.read_schema(run._file(names.table(name))).names)
 
 
 def largest(run: Run, name: str, columns: Sequence[str], *, by: str, most: int) -> Columns:

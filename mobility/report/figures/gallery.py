@@ -8,11 +8,19 @@ from mobility.errors import InputError, suggest
 from mobility.measures.catalog import all_measures
 from mobility.report.data import reading
 from mobility.report.data.scene import Scene
-from mobility.report.figures import charts, measure_figures, model_maps, resident_figures, trip_figures
+from mobility.report.figures import (
+    charts,
+    measure_figures,
+    model_maps,
+    resident_figures,
+    trip_figures,
+    week_figures,
+)
 from mobility.report.figures.style import FigureSpec, styled
 from mobility.runs.run import Run
 
 SECTIONS = {
+    "Over the days": [week_figures.week, week_figures.habits],
     "Residents' days": [
         resident_figures.sample_days,
         resident_figures.away_from_home,

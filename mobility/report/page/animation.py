@@ -80,7 +80,10 @@ def _clock(run: Run, steps: Ints) -> dict[str, list[str]]:
     return {
         "start": list(times[steps].strftime(clock)),
         "end": list(times[steps + 1].strftime(clock)),
-        "date": [f"{time:%a} {time.day} {time:%b %Y %Z}".strip() for time in times[steps]],
+        "date": [
+            f"{time:%a} {time.day} {time:%b %Y %Z}".strip() if run._has_dates else "A typical day"
+            for time in times[steps]
+        ],
     }
 
 

@@ -1,4 +1,4 @@
-"""People who go from their own home to their own workplace and back, every day."""
+"""People who go from their own home to their own workplace and back."""
 
 from dataclasses import dataclass, replace
 
@@ -16,6 +16,7 @@ class Commuters:
 
     `timing` (T, T) is the share who set out in step a and return in step b. It sums to 1, and its diagonal is
     zero. A return may fall after midnight. `at_home` (N) are the other workers of each cell, who work at home.
+    Only the share `attendance` of the `people` go to work on the day.
     """
 
     home: Ints
@@ -23,6 +24,7 @@ class Commuters:
     people: Floats
     timing: Floats
     at_home: Floats | float = 0
+    attendance: float = 1
 
 
 def out_and_back(people: Entries) -> Entries:

@@ -34,7 +34,7 @@ def detailed_rows(trips: Trips | None, cells: Cells, start_second: int = 0) -> p
     rows, holder, days = trips.details.rows, trips.sites.holders(cells), trips.training_days
     rows = rows.assign(from_cell=holder[rows["origin"]], to_cell=holder[rows["destination"]])
     rows = rows[rows["day"].isin(days) & (rows["from_cell"] >= 0) & (rows["to_cell"] >= 0)]
-    rows = rows.assign(trips=rows["trips"] / (trips.details.share * len(days)))
+    rows = rows.assign(trips=rows["trips"] * (trips.scale / (trips.details.share * len(days))))
     # Purposes that never name home are those of a trip-based model, and do not say what follows what.
     if "person" not in rows or "purpose" not in rows or not (rows["purpose"] == HOME).any():
         return None if rows.empty else rows

@@ -28,7 +28,7 @@ class DetailSample:
     ) -> None:
         """Take in the `kept` rows of a piece, with the numbers of their sites and their lengths and durations."""
         table, labels = rows.trip_table, rows.trip_table.labels.read(rows.piece)
-        if table.kind == "tracks" or not (labels or values):
+        if table.kind == "tracks" or not (labels or values or table.follows_people):
             return
         self._rows_seen += len(ends[0])
         if people := table.person_columns if table.follows_people else []:

@@ -79,7 +79,8 @@ class TripTable:
             self.departures.take_window_end(end, is_sure=data.end_time == "window")
         self.lengths = LengthColumns(table, header, data, self.departures)
         self.labels = LabelColumns(header.without(self.counts.columns), data)
-        self.follows_people = bool(self.person_columns) and has_clock and "purpose" in self.labels.columns
+        shows_days = "purpose" in self.labels.columns or self.departures.is_dated
+        self.follows_people = bool(self.person_columns) and has_clock and shows_days
 
         count = {"count": " + ".join(self.counts.columns)} if self.counts.columns else {}
         self.columns = {**self.ends.columns, **self.departures.columns, **count, **self.lengths.columns}

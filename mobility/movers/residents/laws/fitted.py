@@ -13,13 +13,13 @@ from mobility.compute.lanes import LANES
 from mobility.compute.threads import ThreadPool
 from mobility.movers.kernels.philox import uniforms
 from mobility.movers.law import AFTER, Cohort, Hop
-from mobility.movers.residents.laws import fitted_draws
+from mobility.movers.residents.laws import fitted_draws, habits
 from mobility.movers.residents.laws.fit import WeightFit
-from mobility.movers.residents.laws.home import CELL, DOING, GROUP, HOLD, MEMORY, HomeLaw
-from mobility.movers.residents.laws.kinds import by_activity
+from mobility.movers.residents.laws.home import CELL, DOING, GROUP, HABIT, HOLD, MEMORY, HomeLaw, Moment
+from mobility.movers.residents.laws.kinds import AWAY, by_activity
 from mobility.movers.residents.laws.products import run_products
 from mobility.movers.residents.laws.weights import Backward, DayWeights, ForwardBackward, in_blocks
-from mobility.trips.activities import ACTIVITIES
+from mobility.trips.activities import ACTIVITIES, HOME
 
 # Presence leaves out shares of a home's residents that are under this.
 _NEGLIGIBLE = 1e-10
@@ -42,35 +42,55 @@ class FittedLaw(HomeLaw):
 
     def start(self, cohort: Cohort, state: Ints, words: Ints, first_mover: int) -> None:
         state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
-        cumulative, kinds = self._cumulative(int(self.phases(cohort)[0])), self.weights.kinds
-        fitted_draws.draw_states(state[GROUP], uniforms(words), cumulative, state[MEMORY])
-        row, kind = np.divmod(state[MEMORY], kinds.size)
+        first = self.moments(cohort)[0]
+        law = self.on(first.kind)
+        fitted_draws.draw_states(state[GROUP], uniforms(words), law._cumulative(first.phase), state[MEMORY])
+        row, kind = np.divmod(state[MEMORY], (kinds := law.weights.kinds).size)
         is_home = row == self.chain.size
         state[CELL], state[MEMORY] = np.where(is_home, self.home[group], row), is_home * kinds.size + kind
-        state[DOING] = kinds.activity.ravel()[state[MEMORY]] * AFTER
+        state[HABIT], state[DOING] = words[2] & ~habits.FLAGS, kinds.activity.ravel()[state[MEMORY]] * AFTER
 
-    def hop_at(self, phase: int) -> Hop:
-        kinds, backward = self.weights.kinds, self._backward
+    def hop_at(self, now: Moment, routine: float | None) -> Hop:
+        today, phase, steps = self.on(now.kind), now.phase, self.chain.steps
+        kinds, backward, tomorrow = today.weights.kinds, today._backward, self.on(now.next_kind).weights.kinds
         edges, paths = (
-            (self.weights.steps[phase].edge, self.stay_edges),
+            (today.weights.steps[phase].edge, self.stay_edges),
             (backward.beta, backward.reach, backward.scale),
         )
-        law = phase, paths, self.weights.step(phase), edges, self.home, kinds.activity.ravel(), kinds.spans
-        next_day = np.append(kinds.overnight, np.full(kinds.size, kinds.size))
+        law = phase, paths, today.weights.step(phase), edges, self.home, kinds.activity.ravel(), kinds.spans
+        next_day = np.append(kinds.overnight_as(tomorrow), np.full(kinds.size, tomorrow.size))
+        afternoon, morning, place = habits.chances(routine or 0)
+        is_morning = phase < (steps // 2 - self.first_slot) % steps
 
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
-            fitted_draws.draw_hops(
-                (state[CELL], state[GROUP], state[MEMORY], state[DOING], edge), words, *law
-            )
-            if phase == self.chain.steps - 1:
-                state[MEMORY] = next_day[state[MEMORY]]
+            keeping: Floats = np.zeros(0)
+            if routine:
+                keeping, words = habits.own_uniforms(state[HABIT], habits.KEEPING, now.day), words.copy()
+                chance = morning if is_morning else afternoon
+                habits.recall_words(words, state[HABIT], keeping, chance, now.kind * steps + phase)
+            movers = state[CELL], state[GROUP], state[MEMORY], state[HABIT], state[DOING], edge
+            fitted_draws.draw_hops(movers, words, keeping < place, *law)
+            if phase == steps - 1:
+                state[MEMORY], state[HABIT] = next_day[state[MEMORY]], state[HABIT] & ~habits.FLAGS
 
         return hop
 
     def expected_movers(self, cohort: Cohort) -> Iterator[Floats]:
-        phases, movers = self.phases(cohort), self.people * (cohort.movers / self.people.sum())
-        for shares in accumulate(phases.tolist(), self._advance, initial=self._shares_at(int(phases[0]))):
+        moments, movers = self.moments(cohort), self.people * (cohort.movers / self.people.sum())
+        for step, shares in enumerate(accumulate(moments, self._advance, initial=self._first_shares(cohort))):
+            # The verdict needs these later, and would go through all the days again for them.
+            self._known.update(
+                {(cohort.timeline, window): shares for window in cohort.windows if window.start == step}
+            )
             yield np.einsum("h,hj->j", movers, self._by_cell(shares, self.home), dtype=float)
+
+    def presence_by_activity(self) -> Iterator[dict[int, sparse.csr_array]]:
+        away = self.weights.kinds.activity[AWAY]
+        for shares in self._day():
+            activity = np.vstack([np.tile(away, (self.chain.size, 1)), np.full(len(away), HOME)])[:, :, None]
+            yield {
+                one: self._by_home(shares * (activity == one)) for one in (HOME, *np.unique(away).tolist())
+            }
 
     def presence(self) -> Iterator[sparse.csr_array]:
         return map(self._by_home, self._day())
@@ -87,7 +107,7 @@ class FittedLaw(HomeLaw):
         return trips
 
     def journey_starts(self, state: Ints) -> Ints:
-        row = np.where(state[MEMORY] >= self.weights.kinds.size, self.chain.size, state[CELL])
+        row = np.where(state[DOING] // AFTER % AFTER == HOME, self.chain.size, state[CELL])
         return np.asarray(state[GROUP].astype(np.int64) * (self.chain.size + 1) + row)
 
     def journey_ends(self, cohort: Cohort, starts: Ints) -> sparse.csc_array:
@@ -95,14 +115,12 @@ class FittedLaw(HomeLaw):
         groups, rows = np.divmod(in_blocks(starts), self.chain.size + 1)
         source, lane = np.divmod(groups, LANES)
         kinds = self._shares_at_window(cohort)[source, rows, :, lane]
-        shares: Floats = np.zeros(
-            (len(groups), self.chain.size + 1, self.weights.kinds.size, LANES), np.float32
-        )
+        shares: Floats = np.zeros((len(groups), self.chain.size + 1, kinds.shape[2], LANES), np.float32)
         shares[np.arange(len(groups))[:, None], rows, :, np.arange(LANES)] = ratio(
             kinds, kinds.sum(axis=2)[..., None]
         )
-        for phase in self.phases(cohort)[cohort.window].tolist():
-            shares = self._advance(shares, phase, groups)
+        for now in self.moments(cohort)[cohort.window.start : cohort.window.stop]:
+            shares = self._advance(shares, now, groups)
         ends = self._by_cell(shares, self.home[groups].ravel()[: len(starts)]).astype(float)
         return sparse.csc_array(ratio(ends, ends.sum(axis=1, keepdims=True)).T)
 
@@ -124,34 +142,37 @@ class FittedLaw(HomeLaw):
     def _shares_at_window(self, cohort: Cohort) -> Floats:
         assert cohort.window
         if (key := (cohort.timeline, cohort.window)) not in self._known:
-            phases = self.phases(cohort).tolist()
-            self._known[key] = reduce(
-                self._advance, phases[: cohort.window.start], self._shares_at(phases[0])
-            )
+            before = self.moments(cohort)[: cohort.window.start]
+            self._known[key] = reduce(self._advance, before, self._first_shares(cohort))
         return self._known[key]
+
+    def _first_shares(self, cohort: Cohort) -> Floats:
+        first = self.moments(cohort)[0]
+        return self.on(first.kind)._shares_at(first.phase)
 
     def _shares_at(self, phase: int) -> Floats:
         """The share of each home's residents in each state, `phase` steps into a day."""
         if (key := ("shares", phase)) not in self._known:
-            self._known[key] = reduce(self._advance, range(phase), self.weights.first_shares())
+            self._known[key] = reduce(self._advance, map(Moment, range(phase)), self.weights.first_shares())
         return self._known[key]
 
     def _day(self) -> Iterator[Floats]:
-        return accumulate(range(self.chain.steps - 1), self._advance, initial=self._shares_at(0))
+        return accumulate(map(Moment, range(self.chain.steps - 1)), self._advance, initial=self._shares_at(0))
 
-    def _advance(self, shares: Floats, phase: int, groups: Ints | None = None) -> Floats:
+    def _advance(self, shares: Floats, now: Moment, groups: Ints | None = None) -> Floats:
         """Carry `shares` through a step: divide by β_t, step forward, multiply by β_t+1.
 
         The lanes belong to these `groups` (blocks, LANES), or else to all groups in order.
         """
-        if phase == HOLD:
+        if (phase := now.phase) == HOLD:
             return shares
-        weights, beta, scale = self.weights, self._backward.beta, self._backward.scale
+        today = self.on(now.kind)
+        weights, beta, scale = today.weights, today._backward.beta, today._backward.scale
         result = np.empty_like(shares)
 
         def advance(block: int) -> None:
             if groups is None:
-                home, factor, (now, then) = (
+                home, factor, (first, then) = (
                     weights.blocks[block],
                     scale[block, phase],
                     beta[block, phase : phase + 2],
@@ -159,23 +180,25 @@ class FittedLaw(HomeLaw):
             else:
                 source, lane = np.divmod(groups[block], LANES)
                 home, factor = self.home[groups[block]], scale[source, phase, lane]
-                now, then = np.moveaxis(beta[source, phase : phase + 2, :, :, lane], 0, 3)
+                first, then = np.moveaxis(beta[source, phase : phase + 2, :, :, lane], 0, 3)
             earlier, later = (
-                np.ascontiguousarray(shares[block] * factor / np.maximum(now, 1e-30)),
+                np.ascontiguousarray(shares[block] * factor / np.maximum(first, 1e-30)),
                 result[block],
             )
             weights.step_forward(phase, earlier, later, home, weights.scratch())
             later *= then
             later /= np.maximum(later.sum(axis=(0, 1), dtype=float), 1e-30).astype(np.float32)
-            if phase == self.chain.steps - 1:
-                ended, later[:] = later.copy(), 0
-                for kind, overnight in enumerate(weights.kinds.overnight.tolist()):
-                    later[:-1, overnight] += ended[:-1, kind]
-                later[-1, 0] = ended[-1].sum(axis=0)
 
         with ThreadPool(self.threads if groups is None and shares.size > 500_000 else 1) as pool:
             run_products(pool, advance, range(len(result)))
-        return result
+        if phase < self.chain.steps - 1:
+            return result
+        tomorrow = self.on(now.next_kind).weights.kinds
+        carried = np.zeros((*result.shape[:2], tomorrow.size, LANES), np.float32)
+        for kind, overnight in enumerate(weights.kinds.overnight_as(tomorrow).tolist()):
+            carried[:, :-1, overnight] += result[:, :-1, kind]
+        carried[:, -1, 0] = result[:, -1].sum(axis=1)
+        return carried
 
     def _by_home(self, shares: Floats) -> sparse.csr_array:
         """The people (N, N) by home and cell."""

@@ -2,16 +2,22 @@
 
 A hop draws a target uniform on (0, β_t), and subtracts the weighted value of each option until nothing remains. What
 was left when that option was reached then picks its destination in the same way.
+
+The day's first trip to work or education may instead be an exponential race between the destinations, with the
+resident's own fixed numbers. That has the same probabilities, and mostly the same winner whenever they set out.
 """
 
 import numpy as np
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
 from mobility.compute.lanes import LANES
+from mobility.movers.kernels.hashing import as_uniform, mixed
 from mobility.movers.kernels.philox import WORD
 from mobility.movers.law import AFTER, IS_TRIP
 from mobility.movers.residents.laws.forward_backward import Step
+from mobility.movers.residents.laws.habits import PLACE, own_state
+from mobility.trips.activities import EDUCATION, WORK
 
 _LANES = np.uint32(LANES)
 
@@ -45,9 +51,23 @@ def _way_home(into: Ints, origin: Ints, cell: int, home: int) -> int:
 
 
 @kernel
+def _race(
+    own: np.uint64, first: int, last: int, destination: Ints, weight: Floats, onward: Floats
+) -> np.uint32:
+    """The trip from `first` up to `last` with the greatest value over its destination's own exponential number."""
+    winner, best = first, 0.0
+    for trip in range(first, last):
+        speed = weight[trip] * onward[destination[trip]] / -np.log(as_uniform(mixed(own, destination[trip])))
+        if speed > best:
+            winner, best = trip, speed
+    return np.uint32(winner)
+
+
+@kernel
 def draw_hops(
-    movers: tuple[Ints, Ints, Ints, Ints, Ints],
+    movers: tuple[Ints, Ints, Ints, Ints, Ints, Ints],
     words: Ints,
+    keeps_place: Bools,
     phase: int,
     backward: tuple[Floats, Floats, Floats],
     step: Step,
@@ -56,11 +76,12 @@ def draw_hops(
     activity: Ints,
     spans: Ints,
 ) -> None:
-    """Make one hop for each of the `movers`: its cell, group, state, what it is doing, and the edge that it takes.
+    """Make one hop for each of the `movers`: its cell, group, state, habits, what it is doing, and its edge.
 
     `edges` are the chain's for the step's trips and for the cells' stays. `activity` is that of each state.
+    `keeps_place` is empty without habits.
     """
-    (cell, group, state, doing, edge), (beta, reach, scale), (trip_edges, stay_edges) = (
+    (cell, group, state, habit, doing, edge), (beta, reach, scale), (trip_edges, stay_edges) = (
         movers,
         backward,
         edges,
@@ -95,12 +116,25 @@ def draw_hops(
         if chosen < kinds + channels:
             c, taken = np.uint32(chosen - kinds), first[here]
             pulled = away[np.searchsorted(spans, c, side="right") - 1]
-            for trip in range(first[here], first[here + 1]):
-                value = pulled[trip] * beta[block, phase + 1, destination[trip], c, lane]
-                taken = trip if value > 0 else taken
-                within -= value
-                if within <= 0:
-                    break
+            flag = (activity[c] == WORK) + 2 * (activity[c] == EDUCATION)
+            if len(keeps_place) and keeps_place[i] and flag & ~habit[i]:
+                onward = beta[block, phase + 1, :, c, lane]
+                taken = _race(
+                    own_state(habit[i], PLACE, flag),
+                    first[here],
+                    first[here + 1],
+                    destination,
+                    pulled,
+                    onward,
+                )
+            else:
+                for trip in range(first[here], first[here + 1]):
+                    value = pulled[trip] * beta[block, phase + 1, destination[trip], c, lane]
+                    taken = trip if value > 0 else taken
+                    within -= value
+                    if within <= 0:
+                        break
+            habit[i] |= flag
             state[i] = c
         else:
             taken, state[i] = order[back], chosen - channels

@@ -4,8 +4,9 @@ import math
 import operator
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from mobility.dynamics.chain import DailyChain
 from mobility.movers.law import AFTER, Cohort, Hop, Law
 
 # The rows of a mover's state. Each law defines what MEMORY holds.
-CELL, GROUP, MEMORY, DOING = range(4)
+CELL, GROUP, MEMORY, HABIT, DOING = range(5)
 NO_WORK = -1
 # Stands for the phase of a step in which nobody moves.
 HOLD = -1
@@ -23,25 +24,40 @@ HOLD = -1
 _LEAST_TESTED, _MOST_TESTED, _TESTED_ENTRIES = 10_000, 100_000, 30_000_000
 
 
+class Moment(NamedTuple):
+    """A step of a run: its phase or HOLD, its day from 0, and the kinds of that day and of the next."""
+
+    phase: int
+    day: int = 0
+    kind: int = 0
+    next_kind: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class HomeLaw(Law):
     """Movers fall into G groups, in order of home: `people` (G) live in the cell `home` (G).
 
     Their day begins at the chain's step `first_slot`. A step's *phase* is the number of steps since then.
+    With a calendar, `week` has the law of each kind of day, for the same groups, and this law only hands on to those.
     """
 
     chain: DailyChain
     first_slot: int
     home: Ints
     people: Floats
+    week: tuple[Self, ...] = field(default=(), kw_only=True)
 
-    state_rows = 4
+    state_rows = 5
     stays_have_length = False
     has_activities = True
 
     @abstractmethod
     def presence(self) -> Iterator[sparse.csr_array]:
         """The expected people by home and cell (N, N) as each step of the day starts."""
+
+    @abstractmethod
+    def presence_by_activity(self) -> Iterator[dict[int, sparse.csr_array]]:
+        """As `presence`, for each activity apart."""
 
     def residence(self) -> sparse.csr_array:
         """The sum of `presence` over the day."""
@@ -56,19 +72,30 @@ class HomeLaw(Law):
         """P(cell at the window's end | key at its start), (N, len(starts)), for keys from `journey_starts`."""
 
     @abstractmethod
-    def hop_at(self, phase: int) -> Hop:
-        """The function that moves any of the movers through this phase of the day."""
+    def hop_at(self, now: Moment, routine: float | None) -> Hop:
+        """The function that moves any of the movers through this step."""
 
     def hop(self, cohort: Cohort, step: int) -> Hop:
-        phase = int(self.phases(cohort)[step])
-        return self._hold if phase == HOLD else self.hop_at(phase)
+        now = self.moments(cohort)[step]
+        return self._hold if now.phase == HOLD else self.hop_at(now, cohort.routine)
 
-    def phases(self, cohort: Cohort) -> Ints:
-        """The phase (S) of each of the run's steps, or HOLD."""
-        timeline = cohort.timeline
-        if timeline not in self._phases:
-            self._phases[timeline] = day_phases(timeline.slots, self.first_slot, self.chain.steps)
-        return self._phases[timeline]
+    def on(self, kind: int) -> Self:
+        """The law of a kind of day."""
+        return self.week[kind] if self.week else self
+
+    def moments(self, cohort: Cohort) -> list[Moment]:
+        """Each of the run's steps within the residents' days."""
+        if (key := (cohort.timeline, cohort.kinds is None)) not in self._moments:
+            phases = day_phases(cohort.timeline.slots, self.first_slot, self.chain.steps)
+            latest = phases[np.maximum.accumulate(np.arange(len(phases)) * (phases != HOLD))]
+            day = np.cumsum(np.diff(latest, prepend=latest[0]) < 0)
+            # A change of clocks may move a day's ends, so its kind is that of its middle step.
+            middles = (np.searchsorted(day, range(day[-1] + 1)) + np.cumsum(np.bincount(day))) // 2
+            kinds = np.array([cohort.kind_at(step) for step in (*middles, middles[-1])])
+            self._moments[key] = list(
+                map(Moment, *(one.tolist() for one in (phases, day, kinds[day], kinds[day + 1])))
+            )
+        return self._moments[key]
 
     def groups(self, movers: int, ids: range) -> Ints:
         """The group of each of `ids`, out of `movers` in all, by systematic sampling: exact to within one mover.
@@ -94,7 +121,7 @@ class HomeLaw(Law):
         return np.asarray(ends / ends[-1])
 
     @cached_property
-    def _phases(self) -> dict[object, Ints]:
+    def _moments(self) -> dict[object, list[Moment]]:
         return {}
 
     def _hold(self, state: Ints, words: Ints, edge: Ints) -> None:

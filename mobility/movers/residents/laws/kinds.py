@@ -48,6 +48,14 @@ class StayKinds:
     def travelled_to(self) -> Ints:
         return np.take(self.activity[AWAY], self.spans[:-1])
 
+    def overnight_as(self, other: "StayKinds") -> Ints:
+        """What each kind away becomes as a day with the `other` kinds starts: one of the same activity, if any."""
+        if other is self:
+            return self.overnight
+        return np.asarray(
+            other.overnight[(self.activity[AWAY, :, None] == other.activity[AWAY]).argmax(axis=1)]
+        )
+
     @property
     def is_trip(self) -> Bools:
         return np.asarray(self.option >= self.size)

@@ -1,0 +1,1 @@
+_target_: mobility.SameDay # one typical day, repeated

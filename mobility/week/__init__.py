@@ -1,0 +1,5 @@
+"""A calendar above the daily chain: kinds of day, their data and their chains."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -34,7 +34,7 @@ def rows(folder: Path) -> Iterator[Row]:
         configs = compose([*keys, "tracking=none"]), compose([*keys, "tracking=none", "calendar=week", *more])
         day, week = seconds(
             *(lambda one=one: build_pipeline(one).model().fixed_point for one in configs), repeats=3
-        )  # type: ignore[misc]
+        )
         yield Row(f"A week's model of {name}", f"{week:.2f} s; one day's {day:.2f} s", week / day, at_most=3)
     for name, keys in {
         "the default movers": [],

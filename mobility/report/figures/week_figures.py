@@ -46,6 +46,6 @@ def habits(scene: Scene) -> Figure:
         rows = table[table["statistic"] == statistic]
         x, y = ("value", "x") if statistic == "radius_of_gyration" else ("x", "value")
         axes.plot(rows[x], rows[y], "o-", color=BLUE, markersize=2.5, linewidth=1)
-        axes.set(xlabel=across, ylabel=up, ylim=(0, None))
+        axes.set(xlabel=across, ylabel=up, ylim=(0, 1.1 * rows[y].max()))
         axes.locator_params(axis="x", integer=x == "x")
     return figure

@@ -83,7 +83,7 @@ class RunFolder(OwnedFolder):
         for name, table in results.tables.items():
             with self.writing(names.table(name)) as partial:
                 if isinstance(table, pd.DataFrame):
-                    table.to_parquet(partial, index=False)
+                    table.to_parquet(partial, index=False, compression="zstd")
                     continue
                 with TableStream(partial) as stream:
                     for piece in table:

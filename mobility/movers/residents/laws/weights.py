@@ -156,7 +156,7 @@ class Backward:
         last[:, :-1], last[:, -1] = STRANDED, not stranded_only
         last[:, -1, 0] *= weights.staying_in
         if len(weights.night_weight):
-            last[:, :-1, weights.kinds.night_shift] = OTHER_NIGHT
+            last[:, :-1, weights.kinds.night_shift] = OTHER_NIGHT * (not stranded_only)
         last[weights.night_states()] = weights.night_weight * (not stranded_only)
 
         def recur(block: int) -> None:
@@ -224,7 +224,8 @@ class ForwardBackward:
 
     def _stranded(self) -> Floats:
         people = self.at_end()
-        people[self._weights.night_states()] = 0
+        if len(self._weights.night_weight):
+            people[:, :, self._weights.kinds.night_shift] = 0
         return np.asarray(people[:, :-1].sum(axis=(1, 2)))
 
     def _flows(self, phase: int, people: Floats, group: tuple[list[int], Scratch]) -> StepFlows:

@@ -25,8 +25,8 @@ from mobility.results import Results
 from mobility.timeline import DAY, format_time
 
 _ROWS = 1_000_000
-# A flow of at least so many people is listed if at least this share of them are stranded.
-_LEAST_FLOW, _STRANDED_SHARE = 1e-4, 0.01
+# A flow of at least so many people, and this part of all, is listed if at least this share of them are stranded.
+_LEAST_FLOW, _LEAST_PART, _STRANDED_SHARE = 1e-4, 1e-7, 0.01
 # Days simulated without and with real diaries. They are not the run's, so its K and its hours do not affect them.
 DAYS_DESCRIBED, DAYS_SCORED = 100_000, 1_000_000
 _SHOWN = 60
@@ -70,8 +70,9 @@ def residence_rows(law: HomeLaw) -> Iterator[pa.Table]:
 def stranded_rows(law: HomeLaw, fit: WeightFit, movers: int) -> Iterator[pa.Table]:
     """The flows that carry people whose day does not end at home."""
     chain, ids, scale = law.chain, pa.array(law.chain.cells), movers / law.people.sum()
+    least = max(_LEAST_FLOW, _LEAST_PART * law.people.sum())
     for phase, (flow, stranded) in enumerate(zip(fit.flows, fit.stranded, strict=True)):
-        listed = np.flatnonzero((stranded >= _STRANDED_SHARE * flow) & (flow > _LEAST_FLOW))
+        listed = np.flatnonzero((stranded >= _STRANDED_SHARE * flow) & (flow > least))
         edge = fit.weights.steps[phase].edge[listed]
         clock = _clock(chain, np.full(len(edge), (law.first_slot + phase) % chain.steps))
         origin, destination = chain.origin[edge], chain.destination[edge]

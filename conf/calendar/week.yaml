@@ -7,6 +7,8 @@ time:
 calendar:
   _target_: mobility.Week
   holidays: [] # dates that count as Sundays, in the data and in the run
+  labels: null # the kind for each label in a column for it, such as {1: sunday}, where its words do not say
+  days_summed: null # how many days each kind's trips add up, such as {weekday: 5}; null is one for each label
   attendance: 1 # the share of commuters who go to work on a weekday
   saturday:
     _target_: mobility.Day

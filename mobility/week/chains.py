@@ -19,6 +19,7 @@ from mobility.errors import ConfigError, InputError, MobilityError, suggest
 from mobility.fitting.balancing.restocking import with_flows
 from mobility.fitting.balancing.stock import reached_fixed_point
 from mobility.fitting.commuting import commuting_model
+from mobility.fitting.within import trips_within
 from mobility.network.network import EDGE_ROLES, Network
 from mobility.notes import Note, Notes
 from mobility.space.cells import Cells
@@ -28,6 +29,7 @@ from mobility.week.settings import Day, Week
 
 # The kinds of a week's days, from Monday.
 DAYS = (0, 0, 0, 0, 0, 1, 2)
+_LEAST_WEEKEND = 0.35
 
 
 def week_models(
@@ -72,6 +74,11 @@ def week_models(
         scenario = _on_known_cells(scenario, model.network.cells)
     models = _on_common_edges([model for model, _, _ in built])
     _note_assumptions(week, models, trips, scenario.notes)
+    _warn_of_unlike_samples([its.trips for _, its, _ in built], scenario.notes)
+    if models[0].files:
+        scenario.notes.warn(
+            "The fitted config is the weekday's alone. Each weekend day's own is in days/ in the run's folder."
+        )
     return [(model, its, made_by) for model, (_, its, made_by) in zip(models, built, strict=True)]
 
 
@@ -169,6 +176,24 @@ def _note_assumptions(
         notes.warn("calendar.attendance is not used: it is for a commuting table or a census.")
 
 
+def _warn_of_unlike_samples(days: Sequence[Trips | None], notes: Notes) -> None:
+    """Warn where a weekend's own rows or file have so few or so many trips that they seem to be another sample's."""
+    daily = [one and one.scale * one.arrivals().sum() / len(one.training_days) for one in days]
+    for kind, trips, total in zip(KINDS_OF_DAY[1:], days[1:], daily[1:], strict=True):
+        if (
+            trips
+            and total
+            and daily[0]
+            and not trips.is_dated
+            and not _LEAST_WEEKEND < total / daily[0] < 1.5
+        ):
+            notes.warn(
+                f"A {kind.capitalize()} has {total / daily[0]:.0%} of a weekday's trips. If they are of another number "
+                f"of people, give those as calendar.{kind}.homes. If of another number of days, set "
+                "calendar.days_summed."
+            )
+
+
 def _on_common_edges(models: Sequence[ChainModel]) -> list[ChainModel]:
     """The models on all of their edges, and with all the kinds of array that any of their chains has."""
     first, size = models[0].network, models[0].chain.size
@@ -216,7 +241,13 @@ def carried_over(models: Sequence[ChainModel]) -> list[ChainModel]:
     """
     stocks = [m.fixed_point * m.population for m in models if m.fixed_point is not None and m.population]
     if len(stocks) == len(models) and all(m.commuters or "balance_change" in m.metrics for m in models):
-        shared = np.max(stocks, axis=0)
+        shared = np.max(
+            [own + _lacking(model, own) for model, own in zip(models, stocks, strict=True)], axis=0
+        )
+        if shared.sum() > 1.001 * stocks[0].sum():
+            models[0].notes.inform(
+                f"To make the trips of all kinds of day, the population is {shared.sum():,.0f}."
+            )
         return [_restocked(model, stock, shared) for model, stock in zip(models, stocks, strict=True)]
     chain = models[0].chain
     rows = np.vstack([models[kind].chain.probability for kind in DAYS])
@@ -227,6 +258,14 @@ def carried_over(models: Sequence[ChainModel]) -> list[ChainModel]:
     people = models[0].population
     models = [replace(model, fixed_point=shares[DAYS.index(kind)]) for kind, model in enumerate(models)]
     return [model.with_population(people) if people else model for model in models]
+
+
+def _lacking(model: ChainModel, stock: Floats) -> Floats | float:
+    """The further people (N) who are needed so that in each step enough stay to make the trips within their cell."""
+    if (within := trips_within(model)) is None:
+        return 0.0
+    staying = model.chain.day_from(stock) * model.chain.probability[:, model.chain.is_stay]
+    return np.asarray(np.maximum(within - staying, 0).max(axis=0))
 
 
 def _restocked(model: ChainModel, own: Floats, shared: Floats) -> ChainModel:

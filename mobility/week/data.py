@@ -29,14 +29,18 @@ from mobility.week.settings import Week
 
 # The first that is found in a label decides. Those of the weekend serve for both of its days.
 _WORDS = {
-    r"week ?end|fin de semana|fim de semana|wochenende|no laborable|non ?work|休日|週末|周末": (1, 2),
+    r"\b(?:non?|not|nao|kein\w*) (?:holiday|festivo|feriado|ferie)": (0,),
+    r"week ?end|fi[nm] de sema|wochenende|\b(?:non?|not|nao) ?(?:work|labor|util|ouvr|habil)|inhabil|休日|週末|周末": (
+        1,
+        2,
+    ),
     r"^sa(?:t\w*)?\b.*\bsun": (1, 2),
     r"^sat(?:urday)?s?\b|^sabado|^samedi|^samstag": (1,),
-    r"^sun(?:day)?s?\b|^domingo|^dimanche|^sonn|holiday|festivo|feriado|ferie|feiertag": (2,),
-    r"week ?day|work(?:ing)? ?day|^mon\w* (?:to )?fri|labora|habil|util|ouvr|semaine|werktag|feriale|平日|工作日": (
-        0,
-    ),
+    r"^sun(?:day)?s?\b|^domingo|^dimanche|^sonn|holiday|festivo|feriado|\bferie\b|feiertag": (2,),
+    r"week ?day|work(?:ing)? ?day|^(?:mon|tue|wed|thu|fri)|\b(?:labora|habil|util|ouvr|semaine|werktag|feriale)"
+    r"|平日|工作日": (0,),
 }
+_YES, _NO = {"true", "yes", "y", "1"}, {"false", "no", "n", "0"}
 # A weekend is said to differ if its trips are this far from those of the day that is played.
 _DIFFERS = 0.1
 
@@ -46,7 +50,7 @@ class KindData(NamedTuple):
 
     kind: str
     data: TripData
-    days: int = 1
+    days: float = 1
     rows: Mapping[str, list[str]] | None = None
 
 
@@ -77,14 +81,17 @@ def _data_by_kind(week: Week, data: TripData, notes: Notes) -> dict[str, KindDat
         raise ConfigError("data.days", data.days, "calendar=week fits each kind of day. Leave this at all.")
     found = {"weekday": KindData("weekday", data)}
     own = {kind: path for kind in KINDS_OF_DAY[1:] if (path := week.day(kind).path) is not None}
-    if len(own) < 2 and (column := _kind_column(data)):
-        name, labels = column
+    if len(own) < 2 and (column := _kind_column(data, week.labels)):
+        name, labels, has_own_ids = column
         notes.inform(
-            f"In {name}, read {'; '.join(f'{listing(some)} as {kind}' for kind, some in labels.items())}."
+            f"In {name}, read {'; '.join(f'{listing(some)} as {kind}' for kind, some in labels.items())}. "
+            "Each label counts as one day, unless calendar.days_summed or the people in movers.homes say otherwise."
         )
         for kind, some in labels.items():
             where = {**(data.where if isinstance(data.where, Mapping) else {}), name: tuple(some)}
-            chosen = _changed(data, where=where, add_over=(*(data.add_over or ()), name))
+            # Each kind of day's sample may number its own people, as a household does.
+            columns = {"household": name, **data.columns} if has_own_ids else data.columns
+            chosen = _changed(data, where=where, add_over=(*(data.add_over or ()), name), columns=columns)
             found[kind] = KindData(kind, chosen, len(some), {name: some})
     for kind, path in own.items():
         try:
@@ -92,7 +99,7 @@ def _data_by_kind(week: Week, data: TripData, notes: Notes) -> dict[str, KindDat
             found[kind].data.files()
         except ConfigError:
             raise ConfigError(f"calendar.{kind}.path", path, "names no table. Check the path.") from None
-    return found
+    return {kind: own._replace(days=week.days_summed.get(kind, own.days)) for kind, own in found.items()}
 
 
 def _changed(data: TripData, **changes: object) -> TripData:
@@ -101,10 +108,14 @@ def _changed(data: TripData, **changes: object) -> TripData:
     return changed
 
 
-def _kind_column(data: TripData) -> tuple[str, dict[str, list[str]]] | None:
-    """In trips with no dates, the column that tells kinds of day apart, and each kind's labels in it."""
-    labels: dict[str, set[str]] = {}
+def _kind_column(data: TripData, given: Mapping[str, str]) -> tuple[str, dict[str, list[str]], bool] | None:
+    """In trips with no dates, the column that tells kinds of day apart, and each kind's labels in it.
+
+    The last value says that the trips name persons, and no households.
+    """
+    labels, has_own_ids = dict[str, set[str]](), False
     for trips in DataSet(data, Notes(quiet=True), Meaning()).tables():
+        has_own_ids = len(trips.person_columns) == 1
         table, named = trips.table, data.columns.get("day_kind")
         if trips.kind == "tracks" or (trips.departures.is_dated and not named):
             return None
@@ -120,21 +131,30 @@ def _kind_column(data: TripData) -> tuple[str, dict[str, list[str]]] | None:
     chosen = set(map(bare, data.where or ()))
     for name, values in labels.items():
         if len(values) > 1 and bare(name) not in chosen:
-            return name, _kinds_of_labels(name, sorted(values), source_name(data.source))
+            return name, _kinds_of_labels(name, sorted(values), given, source_name(data.source)), has_own_ids
     return None
 
 
-def _kinds_of_labels(name: str, labels: list[str], source: str) -> dict[str, list[str]]:
-    if numbers := weekday_numbers(labels):
-        kinds: list[tuple[int, ...]] = [(max(number - 4, 0),) for number in numbers]
-    else:
-        texts = (" ".join(words_of(label)) for label in labels)
-        kinds = [next((own for words, own in _WORDS.items() if re.search(words, text)), ()) for text in texts]
+def _kinds_of_labels(
+    name: str, labels: list[str], given: Mapping[str, str], source: str
+) -> dict[str, list[str]]:
+    numbers, is_flag = weekday_numbers(labels), re.search("weekend", bare(name))
+
+    def kinds_of(index: int, label: str) -> tuple[int, ...]:
+        if label in given:
+            return (1, 2) if given[label] == "weekend" else (KINDS_OF_DAY.index(given[label]),)
+        if numbers:
+            return (max(numbers[index] - 4, 0),)
+        if is_flag and label.lower() in _YES | _NO:
+            return (1, 2) if label.lower() in _YES else (0,)
+        return next((own for words, own in _WORDS.items() if re.search(words, " ".join(words_of(label)))), ())
+
+    kinds = [kinds_of(*numbered) for numbered in enumerate(labels)]
     if not all(kinds) or (0,) not in kinds:
         raise InputError(
             f"{source}: {name} seems to hold the kind of day, but not as weekdays, Saturdays and Sundays "
-            f"({listing(labels)}). Name them so, or give a file for each with calendar.saturday.path and "
-            "calendar.sunday.path. If it is something else, set data.columns.day_kind=none."
+            f"({listing(labels)}). Say which each is, as in 'calendar.labels={{1:sunday,2:weekday}}'. If it is "
+            "something else, set data.columns.day_kind=none."
         )
     by_kind = {
         kind: [label for label, own in zip(labels, kinds, strict=True) if number in own]
@@ -161,6 +181,12 @@ def _trips_by_kind(
                 settings["weekday"],
                 _on_days(whole, set(whole.days[week.kinds(whole.days) == number].tolist())),
             )
+    known = [
+        *(whole.days if whole.is_dated else ()),
+        *(data_time.dates() if (data_time := whole.settings.time) else ()),
+    ]
+    if idle := [day for day in week.holidays if np.datetime64(day, "D").astype(np.int64) not in known]:
+        notes.warn(f"calendar.holidays has {listing(idle)}, which is in neither the data nor the run.")
     if "weekday" not in found:
         raise InputError("calendar=week needs weekdays, and the training days have none. Check data.train.")
     for kind, other in ("saturday", "sunday"), ("sunday", "saturday"):

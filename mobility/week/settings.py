@@ -80,6 +80,10 @@ class Week:
     ----------
     holidays
         Dates that count as Sundays, in the data and in the run, such as "2025-12-25".
+    labels
+        The kind of day for each label in the trips' column for it, as ``{"1": "sunday"}``. "weekend" is both days.
+    days_summed
+        How many days the trips of a kind add up, as ``{"weekday": 5}``. Otherwise each label or file is one day.
     attendance
         For a commuting table or a census, the share of commuters who go to work on a weekday.
     saturday, sunday
@@ -94,6 +98,8 @@ class Week:
     """
 
     holidays: Sequence[str | datetime.date] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
+    days_summed: Mapping[str, float] = field(default_factory=dict)
     attendance: float = _DEFAULT["attendance"]
     saturday: Day = field(default_factory=Day)
     sunday: Day = field(default_factory=Day)
@@ -101,7 +107,17 @@ class Week:
     def __post_init__(self) -> None:
         checks.number("calendar.attendance", self.attendance, above=0, most=1)
         days = {kind: _checked(kind, getattr(self, kind)) for kind in KINDS_OF_DAY[1:]}
-        checks.store(self, holidays=_dates(self.holidays), **days)
+        labels = {
+            str(label): checks.choice(f"calendar.labels.{label}", kind, (*KINDS_OF_DAY, "weekend"))
+            for label, kind in _mapping("calendar.labels", self.labels, "{1:sunday}").items()
+        }
+        summed = {
+            checks.choice("calendar.days_summed", kind, KINDS_OF_DAY): checks.number(
+                "calendar.days_summed", count, above=0
+            )
+            for kind, count in _mapping("calendar.days_summed", self.days_summed, "{weekday:5}").items()
+        }
+        checks.store(self, holidays=_dates(self.holidays), labels=labels, days_summed=summed, **days)
 
     def day(self, kind: str) -> Day:
         """The settings of a kind of day.
@@ -141,6 +157,12 @@ def _checked(kind: str, day: object) -> Day:
         )
     share = _DEFAULT[kind]["work_share"] if day.work_share is None else day.work_share
     return Day(**vars(day) | {"work_share": checks.number(f"{key}.work_share", share, least=0, most=1)})
+
+
+def _mapping(key: str, value: object, example: str) -> Mapping[object, object]:
+    if not isinstance(value, Mapping | None):
+        raise ConfigError(key, value, f"give it as in '{key}={example}'.")
+    return value or {}
 
 
 def _dates(value: object) -> tuple[str, ...]:

@@ -73,7 +73,15 @@ def test_each_date_plays_its_own_kind_of_day(tmp_path, movers):
             [200, 80, 300],
         ),
         ("tipo_dia", {"Laborable": "weekday", "Sábado": "saturday", "Domingo": "sunday"}, [200, 80, 300]),
-        ("day_type", {"weekday": "weekday", "weekend": "saturday"}, [200, 80, 80]),
+        ("day_type", {"Weekday (non-holiday)": "weekday", "weekend": "saturday"}, [200, 80, 80]),
+        ("type_jour", {"Jour de semaine": "weekday", "Fin de semaine": "saturday"}, [200, 80, 80]),
+        ("tipo_dia", {"Laboral": "weekday", "No laboral": "saturday"}, [200, 80, 80]),
+        ("is_weekend", {"False": "weekday", "True": "saturday"}, [200, 80, 80]),
+        (
+            "day_type",
+            {"Mon-Thu": "weekday", "Fri": "weekday", "Sat": "saturday", "Sun": "sunday"},
+            [200, 80, 300],
+        ),
         ("Wochentag", {"Montag": "weekday", "Dienstag": "weekday", "Sonntag": "sunday"}, [200, 300, 300]),
     ],
 )
@@ -96,6 +104,55 @@ def test_a_file_for_each_kind_is_scaled_from_its_own_people():
         movers=m.Residents(homes=people(500)),
     )
     assert totals(week.model()) == pytest.approx([200, 80, 300])
+
+
+def test_labels_and_their_days_can_be_given():
+    table = pd.concat([day_rows("weekday", 5).assign(day_type=1), day_rows("saturday").assign(day_type=2)])
+    labels = {1: "weekday", 2: "weekend"}
+    assert totals(
+        town(table, calendar=m.Week(labels=labels, days_summed={"weekday": 5})).model()
+    ) == pytest.approx([200, 80, 80])
+    assert any(
+        "8% of a weekday's" in note.text for note in town(table, calendar=m.Week(labels=labels)).model().notes
+    )
+
+
+def test_a_stacked_survey_is_scaled_by_its_people_who_may_be_numbered_afresh():
+    sizes = {"weekday": 60, "weekend": 20}
+    people = pd.concat(
+        pd.DataFrame({"person": range(n), "day_type": kind, "home_zone": "A"}) for kind, n in sizes.items()
+    )
+    travellers = people[(people["day_type"] == "weekday") | (people["person"] < 10)].drop(columns="home_zone")
+    trips = travellers.merge(
+        pd.DataFrame({"time": ["08:00", "16:00"], "origin": ["A", "B"], "destination": ["B", "A"]}),
+        how="cross",
+    )
+    assert totals(town(trips, movers=m.Residents(homes=people)).model()) == pytest.approx([160, 80, 80])
+
+
+def test_trips_within_cells_have_movers_on_every_kind_of_day(tmp_path):
+    table = dated()
+    table = pd.concat([table, table.query("trips == 100 and hour == 8").assign(destination="A", trips=400)])
+    run = town(table, sampler=m.LocalSampler(K=500), time=m.Time(start="2025-06-02", step_minutes=120)).run(
+        tmp_path / "run"
+    )
+    assert len(run.trips()) * run.metrics["population"] / 500 == pytest.approx(600, rel=0.02)
+
+
+def test_commuters_have_their_habits_from_the_first_day(pipeline, tmp_path):
+    keys = (
+        "dynamics=census",
+        "movers=residents",
+        "movers.routine=1",
+        "time.start=04:00",
+        "time.days=2",
+        "sampler.K=500",
+    )
+    hops = pipeline(*keys).run(tmp_path / "run").trajectories().query("is_trip")
+    first, second = (
+        set(zip(day["pep_id"], day["step"] % 48, strict=True)) for _, day in hops.groupby(hops["step"] // 48)
+    )
+    assert first == second
 
 
 def test_a_holiday_in_the_data_counts_as_a_sunday():
@@ -188,7 +245,7 @@ def test_one_day_over_a_weekend_that_differs_is_warned_of():
         (lambda: town(day_rows("weekday")).model(), "calendar.saturday.path"),
         (
             lambda: town(pd.concat(day_rows("weekday").assign(day_of_week=n) for n in (1, 6))).model(),
-            "Name them so",
+            "calendar.labels",
         ),
         (lambda: m.Week(holidays=["25/12/2025"]), "year, month and day"),
         (lambda: m.Week(sunday=m.Day(work_share=2)), "calendar.sunday.work_share"),

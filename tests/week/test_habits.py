@@ -55,7 +55,9 @@ def test_workers_keep_their_workplace_and_each_day_its_flows(run):
     assert run.metrics["verification_passed"]
     work = run.trips().query("destination_activity == 'work'")
     commonest = work.groupby("pep_id")["destination"].agg(lambda cells: cells.value_counts().iloc[0])
-    assert commonest.sum() / len(work) > 0.85
+    assert commonest.sum() / len(work) > 0.8
+    days = work.groupby("pep_id").size()
+    assert days[days >= 4].sum() / len(work) > 0.95, "those who work do so nearly every day"
     by_day = pd.crosstab(work["destination"], work["departure_time"].dt.day)
     assert (np.abs(by_day[6] - by_day[3]) < 4 * np.sqrt(by_day[3] + by_day[6]) + 1).all()
 

@@ -44,9 +44,10 @@ def shared_hours(run: Run) -> dict[int, sparse.csr_array]:
 
 def write_mixing(run: Run, path: Path, **options: Unpack[ZoneChoices]) -> None:
     if not run._file(names.RESIDENTS).exists():
-        raise InputError(
-            "The format mixing needs the law of people with homes. Make a run with movers=residents."
+        remedy = (
+            "Make it again with mobility rerun" if run.has_residents else "Make a run with movers=residents"
         )
+        raise InputError(f"The format mixing needs the residents' law, which this run lacks. {remedy}.")
     zones = chosen_zones(run, **options)
     shares, ids = zones.shares, rows.inert(zones.sites.ids)
 

@@ -44,7 +44,11 @@ class CommuterLaw(HomeLaw):
         state[GROUP] = group = self.groups(cohort.movers, range(first_mover, first_mover + state.shape[1]))
         first, state[HABIT] = self.moments(cohort)[0], words[2]
         state[MEMORY] = _drawn(self.timing.ravel(), uniforms(words))
-        attends = self._attend(state, words[3] / WORD < self.on(first.kind).attendance)
+        attendance = self.on(first.kind).attendance
+        self._attend(state, words[3] / WORD < attendance)
+        if cohort.routine is not None:
+            self._start_day(state, np.array([words[1], words[3]]), 0, attendance, cohort.routine)
+        attends = (state[HABIT] & 1).astype(bool)
         is_out = self._is_out(first.phase)[state[MEMORY]] & (self.work[group] != NO_WORK) & attends
         state[CELL], state[DOING] = (
             self._ends[group, is_out.astype(np.intp)],
@@ -80,9 +84,8 @@ class CommuterLaw(HomeLaw):
         )
 
     @staticmethod
-    def _attend(state: Ints, attends: Bools) -> Bools:
+    def _attend(state: Ints, attends: Bools) -> None:
         state[HABIT] = state[HABIT] & ~habits.FLAGS | attends
-        return attends
 
     def trips_by_activity(self) -> Floats:
         trips, people = (

@@ -59,17 +59,19 @@ class FittedLaw(HomeLaw):
         )
         law = phase, paths, today.weights.step(phase), edges, self.home, kinds.activity.ravel(), kinds.spans
         next_day = np.append(kinds.overnight_as(tomorrow), np.full(kinds.size, tomorrow.size))
-        afternoon, morning, place = habits.chances(routine or 0)
+        chances = habits.Chances.of(routine or 0)
         is_morning = phase < (steps // 2 - self.first_slot) % steps
 
         def hop(state: Ints, words: Ints, edge: Ints) -> None:
             keeping: Floats = np.zeros(0)
             if routine:
                 keeping, words = habits.own_uniforms(state[HABIT], habits.KEEPING, now.day), words.copy()
-                chance = morning if is_morning else afternoon
-                habits.recall_words(words, state[HABIT], keeping, chance, now.kind * steps + phase)
+                # The first departure says what sort of day it is, so keeping it makes a worker stay a worker.
+                later = chances.morning if is_morning else chances.afternoon
+                keeps = keeping < np.where(state[MEMORY] == kinds.size, chances.departure, later)
+                habits.recall_words(words, state[HABIT], keeps, now.kind * steps + phase)
             movers = state[CELL], state[GROUP], state[MEMORY], state[HABIT], state[DOING], edge
-            fitted_draws.draw_hops(movers, words, keeping < place, *law)
+            fitted_draws.draw_hops(movers, words, keeping < chances.place, *law)
             if phase == steps - 1:
                 state[MEMORY], state[HABIT] = next_day[state[MEMORY]], state[HABIT] & ~habits.FLAGS
 

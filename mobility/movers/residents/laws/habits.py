@@ -1,13 +1,15 @@
 """Habits, as random numbers that a resident uses again.
 
 Each resident has a usual day of each kind, which is a fixed set of random numbers. On any day, one uniform number says
-how much of it is kept, and fresh numbers serve for the rest. That choice knows nothing of the day's path, and no
+how much of it is kept, and fresh numbers serve for the rest. That choice knows only the day's past, and no
 number serves twice in a day, so each day by itself follows the law exactly.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Bools, Floats, Ints
 from mobility.compute.kernels import kernel
 from mobility.movers.kernels.hashing import as_uniform, mixed
 
@@ -17,9 +19,17 @@ FLAGS = np.uint32(2**FLAG_BITS - 1)
 KEEPING, WORDS, PLACE, HOURS, ATTENDING = range(5)
 
 
-def chances(routine: float) -> tuple[float, float, float]:
-    """The chances that a day keeps the usual afternoon, the usual morning, and the usual place of work or study."""
-    return routine**2, routine, 1 - (1 - routine) ** 3
+class Chances(NamedTuple):
+    """The chances that a day keeps the usual `afternoon`, `morning`, `place` of work or study, and `departure`."""
+
+    afternoon: float
+    morning: float
+    place: float
+    departure: float
+
+    @classmethod
+    def of(cls, routine: float) -> "Chances":
+        return cls(routine**2, routine, 1 - (1 - routine) ** 2, 1 - (1 - routine) ** 4)
 
 
 @kernel
@@ -40,9 +50,9 @@ def own_uniforms(habit: Ints, stream: int, key: int) -> Floats:
 
 
 @kernel
-def recall_words(words: Ints, habit: Ints, keeping: Floats, chance: float, moment: int) -> None:
-    """Where `keeping` is under `chance`, put the usual day's at this `moment` in place of the first two `words`."""
+def recall_words(words: Ints, habit: Ints, keeps: Bools, moment: int) -> None:
+    """For each who `keeps` it, put the usual day's at this `moment` in place of the first two `words`."""
     for i in range(len(habit)):
-        if keeping[i] < chance:
+        if keeps[i]:
             usual = own_state(habit[i], WORDS, moment)
             words[0, i], words[1, i] = np.uint32(usual >> np.uint64(32)), np.uint32(usual)

@@ -86,6 +86,11 @@ def stage(key, kind, **arguments):
 
 # For each option: what else the shell needs, and the same as arguments of a Pipeline.
 CASES = {
+    "calendar/same": ("", stage("calendar", m.SameDay)),
+    "calendar/week": (
+        "",
+        lambda: {"calendar": m.Week(), "time": m.Time(start="2025-06-02", days=7, step_minutes=180)},
+    ),
     "data/trips": (STATIONS, on_stations),
     "dynamics/calibrated": (STATIONS, partial(on_stations, m.Calibrated)),
     "dynamics/census": ("", stage("dynamics", m.Census, data=m.TripData())),

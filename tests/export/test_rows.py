@@ -21,6 +21,9 @@ from mobility.files.output.owned import JOURNAL
 from mobility.movers.samplers import trajectories
 from mobility.space.geometry.outlines import Outlines
 
+# The others need residents or real trips, and have tests of their own.
+OF_ANY_RUN = [name for name in FORMATS if name not in ("mixing", "visits")]
+
 
 def visits(run, mover):
     """The (lat, lng) of a mover at each step boundary."""
@@ -123,7 +126,7 @@ def test_users_text_is_inert_in_csv_and_as_typed_elsewhere(tmp_path):
     run = Pipeline(overlay=Renamed(), sampler=LocalSampler(K=200), verification=None, name="=1+1").run(
         tmp_path
     )
-    for name in (name for name in FORMATS if FORMATS[name].file_name.endswith(".csv")):
+    for name in (name for name in OF_ANY_RUN if FORMATS[name].file_name.endswith(".csv")):
         with export(run, name).open(newline="") as file:
             texts = {
                 value for row in csv.reader(file) for value in row if not re.fullmatch(r"-?\d+\.\d+", value)
@@ -148,8 +151,8 @@ def test_a_failed_export_leaves_the_earlier_file(run, tmp_path):
 
 @pytest.mark.slow
 def test_the_command_writes_every_format(run, cli, tmp_path):
-    printed = cli("export", run.path, *FORMATS, "--to", "out").stdout.split()
-    assert printed == [f"out/{entry.file_name}" for entry in FORMATS.values()]
+    printed = cli("export", run.path, *OF_ANY_RUN, "--to", "out").stdout.split()
+    assert printed == [f"out/{FORMATS[name].file_name}" for name in OF_ANY_RUN]
     assert all((tmp_path / path).stat().st_size > 1000 for path in printed)
     main([str(run.path), "trackintel", "--movers", "2"])
     assert set(pd.read_csv(run.path / "exports/positionfixes.csv")["user_id"]) == {0, 1}

@@ -93,12 +93,12 @@ def test_a_model_gives_the_tables_of_its_run(elapsed, pipeline):
 def test_each_measure_declares_the_metrics_that_it_fills(elapsed):
     asked = request.MeasureRequest(elapsed, "06:00", "09:00", pair_ids=(CENTER, NEAR))
     found = catalog.all_measures()
-    assert {measure.scope for measure in found} == {"day", "window", "pair", "trajectories"}
+    assert {measure.scope for measure in found} == {"day", "days", "window", "pair", "trajectories"}
     assert {measure.name for measure in found} >= set(BASIC)
     for measure in found:
         metrics = {}
         assert list(measure.tabulate(asked, metrics))
-        assert sorted(metrics) == sorted(measure.metrics)
+        assert set(metrics) == set(measure.metrics) - {"same_cell_at_noon"}  # Only residents have that.
 
 
 SWING = """

@@ -187,7 +187,8 @@ def test_an_observed_chain_is_drawn_against_its_trips(line_run):
 @pytest.mark.slow
 def test_one_cell_and_one_mover_are_drawn(lone_run):
     figure_specs = gallery.figure_specs(Scene(lone_run, 0))
-    assert {spec.name for spec in figure_specs} >= {*EVERY_RUN, "verification", "trajectory_statistics"}
+    wanted = {*EVERY_RUN, "verification", "trajectory_statistics"} - {"trip_profile"}  # Nobody makes a trip.
+    assert {spec.name for spec in figure_specs} >= wanted
     for spec in figure_specs:
         assert figure_of(lone_run, spec.name).axes
 

@@ -91,7 +91,7 @@ def test_it_works_in_a_sandboxed_frame_as_mlflow_shows_it(plain_run, visit, page
 def test_a_thinned_page_says_so_and_keeps_exact_local_values(small_run, visit, page_of, monkeypatch):
     monkeypatch.setattr(animation, "MOST_CELL_FRAMES", 99 * 12)
     monkeypatch.setattr(animation, "MOST_ARROWS", 10)
-    run = small_run(time=mobility.Time(start="2025-06-01T05:00", zone="Asia/Kolkata", days=3))
+    run = small_run(time=mobility.Time(start="2025-06-08T05:00", zone="Asia/Kolkata", days=3))
     shutil.rmtree(run.path / "trajectories")
     page = visit(page_of(run))
     for words in (
@@ -103,7 +103,7 @@ def test_a_thinned_page_says_so_and_keeps_exact_local_values(small_run, visit, p
         assert words in page.text("#omissions")
     assert "Not verified" in page.text("#verdict")
     assert_hover_matches(page, run, "02:00")
-    assert page.text("#date") == "Mon 2 Jun 2025 IST"
+    assert page.text("#date") == "Mon 9 Jun 2025 IST"
 
 
 def test_users_text_stays_text(plain_run, visit, page_of):

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
-    run = find_run(options.run, options.uri, needed=())
+    run = find_run(options.run, options.uri, needed=(names.METRICS,))
     try:
         config = _config(run, options)
     except (LookupError, TypeError, AttributeError) as error:

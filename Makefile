@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # A run installs the optional packages only if its settings call for one.
-NEEDS_EXTRA := $(strip $(foreach word,dask submitit optuna .omx,$(findstring $(word),$(ARGS))))
+NEEDS_EXTRA := $(strip $(foreach word,dask submitit optuna .omx privatize,$(findstring $(word),$(ARGS))))
 # make would take `make run movers=residents` for a variable of its own, and run without it.
 STRAY := $(strip $(foreach name,$(filter-out %_proxy,$(.VARIABLES)),\
   $(if $(filter command line,$(origin $(name))),$(shell echo '$(name)' | grep '[a-z]'))))
@@ -16,7 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PRECIOUS: $(VENV)/.has-%
 
 run: $(VENV)/.has-$(if $(NEEDS_EXTRA),full,run)
-	$(BIN)/python run.py overlay=corridors modules.G.inward=morning_peak $(ARGS)
+	$(BIN)/python run.py $(if $(filter privatize evaluate --config-dir,$(ARGS)),,overlay=corridors modules.G.inward=morning_peak) $(ARGS)
 
 ui: $(VENV)/.has-full
 	$(BIN)/python run.py ui $(ARGS)

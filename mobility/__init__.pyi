@@ -11,6 +11,7 @@ from .dynamics.modules import NodeMass as NodeMass
 from .dynamics.modules import StayProbability as StayProbability
 from .dynamics.prescribed import Prescribed as Prescribed
 from .errors import MobilityError as MobilityError
+from .evaluation.page import evaluate as evaluate
 from .fitting.calibrated.fitted_cells import FittedCells as FittedCells
 from .fitting.calibrated.fitted_people import Fitted as Fitted
 from .fitting.calibrated.one_way import OneWay as OneWay
@@ -31,6 +32,9 @@ from .network.overlays import Corridors as Corridors
 from .network.overlays import GridOverlay as GridOverlay
 from .network.saved import FileOverlay as FileOverlay
 from .pipeline import Pipeline as Pipeline
+from .privacy.publishing import privatize as privatize
+from .privacy.settings import Privacy as Privacy
+from .privacy.settings import PrivateTrips as PrivateTrips
 from .report.settings import Report as Report
 from .runs.run import Run as Run
 from .runs.run import load_run as load_run

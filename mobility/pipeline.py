@@ -180,6 +180,12 @@ class Pipeline:
             else:
                 built = self.movers.suit(self.dynamics).build(scenario)
                 populations = [self.movers.populate(built, scenario, self.dynamics)]
+            if released := scenario.trips and scenario.trips.released:
+                own = populations[0].model
+                own = replace(
+                    own, metrics={**own.metrics, **released.metrics}, files={**own.files, **released.files}
+                )
+                populations[0] = replace(populations[0], model=own)
             first = populations[0]
             rules = itineraries.fit_rules(self.itineraries, first, scenario.trips)
             start = self.dynamics.chosen_start(first.model.network.cells)

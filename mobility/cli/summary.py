@@ -84,6 +84,8 @@ def _print_summary(run: Run) -> None:
         print(f"Habits:  routine {metrics['routine']:.2f}{source}{effect}")
     for warning in run.warnings:
         print(f"Warning: {warning}")
+    if privacy := run.privacy:
+        print(f"Privacy: {privacy.splitlines()[0]}")
     print(f"Files:   {run.path}")
     if (run.path / names.REPORT).exists():
         print(f"Report:  {run.path / names.REPORT}")

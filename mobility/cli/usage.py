@@ -10,6 +10,8 @@ COMMANDS = {
     "report": "draw the figures and report of a run folder",
     "compare": "set two runs side by side, from their folders or MLflow run ids",
     "export": "write a run in the formats of other tools",
+    "privatize": "make a release of private trips that is safe to publish",
+    "evaluate": "set a run beside real trips, on one page",
     "measures": "compute measures for a run folder",
 }
 _ADDED_WITH_PLUS = ("experiment", "without")

@@ -1,7 +1,6 @@
 """The rules for a run's trips: from the data's own where it has them, with a note of what is assumed."""
 
 import logging
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,8 +10,6 @@ import pandas as pd
 from mobility.compute.arrays import Floats, Ints, ratio, totals
 from mobility.dynamics.model import ChainModel
 from mobility.errors import ConfigError, InputError
-from mobility.files.sources import source_name
-from mobility.files.vocabulary import caseless
 from mobility.fitting.within import trips_within
 from mobility.itineraries import typical
 from mobility.itineraries.rules import PACE_BIN, PACES, TripRules
@@ -28,12 +25,10 @@ from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_point_weights
 from mobility.trips.activities import BIKE, CAR, HOME, MODES, OTHER, TRANSIT, WALK
 from mobility.trips.counting.details import band_of, detailed_rows
+from mobility.trips.entries import Entries
+from mobility.trips.layout import names_stations
 from mobility.trips.trips import Trips
 
-_STATION = (
-    r"station|stop|dock|terminal|kiosk|estaci|estaç|stazion|parada|gare|arr[eê]t|bahnhof|haltestelle|駅|站|역"
-)
-_AREA = r"zone|zona|centroid|tract|area|district|cell|taz"
 # Coordinates without names are stations if the usual one is the end of this many trips.
 _TRIPS_AT_A_STATION = 30
 # A pair of cells with this many trips has half of its own pace.
@@ -103,10 +98,10 @@ def _ends_at_stations(settings: Itineraries, trips: Trips | None) -> bool:
     if trips.kind != "trips" or trips.sites.is_polygon.any():
         return False
     names = [name for role, name in trips.columns.items() if role.startswith(("origin", "place"))]
-    places = "" if trips.settings.places is None else source_name(trips.settings.places)
-    text = caseless(" ".join([*names, re.split(r"[/\\]", places)[-1]]))
-    if re.search(_STATION, text) or re.search(_AREA, text) or (trips.sites.ids != "").any():
-        return bool(re.search(_STATION, text))
+    if (are_stations := names_stations(names, trips.settings.places)) is not None or (
+        trips.sites.ids != ""
+    ).any():
+        return bool(are_stations)
     rows = np.sum(
         [np.bincount(day.destination, day.rows, len(trips.sites)) for day in trips.by_day.values()], axis=0
     )
@@ -117,11 +112,23 @@ def _with_stations(rules: TripRules, trips: Trips, cells: Cells) -> TripRules:
     """The rules with each station weighted by its trips, and each cell's share of round trips."""
     sites, holder = trips.sites, trips.sites.holders(cells)
     ends, within, round_trips = np.zeros((3, len(sites)))
-    for day in (trips.by_day[day] for day in trips.training_days.tolist()):
+    days = [trips.by_day[day] for day in trips.training_days.tolist()]
+    if (
+        trips.released and trips.details
+    ):  # A release's flows go between cells, and only its rows between stations.
+        days = [
+            Entries(
+                *(
+                    trips.details.rows[name].to_numpy()
+                    for name in ("slot", "origin", "destination", "trips", "day")
+                )
+            )
+        ]
+    for day in days:
         ends += totals(day.origin, day.trips, len(sites)) + totals(day.destination, day.trips, len(sites))
         within += totals(day.origin, day.trips * (holder[day.origin] == holder[day.destination]), len(sites))
         round_trips += totals(day.origin, day.trips * (day.origin == day.destination), len(sites))
-    spots = Spots.of_points(holder, sites.lat, sites.lng, ends + 1e-9)
+    spots = Spots.of_points(holder, sites.lat, sites.lng, ends + 1e-9 * (not trips.released))
     share = ratio(*(totals(holder + 1, part, len(cells) + 1)[1:] for part in (round_trips, within)))
     return replace(
         rules, spot_cell=spots.cell, spot_corners=spots.corners, spot_weight=spots.weight, round_share=share

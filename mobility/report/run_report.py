@@ -57,6 +57,7 @@ def run_page(run: Run, figures: list[EmbeddedFigure], data: PageData, unrecorded
         law="their own law of home-based days" if run.has_residents else "the matrices",
         significance=SIGNIFICANCE,
         warnings=warnings,
+        privacy=(run.privacy or "").split("\n\n"),
         notes=[note for note in notes if note not in warnings],
         omissions=omissions,
         config=yaml.safe_dump(without_passwords(run.config), sort_keys=False, allow_unicode=True),

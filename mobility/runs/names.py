@@ -14,6 +14,9 @@ PART = "part-???????-????????????.parquet"
 SWEEP, JOB, SUMMARY_CSV, SUMMARY_PARQUET = "sweep.json", "job.json", "summary.csv", "summary.parquet"
 
 
+PRIVACY, LAYOUT = "privacy.txt", "layout.json"
+
+
 def day(kind: str) -> str:
     """The folder of a Saturday or a Sunday. The weekday's files are the run's own."""
     return f"days/{kind}"

@@ -39,6 +39,10 @@ if TYPE_CHECKING:
     from mobility.movers.residents.laws.home import HomeLaw
 
 _UNREADABLE = (OSError, EOFError, ValueError, LookupError, pa.ArrowException, zipfile.BadZipFile, zlib.error)
+_NOT_PRIVATE = (
+    "This run comes from real trips, and is not safe to publish unless they are. "
+    "mobility privatize makes a release that is."
+)
 
 
 def load_run(path: str | Path) -> Run:
@@ -123,6 +127,19 @@ class Run:
     def warnings(self) -> list[str]:
         """What casts doubt on the results whatever the verdict, such as many trips dropped or a poor score."""
         return list(run_warnings(self.metrics))
+
+    @property
+    def privacy(self) -> str | None:
+        """The guarantee of a run on a release, or a warning for any other that comes from real trips. Else None."""
+        if "privacy_epsilon" in (metrics := self.metrics):
+            with self.reading(names.PRIVACY):
+                return (self.path / names.PRIVACY).read_text(encoding="utf-8")
+        is_real = (
+            "rows_read" in metrics
+            or "diary_presence" in metrics
+            or "fitted" in (self.config.get("modules") or ())
+        )
+        return _NOT_PRIVATE if is_real else None
 
     @property
     def movers(self) -> int:

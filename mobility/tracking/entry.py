@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from mobility.runs.run import Run
 
 FOLDER_TAG, ID_TAG, PARENT_TAG = "mobility.folder", "mobility.id", "mlflow.parentRunId"
-TRAJECTORIES_TAG = "mobility.trajectories"
+TRAJECTORIES_TAG, PRIVACY_TAG = "mobility.trajectories", "mobility.privacy"
 # What `mobility compare` needs of a run whose folder is on another machine.
-MODEL_FILES = (names.METRICS, names.MATRICES, *map(names.table, ("nodes", "edges", "cells")))
+MODEL_FILES = (names.METRICS, names.MATRICES, names.PRIVACY, *map(names.table, ("nodes", "edges", "cells")))
 _ARTIFACTS = (
     *MODEL_FILES,
     *map(names.table, ("fixed_point", "verification")),
@@ -80,6 +80,8 @@ def run_entry(
     # Today's commit says nothing of a run that is logged afterwards.
     tags = source_tags() if started >= _PROCESS_STARTED else {}
     tags[FOLDER_TAG] = str(run.path)
+    if privacy := run.privacy:
+        tags[PRIVACY_TAG] = privacy
     if location := run.record["trajectories"]:
         tags[TRAJECTORIES_TAG] = without_password(location) if "://" in location else str(run.path / location)
     # The first release let some passwords into these two.

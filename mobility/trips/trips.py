@@ -72,6 +72,14 @@ class Details:
         return replace(self, rows=rows[(rows["origin"] >= 0) & (rows["destination"] >= 0)])
 
 
+class Released(NamedTuple):
+    """What trips from a private release bring to a run: its guarantee, and the people at each site if it has homes."""
+
+    metrics: Mapping[str, float]
+    files: Mapping[str, str]
+    homes: Floats | None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trips:
     """The usable rows by day, counted from 1970. A table without dates has the one day 0.
@@ -95,6 +103,7 @@ class Trips:
     notes: tuple[Note, ...] = ()
     diaries: Diaries | None = None
     details: Details | None = None
+    released: Released | None = None
     scale: float = 1  # What these trips are multiplied by to be one day's of the run's people.
     key: bytes | None = None  # Identifies the files and settings as they were when read.
 

@@ -81,7 +81,7 @@ def _data_by_kind(week: Week, data: TripData, notes: Notes) -> dict[str, KindDat
         raise ConfigError("data.days", data.days, "calendar=week fits each kind of day. Leave this at all.")
     found = {"weekday": KindData("weekday", data)}
     own = {kind: path for kind in KINDS_OF_DAY[1:] if (path := week.day(kind).path) is not None}
-    if len(own) < 2 and (column := _kind_column(data, week.labels)):
+    if len(own) < 2 and type(data).read is TripData.read and (column := _kind_column(data, week.labels)):
         name, labels, has_own_ids = column
         notes.inform(
             f"In {name}, read {'; '.join(f'{listing(some)} as {kind}' for kind, some in labels.items())}. "
@@ -210,6 +210,8 @@ def _on_days(trips: Trips, days: set[int]) -> Trips:
 
 def warn_of_weekends(trips: Trips, time: Time, notes: Notes) -> None:
     """Warn if one repeated day is played over a weekend that the data shows to differ."""
+    if trips.released and trips.is_dated:
+        raise ConfigError("calendar", "same", "this release has three kinds of day. Leave calendar=week.")
     is_typical = time.days <= 1 and not time.is_on_a_chosen_date
     if is_typical or not trips.is_dated or not Week().kinds(time.dates()).any():
         return

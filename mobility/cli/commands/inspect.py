@@ -7,7 +7,7 @@ import argparse
 import copy
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,14 +15,9 @@ from textwrap import TextWrapper
 
 import numpy as np
 import pandas as pd
-import yaml
-from hydra.errors import HydraException
-from omegaconf.errors import OmegaConfBaseException
 
 from mobility.cache import Cache
-from mobility.cli.hydra.building import build_pipeline, compose
-from mobility.cli.hydra.explaining import explain
-from mobility.cli.hydra.overrides import as_typed, quote
+from mobility.cli.settings import override, pipeline_on, unless_given
 from mobility.config.defaults import defaults
 from mobility.errors import ConfigError, MobilityError, listing
 from mobility.files.open_table import sheet_names
@@ -72,12 +67,7 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("file", help="a table, a matrix or tracks; or a folder, or a pattern with *")
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="such as data.places=stations.csv")
     typed = parser.parse_args(arguments)
-    given = [_override("data.path", typed.file.removeprefix("data.path=")), *typed.overrides]
-    given = [*_unless_given(["dynamics=observed", "region=data"], given), *given]
-    try:
-        pipeline = build_pipeline(compose([*given, "tracking=none", "report=none"]))
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        raise explain(error, [as_typed(override) for override in given]) from error
+    pipeline, given = pipeline_on(typed.file, typed.overrides)
     data = require_data("dynamics.data", getattr(pipeline.dynamics, "data", None))
     trips, found = _inspect_data(data, pipeline.time)
 
@@ -87,8 +77,8 @@ def main(arguments: list[str]) -> None:
     for label, text in lines:
         wrapper.initial_indent = f"{label:<9}"
         print(wrapper.fill(text))
-    added = [_override(key, value) for key, value in found.added.items()]
-    suggested = _unless_given([*_suggested_grid(trips), *_suggested_step(trips)], given)
+    added = [override(key, value) for key, value in found.added.items()]
+    suggested = unless_given([*_suggested_grid(trips), *_suggested_step(trips)], given)
     print("\nOnce you have checked these keys, run it with:" if added else "\nRun it with:")
     print(f"  mobility {' '.join(map(_for_shell, [*given, *added, *suggested]))}")
 
@@ -160,22 +150,6 @@ def _suggested_step(trips: Trips) -> list[str]:
     if own in (DAY, usual) or own % 60 or (usual % own == 0 and not trips.seem_to_count_stays):
         return []
     return [f"time.step_minutes={own // 60}"]
-
-
-def _unless_given(overrides: Sequence[str], given: Sequence[str]) -> list[str]:
-    """The overrides whose keys the user has not given. All keys of the grid count as one."""
-
-    def subject(override: str) -> str:
-        key = override.lstrip("+~").partition("=")[0]
-        return "grid" if key.startswith("grid.") else key
-
-    return [override for override in overrides if subject(override) not in set(map(subject, given))]
-
-
-def _override(key: str, text: str) -> str:
-    """`key=text`, quoted for Hydra if it needs to be."""
-    is_plain = re.fullmatch(r"[\w./*-]+", text, re.ASCII) and not text.isdigit()
-    return f"{key}={text if is_plain else quote(text)}"
 
 
 def _for_shell(word: str) -> str:

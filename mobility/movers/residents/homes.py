@@ -116,6 +116,16 @@ def _by_person(
     return Homes(people, person, np.append(sites.holders(cells), -1)[site], bool(household))
 
 
+def person_cells(file: PlaceFile, cells: Cells, data: TripData) -> Ints:
+    """Each person's cell, or -1, by the first row that has their id. No row affects another person's."""
+    rows = read_rows(file)
+    ids = list(filter(None, [_household_column(rows, data), person := _person_column(rows, None, data)]))
+    keys = pd.Series(person_keys(rows, ids))
+    rows = rows[((keys != "") & ~keys.duplicated()).to_numpy()].drop(columns=ids[:-1])
+    site, sites = row_sites(_home_columns(rows, str(person), None), file, cells)
+    return np.asarray(np.append(cells.locate(sites.lat, sites.lng), -1)[site])
+
+
 def lists_persons(file: PlaceFile, column: str | None, data: TripData) -> bool:
     """Whether `movers.homes` has a row for each person, to whom the trips' diaries can be joined."""
     return _person_column(read_rows(file), column, data) is not None

@@ -116,6 +116,8 @@ class _Housing:
         self.given = model.homes if homes is None or is_census else homes.people
         if homes and is_census and not self._real and sample is settings:
             notes.warn("movers.homes is not used: dynamics=census takes its people from dynamics.residents.")
+        if self.given is None and trips and trips.released and trips.released.homes is not None:
+            self.given = np.asarray(trips.released.homes @ trips.sites.shares(self._cells))
         self.rows = rows = purposeful_rows(trips, self._cells, self.start_second)
         if (
             self.given is None

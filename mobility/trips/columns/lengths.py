@@ -46,6 +46,11 @@ class LengthColumns:
         if self._minutes:
             self.columns.pop("end_time", None)
 
+    @property
+    def units(self) -> dict[str, float | None]:
+        """The metres in the unit of the column of lengths, and the minutes in that of durations."""
+        return {"length": self._metres, "duration": self._minutes}
+
     def read(self, piece: pd.DataFrame) -> dict[str, Floats]:
         """Each row's "length" in metres and "duration" in minutes, if the table has them; NaN where unknown."""
         values = {}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from mobility.errors import ConfigError, InputError, listing, suggest
 from mobility.files.vocabulary import ANY_AXIS_NAME, HOUSEHOLD, PERSON, WITHIN_A_NAME, bare
 
-_END = {
+END_WORDS = {
     "origin": "origin|orig|origen|origem|origine|start|from|source|src|pickup|pu|departure|entry|boarding|o",
     "destination": "destination|dest|destino|destinazione|dst|end|to|target|dropoff|do|arrival|exit|alighting|d",
 }
@@ -31,7 +31,7 @@ DURATION_UNITS = {"s": "s|sec|secs|seconds", "min": "min|mins|minutes", "h": "h|
 
 def _coordinate(end: str, axis: str) -> tuple[str, str]:
     """The patterns for the name of one coordinate of one end, such as start_lat, lat_origin or start_gps_lat."""
-    words, name = _END[end], ANY_AXIS_NAME[axis]
+    words, name = END_WORDS[end], ANY_AXIS_NAME[axis]
     whole_words = "|".join(word for word in words.split("|") if len(word) > 2)
     usual = f"(?:{words})(?:station|stop|centroid|location)?{name}|{name}(?:{words})"
     return usual, f"(?:{whole_words})(?:{WITHIN_A_NAME[axis]})|(?:{WITHIN_A_NAME[axis]})(?:{whole_words})"
@@ -39,7 +39,7 @@ def _coordinate(end: str, axis: str) -> tuple[str, str]:
 
 # For each role, patterns of the bare name, the likeliest first.
 _USUAL = {
-    **{f"{end}_{axis}": _coordinate(end, axis) for end in _END for axis in ANY_AXIS_NAME},
+    **{f"{end}_{axis}": _coordinate(end, axis) for end in END_WORDS for axis in ANY_AXIS_NAME},
     "time": (
         _START + _MOMENT,
         "(?:transit|local)?(?:timestamp|datetime)",
@@ -65,11 +65,11 @@ _USUAL = {
     "household": (HOUSEHOLD,),
     "purpose": (
         f"(?:trip|travel)?(?:{_PURPOSE})",
-        f"(?:{_END['destination']})(?:{_PURPOSE}|activity)|(?:{_PURPOSE}|activity|actividad)(?:{_END['destination']})",
+        f"(?:{END_WORDS['destination']})(?:{_PURPOSE}|activity)|(?:{_PURPOSE}|activity|actividad)(?:{END_WORDS['destination']})",
         "activity|whyto",
     ),
     "origin_purpose": (
-        f"(?:{_END['origin']})(?:{_PURPOSE}|activity)|(?:{_PURPOSE}|activity|actividad)(?:{_END['origin']})|whyfrom",
+        f"(?:{END_WORDS['origin']})(?:{_PURPOSE}|activity)|(?:{_PURPOSE}|activity|actividad)(?:{END_WORDS['origin']})|whyfrom",
     ),
     "mode": (
         "(?:main)?(?:trip|travel|transport)?mode|modeof(?:travel|transport)"
@@ -135,7 +135,7 @@ class Header:
     def end_pairs(self) -> list[tuple[str, str]]:
         """Each (origin, destination) pair of columns that may hold ids or names."""
         found: dict[str, dict[str, str]] = {}
-        for end, words in _END.items():
+        for end, words in END_WORDS.items():
             pattern = re.compile(f"(?:{words})({_PLACE})|({_PLACE})(?:{words})")
             found[end] = {
                 name: match[1] or match[2] or ""

@@ -135,7 +135,8 @@ def observe(
     in_train, in_test = data.split(days)
     train, means = counts(days[in_train], "training")
     test = counts(days[in_test], "test")[0] if data.test else None
-    _note_ledger(ledger, trips, int(in_train.sum()), int(in_test.sum()), notes)
+    if not trips.released:
+        _note_ledger(ledger, trips, int(in_train.sum()), int(in_test.sum()), notes)
     length, duration = means.get("length"), means.get("duration")
     return Observations(
         train=train,

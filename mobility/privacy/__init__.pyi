@@ -1,0 +1,1 @@
+from .trips import released_trips as released_trips

@@ -25,7 +25,7 @@ _READ = _TIMED.format(
     work="mobility.TripData(path='trips.csv', places='places.csv').read()",
     name="read.txt",
 )
-_OBSERVED = [
+OBSERVED = [
     *RUN,
     *("dynamics=observed", "region=data", "data.path=trips.csv", "data.places=places.csv"),
     *("time.step_minutes=60", "sampler.K=2000", "report=none"),
@@ -83,7 +83,7 @@ def rows(folder: Path, *, share: float = 1) -> Iterator[Row]:
     duckdb, read = ([sys.executable, "-c", code] for code in (_DUCKDB, _READ))
 
     place = city.write(folder / "city")
-    observed = [*_OBSERVED, "grid.resolution=7"]
+    observed = [*OBSERVED, "grid.resolution=7"]
     _, reading, run = costs(place, duckdb, read, observed)
     yardstick, taken = _seconds(place / "duckdb.txt"), _seconds(place / "read.txt")
     work = f"{city.rows:,} rows, {city.places} places, {city.days} days"
@@ -100,7 +100,7 @@ def rows(folder: Path, *, share: float = 1) -> Iterator[Row]:
         yield Row(work, measured, after.gigabytes / before.gigabytes, at_most=1.2)
 
     place = country.write(folder / "country")
-    _, run = costs(place, duckdb, [*_OBSERVED, "grid=zones"], repeats=1, warm=False)
+    _, run = costs(place, duckdb, [*OBSERVED, "grid=zones"], repeats=1, warm=False)
     yardstick = _seconds(place / "duckdb.txt")
     work = f"The whole observed run on one day of {country.places:,} zones, {country.rows:,} rows"
     yield Row(work, f"{run.seconds:.1f} s; DuckDB {yardstick:.1f} s", run.seconds / yardstick, at_most=20)

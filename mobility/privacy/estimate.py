@@ -69,7 +69,8 @@ class Flows:
         by_band = totals(domain.band.ravel(), start.ravel(), BANDS)
         by_band[0] = by_band.sum() / 4 or 1
         noisy, deviation = self._counts("timing")
-        self.total = max(float(measured.sums["total"][0]), 1)
+        by_kind = np.maximum(measured.sums["total"], 1)
+        self.total = float(by_kind.sum())
         # People with many trips were weighed down, so the margins hold fewer trips than the total.
         held = np.clip(noisy[:, by_band > 0].sum(), self.total / 10, self.total)
         timing = denoised(
@@ -85,14 +86,14 @@ class Flows:
         ends, cell = self.by_period.sum(axis=(0, 1)) + 1e-9, np.arange(domain.size)
         within = shrunk(*self._counts("within"), ends * (in_periods[:, 0].sum() / ends.sum()))
         self.by_period[:, cell, cell] = np.outer(in_periods[:, 0], within / max(within.sum(), 1e-300))
-        self._scale = self.total / self.by_period.sum()
+        self._scale = ratio(by_kind, self.by_period.reshape(len(by_kind), -1).sum(axis=1))
 
     def at(self, step: int) -> Floats:
         """One step's trips (N, N)."""
         trips = self._modelled(step)
         if self._table is not None:
             trips = np.where(self._domain.band > 0, self._table[step], trips)
-        return np.asarray(trips * self._scale)
+        return np.asarray(trips * self._scale[step // self._domain.steps_per_day])
 
     @cached_property
     def _table(self) -> Floats | None:

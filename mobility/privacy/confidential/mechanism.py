@@ -32,9 +32,10 @@ def measure(domain: Domain, privacy: Privacy, table: pd.DataFrame, homes: Ints |
         left -= share
         return budget.noised(values, sensitivity, share)
 
+    kinds, kind = len(domain.days), rows["step"] // domain.steps_per_day
     if privacy.unit == "trip":
         bound, people = UNIT, 0
-        total = buy(np.array([rows["trips"].sum(dtype=np.int64)]), 1, _TOTAL_OF_TRIPS)
+        total = buy(np.bincount(kind, rows["trips"], kinds).astype(np.int64), 1, _TOTAL_OF_TRIPS)
     else:
         ids, rows["person"] = np.unique(rows["person"], return_inverse=True)
         people = len(ids)
@@ -42,15 +43,16 @@ def measure(domain: Domain, privacy: Privacy, table: pd.DataFrame, homes: Ints |
         length = contributions.lengths(domain, domain.weights(is_dense=False), rows, people) / UNIT
         bins = np.ceil(_BINS_PER_OCTAVE * np.log2(np.maximum(length, 1))).clip(max=_BINS - 1).astype(np.int64)
         bound = _bound(buy(np.bincount(bins, minlength=_BINS), 1, _BOUND), budget.deviation(1, _BOUND))
-        # One person adds at most `most`.
+        # One person adds at most `most` to all kinds of day together.
         most = math.ceil(_TRIPS_PER_BOUND * bound / UNIT)
-        each = np.minimum(np.bincount(rows["person"], rows["trips"], people), most)
-        total = buy(np.array([each.sum()], np.int64), most, _TOTAL)
+        each = np.bincount(rows["person"] * kinds + kind, rows["trips"], people * kinds).astype(np.int64)
+        each = each.reshape(people, kinds)
+        total = buy((each * most // each.sum(axis=1, keepdims=True).clip(most)).sum(axis=0), most, _TOTAL)
     # One person is in one cell.
     residents = None if homes is None else buy(np.bincount(homes, minlength=domain.size), 1, _HOMES)
 
     entries, deviation = math.prod(domain.shapes["table"]), budget.deviation(bound, left)
-    is_dense = entries <= MOST_IN_A_WHOLE_TABLE and total[0] / entries > _DENSE_FROM * deviation / UNIT
+    is_dense = entries <= MOST_IN_A_WHOLE_TABLE and total.sum() / entries > _DENSE_FROM * deviation / UNIT
     weights = domain.weights(is_dense=bool(is_dense))
     if privacy.unit == "trip":
         exact = contributions.of_trips(domain, weights, rows)

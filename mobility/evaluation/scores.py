@@ -175,5 +175,7 @@ def members_told_apart(run: Run, members: pd.DataFrame, others: pd.DataFrame) ->
         mark = np.log(
             2 * chance[hour, edge] / (chance[(hour - 3) % 24, edge] + chance[(hour + 3) % 24, edge])
         )
-        marks.append(pd.Series(mark, rows.index).groupby(rows.get("person", rows.index)).min())
-    return float(stats.mannwhitneyu(*marks).statistic / (len(marks[0]) * len(marks[1])))
+        marks.append(
+            pd.Series(mark, rows.index).groupby(rows.get("person", rows.index)).min().to_numpy(float)
+        )
+    return float(stats.mannwhitneyu(marks[0], marks[1]).statistic / (len(marks[0]) * len(marks[1])))

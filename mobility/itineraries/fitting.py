@@ -98,9 +98,8 @@ def _ends_at_stations(settings: Itineraries, trips: Trips | None) -> bool:
     if trips.kind != "trips" or trips.sites.is_polygon.any():
         return False
     names = [name for role, name in trips.columns.items() if role.startswith(("origin", "place"))]
-    if (are_stations := names_stations(names, trips.settings.places)) is not None or (
-        trips.sites.ids != ""
-    ).any():
+    are_stations = names_stations(names, trips.settings.places)
+    if are_stations is not None or (trips.sites.ids != "").any():
         return bool(are_stations)
     rows = np.sum(
         [np.bincount(day.destination, day.rows, len(trips.sites)) for day in trips.by_day.values()], axis=0
@@ -113,17 +112,12 @@ def _with_stations(rules: TripRules, trips: Trips, cells: Cells) -> TripRules:
     sites, holder = trips.sites, trips.sites.holders(cells)
     ends, within, round_trips = np.zeros((3, len(sites)))
     days = [trips.by_day[day] for day in trips.training_days.tolist()]
-    if (
-        trips.released and trips.details
-    ):  # A release's flows go between cells, and only its rows between stations.
-        days = [
-            Entries(
-                *(
-                    trips.details.rows[name].to_numpy()
-                    for name in ("slot", "origin", "destination", "trips", "day")
-                )
-            )
-        ]
+    if trips.released and trips.details:
+        # A release's flows go between cells, and only its rows between stations.
+        slot, origin, destination, count, date = (
+            trips.details.rows[name].to_numpy() for name in ("slot", "origin", "destination", "trips", "day")
+        )
+        days = [Entries(slot, origin, destination, count, date)]
     for day in days:
         ends += totals(day.origin, day.trips, len(sites)) + totals(day.destination, day.trips, len(sites))
         within += totals(day.origin, day.trips * (holder[day.origin] == holder[day.destination]), len(sites))

@@ -148,7 +148,8 @@ class Domain:
 
     def _every(self, seconds: int) -> Ints:
         start = np.arange(len(self.days) * self.steps_per_day) * self.step_seconds
-        return np.unique(start // DAY * DAY + start % DAY // seconds, return_inverse=True)[1].astype(np.int32)
+        span = start // DAY * DAY + start % DAY // seconds
+        return np.asarray(np.unique(span, return_inverse=True)[1], np.int32)
 
 
 def band_class(band: Ints) -> Ints:

@@ -25,14 +25,14 @@ def shrunk(noisy: Floats, deviation: float, expected: Floats) -> Floats:
     y, mean, spread = noisy[expected > 0], expected[expected > 0], 1.0
     for _ in range(10 if len(y) else 0):
         weight = (mean / (deviation**2 + spread * mean**2)) ** 2
-        excess = weight @ ((y - mean) ** 2 - deviation**2) / max(weight @ mean**2, 1e-300)
+        excess = weight @ ((y - mean) ** 2 - deviation**2) / max(float(weight @ mean**2), 1e-300)
         spread = float(np.clip(excess, _LEAST_SPREAD, _MOST_SPREAD))
     pull = deviation**2 / spread
     b = y - pull / mean
     root, result = np.sqrt(b**2 + 4 * pull), np.zeros(expected.shape)
     # The two forms are equal, and each is precise where the other cancels.
     result[expected > 0] = np.where(b > 0, (b + root) / 2, 2 * pull / (root + np.abs(b)))
-    return result * (expected.sum() / max(result.sum(), 1e-300))
+    return result * float(expected.sum() / max(result.sum(), 1e-300))
 
 
 def denoised(noisy: Floats, deviation: float, expected: Floats, margins: Sequence[tuple[int, ...]]) -> Floats:

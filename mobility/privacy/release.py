@@ -95,7 +95,9 @@ def load_release(path: Path) -> Release:
                 f"{path} has format {version}, from a later version. Upgrade markov-mobility to open it."
             )
         sums, cells, places = (pd.read_parquet(path / name) for name in (SUMS, CELLS, PLACES))
-        about = {name: tuple(one) if isinstance(one, list) else one for name, one in record["domain"].items()}
+        about: Config = {
+            name: tuple(one) if isinstance(one, list) else one for name, one in record["domain"].items()
+        }
         lat, lng, place_cell = (
             cells["lat"].to_numpy(),
             cells["lng"].to_numpy(),

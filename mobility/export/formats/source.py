@@ -38,7 +38,7 @@ def write_source(run: Run, path: Path, movers: MoverIds) -> None:
             if not number and (blank := [name for name, _ in layout["columns"] if name not in table]):
                 Notes().inform(f"The run has nothing for {listing(blank)}, which is left blank.")
             table = table.reindex(columns=[name for name, _ in layout["columns"]])
-            table.columns = pd.Index(rows.inert(table.columns).to_pylist())
+            table.columns = pd.Index(_inert(table.columns.to_series()))
             file.write(table.to_csv(index=False, header=not number, lineterminator="\n").encode())
 
 
@@ -59,12 +59,12 @@ def _as_in_source(run: Run, trips: pd.DataFrame, layout: Config) -> pd.DataFrame
     bins, units = layout["count_seconds"], layout["units"]
     began, ended = (trips[f"{name}_time"].dt.tz_localize(None) for name in ("departure", "arrival"))
     began = began.dt.floor(f"{bins}s") if bins else began
-    named = {}
+    named: dict[str, pd.Series] = {}
     for end, places in layout["ends"].items():
         if places:
             own = pd.DataFrame(places).iloc[_nearest(run, trips, end, places)].set_axis(trips.index)
             trips = trips.assign(**{f"{end}_{axis}": own.pop(axis) for axis in ("lat", "lng")})
-            named |= {name: pd.Series(rows.inert(own[name]).to_pylist(), trips.index) for name in own}
+            named |= {name: _inert(own[name]) for name in own}
     for name, role in layout["columns"]:
         if role in ("time", "date", "hour") or (role == "end_time" and not bins):
             text = (ended if role == "end_time" else began).dt.strftime(layout["formats"][name])
@@ -77,10 +77,12 @@ def _as_in_source(run: Run, trips: pd.DataFrame, layout: Config) -> pd.DataFrame
             named[name] = pd.Series(1, trips.index)
         elif (ours := _OURS.get(role, role)) in trips and name not in named:
             is_cell = role in ("origin", "destination")
-            named[name] = (
-                pd.Series(rows.inert(trips[ours]).to_pylist(), trips.index) if is_cell else trips[ours]
-            )
+            named[name] = _inert(trips[ours]) if is_cell else trips[ours]
     return pd.DataFrame(named).round(rows.DEGREE_DECIMALS)
+
+
+def _inert(texts: pd.Series) -> pd.Series:
+    return pd.Series(rows.inert(texts).to_numpy(zero_copy_only=False), texts.index)
 
 
 def _nearest(run: Run, trips: pd.DataFrame, end: str, places: Config) -> np.ndarray:

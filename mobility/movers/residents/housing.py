@@ -51,7 +51,9 @@ def house_residents(
 ) -> ResidentPopulation:
     """Read the homes and any real diaries, and rebuild the model's chain for the people who live in each cell."""
     housing = _Housing(settings, settings, model, scenario, dynamics)
-    if housing.rows is not None and isinstance(dynamics, Observed) and not model.commuters:
+    # In a release's drawn rows, chance alone would pass for night shifts.
+    is_counted = isinstance(dynamics, Observed) and not (scenario.trips and scenario.trips.released)
+    if housing.rows is not None and is_counted and not model.commuters:
         housing.nights = night_shifts(housing.rows, housing.start_second)
     return housing.population(*housing.housed(model, housing.given))
 

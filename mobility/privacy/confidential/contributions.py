@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mobility.compute.arrays import Floats, Ints
+from mobility.compute.arrays import Floats, Ints, totals
 from mobility.privacy.domain import Domain
 
 Rows = Mapping[str, np.ndarray]
@@ -50,7 +50,7 @@ def _by_person(
     for name, entry in domain.entries(rows, weights):
         size, has = math.prod(domain.shapes[name]), entry >= 0
         keys, key = np.unique(rows["person"][has] * size + entry[has], return_inverse=True)
-        yield name, keys // size, keys % size, weights[name] * np.bincount(key, rows["trips"][has], len(keys))
+        yield name, keys // size, keys % size, weights[name] * totals(key, rows["trips"][has], len(keys))
 
 
 def _totals(entry: Ints, values: Ints | Floats, size: int) -> Ints:

@@ -74,4 +74,4 @@ def _bound(noised: Ints, deviation: float) -> int:
     ends = np.cumsum(counts)
     found = int(np.searchsorted(ends, _QUANTILE * ends[-1]))
     position = max(found - (ends[found] - _QUANTILE * ends[-1]) / counts[found], 0)
-    return math.ceil(UNIT * 2 ** (position / _BINS_PER_OCTAVE))
+    return math.ceil(UNIT * math.exp2(position / _BINS_PER_OCTAVE))

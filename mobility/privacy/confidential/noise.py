@@ -28,7 +28,7 @@ class Budget:
         self._dp.enable_features("contrib")
         self._delta, self.spent = privacy.delta, list[float]()
         scale = self._dp.binary_search(lambda scale: self._epsilon(scale) <= privacy.epsilon, (0.05, 1e6))
-        self._rho = (1 - _SPARE) * self._gaussian(scale).map(1.0)
+        self._rho = (1 - _SPARE) * _cost(self._gaussian(scale), 1)
 
     def deviation(self, sensitivity: int, share: float) -> float:
         """The scale of the noise that costs this share of the budget."""
@@ -37,7 +37,7 @@ class Budget:
     def noised(self, values: Ints, sensitivity: int, share: float) -> Ints:
         """The whole numbers `values`, whose L2 `sensitivity` is given, with discrete Gaussian noise on each."""
         gaussian = self._gaussian(self.deviation(sensitivity, share))
-        self.spent.append(gaussian.map(float(sensitivity)))
+        self.spent.append(_cost(gaussian, sensitivity))
         return draw(gaussian, values)
 
     def epsilon(self) -> float:
@@ -51,6 +51,10 @@ class Budget:
 
     def _epsilon(self, scale: float) -> float:
         return float(self._dp.c.make_zCDP_to_approxDP(self._gaussian(scale)).map(1.0).epsilon(self._delta))
+
+
+def _cost(gaussian: "Measurement", sensitivity: int) -> float:
+    return float(gaussian.map(float(sensitivity)))  # type: ignore[no-untyped-call]
 
 
 def draw(gaussian: "Measurement", values: Ints) -> Ints:

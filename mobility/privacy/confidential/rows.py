@@ -80,7 +80,7 @@ def _columns(
         usable &= ~faulty
     # A survey's weights are left out, since a row with a large one would need as much more noise.
     trips = np.rint(np.where(usable, rows.counts[0], 0)) if table.is_table_of_counts else np.ones(len(second))
-    columns = {
+    columns: dict[str, np.ndarray] = {
         "day": rows.day.astype(np.int32),
         "second": second.astype(np.int32),
         "trips": trips.astype(np.int32),

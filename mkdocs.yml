@@ -24,6 +24,7 @@ nav:
       - measures.md
       - report.md
       - exports.md
+      - privacy.md
   - Reference:
       - glossary.md
       - api.md

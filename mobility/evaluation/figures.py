@@ -43,7 +43,7 @@ def figure_specs(run: Run, sides: Sides, daily: Sides, *, has_clock: bool) -> li
         name: 100 * shares(rows, "destination").reindex(range(run.chain.size), fill_value=0).to_numpy()
         for name, rows in sides.items()
     }
-    scale, geometry = Scale.root(np.concatenate(list(ends.values())), "inward"), Scene(run, 0).geometry
+    scale, geometry = Scale.root(np.concatenate(list(ends.values())), "amount"), Scene(run, 0).geometry
     for name, values in ends.items():
         draw = partial(
             cell_map, geometry, f"Where {name.lower()} trips end", _PRIVATE, values, scale, "% of trips"

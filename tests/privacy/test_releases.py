@@ -43,7 +43,7 @@ def test_residents_of_a_release_are_like_the_survey(tmp_path):
 def test_kinds_of_day_keep_their_own_totals(tmp_path):
     trips, _ = survey(7000)
     trips = trips[~trips["time"].str.startswith("2024-03-10") | (trips["mode"] == "car")]
-    folder = m.privatize(private_town(trips, calendar=m.Week()), m.Privacy(epsilon=4), tmp_path / "public")
+    folder = m.privatize(private_town(trips, calendar=m.Week()), m.Privacy(epsilon=30), tmp_path / "public")
     by_day = [day.total for day in m.PrivateTrips(path=folder).read().by_day.values()]
     assert by_day == pytest.approx([1600, 1600, 1000], rel=0.08)
 

@@ -23,7 +23,7 @@ _PERIOD = 3 * 3600
 CLASSES = (BANDS + 1) // 3 + 1
 # Shares of a trip's squared length. The flows have what the details leave, as for a sparse or a dense table.
 _DETAILS = {
-    "purpose": {"turns": 0.07, "activities": 0.025},
+    "purpose": {"purposes": 0.05, "activities": 0.025},
     "purpose or mode": {"modes": 0.025},
     "duration": {"durations": 0.025},
     "stations": {"stations": 0.02, "round_trips": 0.005},
@@ -37,7 +37,7 @@ class Domain:
     """N cells with their middles at `lat`, `lng`, and the cell of each public place.
 
     `days` has the number of dates of each kind of day. Steps and three-hour periods run on through those kinds.
-    `details` names what the file's layout has among purpose, origin_purpose, mode, duration and stations.
+    `details` names what the file's layout has among purpose, mode, duration and stations.
     """
 
     lat: Floats
@@ -87,7 +87,7 @@ class Domain:
             "pairs": (cells * (cells - 1) // 2,),
             "table": (steps, cells, cells),
             "within": (cells,),
-            "turns": (int(self.hour[-1]) + 1, purposes, purposes),
+            "purposes": (int(self.hour[-1]) + 1, purposes),
             "activities": (cells, purposes),
             "modes": (CLASSES, purposes, len(MODES)),
             "durations": (CLASSES, len(MODES), len(MINUTES) - 1),
@@ -130,8 +130,8 @@ class Domain:
                     index, has = [step, origin, destination], moves
                 case "within":
                     index, has = [origin], ~moves
-                case "turns":
-                    index, has = [self.hour[step], rows.get("origin_purpose", 0 * band), purpose], np.True_
+                case "purposes":
+                    index, has = [self.hour[step], purpose], np.True_
                 case "activities":
                     index, has = [destination, purpose], np.True_
                 case "modes":

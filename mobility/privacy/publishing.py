@@ -127,9 +127,8 @@ class PrivateSource:
         has_stations = (
             len(places) > 0 and not known.table.rows.is_polygon.any() and _at_stations(pipeline, table)
         )
-        details = {*table.labels.columns, *["stations"] * has_stations}
+        details = {*table.labels.columns.keys() & {"purpose", "mode"}, *["stations"] * has_stations}
         details |= {"duration"} if {"duration", "end_time"} & set(table.lengths.columns) else set()
-        details |= {"origin_purpose"} if unit == "person" and "purpose" in details else set()
         domain = Domain(
             lat=cells.lat,
             lng=cells.lng,

@@ -12,7 +12,6 @@ from mobility.privacy.domain import MINUTES, band_class
 from mobility.privacy.estimate import Flows, denoised, drawn, shrunk
 from mobility.privacy.release import Release, load_release
 from mobility.space.sites import Sites
-from mobility.trips.activities import ACTIVITIES, HOME
 from mobility.trips.entries import Entries
 from mobility.trips.ledger import Ledger
 from mobility.trips.settings import TripSettings
@@ -25,7 +24,7 @@ _LEFT_OUT, _MOST_FLOWS = 0.002, 2_000_000
 _ROWS = 150_000
 # What the further axes of the margins of details are by.
 _AXES = {
-    "turns": ("origin_purpose", "purpose"),
+    "purposes": ("purpose",),
     "activities": ("purpose",),
     "modes": ("purpose", "mode"),
     "durations": ("mode", "duration"),
@@ -124,13 +123,10 @@ def _detailed_rows(release: Release, flows: Flows, by_day: dict[int, Entries]) -
     purpose, mode = np.zeros((2, len(rows)), np.int8)
     modes = table("modes", far, [(1,), (2,), (0, 2), (0, 1)]) if "modes" in release.measured.sums else None
     if modes is not None and "purpose" in domain.details:
-        turns, by_cell = table("turns", domain.hour[step], [(1, 2)]), table("activities", destination, [(1,)])
+        hour = domain.hour[step]
+        by_hour, by_cell = table("purposes", hour, [(1,)]), table("activities", destination, [(1,)])
         pull = _lift(by_cell)[destination] * _lift(modes.sum(axis=2))[far]
-        chances = (turns[domain.hour[step]] * pull[:, None]).reshape(len(rows), -1)
-        before, purpose = np.divmod(drawn(generator, chances).astype(np.int8), len(ACTIVITIES))
-        rows["purpose"] = purpose
-        if "origin_purpose" in domain.details and (purpose == HOME).mean() > 0.05:
-            rows["origin_purpose"] = before
+        rows["purpose"] = purpose = drawn(generator, by_hour[hour] * pull).astype(np.int8)
     if modes is not None and "mode" in domain.details:
         rows["mode"] = mode = drawn(generator, modes[far, purpose]).astype(np.int8)
     if "duration" in domain.details:

@@ -14,7 +14,7 @@ from mobility.errors import InputError
 from mobility.notes import Notes
 from mobility.space.sites import Sites
 from mobility.timeline import DAY
-from mobility.trips.activities import ACTIVITIES, HOME, OTHER, OTHER_MODE, UNKNOWN
+from mobility.trips.activities import ACTIVITIES, OTHER, OTHER_MODE, UNKNOWN
 from mobility.trips.columns.meaning import Meaning
 from mobility.trips.columns.places import distinct_keys
 from mobility.trips.readers.dataset import DataSet
@@ -68,7 +68,7 @@ def read_rows(
         notes.warn(
             f"{dropped:,} of {tally[1]:,} rows lack a time, a count, a place in the region or a person's id."
         )
-    return _with_origin_purposes(found) if by_person and "purpose" in found else found
+    return _as_diaries(found) if by_person and "purpose" in found else found
 
 
 def _columns(
@@ -108,13 +108,8 @@ def _columns(
     return columns, usable & (columns["trips"] > 0)
 
 
-def _with_origin_purposes(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows in order of person and time. A trip starts from the purpose of the same person's one before, or home."""
+def _as_diaries(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows in order of person and time, with the `date` of their diary and the seconds `since` its start."""
     shift, second = np.divmod(rows["second"].to_numpy() - DAY_STARTS, DAY)
     date = rows["day"] + shift * (rows["day"] != 0)
-    rows = rows.assign(date=date, since=second).sort_values(["person", "date", "since"], kind="stable")
-    if "origin_purpose" not in rows:
-        rows["origin_purpose"] = (
-            rows.groupby(["person", "date"])["purpose"].shift(fill_value=HOME).astype(np.int8)
-        )
-    return rows
+    return rows.assign(date=date, since=second).sort_values(["person", "date", "since"], kind="stable")

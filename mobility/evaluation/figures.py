@@ -18,7 +18,7 @@ from mobility.runs.run import Run
 from mobility.trips.activities import ACTIVITIES, MODES
 
 Sides = dict[str, pd.DataFrame]
-_PRIVATE = "private: it shows the real trips"
+_PRIVATE = "private: not to be published"
 
 
 def _spans(edges: np.ndarray) -> list[str]:
@@ -70,9 +70,7 @@ def _days(daily: Sides, has_clock: bool) -> Figure:
 
 def _bars(sides: Sides) -> Figure:
     columns = [name for name in _BARS if all(name in rows for rows in sides.values())]
-    figure, panels = chart(
-        "Lengths, durations, modes and purposes", _PRIVATE, len(columns), height=1.4, below=0.15
-    )
+    figure, panels = chart("What the trips are like", _PRIVATE, len(columns), height=1.4, below=0.15)
     for axes, column in zip(panels, columns, strict=True):
         label, ticks = _BARS[column]
         _side_by_side(

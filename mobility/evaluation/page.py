@@ -82,9 +82,10 @@ def evaluate(
     usual = scores.scores(first, first, second, has_clock=has_clock) if len(first) and len(second) else {}
     daily = _daily(run, week, rows, ours, is_dated=table.departures.is_dated)
     metrics = found | {f"halves_{name}": score for name, score in usual.items()}
-    metrics |= {
-        f"{side.lower()}_daily_trips": float(by_hour.iloc[0].sum()) for side, by_hour in daily.items()
-    }
+    for side, by_hour in daily.items():
+        metrics[f"{side.lower()}_daily_trips"] = float(
+            np.average(by_hour.sum(axis=1), weights=kinds.sort_index())
+        )
     if left_out is not None:
         others = _real_rows(run, replace(real, path=left_out), notes)
         metrics["members_told_apart"] = scores.members_told_apart(run, rows, others)

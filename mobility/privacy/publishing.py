@@ -103,6 +103,7 @@ class PrivateSource:
     cells: Cells
     domain: Domain
     places: pd.DataFrame
+    dates: Ints
     rows: pd.DataFrame
     others: pd.DataFrame
     homes: Ints | None
@@ -113,6 +114,10 @@ class PrivateSource:
         data, notes = _data_of(pipeline), Notes()
         known = KnownPlaces(public := _without_trips(data), notes)
         cells, table = _public_cells(pipeline, public, known), first_table(data)
+        if unit == "person" and table.person_columns:
+            # Once the column is stated, the number of people cannot decide whether rows are trips or counts.
+            data = replace(data, columns={**data.columns, "person": table.person_columns[-1]})
+            table = first_table(data)
         _require_unit(table, unit, notes)
         dates, kinds = _public_dates(data, table), pipeline.calendar.kinds
         days = np.bincount(
@@ -147,8 +152,10 @@ class PrivateSource:
             )
         every = read_rows(data, locators, notes, by_person=unit == "person")
         rows, others = on_steps(every, domain, dates, kinds), every[data.split(every["day"].to_numpy())[1]]
+        if not len(rows):
+            raise InputError(_no_rows(every["day"].to_numpy()))
         notes.inform(
-            f"Read {rows['trips'].sum():,} private trips. Notes such as this are in no file of the release."
+            f"Read {rows['trips'].sum():,} private {table.unit}s. Notes such as this are in no file of the release."
         )
         return cls(
             pipeline,
@@ -156,9 +163,10 @@ class PrivateSource:
             cells,
             domain,
             places,
+            dates,
             rows,
             others,
-            home_cells(pipeline.movers, data, cells, rows, notes),
+            home_cells(pipeline.movers, data, cells, rows, notes, by_household=len(table.person_columns) > 1),
         )
 
     def release(self, privacy: Privacy) -> Release:
@@ -170,7 +178,7 @@ class PrivateSource:
             "kind": self.table.kind,
             "reading": {name: settings[name] for name in _OF_THE_LAYOUT},
             "layout": public_layout(self.table, self.places, self.domain.step_seconds),
-            "statement": statement(privacy, measured, self._taken_as_public(data)),
+            "statement": statement(privacy, measured, self._taken_as_public(data), self.table.kind),
         }
         return Release(domain=self.domain, measured=measured, places=self.places, public=public)
 
@@ -188,6 +196,8 @@ class PrivateSource:
             "time": {"step_minutes": pipeline.time.step_minutes, "zone": pipeline.time.zone},
             "itineraries": {"ends": "stations" if "stations" in self.domain.details else "areas"},
         }
+        if self.table.departures.is_dated:
+            experiment["time"]["start"] = str(np.datetime64(int(self.dates[0]), "D"))
         choices |= {"calendar": "week"} if len(self.domain.days) > 1 else {}
         defaults = [{f"override /{group}": choice} for group, choice in choices.items()]
         texts = {f"{group}/private.yaml": dump_yaml(describe(option)) for group, option in options.items()}
@@ -206,8 +216,16 @@ class PrivateSource:
             f"the step of {self.domain.step_seconds / 60:g} minutes",
             *([f"that only the rows chosen by {listing(data.where)} count"] if data.where else []),
             "the lists of purposes and modes, and the bands of distance and duration",
-            "the file's layout, which is the names of its columns, what each holds and how it is written",
+            "the file's layout, which is the names of its columns, what each holds and how it is written. The layout "
+            "was recognised from the file, so the guarantee holds among files that are recognised alike",
         ]
+
+
+def _no_rows(days: Ints) -> str:
+    if not len(days):
+        return "No trip has both ends in the region's cells. Check data.places and the region."
+    first, last = (np.datetime64(int(day), "D") for day in (days.min(), days.max()))
+    return f"No trip falls on the dates of data.train. The file's run from {first} to {last}."
 
 
 def _data_of(pipeline: Pipeline) -> TripData:

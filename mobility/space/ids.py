@@ -54,15 +54,18 @@ class IdIndex:
     def find(self, ids: Iterable[str]) -> Ints:
         """The position of each id, or -1.
 
-        Census codes roll up only if most of the `ids` are not in the list themselves, unlike a stray long number.
+        Census codes roll up to a tract or less. To a county or a state they do so only if most of the `ids` are not in
+        the list themselves, since a stray long number may start with such a short code.
         """
         ids = list(ids)
         found = [self._exact.get(name, -1) for name in ids]
         found = [
             self._folded.get(folded(name), -1) if at < 0 else at for name, at in zip(ids, found, strict=True)
         ]
-        if 2 * found.count(-1) > len(found):
-            found = [self._rolled_up(name) if at < 0 else at for name, at in zip(ids, found, strict=True)]
+        lengths = _CENSUS_LENGTHS if 2 * found.count(-1) > len(found) else _CENSUS_LENGTHS[:2]
+        found = [
+            self._rolled_up(name, lengths) if at < 0 else at for name, at in zip(ids, found, strict=True)
+        ]
         return np.array(found, dtype=np.int64)
 
     def find_rows(self, series: pd.Series) -> Ints:
@@ -70,9 +73,9 @@ class IdIndex:
         codes, ids = distinct_ids(series)
         return self.find(ids)[codes]
 
-    def _rolled_up(self, name: str) -> int:
+    def _rolled_up(self, name: str, lengths: tuple[int, ...]) -> int:
         key = folded(name)
         if len(key) == 14:
             key = f"0{key}"  # A block of a state below 10, read as a number.
-        wider = [key[:length] for length in _CENSUS_LENGTHS] if _CENSUS_CODE.fullmatch(key) else []
+        wider = [key[:length] for length in lengths] if _CENSUS_CODE.fullmatch(key) else []
         return next((self._folded[code] for code in (key, *wider) if code in self._folded), -1)

@@ -5,10 +5,11 @@ a table of places for each end, with lat, lng and that end's columns.
 """
 
 import re
-from collections import Counter
 from collections.abc import Iterable
+from operator import eq
 from warnings import catch_warnings
 
+import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
@@ -17,6 +18,7 @@ from mobility.files.sources import Source, source_name
 from mobility.files.tables.distinct import as_text
 from mobility.files.vocabulary import bare, caseless
 from mobility.notes import Notes
+from mobility.timeline import DAY
 from mobility.trips.columns.ends import ENDS
 from mobility.trips.columns.meaning import Meaning
 from mobility.trips.columns.names import END_WORDS
@@ -29,6 +31,8 @@ _STATION = (
 )
 _AREA = r"zone|zona|centroid|tract|area|district|cell|taz"
 _ID, _NAME = r"id$|code|number|terminal|^(?:zone|zona|taz|station|stop|tract)$", r"name|nombre|nom$|^station$"
+# Names that hold one of those words, and yet count something.
+_COUNTS = r"number(?!$)|^nombre(?:de)?(?:trajet|voyage|habitant)|(?:val|pa)id$|total|count(?!y|ry)|trips"
 _MOST_PLACES = 50_000
 
 
@@ -41,7 +45,8 @@ def names_stations(columns: Iterable[str], places: Source | None) -> bool | None
 
 def is_label(column: str) -> bool:
     """Whether a column of places holds their ids or their names, by its own name."""
-    return bool(re.search(f"{_ID}|{_NAME}", bare(column)))
+    name = bare(column)
+    return bool(re.search(f"{_ID}|{_NAME}", name)) and not re.search(_COUNTS, name)
 
 
 def end_columns(table: TripTable, end: str) -> list[str]:
@@ -104,25 +109,33 @@ def _of_places(seen: pd.DataFrame) -> pd.DataFrame | None:
 def _layout(table: TripTable, ends: dict[str, pd.DataFrame | None], step_seconds: int) -> Config:
     roles = {name: role for role, name in (table.columns | table.labels.columns).items() if role != "place"}
     roles |= dict.fromkeys(table.person_columns, "person")
+    if table.departures.has_clock and (until := table.header.find("end_time")):
+        roles.setdefault(until, "end_time")
     clock = {name: role for name, role in roles.items() if role in ("time", "date", "hour", "end_time")}
     return {
         "columns": [[name, roles.get(name)] for name in table.table.columns],
-        "formats": {name: _time_format(table.table.head[name], role) for name, role in clock.items()},
+        "formats": {name: _time_format(table, name, role) for name, role in clock.items()},
+        "kind": table.kind,
         "units": table.lengths.units,
         "count_seconds": step_seconds if table.is_table_of_counts else None,
         "ends": {end: None if places is None else places.to_dict("list") for end, places in ends.items()},
     }
 
 
-def _time_format(column: pd.Series, role: str) -> str:
-    """The commonest way in which the first rows write a time or a date, for `strftime`."""
-
-    def guess(text: str) -> str | None:
-        if clock := re.fullmatch(r"\d\d?(:\d\d)?(:\d\d)?", text):
-            return "%H" + ":%M" * bool(clock[1]) + ":%S" * bool(clock[2])
-        with catch_warnings(action="ignore"):
-            return guess_datetime_format(text)
-
-    found = Counter(filter(None, map(guess, as_text(column.head(200)))))
+def _time_format(table: TripTable, name: str, role: str) -> str:
+    """The format for `strftime` that writes most of the first rows' times as the file does, or else ISO's."""
+    column = table.table.head[name].head(200)
     usual = {"date": "%Y-%m-%d", "hour": "%H"}.get(role, "%Y-%m-%d %H:%M:%S")
-    return re.sub(r"\.%f|%z|Z$", "", found.most_common(1)[0][0]) if found else usual
+    texts, (day, second, _) = as_text(column), table.clock.parts(column, role)
+    times = pd.to_datetime(np.nan_to_num(day) * DAY + np.nan_to_num(second), unit="s")
+    with catch_warnings(action="ignore"):
+        guesses = {
+            guess_datetime_format(text, dayfirst=first) for text in texts[:20] for first in (False, True)
+        }
+    formats = [usual, "%H", "%H:%M", "%H:%M:%S", "%H%M", "%H%M%S"]
+    formats += sorted(re.sub(r"\.%f|%z|Z$", "", guess) for guess in guesses if guess)
+
+    def plain(text: str) -> str:
+        return re.sub(r"(?<!\d)0+(?=\d)|(?<=:\d\d)(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)?$", "", text)
+
+    return max(formats, key=lambda one: sum(map(eq, map(plain, times.strftime(one)), map(plain, texts))))

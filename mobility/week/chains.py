@@ -54,7 +54,10 @@ def week_models(
                 model = replace(built[0][0], metrics={}, tables={}, files={}, notes=its.notes)
             elif built and own is None and trips:
                 raise InputError(
-                    "the trips have no dates on a weekend, and no column for the kind of day. Give "
+                    "the release has one kind of day. Leave calendar=same. Only a further release, made with "
+                    "calendar=week, has all three, and it adds to ε."
+                    if scenario.trips and scenario.trips.released
+                    else "the trips have no dates on a weekend, and no column for the kind of day. Give "
                     "calendar.saturday.path or calendar.sunday.path, or leave calendar=same."
                 )
             else:

@@ -34,7 +34,7 @@ def test_members_show_in_an_ordinary_run_and_not_in_a_release(tmp_path, browser)
     before = files_of(run.path)
     found = m.evaluate(run, real, tmp_path / "approval", left_out=others)
     assert found["members_told_apart"] == pytest.approx(0.5, abs=0.06)
-    assert found["real_daily_trips"] == pytest.approx(len(members[members["time"] < "2024-03-09"]) / 5)
+    assert found["real_daily_trips"] == pytest.approx(len(members) / 7)
     assert 0 < found["halves_days_patterns_gap"] < found["days_patterns_gap"] < 1
     with pytest.raises(InputError, match="outside"):
         m.evaluate(run, real, run.path / "approval")

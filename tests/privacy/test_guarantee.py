@@ -11,6 +11,7 @@ import pytest
 from scipy import optimize
 
 import mobility as m
+from mobility.errors import InputError
 from mobility.privacy.confidential import noise
 from mobility.privacy.confidential.mechanism import measure
 from mobility.privacy.publishing import PrivateSource
@@ -64,8 +65,9 @@ def test_one_more_unit_moves_no_vector_further_than_its_sensitivity(unit, epsilo
     privacy, settings = m.Privacy(epsilon=epsilon, unit=unit), {"calendar": m.Week()} if epsilon < 1 else {}
     before, reached = taped(trips, privacy, **settings), []
     assert ("table" in before.measured.sums) == (epsilon == 50)
-    for size in [1, 2, 3, 9, 80, 20_000] if unit == "person" else [1] * 4:
-        after = taped(pd.concat([stranger(generator, size), trips]), privacy, before, **settings)
+    added = [stranger(generator, size) for size in ([1, 2, 9, 80, 20_000] if unit == "person" else [1] * 4)]
+    for rows in added + [pd.concat([added[0]] * 500)] * (unit == "person"):
+        after = taped(pd.concat([rows, trips]), privacy, before, **settings)
         assert after.sensitivities == before.sensitivities
         moved = [np.linalg.norm(new - old) for new, old in zip(after.values, before.values, strict=True)]
         reached.append(np.divide(moved, before.sensitivities))
@@ -150,3 +152,48 @@ def test_a_canary_is_in_no_release_run_or_store(cli, tmp_path):
     assert all(statement in found[name] for name in ("public/STATEMENT.txt", "run/report.html", store))
     assert json.loads(found["public/release.json"])["format_version"] == 1
     assert not any(str(tmp_path) in text for name, text in found.items() if name.startswith("public"))
+
+
+def read(rows, unit="person", **settings):
+    return PrivateSource.read(private_town(rows, **settings), unit)
+
+
+def commutes(people, **columns):
+    usual = {"person_id": people, "time": f"{DATES[0]} 08:10", "origin": "z0", "destination": "z1"}
+    return pd.DataFrame(usual | columns)
+
+
+def test_the_number_of_people_does_not_decide_what_a_row_counts_for():
+    assert [read(commutes(np.arange(400) % people, trips=10)).rows["trips"].sum() for people in (19, 20)] == [
+        400,
+        400,
+    ]
+
+
+def test_one_tract_does_not_stop_blocks_from_rolling_up():
+    tracts = town_zones()[:2].assign(zone=["13121000100", "13121000200"])
+    blocks = commutes(range(50), origin="131210001001001", destination="131210002001001")
+    more = commutes(["x"], origin="13121000100", destination="13121000200")
+    assert len(read(pd.concat([blocks, more]), data={"places": tracts}).rows) == 51
+
+
+def test_files_are_not_chosen_by_what_they_hold(tmp_path):
+    for name in "ab":
+        commutes(range(50)).to_csv(tmp_path / f"{name}.csv", index=False)
+    with pytest.raises(InputError, match="holds the same trips"):
+        read(tmp_path)
+
+
+def test_a_person_has_one_home_from_one_column():
+    homes = pd.DataFrame({"household_id": range(30), "person_id": 7, "home_zone": "z0"})
+    assert len(read(commutes([7]), movers=m.Residents(homes=homes)).homes) == 1
+    homes = pd.DataFrame({"person_id": range(30), "zone": "z0", "work_zone": "z1"})
+    with pytest.raises(InputError, match="home_zone"):
+        read(commutes(range(30)), movers=m.Residents(homes=homes))
+
+
+def test_only_the_ids_and_names_of_places_are_published():
+    places = town_zones().assign(
+        name=lambda zones: "At " + zones["zone"], number_of_trips=7, n_valid=3, jobs=9
+    )
+    assert set(read(commutes(range(30)), data={"places": places}).places) == {"zone", "name", "lat", "lng"}

@@ -59,6 +59,7 @@ def test_other_runs_say_whether_they_come_from_real_trips(default_run):
     [
         ("person", {}, {}, "set privacy.unit=trip. That protects one trip at a time"),
         ([], {"train": None}, {}, "dates of a release must not come from the trips"),
+        ([], {"train": ("2025-03-04", "2025-03-10")}, {}, "run from 2024-03-04 to 2024-03-10"),
         ([], {"places": None}, {}, "cells of a release must not come from the trips"),
         (
             [],

@@ -57,7 +57,7 @@ def launch(arguments: Sequence[str]) -> None:
     _warn_of_unused_folder(typed, is_sweep=is_sweep)
     overrides = [as_typed(override, sweep=is_sweep) for override in typed]
     # A release names no path, since it is moved when it is published.
-    if (folder := flags.get("--config-dir")) and "+experiment=private" in typed:
+    if (folder := flags.get("--config-dir")) and "experiment=private" in (word.lstrip("+") for word in typed):
         overrides.insert(0, f"data.path={quote(str(Path(folder).resolve()))}")
     error: Exception | None = None
     with opened_sweeps() as opened:

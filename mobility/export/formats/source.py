@@ -27,6 +27,17 @@ _OURS = {"person": "pep_id", "purpose": "destination_activity", "origin_purpose"
 
 def write_source(run: Run, path: Path, movers: MoverIds) -> None:
     layout = _layout(run)
+    if layout["kind"] == "commuting":
+        raise InputError(
+            "The source counts commuters, and not trips. The run's own such table is commuters.parquet. For their "
+            "trips, export trips."
+        )
+    people = run.metrics.get("residents", run.metrics.get("population"))
+    if people and abs((factor := (run.movers if movers is None else len(movers)) / people) - 1) > 0.05:
+        Notes().warn(
+            f"The export has {factor:.3g} times the trips of the source. For as many as the source, export all the "
+            f"movers of a run with sampler.K={round(people)}."
+        )
     rows.require_room(path, expected_trips(run, movers), 200)
     tables: Iterator[pd.DataFrame] = (
         _as_in_source(run, trips_of(run, group), layout) for group in stays(run, movers)
@@ -64,15 +75,16 @@ def _as_in_source(run: Run, trips: pd.DataFrame, layout: Config) -> pd.DataFrame
         if places:
             own = pd.DataFrame(places).iloc[_nearest(run, trips, end, places)].set_axis(trips.index)
             trips = trips.assign(**{f"{end}_{axis}": own.pop(axis) for axis in ("lat", "lng")})
-            named |= {name: _inert(own[name]) for name in own}
+            named |= {name: _inert(own[name]) for name in own.columns}
     for name, role in layout["columns"]:
         if role in ("time", "date", "hour") or (role == "end_time" and not bins):
             text = (ended if role == "end_time" else began).dt.strftime(layout["formats"][name])
             named[name] = text.astype(int) if layout["formats"][name] == "%H" else text
         elif role in ("length", "duration") and units[role]:
-            named[name] = (trips["length_m" if role == "length" else "travel_time_min"] / units[role]).round(
-                2
-            )
+            values = trips["length_m" if role == "length" else "travel_time_min"] / units[role]
+            # Metres and seconds are whole numbers.
+            is_fine = units[role] <= (1 if role == "length" else 1 / 59)
+            named[name] = values.round().astype(int) if is_fine else values.round(2)
         elif role == "count":
             named[name] = pd.Series(1, trips.index)
         elif (ours := _OURS.get(role, role)) in trips and name not in named:

@@ -12,6 +12,7 @@ from mobility.files.sources import Source
 from mobility.files.vocabulary import HOUSEHOLD, PERSON, bare
 from mobility.space.cells import Cells
 from mobility.space.ids import as_written
+from mobility.space.places.coordinates import axis_columns
 from mobility.space.places.head_counts import read_values
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.site_table import read_rows
@@ -116,13 +117,23 @@ def _by_person(
     return Homes(people, person, np.append(sites.holders(cells), -1)[site], bool(household))
 
 
-def person_cells(file: PlaceFile, cells: Cells, data: TripData) -> Ints:
-    """Each person's cell, or -1, by the first row that has their id. No row affects another person's."""
+def person_cells(file: PlaceFile, cells: Cells, data: TripData, *, by_household: bool) -> Ints:
+    """Each person's cell, or -1, by the first row with their id, which is with their household's if `by_household`."""
     rows = read_rows(file)
-    ids = list(filter(None, [_household_column(rows, data), person := _person_column(rows, None, data)]))
-    keys = pd.Series(person_keys(rows, ids))
-    rows = rows[((keys != "") & ~keys.duplicated()).to_numpy()].drop(columns=ids[:-1])
-    site, sites = row_sites(_home_columns(rows, str(person), None), file, cells)
+    household, person = _household_column(rows, data), str(_person_column(rows, None, data))
+    if by_household and not household:
+        raise InputError(
+            f"The trips number people within households, so {file.name} needs the household's id too."
+        )
+    keys = pd.Series(person_keys(rows, [str(household)] * by_household + [person]))
+    rows = rows[((keys != "") & ~keys.duplicated()).to_numpy()].drop(columns=[household] if household else [])
+    of_home = _home_columns(rows, person, None)
+    # A choice by the most matches would let one person's row move everybody's home.
+    if len(of_home.columns) > 1 and not (hasattr(of_home, "crs") or axis_columns(of_home, file)):
+        raise InputError(
+            f"The home in {file.name} may be in any of {listing(of_home.columns)}. Name just one of them home_zone."
+        )
+    site, sites = row_sites(of_home, file, cells)
     return np.asarray(np.append(cells.locate(sites.lat, sites.lng), -1)[site])
 
 

@@ -46,7 +46,7 @@ def measure(domain: Domain, privacy: Privacy, table: pd.DataFrame, homes: Ints |
         # One person adds at most `most` to all kinds of day together.
         most = math.ceil(_TRIPS_PER_BOUND * bound / UNIT)
         each = np.bincount(rows["person"] * kinds + kind, rows["trips"], people * kinds).astype(np.int64)
-        each = each.reshape(people, kinds)
+        each = each.reshape(people, kinds).clip(max=2**31)
         total = buy((each * most // each.sum(axis=1, keepdims=True).clip(most)).sum(axis=0), most, _TOTAL)
     # One person is in one cell.
     residents = None if homes is None else buy(np.bincount(homes, minlength=domain.size), 1, _HOMES)

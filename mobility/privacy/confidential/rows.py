@@ -63,10 +63,17 @@ def read_rows(
             table.labels.describe(notes)
 
     found = pd.concat(pieces(), ignore_index=True)
+    if dataset.left_out:
+        raise InputError(
+            f"{dataset.left_out[0]} Here no file may be chosen by what it holds, so name only the files of trips, and "
+            "each once."
+        )
     dataset.where.require_all_found(dataset.name)
     if dropped := tally[1] - tally[0]:
         notes.warn(
-            f"{dropped:,} of {tally[1]:,} rows lack a time, a count, a place in the region or a person's id."
+            f"{dropped:,} of {tally[1]:,} rows lack a time, a count or a place in the region"
+            + ", or a person's id" * by_person
+            + ", and are left out."
         )
     return _as_diaries(found) if by_person and "purpose" in found else found
 

@@ -26,7 +26,9 @@ def on_steps(rows: pd.DataFrame, domain: Domain, dates: Ints, kinds: Callable[[I
     return rows.assign(step=step.astype(np.int32))
 
 
-def home_cells(movers: object, data: TripData, cells: Cells, rows: pd.DataFrame, notes: Notes) -> Ints | None:
+def home_cells(
+    movers: object, data: TripData, cells: Cells, rows: pd.DataFrame, notes: Notes, *, by_household: bool
+) -> Ints | None:
     """Each person's home, once: from `movers.homes`, or else where their first trip starts. None without people."""
     if not isinstance(movers, Residents) or movers.homes is None:
         if "person" not in rows:
@@ -41,5 +43,5 @@ def home_cells(movers: object, data: TripData, cells: Cells, rows: pd.DataFrame,
             "only a file with a row for each person can be protected, and only with privacy.unit=person. If this is "
             "a public census, leave it out here and give it to the runs, which costs nothing.",
         )
-    cell = person_cells(file, cells, data)
+    cell = person_cells(file, cells, data, by_household=by_household)
     return np.asarray(cell[cell >= 0])

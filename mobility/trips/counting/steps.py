@@ -82,6 +82,8 @@ def stays_are_counted(trips: Trips, time: Time, notes: Notes) -> bool:
                 "data.stays", data.stays, "a table with no clock cannot count who stayed. Use auto."
             )
         return False
+    if trips.released:
+        return False
     by_data = data.stays == "auto" and (trips.kind == "tracks" or trips.seem_to_count_stays)
     counted = by_data or data.stays == "counted"
     if counted and time.step_seconds != trips.step_seconds:

@@ -57,6 +57,7 @@ class TripTable:
 
     def __init__(self, sheet: Sheet, data: TripSettings, shared: Shared) -> None:
         self.table = table = sheet.table
+        self.clock = shared.clock
         self._data, self.periods, self.meaning, self.file = data, shared.periods, shared.meaning, sheet.file
         self.header = header = Header(table.name, table.columns, data.columns)
         self.ends = EndColumns(table, header, data, shared.places, shared.stations, sheet.run)
@@ -131,7 +132,7 @@ class TripTable:
         return roles | ({"at_home": self.meaning.at_home[0]} if self.meaning.at_home else {})
 
     @property
-    def _unit(self) -> str:
+    def unit(self) -> str:
         return "commuter" if self.kind == "commuting" else "trip"
 
     @property
@@ -147,7 +148,7 @@ class TripTable:
     def describe_columns(self, others: str, notes: Notes) -> None:
         """Note which columns were chosen, and what became of the `others`."""
         columns = ", ".join(f"{role}={name}" for role, name in self.roles.items())
-        each = "" if self.counts.columns else f", and each row is one {self._unit}"
+        each = "" if self.counts.columns else f", and each row is one {self.unit}"
         form = _FORMS.get(self.ends.form, self.ends.form)
         notes.inform(f"Columns: {columns}.{others} The ends are {form}{each}. data.columns.* overrides this.")
 
@@ -174,7 +175,7 @@ class TripTable:
             self.table.head,
             self._data.columns,
             bool(self.counts.columns),
-            self._unit,
+            self.unit,
         )
         times, has_clock = time_columns(head, self._unused), self.departures.has_clock
         if times and not has_clock:

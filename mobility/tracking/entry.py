@@ -27,9 +27,10 @@ if TYPE_CHECKING:
 FOLDER_TAG, ID_TAG, PARENT_TAG = "mobility.folder", "mobility.id", "mlflow.parentRunId"
 TRAJECTORIES_TAG, PRIVACY_TAG = "mobility.trajectories", "mobility.privacy"
 # What `mobility compare` needs of a run whose folder is on another machine.
-MODEL_FILES = (names.METRICS, names.MATRICES, names.PRIVACY, *map(names.table, ("nodes", "edges", "cells")))
+MODEL_FILES = (names.METRICS, names.MATRICES, *map(names.table, ("nodes", "edges", "cells")))
 _ARTIFACTS = (
     *MODEL_FILES,
+    names.PRIVACY,
     *map(names.table, ("fixed_point", "verification")),
     *("*/fitted.yaml", names.REPORT, f"{names.FIGURES}/*"),
 )

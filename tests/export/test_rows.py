@@ -22,7 +22,7 @@ from mobility.movers.samplers import trajectories
 from mobility.space.geometry.outlines import Outlines
 
 # The others need residents or real trips, and have tests of their own.
-OF_ANY_RUN = [name for name in FORMATS if name not in ("mixing", "visits")]
+OF_ANY_RUN = [name for name in FORMATS if name not in ("mixing", "visits", "source")]
 
 
 def visits(run, mover):

@@ -51,12 +51,16 @@ class Privacy:
 class PrivateTrips(TripData):
     """The trips that are estimated from a release's noised sums. Its `path` is the folder that `privatize` wrote.
 
-    It has the parameters of `TripData`. Those that say how to read rows, or choose among them, do not apply.
-
     Parameters
     ----------
     path
         The release's folder.
+    places, kind, where, add_over, train, test, days, profile, periods, purposes, modes, sheet, rows, lookup
+        As in `TripData`. A release has no rows, so those that read or choose rows do not apply.
+    header, spread, spread_column, stays, ends, end_time, date_order, time_unit, decimal, step_minutes
+        Likewise.
+    max_gap_minutes, length_unit, duration_unit, encoding, places_crs, zone, columns
+        Likewise.
 
     Examples
     --------

@@ -197,3 +197,8 @@ def test_only_the_ids_and_names_of_places_are_published():
         name=lambda zones: "At " + zones["zone"], number_of_trips=7, n_valid=3, jobs=9
     )
     assert set(read(commutes(range(30)), data={"places": places}).places) == {"zone", "name", "lat", "lng"}
+
+
+def test_durations_that_cannot_be_read_are_named(caplog):
+    assert not read(commutes(range(30), duration_min="a while")).domain.details
+    assert "duration_min holds no plain numbers" in caplog.text

@@ -61,6 +61,8 @@ def read_rows(
                 tally[:] += usable.sum(), rows.wanted.sum()
                 yield pd.DataFrame(columns, copy=False)[usable]
             table.labels.describe(notes)
+            for remark in table.lengths.remarks:
+                notes.warn(remark)
 
     found = pd.concat(pieces(), ignore_index=True)
     if dataset.left_out:

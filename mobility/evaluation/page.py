@@ -64,7 +64,8 @@ def evaluate(
     >>> table = pd.DataFrame({"hour": [8, 17], "origin": ["A", "B"], "destination": ["B", "A"], "trips": 90})
     >>> data = mobility.TripData(path=table, places=places)
     >>> dynamics = mobility.Observed(data=data, shrinkage=0)
-    >>> run = mobility.Pipeline(region=mobility.DataRegion(data=data), dynamics=dynamics).run()
+    >>> region, grid = mobility.DataRegion(data=data), mobility.ZoneGrid()
+    >>> run = mobility.Pipeline(region=region, grid=grid, dynamics=dynamics).run()
     >>> round(mobility.evaluate(run, data, "evaluation")["cpc_by_hour"], 6)
     1.0
     """

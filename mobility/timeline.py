@@ -17,6 +17,8 @@ from mobility.errors import ConfigError, suggest
 DAY = 86_400
 _TIME = re.compile(r"(\d{1,2})(?:[:h]([0-5]\d)(?::([0-5]\d))?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 MAX_STEPS = 1_000_000
+# The second after midnight at which real diaries are cut into days.
+DAY_STARTS = 3 * 3600
 KINDS_OF_DAY = ("weekday", "saturday", "sunday")
 _DEFAULT = defaults("config")["time"]
 

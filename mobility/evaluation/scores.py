@@ -11,11 +11,10 @@ from scipy import stats
 
 from mobility.compute.arrays import positions, ratio
 from mobility.itineraries.scores import day_scores
-from mobility.privacy.confidential.rows import DAY_STARTS
 from mobility.privacy.domain import MINUTES
 from mobility.runs.run import Run
 from mobility.space.cells import Cells
-from mobility.timeline import DAY
+from mobility.timeline import DAY, DAY_STARTS
 
 KM = np.array([0, 0.01, 1, 2, 3, 5, 7, 10, 14, 20, 50])
 # Each score's name on the page, and the value that is best.

@@ -23,6 +23,7 @@ from mobility.space.cells import Cells
 from mobility.space.geometry.geodesy import great_circle_km
 from mobility.space.places.place_file import PlaceFile
 from mobility.space.places.weights import read_point_weights
+from mobility.timeline import DAY_STARTS
 from mobility.trips.activities import BIKE, CAR, HOME, MODES, OTHER, TRANSIT, WALK
 from mobility.trips.counting.details import band_of, detailed_rows
 from mobility.trips.entries import Entries
@@ -33,7 +34,6 @@ from mobility.trips.trips import Trips
 _TRIPS_AT_A_STATION = 30
 # A pair of cells with this many trips has half of its own pace.
 _PAIR_TRIPS = 5
-_DAY_STARTS = 3 * 3600
 _WALKING_KMH, _CYCLING_KMH = 5, 14
 
 
@@ -50,7 +50,7 @@ def fit_rules(settings: Itineraries, population: Population, trips: Trips | None
         rules = replace(rules, spot_cell=spots.cell, spot_corners=spots.corners, spot_weight=spots.weight)
     if not has_residents:
         rules = replace(rules, within_rate=_within_rate(model))
-    rows = detailed_rows(trips, cells, _DAY_STARTS)
+    rows = detailed_rows(trips, cells, DAY_STARTS)
     known = set() if rows is None else set(rows.dropna(axis=1, how="all").columns)
     if rows is not None and "purpose" in known and not has_residents:
         rows = rows.drop(columns=["diary", "origin_purpose", "purpose"], errors="ignore")

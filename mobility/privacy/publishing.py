@@ -234,7 +234,7 @@ def _data_of(pipeline: Pipeline) -> TripData:
         raise ConfigError(
             f"data.{key}", getattr(data, key), "a release takes each row as it is. Leave this out."
         )
-    for kind in KINDS_OF_DAY[1:] if isinstance(pipeline.calendar, Week) else ():
+    for kind in KINDS_OF_DAY[1:]:
         if isinstance(pipeline.calendar, Week) and (path := pipeline.calendar.day(kind).path) is not None:
             raise ConfigError(
                 f"calendar.{kind}.path", path, "a release finds kinds of day only by their dates."

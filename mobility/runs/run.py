@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -14,7 +12,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
-import pyarrow.parquet as pq
 
 import mobility.movers
 from mobility import runs, space
@@ -31,6 +28,7 @@ from mobility.network.storage import read_network
 from mobility.runs import names
 from mobility.runs.display import facts_html, run_warnings
 from mobility.runs.folder import RunFolder, damage, read_json, read_record
+from mobility.runs.integrity import UNREADABLE, is_whole, require_whole
 from mobility.timeline import KINDS_OF_DAY, Time
 
 if TYPE_CHECKING:
@@ -38,7 +36,6 @@ if TYPE_CHECKING:
 
     from mobility.movers.residents.laws.home import HomeLaw
 
-_UNREADABLE = (OSError, EOFError, ValueError, LookupError, pa.ArrowException, zipfile.BadZipFile, zlib.error)
 _NOT_PRIVATE = (
     "This run comes from real trips, and is not safe to publish unless they are. "
     "mobility privatize makes a release that is."
@@ -257,7 +254,7 @@ class Run:
                 f"The trajectories are gone from {self.path / location}. Restore them, or rerun the run."
             )
         for part in parts:
-            _require_whole(part)
+            require_whole(part)
         with self.reading():
             return ds.dataset([str(part) for part in parts], format="parquet")
 
@@ -289,13 +286,13 @@ class Run:
     def network(self) -> Network:
         """The cells and the edges between them."""
         for name in ("nodes", "edges", "cells"):
-            _require_whole(self._file(names.table(name)))
+            require_whole(self._file(names.table(name)))
         return read_network(self.path)
 
     @cached_property
     def chain(self) -> DailyChain:
         """The day's matrices."""
-        with self._matrices() as saved:
+        with self._opened(names.MATRICES) as saved:
             arrays = (saved[name] for name in ("cells", "origin", "destination", "probability"))
             cells, origin, destination, probability = arrays
             offset, unobserved = self.time.offset_seconds, saved.get("unobserved")
@@ -304,13 +301,13 @@ class Run:
     @cached_property
     def mean_length_m(self) -> Floats:
         """The expected length (steps, edges) of a hop along each of the chain's edges, in metres."""
-        with self._matrices() as saved:
+        with self._opened(names.MATRICES) as saved:
             return np.broadcast_to(saved["mean_length_m"], self.chain.probability.shape)
 
     @cached_property
     def day_population(self) -> Floats:
         """Expected shares (steps, cells) at the start of each step of the day, over the run's first 24 hours."""
-        with self._matrices() as saved:
+        with self._opened(names.MATRICES) as saved:
             return self.chain.day_from(saved["start"], int(self.time.timeline.slots[0]))
 
     def damaged(self) -> list[str]:
@@ -320,7 +317,7 @@ class Run:
             parts = sorted((self.path / names.TRAJECTORIES).glob(names.PART))
             suspects += [f"{names.TRAJECTORIES}/{part.name}" for part in parts] or [names.TRAJECTORIES]
         foreign = set(self.folder.foreign(*suspects)) - set(names.IN_EVERY_RUN)
-        broken = [name for name in suspects if name not in foreign and not _is_whole(self.path / name)]
+        broken = [name for name in suspects if name not in foreign and not is_whole(self.path / name)]
         for folder in map(names.day, KINDS_OF_DAY[1:]):
             broken += [f"{folder}/{name}" for name in RunFolder(self.path / folder).damaged()]
         return sorted({*self.folder.damaged(), *broken})
@@ -339,15 +336,14 @@ class Run:
                 yield
         except MobilityError:
             raise
-        except _UNREADABLE as error:
+        except UNREADABLE as error:
             if not (suspects := [name] if name else self.damaged()):
                 raise
             raise damage(self._file(name) if name else self.path / suspects[0], error) from error
 
     @contextmanager
-    def _matrices(self) -> Iterator[np.lib.npyio.NpzFile]:
-        path = self._file(names.MATRICES)
-        with self.reading(names.MATRICES), path.open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
+    def _opened(self, name: str) -> Iterator[np.lib.npyio.NpzFile]:
+        with self.reading(name), self._file(name).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
             yield saved
 
     def _file(self, name: str) -> Path:
@@ -369,7 +365,7 @@ class Run:
         return self._kinds is not None or self.time.is_on_a_chosen_date
 
     def _arrays(self, name: str) -> dict[str, np.ndarray]:
-        with self.reading(name), self._file(name).open("rb") as file, np.lib.npyio.NpzFile(file) as saved:
+        with self._opened(name) as saved:
             return dict(saved)
 
     def _law(self) -> HomeLaw:
@@ -399,23 +395,3 @@ def _remote_dataset(url: str) -> ds.Dataset:
         return ds.dataset(str(folder), format="parquet", filesystem=filesystem)  # type: ignore[no-any-return, unused-ignore]
     except FileNotFoundError as error:
         raise InputError(f"The trajectories are gone from {url}. Restore them, or rerun the run.") from error
-
-
-def _is_whole(path: Path) -> bool:
-    """Whether a Parquet, JSON or zip file opens. One that is cut short lacks its closing index or brace."""
-    try:
-        with enough_resources(path):
-            if path.suffix == ".parquet":
-                pq.read_metadata(path)
-            elif path.suffix == ".json":
-                read_json(path)
-            else:
-                return zipfile.is_zipfile(path)
-    except _UNREADABLE:
-        return False
-    return True
-
-
-def _require_whole(path: Path) -> None:
-    if not _is_whole(path):
-        raise damage(path, "it is cut short, or is not Parquet")

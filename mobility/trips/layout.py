@@ -65,18 +65,13 @@ def public_layout(table: TripTable, places: pd.DataFrame, step_seconds: int) -> 
     for end in ENDS:
         own = {axis: places[axis] for axis in ("lat", "lng")}
         for name in end_columns(table, end):
-            is_read = name == table.ends.columns.get(end) and used in places
-            is_id = re.search(_ID, bare(name))
-            if (
-                found := [used]
-                if is_read
-                else ids
-                if is_id
-                else names
-                if re.search(f"{_NAME}|station", bare(name))
-                else []
-            ):
-                own[name] = places[found[0]]
+            if name == table.ends.columns.get(end) and used in places:
+                own[name] = places[used]
+            elif re.search(_ID, bare(name)):
+                if ids:
+                    own[name] = places[ids[0]]
+            elif names and re.search(f"{_NAME}|station", bare(name)):
+                own[name] = places[names[0]]
         ends[end] = pd.DataFrame(own) if len(own) > 2 else None
     return _layout(table, ends, step_seconds)
 

@@ -13,7 +13,7 @@ from mobility.compute.arrays import Bools, Ints
 from mobility.errors import InputError
 from mobility.notes import Notes
 from mobility.space.sites import Sites
-from mobility.timeline import DAY
+from mobility.timeline import DAY, DAY_STARTS
 from mobility.trips.activities import ACTIVITIES, OTHER, OTHER_MODE, UNKNOWN
 from mobility.trips.columns.meaning import Meaning
 from mobility.trips.columns.places import distinct_keys
@@ -22,7 +22,6 @@ from mobility.trips.readers.rows import ParsedRows
 from mobility.trips.readers.trip_table import TripTable
 from mobility.trips.settings import TripSettings
 
-DAY_STARTS = 3 * 3600
 # Gives each site's number in something public, such as its cell, or -1.
 Locator = Callable[[Sites], Ints]
 
